@@ -1,0 +1,69 @@
+"""Respondents' answers in the form that the kernels take."""
+
+from dataclasses import dataclass, replace
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from fastca.backends.matrices import side_by_side
+from fastca.backends.protocols import Array, Matrix
+
+
+@dataclass(frozen=True)
+class Answers:
+    """The rows of an indicator matrix whose crisp categories come first, and then its fuzzy ones."""
+
+    codes: Array  # (crisp variables, rows), uint8 or uint16: the level chosen
+    levels: tuple[int, ...]  # how many each crisp variable has
+    fuzzy: Matrix | None = None  # (rows, fuzzy categories)
+
+    @property
+    def n_rows(self) -> int:
+        return self.codes.shape[1]
+
+    @property
+    def n_crisp(self) -> int:
+        return sum(self.levels)
+
+    @property
+    def n_categories(self) -> int:
+        return self.n_crisp + (0 if self.fuzzy is None else self.fuzzy.shape[1])
+
+    @property
+    def offsets(self) -> np.ndarray:
+        return np.cumsum((0, *self.levels))
+
+    def rows(self, start: int, stop: int) -> "Answers":
+        stop = min(stop, self.n_rows)
+        if (start, stop) == (0, self.n_rows):
+            return self
+        fuzzy = None if self.fuzzy is None else self.fuzzy[start:stop, :]
+        return replace(self, codes=self.codes[:, start:stop], fuzzy=fuzzy)
+
+    def sparse_indicator(self) -> Any:
+        """The matrix itself, for answers on the host."""
+        from scipy import sparse
+
+        columns = (self.codes.T + self.offsets[:-1].astype(np.int32)).ravel()
+        starts = np.arange(self.n_rows + 1) * len(self.levels)
+        crisp = sparse.csr_array((np.ones(columns.size), columns, starts), shape=(self.n_rows, self.n_crisp))
+        return crisp if self.fuzzy is None else side_by_side([crisp, self.fuzzy])
+
+
+def fused_groups(levels: tuple[int, ...], most: int) -> list[list[int]]:
+    """Pack the variables into few groups of at most `most` joint levels. Larger variables stand alone."""
+    groups: list[list[int]] = []
+    sizes: list[int] = []
+    for variable in sorted(range(len(levels)), key=lambda q: -levels[q]):
+        home = next((g for g, size in enumerate(sizes) if size * levels[variable] <= most), len(groups))
+        if home == len(groups):
+            groups.append([])
+            sizes.append(1)
+        groups[home].append(variable)
+        sizes[home] *= levels[variable]
+    return groups
+
+
+def joint_levels(levels: tuple[int, ...], groups: list[list[int]]) -> list[int]:
+    return [prod(levels[q] for q in group) for group in groups]

@@ -1,0 +1,165 @@
+"""NumPy, without and with the compiled kernels."""
+
+from contextlib import AbstractContextManager, nullcontext
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+
+from fastca.backends import kernels, machine
+from fastca.backends.answers import Answers, fused_groups, joint_levels
+from fastca.backends.draws import Draws
+from fastca.backends.matrices import LibraryTable
+from fastca.backends.portable import Backend
+from fastca.backends.protocols import Table
+
+LANES = 32  # replicates that one addition serves
+
+
+def host(threads: int | None = None) -> "NumpyBackend":
+    module, threads = kernels.load(), threads or machine.thread_count()
+    return NumpyBackend(threads) if module is None else TunedBackend(threads, module)
+
+
+class NumpyBackend(Backend):
+    """The portable code on NumPy, and the work that stays on the host whatever the backend."""
+
+    def __init__(self, threads: int) -> None:
+        super().__init__(np)
+        self.threads = threads
+
+    def scope(self, size: int = 0) -> AbstractContextManager[Any]:
+        return machine.single_threaded_blas() if size <= 1024 else nullcontext()
+
+    def team(self, n_tasks: int) -> list[Backend]:
+        size = max(1, min(self.threads, n_tasks))
+        return [host(self.threads // size) for _ in range(size)]
+
+    def get(self, array: np.ndarray) -> np.ndarray:
+        return np.asarray(array)
+
+    def _sparse_table(self, matrix: Any) -> Table:
+        return LibraryTable(matrix)
+
+    def count_sparse(self, answers: Answers, weights: np.ndarray | None) -> Any:
+        """One Burt table, as a CSR array."""
+        z = answers.sparse_indicator()
+        table = (z.T @ (z if weights is None else z.multiply(weights[:, None]))).tocsr()
+        table.sort_indices()
+        return table
+
+    def recode(self, indices: np.ndarray, lowest: int, lookup: np.ndarray, out: np.ndarray) -> None:
+        """out = lookup[indices - lowest], with the last entry for an index outside the table."""
+        unsigned = np.dtype(f"u{indices.itemsize}")
+        places = (indices - indices.dtype.type(lowest)).view(unsigned)
+        np.take(
+            lookup, np.minimum(places, min(lookup.size - 1, np.iinfo(unsigned).max)).astype(np.intp), out=out
+        )
+
+
+class TunedBackend(NumpyBackend):
+    def __init__(self, threads: int, module: Any) -> None:
+        super().__init__(threads)
+        self.kernels = module
+
+    def batch_size(self, bytes_each: int) -> int:
+        """Whole vectors of replicates, where memory allows."""
+        if LANES * bytes_each > 256 << 20:
+            return 1
+        return LANES * max(1, min(16, (4 << 20) // (LANES * bytes_each)))
+
+    def _count_crisp(
+        self, answers: Answers, multipliers: np.ndarray | None, weights: np.ndarray | None
+    ) -> np.ndarray:
+        codes, levels, size = answers.codes, answers.levels, answers.n_crisp
+        tables = np.empty((1 if multipliers is None else multipliers.shape[1], size, size))
+        if multipliers is not None and len(tables) > 1:
+            groups, _ = _cheapest_groups(levels, min(answers.n_rows, 1 << 14), 64)
+            self.kernels.count_replicates(codes, levels, groups, multipliers, weights, tables, self.threads)
+            return tables
+        if multipliers is not None:
+            weights = multipliers[:, 0] * (1.0 if weights is None else weights)
+        groups, cost = _cheapest_groups(levels, min(answers.n_rows, 1 << 18), 4 if weights is None else 8)
+        if weights is None and max(levels) <= 256 and self._cost_of_bits(size - len(levels)) < cost:
+            self.kernels.count_bits(codes, levels, tables[0], self.threads)
+        else:
+            self.kernels.count_pairs(codes, levels, groups, weights, tables[0], self.threads)
+        return tables
+
+    def _cost_of_bits(self, n_columns: int) -> float:
+        """Cycles a row: a pair of columns takes about 2 for each 512 rows with AVX-512, and more with fewer bits."""
+        per_pair = {"avx512": 2.2, "avx2": 5.0}.get(self.kernels.__name__.rpartition("_")[2], 12.0) / 512
+        return n_columns**2 / 2 * per_pair + n_columns / 16
+
+    def count_sparse(self, answers: Answers, weights: np.ndarray | None) -> Any:
+        from scipy.sparse import csr_array
+
+        if answers.fuzzy is not None:
+            return super().count_sparse(answers, weights)
+        values, columns, starts = self.kernels.count_sparse(
+            answers.codes, answers.levels, weights, self.threads
+        )
+        if values.size < 2**31:  # or SciPy would widen the columns to match
+            starts = starts.astype(np.int32)
+        return csr_array((values, columns, starts), shape=(answers.n_crisp,) * 2)
+
+    def draw(self, wanted: Draws) -> np.ndarray:
+        multiplicities = np.empty((wanted.starts[-1], len(wanted.keys)), dtype=np.uint8)
+        self.kernels.draw(*wanted, multiplicities, self.threads)
+        return multiplicities
+
+    def _gather_crisp(self, answers: Answers, table: np.ndarray) -> np.ndarray:
+        sums = np.empty((answers.n_rows, table.shape[1]))
+        self.kernels.gather(answers.codes, answers.levels, np.ascontiguousarray(table), sums, self.threads)
+        return sums
+
+    def recode(self, indices: np.ndarray, lowest: int, lookup: np.ndarray, out: np.ndarray) -> None:
+        self.kernels.recode(np.ascontiguousarray(indices), lowest, lookup, out)
+
+    def _sparse_table(self, matrix: Any) -> Table:
+        return _TunedTable(matrix, self)
+
+
+@lru_cache(maxsize=64)
+def _cheapest_groups(levels: tuple[int, ...], n_rows: int, cell_bytes: int) -> tuple[list[list[int]], float]:
+    """The grouping for the histogram kernels, and its cost in cycles a row.
+
+    Larger groups make fewer pairs to count, but their histograms fall out of cache and take longer
+    to sum out after each `n_rows`.
+    """
+    options = []
+    for most in (4, 8, 16, 24, 32, 48, 64, 96, 128, 192, 256):
+        groups = fused_groups(levels, most)
+        sizes = joint_levels(levels, groups)
+        n_pairs = len(groups) * (len(groups) + 1) / 2
+        cells = (sum(sizes) ** 2 - sum(size**2 for size in sizes)) / 2
+        in_use = 4 * cell_bytes * cells / n_pairs  # four histograms fill at once
+        addition = 1.5 if in_use <= 32 << 10 else 3.0 if in_use <= 768 << 10 else 8.0
+        options.append((groups, n_pairs * addition + 4 * cells / max(n_rows, 1)))
+    return min(options, key=lambda option: option[1])
+
+
+class _TunedTable:
+    def __init__(self, matrix: Any, backend: TunedBackend) -> None:
+        self.backend, self.shape = backend, matrix.shape
+        self.cells = matrix.data, matrix.indices.astype(np.int32, copy=False), matrix.indptr.astype(np.int64)
+
+    def times(self, x: np.ndarray) -> np.ndarray:
+        return self._product(x, self.shape[0], [])
+
+    def transposed_times(self, x: np.ndarray) -> np.ndarray:
+        return self._product(x, self.shape[1], self._column_ranges)
+
+    @cached_property
+    def _column_ranges(self) -> list[int]:
+        """A range for each thread, with about as many cells in each."""
+        columns = self.cells[1]
+        sample = np.sort(np.append(columns[:: columns.size // 10_007 + 1], 0))
+        cuts = sample[np.arange(1, self.backend.threads) * sample.size // self.backend.threads]
+        return [0, *cuts.tolist(), self.shape[1]]
+
+    def _product(self, x: np.ndarray, n_rows: int, ranges: list[int]) -> np.ndarray:
+        product, block = np.empty((n_rows, x.shape[-1])), np.ascontiguousarray(x[0])
+        threads = self.backend.threads if self.cells[0].size > 1 << 16 else 1
+        self.backend.kernels.sparse_times(*self.cells, self.shape[1], ranges, block, product, threads)
+        return product[None]

@@ -1,0 +1,153 @@
+"""The backend for any Array API namespace: the twin that every fast path is tested against."""
+
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any
+
+import numpy as np
+
+from fastca.backends import draws, machine
+from fastca.backends.answers import Answers
+from fastca.backends.matrices import DenseTable, is_sparse
+from fastca.backends.padded import PaddedTable
+from fastca.backends.protocols import Array, Matrix, Table
+
+
+def python_loop(unfinished: Callable[[Any], Array], advance: Callable[[Any], Any], state: Any) -> Any:
+    while bool(unfinished(state)):
+        state = advance(state)
+    return state
+
+
+class Backend:
+    loop = staticmethod(python_loop)
+    fixed_shapes = False  # whether a new shape costs a compilation, so that short batches should be padded
+
+    def __init__(self, xp: Any, device: Any = None) -> None:
+        self.xp, self.device = xp, device
+
+    # Where and how the work runs
+
+    def scope(self, size: int = 0) -> AbstractContextManager[Any]:
+        """Surrounds all work, in each thread. `size` is the side of the largest matrix to be factorised."""
+        return nullcontext()
+
+    def compiled(self, function: Callable[..., Any]) -> Callable[..., Any]:
+        """A pure function of arrays, tables and a `plan` keyword, made ready to run."""
+        return function
+
+    def team(self, n_tasks: int) -> list["Backend"]:
+        """Backends that can work side by side, a thread each."""
+        return [self]
+
+    def free_memory(self) -> int:
+        return machine.free_memory()
+
+    def batch_size(self, bytes_each: int) -> int:
+        """How many replicates to take at once."""
+        return max(1, min(256, (32 << 20) // bytes_each))
+
+    def table_bytes(self, levels: tuple[int, ...], n_categories: int) -> int:
+        """What counting one replicate's dense Burt table takes."""
+        return 8 * n_categories**2
+
+    # To the device and back
+
+    def put(self, array: np.ndarray) -> Array:
+        return self.xp.asarray(array, device=self.device)
+
+    def get(self, array: Array) -> np.ndarray:
+        return np.from_dlpack(array, device="cpu")
+
+    def put_answers(self, answers: Answers) -> Answers:
+        fuzzy = answers.fuzzy
+        if fuzzy is not None and not is_sparse(fuzzy):
+            fuzzy = self.put(fuzzy)
+        return Answers(self.put(answers.codes), answers.levels, fuzzy)
+
+    def table(self, matrix: Matrix) -> Table:
+        """From dense matrices on the host or the device, or from one sparse matrix on the host."""
+        if is_sparse(matrix):
+            return self._sparse_table(matrix)
+        values = self.put(matrix) if isinstance(matrix, np.ndarray) else matrix
+        return DenseTable(values if values.ndim == 3 else values[None, ...])
+
+    def _sparse_table(self, matrix: Any) -> Table:
+        return PaddedTable(matrix, self.put)
+
+    # Counting, drawing and gathering
+
+    def count(self, answers: Answers, multipliers: Array | None, weights: Array | None) -> Array:
+        """Burt tables ZᵀWZ, (replicates, categories, categories), for multipliers (rows, replicates) or none."""
+        xp, n_crisp = self.xp, answers.n_crisp
+        if answers.fuzzy is None:
+            return self._count_crisp(answers, multipliers, weights)
+        strip: Array = 0.0
+        for rows, z in self._indicators(answers, xp.float64):
+            strip = strip + (self._amounts(multipliers, weights, rows, z) * z[:, n_crisp:]).mT @ z
+        if n_crisp == 0:
+            return strip
+        crisp = self._count_crisp(Answers(answers.codes, answers.levels), multipliers, weights)
+        return xp.concat([xp.concat([crisp, strip[..., :n_crisp].mT], axis=-1), strip], axis=-2)
+
+    def _count_crisp(self, answers: Answers, multipliers: Array | None, weights: Array | None) -> Array:
+        xp = self.xp
+        tables: Array = 0.0
+        if multipliers is None and weights is None:  # Float32 is exact for the counts of one chunk.
+            for _, z in self._indicators(answers, xp.float32):
+                tables = tables + xp.astype(z.T @ z, xp.float64)[None, ...]
+            return tables
+        for rows, z in self._indicators(answers, xp.float64):
+            amounts = self._amounts(multipliers, weights, rows, z)
+            tables = tables + xp.stack([(amounts[r, ...] * z).T @ z for r in range(amounts.shape[0])])
+        return tables
+
+    def _amounts(self, multipliers: Array | None, weights: Array | None, rows: slice, z: Array) -> Array:
+        """(replicates, rows, 1): what each row weighs."""
+        xp = self.xp
+        amounts = (
+            xp.ones_like(z[:, :1]) if multipliers is None else xp.astype(multipliers[rows, :], xp.float64)
+        )
+        return (amounts.T if weights is None else amounts.T * weights[rows])[..., None]
+
+    def _indicators(self, answers: Answers, dtype: Any) -> Iterator[tuple[slice, Array]]:
+        """The indicator matrix, in chunks of a few megabytes."""
+        xp = self.xp
+        variable = np.repeat(np.arange(len(answers.levels)), answers.levels)
+        level = xp.astype(
+            self.put(np.arange(answers.n_crisp) - answers.offsets[variable]), answers.codes.dtype
+        )
+        variables, step = self.put(variable), min(4096, max(256, (1 << 22) // answers.n_categories))
+        for start in range(0, answers.n_rows, step):
+            chunk = answers.rows(start, start + step)
+            parts = [] if chunk.fuzzy is None else [chunk.fuzzy]
+            if answers.levels:
+                parts.insert(0, xp.astype(xp.take(chunk.codes, variables, axis=0) == level[:, None], dtype).T)
+            yield (
+                slice(start, start + chunk.n_rows),
+                parts[0] if len(parts) == 1 else xp.concat(parts, axis=1),
+            )
+
+    def draw(self, wanted: draws.Draws) -> Array:
+        """(rows, replicates): how often each row of the blocks is drawn."""
+        columns = []
+        for (number, size), counts in zip(wanted.blocks.astype(np.uint32), wanted.counts.T, strict=True):
+            places = draws.places(
+                wanted.keys, number, size, np.arange(-(-counts.max() // 4), dtype=np.uint32)
+            )
+            columns.append(
+                [np.bincount(row[:n], minlength=size) for row, n in zip(places, counts, strict=True)]
+            )
+        return self.put(np.ascontiguousarray(np.hstack(columns).T, dtype=np.uint8))
+
+    def gather(self, answers: Answers, table: Array) -> Array:
+        """Z times a table that has a row for each category."""
+        sums = self._gather_crisp(answers, table[: answers.n_crisp, :]) if answers.levels else 0.0
+        if answers.fuzzy is None:
+            return sums
+        return sums + self.table(answers.fuzzy).times(table[None, answers.n_crisp :, :])[0, ...]
+
+    def _gather_crisp(self, answers: Answers, table: Array) -> Array:
+        xp, offsets = self.xp, answers.offsets.tolist()
+        chosen = (xp.astype(answers.codes[q, :], xp.int32) + offsets[q] for q in range(len(answers.levels)))
+        return sum(xp.take(table, categories, axis=0) for categories in chosen)

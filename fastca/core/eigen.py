@@ -1,0 +1,153 @@
+"""The leading eigenpairs of symmetric operators, which are known only by their products."""
+
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
+
+from array_api_compat import array_namespace, device
+
+from fastca.backends.protocols import Array
+from fastca.core.common import Plan, as_row, inverse
+
+Operator = Callable[[Array], Array]  # (batch or 1, points, b) to (batch, points, b)
+State = TypeVar("State", bound=tuple)
+
+
+class Eigen(NamedTuple):
+    values: Array  # (batch, at least as many as vectors), falling
+    vectors: Array  # (batch, points, b)
+    converged: Array  # (batch,)
+    n_iter: Array  # ()
+
+
+def leading(operator: Operator, start: Array, positions: Array, plan: Plan) -> Eigen:
+    """As many eigenvectors as `start` has columns, of which the first `plan.n_axes` are accurate.
+
+    The operator is zero outside `positions`.
+    """
+    if plan.solver == "krylov":
+        return block_lanczos(operator, start, plan)
+    return exact(*dense(operator, start, positions, plan))
+
+
+def exact(values: Array, vectors: Array) -> Eigen:
+    xp, where = array_namespace(values), device(values)
+    done = xp.ones(values.shape[:1], dtype=xp.bool, device=where)
+    return Eigen(values, vectors, done, xp.asarray(0, device=where))
+
+
+def unit_vectors(positions: Array, like: Array) -> Array:
+    xp = array_namespace(like)
+    points = xp.arange(like.shape[-2], dtype=positions.dtype, device=device(like))
+    return xp.astype(points[None, :, None] == positions, like.dtype)
+
+
+def dense(operator: Operator, like: Array, positions: Array, plan: Plan) -> tuple[Array, Array]:
+    """All the eigenvalues, by writing the operator out as a matrix."""
+    xp, size = array_namespace(like), positions.shape[0]
+    units = unit_vectors(positions, like)
+    panels = [
+        xp.take(operator(units[..., first : min(first + plan.panel, size)]), positions, axis=-2)
+        for first in range(0, size, plan.panel)
+    ]
+    values, vectors = _falling_eigh(xp.concat(panels, axis=-1))
+    return values, units @ vectors[..., : like.shape[-1]]
+
+
+class _Ritz(NamedTuple):
+    values: Array
+    vectors: Array
+    images: Array  # the operator times the vectors
+    block: Array  # with which the Krylov space goes on
+
+
+def block_lanczos(operator: Operator, start: Array, plan: Plan) -> Eigen:
+    """Block Lanczos with full reorthogonalisation and thick restarts, in arrays of fixed shape."""
+    width = start.shape[-1]
+
+    def settled(ritz: _Ritz) -> Array:
+        return small_residuals(ritz.values, ritz.vectors, ritz.images, plan)
+
+    def restart(ritz: _Ritz) -> _Ritz:
+        return krylov_cycle(operator, ritz.block, plan.depth, 2 * width, ritz)
+
+    ritz, converged, n_iter = iterate(
+        restart, settled, krylov_cycle(operator, start, plan.depth, 2 * width), plan
+    )
+    return Eigen(ritz.values[:, :width], ritz.vectors[..., :width], converged, n_iter)
+
+
+def krylov_cycle(
+    operator: Operator, block: Array, depth: int, n_kept: int, kept: _Ritz | None = None
+) -> _Ritz:
+    """The best `n_kept` eigenpairs in the span of the `kept` ones and `depth` powers of the operator on a block."""
+    xp = array_namespace(block)
+    basis, images = (None, []) if kept is None else (kept.vectors, [kept.images])
+    for _ in range(depth):
+        block = _orthonormalised(block, basis)
+        images.append(operator(block))
+        block = xp.broadcast_to(block, images[-1].shape)
+        basis = block if basis is None else xp.concat([basis, block], axis=-1)
+        block = _without(images[-1], basis)
+    assert basis is not None
+    image = xp.concat(images, axis=-1)
+    values, mixes = _falling_eigh(basis.mT @ image)
+    mixes = mixes[..., :n_kept]
+    return _Ritz(values[:, :n_kept], basis @ mixes, image @ mixes, block)
+
+
+def small_residuals(values: Array, vectors: Array, images: Array, plan: Plan) -> Array:
+    """Whether |Av - λv| is at most `tol` times the first eigenvalue, on every axis."""
+    xp, k = array_namespace(values), plan.n_axes
+    residuals = images[..., :k] - vectors[..., :k] * as_row(values, k)
+    rounding = 1e-15  # the operators have norm 1 at most
+    return xp.max(xp.sum(residuals**2, axis=-2), axis=-1) <= (plan.tol * xp.abs(values[:, 0]) + rounding) ** 2
+
+
+def iterate(
+    step: Callable[[State], State], settled: Callable[[State], Array], first: State, plan: Plan
+) -> tuple[State, Array, Array]:
+    """Repeat `step`, of which `first` is the first result, until every member of the batch has settled.
+
+    A member that has settled stands still, so that its result does not depend on its company.
+    """
+    xp = array_namespace(first[0])
+
+    def unfinished(progress: tuple[State, Array, Array]) -> Array:
+        _, done, n_iter = progress
+        return ~xp.all(done) & (n_iter < plan.max_iter)
+
+    def advance(progress: tuple[State, Array, Array]) -> tuple[State, Array, Array]:
+        state, done, n_iter = progress
+        parts = (
+            xp.where(xp.reshape(done, (-1,) + (1,) * (old.ndim - 1)), old, new)
+            for old, new in zip(state, step(state), strict=True)
+        )
+        state = type(state)(*parts)
+        return state, done | settled(state), n_iter + 1
+
+    return plan.loop(unfinished, advance, (first, settled(first), xp.asarray(1, device=device(first[0]))))
+
+
+def _falling_eigh(matrix: Array) -> tuple[Array, Array]:
+    xp = array_namespace(matrix)
+    values, vectors = xp.linalg.eigh(matrix)
+    return xp.flip(values, axis=-1), xp.flip(vectors, axis=-1)
+
+
+def _without(block: Array, basis: Array) -> Array:
+    return block - basis @ (basis.mT @ block)
+
+
+def _orthonormalised(block: Array, basis: Array | None) -> Array:
+    """Orthonormal columns for a block that has been cleared of the basis once already.
+
+    QR magnifies what was left of the basis, so it is cleared again. A column that then has little
+    left lay within the basis: it becomes zero, and does no harm.
+    """
+    xp = array_namespace(block)
+    block = xp.linalg.qr(block)[0]
+    if basis is None:
+        return block
+    block = _without(block, basis)
+    lengths, mixes = xp.linalg.eigh(block.mT @ block)
+    return block @ (mixes * xp.sqrt(inverse(xp.where(lengths > 1e-4, lengths, 0.0)))[:, None, :])

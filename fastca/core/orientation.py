@@ -1,0 +1,67 @@
+"""Reflections and rotations of axes. Each function gives the matrix by which to multiply coordinates."""
+
+from array_api_compat import array_namespace, device
+
+from fastca.backends.protocols import Array
+from fastca.core.common import inverse, total
+
+
+def _identity(like: Array) -> Array:
+    return array_namespace(like).eye(like.shape[-1], dtype=like.dtype, device=device(like))
+
+
+def fixed_signs(masses: Array, coordinates: Array) -> Array:
+    """On each axis the point that contributes most becomes positive; of those tied, the first."""
+    xp = array_namespace(coordinates)
+    contributions = masses * coordinates**2
+    tied = xp.astype(contributions >= xp.max(contributions, axis=-2, keepdims=True) * (1 - 1e-7), xp.int8)
+    leaders = xp.take_along_axis(coordinates, xp.argmax(tied, axis=-2, keepdims=True), axis=-2)
+    return xp.where(leaders < 0, -_identity(coordinates), _identity(coordinates))
+
+
+def _nearest_rotation(matrix: Array) -> Array:
+    left, _, right = array_namespace(matrix).linalg.svd(matrix)
+    return left @ right
+
+
+def procrustes(masses: Array, coordinates: Array, target: Array) -> Array:
+    """The rotation or reflection that brings the points nearest the target, in mass-weighted least squares."""
+    return _nearest_rotation(coordinates.mT @ (masses * target))
+
+
+def cosines(masses: Array, coordinates: Array, target: Array) -> Array:
+    """(batch, axes, target's axes): the mass-weighted cosines between two sets of axes."""
+    xp = array_namespace(coordinates)
+
+    def unit(x: Array) -> Array:
+        return x * xp.sqrt(masses * inverse(total(masses * x**2)))
+
+    return unit(coordinates).mT @ unit(target)
+
+
+def matched_axes(masses: Array, coordinates: Array, target: Array) -> Array:
+    """The reordering and reflection that pairs each axis with one of the target's, closest pairs first."""
+    xp, k = array_namespace(coordinates), coordinates.shape[-1]
+    signed = cosines(masses, coordinates, target)
+    closeness, matches = xp.abs(signed), xp.zeros_like(signed)
+    cells = xp.reshape(xp.arange(k * k, device=device(signed)), (k, k))
+    for _ in range(k):
+        best = cells == xp.argmax(xp.reshape(closeness, (-1, k * k)), axis=-1)[:, None, None]
+        matches = xp.where(best, xp.where(signed < 0, -xp.ones_like(signed), 1.0), matches)
+        taken = xp.any(best, axis=-1, keepdims=True) | xp.any(best, axis=-2, keepdims=True)
+        closeness = xp.where(taken, -1.0, closeness)
+    return matches
+
+
+def varimax(masses: Array, standard: Array, tol: float = 1e-13, max_iter: int = 10_000) -> Array:
+    """The rotation that maximises the mass-weighted variance of the squared standard coordinates.
+
+    Their weighted mean is 1 on any axis, so that is the weighted sum of fourth powers. It is
+    convex, and each step to the rotation nearest its gradient raises it.
+    """
+    xp, rotation = array_namespace(standard), _identity(standard)
+    for _ in range(max_iter):
+        previous, rotation = rotation, procrustes(masses, standard, (standard @ rotation) ** 3)
+        if xp.all(xp.abs(rotation - previous) < tol):
+            break
+    return rotation

@@ -1,0 +1,112 @@
+"""Simple correspondence analysis of a two-way table."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from array_api_compat import array_namespace
+
+from fastca.backends.protocols import Array, Table
+from fastca.core import eigen
+from fastca.core.common import (
+    Plan,
+    Selection,
+    Solution,
+    as_row,
+    inverse,
+    positive_part,
+    squared_distances,
+    total,
+)
+
+Sides = tuple[Selection, Selection]  # columns, rows
+
+
+class Cloud(NamedTuple):
+    """The profiles of one side of the table."""
+
+    times: Callable[[Array], Array]  # the table, with this side down its rows, times a block
+    totals: Array  # over the active points of the other side
+    masses: Array  # 0 for points that are not analysed
+
+    def project(self, other: "Cloud", standard: Array) -> Array:
+        """The transition formula: each profile's average of the other side's standard coordinates."""
+        return self.times(standard) * inverse(self.totals) - total(other.masses * standard)
+
+    def standard(self, vectors: Array) -> Array:
+        return vectors * array_namespace(vectors).sqrt(inverse(self.masses))
+
+    def residuals_times(self, other: "Cloud", x: Array) -> Array:
+        """Sx, for the standardised residuals S = (P - rcᵀ)/√(rcᵀ)."""
+        return array_namespace(x).sqrt(self.masses) * self.project(other, other.standard(x))
+
+    def present(self, coordinates: Array) -> Array:
+        return array_namespace(coordinates).where(self.totals > 0, coordinates, math.nan)
+
+
+def clouds(table: Table, sides: Sides) -> tuple[Cloud, Cloud]:
+    def cloud(times: Callable[[Array], Array], own: Selection, other: Selection) -> Cloud:
+        totals = times(other.active)
+        return Cloud(times, totals, own.analysed * totals * inverse(total(own.active * totals)))
+
+    columns, rows = sides
+    return cloud(table.transposed_times, columns, rows), cloud(table.times, rows, columns)
+
+
+def solve(table: Table, sides: Sides, start: Array, plan: Plan) -> Solution:
+    """Decompose the residuals on one side, and reach the other by the transition formula."""
+    xp, k, order = array_namespace(start), plan.n_axes, -1 if plan.transposed else 1
+    near, far = clouds(table, sides)[::order]
+    positions = sides[::order][0].positions
+    if plan.solver == "svd":
+        units = eigen.unit_vectors(positions, start)
+        _, singular, right = xp.linalg.svd(far.residuals_times(near, units), full_matrices=False)
+        found = eigen.exact(singular**2, units @ right.mT[..., : start.shape[-1]])
+    else:
+        found = eigen.leading(
+            lambda x: near.residuals_times(far, far.residuals_times(near, x)), start, positions, plan
+        )
+
+    inertias = positive_part(found.values)
+    singular = xp.sqrt(as_row(inertias, k))
+    standard = near.standard(found.vectors[..., :k])
+    far_principal = far.project(near, standard)
+    far_standard = xp.where(far.masses > 0, far_principal, 0.0) * inverse(singular)
+    near_principal = xp.where(near.masses > 0, standard * singular, near.project(far, far_standard))
+    principal = near.present(near_principal), far.present(far_principal)
+    return Solution(inertias, found.vectors, principal[::order], found.converged, found.n_iter)
+
+
+def describe(table: Table, squares: Table, sides: Sides) -> tuple[tuple[Array, ...], ...]:
+    """Masses, totals and squared distances from the centroid, for the columns and for the rows."""
+    xp = array_namespace(sides[0].active)
+
+    def side(own: Cloud, other: Cloud, squares_times: Callable[[Array], Array]) -> tuple[Array, ...]:
+        sums = own.times(xp.astype(other.masses > 0, other.masses.dtype))
+        distances = squared_distances(
+            own.totals, squares_times(inverse(other.masses)), sums, total(other.masses)
+        )
+        return own.masses, own.totals, own.present(distances)
+
+    columns, rows = clouds(table, sides)
+    return side(columns, rows, squares.transposed_times), side(rows, columns, squares.times)
+
+
+def project(
+    table: Table, sides: Sides, masses: tuple[Array, Array], standard: tuple[Array, Array]
+) -> tuple[Array, ...]:
+    """Other tables on the axes of a fit with these masses and standard coordinates.
+
+    Gives the inertia along each axis, which is the squared correlation of the two sides' standard
+    coordinates, and the coordinates of the columns and of the rows.
+    """
+    columns, rows = clouds(table, sides)
+    column_points = columns.project(rows._replace(masses=masses[1]), standard[1])
+    row_points = rows.project(columns._replace(masses=masses[0]), standard[0])
+    covariance = total(rows.masses * standard[1] * rows.project(columns, standard[0]))
+    variances = total(columns.masses * standard[0] ** 2) * total(rows.masses * standard[1] ** 2)
+    return (
+        (covariance**2 * inverse(variances))[:, 0, :],
+        columns.present(column_points),
+        rows.present(row_points),
+    )

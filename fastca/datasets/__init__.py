@@ -1,0 +1,50 @@
+"""Public tables and survey microdata, with their credit."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from fastca.errors import check_choice
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+__all__ = ["credit", "load", "names", "path"]
+
+_TABLES = {
+    "author": "Letter counts in twelve texts. Greenacre (2006), table 1, as distributed with the R package ca.",
+    "benthos": "Ten marine species at 13 North Sea sites. Greenacre (2006), table 2.",
+    "caith": "Eye and hair colour in Caithness. Fisher (1940), as distributed with the R package MASS.",
+    "punctuation": "Punctuation marks of six French writers. Brunet (1989), from table 1 of Abdi and Williams.",
+    "readership": "Education and thoroughness of reading of 312 readers. Greenacre and Hastie (1987), table 1.",
+    "smoke": "Smoking by staff group in a fictional company. Greenacre (1984), as distributed with the R package ca.",
+}
+_MICRODATA = {
+    "cces2016": "64,600 respondents of the Cooperative Congressional Election Study 2016, as extracted by Steven V. "
+    "Miller (stevedata::TV16), without the identifier and three derived scores.",
+    "farms": "Twenty farms on Terschelling. Gower and Hand (1996), as distributed with the R package MASS.",
+    "wg93": "Attitudes to science of 871 respondents. International Social Survey Programme 1993, as distributed "
+    "with the R package ca.",
+}
+
+
+def names() -> list[str]:
+    return sorted(_TABLES | _MICRODATA)
+
+
+def credit(name: str) -> str:
+    """What a data set is, and whose."""
+    check_choice("name", name, names())
+    return (_TABLES | _MICRODATA)[name]
+
+
+def path(name: str) -> Path:
+    """The CSV file, for the command line."""
+    check_choice("name", name, names())
+    return Path(__file__).with_name(f"{name}.csv.gz" if name == "cces2016" else f"{name}.csv")
+
+
+def load(name: str) -> "pd.DataFrame":
+    """A two-way table with its labels, or a row for each respondent."""
+    import pandas as pd
+
+    return pd.read_csv(path(name), index_col=0 if name in _TABLES else None).rename_axis(index=None)

@@ -1,0 +1,62 @@
+"""How fastca reports bad input and things that the user should know."""
+
+import inspect
+import os
+import warnings
+from collections.abc import Collection, Iterable, Sequence
+from difflib import get_close_matches
+from numbers import Integral, Real
+
+
+class InputError(ValueError):
+    """The data or an option cannot be used. The message gives the cause, the place and the remedy."""
+
+
+class FastcaWarning(UserWarning):
+    """Something was guessed, left out or degenerate, and the result should be read with that in mind."""
+
+
+def warn(message: str) -> None:
+    """Warn from the first caller outside the package."""
+    package = os.path.dirname(__file__) + os.sep
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, FastcaWarning, stacklevel=level)
+
+
+def listing(names: Iterable[object], most: int = 8) -> str:
+    """The first few names, quoted, for a message."""
+    quoted = [repr(str(name)) for name in names]
+    rest = f" and {len(quoted) - most:,} more" if len(quoted) > most else ""
+    return ", ".join(quoted[:most]) + rest
+
+
+def not_found(what: str, name: object, known: Sequence[str]) -> InputError:
+    close = get_close_matches(str(name), known[:2000], n=1)
+    hint = f"Did you mean {close[0]!r}?" if close else f"Choose from {listing(known)}."
+    return InputError(f"There is no {what} {str(name)!r}. {hint}")
+
+
+def not_installed(task: str, package: str, extra: str) -> InputError:
+    return InputError(
+        f"{task} needs {package}, which is not installed. Run `pip install {package}`, "
+        f"or install fastca with its [{extra}] extra."
+    )
+
+
+def check_choice(option: str, value: object, choices: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{option}={value!r} is not known. Choose from {listing(choices, 12)}.")
+
+
+def check_whole(option: str, value: object, least: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{option} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
+
+
+def check_fraction(option: str, value: object) -> float:
+    if not isinstance(value, Real) or not 0 < float(value) < 1:
+        raise InputError(f"{option} must lie between 0 and 1, not {value!r}.")
+    return float(value)

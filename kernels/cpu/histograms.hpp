@@ -1,0 +1,153 @@
+// Burt tables from histograms. Variables are fused into groups, each pair of groups is
+// cross-tabulated, and the tables of the variables are summed out of that. A cell of a histogram
+// is a Lanes, so the same code counts one table or, with one addition, many replicates.
+#pragma once
+
+#include <array>
+#include <memory>
+
+#include "kernels.hpp"
+#include "lanes.hpp"
+
+namespace fastca {
+
+// Cell is what a histogram holds, and Sum what the Burt table holds. Tile histograms fill at once:
+// they share their loads, and a run of equal answers no longer waits on one cell.
+template <class Code, class Cell, class Sum, size_t Tile>
+class Histograms {
+public:
+    Histograms(const Codes<Code>& codes, const Groups& groups, size_t max_rows, Team& team)
+        : codes_(codes), groups_(groups), team_(team), stride_(max_rows + 32),
+          fused_(new uint16_t[groups.size() * stride_]), sums_(triangle(codes.n_categories(), 0)), scratches_(team.size()) {
+        for (size_t a = 0; a < groups.size(); ++a) {
+            joint_.push_back(1);
+            categories_.emplace_back();
+            for (size_t q : groups[a]) {
+                joint_[a] *= codes.levels[q];
+                for (size_t j = codes.offsets[q]; j < codes.offsets[q + 1]; ++j) categories_[a].push_back(j);
+            }
+            for (size_t b = a + 1; b < groups.size(); b += Tile) tasks_.push_back({a, b});
+        }
+        for (size_t a = 0; a < groups.size(); a += Tile) tasks_.push_back({kAlone, a});
+    }
+
+    // Adds rows [begin, end), of which the i-th weighs weight(i).
+    template <class Weight>
+    void add(size_t begin, size_t end, Weight weight) {
+        size_t n = end - begin;
+        team_.run_ranges(n, 16384, [&](size_t from, size_t to, size_t) { fuse(begin, from, to); });
+        team_.run(tasks_.size(), [&](size_t task, size_t member) {
+            auto [a, b] = tasks_[task];
+            if (a == kAlone) tabulate<Tile, true>(a, b, n, weight, scratches_[member]);
+            else tabulate<Tile, false>(a, b, n, weight, scratches_[member]);
+        });
+    }
+
+    // Writes the first n_lanes tables, and starts again from zero.
+    void write(double* burts, size_t n_lanes) {
+        size_t size = codes_.n_categories();
+        team_.run_ranges(size, 64, [&](size_t begin, size_t end, size_t) {
+            std::vector<Sum> row(size);
+            for (size_t i = begin; i < end; ++i) {
+                for (size_t j = 0; j < size; ++j) row[j] = sum(i, j);
+                for (size_t r = 0; r < n_lanes; ++r)
+                    for (size_t j = 0; j < size; ++j) burts[(r * size + i) * size + j] = double(row[j].lane[r]);
+            }
+        });
+        std::fill(sums_.begin(), sums_.end(), Sum{});
+    }
+
+private:
+    static constexpr size_t kAlone = size_t(-1);  // in place of a group: the margins of the other
+
+    struct Scratch {
+        std::vector<Cell> cells, strips, margins;
+    };
+
+    static size_t triangle(size_t row, size_t column) { return row * (row + 1) / 2 + column; }
+    Sum& sum(size_t i, size_t j) { return sums_[triangle(std::max(i, j), std::min(i, j))]; }
+
+    void fuse(size_t origin, size_t from, size_t to) {
+        for (size_t g = 0; g < groups_.size(); ++g) {
+            uint16_t* __restrict fused = &fused_[g * stride_];
+            std::fill(fused + from, fused + to, uint16_t(0));
+            for (size_t q : groups_[g]) {
+                const Code* __restrict chosen = codes_.variable(q) + origin;
+                uint16_t levels = uint16_t(codes_.levels[q]);
+                for (size_t i = from; i < to; ++i) fused[i] = uint16_t(fused[i] * levels + chosen[i]);
+            }
+        }
+    }
+
+    // Crosses group a with groups b to b + N - 1, or with as many of them as there are.
+    template <size_t N, bool Alone, class Weight>
+    void tabulate(size_t a, size_t b, size_t n, Weight weight, Scratch& scratch) {
+        if constexpr (N > 1)
+            if (b + N > groups_.size()) return tabulate<N - 1, Alone>(a, b, n, weight, scratch);
+        // The N histograms lie side by side, so that one multiplication finds the row of them all.
+        size_t width = 0, starts[N];
+        for (size_t t = 0; t < N; ++t) starts[t] = width, width += joint_[b + t];
+        scratch.cells.assign((Alone ? 1 : joint_[a]) * width, Cell{});
+        Cell* cells = scratch.cells.data();
+        const uint16_t *first = &fused_[(Alone ? 0 : a) * stride_], *second = &fused_[b * stride_];
+        for (size_t i = 0, stride = stride_; i < n; ++i) {
+            Cell amount = weight(i), *row = Alone ? cells : cells + first[i] * width;
+            for (size_t t = 0; t < N; ++t) (row + starts[t])[second[t * stride + i]] += amount;
+        }
+        if constexpr (Alone) {
+            for (size_t t = 0; t < N; ++t) add_own_pairs(b + t, cells + starts[t]);
+        } else {
+            sum_out(a, cells, width, scratch.strips);
+            for (size_t i = 0; i < categories_[a].size(); ++i)
+                for (size_t t = 0; t < N; ++t) {
+                    sum_out(b + t, &scratch.strips[i * width + starts[t]], 1, scratch.margins);
+                    for (size_t j = 0; j < scratch.margins.size(); ++j)
+                        sum(categories_[a][i], categories_[b + t][j]) += scratch.margins[j];
+                }
+        }
+    }
+
+    // From a row of `width` cells for each joint level of group g to a row for each of its categories.
+    // Each variable in turn is read off and then folded away, which spoils `cells`.
+    void sum_out(size_t g, Cell* cells, size_t width, std::vector<Cell>& margins) const {
+        margins.assign(categories_[g].size() * width, Cell{});
+        Cell* margin = margins.data();
+        size_t rest = joint_[g];
+        for (size_t q : groups_[g]) {
+            rest /= codes_.levels[q];
+            for (size_t level = 0; level < codes_.levels[q]; ++level, margin += width) {
+                const Cell* slab = cells + level * rest * width;
+                for (size_t row = 0; row < rest; ++row)
+                    for (size_t i = 0; i < width; ++i) margin[i] += slab[row * width + i];
+                if (level > 0 && rest > 1)
+                    for (size_t i = 0; i < rest * width; ++i) cells[i] += slab[i];
+            }
+        }
+    }
+
+    void add_own_pairs(size_t g, const Cell* cells) {
+        std::vector<size_t> chosen;
+        for (size_t joint = 0; joint < joint_[g]; ++joint) {
+            chosen.clear();
+            size_t rest = joint_[g];
+            for (size_t q : groups_[g]) {
+                rest /= codes_.levels[q];
+                chosen.push_back(codes_.offsets[q] + joint / rest % codes_.levels[q]);
+                for (size_t other : chosen) sum(chosen.back(), other) += cells[joint];
+            }
+        }
+    }
+
+    const Codes<Code>& codes_;
+    const Groups& groups_;
+    Team& team_;
+    size_t stride_;
+    std::unique_ptr<uint16_t[]> fused_;
+    std::vector<Sum> sums_;  // the lower triangle; no two tasks share a cell
+    std::vector<Scratch> scratches_;
+    std::vector<size_t> joint_;
+    std::vector<std::vector<size_t>> categories_;
+    std::vector<std::array<size_t, 2>> tasks_;
+};
+
+}  // namespace fastca

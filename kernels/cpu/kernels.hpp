@@ -1,0 +1,75 @@
+// The CPU kernels. Each is plain C++ over raw arrays; module.cpp checks shapes and binds them.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <vector>
+
+#include "team.hpp"
+
+namespace fastca {
+
+// One row of `data` for each variable, holding the level that each respondent chose.
+// Every code is below its variable's number of levels: the Python encoder sees to that.
+template <class Code>
+struct Codes {
+    const Code* data;
+    size_t stride, n_rows;
+    std::vector<size_t> levels, offsets;  // offsets has one more entry than levels
+
+    const Code* variable(size_t q) const { return data + q * stride; }
+    size_t n_variables() const { return levels.size(); }
+    size_t n_categories() const { return offsets.back(); }
+};
+
+// The variables of each group are fused into one code, the first being the most significant.
+using Groups = std::vector<std::vector<size_t>>;
+
+struct SparseRows {
+    std::vector<int64_t> starts;
+    std::vector<int32_t> columns;
+    std::vector<double> values;
+};
+
+struct SparseView {
+    const int64_t* starts;
+    const int32_t* columns;
+    const double* values;
+    size_t n_rows, n_columns;
+};
+
+template <class Code>
+void count_bits(const Codes<Code>& codes, double* burt, Team& team);
+
+// `weights` may be null.
+template <class Code>
+void count_pairs(const Codes<Code>& codes, const Groups& groups, const double* weights, double* burt, Team& team);
+
+// `multipliers` is (rows, replicates) and `burts` is (replicates, categories, categories).
+template <class Code, class Multiplier>
+void count_replicates(const Codes<Code>& codes, const Groups& groups, const Multiplier* multipliers,
+                      size_t n_replicates, const double* weights, double* burts, Team& team);
+
+template <class Code>
+SparseRows count_sparse(const Codes<Code>& codes, const double* weights, Team& team);
+
+// `blocks` holds (number, size) for each block of rows, and `draws` is (replicates, blocks).
+void draw(const uint32_t* keys, size_t n_replicates, const int64_t* blocks, size_t n_blocks, const int64_t* draws,
+          uint8_t* multiplicities, Team& team);
+
+template <class Code>
+void gather(const Codes<Code>& codes, const double* table, size_t width, double* sums, Team& team);
+
+template <class Index, class Code>
+void recode(const Index* indices, size_t n, int64_t lowest, const Code* lookup, size_t n_lookup, Code* codes);
+
+void sparse_times(const SparseView& table, const double* x, size_t width, double* product, Team& team);
+
+// `bounds` cuts the columns into ranges that hold about the same number of cells.
+void sparse_transposed_times(const SparseView& table, const std::vector<size_t>& bounds, const double* x,
+                             size_t width, double* product, Team& team);
+
+// 512, 256 or 0: the widest vectors that both the processor and the operating system support.
+int vector_bits();
+
+}  // namespace fastca

@@ -1,0 +1,79 @@
+// N numbers that are added and scaled together, in the widest registers the build allows.
+#pragma once
+
+#include <cstddef>
+#include <cstring>
+#include <type_traits>
+
+#if defined(__GNUC__)
+#define FASTCA_PREFETCH(address) __builtin_prefetch(address)
+#else
+#define FASTCA_PREFETCH(address) ((void)0)
+#endif
+
+namespace fastca {
+
+#if defined(__AVX512BW__)
+constexpr size_t kRegisterBytes = 64;
+#elif defined(__AVX2__)
+constexpr size_t kRegisterBytes = 32;
+#else
+constexpr size_t kRegisterBytes = 16;
+#endif
+
+template <class T, size_t N>
+struct alignas(sizeof(T) * N < 64 ? sizeof(T) * N : 64) Lanes {
+    static constexpr size_t size = N;
+    T lane[N];
+
+    static Lanes load(const T* from) {
+        Lanes lanes;
+        lanes.each(from, [](auto& mine, const auto& theirs) { mine = theirs; }, false);
+        return lanes;
+    }
+
+    Lanes& operator+=(const Lanes& other) {
+        each(other.lane, [](auto& mine, const auto& theirs) { mine += theirs; });
+        return *this;
+    }
+
+    template <class Narrower>
+    Lanes& operator+=(const Lanes<Narrower, N>& other) {
+        for (size_t i = 0; i < N; ++i) lane[i] += other.lane[i];
+        return *this;
+    }
+
+    void add_scaled(T factor, const T* other) {
+        each(other, [factor](auto& mine, const auto& theirs) { mine += factor * theirs; });
+    }
+
+private:
+    // Compilers vectorise short loops unreliably, so where they have vector types these are spelled out.
+    template <class Step>
+    void each(const T* other, Step step, bool reads_own = true) {
+#if defined(__GNUC__)
+        if constexpr (N > 1) {
+            constexpr size_t bytes = sizeof(lane) < kRegisterBytes ? sizeof(lane) : kRegisterBytes;
+            typedef T Register __attribute__((vector_size(bytes), aligned(sizeof(T))));
+            for (size_t i = 0; i < N; i += bytes / sizeof(T)) {
+                Register mine{}, theirs = *reinterpret_cast<const Register*>(other + i);
+                if (reads_own) mine = *reinterpret_cast<const Register*>(lane + i);
+                step(mine, theirs);
+                *reinterpret_cast<Register*>(lane + i) = mine;
+            }
+            return;
+        }
+#endif
+        (void)reads_own;
+        for (size_t i = 0; i < N; ++i) step(lane[i], other[i]);
+    }
+};
+
+// Calls work(first, std::integral_constant<size_t, N>) for panels of N = 8, 4, 2 or 1 columns that tile `width`.
+template <size_t N = 8, class Work>
+void for_panels(size_t width, Work work, size_t first = 0) {
+    for (; first + N <= width; first += N) work(first, std::integral_constant<size_t, N>{});
+    if constexpr (N > 1) for_panels<N / 2>(width, work, first);
+}
+
+}  // namespace fastca

@@ -1,0 +1,157 @@
+// The Python bindings: shapes are checked, the GIL is released, and Ctrl-C is noticed.
+#include <nanobind/nanobind.h>
+#include <nanobind/ndarray.h>
+#include <nanobind/stl/vector.h>
+
+#include <stdexcept>
+
+#include "kernels.hpp"
+
+namespace nb = nanobind;
+using namespace fastca;
+
+namespace {
+
+template <class T, size_t Dimensions>
+using Array = nb::ndarray<T, nb::ndim<Dimensions>, nb::c_contig, nb::device::cpu>;
+template <class Code>
+using CodeArray = nb::ndarray<const Code, nb::ndim<2>, nb::device::cpu>;
+using Weights = Array<const double, 1>;  // may be None
+using Sizes = std::vector<size_t>;
+
+void require(bool holds, const char* what) {
+    if (!holds) throw std::invalid_argument(what);
+}
+
+template <class Work>
+void with_team(size_t threads, Work work) {
+    Team team(threads, [] {
+        nb::gil_scoped_acquire python;
+        if (PyErr_CheckSignals() != 0) throw nb::python_error();
+    });
+    nb::gil_scoped_release native;
+    work(team);
+}
+
+template <class Code>
+Codes<Code> view(const CodeArray<Code>& codes, const Sizes& levels) {
+    require(codes.shape(0) == levels.size(), "codes need a row for each variable");
+    require(codes.shape(1) < 2 || codes.stride(1) == 1, "a variable's codes must be contiguous");
+    Sizes offsets{0};
+    for (size_t n_levels : levels) {
+        require(n_levels > 0, "a variable needs a level");
+        offsets.push_back(offsets.back() + n_levels);
+    }
+    return {codes.data(), size_t(codes.stride(0)), codes.shape(1), levels, offsets};
+}
+
+const double* view(const Weights& weights, size_t n_rows) {
+    require(!weights.is_valid() || weights.size() == n_rows, "weights need a value for each row");
+    return weights.is_valid() ? weights.data() : nullptr;
+}
+
+template <class T>
+auto to_numpy(std::vector<T>&& values) {
+    auto* owned = new std::vector<T>(std::move(values));
+    nb::capsule owner(owned, [](void* held) noexcept { delete static_cast<std::vector<T>*>(held); });
+    return nb::ndarray<nb::numpy, T, nb::ndim<1>>(owned->data(), {owned->size()}, owner);
+}
+
+// An output must never be converted: the kernel would fill a temporary copy.
+const auto kOut = nb::arg("out").noconvert();
+const auto kCodes = nb::arg("codes").noconvert();
+
+template <class Code, class Multiplier>
+void bind_replicates(nb::module_& m) {
+    m.def("count_replicates", [](CodeArray<Code> array, Sizes levels, Groups groups, Array<const Multiplier, 2> multipliers,
+                                 Weights weights, Array<double, 3> out, size_t threads) {
+        auto codes = view(array, levels);
+        size_t n_replicates = multipliers.shape(1);
+        require(multipliers.shape(0) == codes.n_rows, "multipliers need a row for each respondent");
+        require(out.size() == n_replicates * codes.n_categories() * codes.n_categories(), "out has the wrong size");
+        const double* each = view(weights, codes.n_rows);
+        with_team(threads, [&](Team& team) { count_replicates(codes, groups, multipliers.data(), n_replicates, each, out.data(), team); });
+    }, kCodes, nb::arg("levels"), nb::arg("groups"), nb::arg("multipliers").noconvert(), nb::arg("weights").none(), kOut, nb::arg("threads"));
+}
+
+template <class Code, class Index>
+void bind_recode(nb::module_& m) {
+    m.def("recode", [](Array<const Index, 1> indices, int64_t lowest, Array<const Code, 1> lookup, Array<Code, 1> out) {
+        require(out.size() == indices.size() && lookup.size() > 0, "out or lookup has the wrong size");
+        nb::gil_scoped_release native;
+        recode(indices.data(), indices.size(), lowest, lookup.data(), lookup.size(), out.data());
+    }, nb::arg("indices").noconvert(), nb::arg("lowest"), nb::arg("lookup").noconvert(), kOut);
+}
+
+template <class Code>
+void bind_codes(nb::module_& m) {
+    m.def("count_bits", [](CodeArray<Code> array, Sizes levels, Array<double, 2> out, size_t threads) {
+        auto codes = view(array, levels);
+        for (size_t n_levels : levels) require(n_levels <= 256, "bit columns take at most 256 levels");
+        require(out.size() == codes.n_categories() * codes.n_categories(), "out has the wrong size");
+        with_team(threads, [&](Team& team) { count_bits(codes, out.data(), team); });
+    }, kCodes, nb::arg("levels"), kOut, nb::arg("threads"));
+
+    m.def("count_pairs", [](CodeArray<Code> array, Sizes levels, Groups groups, Weights weights, Array<double, 2> out, size_t threads) {
+        auto codes = view(array, levels);
+        require(out.size() == codes.n_categories() * codes.n_categories(), "out has the wrong size");
+        const double* each = view(weights, codes.n_rows);
+        with_team(threads, [&](Team& team) { count_pairs(codes, groups, each, out.data(), team); });
+    }, kCodes, nb::arg("levels"), nb::arg("groups"), nb::arg("weights").none(), kOut, nb::arg("threads"));
+
+    m.def("count_sparse", [](CodeArray<Code> array, Sizes levels, Weights weights, size_t threads) {
+        auto codes = view(array, levels);
+        require(codes.n_rows <= UINT32_MAX, "too many rows for one call");
+        const double* each = view(weights, codes.n_rows);
+        SparseRows table;
+        with_team(threads, [&](Team& team) { table = count_sparse(codes, each, team); });
+        return nb::make_tuple(to_numpy(std::move(table.values)), to_numpy(std::move(table.columns)), to_numpy(std::move(table.starts)));
+    }, kCodes, nb::arg("levels"), nb::arg("weights").none(), nb::arg("threads"));
+
+    m.def("gather", [](CodeArray<Code> array, Sizes levels, Array<const double, 2> table, Array<double, 2> out, size_t threads) {
+        auto codes = view(array, levels);
+        require(table.shape(0) == codes.n_categories(), "the table needs a row for each category");
+        require(out.size() == codes.n_rows * table.shape(1), "out has the wrong size");
+        with_team(threads, [&](Team& team) { gather(codes, table.data(), table.shape(1), out.data(), team); });
+    }, kCodes, nb::arg("levels"), nb::arg("table"), kOut, nb::arg("threads"));
+
+    bind_replicates<Code, uint8_t>(m);
+    bind_replicates<Code, double>(m);
+    bind_recode<Code, int8_t>(m);
+    bind_recode<Code, int16_t>(m);
+    bind_recode<Code, int32_t>(m);
+    bind_recode<Code, int64_t>(m);
+}
+
+void bind(nb::module_& m) {
+    bind_codes<uint8_t>(m);
+    bind_codes<uint16_t>(m);
+    m.def("vector_bits", &vector_bits);
+
+    m.def("draw", [](Array<const uint32_t, 2> keys, Array<const int64_t, 2> blocks, Array<const int64_t, 2> draws,
+                     Array<uint8_t, 2> out, size_t threads) {
+        size_t n_rows = 0, n_replicates = keys.shape(0), n_blocks = blocks.shape(0);
+        require(keys.shape(1) == 2 && blocks.shape(1) == 2, "keys and blocks need two columns");
+        for (size_t b = 0; b < n_blocks; ++b) n_rows += size_t(blocks(b, 1));
+        require(draws.size() == n_replicates * n_blocks && out.size() == n_rows * n_replicates, "draws or out has the wrong size");
+        with_team(threads, [&](Team& team) { draw(keys.data(), n_replicates, blocks.data(), n_blocks, draws.data(), out.data(), team); });
+    }, nb::arg("keys"), nb::arg("blocks"), nb::arg("draws"), kOut, nb::arg("threads"));
+
+    // With `bounds`, the product is by the transpose.
+    m.def("sparse_times", [](Array<const double, 1> values, Array<const int32_t, 1> columns, Array<const int64_t, 1> starts,
+                             size_t n_columns, Sizes bounds, Array<const double, 2> x, Array<double, 2> out, size_t threads) {
+        SparseView table{starts.data(), columns.data(), values.data(), starts.size() - 1, n_columns};
+        bool transposed = !bounds.empty();
+        require(x.shape(0) == (transposed ? table.n_rows : n_columns), "x has the wrong size");
+        require(out.size() == (transposed ? n_columns : table.n_rows) * x.shape(1), "out has the wrong size");
+        with_team(threads, [&](Team& team) {
+            if (transposed) sparse_transposed_times(table, bounds, x.data(), x.shape(1), out.data(), team);
+            else sparse_times(table, x.data(), x.shape(1), out.data(), team);
+        });
+    }, nb::arg("values"), nb::arg("columns"), nb::arg("starts"), nb::arg("n_columns"), nb::arg("bounds"), nb::arg("x"), kOut, nb::arg("threads"));
+}
+
+}  // namespace
+
+#define FASTCA_DEFINE(name) NB_MODULE(name, m) { bind(m); }
+FASTCA_DEFINE(FASTCA_MODULE)

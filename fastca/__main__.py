@@ -1,0 +1,5 @@
+import sys
+
+from fastca.cli import main
+
+sys.exit(main())

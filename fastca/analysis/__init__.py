@@ -1,0 +1,1 @@
+"""`ca` and `mca`, and their frozen results."""

@@ -1,0 +1,79 @@
+"""The categories of a Burt table: their labels, and which of them an analysis shows."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from fastca.analysis.models import Masks
+from fastca.backends.protocols import Matrix
+from fastca.data.chunks import Variables
+from fastca.data.levels import MISSING, label_of, name_of
+from fastca.data.roles import Coding
+from fastca.errors import InputError, listing, not_found
+
+
+class Categories:
+    """In the order of the table, where crisp variables come first."""
+
+    def __init__(self, variables: Variables, coding: Coding, table: Matrix) -> None:
+        sizes, rank = (
+            [len(variable.levels) for variable in variables],
+            {name: q for q, name in enumerate(coding.variables)},
+        )
+        self.coding = coding
+        self.variable = np.repeat(np.array([variable.name for variable in variables], dtype=object), sizes)
+        self.level = np.array([level for variable in variables for level in variable.levels], dtype=object)
+        self.labels = self.variable + ":" + self.level
+        self.rank = np.repeat([rank[variable.name] for variable in variables], sizes)
+        self.totals = table @ (np.arange(sum(sizes)) < sizes[0]).astype(float)
+        if (negative := self.totals < 0).any():
+            raise InputError(
+                f"The cells of {listing(self.labels[negative])} add up to less than 0, so it has no mass. Check the coding."
+            )
+
+    def masks(self, subset: Any, exclude: Any) -> Masks:
+        active = self.rank < len(self.coding.active)
+        wanted = (self.totals > 0) & ~self._chosen(exclude)
+        if self.coding.missing != "category":
+            wanted &= self.level != MISSING
+        if subset is not None:  # A subset that names no supplementary category leaves them all in.
+            inside = self._chosen(subset)
+            wanted &= inside | (~active & ~inside[~active].any())
+        if not (wanted & active).any():
+            raise InputError(
+                "No active category is left to analyse. Check `subset`, `exclude` and `missing`."
+            )
+        order = np.argsort(self.rank, kind="stable")
+        return Masks(active & (self.totals > 0), active & wanted, order[wanted[order]])
+
+    def _chosen(self, labels: Any) -> np.ndarray:
+        """From labels, or from (variable, level) pairs where a colon makes a label ambiguous."""
+        chosen = np.zeros(self.labels.size, bool)
+        if labels is None:
+            return chosen
+        positions: dict[Any, list[int]] = defaultdict(list)
+        for position, keys in enumerate(
+            zip(self.labels, zip(self.variable, self.level, strict=True), strict=True)
+        ):
+            for key in keys:
+                positions[key].append(position)
+        for label in [labels] if np.isscalar(labels) else labels:
+            key = (name_of(label[0]), label_of(label[1])) if isinstance(label, tuple | list) else str(label)
+            if key not in positions:
+                raise not_found("category", key, self.labels.tolist())
+            if len(positions[key]) > 1:
+                raise InputError(
+                    f"Two categories have the label {label!r}. Name the one you mean as a (variable, level) pair."
+                )
+            chosen[positions[key]] = True
+        return chosen
+
+    def notes(self) -> list[str]:
+        n_levels = np.bincount(self.rank, self.totals > 0)
+        constant = [name for name, n in zip(self.coding.active, n_levels, strict=False) if n == 1]
+        if not constant:
+            return []
+        return [
+            f"Everyone has the same level of {listing(constant)}. Such a variable only dilutes the inertia: leave it out."
+        ]

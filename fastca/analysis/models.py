@@ -1,0 +1,166 @@
+"""A table with the roles of its points: what the core needs, ready for any backend.
+
+A fit, its replicates and its permutations all go through these methods, with different tables.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastca.backends import cpu, matrices
+from fastca.backends.portable import Backend
+from fastca.backends.protocols import Array, Matrix
+from fastca.core import multiple, simple
+from fastca.core.burt import Blocks, Burt, Layout
+from fastca.core.common import Plan, Selection, Solution, total
+from fastca.data.chunks import Variables
+from fastca.data.roles import Coding
+
+
+class Masks(NamedTuple):
+    """The roles of the points on one side."""
+
+    active: np.ndarray  # (points,) or (batch, points)
+    analysed: np.ndarray  # likewise
+    shown: np.ndarray  # the positions of those in the result, in its order
+
+    def on(self, backend: Backend) -> Selection:
+        active, analysed = (backend.put(np.atleast_2d(mask)[..., None].astype(float)) for mask in self[:2])
+        return Selection(
+            active, analysed, backend.put(np.flatnonzero(np.atleast_2d(self.analysed).any(axis=0)))
+        )
+
+
+class Axes(NamedTuple):
+    """A solution on the host, from which other tables can start."""
+
+    inertias: np.ndarray  # (axes,)
+    vectors: np.ndarray  # (points, axes and spares)
+
+
+@dataclass(frozen=True, eq=False)
+class TableModel:
+    table: Matrix
+    sides: tuple[Masks, Masks]  # columns, rows
+    column_labels: np.ndarray  # all of them, to match the columns of new rows
+    transposed: bool  # whether the rows, being fewer, are the side that is decomposed
+    method = "ca"
+    n_variables = 0
+
+    @property
+    def decomposed(self) -> Masks:
+        return self.sides[self.transposed]
+
+    def _sides(self, backend: Backend) -> tuple[Selection, ...]:
+        return tuple(side.on(backend) for side in self.sides)
+
+    def solve(self, backend: Backend, table: Matrix, start: Axes, plan: Plan) -> Solution:
+        vectors = backend.put(start.vectors[None])
+        return backend.compiled(simple.solve)(backend.table(table), self._sides(backend), vectors, plan=plan)
+
+    def describe(self, backend: Backend, table: Matrix) -> tuple[tuple[Array, ...], ...]:
+        tables = backend.table(table), backend.table(matrices.squared(table))
+        return backend.compiled(simple.describe)(*tables, self._sides(backend))
+
+    def association(self, backend: Backend, table: Matrix, plan: Plan) -> Array:
+        masses, _, distances = self.describe(backend, table)[0]
+        return total(backend.xp.where(masses > 0, masses * distances, 0.0))[:, 0, 0]
+
+    def project(
+        self,
+        backend: Backend,
+        table: Matrix,
+        masses: list[np.ndarray],
+        standard: list[np.ndarray],
+        start: Axes,
+        plan: Plan,
+    ) -> tuple[Array, ...]:
+        fit = (tuple(backend.put(side[None]) for side in each) for each in (masses, standard))
+        return backend.compiled(simple.project)(backend.table(table), self._sides(backend), *fit)
+
+
+@dataclass(frozen=True, eq=False)
+class BurtModel:
+    method: str
+    table: Matrix  # weights have the mean 1
+    sides: tuple[Masks]
+    variables: Variables
+    coding: Coding
+    transposed = False
+
+    @property
+    def decomposed(self) -> Masks:
+        return self.sides[0]
+
+    @property
+    def n_variables(self) -> int:
+        return len(self.coding.active)
+
+    @cached_property
+    def variable_of(self) -> np.ndarray:
+        """For each category, the position of its variable."""
+        return np.repeat(
+            np.arange(len(self.variables)), [len(variable.levels) for variable in self.variables]
+        )
+
+    def _layout(self, backend: Backend) -> Layout:
+        return Layout(self.decomposed.on(backend), backend.put(np.eye(len(self.variables))[self.variable_of]))
+
+    def blocks(self, backend: Backend, table: Matrix) -> Blocks:
+        fuzzy = any(variable.fuzzy for variable in self.variables)
+        return Blocks(
+            backend.table(table),
+            backend.table(matrices.diagonal_blocks(table, self.variable_of)) if fuzzy else None,
+        )
+
+    def solve(self, backend: Backend, table: Matrix, start: Axes, plan: Plan) -> Solution:
+        inertias, vectors = (backend.put(part[None]) for part in start)
+        return backend.compiled(multiple.solve)(
+            self.blocks(backend, table), self._layout(backend), inertias, vectors, plan=plan
+        )
+
+    def describe(self, backend: Backend, axes: Axes, plan: Plan) -> multiple.Description:
+        blocks = self.blocks(backend, self.table), self.blocks(backend, matrices.squared(self.table))
+        diagonal, found = (
+            backend.put(self.table.diagonal()[None, :, None].copy()),
+            (backend.put(part[None]) for part in axes),
+        )
+        return backend.compiled(multiple.describe)(
+            *blocks, diagonal, self._layout(backend), *found, plan=plan
+        )
+
+    def association(self, backend: Backend, table: Matrix, plan: Plan) -> Array:
+        blocks = self.blocks(backend, table), self.blocks(backend, matrices.squared(table))
+        return backend.compiled(multiple.association)(*blocks, self._layout(backend), plan=plan)
+
+    def project(
+        self,
+        backend: Backend,
+        table: Matrix,
+        masses: list[np.ndarray],
+        standard: list[np.ndarray],
+        start: Axes,
+        plan: Plan,
+    ) -> tuple[Array, ...]:
+        fit = backend.put(start.inertias[None]), backend.put(standard[0][None])
+        return backend.compiled(multiple.project)(
+            self.blocks(backend, table), self._layout(backend), *fit, plan=plan
+        )
+
+    def burt(self) -> Burt:
+        """The fitted table on the host, for what is worked out on request."""
+        host = cpu.host()
+        return Burt(self.blocks(host, self.table), self._layout(host), self.n_variables)
+
+
+Model = TableModel | BurtModel
+
+
+def on_host(backend: Backend, result: Any) -> Any:
+    """A result of the core, with its arrays as NumPy's."""
+    if not isinstance(result, tuple):
+        return backend.get(result)
+    parts = [on_host(backend, part) for part in result]
+    return type(result)(*parts) if hasattr(result, "_fields") else tuple(parts)

@@ -1,0 +1,290 @@
+"""The flags. Most have the name of the Python argument that they become."""
+
+import argparse
+import csv
+import re
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, NoReturn
+
+from fastca.analysis.fit import MAPS
+from fastca.backends.selection import NAMES
+from fastca.core.multiple import METHODS
+from fastca.data.recodings import KINDS, Recoding
+from fastca.errors import InputError
+from fastca.inference.table_schemes import SCHEMES
+from fastca.version import __version__
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(allow_abbrev=False, **options)  # An abbreviation would break when a flag is added.
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: error: {message}. See `{self.prog} --help`.\n")
+
+
+def _typed(
+    expected: str, convert: Callable[[str], Any], valid: Callable[[Any], bool] = lambda _: True
+) -> Callable[[str], Any]:
+    def parse_value(text: str) -> Any:
+        try:
+            if valid(value := convert(text)):
+                return value
+        except InputError as error:
+            raise argparse.ArgumentTypeError(str(error).rstrip(".")) from None
+        except (ValueError, KeyError, TypeError):
+            pass
+        raise argparse.ArgumentTypeError(f"expected {expected}, not {text!r}")
+
+    return parse_value
+
+
+def _names(text: str) -> list[str]:
+    """Separated by commas. A name that holds one goes in double quotes."""
+    return [name.strip() for name in next(csv.reader([text], skipinitialspace=True), [])]
+
+
+def _recoding(text: str) -> tuple[str, Recoding]:
+    name, _, recipe = text.rpartition("=")
+    kind, _, given = recipe.partition(":")
+    values = [float(value) for value in given.split(",") if value]
+    if kind in ("bins", "fuzzy") and given:
+        return name, KINDS[kind](int(given) if given.isdecimal() else values)
+    return name, KINDS[kind](*values)
+
+
+_COUNT = _typed("a positive whole number", int, lambda n: n > 0)
+_AXES = _typed(
+    "axes from 1, such as 1,2",
+    lambda text: [int(axis) - 1 for axis in text.split(",")],
+    lambda axes: min(axes) >= 0,
+)
+_LIST: dict[str, Any] = {"type": _names, "action": "extend", "metavar": "A,B"}
+
+
+def _add_reading(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("files", nargs="+", type=Path, metavar="FILE", help="data files, or folders of them")
+    add = parser.add_argument_group("reading").add_argument
+    add(
+        "--delimiter",
+        type=lambda text: "\t" if text in ("tab", "\\t") else text,
+        help="one character, or tab",
+    )
+    add("--encoding", help="such as utf-8 or cp1250")
+    add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
+    add("--skip-rows", type=int, metavar="N", help="lines above the header")
+    add("--no-header", dest="header", action="store_false", default=None, help="name the columns 0, 1, ...")
+    add("--na", **_LIST, help="the cells that mean missing, in place of NA; '' for none")
+    add("--keep-blank-rows", action="store_true", default=None, help="an empty row is a respondent")
+    add("--sheet", help="of a workbook, by name")
+    add("--catalog", type=Path, metavar="FILE", help="the value labels of a SAS data set")
+    add("--memory", metavar="SIZE", help="stream the files if their codes take more than this (256M)")
+
+
+def _add_microdata(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("variables").add_argument
+    add("--columns", **_LIST, help="the active variables (all that no other flag names)")
+    add("--supplementary", **_LIST, help="variables to project")
+    add("--supplementary-numeric", **_LIST, help="measurements to correlate with the axes")
+    add("--method", choices=METHODS, help="default: adjusted")
+    add("--weights", metavar="COLUMN", help="sampling weights")
+    add("--counts", metavar="COLUMN", help="how many respondents a row stands for")
+    add("--subset", **_LIST, help="categories to keep, as variable:level")
+    add("--exclude", **_LIST, help="categories to leave out")
+    add("--missing", choices=("category", "exclude", "drop"), help="default: category")
+    add(
+        "--missing-codes", **_LIST, help="values that mean missing, such as -9,99, or age=99 for one variable"
+    )
+    recipes = "bins:4, bins:25,40,65, fuzzy:3, doubled:1,10, escofier or pool:0.01"
+    add(
+        "--recode",
+        type=_typed(f"COLUMN= and then {recipes}", _recoding),
+        action="append",
+        metavar="COLUMN=HOW",
+        help=recipes,
+    )
+    add("--categorical", **_LIST, help="accept these although they look like identifiers or measurements")
+    add = parser.add_argument_group("sample design").add_argument
+    add("--strata", metavar="COLUMN")
+    add("--clusters", metavar="COLUMN")
+    add("--lonely", choices=("error", "certainty", "pool"), help="what to do with a stratum of one cluster")
+    add("--replicates", **_LIST, help="the columns of replicate weights, or a pattern such as 'pwgtp*'")
+    add("--replicate-method", metavar="METHOD", help="sdr, brr, fay, jk1, jk2, jkn or bootstrap")
+    add("--rho", type=float, help="Fay's coefficient")
+    add(
+        "--scale",
+        type=_typed("numbers", lambda text: [*map(float, text.split(","))]),
+        help="the variance factor, or one for each replicate",
+    )
+    add("--df", type=_COUNT, help="degrees of freedom, in place of the design's")
+
+
+def _add_table(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("table").add_argument
+    add("--columns", **_LIST, help="the active columns (all that no other flag names)")
+    add("--supplementary-columns", "--supplementary", **_LIST)
+    for flag in ("--supplementary-rows", "--subset-rows", "--subset-columns"):
+        add(flag, **_LIST)
+    add(
+        "--cross",
+        type=_typed("two columns", _names, lambda names: len(names) == 2),
+        metavar="A,B",
+        help="make the table from these two columns",
+    )
+    add(
+        "--values",
+        "--weights",
+        "--counts",
+        metavar="COLUMN",
+        help="with --cross: the column to add up, as in a table in long form",
+    )
+    add("--missing", choices=("category", "drop"), help="with --cross; default: category")
+    add("--missing-codes", **_LIST, help="with --cross: values that mean missing")
+    add("--scheme", choices=SCHEMES, help="of the bootstrap; default: multinomial")
+    add(
+        "--sample-size",
+        type=_COUNT,
+        metavar="N",
+        help="the observations behind a table that does not hold counts",
+    )
+
+
+def _add_fitting(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("fitting").add_argument
+    components = _typed(
+        "a positive whole number or all",
+        lambda text: None if text == "all" else int(text),
+        lambda k: k is None or k > 0,
+    )
+    add("--components", type=components, default=2, metavar="K", help="axes to keep, or all (2)")
+    add("--solver", choices=("auto", "dense", "iterative"))
+    add("--max-iter", type=_COUNT, metavar="N")
+    add("--tol", type=float)
+    add("--varimax", action="store_true", help="rotate the axes")
+    add("--flip", type=_AXES, metavar="AXES", help="make these axes point the other way")
+    _add_backend(add)
+    add = parser.add_argument_group("inference").add_argument
+    add(
+        "--bootstrap",
+        type=_COUNT,
+        nargs="?",
+        const=1000,
+        metavar="R",
+        help="replicates (1000, or one for each replicate weight)",
+    )
+    add("--kind", choices=("total", "partial"))
+    add("--align", choices=("procrustes", "axes"))
+    add("--seed", type=_typed("a whole number, 0 or more", int, lambda seed: seed >= 0))
+    shard = _typed(
+        "i/n, with i from 0 to n - 1",
+        lambda text: tuple(map(int, text.split("/"))),
+        lambda pair: len(pair) == 2 and 0 <= pair[0] < pair[1],
+    )
+    add("--shard", type=shard, metavar="I/N", help="run part I of N, from 0, for `fastca merge`")
+    add("--checkpoint", type=Path, metavar="FILE", help="default: in --out, until the run ends")
+    add("--checkpoint-interval", type=float, metavar="SECONDS", help="default: 60")
+    add("--scheduler", metavar="ADDRESS", help="of a Dask cluster to run the replicates on")
+    add("--tests", action="store_true", help="chi-square and Malinvaud's tests, or an MCA's test values")
+    add("--permutations", type=_COUNT, metavar="R", help="test the inertias by permutation")
+    add("--influence", action="store_true", help="how far the axes turn without each point")
+
+
+def _add_backend(add: Callable[..., Any]) -> None:
+    add("--backend", choices=NAMES)
+    add("--device", help="such as gpu:1")
+
+
+def _add_results(parser: argparse.ArgumentParser) -> Callable[..., Any]:
+    add = parser.add_argument_group("results").add_argument
+    add(
+        "--level",
+        type=_typed("a number between 0 and 1", float, lambda level: 0 < level < 1),
+        default=0.95,
+        help="of intervals and regions (0.95)",
+    )
+    add(
+        "--regions",
+        choices=("ellipses", "hulls", "covering", "delta"),
+        help="to save and draw; delta needs no bootstrap",
+    )
+    add("--map", choices=MAPS, default="symmetric", metavar="SCALING", help=", ".join(MAPS))
+    add("--axes", type=_AXES, metavar="A,B", help="of the map (1,2)")
+    add(
+        "--report",
+        type=Path,
+        nargs="?",
+        const=True,
+        metavar="FILE",
+        help="an HTML report (report.html, in --out if given)",
+    )
+    return add
+
+
+def _add_scores(add: Callable[..., Any], *flags: str) -> None:
+    add(
+        *flags,
+        dest="scores",
+        type=Path,
+        metavar="FILE",
+        help="write the rows' coordinates, as .parquet or .csv",
+    )
+    add("--id", metavar="COLUMN", help="the identifier to write beside them")
+
+
+def parse(argv: Sequence[str]) -> argparse.Namespace:
+    parser = _Parser(prog="fastca", description="Fast correspondence analysis with bootstrap inference.")
+    parser.add_argument("--version", action="version", version=f"fastca {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, purpose: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=purpose, description=purpose.capitalize() + ".")
+
+    for name, purpose, add_own in (
+        ("mca", "analyse respondents' answers", _add_microdata),
+        ("ca", "analyse a two-way table", _add_table),
+    ):
+        analysis = command(name, purpose)
+        for add_flags in (add_own, _add_fitting, _add_reading):
+            add_flags(analysis)
+        add = _add_results(analysis)
+        add("--out", type=Path, metavar="DIR", help="the folder for tables, the map and the saved results")
+        _add_scores(add, "--scores")
+
+    merge = command("merge", "join the shards in a folder and write the results there")
+    merge.add_argument("out", type=Path, metavar="DIR")
+    _add_results(merge)
+
+    transform = command("transform", "score new files with a saved fit")
+    transform.add_argument(
+        "fit", type=Path, metavar="FIT", help="fit.npz; the scores go to standard output without --scores"
+    )
+    _add_reading(transform)
+    _add_scores(transform.add_argument, "--scores", "--out")
+    transform.add_argument(
+        "--unknown", choices=("error", "ignore"), default="error", help="for a level that the fit never saw"
+    )
+
+    command("info", "show versions, backends, devices, threads and the kernel in use")
+    selftest = command("selftest", "check a backend against the portable code")
+    _add_backend(selftest.add_argument)
+    selftest.add_argument(
+        "--require-kernels", action="store_true", help="fail if the compiled kernels are absent"
+    )
+    return parser.parse_args(_with_negative_values_attached(argv))
+
+
+def _with_negative_values_attached(argv: Sequence[str]) -> list[str]:
+    """argparse would take the -9,99 of `--missing-codes -9,99` for a flag."""
+    joined: list[str] = []
+    for word in argv:
+        if re.match(r"-\d", word) and joined and joined[-1].startswith("--") and "=" not in joined[-1]:
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return joined
+
+
+def given(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
+    """Those of these flags that were used, so that the Python defaults stand for the others."""
+    return {name: value for name in names if (value := getattr(arguments, name, None)) is not None}

@@ -1,0 +1,222 @@
+"""`fastca ca`, `mca`, `merge` and `transform`."""
+
+import sys
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+import fastca
+from fastca.cli.arguments import given
+from fastca.cli.log import log, timed
+from fastca.cli.outputs import Folder, check_destinations, write_results
+from fastca.data.columns import check_names
+from fastca.data.parts import column_names
+from fastca.data.roles import assign
+from fastca.data.table import read_table
+from fastca.errors import InputError, not_installed
+from fastca.inference.checkpoints import Checkpoint, shard_suffix
+from fastca.report.scores import stream_scores
+from fastca.report.sections import Section, as_text, from_table
+from fastca.report.summary import bootstrap_section
+
+_READING = (
+    "delimiter",
+    "encoding",
+    "decimal",
+    "skip_rows",
+    "header",
+    "na",
+    "keep_blank_rows",
+    "sheet",
+    "catalog",
+    "memory",
+)
+_FITTING = ("solver", "max_iter", "tol", "backend", "device")
+_NEEDS = {
+    "bootstrap": ("shard", "checkpoint", "checkpoint_interval", "scheduler", "kind"),
+    "out": ("shard", "regions"),
+    "scores": ("id",),
+}
+
+
+def analyse(arguments: Namespace) -> None:
+    _check_combination(arguments)
+    source = fastca.Source(arguments.files, **given(arguments, *_READING))
+    check_destinations(arguments, source)
+    folder = Folder(arguments, source)
+    with _client(arguments.scheduler) as client:
+        with timed("fitted"):
+            data = source if arguments.command == "mca" else _table(arguments, source)
+            fit: fastca.Fit = _mca(arguments, source) if arguments.command == "mca" else _ca(arguments, data)
+        fit = fit.varimax() if arguments.varimax else fit
+        fit = fit.flip(*arguments.flip) if arguments.flip else fit
+        if arguments.axes:
+            fit._check_axes(arguments.axes, 2)
+        boot = _bootstrap(arguments, fit, client) if arguments.bootstrap else None
+
+    sections = list(_tests(arguments, fit, folder))
+    if arguments.shard:
+        assert boot is not None
+        folder.save(f"shard{shard_suffix(arguments.shard)}.npz", boot)
+    else:
+        sections = [bootstrap_section(boot, arguments.level), *sections] if boot else sections
+        write_results(arguments, folder, fit, boot)
+    if arguments.scores:
+        with timed("wrote the scores"):
+            fastca.write_scores(fit, data, arguments.scores, identifier=arguments.id)
+    folder.finish(boot)
+    if arguments.out and arguments.bootstrap and not arguments.checkpoint:
+        Checkpoint.path_for(arguments.out, arguments.shard).unlink(missing_ok=True)
+    _print(fit, sections)
+
+
+def merge(arguments: Namespace) -> None:
+    boot = fastca.merge(arguments.out)
+    check_destinations(arguments, None)
+    folder = Folder(arguments, None)
+    write_results(arguments, folder, boot.fit, boot)
+    folder.finish(boot)
+    _print(boot.fit, [bootstrap_section(boot, arguments.level)])
+
+
+def transform(arguments: Namespace) -> None:
+    saved = fastca.load(arguments.fit)
+    fit = saved.fit if isinstance(saved, fastca.Bootstrap) else saved
+    if not isinstance(fit, fastca.Fit):
+        raise InputError(f"{arguments.fit} holds no fit. Give the fit.npz that `--out` wrote.")
+    as_fitted = {"na": fit._model.coding.na} if isinstance(fit, fastca.MCAFit) else {}
+    source = fastca.Source(arguments.files, **as_fitted | given(arguments, *_READING))
+    if arguments.scores is None:
+        stream_scores(fit, source, sys.stdout.buffer, True, arguments.id, arguments.unknown)
+    else:
+        n_rows = fastca.write_scores(
+            fit, source, arguments.scores, identifier=arguments.id, unknown=arguments.unknown
+        )
+        log(f"wrote {n_rows:,} rows to {arguments.scores}")
+
+
+def _print(fit: fastca.Fit, sections: list[Section]) -> None:
+    print(fit.summary(), *([as_text(sections)] if sections else []), sep="\n\n", flush=True)
+
+
+def _check_combination(arguments: Namespace) -> None:
+    """A flag that would do nothing is a mistake."""
+    needs = {**_NEEDS, "cross": ("values", "missing", "missing_codes") if arguments.command == "ca" else ()}
+    for needed, dependants in needs.items():
+        if getattr(arguments, needed, None) is None and (used := given(arguments, *dependants)):
+            raise InputError(f"--{next(iter(used)).replace('_', '-')} needs --{needed}.")
+    if arguments.regions not in (None, "delta") and not arguments.bootstrap:
+        raise InputError(f"--regions {arguments.regions} needs --bootstrap.")
+    if arguments.shard and (arguments.report or arguments.regions):
+        raise InputError(
+            "A shard has only some of the replicates. Give --report and --regions to `fastca merge`."
+        )
+
+
+def _missing_codes(arguments: Namespace, variables: list[str]) -> dict[str, list[str]] | None:
+    """`99` is for every variable, and `age=99` for one."""
+    if arguments.missing_codes is None:
+        return None
+    codes = [code.rpartition("=")[::2] for code in arguments.missing_codes]
+    check_names([name for name, _ in codes if name], variables, "the analysis")
+    return {variable: [code for name, code in codes if name in ("", variable)] for variable in variables}
+
+
+def _mca(arguments: Namespace, source: fastca.Source) -> fastca.Fit:
+    design = given(arguments, "strata", "clusters", "lonely", "replicates", "rho", "scale", "df")
+    design |= {name: design[name][0] for name in ("replicates", "scale") if len(design.get(name, ())) == 1}
+    design |= {"method": arguments.replicate_method} if arguments.replicate_method else {}
+    roles = ("columns", "supplementary", "supplementary_numeric", "weights", "counts", "categorical")
+    options = given(arguments, "method", "subset", "exclude", "missing", *roles, *_FITTING)
+    options |= {"design": fastca.Design(**design) if design else None, "recode": dict(arguments.recode or ())}
+    if arguments.id is not None or arguments.missing_codes is not None:
+        present = column_names(source)
+        check_names([arguments.id] if arguments.id else [], present, "the data")
+        present = present if arguments.columns else [name for name in present if name != arguments.id]
+        named = assign(present, options["design"], **given(arguments, *roles))
+        options |= {
+            "columns": named.coding.active,
+            "missing_codes": _missing_codes(arguments, [*named.coding.variables, *named.measurements]),
+        }
+    return fastca.mca(source, arguments.components, **options)
+
+
+def _table(arguments: Namespace, source: fastca.Source) -> Any:
+    data: Any = source
+    if arguments.cross:
+        codes = _missing_codes(arguments, arguments.cross)
+        data = fastca.crosstab(
+            source, *arguments.cross, missing_codes=codes, **given(arguments, "values", "missing")
+        )
+    return read_table(
+        data, arguments.columns and [*arguments.columns, *(arguments.supplementary_columns or ())]
+    )
+
+
+def _ca(arguments: Namespace, table: Any) -> fastca.Fit:
+    roles = given(arguments, "supplementary_rows", "supplementary_columns", "subset_rows", "subset_columns")
+    return fastca.ca(table, arguments.components, **roles, **given(arguments, *_FITTING))
+
+
+@contextmanager
+def _client(address: str | None) -> Iterator[Any]:
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise not_installed("--scheduler", "distributed", "dask") from None
+    try:
+        client = Client(address, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"No Dask scheduler answers at {address} ({error}). Check the address.") from None
+    with client:
+        yield client
+
+
+def _bootstrap(arguments: Namespace, fit: fastca.Fit, client: Any) -> fastca.Bootstrap:
+    options = given(
+        arguments, "kind", "scheme", "align", "sample_size", "seed", "shard", "checkpoint_interval"
+    )
+    checkpoint = arguments.checkpoint or arguments.out
+    if checkpoint and (kept := Checkpoint.path_for(checkpoint, arguments.shard)).exists():
+        log(f"resuming from {kept}")
+    with timed("bootstrapped"):
+        return fastca.bootstrap(
+            fit, arguments.bootstrap, checkpoint=checkpoint, client=client, progress=True, **options
+        )
+
+
+def _tests(arguments: Namespace, fit: fastca.Fit, folder: Folder) -> Iterator[Section]:
+    def section(name: str, title: str, table: Any, remarks: tuple[str, ...] = ()) -> Section:
+        columns = {column: table[column].to_numpy() for column in table}
+        folder.table(f"{name}.csv", {table.index.name: np.asarray(table.index), **columns})
+        return from_table(title, columns, table.index, remarks)
+
+    if arguments.tests and isinstance(fit, fastca.CAFit):
+        test = fastca.chi_square_test(fit, sample_size=arguments.sample_size)
+        remark = f"Chi-square {test.statistic:,.2f} on {test.df} df, p = {test.p_value:.4g}; Cramér's V {test.cramers_v:.4f}"
+        yield section(
+            "tests",
+            "Malinvaud's test of each axis",
+            fastca.malinvaud_test(fit, sample_size=arguments.sample_size),
+            (remark,),
+        )
+    elif arguments.tests:
+        yield section("tests", "Test values", fastca.v_test(fit))
+    if arguments.permutations:
+        with timed("permuted"):
+            permuted = fastca.permutation_test(fit, arguments.permutations, seed=arguments.seed)
+        yield section(
+            "permutations",
+            f"Permutation test: {arguments.permutations:,} permutations, seed {permuted.seed}",
+            permuted.to_frame(),
+        )
+    for side in ("rows", "columns")[isinstance(fit, fastca.MCAFit) :] if arguments.influence else ():
+        yield section(
+            f"influence-{side}", f"Influence of the {side}, in degrees", fastca.influence(fit, points=side)
+        )

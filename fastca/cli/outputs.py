@@ -1,0 +1,172 @@
+"""The output folder."""
+
+import hashlib
+import json
+import os
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import fastca
+from fastca.analysis.fit import MAPS, PRINCIPAL
+from fastca.cli.arguments import given
+from fastca.cli.diagnostics import versions
+from fastca.cli.log import log
+from fastca.data.files.atomic import replacing
+from fastca.data.files.source import fingerprints
+from fastca.errors import InputError, listing, warn
+from fastca.inference.checkpoints import shard_suffix
+from fastca.report import interactive, scene, tables
+from fastca.report.scores import check_not_input, check_scores_path
+
+_USUAL = (
+    *(
+        "eigenvalues.csv",
+        "columns.csv",
+        "rows.csv",
+        "map.png",
+        "fit.npz",
+        "bootstrap.npz",
+        "tests.csv",
+        "permutations.csv",
+    ),
+    *(f"{kind}-{side}.csv" for kind in ("regions", "influence") for side in scene.SIDES),
+)
+
+
+def check_destinations(arguments: Namespace, source: fastca.Source | None) -> None:
+    """Before the work, so that none is lost for want of somewhere to put it."""
+    if arguments.report:
+        interactive.plotly()
+        arguments.report = (
+            Path(arguments.out or ".", "report.html") if arguments.report is True else arguments.report
+        )
+    if scores := getattr(arguments, "scores", None):
+        check_scores_path(scores, source)
+    files = [path for path in (arguments.report, scores) if path] + [
+        arguments.out / name for name in _USUAL if arguments.out
+    ]
+    for file in files:
+        check_not_input(file, source)
+        try:
+            file.parent.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(
+                f"Cannot make the folder {file.parent}: {error.strerror}. Choose another."
+            ) from None
+        if file.is_dir() or not os.access(file.parent, os.W_OK):
+            raise InputError(f"Cannot write {file}. Choose another place.")
+
+
+class Folder:
+    """Writes into `--out`, if there is one, and ends with a record of the run that names every file."""
+
+    def __init__(self, arguments: Namespace, source: fastca.Source | None) -> None:
+        self.path: Path | None = arguments.out
+        self.arguments, self.written = arguments, list[str]()
+        self.inputs = fingerprints(source) if source and self.path else {}
+
+    def file(self, name: str) -> Path:
+        assert self.path is not None
+        self.written.append(name)
+        return self.path / name
+
+    def table(self, name: str, columns: dict[str, Any]) -> None:
+        if self.path:
+            tables.write_csv(self.file(name), columns)
+
+    def save(self, name: str, result: Any) -> None:
+        if self.path and result is not None:
+            result.save(self.file(name))
+
+    def finish(self, boot: fastca.Bootstrap | None) -> None:
+        if self.path is None:
+            return
+        shard = getattr(self.arguments, "shard", None)
+        record = {
+            "versions": versions(),
+            "options": given(self.arguments, *vars(self.arguments)),
+            "seed": getattr(self.arguments, "seed", None) if boot is None else boot.seed,
+            "inputs": self.inputs,
+            "fingerprint": boot and boot._run.data,
+            "outputs": {
+                name: hashlib.sha256((self.path / name).read_bytes()).hexdigest() for name in self.written
+            },
+        }
+        if self.arguments.command == "merge" and (of_shards := sorted(self.path.glob("run-*-of-*.json"))):
+            first = json.loads(of_shards[0].read_bytes())
+            record |= {"inputs": first["inputs"], "shard_options": first["options"]}
+        with replacing(self.path / f"run{shard_suffix(shard)}.json") as file:
+            file.write(json.dumps(record, indent=2, default=str).encode() + b"\n")
+        if shard is None and (
+            stale := [name for name in _USUAL if name not in self.written and (self.path / name).exists()]
+        ):
+            warn(f"{listing(stale)} in {self.path} came from another run, and were left as they are.")
+        log(f"wrote {', '.join(self.written)} in {self.path}")
+
+
+def write_results(
+    arguments: Namespace, folder: Folder, fit: fastca.Fit, boot: fastca.Bootstrap | None
+) -> None:
+    """The saved results go first, since everything else can be made from them."""
+    folder.save("fit.npz", fit)
+    folder.save("bootstrap.npz", boot)
+    if folder.path:
+        sides = scene.SIDES[isinstance(fit, fastca.MCAFit) :]
+        folder.table("eigenvalues.csv", tables.eigenvalue_table(fit, boot, arguments.level))
+        for side in sides:
+            folder.table(f"{side}.csv", tables.point_table(fit, boot, side))
+        regions = [
+            _regions(arguments, fit, boot, side)
+            for side in sides
+            if arguments.regions or (boot and fit.n_components > 1)
+        ]
+        for own in regions:
+            frame = own.to_frame()
+            folder.table(f"regions-{own.points}.csv", {"label": frame.index, **frame})
+        if fit.n_components:
+            _draw(arguments, folder.file("map.png"), fit, regions or boot)
+    if arguments.report:
+        fit.report(arguments.report, regions=boot)
+
+
+def _regions(arguments: Namespace, fit: fastca.Fit, boot: fastca.Bootstrap | None, side: str) -> Any:
+    options = {"level": arguments.level, "axes": arguments.axes or (0, 1), "points": side}
+    if arguments.regions == "delta":
+        return fastca.delta_ellipses(fit, **options, **given(arguments, "align", "scheme", "sample_size"))
+    assert boot is not None
+    return {"hulls": boot.hulls, "covering": boot.covering_ellipses}.get(arguments.regions, boot.ellipses)(
+        **options
+    )
+
+
+def _draw(arguments: Namespace, path: Path, fit: fastca.Fit, regions: Any) -> None:
+    """On a figure of its own, which needs no display."""
+    from matplotlib.figure import Figure
+
+    from fastca.report.maps import FIGURE_SIZE
+
+    principal = [
+        side for side, scaling in zip(scene.SIDES, MAPS[arguments.map], strict=True) if scaling == PRINCIPAL
+    ]
+    drawn = (
+        [own for own in regions if own.points in principal]
+        if isinstance(regions, list)
+        else regions
+        if "columns" in principal
+        else None
+    )
+    if regions and not drawn:
+        warn(
+            f"The map {arguments.map} has no resampled points in principal coordinates, so it shows no regions."
+        )
+    figure = Figure(FIGURE_SIZE, layout="constrained")
+    fit.plot(
+        figure.add_subplot(),
+        map=arguments.map,
+        axes=arguments.axes,
+        regions=drawn or None,
+        level=arguments.level,
+    )
+    with replacing(path) as file:
+        figure.savefig(file, format="png", dpi=150, bbox_inches="tight")

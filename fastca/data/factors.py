@@ -1,0 +1,186 @@
+"""A raw column as indices into its distinct values."""
+
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from fastca.data import levels
+from fastca.data.columns import Column, TextStyle, arrow_numbers, is_arrow, single_array, unwrapped
+from fastca.data.levels import MISSING, SortKey
+from fastca.errors import InputError
+
+_DECIMAL_COMMA = re.compile(r"-?\d+,\d+")
+
+
+@dataclass(frozen=True)
+class Factors:
+    """Row i holds values[indices[i] - lowest], and is missing if that is outside the list."""
+
+    indices: np.ndarray  # signed integers
+    values: Sequence[Any]
+    any_outside: bool
+    lowest: int = 0
+    declared: bool = False  # the values are categories, in an order that the user chose
+    ordered: bool = False
+
+    def chosen(self) -> np.ndarray:
+        """The positions of the values that occur. Usually a few rows show them all."""
+        size, n_rows = len(self.values), self.indices.size
+        seen = self._seen_in(self.indices[:: n_rows // max(2048, 16 * size) + 1])
+        unseen = np.flatnonzero(~seen)
+        if unseen.size > 16:
+            seen = self._seen_in(self.indices)
+        else:
+            seen[unseen] = [(self.indices == self.lowest + position).any() for position in unseen.tolist()]
+        return np.flatnonzero(seen)
+
+    def _seen_in(self, indices: np.ndarray) -> np.ndarray:
+        seen = np.zeros(len(self.values) + 1, dtype=bool)
+        seen[self.positions(indices)] = True
+        return seen[:-1]
+
+    def positions(self, indices: np.ndarray | None = None) -> np.ndarray:
+        """Each row's position among the values, or their number for a missing row."""
+        shifted = (self.indices if indices is None else indices).astype(np.int64) - self.lowest
+        return np.minimum(shifted.view(np.uint64), len(self.values)).view(np.int64)
+
+
+def factorise(column: Column) -> Factors:
+    values = unwrapped(column.values)
+    try:
+        if hasattr(values, "categories"):
+            codes = values.codes
+            return Factors(
+                codes, values.categories.tolist(), codes.min(initial=0) < 0, 0, True, bool(values.ordered)
+            )
+        return _from_arrow(values, column.ordered_dictionary) if is_arrow(values) else _from_numpy(values)
+    except (TypeError, NotImplementedError) as error:
+        raise InputError(
+            f"Column {column.name!r} holds lists or other values that cannot be levels ({error}). "
+            "Leave it out with `columns`."
+        ) from None
+
+
+def _from_arrow(array: Any, ordered_dictionary: bool) -> Factors:
+    import pyarrow as pa
+
+    if pa.types.is_integer(array.type) or pa.types.is_floating(array.type):
+        return _from_numpy(*arrow_numbers(single_array(array)))
+    declared = pa.types.is_dictionary(array.type) and ordered_dictionary
+    array = single_array(array if pa.types.is_dictionary(array.type) else array.dictionary_encode())
+    indices, valid = arrow_numbers(array.indices)
+    if indices.dtype.kind == "u":
+        indices = indices.astype(np.int32)
+    indices = indices if valid is None else np.where(valid, indices, indices.dtype.type(-1))
+    values = (
+        _Listed(array.dictionary)
+        if len(array.dictionary) > levels.MOST_LEVELS
+        else array.dictionary.to_pylist()
+    )
+    return Factors(indices, values, valid is not None, 0, declared, declared and array.type.ordered)
+
+
+class _Listed(Sequence[Any]):
+    """An Arrow array whose values become Python's one by one: an identifier is refused before any do."""
+
+    def __init__(self, array: Any) -> None:
+        self.array = array
+
+    def __len__(self) -> int:
+        return len(self.array)
+
+    def __getitem__(self, position: Any) -> Any:
+        return self.array[position].as_py()
+
+
+def _from_numpy(array: np.ndarray, valid: np.ndarray | None = None) -> Factors:
+    if np.ma.isMaskedArray(array):
+        array, valid = np.ma.getdata(array), ~np.ma.getmaskarray(array)
+    array = np.ascontiguousarray(array)
+    if array.dtype.kind == "f":
+        valid = ~np.isnan(array) if valid is None else valid & ~np.isnan(array)
+        with np.errstate(invalid="ignore"):
+            whole = array.astype(np.int32)
+        array = whole if ((whole == array) | ~valid).all() else array
+    valid = None if valid is None or valid.all() else valid
+    if array.dtype.kind == "b" and valid is None:
+        return Factors(array.view(np.int8), (False, True), False)
+    if array.dtype.kind in "iu" and (small := _small_integers(array, valid)):
+        return small
+    import pandas as pd
+
+    indices, values = pd.factorize(array.astype(np.float32) if array.dtype == np.float16 else array)
+    indices = indices if valid is None else np.where(valid, indices, -1)
+    return Factors(indices, values, indices.min(initial=0) < 0)  # type: ignore[arg-type]
+
+
+def _small_integers(array: np.ndarray, valid: np.ndarray | None) -> Factors | None:
+    """Integers in a short range are their own indices."""
+    known = array if valid is None else array[valid]
+    lowest, highest = (int(known.min()), int(known.max())) if known.size else (0, -1)
+    if highest - lowest >= min(1 << 20, 256 + 4 * array.size) or max(highest, -lowest) >= 1 << 30:
+        return None
+    signed = np.dtype(f"i{array.itemsize}")
+    fits = np.iinfo(signed).min < lowest and highest <= np.iinfo(signed).max
+    indices = array.view(signed) if fits and array.dtype.isnative else array.astype(np.int32)
+    if valid is not None:
+        indices = np.where(valid, indices, indices.dtype.type(lowest - 1))
+    return Factors(indices, range(lowest, highest + 1), valid is not None, lowest)
+
+
+def cell_text(cell: str) -> str:
+    """Without stray spaces, or the quotes that a space before them hid from the parser."""
+    text = cell.strip()
+    quoted = len(text) > 1 and text[0] == text[-1] == '"' and cell[0] != '"'
+    return text[1:-1].strip() if quoted else text
+
+
+def _label_in_file(cell: str | None, style: TextStyle) -> str:
+    text = cell_text(cell or "")
+    if text in style.na:
+        return MISSING
+    if (
+        style.decimal == "," or (style.decimal is None and style.delimiter == ";")
+    ) and _DECIMAL_COMMA.fullmatch(text):
+        text = text.replace(",", ".")
+    return levels.label_of(text)
+
+
+def labelled(
+    column: Column, factors: Factors, positions: np.ndarray, missing_codes: Collection[str] = ()
+) -> list[tuple[str, SortKey]]:
+    """The level of each of these values, and the key that sorts it."""
+    found = []
+    for position in positions.tolist():
+        value = factors.values[position]
+        code = levels.label_of(value) if column.text is None else _label_in_file(value, column.text)
+        label = levels.label_of(column.value_labels[value]) if value in column.value_labels else code
+        if code in missing_codes or label in missing_codes:
+            code = label = MISSING
+        found.append(
+            (
+                label,
+                (0, float(position), label)
+                if factors.declared and label != MISSING
+                else levels.natural_key(code),
+            )
+        )
+    return found
+
+
+def without_needless_order(factors: Factors) -> Factors:
+    """Categories that are merely sorted need no declared order, and then partitions that lack some of them agree."""
+    if not factors.declared or len(factors.values) > 1000:
+        return factors
+    keys = [levels.natural_key(levels.label_of(value)) for value in factors.values]
+    return replace(factors, declared=keys != sorted(keys))
+
+
+def row_labels(column: Column) -> np.ndarray:
+    """The level of each row, as an array of strings."""
+    factors = factorise(column)
+    labels = [label for label, _ in labelled(column, factors, np.arange(len(factors.values)))]
+    return np.array([*labels, MISSING], dtype=object)[factors.positions()]

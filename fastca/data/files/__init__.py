@@ -1,0 +1,1 @@
+"""Readers, one for each family of formats, and atomic writing."""

@@ -1,0 +1,103 @@
+"""Frames and arrays in memory, as parts."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from fastca.backends.matrices import is_sparse
+from fastca.backends.selection import to_host
+from fastca.data.columns import Batch, Column, check_names, check_unique, numbered
+from fastca.data.levels import name_of
+from fastca.errors import InputError
+
+
+def library_of(data: object) -> str:
+    """The package that a frame's class, or one that it derives from, belongs to."""
+    packages = [kind.__module__.partition(".")[0] for kind in type(data).__mro__]
+    return next(
+        (name for name in packages if name in ("pandas", "polars", "pyarrow", "dask", "dask_expr")), ""
+    )
+
+
+class FramePart:
+    def __init__(self, data: Any, origin: str = "the data") -> None:
+        self.origin, self.library, self.index = origin, library_of(data), None
+        if self.library == "pandas" and data.ndim == 2:
+            self.index, keys = data.index, data.columns.tolist()
+        elif self.library == "polars" and hasattr(data, "collect_schema"):
+            keys = data.collect_schema().names()
+        elif hasattr(data, "__arrow_c_stream__") and self.library not in ("pandas", "polars"):
+            import pyarrow as pa
+
+            self.library, data = "pyarrow", pa.table(data)
+            keys = data.column_names
+        elif isinstance(data, dict):
+            self.library, keys = "dict", list(data)
+            data = {key: as_column(values) for key, values in data.items()}
+            if len({len(values) for values in data.values()}) > 1:
+                raise InputError("The columns of the data differ in length. Give each a value for every row.")
+        else:
+            self.library, data = "numpy", two_dimensional(data, "The data")
+            keys = list(range(data.shape[1]))
+        check_unique([name_of(key) for key in keys], origin.capitalize())
+        self.data, self.keys = data, {name_of(key): key for key in keys}
+
+    def names(self) -> list[str]:
+        return list(self.keys)
+
+    def batches(self, names: Sequence[str], numeric: Sequence[str] = ()) -> Iterator[Batch]:
+        check_names(names, self.names(), self.origin)
+        data, found_order = self.data, set()
+        if self.library == "polars":
+            data = data.lazy().select(list(names)).collect()
+            found_order = {name for name in names if not str(data.schema[name]).startswith("Enum")}
+            data = data.to_arrow()
+        place = numbered("" if self.origin == "the data" else f"{self.origin}, ", 0)
+        columns = {}
+        for name in names:
+            values = data[:, self.keys[name]] if self.library == "numpy" else data[self.keys[name]]
+            columns[name] = Column(name, values, place, ordered_dictionary=name not in found_order)
+        yield Batch(len(columns[names[0]].values), columns)
+
+
+def as_column(values: Any) -> Any:
+    """One-dimensional data of any library, in a form that a Column takes."""
+    library = library_of(values)
+    if library == "polars":
+        return values.to_arrow()
+    if library == "pyarrow" or (library == "pandas" and hasattr(values, "iloc")):
+        return values
+    values = to_host(values)
+    return values if isinstance(values, np.ndarray) or hasattr(values, "categories") else _as_array(values)
+
+
+def _as_array(values: Any) -> np.ndarray:
+    """Text among numbers must not turn them, or NaN, into text."""
+    array = np.asarray(values)
+    return np.asarray(values, dtype=object) if array.dtype.kind in "US" else array
+
+
+def two_dimensional(data: Any, what: str) -> np.ndarray:
+    data = to_host(data)
+    if is_sparse(data):
+        raise InputError(
+            "A sparse matrix is not a frame of answers. Wrap it as fastca.Indicator(matrix, n_levels)."
+        )
+    try:
+        array = (
+            data
+            if np.ma.isMaskedArray(data)
+            else np.asarray(data)
+            if isinstance(data, np.ndarray)
+            else _as_array(data)
+        )
+    except ValueError:
+        raise InputError(
+            f"{what} has rows of different lengths. Give every row a value in each column."
+        ) from None
+    if array.ndim != 2:
+        raise InputError(
+            f"{what} must be a frame, a two-dimensional array or a path, not a {type(data).__name__} of shape {array.shape}."
+        )
+    return array

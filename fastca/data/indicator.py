@@ -1,0 +1,125 @@
+"""A ready-made indicator matrix as input."""
+
+import os
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from fastca.backends.matrices import is_sparse
+from fastca.backends.protocols import Matrix
+from fastca.backends.selection import to_host
+from fastca.data.columns import Batch, Column, Memberships, check_names, check_unique, numbered
+from fastca.data.factors import Factors
+from fastca.data.levels import name_of
+from fastca.errors import InputError, check_whole
+
+
+class Indicator:
+    """An indicator matrix, dense or sparse, crisp or fuzzy. A sparse one is never made dense.
+
+    Parameters
+    ----------
+    matrix : (respondents, categories)
+        Within each variable a row adds up to 1, or is all zero for a missing answer.
+    n_levels
+        How many consecutive columns each variable has.
+    names, levels
+        Of the variables, and of the columns. They default to positions, or to what the column
+        labels of a frame say ("sex:male" or "sex_male").
+    """
+
+    def __init__(
+        self,
+        matrix: Any,
+        n_levels: Sequence[int],
+        *,
+        names: Sequence[str] | None = None,
+        levels: Sequence[str] | None = None,
+    ) -> None:
+        self.matrix = matrix
+        self.n_levels = tuple(check_whole("Each of n_levels", n) for n in np.atleast_1d(n_levels).tolist())
+        shape = np.shape(matrix) if not hasattr(matrix, "shape") else matrix.shape
+        if len(shape) != 2 or shape[1] != sum(self.n_levels):
+            raise InputError(
+                f"n_levels adds up to {sum(self.n_levels)} columns, but the matrix has the shape {shape}."
+            )
+        if (names is not None and len(names) != len(self.n_levels)) or (
+            levels is not None and len(levels) != shape[1]
+        ):
+            raise InputError(
+                "An Indicator takes a name for each variable in `names`, and for each column in `levels`."
+            )
+        headers = levels if levels is not None else getattr(matrix, "columns", None)
+        self._variables: dict[str, tuple[slice, tuple[str, ...]]] = {}
+        found = []
+        for position, stop in enumerate(np.cumsum(self.n_levels).tolist()):
+            block = slice(stop - self.n_levels[position], stop)
+            own = [
+                name_of(x) for x in (range(self.n_levels[position]) if headers is None else headers[block])
+            ]
+            stem = "" if levels is not None else _stem(own)
+            found.append(name_of(names[position]) if names is not None else stem[:-1] or str(position))
+            check_unique(own, f"The variable {found[-1]!r}")
+            self._variables[found[-1]] = block, tuple(label.removeprefix(stem) for label in own)
+        check_unique(found, "The Indicator")
+
+
+def _stem(labels: list[str]) -> str:
+    shared = os.path.commonprefix(labels)
+    return shared[: max(shared.rfind(":"), shared.rfind("_")) + 1]
+
+
+class IndicatorPart:
+    def __init__(self, indicator: Indicator) -> None:
+        self.indicator = indicator
+
+    def names(self) -> list[str]:
+        return list(self.indicator._variables)
+
+    def batches(self, names: Sequence[str], numeric: Sequence[str] = ()) -> Iterator[Batch]:
+        check_names(names, self.names(), "the Indicator")
+        if numeric:
+            raise InputError(
+                f"An Indicator has no numeric column such as {numeric[0]!r}. Give an array in its place."
+            )
+        matrix = to_host(self.indicator.matrix)
+        if hasattr(matrix, "sparse"):
+            matrix = matrix.sparse.to_coo()
+        matrix = matrix.tocsc() if is_sparse(matrix) else np.asarray(matrix)
+        if matrix.dtype.kind not in "biuf":
+            raise InputError(
+                f"An Indicator holds numbers, not {matrix.dtype}. Give categorical columns to `mca` directly."
+            )
+        blocks = {name: self.indicator._variables[name] for name in names}
+        columns = {
+            name: Column(name, Memberships(matrix[:, block], levels), numbered("", 0))
+            for name, (block, levels) in blocks.items()
+        }
+        yield Batch(matrix.shape[0], columns)
+
+
+def checked(column: Column) -> Memberships | Factors:
+    """One variable of an Indicator: its codes if it is crisp, else its shares, made to add up to 1 exactly."""
+    matrix, levels = column.values
+    sums = np.asarray(matrix.sum(axis=1, dtype=float)).ravel()
+    sizes = np.asarray(abs(matrix.astype(float)).sum(axis=1)).ravel() if (sums == 0).any() else sums
+    if (wrong := ~((np.abs(sums - 1) <= 1e-5) | (sizes == 0))).any():
+        raise column.error(
+            wrong.argmax(),
+            f"the variable's cells add up to {sums[wrong.argmax()]:g}, not to 1. Check n_levels. If several options "
+            "may be ticked, analyse the table with `ca`, or give its 0/1 columns to `mca` as variables.",
+        )
+    cells = matrix.data if is_sparse(matrix) else matrix
+    if ((cells == 0) | (cells == 1)).all():
+        indices = np.where(sums == 0, -1, matrix @ np.arange(len(levels))).astype(np.int32)
+        return Factors(indices, levels, bool((sums == 0).any()), declared=True)
+    return Memberships(_rows_scaled(matrix, 1 / np.where(sums == 0, 1, sums)), levels)
+
+
+def _rows_scaled(matrix: Matrix, factors: np.ndarray) -> Matrix:
+    if not is_sparse(matrix):
+        return matrix * factors[:, None]
+    from scipy.sparse import csr_array
+
+    return csr_array(matrix.multiply(factors[:, None]))

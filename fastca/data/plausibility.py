@@ -1,0 +1,50 @@
+"""Catches columns that are not categorical variables, and levels that look like slips."""
+
+import re
+from collections import defaultdict
+
+from fastca.data.levels import MISSING, Variable, is_number
+from fastca.errors import InputError, listing, warn
+
+_DATE = re.compile(r"\d{4}[-/.]\d\d?[-/.]\d\d?([ T].*)?|\d\d?[-/.]\d\d?[-/.]\d{4}( .*)?")
+_FEW = 25  # so many levels may be anything: waves named by their dates, or a scale in half points
+
+
+def _refusal(variable: Variable, kind: str) -> InputError:
+    return InputError(
+        f"Column {variable.name!r} looks like {kind}: it has {len(variable.levels):,} different values, such as "
+        f"{variable.levels[len(variable.levels) // 2]!r}. Leave it out with `columns`, bin it with `recode`, "
+        "or name it in `categorical` if each value really is a category."
+    )
+
+
+def check_kind(variable: Variable) -> None:
+    """Dates and measurements show in any chunk."""
+    if variable.declared or len(variable.levels) <= _FEW:
+        return
+    sample = [level for level in variable.levels[:: len(variable.levels) // 50 + 1] if level != MISSING]
+    if all(_DATE.fullmatch(level) for level in sample):
+        raise _refusal(variable, "a date")
+    if (
+        all(map(is_number, sample))
+        and sum(not float(level).is_integer() for level in sample) > len(sample) / 4
+    ):
+        raise _refusal(variable, "a continuous measurement")
+
+
+def check_not_identifier(variable: Variable, n_respondents: float) -> None:
+    """An identifier shows only against the number of respondents."""
+    share = 1 if variable.declared else 0.9
+    if not variable.fuzzy and n_respondents >= 15 and len(variable.levels) >= share * n_respondents:
+        raise _refusal(variable, "an identifier")
+
+
+def note_case_variants(variable: Variable) -> None:
+    spellings = defaultdict(list)
+    for level in variable.levels:
+        spellings[level.casefold()].append(level)
+    if alike := [level for same in spellings.values() if len(same) > 1 for level in same]:
+        warn(
+            f"In column {variable.name!r} the levels {listing(alike)} differ only in case, and were kept apart. "
+            "If they mean the same, spell them alike."
+        )

@@ -1,0 +1,57 @@
+"""Warns where the coverage study in benchmarks/ shows that regions and intervals fall short."""
+
+import numpy as np
+
+from fastca.analysis.burt_fit import MCAFit
+from fastca.analysis.fit import Fit
+from fastca.data.design import Variance
+from fastca.errors import listing, warn
+from fastca.inference import spread
+
+RARE = 20  # respondents
+SWAPPING = 0.05  # of the replicates
+
+
+def _swapping(rates: np.ndarray, first: int, consequence: str) -> None:
+    if (rates[first:] > SWAPPING).any():
+        axis = first + int(rates[first:].argmax())
+        warn(
+            f"Axes {axis + 1} and {axis + 2} changed places in {rates[axis]:.0%} of the replicates, so {consequence}"
+        )
+
+
+def for_rare_points(fit: Fit, points: str, sample_size: int | None) -> None:
+    cloud = fit._points(points)
+    behind = cloud._share * (
+        fit._effective_n * fit._model.n_variables if isinstance(fit, MCAFit) else sample_size or fit.n
+    )
+    if (rare := (behind > 0) & (behind < RARE - 1e-9)).any():
+        warn(
+            f"Fewer than {RARE} observations stand behind {listing(cloud.labels[rare])}, whose regions cover less often than they claim."
+        )
+
+
+def for_points(fit: Fit, points: str, sample_size: int | None, align: str, swap_rates: np.ndarray) -> None:
+    for_rare_points(fit, points, sample_size)
+    # Procrustes undoes swaps among the axes kept, but not one with the first axis left out.
+    first = swap_rates.size - 1 if align == "procrustes" else 0
+    _swapping(
+        swap_rates, first, "the regions are unreliable. Keep both axes or neither, and align by Procrustes."
+    )
+
+
+def for_eigenvalues(
+    fit: Fit, kind: str, swap_rates: np.ndarray, replicates: np.ndarray, variance: Variance
+) -> None:
+    if kind == "partial":
+        warn(
+            "A partial bootstrap does not refit the axes, so its intervals keep the eigenvalues' upward bias. Use kind='total'."
+        )
+        return
+    _swapping(swap_rates, 0, "the intervals of their eigenvalues cover less often than they claim.")
+    errors = spread.standard_errors(replicates[:, None], fit.eigenvalues[None], variance)[0]
+    if (biased := np.abs(spread.bias(replicates, fit.eigenvalues, variance)) > 0.5 * errors + 1e-12).any():
+        axes = ", ".join(str(axis + 1) for axis in np.flatnonzero(biased))
+        warn(
+            f"The bias of eigenvalue {axes} is over half its standard error. In so small a sample its interval covers less often than it claims."
+        )

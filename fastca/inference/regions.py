@@ -1,0 +1,143 @@
+"""Regions round points in a plane, as data."""
+
+import os
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from fastca.analysis.points import ReadOnly, frame
+from fastca.analysis.records import fields_of
+from fastca.data.files import archive
+from fastca.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Regions(ReadOnly, ABC):
+    labels: np.ndarray
+    n_replicates: np.ndarray  # that each region rests on
+    level: float
+    axes: tuple[int, int]
+    points: str  # "columns" or "rows"
+    _SAVED: ClassVar[tuple[str, ...]]
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {len(self):,} {self.points} on axes {self.axes[0] + 1} and {self.axes[1] + 1}>"
+
+    def _positions(self, xy: Any) -> np.ndarray:
+        xy = np.asarray(xy, dtype=float)
+        if xy.shape != (2,) and xy.shape[-2:] != (len(self), 2):
+            raise InputError(
+                f"`contains` takes one position for each point, of shape {(len(self), 2)}, not {xy.shape}."
+            )
+        return np.broadcast_to(xy, (*xy.shape[:-2], len(self), 2))
+
+    @abstractmethod
+    def outlines(self) -> list[np.ndarray]:
+        """For each point, the corners (n, 2) of a polygon to draw."""
+
+    def save(self, path: str | os.PathLike) -> None:
+        """Write an `.npz` file for `fastca.load`."""
+        names = ("labels", "n_replicates", "level", "axes", "points", *self._SAVED)
+        archive.write(path, type(self).__name__.lower(), fields_of(self, names))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Ellipses(Regions):
+    """For each of m points, the x with (x - center)ᵀ covariance⁻¹ (x - center) ≤ radius².
+
+    Attributes
+    ----------
+    center : (m, 2), covariance : (m, 2, 2), radius : (m,)
+    labels, n_replicates : (m,)
+    level, axes, points
+    """
+
+    center: np.ndarray
+    covariance: np.ndarray
+    radius: np.ndarray
+    _SAVED = ("center", "covariance", "radius")
+
+    def _shape(self) -> tuple[np.ndarray, np.ndarray]:
+        """The half-axes (m, 2), the shorter first, and their directions (m, 2, 2). NaN where there is no ellipse."""
+        variances, directions = np.linalg.eigh(np.nan_to_num(self.covariance))
+        unknown = 0 * self.covariance[:, 0, :1]
+        return np.sqrt(np.maximum(variances, 0)) * self.radius[:, None] + unknown, directions
+
+    def contains(self, xy: Any) -> np.ndarray:
+        """(m,): whether each ellipse holds its own row of `xy`, which is (m, 2) or one position for all."""
+        half_axes, directions = self._shape()
+        along = ((self._positions(xy) - self.center)[..., None, :] @ directions)[..., 0, :]
+        return ((along / (half_axes + 1e-12)) ** 2).sum(axis=-1) <= 1 + 1e-9
+
+    def outlines(self) -> list[np.ndarray]:
+        half_axes, directions = self._shape()
+        angles = np.linspace(0, 2 * np.pi, 72, endpoint=False)
+        circle = np.column_stack([np.cos(angles), np.sin(angles)])
+        return list(self.center[:, None] + circle * half_axes[:, None] @ directions.mT)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """With the half-axes, and the angle of the longer in degrees."""
+        half_axes, directions = self._shape()
+        columns = {
+            **{"x": self.center[:, 0], "y": self.center[:, 1]},
+            **{
+                "var_x": self.covariance[:, 0, 0],
+                "var_y": self.covariance[:, 1, 1],
+                "cov_xy": self.covariance[:, 0, 1],
+            },
+            **{"radius": self.radius, "major": half_axes[:, 1], "minor": half_axes[:, 0]},
+            "angle": np.degrees(np.arctan2(directions[:, 1, 1], directions[:, 0, 1])) % 180
+            + 0 * half_axes[:, 0],
+            "n_replicates": self.n_replicates,
+        }
+        return frame(columns, self.labels)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Hulls(Regions):
+    """A convex polygon for each of m points.
+
+    Attributes
+    ----------
+    vertices
+        For each point, an array (n, 2), anticlockwise.
+    share : (m,)
+        Of the replicates that were left after peeling.
+    labels, n_replicates : (m,)
+    level, axes, points
+    """
+
+    vertices: tuple[np.ndarray, ...]
+    share: np.ndarray
+    _SAVED = ("vertices", "share")
+
+    def contains(self, xy: Any) -> np.ndarray:
+        """(m,): whether each hull holds its own row of `xy`, which is (m, 2) or one position for all."""
+        positions = np.moveaxis(self._positions(xy), -2, 0)
+        return np.stack([_in_polygon(*own) for own in zip(self.vertices, positions, strict=True)], axis=-1)
+
+    def outlines(self) -> list[np.ndarray]:
+        return list(self.vertices)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each vertex."""
+        sizes, corners = [len(own) for own in self.vertices], np.concatenate(self.vertices)
+        each = {"share": np.repeat(self.share, sizes), "n_replicates": np.repeat(self.n_replicates, sizes)}
+        return frame({"x": corners[:, 0], "y": corners[:, 1], **each}, np.repeat(self.labels, sizes))
+
+
+def _in_polygon(corners: np.ndarray, xy: np.ndarray) -> np.ndarray:
+    edges, offsets = np.roll(corners, -1, axis=0) - corners, xy[..., None, :] - corners
+    left = edges[:, 0] * offsets[..., 1] - edges[:, 1] * offsets[..., 0] >= -1e-12 * np.hypot(*edges.T)
+    within = (offsets >= -1e-12).any(axis=-2) & (offsets <= 1e-12).any(
+        axis=-2
+    )  # which settles it for a flat hull
+    return left.all(axis=-1) & within.all(axis=-1)

@@ -1,0 +1,129 @@
+"""Runs a job's batches on this machine: a thread for each core or device."""
+
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from fastca.backends.portable import Backend
+from fastca.data.chunks import Chunk, in_equal_chunks
+from fastca.data.sample import Sample
+from fastca.inference.jobs import Job, RespondentJob, Worker
+from fastca.inference.refit import Replicates
+
+WAVE_BYTES = 256 << 20  # of Burt tables that one pass over streamed rows fills
+
+
+def batches_of(job: Job, numbers: np.ndarray, backend: Backend) -> list[np.ndarray]:
+    """Where shapes are fixed, the last batch is filled up with repeats, which the caller drops."""
+    size = min(job.batch_size(backend), max(1, numbers.size))
+    if backend.fixed_shapes and numbers.size:
+        numbers = np.pad(numbers, (0, -numbers.size % size), mode="edge")
+    return [numbers[first : first + size] for first in range(0, numbers.size, size)]
+
+
+def waves_of(job: RespondentJob, batches: list[np.ndarray], budget: int) -> list[list[np.ndarray]]:
+    each = batches[0].size * (job.refit.bytes_each() + job.scheme.state_bytes) if batches else 1
+    step = max(1, budget // each)
+    return [batches[first : first + step] for first in range(0, len(batches), step)]
+
+
+class _Crew:
+    """Task i always goes to the same worker, so what it left on a device is there for the next."""
+
+    def __init__(self, backend: Backend, n_tasks: int) -> None:
+        self.stop = threading.Event()
+        self.workers = [Worker(member, self.stop) for member in backend.team(n_tasks)]
+        self.threads = [ThreadPoolExecutor(1) for _ in self.workers]
+
+    def map(self, work: Callable[..., Any], *arguments: Sequence[Any]) -> Iterator[Any]:
+        def in_scope(worker: Worker, *own: Any) -> Any:
+            with worker.backend.scope():
+                return work(worker, *own)
+
+        n = len(self.workers)
+        futures = [
+            self.threads[i % n].submit(in_scope, self.workers[i % n], *own)
+            for i, own in enumerate(zip(*arguments, strict=True))
+        ]
+        futures.reverse()
+        while futures:
+            yield _result(futures.pop())
+
+    def __enter__(self) -> "_Crew":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stop.set()
+        for waiting in (False, True):
+            for thread in self.threads:
+                thread.shutdown(waiting, cancel_futures=True)
+
+
+def _result(future: Future) -> Any:
+    """Wakes now and then, since a signal that another thread received interrupts no wait."""
+    while not wait([future], 0.1).done:
+        pass
+    return future.result()
+
+
+def run(job: Job, batches: list[np.ndarray], backend: Backend) -> Iterator[Any]:
+    """The result of each batch, in order."""
+    with _Crew(backend, len(batches)) as crew:
+        yield from crew.map(job.run, batches)
+
+
+def run_streamed(
+    job: RespondentJob, sample: Sample, batches: list[np.ndarray], backend: Backend
+) -> Iterator[Replicates]:
+    """Each pass over the rows counts as many batches as memory holds."""
+    for wave in waves_of(job, batches, WAVE_BYTES):
+        with _Crew(backend, len(wave)) as crew:
+            prepared, tables, first_row = (
+                [job.scheme.prepare(numbers) for numbers in wave],
+                [None] * len(wave),
+                0,
+            )
+
+            def add(
+                worker: Worker,
+                i: int,
+                chunk: Chunk,
+                start: int,
+                prepared: list = prepared,
+                tables: list = tables,
+            ) -> None:
+                if worker.resident is None or worker.resident[0].rows.start != start:
+                    worker.resident = list(job.slabs([chunk], start, worker.backend))
+                tables[i] = job.count(worker, worker.resident, prepared[i], tables[i])
+
+            for chunk in in_equal_chunks(sample.chunks(job.slab_rows), min(job.slab_rows, 1 << 21)):
+                list(crew.map(add, range(len(wave)), [chunk] * len(wave), [first_row] * len(wave)))
+                first_row += chunk.n_rows
+            yield from crew.map(lambda worker, *own: job.refit(worker.backend, *own), tables, wave)
+
+
+@contextmanager
+def progress_meter(total: int, done: int, wanted: bool | None) -> Iterator[Callable[[int], object]]:
+    """A bar on a terminal. Elsewhere nothing, or if it was asked for, a line for the log now and then."""
+    if wanted is not False and sys.stderr is not None and sys.stderr.isatty():
+        from tqdm import tqdm
+
+        with tqdm(total=total, initial=done, unit=" replicates", leave=False) as bar:
+            yield bar.update
+        return
+    reported = time.monotonic()
+
+    def advance(n: int) -> None:
+        nonlocal done, reported
+        done += n
+        if wanted and (done == total or time.monotonic() - reported > 30):
+            print(f"fastca: {done:,} of {total:,} replicates", file=sys.stderr, flush=True)
+            reported = time.monotonic()
+
+    yield advance

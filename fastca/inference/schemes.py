@@ -1,0 +1,165 @@
+"""Ways to resample respondents. Each gives a multiplier for every row in every replicate of a batch."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fastca.backends.draws import BLOCK_ROWS, Draws, block_sizes
+from fastca.backends.portable import Backend
+from fastca.backends.protocols import Array
+from fastca.data.chunks import Chunk
+from fastca.data.design import Units
+from fastca.data.sample import Sample
+from fastca.inference.streams import generators
+
+
+class Scheme(ABC):
+    name: str
+    multiplier_bytes = 1
+
+    @property
+    def state_bytes(self) -> int:
+        """What `prepare` takes for each replicate, where that is much."""
+        return 0
+
+    @abstractmethod
+    def prepare(self, replicates: np.ndarray) -> Any:
+        """What is drawn once for a batch, whatever the rows."""
+
+    @abstractmethod
+    def multipliers(self, prepared: Any, rows: slice, chunk: Chunk, backend: Backend) -> Array:
+        """(rows, replicates), on the device."""
+
+    def weights(self, rows: slice, chunk: Chunk) -> np.ndarray | None:
+        """What the multipliers multiply."""
+        return chunk.weights
+
+
+@dataclass(frozen=True)
+class Respondents(Scheme):
+    """n draws with replacement, made on the device."""
+
+    seed: int
+    n_rows: int
+    name = "respondents"
+
+    def prepare(self, replicates: np.ndarray) -> Draws:
+        sizes = block_sizes(self.n_rows)
+        drawn = [
+            (
+                generator.integers(1 << 32, size=2, dtype=np.uint32),
+                generator.multinomial(self.n_rows, sizes / self.n_rows),
+            )
+            for generator in generators(self.seed, replicates)
+        ]
+        keys, counts = map(np.array, zip(*drawn, strict=True))
+        return Draws(
+            keys, np.column_stack([np.arange(sizes.size), sizes]).astype(np.int64), counts.astype(np.int64)
+        )
+
+    def multipliers(self, prepared: Draws, rows: slice, chunk: Chunk, backend: Backend) -> Array:
+        starts = prepared.starts
+        blocks = slice(np.searchsorted(starts, rows.start, "right") - 1, np.searchsorted(starts, rows.stop))
+        drawn = backend.draw(
+            Draws(prepared.keys, prepared.blocks[blocks], np.ascontiguousarray(prepared.counts[:, blocks]))
+        )
+        return drawn[rows.start - int(starts[blocks.start]) : rows.stop - int(starts[blocks.start]), :]
+
+
+@dataclass(frozen=True, eq=False)
+class Counted(Scheme):
+    """Draws from the respondents that the rows stand for: over blocks of rows, and then within each."""
+
+    seed: int
+    counts: np.ndarray
+    name = "respondents"
+    multiplier_bytes = 8
+
+    def prepare(self, replicates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        totals = np.add.reduceat(self.counts, np.arange(0, self.counts.size, BLOCK_ROWS))
+        return replicates, np.array(
+            [_spread(generator, totals.sum(), totals) for generator in generators(self.seed, replicates)]
+        )
+
+    def multipliers(
+        self, prepared: tuple[np.ndarray, np.ndarray], rows: slice, chunk: Chunk, backend: Backend
+    ) -> Array:
+        replicates, shares = prepared
+        blocks, drawn = range(rows.start // BLOCK_ROWS, -(-rows.stop // BLOCK_ROWS)), []
+        for block in blocks:
+            counts = self.counts[block * BLOCK_ROWS : (block + 1) * BLOCK_ROWS]
+            streams = generators(self.seed, replicates, 1 + block)
+            drawn.append(
+                np.column_stack(
+                    [
+                        _spread(generator, n, counts)
+                        for generator, n in zip(streams, shares[:, block], strict=True)
+                    ]
+                )
+            )
+        return backend.put(np.vstack(drawn)[rows.start - blocks.start * BLOCK_ROWS :][: chunk.n_rows])
+
+
+def _spread(generator: np.random.Generator, n: float, counts: np.ndarray) -> np.ndarray:
+    """A multinomial that gives nothing to a count of 0, even the last, which would collect the rounding."""
+    drawn, filled = np.zeros(counts.size), counts > 0
+    if n:
+        drawn[filled] = generator.multinomial(int(n), counts[filled] / counts.sum())
+    return drawn
+
+
+@dataclass(frozen=True, eq=False)
+class RaoWu(Scheme):
+    """m - 1 of a stratum's m clusters are drawn, and weigh m/(m - 1) times as much. A lone cluster stays."""
+
+    seed: int
+    units: Units
+    name = "rao-wu"
+
+    @property
+    def state_bytes(self) -> int:
+        return int(self.units.per_stratum.sum())
+
+    def prepare(self, replicates: np.ndarray) -> np.ndarray:
+        sizes = self.units.per_stratum
+        among, first = (np.repeat(x, np.maximum(sizes - 1, 1)) for x in (sizes, np.cumsum(sizes) - sizes))
+        drawn = np.empty((sizes.sum(), replicates.size), np.uint8)
+        for column, generator in zip(drawn.T, generators(self.seed, replicates), strict=True):
+            column[:] = np.bincount(first + generator.integers(among), minlength=column.size)
+        return drawn
+
+    def multipliers(self, prepared: np.ndarray, rows: slice, chunk: Chunk, backend: Backend) -> Array:
+        return backend.xp.take(backend.put(prepared), backend.put(self.units.of_row[rows]), axis=0)
+
+    def weights(self, rows: slice, chunk: Chunk) -> np.ndarray:
+        sizes = self.units.per_stratum
+        factors = (sizes / np.maximum(sizes - 1, 1))[self.units.stratum[self.units.of_row[rows]]]
+        return factors if chunk.amounts is None else factors * chunk.amounts
+
+
+@dataclass(frozen=True)
+class Supplied(Scheme):
+    """The survey's own replicate weights."""
+
+    columns: tuple[str, ...]
+    name = "supplied"
+    multiplier_bytes = 8
+
+    def prepare(self, replicates: np.ndarray) -> list[str]:
+        return [self.columns[r] for r in replicates]
+
+    def multipliers(self, prepared: list[str], rows: slice, chunk: Chunk, backend: Backend) -> Array:
+        return backend.put(np.ascontiguousarray(np.array([chunk.numbers[name] for name in prepared]).T))
+
+    def weights(self, rows: slice, chunk: Chunk) -> np.ndarray | None:
+        return chunk.counts
+
+
+def scheme_for(sample: Sample, seed: int) -> Scheme:
+    if sample.roles.replicates:
+        return Supplied(sample.roles.replicates)
+    if sample.units is not None:
+        return RaoWu(seed, sample.units)
+    return Respondents(seed, sample.n_rows) if sample.counts is None else Counted(seed, sample.counts)

@@ -1,0 +1,1 @@
+"""Summaries, tables, maps and the HTML report, from results alone."""

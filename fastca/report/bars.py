@@ -1,0 +1,109 @@
+"""Scree and contribution plots."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from fastca.analysis.fit import Fit
+from fastca.core.common import inverse
+from fastca.errors import check_fraction, check_whole
+from fastca.inference import spread
+from fastca.inference.result import Bootstrap
+from fastca.report import scene
+from fastca.report.maps import new_axes
+from fastca.report.sections import printable
+
+
+def draw_scree(
+    fit: Fit, ax: Axes | None = None, *, intervals: Any = None, level: float = 0.95, top: int = 20
+) -> Axes:
+    scene.plotted_axes(fit, None, 2)
+    k = fit.n_components
+    inertias = np.append(fit.eigenvalues, fit.spectrum[k:])[: check_whole("top", top)]
+    ends = None if intervals is None else scene.check_own(fit, intervals).eigenvalue_interval(level)[:top]
+    ax, positions = ax or new_axes((6.5, 4)), np.arange(1, inertias.size + 1)
+    ax.bar(positions, inertias, color=[scene.COLOURS[0] if axis <= k else "#bbbbbb" for axis in positions])
+    if ends is not None:
+        _whiskers(ax, positions[:k], ends, upright=True)
+    ax.set(xlabel="Axis", ylabel="Principal inertia", xlim=(0.4, inertias.size + 0.6))
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    if fit.method != "jca":
+        total = fit.total_inertia
+        shares = ax.secondary_yaxis(
+            "right", functions=(lambda y: np.divide(y, total), lambda y: np.multiply(y, total))
+        )
+        shares.yaxis.set_major_formatter(PercentFormatter(1))
+    ax.spines["top"].set_visible(False)
+    return ax
+
+
+def draw_contributions(
+    fit: Fit,
+    ax: Axes | None = None,
+    *,
+    axis: int = 0,
+    points: str = "columns",
+    top: int = 20,
+    intervals: Any = None,
+    level: float = 0.95,
+) -> Axes:
+    [axis], cloud = fit._check_axes(axis, 1), fit._points(points)
+    shares, n_active = cloud._axis_shares()[:, axis], np.count_nonzero(cloud.mass > 0)
+    shown = np.argsort(-np.nan_to_num(shares, nan=-1), kind="stable")[
+        : min(check_whole("top", top), n_active)
+    ]
+    ends = (
+        None
+        if intervals is None
+        else _contribution_intervals(scene.check_own(fit, intervals), points, axis, level)[shown]
+    )
+    ax, positions = ax or new_axes((6.5, 1.5 + 0.22 * shown.size)), -np.arange(shown.size)
+    negative = cloud.principal[shown, axis] < 0
+    for members, colour, name in zip(
+        (~negative, negative), scene.COLOURS, ("positive side", "negative side"), strict=False
+    ):
+        if members.any():
+            ax.barh(positions[members], shares[shown][members], color=colour, label=name)
+    if ends is not None:
+        _whiskers(ax, positions, ends, upright=False)
+    ax.axvline(1 / n_active, color="#555555", linestyle="--", linewidth=0.8, label="average")
+    ax.set_yticks(
+        positions,
+        [printable(str(label)) for label in cloud.labels[shown]],
+        parse_math=False,
+        usetex=False,
+        fontsize=8,
+    )
+    ax.set(xlabel=f"Contribution to axis {axis + 1}", ylim=(0.3 - shown.size, 0.7))
+    ax.xaxis.set_major_formatter(PercentFormatter(1))
+    ax.legend(frameon=False, fontsize=8, loc="lower right")
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def _contribution_intervals(boot: Bootstrap, points: str, axis: int, level: float) -> np.ndarray:
+    """From the spread of each point's signed root of its contribution, which is close to normal. Masses are the fit's."""
+    cloud = boot.fit._points(points)
+
+    def roots(principal: np.ndarray) -> np.ndarray:
+        weighted = np.sqrt(cloud.mass)[:, None] * principal[..., axis : axis + 1]
+        return weighted * np.sqrt(inverse(np.nansum(weighted**2, axis=-2, keepdims=True)))
+
+    estimate = roots(cloud.principal)
+    reach = spread.critical_value(check_fraction("level", level), boot.df) * spread.standard_errors(
+        roots(boot._cloud(points)), estimate, boot._spread
+    )
+    return np.clip(np.abs(estimate) + reach * [-1, 1], 0, 1) ** 2
+
+
+def _whiskers(ax: Axes, positions: np.ndarray, ends: np.ndarray, upright: bool) -> None:
+    """An interval that allows for bias need not hold its estimate, so each is drawn about its own middle."""
+    middle, half = ends.mean(axis=1), np.ptp(ends, axis=1) / 2
+    placed: dict[str, Any] = (
+        {"x": positions, "y": middle, "yerr": half}
+        if upright
+        else {"x": middle, "y": positions, "xerr": half}
+    )
+    ax.errorbar(**placed, fmt="none", ecolor="#222222", elinewidth=1, capsize=3)

@@ -1,0 +1,129 @@
+"""Maps in plotly, which pan, zoom and rotate."""
+
+from html import escape
+from typing import Any
+
+import numpy as np
+
+from fastca.analysis.fit import Fit
+from fastca.errors import not_installed, warn
+from fastca.report import scene
+from fastca.report.scene import Layer
+
+_SHAPES = ("circle", "diamond", "square", "triangle-up", "triangle-down", "cross")
+_SHAPES_3D = ("circle", "diamond", "square") * 2
+_MOST_LABELS, _MOST_POINTS_3D = 30, 20_000
+
+
+def plotly() -> Any:
+    try:
+        from plotly import graph_objects
+    except ImportError:
+        raise not_installed("An interactive map", "plotly", "interactive") from None
+    return graph_objects
+
+
+def _plain(text: object) -> str:
+    """Plotly reads tags in text, and formulas between dollar signs."""
+    return escape(str(text), quote=False).replace("$", "&#36;")
+
+
+def _points(
+    layer: Layer, shapes: tuple[str, ...], named: np.ndarray, which: Any = slice(None)
+) -> dict[str, Any]:
+    labels = [_plain(label) for label in layer.labels[which]]
+    facts = zip(labels, layer.mass[which], layer.quality[which], strict=True)
+    return {
+        **dict(zip("xyz", scene.in_plane(layer.coordinates[which]).T, strict=False)),
+        "name": _plain(layer.name),
+        "legendgroup": layer.name,
+        "mode": "markers+text",
+        "text": [label if wanted else "" for label, wanted in zip(labels, named[which], strict=True)],
+        "textposition": "top center",
+        "textfont": {"color": layer.colour, "size": 11},
+        "hovertext": [
+            f"{label}<br>mass {mass:.3g}<br>quality {quality:.2f}" for label, mass, quality in facts
+        ],
+        "hoverinfo": "text",
+        "marker": {"color": layer.colour, "symbol": shapes[layer.shape] + "-open" * layer.supplementary},
+    }
+
+
+def _named(layers: list[Layer]) -> list[np.ndarray]:
+    """The points that contribute most get a label. Hovering names the rest."""
+    inertias = [
+        layer.inertia * (layer.name != "respondents") - (layer.name == "respondents") for layer in layers
+    ]
+    least = max(0, np.sort(np.concatenate(inertias))[-_MOST_LABELS:][0])
+    return [inertia >= least for inertia in inertias]
+
+
+def map_2d(fit: Fit, axes: Any, regions: Any) -> Any:
+    go, chosen = plotly(), scene.plotted_axes(fit, axes, 2)
+    layers = scene.layers(fit, "symmetric", chosen, None, "all")
+    outlines, figure = scene.outlines(fit, regions, "symmetric", chosen, layers, 0.95), go.Figure()
+    for layer, named in zip(layers, _named(layers), strict=True):
+        if len(layer.labels) > scene.CROWD:
+            mass, x, y = scene.density(layer)
+            figure.add_heatmap(
+                x=x,
+                y=y,
+                z=np.log(mass),
+                colorscale=[[0, "#f2f2f2"], [1, layer.colour]],
+                showscale=False,
+                hoverinfo="skip",
+                opacity=0.7,
+            )
+            continue
+        if layer.side in outlines:
+            gap = np.full((1, 2), np.nan)
+            x, y = np.vstack(
+                [
+                    part
+                    for at in layer.positions
+                    for own in [outlines[layer.side][at]]
+                    for part in (own, own[:1], gap)
+                ]
+            ).T
+            line = {"color": layer.colour, "width": 1}
+            figure.add_scatter(
+                x=x,
+                y=y,
+                mode="lines",
+                line=line,
+                opacity=0.6,
+                legendgroup=layer.name,
+                showlegend=False,
+                hoverinfo="skip",
+            )
+        figure.add_scatter(**_points(layer, _SHAPES, named), marker_size=8)
+    titles = [scene.axis_title(fit, axis) for axis in chosen] + [""]
+    figure.update_layout(
+        template="plotly_white", height=650, margin={"t": 20}, xaxis_title=titles[0], yaxis_title=titles[1]
+    )
+    return figure.update_yaxes(scaleanchor="x", scaleratio=1)
+
+
+def map_3d(
+    fit: Fit, *, map: str = "symmetric", axes: Any = None, rows: str | None = None, columns: str = "all"
+) -> Any:
+    go, chosen = plotly(), scene.plotted_axes(fit, axes, 3)
+    layers, figure = scene.layers(fit, map, chosen, rows, columns), go.Figure()
+    for layer, named in zip(layers, _named(layers), strict=True):
+        if (step := -(-len(layer.labels) // _MOST_POINTS_3D)) > 1:
+            warn(
+                f"One in {step} of the {len(layer.labels):,} {layer.name} is drawn, which is as many as a browser can turn."
+            )
+        size = 4 if len(layer.labels) <= 200 else 1.5
+        figure.add_scatter3d(**_points(layer, _SHAPES_3D, named, slice(None, None, step)), marker_size=size)
+    titles = {
+        f"{name}axis": {"title": scene.axis_title(fit, axis)}
+        for name, axis in zip("xyz", chosen, strict=True)
+    }
+    camera = {"eye": dict.fromkeys("xyz", 1.6)}
+    return figure.update_layout(
+        template="plotly_white",
+        height=700,
+        margin={"t": 20},
+        scene={"aspectmode": "data", "camera": camera, **titles},
+    )

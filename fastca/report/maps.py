@@ -1,0 +1,270 @@
+"""Maps in Matplotlib."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import LinearSegmentedColormap, LogNorm, to_rgba_array
+from matplotlib.lines import Line2D
+
+from fastca.analysis.burt_fit import MCAFit
+from fastca.analysis.fit import Fit
+from fastca.data.roles import name_list
+from fastca.errors import check_choice, check_whole, not_found
+from fastca.report import scene
+from fastca.report.labels import Labels
+from fastca.report.scene import Layer, in_plane
+from fastca.report.sections import printable
+
+_SHAPES = "o^sDvP"
+_MOST_IN_LEGEND, _MOST_IN_CLOUD = 28, 200_000
+FIGURE_SIZE = (9.0, 7.0)
+
+
+def new_axes(size: tuple[float, float]) -> Axes:
+    from matplotlib import pyplot
+
+    return pyplot.subplots(figsize=size, layout="constrained")[1]
+
+
+def draw_map(
+    fit: Fit,
+    ax: Axes | None = None,
+    *,
+    map: str = "symmetric",
+    axes: Any = None,
+    rows: str | None = None,
+    columns: str = "all",
+    mass: bool | str = False,
+    shade: str | None = None,
+    arrows: bool | str = False,
+    lines: Any = False,
+    labels: bool | int = 60,
+    regions: Any = None,
+    level: float = 0.95,
+    cloud: Any = None,
+    legend: bool = True,
+) -> Axes:
+    """The options of `fit.plot` are set out in docs/maps.md."""
+    chosen = scene.plotted_axes(fit, axes, 2)
+    layers = scene.layers(fit, map, chosen, rows, columns)
+    outlines = scene.outlines(fit, regions, map, chosen, layers, level)
+    sized, arrowed, joined = (
+        scene.sides_of("mass", mass),
+        scene.sides_of("arrows", arrows),
+        _joined(fit, layers, lines),
+    )
+    most_labels = (
+        sum(len(layer.labels) for layer in layers) * labels
+        if isinstance(labels, bool)
+        else check_whole("labels", labels, 0)
+    )
+    if shade is not None:
+        check_choice("shade", shade, ("absolute", "relative"))
+    clouded = [] if cloud is None else scene.principal_sides(map, layers, scene.check_own(fit, cloud))
+    ax = ax or new_axes(FIGURE_SIZE)
+
+    extent, marked = [np.zeros((1, 2))], []
+    for layer in layers:
+        xy, same_side = in_plane(layer.coordinates), [other for other in layers if other.side == layer.side]
+        extent.append(np.array([xy.min(axis=0), xy.max(axis=0)]))
+        if len(xy) > scene.CROWD:
+            _draw_density(ax, layer)
+            continue
+        colours = to_rgba_array(layer.colour, _opacity(layer, same_side, shade))
+        _draw_points(ax, layer, colours, _sizes(layer, same_side, layer.side in sized))
+        if layer.side in arrowed:
+            ax.quiver(
+                *(0 * xy).T,
+                *xy.T,
+                color=colours,
+                angles="xy",
+                scale_units="xy",
+                scale=1,
+                width=0.002,
+                headwidth=6,
+                headlength=8,
+            )
+        if layer.name in joined:
+            ax.plot(
+                *xy[joined[layer.name]].T,
+                color=layer.colour,
+                linewidth=0.9,
+                alpha=0.7,
+                linestyle="--" if layer.supplementary else "-",
+            )
+        if layer.side in outlines:
+            extent += _draw_regions(ax, layer, outlines[layer.side], thick=len(chosen) == 1)
+        if layer.side in clouded:
+            extent.append(
+                _draw_cloud(ax, layer, in_plane(getattr(cloud, layer.side)[:, layer.positions][..., chosen]))
+            )
+        marked.append(layer)
+
+    _frame(ax, fit, chosen, np.vstack(extent))
+    if legend and 1 < len(marked) <= _MOST_IN_LEGEND:
+        _legend(ax, marked)
+    _label(
+        ax,
+        [layer for layer in layers if layer.name != "respondents" or len(layer.labels) <= most_labels],
+        marked,
+        most_labels,
+    )
+    return ax
+
+
+def _joined(fit: Fit, layers: list[Layer], lines: Any) -> dict[str, np.ndarray]:
+    """For each layer that gets a line, the points that it goes through."""
+    if isinstance(lines, bool):
+        return {
+            layer.name: layer.chain
+            for layer in layers
+            if lines and (isinstance(fit, MCAFit) or layer.side == "columns")
+        }
+    named = {layer.name: layer for layer in layers}
+    for name in name_list(lines):
+        if name not in named:
+            raise not_found("variable or side on this map called", name, list(named))
+    return {
+        name: np.flatnonzero([not str(label).endswith(":(missing)") for label in named[name].labels])
+        for name in name_list(lines)
+    }
+
+
+def _opacity(layer: Layer, same_side: list[Layer], shade: str | None) -> np.ndarray:
+    if shade is None or (shade == "absolute" and layer.supplementary):
+        return np.full(len(layer.labels), 0.5 if layer.name == "respondents" else 1.0)
+    top = (
+        max(other.inertia.max() for other in same_side if not other.supplementary)
+        if shade == "absolute"
+        else 1.0
+    )
+    return 0.15 + 0.85 * np.clip(
+        np.nan_to_num(layer.inertia if shade == "absolute" else layer.quality) / top, 0, 1
+    )
+
+
+def _sizes(layer: Layer, same_side: list[Layer], by_mass: bool) -> np.ndarray | float:
+    if by_mass:  # The area is in proportion, down to a dot.
+        return np.maximum(3, 220 * layer.mass / max(other.mass.max() for other in same_side))
+    return 8 if len(layer.labels) > 200 else 24
+
+
+def _draw_points(ax: Axes, layer: Layer, colours: np.ndarray, sizes: np.ndarray | float) -> None:
+    ax.scatter(
+        *in_plane(layer.coordinates).T,
+        s=sizes,
+        marker=_SHAPES[layer.shape],
+        facecolors="white" if layer.supplementary else colours,
+        edgecolors=colours,
+        linewidths=1.0 if layer.supplementary else 0,
+        zorder=3 if layer.name == "respondents" else 4,
+    )
+
+
+def _draw_density(ax: Axes, layer: Layer) -> None:
+    mass, x, y = scene.density(layer)
+    colours = LinearSegmentedColormap.from_list("density", to_rgba_array([layer.colour] * 2, [0.07, 0.9]))
+    ax.imshow(
+        mass,
+        colours,
+        LogNorm(),
+        origin="lower",
+        extent=(x[0], x[-1], y[0], y[-1]),
+        interpolation="nearest",
+        zorder=1,
+    )
+
+
+def _draw_regions(ax: Axes, layer: Layer, outlines: list[np.ndarray], thick: bool) -> list[np.ndarray]:
+    polygons = [
+        outline
+        for outline in map(outlines.__getitem__, layer.positions)
+        if len(outline) and np.isfinite(outline).all()
+    ]
+    fill, edge = to_rgba_array([layer.colour] * 2, [0.13, 0.4 if thick else 0.8])
+    ax.add_collection(
+        PolyCollection(
+            polygons, facecolors=[fill], edgecolors=[edge], linewidths=4 if thick else 0.7, zorder=2
+        )
+    )
+    return polygons
+
+
+def _draw_cloud(ax: Axes, layer: Layer, replicates: np.ndarray) -> np.ndarray:
+    xy = replicates[: max(100, _MOST_IN_CLOUD // replicates.shape[1])].reshape(-1, 2)
+    xy = xy[~np.isnan(xy[:, 0])]
+    ax.scatter(*xy.T, s=2, color=layer.colour, alpha=0.2, linewidths=0, zorder=2, rasterized=True)
+    return xy
+
+
+def _frame(ax: Axes, fit: Fit, axes: list[int], extent: np.ndarray) -> None:
+    """Equal units on both axes, room for labels, and never a sliver."""
+    centre, span = (extent.max(axis=0) + extent.min(axis=0)) / 2, np.ptp(extent, axis=0)
+    span = np.maximum(
+        span + span.max() * np.array([0.2, 0.12]), span[::-1] * [0.9, 0.6 if len(axes) == 2 else 0.3]
+    )
+    ax.set(xlim=centre[0] + span[0] * np.array([-0.5, 0.5]), ylim=centre[1] + span[1] * np.array([-0.5, 0.5]))
+    ax.set_aspect("equal", adjustable="box")
+    ax.set_xlabel(scene.axis_title(fit, axes[0]))
+    if len(axes) == 2:
+        ax.set_ylabel(scene.axis_title(fit, axes[1]))
+    else:
+        ax.set_yticks([])
+    for line in (ax.axhline, ax.axvline):
+        line(0, color="#bbbbbb", linewidth=0.6, zorder=1.5)
+    ax.spines[:].set_color("#888888")
+    ax.tick_params(color="#888888", labelsize=8)
+
+
+def _legend(ax: Axes, layers: list[Layer]) -> None:
+    handles = [
+        Line2D(
+            [],
+            [],
+            linestyle="",
+            marker=_SHAPES[layer.shape],
+            color=layer.colour,
+            markerfacecolor="white" if layer.supplementary else None,
+        )
+        for layer in layers
+    ]
+    # The names are set afterwards, since Matplotlib drops one that starts with an underscore.
+    legend = ax.legend(
+        handles,
+        ["name"] * len(layers),
+        loc="upper left",
+        bbox_to_anchor=(1, 1),
+        frameon=False,
+        fontsize=8,
+        handletextpad=0.2,
+    )
+    for text, layer in zip(legend.get_texts(), layers, strict=True):
+        text.set(text=printable(layer.name), parse_math=False, usetex=False)
+
+
+def _label(ax: Axes, layers: list[Layer], marked: list[Layer], most: int) -> None:
+    """The points that contribute most, or that would if they were active."""
+    if not layers or not most:
+        return
+    owners = np.concatenate(
+        [
+            np.column_stack([np.full(len(layer.labels), i), np.arange(len(layer.labels))])
+            for i, layer in enumerate(layers)
+        ]
+    )
+    labelled = []
+    for i, point in owners[
+        np.argsort(-np.concatenate([layer.inertia for layer in layers]), kind="stable")[:most]
+    ]:
+        layer = layers[i]
+        ink = to_rgba_array(layer.colour)[0] * [0.8, 0.8, 0.8, 1]  # darker than the point, to be legible
+        style = {
+            "color": tuple(ink),
+            "fontsize": 8,
+            "fontstyle": "italic" if layer.supplementary else "normal",
+        }
+        labelled.append((str(layer.labels[point]), in_plane(layer.coordinates[point]), style))
+    obstacles = [in_plane(layer.coordinates) for layer in marked if len(layer.labels) <= 200]
+    Labels(ax, labelled, np.vstack([np.empty((0, 2)), *obstacles])[:2000])

@@ -1,0 +1,77 @@
+"""The HTML report: one file that needs no network."""
+
+import os
+from html import escape
+from itertools import combinations
+from typing import Any
+
+from fastca.analysis.fit import Fit
+from fastca.data.files.atomic import replacing
+from fastca.inference.result import Bootstrap
+from fastca.report import interactive, scene
+from fastca.report.sections import as_html, from_table
+from fastca.report.summary import bootstrap_section, fit_sections, largest
+
+_MOST_POINTS = 2000
+_PAGE = """<!DOCTYPE html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>{title}</title>
+<style>
+body {{ font: 14px/1.45 system-ui, sans-serif; color: #222; max-width: 70em; margin: 2em auto; padding: 0 1em }}
+.fastca {{ overflow-x: auto }}
+</style>
+<script>{plotly}</script>
+</head>
+<body>
+{body}
+</body>
+</html>
+"""
+
+
+def write_report(fit: Fit, path: str | os.PathLike, regions: Any = None) -> None:
+    interactive.plotly()
+    from plotly.offline import get_plotlyjs
+
+    heading, scree, *details = fit_sections(fit, _MOST_POINTS)
+    boot = scene.check_own(fit, regions) if isinstance(regions, Bootstrap) else None
+    if boot is not None:
+        for side in ("rows", "columns")[boot.rows is None :]:
+            points = fit._points(side)
+            shown, remarks = largest(points, _MOST_POINTS)
+            errors = {name: values[shown] for name, values in boot._table(side).items()}
+            details.append(
+                from_table(
+                    f"Standard errors and bootstrap ratios of the {side}",
+                    errors,
+                    points.labels[shown],
+                    remarks,
+                )
+            )
+    planes: list[Any] = list(combinations(range(min(fit.n_components, 3)), 2)) or [None] * fit.n_components
+    own_plane = getattr(regions[0] if isinstance(regions, list | tuple) else regions, "axes", None)
+    planes = list(dict.fromkeys([own_plane, *planes])) if own_plane else planes
+    figures = [
+        interactive.map_2d(fit, axes, regions if boot or axes == own_plane else None) for axes in planes
+    ]
+    figures += [interactive.map_3d(fit)] if fit.n_components > 2 else []
+    maps = [
+        figure.to_html(
+            config={"displaylogo": False, "scrollZoom": False},
+            include_plotlyjs=False,
+            full_html=False,
+            div_id=f"map{i}",
+        )
+        for i, figure in enumerate(figures, start=1)
+    ]
+    opening = [heading, scree, *([] if boot is None else [bootstrap_section(boot, 0.95)])]
+    page = _PAGE.format(
+        title=escape(fit._title),
+        plotly=get_plotlyjs(),
+        body="\n".join([as_html(opening), *maps, as_html(details)]),
+    )
+    with replacing(path) as file:
+        file.write(page.encode())

@@ -1,0 +1,173 @@
+"""The summary of a fit, in the layout that Tabet's program made classic, and that of a bootstrap."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from fastca.analysis.burt_fit import MCAFit
+from fastca.analysis.fit import Fit
+from fastca.analysis.points import Points
+from fastca.core.common import inverse
+from fastca.errors import check_whole
+from fastca.inference.result import Bootstrap
+from fastca.report.sections import Section, as_html, as_text, numbers, thousandths
+
+_SCREE_AXES, _POINT_AXES, _LEADERS, _BAR = 20, 6, 10, 25
+
+
+def summary(fit: Fit, max_points: int | None) -> str:
+    return as_text(fit_sections(fit, None if max_points is None else check_whole("max_points", max_points)))
+
+
+def summary_html(fit: Fit, max_points: int | None) -> str:
+    return as_html(fit_sections(fit, max_points))
+
+
+def fit_sections(fit: Fit, max_points: int | None) -> Iterator[Section]:
+    yield Section(fit._title, remarks=[_extent(fit), *(f"Note: {note}" for note in fit.notes)])
+    yield _scree(fit)
+    sides = ("columns",) if isinstance(fit, MCAFit) else ("rows", "columns")
+    for side in sides:
+        yield _points(
+            fit, "Categories" if isinstance(fit, MCAFit) else side.capitalize(), fit._points(side), max_points
+        )
+    if fit.n_components:
+        yield from (_leaders(fit, side) for side in sides)
+    if isinstance(fit, MCAFit) and fit.n_components:
+        yield _by_variable(
+            "Correlation ratios",
+            fit._model.coding.variables,
+            fit._correlation_ratios(),
+            fit._model.n_variables,
+        )
+        if fit._moments:
+            yield _by_variable("Correlations with the axes", tuple(fit._moments), fit._correlations(), 0)
+
+
+def _extent(fit: Fit) -> str:
+    columns = np.count_nonzero(fit.columns.mass > 0)
+    if not isinstance(fit, MCAFit):
+        return f"{np.count_nonzero(fit.rows.mass > 0):,} active rows, {columns:,} active columns, total {fit.n:,.12g}"
+    weighted = (
+        "" if np.isclose(fit._effective_n, fit.n) else f" (weighted; effective size {fit._effective_n:,.0f})"
+    )
+    return f"{fit.n:,.0f} respondents{weighted}, {fit._model.n_variables} active variables, {columns:,} active categories"
+
+
+def _scree(fit: Fit) -> Section:
+    k = fit.n_components
+    inertias = (
+        fit.eigenvalues if fit.method == "jca" else np.append(fit.eigenvalues, fit.spectrum[k:_SCREE_AXES])
+    )
+    shares = inertias * inverse(np.asarray(fit.total_inertia))
+    columns = [
+        ("axis", [str(axis + 1) for axis in range(inertias.size)]),
+        ("inertia", numbers(inertias, ".6f")),
+    ]
+    remarks = [f"Total inertia: {fit.total_inertia:.6f}"]
+    if fit.method == "jca":
+        remarks.append(
+            f"The {k} axes together explain {fit.explained_total:.2%} of the off-diagonal inertia. They are not nested."
+        )
+    else:
+        columns += [("%", numbers(100 * shares, ".1f")), ("cum %", numbers(100 * shares.cumsum(), ".1f"))]
+        if (more := fit.spectrum.size - inertias.size) > 0:
+            remarks.insert(0, f"... and {more:,} more axes")
+    columns.append(("scree", ["*" * round(_BAR * inertia / inertias.max() + 1e-6) for inertia in inertias]))
+    return Section("Principal inertias", columns if k else (), remarks, (len(columns) - 1,))
+
+
+def _marked(labels: np.ndarray, supplementary: np.ndarray) -> list[str]:
+    return [
+        f"(*) {label}" if extra else str(label) for label, extra in zip(labels, supplementary, strict=True)
+    ]
+
+
+def largest(points: Points, most: int | None) -> tuple[np.ndarray, list[str]]:
+    """The positions of the points to list, and a remark if that is not all of them."""
+    if most is None or len(points) <= most:
+        return np.arange(len(points)), []
+    size = np.nan_to_num(points._share * (points.principal**2).sum(axis=1)).round(14)
+    return np.sort(np.argsort(-size, kind="stable")[:most]), [
+        f"These are the {most:,} of {len(points):,} with most inertia on the axes."
+    ]
+
+
+def _points(fit: Fit, title: str, points: Points, most: int | None) -> Section:
+    shown, remarks = largest(points, most)
+    figures = {
+        "mass": points.mass,
+        "qlt": points.quality,
+        "inr": points.inertia * inverse(np.asarray(fit.total_inertia)),
+    }
+    columns = [(name, values) for name, values in figures.items()]
+    for axis in range(min(fit.n_components, _POINT_AXES)):
+        columns.append((f"  k={axis + 1}", points.principal[:, axis]))
+        columns += (
+            []
+            if fit.method == "jca"
+            else [("cor", points.cos2[:, axis]), ("ctr", points.contribution[:, axis])]
+        )
+    columns += [("  ctr", points.total_contribution)] if fit.method == "jca" else []
+    remarks += ["(*) supplementary"] * bool(points.supplementary[shown].any())
+    remarks += [f"The first {_POINT_AXES} of {fit.n_components} axes are shown."] * (
+        fit.n_components > _POINT_AXES
+    )
+    cells = [
+        ("", _marked(points.labels[shown], points.supplementary[shown])),
+        *((name, thousandths(x[shown])) for name, x in columns),
+    ]
+    return Section(f"{title}, in thousandths", cells, remarks)
+
+
+def _leaders(fit: Fit, side: str) -> Section:
+    table, labels = fit._leading_points(side)
+    lines = []
+    for axis in range(1, min(fit.n_components, _POINT_AXES) + 1):
+        for sign in "-+":
+            own = np.flatnonzero((table["axis"] == axis) & (table["side"] == sign))
+            named = [
+                f"{labels[i]} ({share})"
+                for i, share in zip(own, thousandths(table["contribution"][own[:_LEADERS]]), strict=False)
+            ]
+            lines.append(
+                f"Axis {axis} {sign}  "
+                + (
+                    ", ".join(named + [f"and {own.size - _LEADERS:,} more"] * (own.size > _LEADERS))
+                    or "(no point)"
+                )
+            )
+    return Section(
+        f"{'Categories' if isinstance(fit, MCAFit) else side.capitalize()} that contribute above average",
+        remarks=lines,
+    )
+
+
+def _by_variable(title: str, names: tuple[str, ...], values: np.ndarray, n_active: int) -> Section:
+    columns = [(f"k={axis + 1}", thousandths(own)) for axis, own in enumerate(values.T[:_POINT_AXES])]
+    return Section(
+        f"{title}, in thousandths",
+        [("", _marked(np.array(names), np.arange(len(names)) >= n_active)), *columns],
+    )
+
+
+def bootstrap_section(boot: Bootstrap, level: float) -> Section:
+    fit, (low, high) = boot.fit, boot.eigenvalue_interval(level).T
+    columns = [
+        ("axis", [str(axis + 1) for axis in range(fit.n_components)]),
+        *(
+            (name, numbers(values, ".6f"))
+            for name, values in (("inertia", fit.eigenvalues), ("se", boot.eigenvalue_se))
+        ),
+        *(
+            (f"{level * 100:g}% {name}", numbers(values, ".6f"))
+            for name, values in (("from", low), ("to", high))
+        ),
+        *[("swaps with next", numbers(boot.swap_rate, ".1%"))] * (boot.kind == "total"),
+    ]
+    seed = "" if boot.seed is None else f", seed {boot.seed}"
+    return Section(
+        f"Bootstrap: {len(boot.replicates):,} {boot.kind} replicates ({boot.scheme}){seed}",
+        columns,
+        text_columns=(),
+    )

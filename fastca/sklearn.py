@@ -1,0 +1,175 @@
+"""scikit-learn transformers over `fastca.ca` and `fastca.mca`."""
+
+from typing import Any, Self
+
+import numpy as np
+
+import fastca
+from fastca.backends.matrices import is_sparse
+from fastca.data.frames import library_of
+from fastca.errors import not_installed
+
+try:
+    from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
+    from sklearn.utils.validation import (
+        _check_sample_weight,
+        check_is_fitted,
+        check_non_negative,
+        validate_data,
+    )
+except ImportError:
+    raise ImportError(str(not_installed("fastca.sklearn", "scikit-learn", "sklearn"))) from None
+
+__all__ = ["CA", "MCA"]
+
+
+class _Transformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
+    def _keep(self, result: fastca.Fit) -> Self:
+        self.result_, self.n_components_, self.n_iter_ = result, result.n_components, max(1, result.n_iter)
+        self.eigenvalues_, self.explained_inertia_ratio_ = result.eigenvalues, result.explained
+        return self
+
+    @property
+    def _n_features_out(self) -> int:
+        return self.n_components_
+
+
+class CA(_Transformer):
+    """The principal coordinates of the rows of a table. The parameters are those of `fastca.ca`.
+
+    Once fitted, `result_` is the `CAFit`. A `sample_weight` multiplies its row.
+    """
+
+    def __init__(
+        self, n_components: int | None = 2, *, solver: str = "auto", backend: Any = None, device: Any = None
+    ) -> None:
+        self.n_components, self.solver, self.backend, self.device = n_components, solver, backend, device
+
+    def _checked(self, X: Any, fitting: bool) -> Any:
+        least = 2 if fitting else 1
+        X = validate_data(
+            self,
+            X,
+            reset=fitting,
+            accept_sparse="csr",
+            dtype=float,
+            ensure_min_samples=least,
+            ensure_min_features=least,
+        )
+        check_non_negative(X, "CA")
+        return X
+
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+        table, labels = (
+            self._checked(X, fitting=True),
+            getattr(X, "index", None) if library_of(X) == "pandas" else None,
+        )
+        if sample_weight is not None:
+            weights = _check_sample_weight(sample_weight, table, ensure_non_negative=True)
+            table = (
+                table.multiply(weights[:, None]).tocsr() if is_sparse(table) else table * weights[:, None]
+            )[weights > 0]
+            labels = None if labels is None else labels[weights > 0]
+        if hasattr(self, "feature_names_in_") and not is_sparse(table):
+            import pandas as pd
+
+            table = pd.DataFrame(table, labels, self.feature_names_in_)
+        return self._keep(fastca.ca(table, **self.get_params()))
+
+    def transform(self, X: Any) -> np.ndarray:
+        """A row of zeros has no profile, and gets the average one, at the origin."""
+        check_is_fitted(self)
+        return np.nan_to_num(self.result_.transform(self._checked(X, fitting=False)))
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = tags.input_tags.positive_only = True
+        return tags
+
+
+class MCA(_Transformer):
+    """The principal coordinates of respondents. The parameters are those of `fastca.mca` and of `transform`.
+
+    `unknown` defaults to "ignore", since a fold may lack a rare level. Once fitted, `result_` is the
+    `MCAFit`. `sample_weight` gives sampling weights.
+    """
+
+    def __init__(
+        self,
+        n_components: int | None = 2,
+        *,
+        method: str = "adjusted",
+        missing: str = "category",
+        missing_codes: Any = None,
+        subset: Any = None,
+        exclude: Any = None,
+        recode: Any = None,
+        categorical: Any = None,
+        unknown: str = "ignore",
+        solver: str = "auto",
+        max_iter: int = 5000,
+        tol: float = 1e-10,
+        backend: Any = None,
+        device: Any = None,
+    ) -> None:
+        self.n_components, self.method, self.missing, self.missing_codes = (
+            n_components,
+            method,
+            missing,
+            missing_codes,
+        )
+        self.subset, self.exclude, self.recode, self.categorical, self.unknown = (
+            subset,
+            exclude,
+            recode,
+            categorical,
+            unknown,
+        )
+        self.solver, self.max_iter, self.tol, self.backend, self.device = (
+            solver,
+            max_iter,
+            tol,
+            backend,
+            device,
+        )
+
+    def _checked(self, X: Any, fitting: bool) -> Any:
+        """A frame stays a frame, with its categories. An array gets the names that the fit has."""
+        if library_of(X):
+            X = validate_data(self, X, reset=fitting, skip_check_array=True)
+            if fitting or hasattr(self, "feature_names_in_") == all(
+                isinstance(name, str) for name in getattr(X, "column_names", X.columns)
+            ):
+                return X
+        least = 2 if fitting else 1
+        X = validate_data(
+            self,
+            X,
+            reset=fitting,
+            dtype=None,
+            ensure_all_finite="allow-nan",
+            ensure_min_samples=least,
+            ensure_min_features=least,
+        )
+        return X if fitting else dict(zip(self._columns, X.T, strict=True))
+
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+        X, options = self._checked(X, fitting=True), self.get_params()
+        del options["unknown"]
+        weights = (
+            None
+            if sample_weight is None
+            else _check_sample_weight(sample_weight, X, ensure_non_negative=True)
+        )
+        result = fastca.mca(X, weights=weights, **options)
+        self._columns = result._model.coding.active
+        return self._keep(result)
+
+    def transform(self, X: Any) -> np.ndarray:
+        check_is_fitted(self)
+        return self.result_.transform(self._checked(X, fitting=False), unknown=self.unknown)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.categorical = tags.input_tags.string = tags.input_tags.allow_nan = True
+        return tags

@@ -1,0 +1,1 @@
+"""Speed, memory and coverage. See docs/performance.md and docs/inference.md."""

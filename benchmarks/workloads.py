@@ -1,0 +1,56 @@
+"""Synthetic data whose spectrum decays as a real survey's does."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.special import ndtri
+
+STRENGTHS = np.array([1.0, 0.7, 0.5])  # of three latent normal factors, against noise of 1
+CENSUS_LEVELS = [2 + q % 9 for q in range(40)]
+WIDE_LEVELS = [500, 2500, 5000, *range(2, 11)]
+
+
+def _cut(values: np.ndarray, deviation: float, shares: np.ndarray) -> np.ndarray:
+    return np.searchsorted(deviation * ndtri(np.cumsum(shares)[:-1]), values)
+
+
+def codes(n_rows: int, levels: Sequence[int], seed: int = 0, dominant: float = 0.0) -> list[np.ndarray]:
+    """A column for each variable, cut at uneven quantiles. The seed changes the rows, not the population."""
+    population, rows = np.random.default_rng(1234), np.random.default_rng(seed)
+    factors, columns = rows.standard_normal((3, n_rows), dtype=np.float32), []
+    for n_levels in levels:
+        loadings = STRENGTHS * population.standard_normal(3)
+        shares = population.dirichlet(np.full(n_levels, 3.0)) * (1 - dominant)
+        shares[0] += dominant
+        values = loadings.astype(np.float32) @ factors + rows.standard_normal(n_rows, dtype=np.float32)
+        chosen = _cut(values, np.sqrt(1 + loadings @ loadings), shares)
+        columns.append(chosen.astype(np.int8 if n_levels < 128 else np.int16))
+    return columns
+
+
+def answers(
+    n_rows: int, levels: Sequence[int] = CENSUS_LEVELS, seed: int = 0, dominant: float = 0.0
+) -> pd.DataFrame:
+    """A frame of categoricals."""
+    columns = zip(codes(n_rows, levels, seed, dominant), levels, strict=True)
+    return pd.DataFrame(
+        {f"q{q}": pd.Categorical.from_codes(own, range(n)) for q, (own, n) in enumerate(columns)}
+    )
+
+
+def weights(n_rows: int) -> np.ndarray:
+    return np.random.default_rng(5).lognormal(0, 0.5, n_rows)
+
+
+def counts(n_rows: int = 100_000, grid: Sequence[int] = (40, 25, 20), each: int = 103) -> sparse.csr_array:
+    """A sparse table. A column is a cell of a grid over the three factors, and columns are in random order."""
+    random = np.random.default_rng(0)
+    rows = np.repeat(np.arange(n_rows, dtype=np.int32), random.poisson(each, n_rows))
+    columns = np.zeros(rows.size, dtype=np.int32)
+    for strength, size in zip(STRENGTHS, grid, strict=True):
+        values = strength * random.standard_normal(n_rows)[rows] + random.standard_normal(rows.size)
+        columns = columns * size + _cut(values, np.hypot(1, strength), random.dirichlet(np.full(size, 6.0)))
+    shuffled = random.permutation(np.prod(grid)).astype(np.int32)
+    return sparse.csr_array((np.ones(rows.size), (rows, shuffled[columns])))

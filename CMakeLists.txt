@@ -22,6 +22,10 @@ function(add_kernels variant)
   install(TARGETS _kernels_${variant} LIBRARY DESTINATION fastca/backends)
 endfunction()
 
+if(NOT MSVC)
+  set_source_files_properties(kernels/cpu/module.cpp PROPERTIES COMPILE_OPTIONS -O1)  # glue, and slow to optimise
+endif()
+
 add_kernels(generic)
 
 include(CheckCXXSourceCompiles)

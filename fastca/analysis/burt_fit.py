@@ -40,6 +40,7 @@ class MCAFit(Fit):
                 f"{task} needs the respondents' answers, which a saved fit does not hold. "
                 "Fit the data again; or for their coordinates, pass them to `transform`."
             )
+        self._sample.check_unchanged()
         return self._sample
 
     def _scorer(self, rotated: bool = True) -> Scorer:

@@ -15,6 +15,7 @@ from fastca.errors import check_choice, check_fraction, check_whole
 
 DENSE_UP_TO = 500  # points, for a fit
 _DENSE_REPLICATES_UP_TO = 48  # beyond which iterating from the fit's axes is quicker
+_BLOCK = 4  # vectors in a step of the iterative solver
 _SPARES = 2  # vectors beyond the axes, which speed iterations and show when the last axis swaps with the next
 
 
@@ -35,22 +36,22 @@ def is_dense(solver: str, n_points: int, n_axes: int, up_to: int = DENSE_UP_TO) 
     return solver == "dense" or (solver == "auto" and (n_points <= up_to or n_axes > n_points / 10))
 
 
-def make_plan(model: Model, settings: Settings, backend: Backend, n_axes: int, warm: bool = False) -> Plan:
+def make_plan(
+    model: Model, settings: Settings, backend: Backend, n_axes: int, warm: bool = False, block: int = _BLOCK
+) -> Plan:
     """`warm` is for tables near the fit's, which start from its axes."""
-    size, width = int(model.decomposed.analysed.sum()), n_axes + _SPARES
+    size = int(model.decomposed.analysed.sum())
     dense = is_dense(settings.solver, size, n_axes, _DENSE_REPLICATES_UP_TO if warm else DENSE_UP_TO)
-    sparse = is_sparse(model.table)
+    sparse, width = is_sparse(model.table), min(size, n_axes + _SPARES)
     solver = "krylov" if not dense else "svd" if model.method == "ca" and not (warm or sparse) else "eigh"
-    depth = (
-        3
-        if model.method == "jca" and size <= DENSE_UP_TO
-        else 7
-        if warm and size <= DENSE_UP_TO
-        else max(4, 64 // width)
-    )
+    block = width if warm or model.method == "jca" else min(block, width)
+    if size <= DENSE_UP_TO and block == width:  # A product is cheap here, and a long basis is not.
+        depth = 2 if model.method == "jca" else 5
+    else:
+        depth = max(6, -(-2 * width // block))
     panel = 32 if sparse and model.method == "ca" else size
     longest = max(model.table.shape)
-    held = 5 * size**2 + 5 * longest * min(panel, size) if dense else 4 * size * width * (depth + 2)
+    held = 5 * size**2 + 5 * longest * min(panel, size) if dense else 4 * size * (block * depth + 2 * width)
     machine.require_memory(
         8 * (held + 10 * longest * width),
         f"Finding {n_axes:,} axes of {size:,} points with the {'dense' if dense else 'iterative'} solver",
@@ -64,6 +65,7 @@ def make_plan(model: Model, settings: Settings, backend: Backend, n_axes: int, w
         backend.loop,
         settings.tol,
         settings.max_iter,
+        block,
         depth,
         panel,
         model.n_variables,
@@ -144,11 +146,17 @@ def find_axes(model: Model, settings: Settings, backend: Backend, n_components: 
 
 
 def _solve(
-    model: Model, settings: Settings, backend: Backend, start: Axes, n_axes: int
+    model: Model, settings: Settings, backend: Backend, start: Axes, n_axes: int, block: int = _BLOCK
 ) -> tuple[Solution, Plan]:
-    plan = make_plan(model, settings, backend, n_axes)
+    plan = make_plan(model, settings, backend, n_axes, block=block)
     with backend.scope(scope_size(model, plan)):
-        return on_host(backend, model.solve(backend, model.table, start, plan)), plan
+        solution = on_host(backend, model.solve(backend, model.table, start, plan))
+    inertias = _spectrum(solution, plan)
+    # If a whole block of eigenvalues are equal, more copies may have been missed.
+    runs = zip(inertias, inertias[plan.block - 1 :], strict=False)
+    if plan.solver == "krylov" and plan.block < n_axes and any(last > first * (1 - 1e-6) for first, last in runs):
+        return _solve(model, settings, backend, start, n_axes, n_axes)
+    return solution, plan
 
 
 def _spectrum(solution: Solution, plan: Plan) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Respondents' answers in the form that the kernels take."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import dataclass
 from math import prod
 from typing import Any
 
@@ -14,13 +15,13 @@ from fastca.backends.protocols import Array, Matrix
 class Answers:
     """The rows of an indicator matrix whose crisp categories come first, and then its fuzzy ones."""
 
-    codes: Array  # (crisp variables, rows), uint8 or uint16: the level chosen
+    codes: Array  # (crisp variables, rows), uint8 or uint16: the level chosen. On the host, may be a tuple of rows.
     levels: tuple[int, ...]  # how many each crisp variable has
     fuzzy: Matrix | None = None  # (rows, fuzzy categories)
 
     @property
     def n_rows(self) -> int:
-        return self.codes.shape[1]
+        return len(self.codes[0]) if isinstance(self.codes, tuple) else self.codes.shape[1]
 
     @property
     def n_crisp(self) -> int:
@@ -36,19 +37,26 @@ class Answers:
 
     def rows(self, start: int, stop: int) -> "Answers":
         stop = min(stop, self.n_rows)
-        if (start, stop) == (0, self.n_rows):
-            return self
-        fuzzy = None if self.fuzzy is None else self.fuzzy[start:stop, :]
-        return replace(self, codes=self.codes[:, start:stop], fuzzy=fuzzy)
+        return self.take(slice(start, stop))
+
+    def take(self, which: slice | np.ndarray) -> "Answers":
+        """A slice of the rows or, on the host, those at some positions."""
+        apart = isinstance(self.codes, tuple) or (self.levels and not isinstance(which, slice))
+        codes = tuple(own[which] for own in self.codes) if apart else self.codes[:, which]
+        return Answers(codes, self.levels, None if self.fuzzy is None else self.fuzzy[which, :])
 
     def sparse_indicator(self) -> Any:
         """The matrix itself, for answers on the host."""
         from scipy import sparse
 
-        columns = (self.codes.T + self.offsets[:-1].astype(np.int32)).ravel()
+        columns = (np.transpose(self.codes) + self.offsets[:-1].astype(np.int32)).ravel()
         starts = np.arange(self.n_rows + 1) * len(self.levels)
         crisp = sparse.csr_array((np.ones(columns.size), columns, starts), shape=(self.n_rows, self.n_crisp))
         return crisp if self.fuzzy is None else side_by_side([crisp, self.fuzzy])
+
+
+def code_type(n_levels: Iterable[int]) -> type:
+    return np.uint8 if max(n_levels, default=0) <= 256 else np.uint16
 
 
 def fused_groups(levels: tuple[int, ...], most: int) -> list[list[int]]:

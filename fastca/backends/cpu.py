@@ -68,10 +68,13 @@ class TunedBackend(NumpyBackend):
             return 1
         return LANES * max(1, min(16, (4 << 20) // (LANES * bytes_each)))
 
+    def put_answers(self, answers: Answers) -> Answers:
+        return answers
+
     def _count_crisp(
         self, answers: Answers, multipliers: np.ndarray | None, weights: np.ndarray | None
     ) -> np.ndarray:
-        codes, levels, size = answers.codes, answers.levels, answers.n_crisp
+        codes, levels, size = tuple(answers.codes), answers.levels, answers.n_crisp
         tables = np.empty((1 if multipliers is None else multipliers.shape[1], size, size))
         if multipliers is not None and len(tables) > 1:
             groups, _ = _cheapest_groups(levels, min(answers.n_rows, 1 << 14), 64)
@@ -88,7 +91,7 @@ class TunedBackend(NumpyBackend):
 
     def _cost_of_bits(self, n_columns: int) -> float:
         """Cycles a row: a pair of columns takes about 2 for each 512 rows with AVX-512, and more with fewer bits."""
-        per_pair = {"avx512": 2.2, "avx2": 5.0}.get(self.kernels.__name__.rpartition("_")[2], 12.0) / 512
+        per_pair = {"avx512": 2.2, "avx2": 5.5}.get(self.kernels.__name__.rpartition("_")[2], 11.0) / 512
         return n_columns**2 / 2 * per_pair + n_columns / 16
 
     def count_sparse(self, answers: Answers, weights: np.ndarray | None) -> Any:
@@ -97,7 +100,7 @@ class TunedBackend(NumpyBackend):
         if answers.fuzzy is not None:
             return super().count_sparse(answers, weights)
         values, columns, starts = self.kernels.count_sparse(
-            answers.codes, answers.levels, weights, self.threads
+            tuple(answers.codes), answers.levels, weights, self.threads
         )
         if values.size < 2**31:  # or SciPy would widen the columns to match
             starts = starts.astype(np.int32)
@@ -110,7 +113,7 @@ class TunedBackend(NumpyBackend):
 
     def _gather_crisp(self, answers: Answers, table: np.ndarray) -> np.ndarray:
         sums = np.empty((answers.n_rows, table.shape[1]))
-        self.kernels.gather(answers.codes, answers.levels, np.ascontiguousarray(table), sums, self.threads)
+        self.kernels.gather(tuple(answers.codes), answers.levels, np.ascontiguousarray(table), sums, self.threads)
         return sums
 
     def recode(self, indices: np.ndarray, lowest: int, lookup: np.ndarray, out: np.ndarray) -> None:
@@ -134,8 +137,9 @@ def _cheapest_groups(levels: tuple[int, ...], n_rows: int, cell_bytes: int) -> t
         n_pairs = len(groups) * (len(groups) + 1) / 2
         cells = (sum(sizes) ** 2 - sum(size**2 for size in sizes)) / 2
         in_use = 4 * cell_bytes * cells / n_pairs  # four histograms fill at once
-        addition = 1.5 if in_use <= 32 << 10 else 3.0 if in_use <= 768 << 10 else 8.0
-        options.append((groups, n_pairs * addition + 4 * cells / max(n_rows, 1)))
+        addition = (1.5 if in_use <= 32 << 10 else 2.2 if in_use <= 512 << 10 else 4.0)
+        if sum(sizes) <= 1 << 16 or not options:  # The kernels number the joint levels in 16 bits.
+            options.append((groups, n_pairs * addition + 4 * cells / max(n_rows, 1)))
     return min(options, key=lambda option: option[1])
 
 

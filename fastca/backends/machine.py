@@ -2,10 +2,9 @@
 
 import os
 import re
-import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
@@ -40,26 +39,12 @@ def in_threads(
         pool.shutdown(cancel_futures=True)
 
 
-class _BlasLimit:
-    """Holds BLAS to one thread for as long as any of our threads asks."""
+def single_threaded_blas() -> AbstractContextManager[Any]:
+    """On small matrices BLAS threads gain nothing, change the rounding, and spin on the kernels' cores.
 
-    def __init__(self) -> None:
-        self.lock, self.holders = threading.Lock(), 0
-        self.limit: Any = None
-
-    @contextmanager
-    def __call__(self) -> Iterator[None]:
-        with self.lock:
-            if self.holders == 0:
-                self.limit = _thread_pools().limit(limits=1, user_api="blas")
-            self.holders += 1
-        try:
-            yield
-        finally:
-            with self.lock:
-                self.holders -= 1
-                if self.holders == 0:
-                    self.limit.restore_original_limits()
+    Some libraries limit one thread and some the process, so enter it both in and around worker threads.
+    """
+    return _thread_pools().limit(limits=1, user_api="blas")
 
 
 @cache
@@ -67,10 +52,6 @@ def _thread_pools() -> Any:
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()
-
-
-# On small matrices BLAS threads gain nothing, change the rounding, and spin on the kernels' cores.
-single_threaded_blas = _BlasLimit()
 
 
 def parse_size(size: int | str, option: str) -> int:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fastca.backends import draws, machine
-from fastca.backends.answers import Answers
+from fastca.backends.answers import Answers, code_type
 from fastca.backends.matrices import DenseTable, is_sparse
 from fastca.backends.padded import PaddedTable
 from fastca.backends.protocols import Array, Matrix, Table
@@ -63,7 +63,7 @@ class Backend:
         fuzzy = answers.fuzzy
         if fuzzy is not None and not is_sparse(fuzzy):
             fuzzy = self.put(fuzzy)
-        return Answers(self.put(answers.codes), answers.levels, fuzzy)
+        return Answers(self.put(np.asarray(answers.codes)), answers.levels, fuzzy)
 
     def table(self, matrix: Matrix) -> Table:
         """From dense matrices on the host or the device, or from one sparse matrix on the host."""
@@ -114,15 +114,13 @@ class Backend:
         """The indicator matrix, in chunks of a few megabytes."""
         xp = self.xp
         variable = np.repeat(np.arange(len(answers.levels)), answers.levels)
-        level = xp.astype(
-            self.put(np.arange(answers.n_crisp) - answers.offsets[variable]), answers.codes.dtype
-        )
+        level = self.put((np.arange(answers.n_crisp) - answers.offsets[variable]).astype(code_type(answers.levels)))
         variables, step = self.put(variable), min(4096, max(256, (1 << 22) // answers.n_categories))
         for start in range(0, answers.n_rows, step):
             chunk = answers.rows(start, start + step)
             parts = [] if chunk.fuzzy is None else [chunk.fuzzy]
             if answers.levels:
-                parts.insert(0, xp.astype(xp.take(chunk.codes, variables, axis=0) == level[:, None], dtype).T)
+                parts.insert(0, xp.astype(xp.take(xp.asarray(chunk.codes), variables, axis=0) == level[:, None], dtype).T)
             yield (
                 slice(start, start + chunk.n_rows),
                 parts[0] if len(parts) == 1 else xp.concat(parts, axis=1),

@@ -18,6 +18,7 @@ class Plan:
     loop: Loop
     tol: float
     max_iter: int
+    block: int = 0  # vectors in a Krylov step
     depth: int = 0  # Krylov steps between two restarts
     panel: int = 1 << 30  # columns of a matrix that "eigh" may ask of an operator at once
     n_variables: int = 0  # active ones, for MCA

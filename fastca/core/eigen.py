@@ -61,7 +61,10 @@ class _Ritz(NamedTuple):
 
 
 def block_lanczos(operator: Operator, start: Array, plan: Plan) -> Eigen:
-    """Block Lanczos with full reorthogonalisation and thick restarts, in arrays of fixed shape."""
+    """Block Lanczos with full reorthogonalisation and thick restarts, in arrays of fixed shape.
+
+    A narrow block needs the fewest products, but finds no more copies of an eigenvalue than it has columns.
+    """
     width = start.shape[-1]
 
     def settled(ritz: _Ritz) -> Array:
@@ -71,7 +74,7 @@ def block_lanczos(operator: Operator, start: Array, plan: Plan) -> Eigen:
         return krylov_cycle(operator, ritz.block, plan.depth, 2 * width, ritz)
 
     ritz, converged, n_iter = iterate(
-        restart, settled, krylov_cycle(operator, start, plan.depth, 2 * width), plan
+        restart, settled, krylov_cycle(operator, start[..., : plan.block], plan.depth, 2 * width), plan
     )
     return Eigen(ritz.values[:, :width], ritz.vectors[..., :width], converged, n_iter)
 
@@ -118,14 +121,17 @@ def iterate(
 
     def advance(progress: tuple[State, Array, Array]) -> tuple[State, Array, Array]:
         state, done, n_iter = progress
-        parts = (
-            xp.where(xp.reshape(done, (-1,) + (1,) * (old.ndim - 1)), old, new)
-            for old, new in zip(state, step(state), strict=True)
-        )
-        state = type(state)(*parts)
+        state = chosen(done, state, step(state))
         return state, done | settled(state), n_iter + 1
 
     return plan.loop(unfinished, advance, (first, settled(first), xp.asarray(1, device=device(first[0]))))
+
+
+def chosen(condition: Array, one: State, other: State) -> State:
+    """For each member of the batch, the first state if its condition holds."""
+    xp = array_namespace(condition)
+    pairs = zip(one, other, strict=True)
+    return type(one)(*(xp.where(xp.reshape(condition, (-1,) + (1,) * (a.ndim - 1)), a, b) for a, b in pairs))
 
 
 def _falling_eigh(matrix: Array) -> tuple[Array, Array]:

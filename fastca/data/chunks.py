@@ -2,13 +2,13 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from fastca.backends import cpu
-from fastca.backends.answers import Answers
+from fastca.backends.answers import Answers, code_type
 from fastca.backends.matrices import is_sparse
-from fastca.backends.protocols import Matrix
 from fastca.data.levels import Variable, merged
 
 Variables = tuple[Variable, ...]  # the crisp ones first, as in Answers
@@ -21,6 +21,7 @@ class Chunk:
     weights: np.ndarray | None = None
     counts: np.ndarray | None = None
     numbers: dict[str, np.ndarray] = field(default_factory=dict)  # replicate weights and measurements
+    loan: "Loan | None" = None
 
     @property
     def n_rows(self) -> int:
@@ -35,20 +36,17 @@ class Chunk:
 
     @property
     def nbytes(self) -> int:
-        arrays = self.answers.codes, self.answers.fuzzy, self.weights, self.counts, *self.numbers.values()
+        arrays = *self.answers.codes, self.answers.fuzzy, self.weights, self.counts, *self.numbers.values()
         return sum(getattr(array, "nbytes", 0) for array in arrays)
 
     def rows(self, which: slice | np.ndarray) -> "Chunk":
         """A slice of them, or those at some positions."""
 
-        def cut(array: Matrix | None) -> Matrix | None:
+        def cut(array: np.ndarray | None) -> np.ndarray | None:
             return None if array is None else array[which]
 
-        codes = self.answers.codes
-        codes = codes[:, which] if isinstance(which, slice) else np.take(codes, which, axis=1)
-        answers = Answers(codes, self.answers.levels, cut(self.answers.fuzzy))
         numbers = {name: values[which] for name, values in self.numbers.items()}
-        return Chunk(self.variables, answers, cut(self.weights), cut(self.counts), numbers)
+        return Chunk(self.variables, self.answers.take(which), cut(self.weights), cut(self.counts), numbers)
 
     def slabs(self, n_rows: int) -> list["Chunk"]:
         if self.n_rows <= n_rows:
@@ -56,8 +54,17 @@ class Chunk:
         return [self.rows(slice(start, start + n_rows)) for start in range(0, self.n_rows, n_rows)]
 
 
-def code_type(n_levels: Iterable[int]) -> type:
-    return np.uint8 if max(n_levels, default=0) <= 256 else np.uint16
+class Loan:
+    """The pandas columns whose codes a chunk uses in place.
+
+    While we hold them, copy-on-write makes pandas copy the codes before the user's frame changes.
+    """
+
+    def __init__(self, columns: list[Any]) -> None:
+        self.columns = columns
+
+    def __reduce__(self) -> tuple[type, tuple]:
+        return type(None), ()  # A pickled chunk has codes of its own.
 
 
 def united(several: Iterable[Variables]) -> Variables:

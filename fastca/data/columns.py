@@ -1,5 +1,6 @@
 """Columns as they come, before anything is known of their role."""
 
+import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
@@ -79,6 +80,12 @@ def check_unique(names: Sequence[str], origin: str) -> None:
 
 def is_arrow(values: object) -> bool:
     return type(values).__module__.startswith("pyarrow")
+
+
+def is_copy_on_write(values: Any) -> bool:
+    """Whether this is a categorical Series that pandas will not change under us."""
+    categorical = hasattr(values, "iloc") and values.dtype.name == "category"
+    return categorical and int(sys.modules["pandas"].__version__.partition(".")[0]) >= 3
 
 
 def single_array(values: Any) -> Any:

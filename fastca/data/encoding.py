@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fastca.backends import cpu, machine
-from fastca.backends.answers import Answers
+from fastca.backends.answers import Answers, code_type
 from fastca.backends.matrices import is_sparse, side_by_side
 from fastca.backends.protocols import Matrix
 from fastca.data import indicator, levels, plausibility
-from fastca.data.chunks import Chunk, code_type
-from fastca.data.columns import Batch, Column, Memberships, Part, numbered
+from fastca.data.chunks import Chunk, Loan
+from fastca.data.columns import Batch, Column, Memberships, Part, is_copy_on_write, numbered
 from fastca.data.factors import Factors, factorise, labelled, row_labels, without_needless_order
 from fastca.data.levels import MISSING, Variable
 from fastca.data.numbers import check_amounts, numbers
@@ -109,7 +109,7 @@ def complete_rows(chunk: Chunk, coding: Coding) -> np.ndarray | None:
 
 def encode_answers(batch: Batch, coding: Coding) -> Chunk:
     names = coding.variables
-    narrow = np.empty((len(names), batch.n_rows), np.uint8)  # filled in place, unless a variable needs more
+    narrow = np.empty((len(names), batch.n_rows), np.uint8)  # one allocation is quicker than many; a row unused costs nothing
 
     def encode_one(q: int) -> tuple[Variable, Matrix]:
         return _encode_variable(batch.columns[names[q]], coding, narrow[q])
@@ -118,13 +118,11 @@ def encode_answers(batch: Batch, coding: Coding) -> Chunk:
     crisp = [(variable, codes) for variable, codes in encoded if not variable.fuzzy]
     fuzzy = [(variable, shares) for variable, shares in encoded if variable.fuzzy]
     n_levels = tuple(len(variable.levels) for variable, _ in crisp)
-    codes = narrow
-    if fuzzy or code_type(n_levels) is not np.uint8:
-        codes = np.array([own for _, own in crisp], dtype=code_type(n_levels)).reshape(
-            len(crisp), batch.n_rows
-        )
+    codes = tuple(own.astype(code_type(n_levels), copy=False) for _, own in crisp) or narrow[:0]
     shares = side_by_side([shares for _, shares in fuzzy]) if fuzzy else None
-    return Chunk(tuple(variable for variable, _ in crisp + fuzzy), Answers(codes, n_levels, shares))
+    lent = [batch.columns[name].values for name in names if is_copy_on_write(batch.columns[name].values)]
+    variables = tuple(variable for variable, _ in crisp + fuzzy)
+    return Chunk(variables, Answers(codes, n_levels, shares), loan=Loan(lent) if lent else None)
 
 
 def _encode_variable(column: Column, coding: Coding, out: np.ndarray) -> tuple[Variable, Matrix]:
@@ -168,7 +166,11 @@ def _crisp_variable(
     # Whatever the column holds, no entry of the table is beyond the last level: the kernels rely on that.
     lookup = np.full(len(factors.values) + 1, len(labels) - 1, dtype=out.dtype)
     lookup[chosen] = [code[label] for label, _ in found]
-    cpu.host().recode(factors.indices, factors.lowest, lookup, out)
+    alike = factors.indices.itemsize == out.itemsize and factors.indices.flags.c_contiguous and not factors.any_outside
+    if alike and is_copy_on_write(column.values) and (lookup[chosen] == chosen).all():
+        out = factors.indices.view(out.dtype)
+    else:
+        cpu.host().recode(factors.indices, factors.lowest, lookup, out)
     ordered = factors.ordered or all(levels.natural_key(label)[0] != 2 for label in labels)
     return Variable(column.name, labels, tuple(keys[label] for label in labels), ordered=ordered), out
 

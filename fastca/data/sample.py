@@ -72,6 +72,13 @@ class Sample:
         for chunk in read if self.held is None else [self.held]:
             yield from chunk.slabs(n_rows)
 
+    def check_unchanged(self) -> None:
+        """Writing into a Series' array gets past copy-on-write, and the kernels must never see a code out of range."""
+        if self.held is not None and self.held.loan is not None:
+            answers = self.held.answers
+            if any(codes.max() >= n_levels for codes, n_levels in zip(answers.codes, answers.levels, strict=True)):
+                raise _changed()
+
     def labels(self) -> np.ndarray:
         labels = np.arange(self.n_rows) if self.positions is None else self.positions
         return labels if self.index is None else np.asarray(self.index)[labels]

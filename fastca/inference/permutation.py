@@ -205,7 +205,7 @@ class _Answers:
             answers.fuzzy[:, block][generator.permutation(answers.n_rows)] for block in self.fuzzy_blocks
         ]  # type: ignore[index]
         shuffled = Answers(
-            generator.permuted(answers.codes, axis=1),
+            generator.permuted(np.asarray(answers.codes), axis=1),
             answers.levels,
             side_by_side(blocks) if blocks else None,
         )

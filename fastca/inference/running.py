@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from fastca.backends import machine
 from fastca.backends.portable import Backend
 from fastca.data.chunks import Chunk, in_equal_chunks
 from fastca.data.sample import Sample
@@ -55,14 +56,18 @@ class _Crew:
         while futures:
             yield _result(futures.pop())
 
-    def __enter__(self) -> "_Crew":
-        return self
 
-    def __exit__(self, *_: object) -> None:
-        self.stop.set()
-        for waiting in (False, True):
-            for thread in self.threads:
-                thread.shutdown(waiting, cancel_futures=True)
+@contextmanager
+def _crew(backend: Backend, n_tasks: int) -> Iterator[_Crew]:
+    crew = _Crew(backend, n_tasks)
+    with machine.single_threaded_blas():
+        try:
+            yield crew
+        finally:
+            crew.stop.set()
+            for waiting in (False, True):
+                for thread in crew.threads:
+                    thread.shutdown(waiting, cancel_futures=True)
 
 
 def _result(future: Future) -> Any:
@@ -74,7 +79,7 @@ def _result(future: Future) -> Any:
 
 def run(job: Job, batches: list[np.ndarray], backend: Backend) -> Iterator[Any]:
     """The result of each batch, in order."""
-    with _Crew(backend, len(batches)) as crew:
+    with _crew(backend, len(batches)) as crew:
         yield from crew.map(job.run, batches)
 
 
@@ -83,7 +88,7 @@ def run_streamed(
 ) -> Iterator[Replicates]:
     """Each pass over the rows counts as many batches as memory holds."""
     for wave in waves_of(job, batches, WAVE_BYTES):
-        with _Crew(backend, len(wave)) as crew:
+        with _crew(backend, len(wave)) as crew:
             prepared, tables, first_row = (
                 [job.scheme.prepare(numbers) for numbers in wave],
                 [None] * len(wave),

@@ -5,6 +5,7 @@
 
 #include <array>
 #include <memory>
+#include <stdexcept>
 
 #include "kernels.hpp"
 #include "lanes.hpp"
@@ -26,8 +27,10 @@ public:
                 joint_[a] *= codes.levels[q];
                 for (size_t j = codes.offsets[q]; j < codes.offsets[q + 1]; ++j) categories_[a].push_back(j);
             }
+            firsts_.push_back(firsts_.back() + joint_[a]);
             for (size_t b = a + 1; b < groups.size(); b += Tile) tasks_.push_back({a, b});
         }
+        if (firsts_.back() > UINT16_MAX + 1) throw std::invalid_argument("the groups have too many joint levels");
         for (size_t a = 0; a < groups.size(); a += Tile) tasks_.push_back({kAlone, a});
     }
 
@@ -37,9 +40,7 @@ public:
         size_t n = end - begin;
         team_.run_ranges(n, 16384, [&](size_t from, size_t to, size_t) { fuse(begin, from, to); });
         team_.run(tasks_.size(), [&](size_t task, size_t member) {
-            auto [a, b] = tasks_[task];
-            if (a == kAlone) tabulate<Tile, true>(a, b, n, weight, scratches_[member]);
-            else tabulate<Tile, false>(a, b, n, weight, scratches_[member]);
+            tabulate(tasks_[task][0], tasks_[task][1], n, weight, scratches_[member]);
         });
     }
 
@@ -67,40 +68,49 @@ private:
     static size_t triangle(size_t row, size_t column) { return row * (row + 1) / 2 + column; }
     Sum& sum(size_t i, size_t j) { return sums_[triangle(std::max(i, j), std::min(i, j))]; }
 
+    // The joint levels of all the groups are numbered in one sequence.
     void fuse(size_t origin, size_t from, size_t to) {
         for (size_t g = 0; g < groups_.size(); ++g) {
             uint16_t* __restrict fused = &fused_[g * stride_];
             std::fill(fused + from, fused + to, uint16_t(0));
             for (size_t q : groups_[g]) {
                 const Code* __restrict chosen = codes_.variable(q) + origin;
-                uint16_t levels = uint16_t(codes_.levels[q]);
-                for (size_t i = from; i < to; ++i) fused[i] = uint16_t(fused[i] * levels + chosen[i]);
+                uint16_t levels = uint16_t(codes_.levels[q]), first = uint16_t(q == groups_[g].back() ? firsts_[g] : 0);
+                for (size_t i = from; i < to; ++i) fused[i] = uint16_t(fused[i] * levels + chosen[i] + first);
             }
         }
     }
 
-    // Crosses group a with groups b to b + N - 1, or with as many of them as there are.
-    template <size_t N, bool Alone, class Weight>
-    void tabulate(size_t a, size_t b, size_t n, Weight weight, Scratch& scratch) {
+    // The inner loop. `origin` is where the cell of the joint levels 0 and 0 would be.
+    template <size_t N, class Weight>
+    FASTCA_NOINLINE static void fill(size_t n_histograms, uintptr_t origin, size_t row_bytes, const uint16_t* first, const uint16_t* second,
+                                     size_t stride, size_t n, Weight weight) {
         if constexpr (N > 1)
-            if (b + N > groups_.size()) return tabulate<N - 1, Alone>(a, b, n, weight, scratch);
-        // The N histograms lie side by side, so that one multiplication finds the row of them all.
-        size_t width = 0, starts[N];
-        for (size_t t = 0; t < N; ++t) starts[t] = width, width += joint_[b + t];
-        scratch.cells.assign((Alone ? 1 : joint_[a]) * width, Cell{});
-        Cell* cells = scratch.cells.data();
-        const uint16_t *first = &fused_[(Alone ? 0 : a) * stride_], *second = &fused_[b * stride_];
-        for (size_t i = 0, stride = stride_; i < n; ++i) {
-            Cell amount = weight(i), *row = Alone ? cells : cells + first[i] * width;
-            for (size_t t = 0; t < N; ++t) (row + starts[t])[second[t * stride + i]] += amount;
+            if (n_histograms < N) return fill<N - 1>(n_histograms, origin, row_bytes, first, second, stride, n, weight);
+        for (size_t i = 0; i < n; ++i) {
+            Cell amount = weight(i), *row = reinterpret_cast<Cell*>(origin + first[i] * row_bytes);
+            for (size_t t = 0; t < N; ++t) row[second[t * stride + i]] += amount;
         }
-        if constexpr (Alone) {
-            for (size_t t = 0; t < N; ++t) add_own_pairs(b + t, cells + starts[t]);
+    }
+
+    // Crosses group a with the Tile groups from b on, or with as many of them as there are.
+    template <class Weight>
+    void tabulate(size_t a, size_t b, size_t n, Weight weight, Scratch& scratch) {
+        const bool alone = a == kAlone;
+        const size_t n_histograms = std::min(Tile, groups_.size() - b);
+        // The histograms lie side by side, so that one multiplication finds the row of them all.
+        const size_t width = firsts_[b + n_histograms] - firsts_[b];
+        scratch.cells.assign((alone ? 1 : joint_[a]) * width, Cell{});
+        Cell* cells = scratch.cells.data();
+        const uintptr_t origin = uintptr_t(cells) - ((alone ? 0 : firsts_[a] * width) + firsts_[b]) * sizeof(Cell);
+        fill<Tile>(n_histograms, origin, alone ? 0 : width * sizeof(Cell), &fused_[(alone ? b : a) * stride_], &fused_[b * stride_], stride_, n, weight);
+        if (alone) {
+            for (size_t t = 0; t < n_histograms; ++t) add_own_pairs(b + t, cells + (firsts_[b + t] - firsts_[b]));
         } else {
             sum_out(a, cells, width, scratch.strips);
             for (size_t i = 0; i < categories_[a].size(); ++i)
-                for (size_t t = 0; t < N; ++t) {
-                    sum_out(b + t, &scratch.strips[i * width + starts[t]], 1, scratch.margins);
+                for (size_t t = 0; t < n_histograms; ++t) {
+                    sum_out(b + t, &scratch.strips[i * width + firsts_[b + t] - firsts_[b]], 1, scratch.margins);
                     for (size_t j = 0; j < scratch.margins.size(); ++j)
                         sum(categories_[a][i], categories_[b + t][j]) += scratch.margins[j];
                 }
@@ -109,7 +119,7 @@ private:
 
     // From a row of `width` cells for each joint level of group g to a row for each of its categories.
     // Each variable in turn is read off and then folded away, which spoils `cells`.
-    void sum_out(size_t g, Cell* cells, size_t width, std::vector<Cell>& margins) const {
+    FASTCA_NOINLINE void sum_out(size_t g, Cell* cells, size_t width, std::vector<Cell>& margins) const {
         margins.assign(categories_[g].size() * width, Cell{});
         Cell* margin = margins.data();
         size_t rest = joint_[g];
@@ -125,7 +135,7 @@ private:
         }
     }
 
-    void add_own_pairs(size_t g, const Cell* cells) {
+    FASTCA_NOINLINE void add_own_pairs(size_t g, const Cell* cells) {
         std::vector<size_t> chosen;
         for (size_t joint = 0; joint < joint_[g]; ++joint) {
             chosen.clear();
@@ -145,7 +155,7 @@ private:
     std::unique_ptr<uint16_t[]> fused_;
     std::vector<Sum> sums_;  // the lower triangle; no two tasks share a cell
     std::vector<Scratch> scratches_;
-    std::vector<size_t> joint_;
+    std::vector<size_t> joint_, firsts_{0};  // each group's number of joint levels, and the first of them
     std::vector<std::vector<size_t>> categories_;
     std::vector<std::array<size_t, 2>> tasks_;
 };

@@ -9,15 +9,15 @@
 
 namespace fastca {
 
-// One row of `data` for each variable, holding the level that each respondent chose.
+// An array for each variable, holding the level that each respondent chose.
 // Every code is below its variable's number of levels: the Python encoder sees to that.
 template <class Code>
 struct Codes {
-    const Code* data;
-    size_t stride, n_rows;
+    std::vector<const Code*> data;
+    size_t n_rows;
     std::vector<size_t> levels, offsets;  // offsets has one more entry than levels
 
-    const Code* variable(size_t q) const { return data + q * stride; }
+    const Code* variable(size_t q) const { return data[q]; }
     size_t n_variables() const { return levels.size(); }
     size_t n_categories() const { return offsets.back(); }
 };

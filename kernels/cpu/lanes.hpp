@@ -7,8 +7,10 @@
 
 #if defined(__GNUC__)
 #define FASTCA_PREFETCH(address) __builtin_prefetch(address)
+#define FASTCA_NOINLINE __attribute__((noinline))
 #else
 #define FASTCA_PREFETCH(address) ((void)0)
+#define FASTCA_NOINLINE __declspec(noinline)
 #endif
 
 namespace fastca {

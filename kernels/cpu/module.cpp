@@ -15,7 +15,7 @@ namespace {
 template <class T, size_t Dimensions>
 using Array = nb::ndarray<T, nb::ndim<Dimensions>, nb::c_contig, nb::device::cpu>;
 template <class Code>
-using CodeArray = nb::ndarray<const Code, nb::ndim<2>, nb::device::cpu>;
+using CodeArray = std::vector<Array<const Code, 1>>;
 using Weights = Array<const double, 1>;  // may be None
 using Sizes = std::vector<size_t>;
 
@@ -35,14 +35,14 @@ void with_team(size_t threads, Work work) {
 
 template <class Code>
 Codes<Code> view(const CodeArray<Code>& codes, const Sizes& levels) {
-    require(codes.shape(0) == levels.size(), "codes need a row for each variable");
-    require(codes.shape(1) < 2 || codes.stride(1) == 1, "a variable's codes must be contiguous");
-    Sizes offsets{0};
-    for (size_t n_levels : levels) {
-        require(n_levels > 0, "a variable needs a level");
-        offsets.push_back(offsets.back() + n_levels);
+    require(!codes.empty() && codes.size() == levels.size(), "codes need an array for each variable");
+    Codes<Code> viewed{{}, codes[0].size(), levels, {0}};
+    for (size_t q = 0; q < levels.size(); ++q) {
+        require(levels[q] > 0 && codes[q].size() == viewed.n_rows, "a variable needs a level, and a code for each row");
+        viewed.data.push_back(codes[q].data());
+        viewed.offsets.push_back(viewed.offsets.back() + levels[q]);
     }
-    return {codes.data(), size_t(codes.stride(0)), codes.shape(1), levels, offsets};
+    return viewed;
 }
 
 const double* view(const Weights& weights, size_t n_rows) {

@@ -22,8 +22,7 @@ public:
 
     // Calls work(task, member) for each task. Which member takes which task varies from run to
     // run, so floating-point sums must never cross tasks.
-    template <class Work>
-    void run(size_t n_tasks, Work work) {
+    void run(size_t n_tasks, const std::function<void(size_t, size_t)>& work) {
         std::atomic<size_t> next{0};
         std::exception_ptr failure;
         std::mutex guard;

@@ -109,7 +109,7 @@ class MCAFit(Fit):
         import pandas as pd
 
         model, names = self._model, list(self._model.coding.active)
-        inertias = model.burt().pair_inertias(cpu.host().table(matrices.squared(model.table)))[0]
+        inertias = model.burt().pair_inertias(cpu.host().squared_table(model.table))[0]
         stored = [variable.name for variable in model.variables]
         return pd.DataFrame(inertias, stored, stored).loc[names, names]
 

@@ -3,6 +3,7 @@
 A fit, its replicates and its permutations all go through these methods, with different tables.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -11,7 +12,7 @@ import numpy as np
 
 from fastca.backends import cpu, matrices
 from fastca.backends.portable import Backend
-from fastca.backends.protocols import Array, Matrix
+from fastca.backends.protocols import Array, Matrix, Table
 from fastca.core import multiple, simple
 from fastca.core.burt import Blocks, Burt, Layout
 from fastca.core.common import Plan, Selection, Solution, total
@@ -61,7 +62,7 @@ class TableModel:
         return backend.compiled(simple.solve)(backend.table(table), self._sides(backend), vectors, plan=plan)
 
     def describe(self, backend: Backend, table: Matrix) -> tuple[tuple[Array, ...], ...]:
-        tables = backend.table(table), backend.table(matrices.squared(table))
+        tables = backend.table(table), backend.squared_table(table)
         return backend.compiled(simple.describe)(*tables, self._sides(backend))
 
     def association(self, backend: Backend, table: Matrix, plan: Plan) -> Array:
@@ -108,21 +109,18 @@ class BurtModel:
     def _layout(self, backend: Backend) -> Layout:
         return Layout(self.decomposed.on(backend), backend.put(np.eye(len(self.variables))[self.variable_of]))
 
-    def blocks(self, backend: Backend, table: Matrix) -> Blocks:
+    def blocks(self, make: Callable[[Matrix], Table], table: Matrix) -> Blocks:
         fuzzy = any(variable.fuzzy for variable in self.variables)
-        return Blocks(
-            backend.table(table),
-            backend.table(matrices.diagonal_blocks(table, self.variable_of)) if fuzzy else None,
-        )
+        return Blocks(make(table), make(matrices.diagonal_blocks(table, self.variable_of)) if fuzzy else None)
 
     def solve(self, backend: Backend, table: Matrix, start: Axes, plan: Plan) -> Solution:
         inertias, vectors = (backend.put(part[None]) for part in start)
         return backend.compiled(multiple.solve)(
-            self.blocks(backend, table), self._layout(backend), inertias, vectors, plan=plan
+            self.blocks(backend.table, table), self._layout(backend), inertias, vectors, plan=plan
         )
 
     def describe(self, backend: Backend, axes: Axes, plan: Plan) -> multiple.Description:
-        blocks = self.blocks(backend, self.table), self.blocks(backend, matrices.squared(self.table))
+        blocks = self.blocks(backend.table, self.table), self.blocks(backend.squared_table, self.table)
         diagonal, found = (
             backend.put(self.table.diagonal()[None, :, None].copy()),
             (backend.put(part[None]) for part in axes),
@@ -132,7 +130,7 @@ class BurtModel:
         )
 
     def association(self, backend: Backend, table: Matrix, plan: Plan) -> Array:
-        blocks = self.blocks(backend, table), self.blocks(backend, matrices.squared(table))
+        blocks = self.blocks(backend.table, table), self.blocks(backend.squared_table, table)
         return backend.compiled(multiple.association)(*blocks, self._layout(backend), plan=plan)
 
     def project(
@@ -146,13 +144,13 @@ class BurtModel:
     ) -> tuple[Array, ...]:
         fit = backend.put(start.inertias[None]), backend.put(standard[0][None])
         return backend.compiled(multiple.project)(
-            self.blocks(backend, table), self._layout(backend), *fit, plan=plan
+            self.blocks(backend.table, table), self._layout(backend), *fit, plan=plan
         )
 
     def burt(self) -> Burt:
         """The fitted table on the host, for what is worked out on request."""
         host = cpu.host()
-        return Burt(self.blocks(host, self.table), self._layout(host), self.n_variables)
+        return Burt(self.blocks(host.table, self.table), self._layout(host), self.n_variables)
 
 
 Model = TableModel | BurtModel

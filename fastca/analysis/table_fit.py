@@ -57,7 +57,7 @@ class CAFit(Fit):
             np.nan_to_num(self.columns.mass),
             np.nan_to_num(self.columns.standard),
         )
-        rows = Cloud(cells.__matmul__, cells @ np.ones((cells.shape[1], 1)), None)
+        rows = Cloud(cells.__matmul__, inverse(cells @ np.ones((cells.shape[1], 1))), None)
         columns = rows._replace(masses=masses[masks.active])
         return in_library_of(
             new, rows.present(rows.project(columns, standard[masks.active] * (columns.masses > 0)))

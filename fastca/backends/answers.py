@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fastca.backends.matrices import side_by_side
+from fastca.backends.matrices import is_sparse, side_by_side
 from fastca.backends.protocols import Array, Matrix
 
 
@@ -44,6 +44,17 @@ class Answers:
         apart = isinstance(self.codes, tuple) or (self.levels and not isinstance(which, slice))
         codes = tuple(own[which] for own in self.codes) if apart else self.codes[:, which]
         return Answers(codes, self.levels, None if self.fuzzy is None else self.fuzzy[which, :])
+
+    def most_filled_cells(self) -> float:
+        """An upper bound for the Burt table."""
+        levels = np.array(self.levels, dtype=float)
+        pairs = np.minimum(np.outer(levels, levels), self.n_rows)
+        np.fill_diagonal(pairs, levels)
+        fuzzy = 2.0 * (self.n_categories - self.n_crisp) * self.n_categories
+        if self.fuzzy is not None and is_sparse(self.fuzzy):
+            each = np.diff(self.fuzzy.indptr).astype(float)
+            fuzzy = min(fuzzy, each @ (each + 2 * levels.size))
+        return pairs.sum() + fuzzy
 
     def sparse_indicator(self) -> Any:
         """The matrix itself, for answers on the host."""

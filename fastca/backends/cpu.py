@@ -9,9 +9,9 @@ import numpy as np
 from fastca.backends import kernels, machine
 from fastca.backends.answers import Answers, fused_groups, joint_levels
 from fastca.backends.draws import Draws
-from fastca.backends.matrices import LibraryTable
+from fastca.backends.matrices import LibraryTable, is_sparse
 from fastca.backends.portable import Backend
-from fastca.backends.protocols import Table
+from fastca.backends.protocols import Matrix, Table
 
 LANES = 32  # replicates that one addition serves
 
@@ -99,12 +99,12 @@ class TunedBackend(NumpyBackend):
 
         if answers.fuzzy is not None:
             return super().count_sparse(answers, weights)
-        values, columns, starts = self.kernels.count_sparse(
-            tuple(answers.codes), answers.levels, weights, self.threads
-        )
-        if values.size < 2**31:  # or SciPy would widen the columns to match
-            starts = starts.astype(np.int32)
-        return csr_array((values, columns, starts), shape=(answers.n_crisp,) * 2)
+        room, starts = int(answers.most_filled_cells()), np.empty(answers.n_crisp + 1, np.int64)
+        values, columns = np.empty(room), np.empty(room, np.int32)
+        self.kernels.count_sparse(tuple(answers.codes), answers.levels, weights, values, columns, starts, self.threads)
+        filled = starts[-1]
+        starts = starts.astype(np.int32) if filled < 2**31 else starts  # or SciPy would widen the columns to match
+        return csr_array((values[:filled], columns[:filled], starts), shape=(answers.n_crisp,) * 2)
 
     def draw(self, wanted: Draws) -> np.ndarray:
         multiplicities = np.empty((wanted.starts[-1], len(wanted.keys)), dtype=np.uint8)
@@ -121,6 +121,9 @@ class TunedBackend(NumpyBackend):
 
     def _sparse_table(self, matrix: Any) -> Table:
         return _TunedTable(matrix, self)
+
+    def squared_table(self, matrix: Matrix) -> Table:
+        return _TunedTable(matrix, self, squared=True) if is_sparse(matrix) else super().squared_table(matrix)
 
 
 @lru_cache(maxsize=64)
@@ -144,8 +147,8 @@ def _cheapest_groups(levels: tuple[int, ...], n_rows: int, cell_bytes: int) -> t
 
 
 class _TunedTable:
-    def __init__(self, matrix: Any, backend: TunedBackend) -> None:
-        self.backend, self.shape = backend, matrix.shape
+    def __init__(self, matrix: Any, backend: TunedBackend, squared: bool = False) -> None:
+        self.backend, self.shape, self.squared = backend, matrix.shape, squared
         self.cells = matrix.data, matrix.indices.astype(np.int32, copy=False), matrix.indptr.astype(np.int64)
 
     def times(self, x: np.ndarray) -> np.ndarray:
@@ -165,5 +168,5 @@ class _TunedTable:
     def _product(self, x: np.ndarray, n_rows: int, ranges: list[int]) -> np.ndarray:
         product, block = np.empty((n_rows, x.shape[-1])), np.ascontiguousarray(x[0])
         threads = self.backend.threads if self.cells[0].size > 1 << 16 else 1
-        self.backend.kernels.sparse_times(*self.cells, self.shape[1], ranges, block, product, threads)
+        self.backend.kernels.sparse_times(*self.cells, self.shape[1], self.squared, ranges, block, product, threads)
         return product[None]

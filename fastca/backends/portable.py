@@ -8,7 +8,7 @@ import numpy as np
 
 from fastca.backends import draws, machine
 from fastca.backends.answers import Answers, code_type
-from fastca.backends.matrices import DenseTable, is_sparse
+from fastca.backends.matrices import DenseTable, is_sparse, squared
 from fastca.backends.padded import PaddedTable
 from fastca.backends.protocols import Array, Matrix, Table
 
@@ -71,6 +71,10 @@ class Backend:
             return self._sparse_table(matrix)
         values = self.put(matrix) if isinstance(matrix, np.ndarray) else matrix
         return DenseTable(values if values.ndim == 3 else values[None, ...])
+
+    def squared_table(self, matrix: Matrix) -> Table:
+        """With each cell squared."""
+        return self.table(squared(matrix))
 
     def _sparse_table(self, matrix: Any) -> Table:
         return PaddedTable(matrix, self.put)

@@ -83,7 +83,7 @@ class Burt:
         """Squared distances of the table's rows from their centroid, over the categories that `over` marks."""
         weighted = squares.times(over * inverse(self.shares)) * self.unit**2
         return (
-            squared_distances(self.shares, weighted, self.joint(over), total(over * self.shares))
+            squared_distances(inverse(self.shares), weighted, self.joint(over), total(over * self.shares))
             / self.n_variables
         )
 
@@ -94,7 +94,7 @@ class Burt:
             self.shares**2 * metric if squares.own is None else squares.own.times(metric) * self.unit**2
         )
         centroid = self.variable_totals(self.analysed * self.shares)
-        own = squared_distances(self.shares, weighted, self.own(self.analysed), centroid) / self.n_variables
+        own = squared_distances(inverse(self.shares), weighted, self.own(self.analysed), centroid) / self.n_variables
         return self.xp.where(whole - own > 1e-14 * whole, whole - own, 0.0)
 
     def pair_inertias(self, squares: Table) -> Array:

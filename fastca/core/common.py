@@ -61,13 +61,12 @@ def as_row(values: Array, n_axes: int) -> Array:
     return values[:, None, :n_axes]
 
 
-def squared_distances(totals: Array, squares: Array, sums: Array, centroid: Array) -> Array:
+def squared_distances(per_total: Array, squares: Array, sums: Array, centroid: Array) -> Array:
     """Squared chi-square distances of profiles n/total from their centroid c, with no table of residuals.
 
     Σ (n/total - c)²/c is expanded into `squares` = Σ n²/c, `sums` = Σ n and `centroid` = Σ c, so
     that empty cells cost nothing. What cancels to rounding error is zero.
     """
-    xp = array_namespace(totals)
-    scale = inverse(totals)
-    distances = squares * scale**2 - 2 * sums * scale + centroid
+    xp = array_namespace(per_total)
+    distances = squares * per_total**2 - 2 * sums * per_total + centroid
     return xp.where(distances > 1e-14 * centroid, distances, 0.0)

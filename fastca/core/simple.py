@@ -26,28 +26,27 @@ class Cloud(NamedTuple):
     """The profiles of one side of the table."""
 
     times: Callable[[Array], Array]  # the table, with this side down its rows, times a block
-    totals: Array  # over the active points of the other side
+    per_total: Array  # 1/total over the active points of the other side; 0 for an empty point
     masses: Array  # 0 for points that are not analysed
 
     def project(self, other: "Cloud", standard: Array) -> Array:
         """The transition formula: each profile's average of the other side's standard coordinates."""
-        return self.times(standard) * inverse(self.totals) - total(other.masses * standard)
+        return self.times(standard) * self.per_total - other.masses.mT @ standard
 
     def standard(self, vectors: Array) -> Array:
         return vectors * array_namespace(vectors).sqrt(inverse(self.masses))
 
-    def residuals_times(self, other: "Cloud", x: Array) -> Array:
-        """Sx, for the standardised residuals S = (P - rcᵀ)/√(rcᵀ)."""
-        return array_namespace(x).sqrt(self.masses) * self.project(other, other.standard(x))
+    def analysed(self, coordinates: Array) -> Array:
+        return coordinates * array_namespace(coordinates).sign(self.masses)
 
     def present(self, coordinates: Array) -> Array:
-        return array_namespace(coordinates).where(self.totals > 0, coordinates, math.nan)
+        return array_namespace(coordinates).where(self.per_total > 0, coordinates, math.nan)
 
 
 def clouds(table: Table, sides: Sides) -> tuple[Cloud, Cloud]:
     def cloud(times: Callable[[Array], Array], own: Selection, other: Selection) -> Cloud:
         totals = times(other.active)
-        return Cloud(times, totals, own.analysed * totals * inverse(total(own.active * totals)))
+        return Cloud(times, inverse(totals), own.analysed * totals * inverse(total(own.active * totals)))
 
     columns, rows = sides
     return cloud(table.transposed_times, columns, rows), cloud(table.times, rows, columns)
@@ -58,20 +57,27 @@ def solve(table: Table, sides: Sides, start: Array, plan: Plan) -> Solution:
     xp, k, order = array_namespace(start), plan.n_axes, -1 if plan.transposed else 1
     near, far = clouds(table, sides)[::order]
     positions = sides[::order][0].positions
+
+    def scores(x: Array) -> Array:
+        """Sx/√r, for the standardised residuals S = (P - rcᵀ)/√(rcᵀ)."""
+        return far.project(near, near.standard(x))
+
+    def cross_product(x: Array) -> Array:
+        """SᵀSx: there and back by the transition formula."""
+        return xp.sqrt(near.masses) * near.project(far, far.analysed(scores(x)))
+
     if plan.solver == "svd":
         units = eigen.unit_vectors(positions, start)
-        _, singular, right = xp.linalg.svd(far.residuals_times(near, units), full_matrices=False)
+        _, singular, right = xp.linalg.svd(xp.sqrt(far.masses) * scores(units), full_matrices=False)
         found = eigen.exact(singular**2, units @ right.mT[..., : start.shape[-1]])
     else:
-        found = eigen.leading(
-            lambda x: near.residuals_times(far, far.residuals_times(near, x)), start, positions, plan
-        )
+        found = eigen.leading(cross_product, start, positions, plan)
 
     inertias = positive_part(found.values)
     singular = xp.sqrt(as_row(inertias, k))
     standard = near.standard(found.vectors[..., :k])
     far_principal = far.project(near, standard)
-    far_standard = xp.where(far.masses > 0, far_principal, 0.0) * inverse(singular)
+    far_standard = far.analysed(far_principal) * inverse(singular)
     near_principal = xp.where(near.masses > 0, standard * singular, near.project(far, far_standard))
     principal = near.present(near_principal), far.present(far_principal)
     return Solution(inertias, found.vectors, principal[::order], found.converged, found.n_iter)
@@ -82,11 +88,11 @@ def describe(table: Table, squares: Table, sides: Sides) -> tuple[tuple[Array, .
     xp = array_namespace(sides[0].active)
 
     def side(own: Cloud, other: Cloud, squares_times: Callable[[Array], Array]) -> tuple[Array, ...]:
-        sums = own.times(xp.astype(other.masses > 0, other.masses.dtype))
+        sums = own.times(xp.sign(other.masses))
         distances = squared_distances(
-            own.totals, squares_times(inverse(other.masses)), sums, total(other.masses)
+            own.per_total, squares_times(inverse(other.masses)), sums, total(other.masses)
         )
-        return own.masses, own.totals, own.present(distances)
+        return own.masses, inverse(own.per_total), own.present(distances)
 
     columns, rows = clouds(table, sides)
     return side(columns, rows, squares.transposed_times), side(rows, columns, squares.times)

@@ -7,6 +7,7 @@ import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import lru_cache
 
 import numpy as np
 
@@ -22,6 +23,8 @@ _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 def label_of(value: object) -> str:
     """The level that a value stands for: no stray spaces, and no `.0` on a whole number."""
+    if type(value) is int:
+        return str(value)
     if isinstance(value, bytes):
         value = value.decode("utf-8", "backslashreplace")
     if isinstance(value, str):
@@ -52,6 +55,7 @@ def is_number(label: str) -> bool:
     return _NUMBER.fullmatch(label) is not None
 
 
+@lru_cache(maxsize=1 << 14)
 def natural_key(label: str) -> SortKey:
     """Numbers by size, then text, then the missing level."""
     if is_number(label):

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastca.backends import machine
-from fastca.backends.matrices import is_sparse, row_of_cells, with_values
+from fastca.backends.matrices import is_sparse, row_of_cells
 from fastca.backends.protocols import Matrix
 from fastca.backends.selection import to_host
 from fastca.data.columns import Column, Part
@@ -86,7 +86,7 @@ def _from_memory(data: Any) -> Labelled:
 
 
 def _canonical(matrix: Any) -> Any:
-    """Shares what it can with the caller's matrix, apart from the values."""
+    """A copy, since the fit keeps it."""
     from scipy.sparse import csr_array
 
     if matrix.ndim != 2 or matrix.dtype.kind not in "biuf":
@@ -98,10 +98,8 @@ def _canonical(matrix: Any) -> Any:
         matrix.check_format()
     except ValueError as error:
         raise InputError(f"The sparse table is malformed ({error}). Build it again.") from None
-    table = with_values(matrix, matrix.data.astype(float))
-    if not table.has_canonical_format:
-        table = table.copy()
-        table.sum_duplicates()
+    table = csr_array((matrix.data.astype(float), matrix.indices.copy(), matrix.indptr.copy()), matrix.shape)
+    table.sum_duplicates()
     return table
 
 

@@ -53,30 +53,17 @@ class Tally:
         return csr_array((own.data, (places[row_of_cells(own)], places[own.indices])), shape=(size, size))
 
 
-def filled_cells(answers: Answers) -> float:
-    """An upper bound on the filled cells of the Burt table."""
-    levels = np.array(answers.levels, dtype=float)
-    pairs = np.minimum(np.outer(levels, levels), answers.n_rows)
-    np.fill_diagonal(pairs, levels)
-    n_fuzzy = answers.n_categories - answers.n_crisp
-    fuzzy = 2.0 * n_fuzzy * answers.n_categories
-    if is_sparse(answers.fuzzy):
-        each = np.diff(answers.fuzzy.indptr).astype(float)  # type: ignore[union-attr]
-        fuzzy = min(fuzzy, each @ (each + 2 * levels.size))
-    return pairs.sum() + fuzzy
-
-
 def is_wide(answers: Answers) -> bool:
     """Whether the Burt table is better kept sparse."""
     size = answers.n_categories
-    return size > _ALWAYS_DENSE and (filled_cells(answers) < size**2 / 2 or is_sparse(answers.fuzzy))
+    return size > _ALWAYS_DENSE and (answers.most_filled_cells() < size**2 / 2 or is_sparse(answers.fuzzy))
 
 
 def count(chunk: Chunk, backend: Backend) -> Tally:
     answers, amounts = chunk.answers, chunk.amounts
     size, wide = answers.n_categories, is_wide(answers)
     machine.require_memory(
-        32 * (filled_cells(answers) if wide else size**2),
+        32 * (answers.most_filled_cells() if wide else size**2),
         f"The Burt table of {size:,} categories",
         "Leave out the variables with most levels, or pool their rare levels with `recode`.",
     )

@@ -12,7 +12,7 @@ constexpr size_t kStep = sizeof(bits::Word) / 8;  // 64-bit words in a register
 constexpr size_t kRound = 16 * kStep;             // words that one round of the adder tree takes
 constexpr size_t kMaxRounds = 31;                 // 8 bits a round must fit a byte
 constexpr size_t kWords = std::min<size_t>(512, kMaxRounds * kRound);
-constexpr size_t kTile = 4;  // columns that stay in the first-level cache while the others stream past
+constexpr size_t kTile = 2;  // columns that stay in the first-level cache while the others stream past
 
 struct alignas(64) Column {
     uint64_t words[kWords + 8];  // the spare cache line keeps columns out of one another's cache sets

@@ -26,9 +26,10 @@ struct Codes {
 using Groups = std::vector<std::vector<size_t>>;
 
 struct SparseRows {
-    std::vector<int64_t> starts;
-    std::vector<int32_t> columns;
-    std::vector<double> values;
+    int64_t* starts;
+    int32_t* columns;
+    double* values;
+    size_t capacity;  // of columns and values
 };
 
 struct SparseView {
@@ -36,6 +37,9 @@ struct SparseView {
     const int32_t* columns;
     const double* values;
     size_t n_rows, n_columns;
+    bool squared;  // whether each cell counts as its square
+
+    double value(int64_t at) const { return squared ? values[at] * values[at] : values[at]; }
 };
 
 template <class Code>
@@ -51,7 +55,7 @@ void count_replicates(const Codes<Code>& codes, const Groups& groups, const Mult
                       size_t n_replicates, const double* weights, double* burts, Team& team);
 
 template <class Code>
-SparseRows count_sparse(const Codes<Code>& codes, const double* weights, Team& team);
+void count_sparse(const Codes<Code>& codes, const double* weights, const SparseRows& burt, Team& team);
 
 // `blocks` holds (number, size) for each block of rows, and `draws` is (replicates, blocks).
 void draw(const uint32_t* keys, size_t n_replicates, const int64_t* blocks, size_t n_blocks, const int64_t* draws,

@@ -50,13 +50,6 @@ const double* view(const Weights& weights, size_t n_rows) {
     return weights.is_valid() ? weights.data() : nullptr;
 }
 
-template <class T>
-auto to_numpy(std::vector<T>&& values) {
-    auto* owned = new std::vector<T>(std::move(values));
-    nb::capsule owner(owned, [](void* held) noexcept { delete static_cast<std::vector<T>*>(held); });
-    return nb::ndarray<nb::numpy, T, nb::ndim<1>>(owned->data(), {owned->size()}, owner);
-}
-
 // An output must never be converted: the kernel would fill a temporary copy.
 const auto kOut = nb::arg("out").noconvert();
 const auto kCodes = nb::arg("codes").noconvert();
@@ -99,14 +92,16 @@ void bind_codes(nb::module_& m) {
         with_team(threads, [&](Team& team) { count_pairs(codes, groups, each, out.data(), team); });
     }, kCodes, nb::arg("levels"), nb::arg("groups"), nb::arg("weights").none(), kOut, nb::arg("threads"));
 
-    m.def("count_sparse", [](CodeArray<Code> array, Sizes levels, Weights weights, size_t threads) {
+    m.def("count_sparse", [](CodeArray<Code> array, Sizes levels, Weights weights, Array<double, 1> values,
+                             Array<int32_t, 1> columns, Array<int64_t, 1> starts, size_t threads) {
         auto codes = view(array, levels);
         require(codes.n_rows <= UINT32_MAX, "too many rows for one call");
+        require(starts.size() == codes.n_categories() + 1, "starts has the wrong size");
         const double* each = view(weights, codes.n_rows);
-        SparseRows table;
-        with_team(threads, [&](Team& team) { table = count_sparse(codes, each, team); });
-        return nb::make_tuple(to_numpy(std::move(table.values)), to_numpy(std::move(table.columns)), to_numpy(std::move(table.starts)));
-    }, kCodes, nb::arg("levels"), nb::arg("weights").none(), nb::arg("threads"));
+        SparseRows burt{starts.data(), columns.data(), values.data(), std::min(columns.size(), values.size())};
+        with_team(threads, [&](Team& team) { count_sparse(codes, each, burt, team); });
+    }, kCodes, nb::arg("levels"), nb::arg("weights").none(), nb::arg("values").noconvert(), nb::arg("columns").noconvert(),
+       nb::arg("starts").noconvert(), nb::arg("threads"));
 
     m.def("gather", [](CodeArray<Code> array, Sizes levels, Array<const double, 2> table, Array<double, 2> out, size_t threads) {
         auto codes = view(array, levels);
@@ -139,8 +134,8 @@ void bind(nb::module_& m) {
 
     // With `bounds`, the product is by the transpose.
     m.def("sparse_times", [](Array<const double, 1> values, Array<const int32_t, 1> columns, Array<const int64_t, 1> starts,
-                             size_t n_columns, Sizes bounds, Array<const double, 2> x, Array<double, 2> out, size_t threads) {
-        SparseView table{starts.data(), columns.data(), values.data(), starts.size() - 1, n_columns};
+                             size_t n_columns, bool squared, Sizes bounds, Array<const double, 2> x, Array<double, 2> out, size_t threads) {
+        SparseView table{starts.data(), columns.data(), values.data(), starts.size() - 1, n_columns, squared};
         bool transposed = !bounds.empty();
         require(x.shape(0) == (transposed ? table.n_rows : n_columns), "x has the wrong size");
         require(out.size() == (transposed ? n_columns : table.n_rows) * x.shape(1), "out has the wrong size");
@@ -148,7 +143,7 @@ void bind(nb::module_& m) {
             if (transposed) sparse_transposed_times(table, bounds, x.data(), x.shape(1), out.data(), team);
             else sparse_times(table, x.data(), x.shape(1), out.data(), team);
         });
-    }, nb::arg("values"), nb::arg("columns"), nb::arg("starts"), nb::arg("n_columns"), nb::arg("bounds"), nb::arg("x"), kOut, nb::arg("threads"));
+    }, nb::arg("values"), nb::arg("columns"), nb::arg("starts"), nb::arg("n_columns"), nb::arg("squared"), nb::arg("bounds"), nb::arg("x"), kOut, nb::arg("threads"));
 }
 
 }  // namespace

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -78,6 +78,12 @@ class MCAFit(Fit):
             sample.labels(), np.zeros(sample.n_rows, bool), masses, distances, principal, deviations, nested
         )
         return points if self._rotation is None else points._turned(self._rotation, nested)
+
+    def _turned(self, rotation: np.ndarray, **changes: Any) -> Self:
+        if "_axes" in changes:  # The unrotated axes themselves were reflected.
+            signs = np.append(1, np.diag(rotation))
+            changes["_moments"] = {name: own * np.outer(signs, signs) for name, own in self._moments.items()}
+        return super()._turned(rotation, **changes)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "rows"}
@@ -174,7 +180,4 @@ def sparse_frame(table: Any, rows: Any, columns: Any) -> "pd.DataFrame":
     """With zeros in the empty cells, where pandas would put NaN."""
     import pandas as pd
 
-    by_column = table.tocsc()
-    arrays = [pd.arrays.SparseArray.from_spmatrix(by_column[:, [j]]) for j in range(table.shape[1])]
-    zeros = (pd.arrays.SparseArray(x.sp_values, sparse_index=x.sp_index, fill_value=0.0) for x in arrays)
-    return pd.DataFrame(dict(enumerate(zeros)), index=rows).set_axis(columns, axis=1)
+    return pd.DataFrame.sparse.from_spmatrix(table, rows, columns).fillna(0.0)

@@ -76,8 +76,9 @@ def make_plan(
 def cold_start(model: Model, n_axes: int) -> Axes:
     """The same on every backend, so that all take the same steps."""
     analysed = model.decomposed.analysed
-    vectors = np.random.default_rng(0).standard_normal((analysed.size, min(n_axes + _SPARES, analysed.sum())))
-    return Axes(np.zeros(n_axes), vectors * analysed[:, None])
+    vectors = np.zeros((analysed.size, min(n_axes + _SPARES, analysed.sum())))
+    vectors[analysed] = np.random.default_rng(0).standard_normal((vectors.shape[1], analysed.sum())).T
+    return Axes(np.zeros(n_axes), vectors)
 
 
 def scope_size(model: Model, plan: Plan) -> int:
@@ -154,7 +155,11 @@ def _solve(
     inertias = _spectrum(solution, plan)
     # If a whole block of eigenvalues are equal, more copies may have been missed.
     runs = zip(inertias, inertias[plan.block - 1 :], strict=False)
-    if plan.solver == "krylov" and plan.block < n_axes and any(last > first * (1 - 1e-6) for first, last in runs):
+    if (
+        plan.solver == "krylov"
+        and plan.block < n_axes
+        and any(last > first * (1 - 1e-6) for first, last in runs)
+    ):
         return _solve(model, settings, backend, start, n_axes, n_axes)
     return solution, plan
 

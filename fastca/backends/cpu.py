@@ -101,9 +101,13 @@ class TunedBackend(NumpyBackend):
             return super().count_sparse(answers, weights)
         room, starts = int(answers.most_filled_cells()), np.empty(answers.n_crisp + 1, np.int64)
         values, columns = np.empty(room), np.empty(room, np.int32)
-        self.kernels.count_sparse(tuple(answers.codes), answers.levels, weights, values, columns, starts, self.threads)
+        self.kernels.count_sparse(
+            tuple(answers.codes), answers.levels, weights, values, columns, starts, self.threads
+        )
         filled = starts[-1]
-        starts = starts.astype(np.int32) if filled < 2**31 else starts  # or SciPy would widen the columns to match
+        starts = (
+            starts.astype(np.int32) if filled < 2**31 else starts
+        )  # or SciPy would widen the columns to match
         return csr_array((values[:filled], columns[:filled], starts), shape=(answers.n_crisp,) * 2)
 
     def draw(self, wanted: Draws) -> np.ndarray:
@@ -113,7 +117,9 @@ class TunedBackend(NumpyBackend):
 
     def _gather_crisp(self, answers: Answers, table: np.ndarray) -> np.ndarray:
         sums = np.empty((answers.n_rows, table.shape[1]))
-        self.kernels.gather(tuple(answers.codes), answers.levels, np.ascontiguousarray(table), sums, self.threads)
+        self.kernels.gather(
+            tuple(answers.codes), answers.levels, np.ascontiguousarray(table), sums, self.threads
+        )
         return sums
 
     def recode(self, indices: np.ndarray, lowest: int, lookup: np.ndarray, out: np.ndarray) -> None:
@@ -140,7 +146,7 @@ def _cheapest_groups(levels: tuple[int, ...], n_rows: int, cell_bytes: int) -> t
         n_pairs = len(groups) * (len(groups) + 1) / 2
         cells = (sum(sizes) ** 2 - sum(size**2 for size in sizes)) / 2
         in_use = 4 * cell_bytes * cells / n_pairs  # four histograms fill at once
-        addition = (1.5 if in_use <= 32 << 10 else 2.2 if in_use <= 512 << 10 else 4.0)
+        addition = 1.5 if in_use <= 32 << 10 else 2.2 if in_use <= 512 << 10 else 4.0
         if sum(sizes) <= 1 << 16 or not options:  # The kernels number the joint levels in 16 bits.
             options.append((groups, n_pairs * addition + 4 * cells / max(n_rows, 1)))
     return min(options, key=lambda option: option[1])
@@ -168,5 +174,7 @@ class _TunedTable:
     def _product(self, x: np.ndarray, n_rows: int, ranges: list[int]) -> np.ndarray:
         product, block = np.empty((n_rows, x.shape[-1])), np.ascontiguousarray(x[0])
         threads = self.backend.threads if self.cells[0].size > 1 << 16 else 1
-        self.backend.kernels.sparse_times(*self.cells, self.shape[1], self.squared, ranges, block, product, threads)
+        self.backend.kernels.sparse_times(
+            *self.cells, self.shape[1], self.squared, ranges, block, product, threads
+        )
         return product[None]

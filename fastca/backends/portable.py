@@ -118,13 +118,18 @@ class Backend:
         """The indicator matrix, in chunks of a few megabytes."""
         xp = self.xp
         variable = np.repeat(np.arange(len(answers.levels)), answers.levels)
-        level = self.put((np.arange(answers.n_crisp) - answers.offsets[variable]).astype(code_type(answers.levels)))
+        level = self.put(
+            (np.arange(answers.n_crisp) - answers.offsets[variable]).astype(code_type(answers.levels))
+        )
         variables, step = self.put(variable), min(4096, max(256, (1 << 22) // answers.n_categories))
         for start in range(0, answers.n_rows, step):
             chunk = answers.rows(start, start + step)
             parts = [] if chunk.fuzzy is None else [chunk.fuzzy]
             if answers.levels:
-                parts.insert(0, xp.astype(xp.take(xp.asarray(chunk.codes), variables, axis=0) == level[:, None], dtype).T)
+                parts.insert(
+                    0,
+                    xp.astype(xp.take(xp.asarray(chunk.codes), variables, axis=0) == level[:, None], dtype).T,
+                )
             yield (
                 slice(start, start + chunk.n_rows),
                 parts[0] if len(parts) == 1 else xp.concat(parts, axis=1),

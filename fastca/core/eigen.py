@@ -41,16 +41,29 @@ def unit_vectors(positions: Array, like: Array) -> Array:
     return xp.astype(points[None, :, None] == positions, like.dtype)
 
 
-def dense(operator: Operator, like: Array, positions: Array, plan: Plan) -> tuple[Array, Array]:
+def dense(operator: Operator, start: Array, positions: Array, plan: Plan) -> tuple[Array, Array]:
     """All the eigenvalues, by writing the operator out as a matrix."""
-    xp, size = array_namespace(like), positions.shape[0]
-    units = unit_vectors(positions, like)
+    xp, size = array_namespace(start), positions.shape[0]
+    units = unit_vectors(positions, start)
     panels = [
         xp.take(operator(units[..., first : min(first + plan.panel, size)]), positions, axis=-2)
         for first in range(0, size, plan.panel)
     ]
     values, vectors = _falling_eigh(xp.concat(panels, axis=-1))
-    return values, units @ vectors[..., : like.shape[-1]]
+    return values, nearest_basis(values, vectors, start, units)
+
+
+def nearest_basis(values: Array, vectors: Array, start: Array, units: Array) -> Array:
+    """As many leading eigenvectors as `start` has columns, from all of them in the coordinates `units`.
+
+    Where eigenvalues are equal any basis would do, and rounding would choose. Taking the one
+    nearest `start` gives the same map on every machine.
+    """
+    xp = array_namespace(values)
+    alike = xp.abs(values[:, :, None] - as_row(values, start.shape[-1])) <= 1e-12 * xp.abs(
+        values[:, :1, None]
+    )
+    return units @ (vectors @ xp.linalg.qr(xp.where(alike, vectors.mT @ (units.mT @ start), 0.0))[0])
 
 
 class _Ritz(NamedTuple):

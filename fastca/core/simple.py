@@ -69,7 +69,7 @@ def solve(table: Table, sides: Sides, start: Array, plan: Plan) -> Solution:
     if plan.solver == "svd":
         units = eigen.unit_vectors(positions, start)
         _, singular, right = xp.linalg.svd(xp.sqrt(far.masses) * scores(units), full_matrices=False)
-        found = eigen.exact(singular**2, units @ right.mT[..., : start.shape[-1]])
+        found = eigen.exact(singular**2, eigen.nearest_basis(singular**2, right.mT, start, units))
     else:
         found = eigen.leading(cross_product, start, positions, plan)
 

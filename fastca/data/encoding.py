@@ -109,7 +109,9 @@ def complete_rows(chunk: Chunk, coding: Coding) -> np.ndarray | None:
 
 def encode_answers(batch: Batch, coding: Coding) -> Chunk:
     names = coding.variables
-    narrow = np.empty((len(names), batch.n_rows), np.uint8)  # one allocation is quicker than many; a row unused costs nothing
+    narrow = np.empty(
+        (len(names), batch.n_rows), np.uint8
+    )  # one allocation is quicker than many; a row unused costs nothing
 
     def encode_one(q: int) -> tuple[Variable, Matrix]:
         return _encode_variable(batch.columns[names[q]], coding, narrow[q])
@@ -166,7 +168,11 @@ def _crisp_variable(
     # Whatever the column holds, no entry of the table is beyond the last level: the kernels rely on that.
     lookup = np.full(len(factors.values) + 1, len(labels) - 1, dtype=out.dtype)
     lookup[chosen] = [code[label] for label, _ in found]
-    alike = factors.indices.itemsize == out.itemsize and factors.indices.flags.c_contiguous and not factors.any_outside
+    alike = (
+        factors.indices.itemsize == out.itemsize
+        and factors.indices.flags.c_contiguous
+        and not factors.any_outside
+    )
     if alike and is_copy_on_write(column.values) and (lookup[chosen] == chosen).all():
         out = factors.indices.view(out.dtype)
     else:

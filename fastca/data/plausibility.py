@@ -22,12 +22,12 @@ def check_kind(variable: Variable) -> None:
     """Dates and measurements show in any chunk."""
     if variable.declared or len(variable.levels) <= _FEW:
         return
-    sample = [level for level in variable.levels[:: len(variable.levels) // 50 + 1] if level != MISSING]
-    if all(_DATE.fullmatch(level) for level in sample):
+    levels = [level for level in variable.levels if level != MISSING]
+    if all(_DATE.fullmatch(level) for level in levels):
         raise _refusal(variable, "a date")
     if (
-        all(map(is_number, sample))
-        and sum(not float(level).is_integer() for level in sample) > len(sample) / 4
+        all(map(is_number, levels))
+        and sum(not float(level).is_integer() for level in levels) > len(levels) / 4
     ):
         raise _refusal(variable, "a continuous measurement")
 
@@ -35,7 +35,7 @@ def check_kind(variable: Variable) -> None:
 def check_not_identifier(variable: Variable, n_respondents: float) -> None:
     """An identifier shows only against the number of respondents."""
     share = 1 if variable.declared else 0.9
-    if not variable.fuzzy and n_respondents >= 15 and len(variable.levels) >= share * n_respondents:
+    if not variable.fuzzy and n_respondents >= 20 and len(variable.levels) >= share * n_respondents:
         raise _refusal(variable, "an identifier")
 
 

@@ -129,7 +129,7 @@ private:
                 const Cell* slab = cells + level * rest * width;
                 for (size_t row = 0; row < rest; ++row)
                     for (size_t i = 0; i < width; ++i) margin[i] += slab[row * width + i];
-                if (level > 0 && rest > 1)
+                if (level > 0 && q != groups_[g].back())
                     for (size_t i = 0; i < rest * width; ++i) cells[i] += slab[i];
             }
         }

@@ -29,6 +29,12 @@ class _StatisticalPart:
     def __init__(self, path: Path, source: Source) -> None:
         self.shown, self.path, self.encoding = str(path), path.absolute(), source.encoding
         self.kind = _FUNCTIONS[path.suffix.lower()]
+        if (
+            self.kind == "xport" and path.stat().st_size % 80
+        ):  # It records no number of rows to check against.
+            raise InputError(
+                f"{path} is cut off: a transport file is made of 80-byte records. Copy it again."
+            )
         _, about = self._read(self.kind, self.path, metadataonly=True)
         self._names, self.n_rows, labels = about.column_names, about.number_rows, about.variable_value_labels
         if self.kind in ("sas7bdat", "xport") and (catalog := self._catalog(source)):

@@ -1,0 +1,112 @@
+import os
+import subprocess
+import sys
+
+import array_api_strict
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+from support import ROOT, answers, close, same_fit
+
+import fastca
+from fastca.backends import cpu
+from fastca.backends import jax as jax_backend
+from fastca.backends.answers import Answers
+from fastca.inference.schemes import Respondents
+
+pytestmark = pytest.mark.own_backend
+
+
+@pytest.mark.parametrize("levels", [(2, 3, 7, 5, 4), (200, 150)])
+def test_the_compiled_kernels_match_the_portable_twin(levels, random):
+    backend, portable, n_rows = jax_backend.JaxBackend(), cpu.NumpyBackend(1), 16_391
+    data = Answers(np.array([random.integers(size, size=n_rows) for size in levels], np.uint8), levels)
+    wanted, weights, table = (
+        Respondents(3, n_rows).prepare(np.arange(3)),
+        random.random(n_rows),
+        random.random((sum(levels), 3)),
+    )
+    with backend.scope():
+        on_device, drawn = backend.put_answers(data), backend.draw(wanted)
+        assert_array_equal(drawn, portable.draw(wanted))
+        close(backend.gather(on_device, backend.put(table)), portable.gather(data, table))
+        for multipliers, own in (
+            (None, None),
+            (None, weights),
+            (np.asarray(drawn), None),
+            (np.asarray(drawn) - 0.5, weights),
+        ):
+            close(backend.count(on_device, multipliers, own), portable.count(data, multipliers, own), 1e-11)
+
+
+def test_float64_whatever_the_callers_setting(smoke):
+    assert not jax.config.jax_enable_x64
+    fit = fastca.ca(jnp.asarray(smoke.to_numpy()))
+    assert fit._where[0] == "jax"
+    same_fit(fit, fastca.ca(smoke.to_numpy()), 1e-13)
+    scores = fit.transform(jnp.asarray(smoke.to_numpy()))
+    assert isinstance(scores, jax.Array) and scores.dtype == np.float64
+    assert not jax.config.jax_enable_x64 and jnp.ones(1).dtype == np.float32
+
+
+def test_products_ask_for_the_highest_precision():
+    with jax_backend.JaxBackend().scope():
+        assert "HIGHEST" in jax.jit(jnp.matmul).lower(jnp.eye(2), jnp.eye(2)).as_text()
+
+
+def test_transform_answers_in_the_arrays_own_library(attitudes):
+    device = array_api_strict.Device("device1")
+    data = array_api_strict.asarray(attitudes.to_numpy(), device=device)
+    fit = fastca.mca(data)
+    assert fit._where == ("array_api_strict", device) and fit.transform(data).device == device
+    assert isinstance(fit.transform(attitudes.to_numpy()), np.ndarray)
+
+
+def test_later_batches_compile_nothing(monkeypatch, caplog):
+    monkeypatch.setattr(jax_backend.JaxBackend, "batch_size", lambda *_: 4)
+    fit = fastca.mca(answers(500, [9] * 6), method="jca", backend="jax")
+    jax.config.update("jax_log_compiles", True)  # The context manager would not reach the worker threads.
+    try:
+        fastca.bootstrap(fit, 4, seed=0)
+        assert "Compiling jit(solve)" in caplog.text
+        caplog.clear()
+        fastca.bootstrap(fit, 14, seed=1)
+        assert "Compiling" not in caplog.text
+    finally:
+        jax.config.update("jax_log_compiles", False)
+
+
+def test_a_device_that_is_not_there(smoke):
+    with pytest.raises(fastca.InputError, match="JAX has no device 'cpu:7'"):
+        fastca.ca(smoke, backend="jax", device="cpu:7")
+
+
+SEVERAL_DEVICES = """
+import fastca, pickle
+from fastca.backends.jax import JaxBackend
+from support import same_replicates
+
+used, get = set(), JaxBackend.get
+JaxBackend.get = lambda self, array: used.add(array.device.id) or get(self, array)
+JaxBackend.batch_size = lambda *_: 2
+data = fastca.datasets.load("wg93")
+fit = fastca.mca(data, backend="jax")
+same_replicates(fastca.bootstrap(fit, 7, seed=1), fastca.bootstrap(fit, 7, seed=1, backend="numpy"))
+assert used == {0, 1, 2}, used
+used.clear()
+fastca.bootstrap(pickle.loads(pickle.dumps(fastca.mca(data, backend="jax", device=2))), 7, seed=1)
+assert used == {2}, used
+"""
+
+
+def test_replicates_spread_over_all_local_devices():
+    environment = {
+        "XLA_FLAGS": "--xla_force_host_platform_device_count=3",
+        "JAX_PLATFORMS": "cpu",
+        "PYTHONPATH": str(ROOT / "tests"),
+    }
+    assert (
+        subprocess.run([sys.executable, "-c", SEVERAL_DEVICES], env=os.environ | environment).returncode == 0
+    )

@@ -1,0 +1,233 @@
+"""Every compiled variant against the portable twin, and the twin against plain NumPy."""
+
+import os
+import signal
+import threading
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+from scipy import sparse, stats
+from support import answers, close
+
+import fastca
+from fastca.backends import cpu, draws, kernels, machine
+from fastca.backends.answers import Answers, code_type, fused_groups
+from fastca.inference.schemes import Respondents
+
+pytestmark = pytest.mark.own_backend
+PORTABLE = cpu.NumpyBackend(1)
+SHAPES = [(2, 3, 1, 7, 5, 2, 4), (256, 2), (300, 3, 9), (1, 1), (2,) * 19]
+SIZES = [1, 63, 65, 8193, 32_769]
+
+
+@pytest.fixture(params=[name for name in kernels.available() if name != "portable"])
+def tuned(request):
+    with kernels.forced(request.param):
+        yield cpu.host(3)
+
+
+def made_up(n_rows, levels):
+    random = np.random.default_rng(n_rows)
+    return Answers(
+        np.array([random.integers(size, size=n_rows) for size in levels], code_type(levels)), levels
+    )
+
+
+def test_the_kernels_were_built():
+    assert "generic" in kernels.available()
+
+
+def test_the_portable_twin_is_z_transposed_w_z(random):
+    data, weights, multipliers = (
+        made_up(5000, SHAPES[0]),
+        random.random(5000),
+        random.integers(4, size=(5000, 2), dtype=np.uint8),
+    )
+    z = np.hstack([np.eye(size)[codes] for size, codes in zip(data.levels, data.codes, strict=True)])
+    assert_array_equal(PORTABLE.count(data, None, None)[0], z.T @ z)
+    close(PORTABLE.count(data, multipliers, weights)[1], z.T * weights * multipliers[:, 1] @ z)
+    close(PORTABLE.count_sparse(data, weights).toarray(), z.T * weights @ z)
+    close(PORTABLE.gather(data, z.T @ z), z @ z.T @ z)
+
+
+@pytest.mark.parametrize("levels", SHAPES, ids=str)
+@pytest.mark.parametrize("n_rows", SIZES)
+def test_single_tables(tuned, levels, n_rows, random):
+    data, weights = made_up(n_rows, levels), random.normal(size=n_rows).round(1)
+    counted, weighed, out = (
+        *(PORTABLE.count_sparse(data, own).toarray() for own in (None, weights)),
+        np.empty((data.n_crisp,) * 2),
+    )
+    if max(levels) <= 256:
+        for codes in (data.codes, data.codes.astype(np.uint16)):
+            tuned.kernels.count_bits(tuple(codes), levels, out, 2)
+            assert_array_equal(out, counted)
+    for most in (4, 256):
+        for own, expected in ((None, counted), (weights, weighed)):
+            tuned.kernels.count_pairs(tuple(data.codes), levels, fused_groups(levels, most), own, out, 2)
+            close(out, expected, 1e-11)
+    assert_array_equal(tuned.count(data, None, None)[0], counted)
+    assert_array_equal(tuned.count_sparse(data, None).toarray(), counted)
+    close(tuned.count_sparse(data, weights).toarray(), weighed, 1e-11)
+    table = random.random((data.n_crisp, 15))
+    assert_array_equal(tuned.gather(data, table), PORTABLE.gather(data, table))
+
+
+@pytest.mark.parametrize(
+    ("n_rows", "levels", "n_replicates"),
+    [(1, SHAPES[0], 2), (16_385, SHAPES[0], 33), (700, SHAPES[2], 9), (99, SHAPES[4], 1)],
+)
+def test_replicate_tables(tuned, n_rows, levels, n_replicates, random):
+    data, drawn = made_up(n_rows, levels), random.integers(4, size=(n_rows, n_replicates), dtype=np.uint8)
+    assert_array_equal(tuned.count(data, drawn, None), PORTABLE.count(data, drawn, None))
+    for multipliers, weights in (
+        (drawn, random.random(n_rows)),
+        (drawn - 0.5, None),
+        (drawn - 0.5, random.random(n_rows)),
+    ):
+        close(tuned.count(data, multipliers, weights), PORTABLE.count(data, multipliers, weights), 1e-11)
+
+
+def test_quiet_rows_of_a_sparse_table(tuned):
+    data = made_up(3000, (5000, 2000, 3))
+    found = tuned.count_sparse(data, None)
+    assert found.has_canonical_format and (found != PORTABLE.count_sparse(data, None)).nnz == 0
+
+
+def all_alike(n_rows, n_variables=3):
+    return Answers((np.zeros(n_rows, np.uint8),) * n_variables, (2,) * n_variables)
+
+
+@pytest.mark.parametrize(
+    ("n_rows", "each"),
+    [(257, 255), (258, 255), (16_384, 4), (65_537, 1), (2**32 // 255, 255), (2**32 // 255 + 1, 255)],
+)
+def test_the_lanes_of_replicates_do_not_overflow(tuned, n_rows, each):
+    tables = tuned.count(all_alike(n_rows, 2), np.full((n_rows, 2), each, np.uint8), None)
+    assert tables[:, 0, 2].tolist() == [n_rows * each] * 2
+
+
+@pytest.mark.parametrize("n_rows", [255, 256, 65_536, 2**18 + 1, 2**24 + 1])
+def test_one_full_cell_does_not_overflow(tuned, n_rows):
+    out, data = np.empty((6, 6)), all_alike(n_rows)
+    tuned.kernels.count_bits(data.codes, data.levels, out, 2)
+    assert out[0, 2] == n_rows and out[1, 3] == 0
+    tuned.kernels.count_pairs(data.codes, data.levels, [[0], [1, 2]], None, out, 2)
+    assert out[0, 2] == n_rows
+
+
+def test_float32_in_the_portable_twin_does_not_overflow():
+    assert PORTABLE.count(all_alike(2**24 + 1, 2), None, None)[0, 0, 2] == 2**24 + 1
+
+
+def test_more_than_two_billion_answers():
+    assert cpu.host().count(all_alike(2**25 + 1, 64), None, None)[0, 0, 126] == 2**25 + 1
+
+
+def test_threefry_gives_its_published_vectors():
+    vectors = [
+        ((0, 0), (0, 0), (0x6B200159, 0x99BA4EFE)),
+        ((0xFFFFFFFF,) * 2, (0xFFFFFFFF,) * 2, (0x1CB996FC, 0xBB002BE7)),
+        ((0x13198A2E, 0x03707344), (0x243F6A88, 0x85A308D3), (0xC4923A9C, 0x483DF7A0)),
+    ]
+    for key, counter, expected in vectors:
+        found = draws.threefry(
+            tuple(np.array(key, np.uint32)[:, None]), *np.array(counter, np.uint32)[:, None]
+        )
+        assert np.ravel(found).tolist() == list(expected)
+
+
+@pytest.mark.parametrize("n_rows", [1, 2, 871, 16_384, 50_001])
+def test_draws(tuned, n_rows):
+    wanted = Respondents(7, n_rows).prepare(np.arange(5))
+    drawn = tuned.draw(wanted)
+    assert_array_equal(drawn, PORTABLE.draw(wanted))
+    assert drawn.sum(axis=0).tolist() == [n_rows] * 5
+
+
+def test_draws_are_multinomial():
+    n_rows = 16_384 + 11
+    drawn = cpu.host().draw(Respondents(1, n_rows).prepare(np.arange(400)))
+    assert stats.chisquare(drawn.sum(axis=1)).pvalue > 0.001
+    times = np.bincount(np.minimum(drawn.ravel(), 6))
+    assert (
+        stats.chisquare(
+            times, np.diff([0, *stats.binom.cdf(range(6), n_rows, 1 / n_rows), 1]) * drawn.size
+        ).pvalue
+        > 0.001
+    )
+    assert abs(drawn[-11:].sum(axis=0).var() / 11 - 1) < 0.25  # The small blocks vary as any rows do.
+
+
+@pytest.mark.parametrize("kind", [np.int8, np.int16, np.int32, np.int64])
+@pytest.mark.parametrize(
+    "lookup",
+    [
+        np.arange(6, dtype=np.uint8),
+        np.array([4, 300, 0, 9], np.uint16),
+        np.arange(256, dtype=np.uint8)[::-1].copy(),
+    ],
+)
+def test_recoding(tuned, kind, lookup, random):
+    indices = random.integers(-6, 9, 1001).astype(kind)
+    found, expected = np.empty((2, 1001), lookup.dtype)
+    tuned.recode(indices, -3, lookup, found)
+    PORTABLE.recode(indices, -3, lookup, expected)
+    assert_array_equal(found, expected)
+    assert_array_equal(found[indices == -2], lookup[1])
+
+
+@pytest.mark.parametrize("width", [1, 4, 15])
+def test_sparse_products(tuned, width, random):
+    matrix = sparse.random_array((900, 700), density=0.15, format="csr", rng=random)
+    x, y = random.random((1, 700, width)), random.random((1, 900, width))
+    close(tuned.table(matrix).times(x)[0], matrix @ x[0])
+    close(tuned.table(matrix).transposed_times(y)[0], matrix.T @ y[0])
+    close(tuned.squared_table(matrix).transposed_times(y), PORTABLE.squared_table(matrix).transposed_times(y))
+
+
+def test_threads_change_no_bit(monkeypatch, random):
+    data, weights, results = answers(40_000, [9] * 12), random.random(40_000), []
+    for threads in (1, 3, 8):
+        monkeypatch.setattr(machine, "thread_count", lambda threads=threads: threads)
+        fit = fastca.mca(data, weights=weights)
+        wide = fastca.mca(answers(40_000, [3000, 900, 5]), weights=weights)
+        results.append(
+            [fit.rows.principal, fastca.bootstrap(fit, 70, seed=0).columns, wide.columns.principal]
+        )
+    for other in results[1:]:
+        for found, expected in zip(other, results[0], strict=True):
+            assert_array_equal(found, expected)
+
+
+def test_threads_follow_the_scheduler(monkeypatch):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 4, 5, 9}, raising=False)
+    for asked, expected in (("", 4), ("3", 3), ("2,1", 2), ("64", 4)):
+        monkeypatch.setenv("OMP_NUM_THREADS", asked)
+        assert cpu.host().threads == expected
+    monkeypatch.setenv("OMP_NUM_THREADS", "many")
+    with pytest.raises(fastca.InputError, match="OMP_NUM_THREADS"):
+        cpu.host()
+
+
+def test_ctrl_c_stops_a_kernel(tuned):
+    """Left alone this call counts for minutes, and only then fills `out`."""
+    data, out = all_alike(1 << 24, 600), np.full((1200, 1200), -1.0)
+    threading.Timer(0.2, signal.raise_signal, [signal.SIGINT]).start()
+    with pytest.raises(KeyboardInterrupt):
+        tuned.kernels.count_pairs(data.codes, data.levels, fused_groups(data.levels, 4), None, out, 2)
+    assert (out == -1).all()
+
+
+def test_a_variant_that_cannot_run_is_an_error(monkeypatch):
+    monkeypatch.setattr(kernels, "available", lambda: ("generic", "portable"))
+    with kernels.forced("avx512"), pytest.raises(fastca.InputError, match="cannot run here"):
+        cpu.host()
+
+
+def test_an_install_without_kernels_says_so(monkeypatch, smoke):
+    monkeypatch.setattr(kernels, "available", lambda: ("portable",))
+    kernels._say_not_compiled.cache_clear()
+    with pytest.warns(fastca.FastcaWarning, match="without its compiled kernels"):
+        close(fastca.ca(smoke).total_inertia, 0.08518986, 1e-8)

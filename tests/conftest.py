@@ -1,0 +1,95 @@
+import functools
+
+import array_api_strict
+import matplotlib
+import numpy as np
+import pytest
+from hypothesis import settings
+
+import fastca
+
+matplotlib.use("Agg")
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+
+STRICT = {"backend": array_api_strict, "device": array_api_strict.Device("device1")}
+
+
+def pytest_addoption(parser):
+    parser.addoption("--gpu", choices=("cupy", "jax"), help="run the tests marked gpu on this backend")
+    parser.addoption(
+        "--strict-device", action="store_true", help="fit on array-api-strict's second device by default"
+    )
+
+
+def pytest_collection_modifyitems(config, items):
+    """Without --gpu the GPU tests are left out. With it they run, and fail if there is no GPU."""
+    unwanted = [item for item in items if item.get_closest_marker("gpu") and not config.getoption("--gpu")]
+    if config.getoption("--strict-device"):  # These choose their backend, or run in another process.
+        unwanted += [
+            item for item in items if "on" in item.fixturenames or item.get_closest_marker("own_backend")
+        ]
+    config.hook.pytest_deselected(items=list(dict.fromkeys(unwanted)))
+    items[:] = [item for item in items if item not in set(unwanted)]
+
+
+@pytest.fixture(autouse=True, scope="session")
+def default_backend(request):
+    def on_strict(fit):
+        @functools.wraps(fit)
+        def wrapper(*arguments, **options):
+            return fit(*arguments, **options | ({} if options.get("backend") else STRICT))
+
+        return wrapper
+
+    with pytest.MonkeyPatch.context() as patch:
+        if request.config.getoption("--strict-device"):
+            patch.setattr(fastca, "ca", on_strict(fastca.ca))
+            patch.setattr(fastca, "mca", on_strict(fastca.mca))
+        yield
+
+
+@pytest.fixture(params=["numpy", "strict", "jax", pytest.param("gpu", marks=pytest.mark.gpu)])
+def on(request):
+    """The keyword arguments that put a fit on each backend."""
+    if request.param == "gpu":
+        name = request.config.getoption("--gpu")
+        return {"backend": name, "device": "gpu" if name == "jax" else None}
+    return STRICT if request.param == "strict" else {"backend": request.param}
+
+
+@pytest.fixture(params=["indicator", "burt", "adjusted", "jca"])
+def method(request):
+    return request.param
+
+
+@pytest.fixture
+def random():
+    return np.random.default_rng(20)
+
+
+@pytest.fixture
+def wg93():
+    return fastca.datasets.load("wg93")
+
+
+@pytest.fixture
+def attitudes(wg93):
+    return wg93[list("ABCD")]
+
+
+@pytest.fixture
+def smoke():
+    return fastca.datasets.load("smoke")
+
+
+@pytest.fixture
+def author():
+    return fastca.datasets.load("author")
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    if pyplot := getattr(matplotlib, "pyplot", None):
+        pyplot.close("all")

@@ -1,0 +1,70 @@
+"""The textbook calculations, on dense matrices, sharing no code with fastca."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+
+
+def residuals(table):
+    p = np.asarray(table, dtype=float) / np.sum(np.asarray(table))
+    r, c = p.sum(axis=1), p.sum(axis=0)
+    return (p - np.outer(r, c)) / np.sqrt(np.outer(r, c)), r, c
+
+
+def ca(table, k, rows=slice(None), columns=slice(None)):
+    s, r, c = residuals(table)
+    s, r, c = s[rows][:, columns], r[rows], c[columns]
+    u, singular, vt = np.linalg.svd(s, full_matrices=False)
+    return SimpleNamespace(
+        inertias=singular[:k] ** 2,
+        total=(s**2).sum(),
+        rows=(u * singular / np.sqrt(r)[:, None])[:, :k],
+        columns=(vt.T * singular / np.sqrt(c)[:, None])[:, :k],
+        row_distances=np.sqrt((s**2).sum(axis=1) / r),
+        column_distances=np.sqrt((s**2).sum(axis=0) / c),
+    )
+
+
+def indicator(frame):
+    blocks = [pd.get_dummies(frame[name]).to_numpy(float) for name in frame]
+    return np.hstack(blocks), [block.shape[1] for block in blocks]
+
+
+def mca(z, n_levels, method, k, weights=None, subset=slice(None)):
+    weights, q = np.ones(len(z)) if weights is None else weights, len(n_levels)
+    variable = np.repeat(range(q), n_levels)
+    burt, own = z.T @ (z * weights[:, None]), variable[:, None] == variable
+    s, c, _ = residuals(burt)
+    s, emptied, own, c = (
+        s[subset][:, subset],
+        residuals(burt * ~own)[0][subset][:, subset],
+        own[subset][:, subset],
+        c[subset],
+    )
+    cells = {"indicator": np.diag(np.diag(s)), "burt": s**2, "adjusted": (s * ~own) ** 2 * q / (q - 1)}.get(
+        method
+    )
+    values, vectors = (
+        x[..., ::-1] for x in np.linalg.eigh(s if method in ("indicator", "burt") else emptied)
+    )
+    for _ in range(100_000 * (method == "jca")):
+        before, s = s, np.where(own, vectors[:, :k] * values[:k] @ vectors[:, :k].T, s)
+        values, vectors = (x[..., ::-1] for x in np.linalg.eigh(s))
+        cells = s**2
+        if np.abs(s - before).max() < 1e-14:
+            break
+    inertias = values[:k] if method == "indicator" else values[:k] ** 2
+    standard = vectors[:, :k] / np.sqrt(c)[:, None]
+    return SimpleNamespace(
+        inertias=inertias,
+        total=cells.sum(),
+        columns=standard * np.sqrt(inertias),
+        rows=(z[:, subset] / q - c) @ standard,
+        distances=np.sqrt(cells.sum(axis=0) / c),
+    )
+
+
+def procrustes(points, target, masses):
+    u, _, vt = np.linalg.svd(points.T @ (target * masses[:, None]))
+    return u @ vt

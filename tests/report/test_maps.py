@@ -1,0 +1,159 @@
+from itertools import combinations
+
+import numpy as np
+import pytest
+from matplotlib import pyplot
+from matplotlib.collections import PathCollection, PolyCollection
+from matplotlib.quiver import Quiver
+from matplotlib.text import Text
+from support import answers, close
+
+import fastca
+from fastca import InputError
+from fastca.analysis.fit import MAPS
+
+
+@pytest.fixture(scope="module")
+def caith():
+    return fastca.ca(fastca.datasets.load("caith"), 3)
+
+
+@pytest.fixture(scope="module")
+def boot(caith):
+    return fastca.bootstrap(caith, 60, seed=0)
+
+
+def drawn(ax, kind=PathCollection):
+    return [collection for collection in ax.collections if type(collection) is kind]
+
+
+def shown_labels(ax):
+    ax.figure.canvas.draw()
+    return [text for text in ax.texts if text.get_visible()]
+
+
+@pytest.mark.parametrize("scaling", MAPS)
+def test_each_scaling_on_any_axes_with_equal_aspect(caith, scaling):
+    given = pyplot.subplots()[1]
+    ax = caith.plot(given, map=scaling, axes=(2, 0))
+    for collection, points in zip(drawn(ax), ("rows", "columns"), strict=True):
+        close(collection.get_offsets(), caith.coordinates(scaling, points=points)[:, [2, 0]])
+    assert ax is given and len(shown_labels(ax)) == 9
+    close(*np.diff(ax.transData.transform([[0, 0], [1, 1]]), axis=0)[0])
+    assert ax.get_ylabel() == "Axis 1: inertia 0.1992 (86.6%)"
+
+
+@pytest.mark.parametrize(
+    ("rows", "columns", "n"),
+    [("all", "all", 9), ("none", "active", 3), ("supplementary", "supplementary", 2)],
+)
+def test_which_points(smoke, rows, columns, n):
+    ax = fastca.ca(smoke, supplementary_rows="SC", supplementary_columns="none").plot(
+        rows=rows, columns=columns
+    )
+    assert sum(len(collection.get_offsets()) for collection in drawn(ax)) == n
+
+
+def test_size_shade_and_arrows(caith):
+    ax = caith.plot(mass="rows", shade="relative", arrows="columns")
+    rows, columns = drawn(ax)
+    close(rows.get_sizes() / rows.get_sizes().sum(), caith.rows.mass)
+    close(columns.get_facecolors()[:, 3], 0.15 + 0.85 * caith.columns.cos2[:, :2].sum(axis=1))
+    close(drawn(ax, Quiver)[0].U, caith.columns.principal[:, 0])
+    shades = drawn(caith.plot(shade="absolute"))[1].get_facecolors()[:, 3]
+    assert list(shades.argsort()) == list(
+        (caith.columns.contribution[:, :2] @ caith.eigenvalues[:2]).argsort()
+    )
+
+
+def test_each_variable_looks_different_and_ordered_ones_are_joined():
+    data = answers(800, [3] * 20).assign(q0=lambda frame: frame["q0"].map({0: "a", 1: "b", 2: "c"}))
+    fit = fastca.mca(data)
+    ax = fit.plot(lines=True)
+    assert len({(*own.get_edgecolor()[0], own.get_paths()[0].vertices.tobytes()) for own in drawn(ax)}) == 20
+    lines = [line.get_xydata() for line in ax.lines if len(line.get_xydata()) == 3]
+    close(np.vstack(lines), fit.columns.principal[3:])
+
+
+def test_regions_and_clouds(caith, boot):
+    ellipses, hulls = boot.ellipses(), boot.hulls(points="rows")
+    assert [len(own.get_paths()) for own in drawn(caith.plot(regions=boot), PolyCollection)] == [4, 5]
+    rows, columns = drawn(caith.plot(regions=[ellipses, hulls]), PolyCollection)
+    close(columns.get_paths()[1].vertices[:-1], ellipses.outlines()[1])
+    close(rows.get_paths()[1].vertices[:-1], hulls.vertices[1])
+    close(
+        drawn(caith.plot(cloud=boot, map="rowprincipal"))[1].get_offsets(), boot.rows[..., :2].reshape(-1, 2)
+    )
+
+
+def test_one_axis_is_a_line_with_intervals(attitudes):
+    fit = fastca.mca(attitudes, 1)
+    ax = fit.plot(regions=fastca.bootstrap(fit, 20, seed=0))
+    assert len(shown_labels(ax)) == 20 and len(drawn(ax, PolyCollection)) == 4
+
+
+@pytest.mark.parametrize("size", [(9, 7), (5, 4)])
+def test_labels_do_not_collide_and_the_largest_contributions_get_them(size):
+    fit = fastca.mca(fastca.datasets.load("cces2016"))
+    ax = fit.plot()
+    ax.figure.set_size_inches(size)
+    labels = shown_labels(ax)
+    assert not any(
+        one.overlaps(other)
+        for one, other in combinations([Text.get_window_extent(label) for label in labels], 2)
+    )
+    leading = fit.columns.labels[np.argsort(-fit.columns.total_contribution)[:5]]
+    assert len(labels) > 15 and set(leading) <= {label.get_text() for label in labels}
+
+
+def test_many_respondents_are_a_density():
+    ax = fastca.mca(answers(60_000, [6] * 8)).plot(rows="all")
+    close(ax.images[0].get_array().sum(), 1)
+    assert sum(len(own.get_offsets()) for own in drawn(ax)) == 48
+
+
+def test_users_text_is_not_markup(attitudes):
+    names = ["$5 to $10", "_other", r"$\broken{$", "<b>"]
+    fit = fastca.mca(attitudes.set_axis(names, axis=1))
+    ax = fit.plot()
+    assert {label.get_text() for label in shown_labels(ax)} == set(fit.columns.labels)
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == names
+    fit.plot_contributions().figure.canvas.draw()
+    assert not any(text.get_parse_math() for text in ax.texts)
+
+
+@pytest.mark.filterwarnings("ignore:The bias")
+def test_scree_and_contributions_with_intervals(caith, boot):
+    ax = caith.plot_scree(intervals=boot)
+    close([bar.get_height() for bar in ax.patches], caith.spectrum)
+    close(np.array(ax.collections[0].get_segments())[..., 1], boot.eigenvalue_interval())
+    ax = caith.plot_contributions(axis=1, points="rows", intervals=boot)
+    shares, ends = (
+        np.sort(caith.rows.contribution[:, 1])[::-1],
+        np.array(ax.collections[0].get_segments())[..., 0],
+    )
+    close(sorted((bar.get_width() for bar in ax.patches), reverse=True), shares)
+    assert (ends[:, 0] <= shares).all() and (shares < ends[:, 1]).all()
+
+
+def test_plot3d(caith, smoke):
+    figure = caith.plot3d(map="rowgreen")
+    close(figure.data[1].z, caith.coordinates("rowgreen")[:, 2])
+    assert figure.layout.scene.aspectmode == "data"
+    with pytest.raises(InputError, match="more `n_components`"):
+        fastca.ca(smoke).plot3d()
+
+
+def test_bad_options(caith, boot):
+    cases = {
+        "'rowprincipal'": {"map": "rows"},
+        "Axis 4": {"axes": (0, 3)},
+        "no point": {"rows": "none", "columns": "supplementary"},
+        "principal coordinates": {"map": "symbiplot", "regions": boot},
+        "other axes": {"axes": (0, 2), "regions": boot.ellipses()},
+        "another fit": {"regions": fastca.bootstrap(caith.flip(0), 5)},
+        "no variable or side": {"lines": "hair"},
+    }
+    for message, options in cases.items():
+        with pytest.raises(InputError, match=message):
+            caith.plot(**options)

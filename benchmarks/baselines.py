@@ -9,9 +9,7 @@ from scipy.sparse.linalg import LinearOperator, svds
 def categories(frame: pd.DataFrame) -> tuple[np.ndarray, int]:
     """(rows, variables): each answer's column in the indicator matrix. Also the number of those."""
     offsets = np.cumsum([0, *(len(frame[name].cat.categories) for name in frame)])
-    chosen = np.array(
-        [frame[name].array.codes for name in frame], dtype=np.int16 if offsets[-1] < 2**15 else np.int32
-    )
+    chosen = np.array([frame[name].array.codes for name in frame], dtype=np.int16 if offsets[-1] < 2**15 else np.int32)
     chosen += offsets[:-1, None].astype(chosen.dtype)
     return np.ascontiguousarray(chosen.T), offsets[-1]
 
@@ -23,9 +21,7 @@ def burt(chosen: np.ndarray, size: int, weights: np.ndarray | None = None) -> np
     for first in range(0, len(chosen), 4096):
         own = chosen[first : first + 4096]
         z[:] = 0
-        z.ravel()[starts[: len(own)] + own] = (
-            1 if weights is None else np.sqrt(weights[first : first + 4096, None])
-        )
+        z.ravel()[starts[: len(own)] + own] = 1 if weights is None else np.sqrt(weights[first : first + 4096, None])
         table += z.T @ z
     return table
 
@@ -42,14 +38,10 @@ def dense_mca(frame: pd.DataFrame, k: int, weights: np.ndarray | None = None) ->
     return top_axes(burt(*categories(frame), weights), k)
 
 
-def replicates(
-    frame: pd.DataFrame, k: int, n_resamples: int, weights: np.ndarray | None = None
-) -> np.ndarray:
+def replicates(frame: pd.DataFrame, k: int, n_resamples: int, weights: np.ndarray | None = None) -> np.ndarray:
     (chosen, size), random = categories(frame), np.random.default_rng(0)
     drawn = (random.integers(len(frame), size=len(frame)) for _ in range(n_resamples))
-    tables = (
-        burt(chosen.take(rows, axis=0), size, None if weights is None else weights[rows]) for rows in drawn
-    )
+    tables = (burt(chosen.take(rows, axis=0), size, None if weights is None else weights[rows]) for rows in drawn)
     return np.array([top_axes(table, k) for table in tables])
 
 
@@ -70,9 +62,7 @@ def sparse_ca(table: sparse.csr_array, k: int) -> np.ndarray:
 def indicator(frame: pd.DataFrame) -> sparse.csr_array:
     chosen, size = categories(frame)
     starts = np.arange(len(frame) + 1, dtype=np.int32) * frame.shape[1]
-    return sparse.csr_array(
-        (np.ones(chosen.size), chosen.ravel().astype(np.int32), starts), shape=(len(frame), size)
-    )
+    return sparse.csr_array((np.ones(chosen.size), chosen.ravel().astype(np.int32), starts), shape=(len(frame), size))
 
 
 def sparse_mca(frame: pd.DataFrame, k: int) -> np.ndarray:

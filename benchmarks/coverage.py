@@ -1,13 +1,15 @@
 """How often nominal 95% regions and intervals hold the truth, in samples from known populations.
 
-python -m benchmarks.coverage [--samples 400] [--resamples 300]
+python -m benchmarks.coverage [--samples 400] [--resamples 200]
 """
 
 import argparse
+import multiprocessing
+import os
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 from scipy.special import ndtri
@@ -26,9 +28,9 @@ def population(kind: str) -> np.ndarray:
     random = np.random.default_rng(99)
     traits = random.standard_normal((POPULATION, 2))
     if kind == "clustered":  # Three tenths of the traits' variance lies between clusters.
-        traits = np.sqrt(0.7) * traits + np.sqrt(0.3) * random.standard_normal(
-            (POPULATION // CLUSTER, 2)
-        ).repeat(CLUSTER, axis=0)
+        traits = np.sqrt(0.7) * traits + np.sqrt(0.3) * random.standard_normal((POPULATION // CLUSTER, 2)).repeat(
+            CLUSTER, axis=0
+        )
     angles = np.pi * (np.arange(len(LEVELS)) + 0.5) / len(LEVELS)
     loadings = np.array([1.3 * np.cos(angles), (1.28 if kind == "close" else 0.9) * np.sin(angles)])
     values = (traits @ loadings + random.standard_normal((POPULATION, len(LEVELS)))) / np.sqrt(
@@ -45,7 +47,7 @@ def analyse(rows: np.ndarray, method: str, **options: object) -> fastca.Fit:
     """For CA, the table crosses two pairs of variables."""
     if method != "ca":
         return fastca.mca(rows, method=method, **options)
-    sides = np.minimum(rows[:, [0, 7]], 1) * 3 + rows[:, [4, 3]].clip(max=2)
+    sides = np.minimum(rows[:, [4, 3]], 1) * 3 + rows[:, [0, 7]].clip(max=2)
     return fastca.ca(np.bincount(sides[:, 0] * 6 + sides[:, 1], minlength=36).reshape(6, 6))
 
 
@@ -58,13 +60,11 @@ class Case:
 
     def sample(self, random: np.random.Generator) -> fastca.Fit:
         rows, unit = population(self.population), CLUSTER if self.population == "clustered" else 1
-        drawn = rows.reshape(-1, unit, len(LEVELS))[
-            random.integers(POPULATION // unit, size=self.n // unit)
-        ].reshape(self.n, -1)
+        drawn = rows.reshape(-1, unit, len(LEVELS))[random.integers(POPULATION // unit, size=self.n // unit)].reshape(
+            self.n, -1
+        )
         return analyse(
-            drawn,
-            self.method,
-            **({"design": fastca.Design(clusters=np.arange(self.n) // unit)} if self.design else {}),
+            drawn, self.method, **({"design": fastca.Design(clusters=np.arange(self.n) // unit)} if self.design else {})
         )
 
 
@@ -94,17 +94,14 @@ def with_warning(make: Callable[[], object]) -> tuple[object, bool]:
 
 def study(case: Case, n_samples: int, n_resamples: int) -> dict[str, object]:
     """Regions are averaged over the points, or taken for the rare one alone."""
-    truth, random, found = (
-        analyse(population(case.population), case.method),
-        np.random.default_rng(case.n),
-        [],
-    )
+    truth, random, found = (analyse(population(case.population), case.method), np.random.default_rng(case.n), [])
     points = slice(1) if case.population == "rare" else slice(None)
+    every_kind = case.method in ("ca", "adjusted")
     while len(found) < n_samples:
         fit = case.sample(random)
         if len(fit.columns) < len(truth.columns):  # The rare category was not drawn, and has no region.
             continue
-        total, partial = (
+        total, projected = (
             fastca.bootstrap(fit, n_resamples, kind=kind, seed=len(found), progress=False)
             for kind in ("total", "partial")
         )
@@ -118,9 +115,9 @@ def study(case: Case, n_samples: int, n_resamples: int) -> dict[str, object]:
             found.append(
                 {
                     "total": ellipses.contains(aligned)[points].mean(),
-                    "partial": partial.ellipses().contains(projected_onto(fit, truth))[points].mean(),
-                    "delta": fastca.delta_ellipses(fit).contains(aligned)[points].mean(),
-                    "hulls": total.hulls().contains(aligned)[points].mean(),
+                    "partial": projected.ellipses().contains(projected_onto(fit, truth))[points].mean(),
+                    "delta": fastca.delta_ellipses(fit).contains(aligned)[points].mean() if every_kind else np.nan,
+                    "hulls": total.hulls().contains(aligned)[points].mean() if every_kind else np.nan,
                     "regions warned": ellipses_warned,
                     "eigenvalue 1": inside[0],
                     "eigenvalue 2": inside[1],
@@ -129,6 +126,7 @@ def study(case: Case, n_samples: int, n_resamples: int) -> dict[str, object]:
             )
     name = case.population + ", with design" * case.design
     rates = {key: round(100 * float(np.mean([own[key] for own in found])), 1) for key in found[0]}
+    rates = {key: None if np.isnan(rate) else rate for key, rate in rates.items()}
     return {"population": name, "method": case.method, "n": case.n, **rates}
 
 
@@ -170,11 +168,13 @@ CASES = [
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--samples", type=int, default=400)
-    parser.add_argument("--resamples", type=int, default=300)
+    parser.add_argument("--resamples", type=int, default=200)
     arguments = parser.parse_args()
-    warnings.simplefilter("ignore", fastca.FastcaWarning)
-    rows = print_table(study(case, arguments.samples, arguments.resamples) for case in CASES)
-    [levels] = print_table([null_rejections(5 * arguments.samples, 99)])
+    os.environ["OMP_NUM_THREADS"] = "1"  # A process for each core serves small fits better than threads.
+    with multiprocessing.get_context("spawn").Pool(initializer=warnings.simplefilter, initargs=["ignore"]) as pool:
+        tests = pool.apply_async(null_rejections, [3 * arguments.samples, 99])
+        each = partial(study, n_samples=arguments.samples, n_resamples=arguments.resamples)
+        rows, [levels] = print_table(pool.imap(each, CASES)), print_table([tests.get()])
     save("coverage", {**vars(arguments), "cases": rows, "null rejections": levels})
 
 

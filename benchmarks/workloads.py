@@ -30,14 +30,10 @@ def codes(n_rows: int, levels: Sequence[int], seed: int = 0, dominant: float = 0
     return columns
 
 
-def answers(
-    n_rows: int, levels: Sequence[int] = CENSUS_LEVELS, seed: int = 0, dominant: float = 0.0
-) -> pd.DataFrame:
+def answers(n_rows: int, levels: Sequence[int] = CENSUS_LEVELS, seed: int = 0, dominant: float = 0.0) -> pd.DataFrame:
     """A frame of categoricals."""
     columns = zip(codes(n_rows, levels, seed, dominant), levels, strict=True)
-    return pd.DataFrame(
-        {f"q{q}": pd.Categorical.from_codes(own, range(n)) for q, (own, n) in enumerate(columns)}
-    )
+    return pd.DataFrame({f"q{q}": pd.Categorical.from_codes(own, range(n)) for q, (own, n) in enumerate(columns)})
 
 
 def weights(n_rows: int) -> np.ndarray:

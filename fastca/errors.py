@@ -33,7 +33,8 @@ def listing(names: Iterable[object], most: int = 8) -> str:
 
 
 def not_found(what: str, name: object, known: Sequence[str]) -> InputError:
-    close = get_close_matches(str(name), known[:2000], n=1)
+    folded = {own.casefold(): own for own in known[:2000]}
+    close = [folded[own] for own in get_close_matches(str(name).casefold(), folded, n=1)]
     hint = f"Did you mean {close[0]!r}?" if close else f"Choose from {listing(known)}."
     return InputError(f"There is no {what} {str(name)!r}. {hint}")
 

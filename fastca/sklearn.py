@@ -11,12 +11,7 @@ from fastca.errors import not_installed
 
 try:
     from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
-    from sklearn.utils.validation import (
-        _check_sample_weight,
-        check_is_fitted,
-        check_non_negative,
-        validate_data,
-    )
+    from sklearn.utils.validation import _check_sample_weight, check_is_fitted, check_non_negative, validate_data
 except ImportError:
     raise ImportError(str(not_installed("fastca.sklearn", "scikit-learn", "sklearn"))) from None
 
@@ -66,9 +61,9 @@ class CA(_Transformer):
         )
         if sample_weight is not None:
             weights = _check_sample_weight(sample_weight, table, ensure_non_negative=True)
-            table = (
-                table.multiply(weights[:, None]).tocsr() if is_sparse(table) else table * weights[:, None]
-            )[weights > 0]
+            table = (table.multiply(weights[:, None]).tocsr() if is_sparse(table) else table * weights[:, None])[
+                weights > 0
+            ]
             labels = None if labels is None else labels[weights > 0]
         if hasattr(self, "feature_names_in_") and not is_sparse(table):
             import pandas as pd
@@ -125,13 +120,7 @@ class MCA(_Transformer):
             categorical,
             unknown,
         )
-        self.solver, self.max_iter, self.tol, self.backend, self.device = (
-            solver,
-            max_iter,
-            tol,
-            backend,
-            device,
-        )
+        self.solver, self.max_iter, self.tol, self.backend, self.device = (solver, max_iter, tol, backend, device)
 
     def _checked(self, X: Any, fitting: bool) -> Any:
         """A frame stays a frame, with its categories. An array gets the names that the fit has."""
@@ -156,11 +145,7 @@ class MCA(_Transformer):
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         X, options = self._checked(X, fitting=True), self.get_params()
         del options["unknown"]
-        weights = (
-            None
-            if sample_weight is None
-            else _check_sample_weight(sample_weight, X, ensure_non_negative=True)
-        )
+        weights = None if sample_weight is None else _check_sample_weight(sample_weight, X, ensure_non_negative=True)
         result = fastca.mca(X, weights=weights, **options)
         self._columns = result._model.coding.active
         return self._keep(result)

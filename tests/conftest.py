@@ -17,18 +17,14 @@ STRICT = {"backend": array_api_strict, "device": array_api_strict.Device("device
 
 def pytest_addoption(parser):
     parser.addoption("--gpu", choices=("cupy", "jax"), help="run the tests marked gpu on this backend")
-    parser.addoption(
-        "--strict-device", action="store_true", help="fit on array-api-strict's second device by default"
-    )
+    parser.addoption("--strict-device", action="store_true", help="fit on array-api-strict's second device by default")
 
 
 def pytest_collection_modifyitems(config, items):
     """Without --gpu the GPU tests are left out. With it they run, and fail if there is no GPU."""
     unwanted = [item for item in items if item.get_closest_marker("gpu") and not config.getoption("--gpu")]
     if config.getoption("--strict-device"):  # These choose their backend, or run in another process.
-        unwanted += [
-            item for item in items if "on" in item.fixturenames or item.get_closest_marker("own_backend")
-        ]
+        unwanted += [item for item in items if "on" in item.fixturenames or item.get_closest_marker("own_backend")]
     config.hook.pytest_deselected(items=list(dict.fromkeys(unwanted)))
     items[:] = [item for item in items if item not in set(unwanted)]
 

@@ -42,12 +42,8 @@ def mca(z, n_levels, method, k, weights=None, subset=slice(None)):
         own[subset][:, subset],
         c[subset],
     )
-    cells = {"indicator": np.diag(np.diag(s)), "burt": s**2, "adjusted": (s * ~own) ** 2 * q / (q - 1)}.get(
-        method
-    )
-    values, vectors = (
-        x[..., ::-1] for x in np.linalg.eigh(s if method in ("indicator", "burt") else emptied)
-    )
+    cells = {"indicator": np.diag(np.diag(s)), "burt": s**2, "adjusted": (s * ~own) ** 2 * q / (q - 1)}.get(method)
+    values, vectors = (x[..., ::-1] for x in np.linalg.eigh(s if method in ("indicator", "burt") else emptied))
     for _ in range(100_000 * (method == "jca")):
         before, s = s, np.where(own, vectors[:, :k] * values[:k] @ vectors[:, :k].T, s)
         values, vectors = (x[..., ::-1] for x in np.linalg.eigh(s))

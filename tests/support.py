@@ -39,9 +39,7 @@ def answers(n, levels, seed=0):
 
 
 def close(found, expected, tolerance=1e-9):
-    assert_allclose(
-        np.asarray(found, dtype=float), np.asarray(expected, dtype=float), rtol=tolerance, atol=tolerance
-    )
+    assert_allclose(np.asarray(found, dtype=float), np.asarray(expected, dtype=float), rtol=tolerance, atol=tolerance)
 
 
 def printed(found, expected, decimals):

@@ -17,28 +17,20 @@ def surface():
         for name in module.__all__:
             value = getattr(module, name)
             members = inspect.getmembers(value) if inspect.isclass(value) and module is fastca else []
-            fields = [
-                field for field in getattr(value, "__dataclass_fields__", ()) if not field.startswith("_")
-            ]
+            fields = [field for field in getattr(value, "__dataclass_fields__", ()) if not field.startswith("_")]
             inherited = dir(ValueError) + dir(tuple) + fields
             is_result = any(field.startswith("_") for field in getattr(value, "__dataclass_fields__", ()))
             yield f"{module.__name__}.{name}{'' if is_result else parameters(value)}"
             yield from (f"{name}.{field}" for field in fields)
             yield from (
-                f"{name}.{key}{parameters(own)}"
-                for key, own in members
-                if key[0] != "_" and key not in inherited
+                f"{name}.{key}{parameters(own)}" for key, own in members if key[0] != "_" and key not in inherited
             )
 
 
 def parameters(value):
     if not callable(value) or (inspect.isclass(value) and issubclass(value, Exception)):
         return ""
-    bare = [
-        p.replace(annotation=p.empty)
-        for p in inspect.signature(value).parameters.values()
-        if p.name != "self"
-    ]
+    bare = [p.replace(annotation=p.empty) for p in inspect.signature(value).parameters.values() if p.name != "self"]
     return str(inspect.Signature(bare))
 
 
@@ -46,9 +38,7 @@ def flags(capsys):
     for command in ("ca", "mca", "merge", "transform", "selftest"):
         with pytest.raises(SystemExit):
             parse([command, "--help"])
-        yield f"fastca {command} " + " ".join(
-            sorted(set(re.findall(r"--[a-z][a-z-]+[a-z]", capsys.readouterr().out)))
-        )
+        yield f"fastca {command} " + " ".join(sorted(set(re.findall(r"--[a-z][a-z-]*[a-z]", capsys.readouterr().out))))
 
 
 def test_the_public_interface_is_the_released_one(capsys, monkeypatch):
@@ -62,18 +52,7 @@ def test_import_loads_nothing_heavy():
     code = "import sys; from fastca import *; print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
     assert "fastca.analysis.mca" in loaded
-    assert not loaded & {
-        "pandas",
-        "scipy",
-        "pyarrow",
-        "matplotlib",
-        "jax",
-        "cupy",
-        "dask",
-        "sklearn",
-        "plotly",
-        "tqdm",
-    }
+    assert not loaded & {"pandas", "scipy", "pyarrow", "matplotlib", "jax", "cupy", "dask", "sklearn", "plotly", "tqdm"}
 
 
 @pytest.mark.parametrize("name", fastca.datasets.names())

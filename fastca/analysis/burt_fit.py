@@ -30,9 +30,7 @@ class MCAFit(Fit):
     _model: BurtModel
     _sample: Sample | None  # None in a fit that was saved
     _effective_n: float  # Kish's
-    _moments: dict[
-        str, np.ndarray
-    ]  # for each measurement, its covariances with itself and the unrotated axes
+    _moments: dict[str, np.ndarray]  # for each measurement, its covariances with itself and the unrotated axes
 
     def _respondents(self, task: str) -> Sample:
         if self._sample is None:
@@ -45,9 +43,7 @@ class MCAFit(Fit):
 
     def _scorer(self, rotated: bool = True) -> Scorer:
         vectors = self._axes.vectors[:, : self.n_components]
-        return Scorer(
-            self._model, vectors @ self._turn if rotated else vectors, selection.select(*self._where)
-        )
+        return Scorer(self._model, vectors @ self._turn if rotated else vectors, self._where.backend())
 
     def _scored_chunks(self, task: str) -> Iterator[tuple[Chunk, np.ndarray]]:
         scorer = self._scorer()
@@ -104,11 +100,7 @@ class MCAFit(Fit):
         wanted = supplementary | ~self.columns.supplementary
         positions, labels = self._model.decomposed.shown[wanted], self.columns.labels[wanted]
         table = self._model.table[positions][:, positions]
-        return (
-            sparse_frame(table, labels, labels)
-            if matrices.is_sparse(table)
-            else pd.DataFrame(table, labels, labels)
-        )
+        return sparse_frame(table, labels, labels) if matrices.is_sparse(table) else pd.DataFrame(table, labels, labels)
 
     def pair_inertias(self) -> "pd.DataFrame":
         """The inertia of the two-way table of each pair of active variables, within the subset if there is one."""
@@ -120,7 +112,10 @@ class MCAFit(Fit):
         return pd.DataFrame(inertias, stored, stored).loc[names, names]
 
     def reconstitute(self, n_axes: int | None = None) -> "pd.DataFrame":
-        """The active Burt table as the first `n_axes` axes give it back. Adjusted and joint axes fit its off-diagonal blocks."""
+        """The active Burt table as the first `n_axes` axes give it back.
+
+        Adjusted and joint axes fit its off-diagonal blocks.
+        """
         import pandas as pd
 
         k = self._first_axes(n_axes)
@@ -140,9 +135,7 @@ class MCAFit(Fit):
             raise InputError("Benzécri's rates are not defined for this analysis. Use method='adjusted'.")
         indicator = np.sqrt(self.spectrum) if self.method == "burt" else self.spectrum
         adjusted = (
-            self.spectrum
-            if self.method == "adjusted"
-            else multiple.adjusted_inertias(indicator, model.n_variables)
+            self.spectrum if self.method == "adjusted" else multiple.adjusted_inertias(indicator, model.n_variables)
         )
         if self.solver == "iterative" and adjusted.all():
             raise InputError("Benzécri's rates need every eigenvalue above 1/Q. Fit with solver='dense'.")

@@ -50,8 +50,8 @@ def ca(
     """
     settings = solving.Settings(solver, tol, max_iter)
     n_components = None if n_components is None else check_whole("n_components", n_components)
-    name, located = selection.locate(backend, device, table)
-    engine = selection.select(name, located)
+    where = selection.home_of(table).unless(backend, device)
+    engine = where.backend()
     labelled = read_table(table)
     rows = side_of(labelled.rows, "row", supplementary_rows, subset_rows)
     columns = side_of(labelled.columns, "column", supplementary_columns, subset_columns)
@@ -59,25 +59,16 @@ def ca(
     sides = _masks(columns, totals[0]), _masks(rows, totals[1])
     if not all(side.analysed.any() for side in sides):
         raise InputError("Every row or every column of the subset is all zero. Choose another subset.")
-    model = TableModel(
-        cells, sides, columns.labels, transposed=bool(sides[1].analysed.sum() < sides[0].analysed.sum())
-    )
+    model = TableModel(cells, sides, columns.labels, transposed=bool(sides[1].analysed.sum() < sides[0].analysed.sum()))
 
     found = solving.find_axes(model, settings, engine, n_components)
     with engine.scope():
-        described = [
-            [part[0, :, 0] for part in side] for side in on_host(engine, model.describe(engine, cells))
-        ]
+        described = [[part[0, :, 0] for part in side] for side in on_host(engine, model.describe(engine, cells))]
     found = found.signed(described[0][0])
     inertias, n = found.axes.inertias, float(totals[0] @ columns.active)
     column_points, row_points = (
         make_points(
-            side.labels[shown],
-            ~active[shown],
-            sums[shown] / n,
-            distances[shown],
-            principal[shown],
-            np.sqrt(inertias),
+            side.labels[shown], ~active[shown], sums[shown] / n, distances[shown], principal[shown], np.sqrt(inertias)
         )
         for side, (active, _, shown), (_, sums, distances), principal in zip(
             (columns, rows), sides, described, found.principal, strict=True
@@ -93,7 +84,7 @@ def ca(
         n=n,
         _model=model,
         _settings=settings,
-        _where=(name, selection.address(name, device if name == "jax" else located)),
+        _where=where,
         _rows=row_points,
     )
 
@@ -101,7 +92,5 @@ def ca(
 def _masks(side: Side, totals: np.ndarray) -> Masks:
     inside = side.active & side.shown
     return Masks(
-        side.active,
-        inside & (totals > 0),
-        np.concatenate([np.flatnonzero(inside), np.flatnonzero(~side.active)]),
+        side.active, inside & (totals > 0), np.concatenate([np.flatnonzero(inside), np.flatnonzero(~side.active)])
     )

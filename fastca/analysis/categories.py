@@ -29,7 +29,8 @@ class Categories:
         self.totals = table @ (np.arange(sum(sizes)) < sizes[0]).astype(float)
         if (negative := self.totals < 0).any():
             raise InputError(
-                f"The cells of {listing(self.labels[negative])} add up to less than 0, so it has no mass. Check the coding."
+                f"The cells of {listing(self.labels[negative])} add up to less than 0, so it has no mass. "
+                "Check the coding."
             )
 
     def masks(self, subset: Any, exclude: Any) -> Masks:
@@ -41,9 +42,7 @@ class Categories:
             inside = self._chosen(subset)
             wanted &= inside | (~active & ~inside[~active].any())
         if not (wanted & active).any():
-            raise InputError(
-                "No active category is left to analyse. Check `subset`, `exclude` and `missing`."
-            )
+            raise InputError("No active category is left to analyse. Check `subset`, `exclude` and `missing`.")
         order = np.argsort(self.rank, kind="stable")
         return Masks(active & (self.totals > 0), active & wanted, order[wanted[order]])
 
@@ -53,9 +52,7 @@ class Categories:
         if labels is None:
             return chosen
         positions: dict[Any, list[int]] = defaultdict(list)
-        for position, keys in enumerate(
-            zip(self.labels, zip(self.variable, self.level, strict=True), strict=True)
-        ):
+        for position, keys in enumerate(zip(self.labels, zip(self.variable, self.level, strict=True), strict=True)):
             for key in keys:
                 positions[key].append(position)
         for label in [labels] if np.isscalar(labels) else labels:
@@ -75,5 +72,6 @@ class Categories:
         if not constant:
             return []
         return [
-            f"Everyone has the same level of {listing(constant)}. Such a variable only dilutes the inertia: leave it out."
+            f"Everyone has the same level of {listing(constant)}. Such a variable only dilutes the inertia: "
+            "leave it out."
         ]

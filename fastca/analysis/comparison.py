@@ -22,9 +22,7 @@ def compare_inertia(fits: Mapping[str, Fit] | Sequence[Fit], n_axes: int | None 
     if len(named) < 2 or not all(isinstance(fit, Fit) for fit in named.values()):
         raise InputError("compare_inertia takes a list or a mapping of two or more fits.")
     if len({fit.method for fit in named.values()}) > 1:
-        raise InputError(
-            "These fits have different methods, whose inertias are on different scales. Use one method."
-        )
+        raise InputError("These fits have different methods, whose inertias are on different scales. Use one method.")
     common = min(fit.spectrum.size for fit in named.values())
     k = common if n_axes is None else check_whole("n_axes", n_axes)
     if not 0 < k <= common:
@@ -32,7 +30,5 @@ def compare_inertia(fits: Mapping[str, Fit] | Sequence[Fit], n_axes: int | None 
     inertias = np.array([fit.spectrum[:k].sum() for fit in named.values()])
     totals = [fit.total_inertia for fit in named.values()]
     return frame(
-        {"n_axes": k, "inertia": inertias, "ratio": inertias / inertias[0], "total_inertia": totals},
-        list(named),
-        "fit",
+        {"n_axes": k, "inertia": inertias, "ratio": inertias / inertias[0], "total_inertia": totals}, list(named), "fit"
     )

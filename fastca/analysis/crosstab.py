@@ -17,13 +17,7 @@ if TYPE_CHECKING:
 
 
 def crosstab(
-    data: Any,
-    rows: Any,
-    columns: Any,
-    *,
-    values: Any = None,
-    missing: str = "category",
-    missing_codes: Any = None,
+    data: Any, rows: Any, columns: Any, *, values: Any = None, missing: str = "category", missing_codes: Any = None
 ) -> "pd.DataFrame":
     """Cross two columns of any input that `mca` takes, for `ca`. A table of more than 20 million cells is sparse.
 
@@ -47,9 +41,7 @@ def crosstab(
     shown = (categories.totals > 0) | (missing == "category")
     down, across = (np.flatnonzero(shown & (categories.rank == rank)) for rank in (0, 1))
     table = tally.burt[down][:, across]
-    index, header = (
-        pd.Index(categories.level[side], name=categories.variable[side[0]]) for side in (down, across)
-    )
+    index, header = (pd.Index(categories.level[side], name=categories.variable[side[0]]) for side in (down, across))
     if is_sparse(table) and down.size * across.size > 20_000_000:
         return sparse_frame(table, index, header)
     return pd.DataFrame(table.toarray() if is_sparse(table) else table, index, header)

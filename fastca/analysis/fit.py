@@ -10,6 +10,7 @@ import numpy as np
 from fastca.analysis.models import Axes, Model
 from fastca.analysis.points import Points, ReadOnly, frame
 from fastca.analysis.solving import Settings, reflected
+from fastca.backends.selection import Where
 from fastca.core import orientation
 from fastca.errors import InputError, check_choice, check_whole
 
@@ -82,7 +83,7 @@ class Fit(ReadOnly, ABC):
     _axes: Axes  # before any rotation
     _rotation: np.ndarray | None
     _settings: Settings
-    _where: tuple[str, Any]  # backend and device
+    _where: Where
 
     @property
     def method(self) -> str:
@@ -137,10 +138,11 @@ class Fit(ReadOnly, ABC):
         return k and len(self._check_axes(range(k)))
 
     def __repr__(self) -> str:
-        inertias = ", ".join(f"{value:.4g}" for value in self.eigenvalues[:4]) + ", ..." * (
-            self.n_components > 4
+        inertias = ", ".join(f"{value:.4g}" for value in self.eigenvalues[:4]) + ", ..." * (self.n_components > 4)
+        return (
+            f"<{self._title}: n={self.n:,.0f}, {len(self.columns):,} columns, inertias [{inertias}], "
+            f"{self.explained_total:.1%}>"
         )
-        return f"<{self._title}: n={self.n:,.0f}, {len(self.columns):,} columns, inertias [{inertias}], {self.explained_total:.1%}>"
 
     def coordinates(self, map: str = "symmetric", *, points: str = "columns") -> np.ndarray:
         """(m, k): the rows or the columns in one of the eight scalings that `plot` draws."""
@@ -189,9 +191,7 @@ class Fit(ReadOnly, ABC):
         chosen = sorted(self._check_axes(range(self.n_components) if axes is None else axes))
         cloud, columns = self._points(points), self.columns
         rotation = np.eye(self.n_components)
-        turn = orientation.varimax(
-            np.nan_to_num(cloud.mass)[:, None], np.nan_to_num(cloud.standard[:, chosen])
-        )
+        turn = orientation.varimax(np.nan_to_num(cloud.mass)[:, None], np.nan_to_num(cloud.standard[:, chosen]))
         rotation[np.ix_(chosen, chosen)] = turn
         inertias = self._axes.inertias @ (self._turn @ rotation) ** 2
         rotation[:, chosen] = rotation[:, chosen][:, np.argsort(-inertias[chosen])]
@@ -221,29 +221,85 @@ class Fit(ReadOnly, ABC):
 
         return summary_html(self, 100)
 
-    def plot(self, ax: "MatplotlibAxes | None" = None, **options: Any) -> "MatplotlibAxes":
-        """Draw a map. The options (`map`, `axes`, `regions`, ...) are those of `fastca.report.maps.draw_map`."""
+    def plot(
+        self,
+        ax: "MatplotlibAxes | None" = None,
+        *,
+        map: str = "symmetric",
+        axes: Any = None,
+        rows: str | None = None,
+        columns: str = "all",
+        mass: bool | str = False,
+        shade: str | None = None,
+        arrows: bool | str = False,
+        lines: Any = False,
+        labels: bool | int = 80,
+        regions: Any = None,
+        level: float = 0.95,
+        cloud: Any = None,
+        legend: bool = True,
+    ) -> "MatplotlibAxes":
+        """Draw a map.
+
+        Parameters
+        ----------
+        map
+            "symmetric", "rowprincipal", "colprincipal", "symbiplot", "rowgab", "colgab", "rowgreen" or "colgreen".
+        axes
+            Any two, from 0.
+        rows, columns
+            "all", "active", "supplementary" or "none". Respondents are off by default.
+        mass, arrows
+            True, "rows" or "columns": size by mass, and arrows from the origin.
+        shade
+            By "absolute" or "relative" contribution.
+        lines
+            True joins ordered categories. Or name the variables.
+        labels
+            How many points to name, or True for all that there is room for.
+        regions, level
+            A bootstrap, for its ellipses at that level; or ellipses or hulls.
+        cloud
+            A bootstrap, to draw its replicates.
+        legend
+        """
         from fastca.report.maps import draw_map
 
-        return draw_map(self, ax, **options)
+        return draw_map(
+            self, ax, map, axes, rows, columns, mass, shade, arrows, lines, labels, regions, level, cloud, legend
+        )
 
-    def plot_scree(self, ax: "MatplotlibAxes | None" = None, **options: Any) -> "MatplotlibAxes":
+    def plot_scree(
+        self, ax: "MatplotlibAxes | None" = None, *, intervals: Any = None, level: float = 0.95, top: int = 20
+    ) -> "MatplotlibAxes":
         """Draw the inertias, with intervals at `level` if given a bootstrap as `intervals`."""
         from fastca.report.bars import draw_scree
 
-        return draw_scree(self, ax, **options)
+        return draw_scree(self, ax, intervals, level, top)
 
-    def plot_contributions(self, ax: "MatplotlibAxes | None" = None, **options: Any) -> "MatplotlibAxes":
+    def plot_contributions(
+        self,
+        ax: "MatplotlibAxes | None" = None,
+        *,
+        axis: int = 0,
+        points: str = "columns",
+        top: int = 20,
+        intervals: Any = None,
+        level: float = 0.95,
+    ) -> "MatplotlibAxes":
         """Draw the `top` contributions of the `points` to one `axis`, with `intervals` from a bootstrap."""
         from fastca.report.bars import draw_contributions
 
-        return draw_contributions(self, ax, **options)
+        return draw_contributions(self, ax, axis, points, top, intervals, level)
 
-    def plot3d(self, **options: Any) -> Any:
-        """A plotly figure of three `axes` that rotates and zooms. It takes `map`, `rows` and `columns` as `plot` does."""
+    def plot3d(self, *, map: str = "symmetric", axes: Any = None, rows: str | None = None, columns: str = "all") -> Any:
+        """A plotly figure of three `axes` that rotates and zooms.
+
+        It takes `map`, `rows` and `columns` as `plot` does.
+        """
         from fastca.report.interactive import map_3d
 
-        return map_3d(self, **options)
+        return map_3d(self, map, axes, rows, columns)
 
     def report(self, path: str | os.PathLike, *, regions: Any = None) -> None:
         """Write one self-contained HTML file with the summary, the tables and interactive maps."""

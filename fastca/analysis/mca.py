@@ -89,11 +89,8 @@ def mca(
     check_choice("method", method, multiple.METHODS)
     settings = solving.Settings(solver, tol, max_iter)
     n_components = None if n_components is None else check_whole("n_components", n_components)
-    name, located = selection.locate(backend, device, data.matrix if isinstance(data, Indicator) else data)
-    engine, where = (
-        selection.select(name, located),
-        (name, selection.address(name, device if name == "jax" else located)),
-    )
+    where = selection.home_of(data.matrix if isinstance(data, Indicator) else data).unless(backend, device)
+    engine = where.backend()
     source = parts.as_source(data)
     pieces = None if parts.is_dask(data) else parts.parts_of(data)
     roles = assign(
@@ -112,20 +109,14 @@ def mca(
     )
     if pieces is None:
         pieces = parts.parts_of(data, roles.needed)
-        tally, sample = survey.read_partitions(
-            pieces, survey.with_fitted_recodings(pieces, roles), design, where
-        )
+        tally, sample = survey.read_partitions(pieces, survey.with_fitted_recodings(pieces, roles), design, where)
     else:
         memory = np.inf if source is None else float(source.memory)
-        tally, sample = survey.read(
-            pieces, survey.with_fitted_recodings(pieces, roles), design, engine, memory
-        )
+        tally, sample = survey.read(pieces, survey.with_fitted_recodings(pieces, roles), design, engine, memory)
 
     table = tally.burt if tally.n == tally.weight else tally.burt * (tally.n / tally.weight)
     categories = Categories(tally.variables, sample.roles.coding, table)
-    model = BurtModel(
-        method, table, (categories.masks(subset, exclude),), tally.variables, sample.roles.coding
-    )
+    model = BurtModel(method, table, (categories.masks(subset, exclude),), tally.variables, sample.roles.coding)
     fit = MCAFit(
         **_analyse(model, categories, settings, engine, n_components),
         n=tally.n,
@@ -142,11 +133,7 @@ def mca(
 
 
 def _analyse(
-    model: BurtModel,
-    categories: Categories,
-    settings: solving.Settings,
-    backend: Backend,
-    n_components: int | None,
+    model: BurtModel, categories: Categories, settings: solving.Settings, backend: Backend, n_components: int | None
 ) -> dict[str, Any]:
     """The fields of the fit that come from the decomposition."""
     found = solving.find_axes(model, settings, backend, n_components)
@@ -190,8 +177,6 @@ def _moments(fit: MCAFit, names: tuple[str, ...]) -> dict[str, np.ndarray]:
                 terms = np.column_stack(
                     [np.ones(values.size), values - origins.setdefault(name, values[0]), coordinates[known]]
                 )
-                sums[name] += terms.T @ (
-                    terms if chunk.amounts is None else terms * chunk.amounts[known, None]
-                )
+                sums[name] += terms.T @ (terms if chunk.amounts is None else terms * chunk.amounts[known, None])
     means = {name: own * inverse(own[:1, :1]) for name, own in sums.items()}
     return {name: own[1:, 1:] - np.outer(own[0, 1:], own[0, 1:]) for name, own in means.items()}

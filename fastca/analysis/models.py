@@ -4,7 +4,7 @@ A fit, its replicates and its permutations all go through these methods, with di
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -29,9 +29,7 @@ class Masks(NamedTuple):
 
     def on(self, backend: Backend) -> Selection:
         active, analysed = (backend.put(np.atleast_2d(mask)[..., None].astype(float)) for mask in self[:2])
-        return Selection(
-            active, analysed, backend.put(np.flatnonzero(np.atleast_2d(self.analysed).any(axis=0)))
-        )
+        return Selection(active, analysed, backend.put(np.flatnonzero(np.atleast_2d(self.analysed).any(axis=0))))
 
 
 class Axes(NamedTuple):
@@ -44,7 +42,7 @@ class Axes(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class TableModel:
     table: Matrix
-    sides: tuple[Masks, Masks]  # columns, rows
+    sides: tuple[Masks, ...]  # columns, rows
     column_labels: np.ndarray  # all of them, to match the columns of new rows
     transposed: bool  # whether the rows, being fewer, are the side that is decomposed
     method = "ca"
@@ -86,7 +84,7 @@ class TableModel:
 class BurtModel:
     method: str
     table: Matrix  # weights have the mean 1
-    sides: tuple[Masks]
+    sides: tuple[Masks, ...]  # the categories alone
     variables: Variables
     coding: Coding
     transposed = False
@@ -102,9 +100,7 @@ class BurtModel:
     @cached_property
     def variable_of(self) -> np.ndarray:
         """For each category, the position of its variable."""
-        return np.repeat(
-            np.arange(len(self.variables)), [len(variable.levels) for variable in self.variables]
-        )
+        return np.repeat(np.arange(len(self.variables)), [len(variable.levels) for variable in self.variables])
 
     def _layout(self, backend: Backend) -> Layout:
         return Layout(self.decomposed.on(backend), backend.put(np.eye(len(self.variables))[self.variable_of]))
@@ -125,9 +121,7 @@ class BurtModel:
             backend.put(self.table.diagonal()[None, :, None].copy()),
             (backend.put(part[None]) for part in axes),
         )
-        return backend.compiled(multiple.describe)(
-            *blocks, diagonal, self._layout(backend), *found, plan=plan
-        )
+        return backend.compiled(multiple.describe)(*blocks, diagonal, self._layout(backend), *found, plan=plan)
 
     def association(self, backend: Backend, table: Matrix, plan: Plan) -> Array:
         blocks = self.blocks(backend.table, table), self.blocks(backend.squared_table, table)
@@ -154,6 +148,19 @@ class BurtModel:
 
 
 Model = TableModel | BurtModel
+
+
+def solved(model: Model, backend: Backend, table: Matrix, start: Axes, plan: Plan) -> Solution:
+    """The solution on the host. Some libraries' solvers fail by giving NaN, which must not pass for a result."""
+    solution = on_host(backend, model.solve(backend, table, start, plan))
+    if not np.isfinite(solution.vectors).all():
+        raise np.linalg.LinAlgError("The backend's eigensolver failed. Try another `solver` or `backend`.")
+    return solution
+
+
+def adjusted_if_joint(model: Model) -> Model:
+    """The adjusted analysis, from which JCA starts."""
+    return replace(model, method="adjusted") if isinstance(model, BurtModel) and model.method == "jca" else model
 
 
 def on_host(backend: Backend, result: Any) -> Any:

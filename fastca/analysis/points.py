@@ -74,23 +74,17 @@ class Points(ReadOnly):
         return len(self.labels)
 
     def __repr__(self) -> str:
-        return f"<Points: {len(self):,}, of which {int(self.supplementary.sum())} supplementary, on {self.principal.shape[1]} axes>"
+        return (
+            f"<Points: {len(self):,}, of which {int(self.supplementary.sum())} supplementary, on "
+            f"{self.principal.shape[1]} axes>"
+        )
 
     def to_frame(self) -> "pd.DataFrame":
         """A row for each label; `dim1`, `dim2`, ... are the principal coordinates."""
         return frame(self._table(), self.labels)
 
     def _table(self) -> dict[str, Any]:
-        names = (
-            "variable",
-            "level",
-            "supplementary",
-            "mass",
-            "distance",
-            "inertia",
-            "quality",
-            "total_contribution",
-        )
+        names = ("variable", "level", "supplementary", "mass", "distance", "inertia", "quality", "total_contribution")
         return {
             **by_axis("dim", self.principal),
             **{name: getattr(self, name) for name in names if getattr(self, name) is not None},
@@ -109,9 +103,7 @@ class Points(ReadOnly):
         if not nested:
             return turned
         return replace(
-            turned,
-            contribution=turned._axis_shares(),
-            cos2=turned.principal**2 * inverse(self.distance**2)[:, None],
+            turned, contribution=turned._axis_shares(), cos2=turned.principal**2 * inverse(self.distance**2)[:, None]
         )
 
 

@@ -9,6 +9,7 @@ from fastca.analysis.models import Axes, BurtModel, Masks, TableModel
 from fastca.analysis.points import Points
 from fastca.analysis.solving import Settings
 from fastca.analysis.table_fit import CAFit
+from fastca.backends.selection import HOST
 from fastca.data import recodings
 from fastca.data.files import archive
 from fastca.data.files.archive import Record
@@ -17,17 +18,7 @@ from fastca.data.roles import Coding
 
 _FIT = ("eigenvalues", "spectrum", "total_inertia", "explained_total", "n", "solver", "converged", "n_iter")
 _POINTS = (
-    *(
-        "labels",
-        "variable",
-        "level",
-        "supplementary",
-        "mass",
-        "distance",
-        "inertia",
-        "quality",
-        "total_contribution",
-    ),
+    *("labels", "variable", "level", "supplementary", "mass", "distance", "inertia", "quality", "total_contribution"),
     *("principal", "standard", "contribution", "cos2", "_share"),
 )
 _VARIABLE = ("name", "levels", "keys", "fuzzy", "declared", "ordered")
@@ -58,11 +49,7 @@ def fit_record(fit: Fit) -> Record:
         "settings": fields_of(fit._settings, ("solver", "tol", "max_iter")),
     }
     if isinstance(fit, CAFit):
-        return (
-            record
-            | {"rows": fields_of(fit.rows, _POINTS)}
-            | fields_of(fit._model, ("column_labels", "transposed"))
-        )
+        return record | {"rows": fields_of(fit.rows, _POINTS)} | fields_of(fit._model, ("column_labels", "transposed"))
     assert isinstance(fit, MCAFit)
     coding = fit._model.coding
     return record | {
@@ -76,13 +63,13 @@ def fit_record(fit: Fit) -> Record:
 
 
 def fit_from(record: Record) -> Fit:
-    shared = {name: record[name] for name in _FIT} | {
+    shared: Record = {name: record[name] for name in _FIT} | {
         "notes": tuple(record["notes"]),
         "columns": Points(**record["columns"]),
         "_axes": Axes(**record["axes"]),
         "_rotation": record["rotation"],
         "_settings": Settings(**record["settings"]),
-        "_where": ("numpy", None),
+        "_where": HOST,
     }
     sides: Any = tuple(Masks(**side) for side in record["sides"])
     if record["method"] == "ca":
@@ -93,14 +80,8 @@ def fit_from(record: Record) -> Fit:
         missing_codes=dict(frozen(record["missing_codes"])),
         recodings={name: recodings.from_record(recoding) for name, recoding in record["recodings"]},
     )
-    variables = tuple(
-        Variable(**{name: frozen(value) for name, value in own.items()}) for own in record["variables"]
-    )
+    variables = tuple(Variable(**{name: frozen(value) for name, value in own.items()}) for own in record["variables"])
     model = BurtModel(record["method"], record["table"], sides, variables, coding)
     return MCAFit(
-        **shared,
-        _model=model,
-        _sample=None,
-        _effective_n=record["effective_n"],
-        _moments=dict(record["moments"]),
+        **shared, _model=model, _sample=None, _effective_n=record["effective_n"], _moments=dict(record["moments"])
     )

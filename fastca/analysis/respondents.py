@@ -42,17 +42,11 @@ class Scorer:
     def squared_distances(self, chunk: Chunk) -> np.ndarray:
         """From the centroid, in the indicator matrix: Σ (z/Q - c)²/c."""
         answers, q = chunk.answers, self.model.n_variables
-        squares = (
-            answers if answers.fuzzy is None else replace(answers, fuzzy=matrices.squared(answers.fuzzy))
-        )
-        sums = self._gather(squares, inverse(self.masses) / q**2) - self._gather(
-            answers, 2 * (self.masses > 0) / q
-        )
+        squares = answers if answers.fuzzy is None else replace(answers, fuzzy=matrices.squared(answers.fuzzy))
+        sums = self._gather(squares, inverse(self.masses) / q**2) - self._gather(answers, 2 * (self.masses > 0) / q)
         return np.maximum(sums[:, 0] + self.masses.sum(), 0)
 
-    def new_rows(
-        self, data: Any, unknown: str, carried: Sequence[str] = ()
-    ) -> Iterator[tuple[Batch, np.ndarray]]:
+    def new_rows(self, data: Any, unknown: str, carried: Sequence[str] = ()) -> Iterator[tuple[Batch, np.ndarray]]:
         """Batches of any input, with the columns `carried`, and their coordinates."""
         check_choice("unknown", unknown, ("error", "ignore"))
         coding = self.model.coding
@@ -62,9 +56,7 @@ class Scorer:
             for batch in part.batches(names, roles.numeric):
                 if batch.n_rows:
                     chunk = encode_answers(batch, roles.coding)
-                    coordinates = np.array(
-                        self._gather(chunk.answers, self._scores_for(chunk, batch, unknown))
-                    )
+                    coordinates = np.array(self._gather(chunk.answers, self._scores_for(chunk, batch, unknown)))
                     if coding.missing == "drop" and (complete := complete_rows(chunk, coding)) is not None:
                         coordinates[~complete] = np.nan
                     yield batch, coordinates
@@ -75,9 +67,7 @@ class Scorer:
         position = {variable.name: q for q, variable in enumerate(model.variables)}
         for q, variable in enumerate(chunk.variables):
             fitted = np.flatnonzero(model.variable_of == position[variable.name])
-            known = dict(
-                zip(model.variables[position[variable.name]].levels, self.scores[fitted], strict=True)
-            )
+            known = dict(zip(model.variables[position[variable.name]].levels, self.scores[fitted], strict=True))
             if model.coding.missing != "category":
                 known.setdefault(MISSING, self.outside[fitted[0]])
             strangers = [code for code, level in enumerate(variable.levels) if level not in known]

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastca.analysis.models import Axes, Model, on_host
+from fastca.analysis.models import Axes, Model, adjusted_if_joint, solved
 from fastca.backends import machine
 from fastca.backends.matrices import is_sparse
 from fastca.backends.portable import Backend
@@ -14,7 +14,7 @@ from fastca.core.common import Plan, Solution
 from fastca.errors import check_choice, check_fraction, check_whole
 
 DENSE_UP_TO = 500  # points, for a fit
-_DENSE_REPLICATES_UP_TO = 48  # beyond which iterating from the fit's axes is quicker
+_DENSE_REPLICATES_UP_TO = 48  # beyond which iterating from the fit's axes is quicker, as it always is in JCA
 _BLOCK = 4  # vectors in a step of the iterative solver
 _SPARES = 2  # vectors beyond the axes, which speed iterations and show when the last axis swaps with the next
 
@@ -41,7 +41,8 @@ def make_plan(
 ) -> Plan:
     """`warm` is for tables near the fit's, which start from its axes."""
     size = int(model.decomposed.analysed.sum())
-    dense = is_dense(settings.solver, size, n_axes, _DENSE_REPLICATES_UP_TO if warm else DENSE_UP_TO)
+    up_to = DENSE_UP_TO if not warm else 0 if model.method == "jca" else _DENSE_REPLICATES_UP_TO
+    dense = is_dense(settings.solver, size, n_axes, up_to)
     sparse, width = is_sparse(model.table), min(size, n_axes + _SPARES)
     solver = "krylov" if not dense else "svd" if model.method == "ca" and not (warm or sparse) else "eigh"
     block = width if warm or model.method == "jca" else min(block, width)
@@ -126,7 +127,7 @@ def reflected(axes: Axes, signs: np.ndarray) -> Axes:
 def find_axes(model: Model, settings: Settings, backend: Backend, n_components: int | None) -> Found:
     size = int(model.decomposed.analysed.sum())
     n_axes = min(size, n_components or size)
-    first = replace(model, method="adjusted") if model.method == "jca" else model  # type: ignore[call-arg]
+    first = adjusted_if_joint(model)
     solution, plan = _solve(first, settings, backend, cold_start(model, n_axes), n_axes)
     spectrum = _spectrum(solution, plan)
     if model.method == "jca" and (n_axes := min(n_axes, spectrum.size)):
@@ -151,15 +152,11 @@ def _solve(
 ) -> tuple[Solution, Plan]:
     plan = make_plan(model, settings, backend, n_axes, block=block)
     with backend.scope(scope_size(model, plan)):
-        solution = on_host(backend, model.solve(backend, model.table, start, plan))
+        solution = solved(model, backend, model.table, start, plan)
     inertias = _spectrum(solution, plan)
     # If a whole block of eigenvalues are equal, more copies may have been missed.
     runs = zip(inertias, inertias[plan.block - 1 :], strict=False)
-    if (
-        plan.solver == "krylov"
-        and plan.block < n_axes
-        and any(last > first * (1 - 1e-6) for first, last in runs)
-    ):
+    if plan.solver == "krylov" and plan.block < n_axes and any(last > first * (1 - 1e-6) for first, last in runs):
         return _solve(model, settings, backend, start, n_axes, n_axes)
     return solution, plan
 
@@ -179,19 +176,16 @@ def _notes(method: str, inertias: np.ndarray, k: int, n_components: int | None) 
             if method in ("adjusted", "jca")
             else "all profiles are the same"
         )
-        return [
-            f"There are no axes: {reason}. The data show exact independence, or leave nothing to analyse."
-        ]
+        return [f"There are no axes: {reason}. The data show exact independence, or leave nothing to analyse."]
     notes = []
     if n_components is not None and k < n_components:
-        notes.append(
-            f"Only {k} {'axis exists' if k == 1 else 'axes exist'}, of the {n_components} asked for."
-        )
+        notes.append(f"Only {k} {'axis exists' if k == 1 else 'axes exist'}, of the {n_components} asked for.")
     leading = inertias[: k + 1]
     if (ties := np.flatnonzero(leading[:-1] - leading[1:] <= 1e-9 * leading[:-1])).size:
         tied = ", ".join(str(axis + 1) for axis in np.union1d(ties, ties + 1)[:10])
         notes.append(
-            f"Axes {tied} have equal inertias, so their directions are arbitrary: only the space they span is determined."
+            f"Axes {tied} have equal inertias, so their directions are arbitrary: "
+            "only the space they span is determined."
         )
     return notes
 

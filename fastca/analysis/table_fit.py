@@ -59,22 +59,14 @@ class CAFit(Fit):
         )
         rows = Cloud(cells.__matmul__, inverse(cells @ np.ones((cells.shape[1], 1))), None)
         columns = rows._replace(masses=masses[masks.active])
-        return in_library_of(
-            new, rows.present(rows.project(columns, standard[masks.active] * (columns.masses > 0)))
-        )
+        return in_library_of(new, rows.present(rows.project(columns, standard[masks.active] * (columns.masses > 0))))
 
     def reconstitute(self, n_axes: int | None = None) -> "pd.DataFrame":
         """The active table as the first `n_axes` axes give it back: with none, as independence would."""
         k = self._first_axes(n_axes)
         rows, columns = ~self.rows.supplementary, ~self.columns.supplementary
-        machine.require_memory(
-            24 * int(rows.sum()) * int(columns.sum()), "The dense table", "Analyse a subset."
-        )
-        ratios = (
-            1
-            + np.nan_to_num(self.rows.principal[rows, :k])
-            @ np.nan_to_num(self.columns.standard[columns, :k]).T
-        )
+        machine.require_memory(24 * int(rows.sum()) * int(columns.sum()), "The dense table", "Analyse a subset.")
+        ratios = 1 + np.nan_to_num(self.rows.principal[rows, :k]) @ np.nan_to_num(self.columns.standard[columns, :k]).T
         cells = self.n * np.outer(self.rows.mass[rows], self.columns.mass[columns]) * ratios
         return _labelled(cells, self.rows.labels[rows], self.columns.labels[columns])
 
@@ -137,9 +129,7 @@ def _matching_columns(table: Labelled, labels: np.ndarray, active: np.ndarray, u
         return np.flatnonzero(active)
     if given == list(map(str, range(len(given)))) and not set(labels[active]) <= set(given[: labels.size]):
         if len(given) not in (labels.size, active.sum()):
-            raise InputError(
-                f"The new rows have {len(given)} columns, and the fit has {active.sum()} active ones."
-            )
+            raise InputError(f"The new rows have {len(given)} columns, and the fit has {active.sum()} active ones.")
         return np.flatnonzero(active) if len(given) == labels.size else np.arange(len(given))
     position = {label: j for j, label in enumerate(given)}
     if len(position) < len(given):
@@ -147,7 +137,5 @@ def _matching_columns(table: Labelled, labels: np.ndarray, active: np.ndarray, u
     if absent := [label for label in labels[active] if label not in position]:
         raise InputError(f"The new rows lack the columns {listing(absent)}. Add them, with zeros if need be.")
     if unknown == "error" and (strangers := sorted(set(given) - set(labels))):
-        raise InputError(
-            f"The fit has no columns {listing(strangers)}. Remove them, or pass unknown='ignore'."
-        )
+        raise InputError(f"The fit has no columns {listing(strangers)}. Remove them, or pass unknown='ignore'.")
     return np.array([position[label] for label in labels[active]])

@@ -52,9 +52,7 @@ class NumpyBackend(Backend):
         """out = lookup[indices - lowest], with the last entry for an index outside the table."""
         unsigned = np.dtype(f"u{indices.itemsize}")
         places = (indices - indices.dtype.type(lowest)).view(unsigned)
-        np.take(
-            lookup, np.minimum(places, min(lookup.size - 1, np.iinfo(unsigned).max)).astype(np.intp), out=out
-        )
+        np.take(lookup, np.minimum(places, min(lookup.size - 1, np.iinfo(unsigned).max)).astype(np.intp), out=out)
 
 
 class TunedBackend(NumpyBackend):
@@ -71,9 +69,7 @@ class TunedBackend(NumpyBackend):
     def put_answers(self, answers: Answers) -> Answers:
         return answers
 
-    def _count_crisp(
-        self, answers: Answers, multipliers: np.ndarray | None, weights: np.ndarray | None
-    ) -> np.ndarray:
+    def _count_crisp(self, answers: Answers, multipliers: np.ndarray | None, weights: np.ndarray | None) -> np.ndarray:
         codes, levels, size = tuple(answers.codes), answers.levels, answers.n_crisp
         tables = np.empty((1 if multipliers is None else multipliers.shape[1], size, size))
         if multipliers is not None and len(tables) > 1:
@@ -101,13 +97,9 @@ class TunedBackend(NumpyBackend):
             return super().count_sparse(answers, weights)
         room, starts = int(answers.most_filled_cells()), np.empty(answers.n_crisp + 1, np.int64)
         values, columns = np.empty(room), np.empty(room, np.int32)
-        self.kernels.count_sparse(
-            tuple(answers.codes), answers.levels, weights, values, columns, starts, self.threads
-        )
+        self.kernels.count_sparse(tuple(answers.codes), answers.levels, weights, values, columns, starts, self.threads)
         filled = starts[-1]
-        starts = (
-            starts.astype(np.int32) if filled < 2**31 else starts
-        )  # or SciPy would widen the columns to match
+        starts = starts.astype(np.int32) if filled < 2**31 else starts  # or SciPy would widen the columns to match
         return csr_array((values[:filled], columns[:filled], starts), shape=(answers.n_crisp,) * 2)
 
     def draw(self, wanted: Draws) -> np.ndarray:
@@ -117,9 +109,7 @@ class TunedBackend(NumpyBackend):
 
     def _gather_crisp(self, answers: Answers, table: np.ndarray) -> np.ndarray:
         sums = np.empty((answers.n_rows, table.shape[1]))
-        self.kernels.gather(
-            tuple(answers.codes), answers.levels, np.ascontiguousarray(table), sums, self.threads
-        )
+        self.kernels.gather(tuple(answers.codes), answers.levels, np.ascontiguousarray(table), sums, self.threads)
         return sums
 
     def recode(self, indices: np.ndarray, lowest: int, lookup: np.ndarray, out: np.ndarray) -> None:
@@ -139,7 +129,7 @@ def _cheapest_groups(levels: tuple[int, ...], n_rows: int, cell_bytes: int) -> t
     Larger groups make fewer pairs to count, but their histograms fall out of cache and take longer
     to sum out after each `n_rows`.
     """
-    options = []
+    options: list[tuple[list[list[int]], float]] = []
     for most in (4, 8, 16, 24, 32, 48, 64, 96, 128, 192, 256):
         groups = fused_groups(levels, most)
         sizes = joint_levels(levels, groups)
@@ -174,7 +164,5 @@ class _TunedTable:
     def _product(self, x: np.ndarray, n_rows: int, ranges: list[int]) -> np.ndarray:
         product, block = np.empty((n_rows, x.shape[-1])), np.ascontiguousarray(x[0])
         threads = self.backend.threads if self.cells[0].size > 1 << 16 else 1
-        self.backend.kernels.sparse_times(
-            *self.cells, self.shape[1], self.squared, ranges, block, product, threads
-        )
+        self.backend.kernels.sparse_times(*self.cells, self.shape[1], self.squared, ranges, block, product, threads)
         return product[None]

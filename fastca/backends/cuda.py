@@ -20,12 +20,7 @@ TILE_BYTES = 48 << 10  # the static shared memory that every architecture allows
 SLICE_ROWS = 1 << 15  # rows for each block, which repay clearing and flushing its tile
 MOST_BLOCKS = 65_535  # along y and z
 _JOINT_LEVELS_ALONE, _JOINT_LEVELS_IN_BATCH = 72, 24  # a pair of groups must fit a tile of doubles
-_C_TYPES = {
-    "uint8": "unsigned char",
-    "uint16": "unsigned short",
-    "uint32": "unsigned int",
-    "float64": "double",
-}
+_C_TYPES = {"uint8": "unsigned char", "uint16": "unsigned short", "uint32": "unsigned int", "float64": "double"}
 
 
 def program(name: str, **definitions: object) -> str:
@@ -49,13 +44,7 @@ class CudaBackend(Backend, ABC):
 
     def _contiguous(self, array: Array | None) -> Array:
         """A kernel that was compiled not to read an argument still takes a pointer."""
-        return (
-            self.xp.zeros(1)
-            if array is None
-            else array
-            if array.flags.c_contiguous
-            else array.copy(order="C")
-        )
+        return self.xp.zeros(1) if array is None else array if array.flags.c_contiguous else array.copy(order="C")
 
     def _ints(self, values: Any) -> Array:
         return self.put(np.ascontiguousarray(values, dtype=np.int32))
@@ -90,29 +79,18 @@ class CudaBackend(Backend, ABC):
             "count",
             (len(plan.pairs), _blocks(answers.n_rows, SLICE_ROWS), -(-n_replicates // lanes)),
             *(fused, n_rows, self._ints(plan.pairs), self._ints(plan.offsets), np.int32(plan.size)),
-            *(
-                self._contiguous(multipliers),
-                np.int32(n_replicates),
-                np.int32(lanes),
-                self._contiguous(weights),
-                upper,
-            ),
+            *(self._contiguous(multipliers), np.int32(n_replicates), np.int32(lanes), self._contiguous(weights), upper),
             Cell=_C_TYPES[cell.name],
             TILE_CELLS=tile_cells,
             WEIGHTED=int(weights is not None),
             **({} if multipliers is None else {"Multiplier": _C_TYPES[multipliers.dtype.name]}),
         )
-        return unfuse(
-            upper, 1 - xp.eye(plan.size), None if plan.indicator is None else self.put(plan.indicator)
-        )
+        return unfuse(upper, 1 - xp.eye(plan.size), None if plan.indicator is None else self.put(plan.indicator))
 
     def draw(self, wanted: Draws) -> Array:
         xp = self.xp
         drawn = xp.zeros((int(wanted.starts[-1]), len(wanted.keys)), dtype=xp.uint32)  # atomics need 32 bits
-        tables = (
-            self.put(np.ascontiguousarray(x))
-            for x in (wanted.keys, wanted.blocks, wanted.starts, wanted.counts)
-        )
+        tables = (self.put(np.ascontiguousarray(x)) for x in (wanted.keys, wanted.blocks, wanted.starts, wanted.counts))
         self._launch("draw", (len(wanted.blocks), len(wanted.keys)), *tables, drawn)
         return xp.astype(drawn, xp.uint8)
 

@@ -77,9 +77,7 @@ class JaxBackend(Backend):
         slab = max(256, 1 << min(16, matrix.nnz.bit_length() - 1)) if matrix.nnz else 256
         step = slab << max(0, (matrix.nnz // slab).bit_length() - 3)
         cells = (matrix.data, row_of_cells(matrix), matrix.indices)
-        values, rows, columns = (
-            self.put(np.pad(x, (0, step - matrix.nnz % step)).reshape(-1, slab)) for x in cells
-        )
+        values, rows, columns = (self.put(np.pad(x, (0, step - matrix.nnz % step)).reshape(-1, slab)) for x in cells)
         return _SparseTable(values, rows, columns, matrix.shape)
 
     def _count_crisp(self, answers: Answers, multipliers: Array | None, weights: Array | None) -> Array:
@@ -89,16 +87,10 @@ class JaxBackend(Backend):
 
     def draw(self, wanted: draws.Draws) -> Array:
         sizes = tuple(wanted.blocks[:, 1].tolist())
-        usual = (
-            max(sizes) + max(sizes) // 8 + 64
-        )  # so far above the mean that the shape all but never changes
+        usual = max(sizes) + max(sizes) // 8 + 64  # so far above the mean that the shape all but never changes
         numbers = self.put(wanted.blocks[:, 0].astype(np.uint32))
         return draw(
-            self.put(wanted.keys),
-            numbers,
-            self.put(wanted.counts),
-            sizes,
-            max(usual, int(wanted.counts.max())),
+            self.put(wanted.keys), numbers, self.put(wanted.counts), sizes, max(usual, int(wanted.counts.max()))
         )
 
     def _gather_crisp(self, answers: Answers, table: Array) -> Array:
@@ -137,14 +129,10 @@ def count(
         amounts = amounts.astype(jnp.int32)
 
     def add_pair(upper: Array, pair: Array) -> tuple[Array, None]:
-        return upper.at[fused[pair[0]] * plan.size + fused[pair[1]]].add(
-            amounts, mode="promise_in_bounds"
-        ), None
+        return upper.at[fused[pair[0]] * plan.size + fused[pair[1]]].add(amounts, mode="promise_in_bounds"), None
 
     upper, _ = jax.lax.scan(add_pair, jnp.zeros((plan.size**2, amounts.shape[1]), amounts.dtype), plan.pairs)
-    return unfuse(
-        upper.T.reshape(-1, plan.size, plan.size).astype(jnp.float64), 1 - jnp.eye(plan.size), indicator
-    )
+    return unfuse(upper.T.reshape(-1, plan.size, plan.size).astype(jnp.float64), 1 - jnp.eye(plan.size), indicator)
 
 
 @partial(jax.jit, static_argnames=["sizes", "most"])

@@ -26,9 +26,7 @@ def thread_count() -> int:
     return min(allowed, int(asked))
 
 
-def in_threads(
-    work: Callable[[Item], Result], items: Iterable[Item], worthwhile: bool = True
-) -> list[Result]:
+def in_threads(work: Callable[[Item], Result], items: Iterable[Item], worthwhile: bool = True) -> list[Result]:
     threads = thread_count()
     if threads == 1 or not worthwhile:
         return [work(item) for item in items]
@@ -58,9 +56,7 @@ def parse_size(size: int | str, option: str) -> int:
     """Bytes, from a number or from text such as "500M" or "2GB"."""
     found = re.fullmatch(r"\s*(\d+(?:\.\d+)?)\s*([kmgt]?)i?b?\s*", str(size), re.IGNORECASE)
     if not found:
-        raise InputError(
-            f"{option} is {size!r}, which is not a size. Give bytes, or text such as 500M or 2G."
-        )
+        raise InputError(f"{option} is {size!r}, which is not a size. Give bytes, or text such as 500M or 2G.")
     return int(float(found[1]) * 1024 ** " kmgt".index(found[2].lower() or " "))
 
 
@@ -92,5 +88,6 @@ def require_memory(needed: float, task: str, remedy: str, free: Callable[[], int
     """Refuse work that cannot fit, before it starts."""
     if needed > 1 << 24 and needed > (available := free()):
         raise InputError(
-            f"{task} needs about {needed / 2**30:,.2f} GiB of memory, and {available / 2**30:,.2f} GiB is free. {remedy}"
+            f"{task} needs about {needed / 2**30:,.2f} GiB of memory, and {available / 2**30:,.2f} GiB is free. "
+            f"{remedy}"
         )

@@ -109,42 +109,30 @@ class Backend:
     def _amounts(self, multipliers: Array | None, weights: Array | None, rows: slice, z: Array) -> Array:
         """(replicates, rows, 1): what each row weighs."""
         xp = self.xp
-        amounts = (
-            xp.ones_like(z[:, :1]) if multipliers is None else xp.astype(multipliers[rows, :], xp.float64)
-        )
+        amounts = xp.ones_like(z[:, :1]) if multipliers is None else xp.astype(multipliers[rows, :], xp.float64)
         return (amounts.T if weights is None else amounts.T * weights[rows])[..., None]
 
     def _indicators(self, answers: Answers, dtype: Any) -> Iterator[tuple[slice, Array]]:
         """The indicator matrix, in chunks of a few megabytes."""
         xp = self.xp
         variable = np.repeat(np.arange(len(answers.levels)), answers.levels)
-        level = self.put(
-            (np.arange(answers.n_crisp) - answers.offsets[variable]).astype(code_type(answers.levels))
-        )
+        level = self.put((np.arange(answers.n_crisp) - answers.offsets[variable]).astype(code_type(answers.levels)))
         variables, step = self.put(variable), min(4096, max(256, (1 << 22) // answers.n_categories))
         for start in range(0, answers.n_rows, step):
             chunk = answers.rows(start, start + step)
             parts = [] if chunk.fuzzy is None else [chunk.fuzzy]
             if answers.levels:
                 parts.insert(
-                    0,
-                    xp.astype(xp.take(xp.asarray(chunk.codes), variables, axis=0) == level[:, None], dtype).T,
+                    0, xp.astype(xp.take(xp.asarray(chunk.codes), variables, axis=0) == level[:, None], dtype).T
                 )
-            yield (
-                slice(start, start + chunk.n_rows),
-                parts[0] if len(parts) == 1 else xp.concat(parts, axis=1),
-            )
+            yield (slice(start, start + chunk.n_rows), parts[0] if len(parts) == 1 else xp.concat(parts, axis=1))
 
     def draw(self, wanted: draws.Draws) -> Array:
         """(rows, replicates): how often each row of the blocks is drawn."""
         columns = []
         for (number, size), counts in zip(wanted.blocks.astype(np.uint32), wanted.counts.T, strict=True):
-            places = draws.places(
-                wanted.keys, number, size, np.arange(-(-counts.max() // 4), dtype=np.uint32)
-            )
-            columns.append(
-                [np.bincount(row[:n], minlength=size) for row, n in zip(places, counts, strict=True)]
-            )
+            places = draws.places(wanted.keys, number, size, np.arange(-(-counts.max() // 4), dtype=np.uint32))
+            columns.append([np.bincount(row[:n], minlength=size) for row, n in zip(places, counts, strict=True)])
         return self.put(np.ascontiguousarray(np.hstack(columns).T, dtype=np.uint8))
 
     def gather(self, answers: Answers, table: Array) -> Array:

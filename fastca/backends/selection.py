@@ -2,7 +2,7 @@
 
 from importlib import import_module
 from importlib.util import find_spec
-from typing import Any
+from typing import Any, NamedTuple
 
 import array_api_compat
 import numpy as np
@@ -24,26 +24,47 @@ def is_array(data: object) -> bool:
     return array_api_compat.is_array_api_obj(data)
 
 
-def locate(backend: Any, device: Any, data: object = None) -> tuple[Any, Any]:
-    """The backend's name (its module's, for other namespaces) and its device; by default, the data's own."""
-    if _is_cupy_sparse(data):
-        data = data.data  # type: ignore[attr-defined]
-    own = _name(array_api_compat.array_namespace(data)) if is_array(data) else "numpy"
-    name = own if backend is None else _name(backend)
-    if device is None and name == own != "numpy":
-        device = array_api_compat.device(data)
-        device = (
-            device if name != "jax" or hasattr(device, "platform") else None
-        )  # an array sharded over several
-    return name, device
+class Where(NamedTuple):
+    """A backend and a device, in a form that can be pickled. Other namespaces go by the name of their module."""
+
+    name: str = "numpy"
+    device: Any = None
+
+    def unless(self, backend: Any, device: Any) -> "Where":
+        """This place, in so far as the arguments do not name another."""
+        name = self.name if backend is None else _name(backend)
+        return self if device is None and name == self.name else Where(name, _address(name, device))
+
+    def backend(self) -> Backend:
+        name, device = self
+        if name == "numpy":
+            if device not in (None, "cpu"):
+                raise InputError(f"NumPy has no device {device!r}. For a GPU, choose the cupy or jax backend.")
+            return cpu.host()
+        if name not in NAMES:
+            return Backend(array_api_compat.array_namespace(import_module(name).asarray(0.0)), device)
+        if find_spec(name) is None:
+            raise not_installed(f"The {name} backend", *_PACKAGES[name])
+        module = import_module(f"fastca.backends.{name}")
+        return module.JaxBackend(device) if name == "jax" else module.CupyBackend(device)
 
 
-def address(name: str, device: Any) -> Any:
-    """The device in a form that can be pickled."""
+HOST = Where()
+
+
+def home_of(data: Any) -> Where:
+    """The library and device of an array. Anything else lives on the host."""
+    array = data.data if _is_cupy_sparse(data) else data
+    if not is_array(array) or (name := _name(array_api_compat.array_namespace(array))) == "numpy":
+        return HOST
+    if name == "jax" and not (array.committed and len(array.devices()) == 1):
+        return Where(name)  # It is tied to no one device, so the work may use them all.
+    return Where(name, _address(name, array_api_compat.device(array)))
+
+
+def _address(name: str, device: Any) -> Any:
     if name == "jax" and hasattr(device, "platform"):
-        return (
-            f"{device.platform}:{import_module('jax').local_devices(backend=device.platform).index(device)}"
-        )
+        return f"{device.platform}:{import_module('jax').local_devices(backend=device.platform).index(device)}"
     return getattr(device, "id", device) if name == "cupy" else device
 
 
@@ -54,35 +75,20 @@ def _name(backend: Any) -> str:
     return _NAMESPACES.get(backend.__name__, backend.__name__)
 
 
-def select(name: str, device: Any = None) -> Backend:
-    """The backend for what `locate` gave."""
-    if name == "numpy":
-        if device not in (None, "cpu"):
-            raise InputError(f"NumPy has no device {device!r}. For a GPU, choose the cupy or jax backend.")
-        return cpu.host()
-    if name not in NAMES:
-        return Backend(array_api_compat.array_namespace(import_module(name).asarray(0.0)), device)
-    if find_spec(name) is None:
-        raise not_installed(f"The {name} backend", *_PACKAGES[name])
-    module = import_module(f"fastca.backends.{name}")
-    return module.JaxBackend(device) if name == "jax" else module.CupyBackend(device)
-
-
 def to_host(data: Any) -> Any:
     """An array of any library as NumPy's, and a CuPy sparse matrix as SciPy's. Anything else is left alone."""
     if _is_cupy_sparse(data):
         return data.get()
     if not is_array(data) or isinstance(data, np.ndarray | np.generic):
         return data
-    return select(*locate(None, None, data)).get(data)
+    return home_of(data).backend().get(data)
 
 
 def in_library_of(data: object, result: np.ndarray) -> Any:
     """The result as an array of the same library and device as `data`, if that is an array."""
-    name, device = locate(None, None, data)
-    if name == "numpy":
+    if (home := home_of(data)) == HOST:
         return result
-    backend = select(name, device)
+    backend = home.backend()
     with backend.scope():
         return backend.put(result)
 
@@ -95,7 +101,5 @@ def describe(name: str) -> str:
     if name == "numpy":
         return version
     module = import_module(f"fastca.backends.{name}")
-    devices = (
-        module.JaxBackend().devices if name == "jax" else [f"gpu:{i}" for i in range(module.device_count())]
-    )
+    devices = module.JaxBackend().devices if name == "jax" else [f"gpu:{i}" for i in range(module.device_count())]
     return f"{version}, devices: {', '.join(map(str, devices)) or 'none'}"

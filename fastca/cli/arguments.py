@@ -56,9 +56,7 @@ def _recoding(text: str) -> tuple[str, Recoding]:
 
 _COUNT = _typed("a positive whole number", int, lambda n: n > 0)
 _AXES = _typed(
-    "axes from 1, such as 1,2",
-    lambda text: [int(axis) - 1 for axis in text.split(",")],
-    lambda axes: min(axes) >= 0,
+    "axes from 1, such as 1,2", lambda text: [int(axis) - 1 for axis in text.split(",")], lambda axes: min(axes) >= 0
 )
 _LIST: dict[str, Any] = {"type": _names, "action": "extend", "metavar": "A,B"}
 
@@ -66,11 +64,7 @@ _LIST: dict[str, Any] = {"type": _names, "action": "extend", "metavar": "A,B"}
 def _add_reading(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", nargs="+", type=Path, metavar="FILE", help="data files, or folders of them")
     add = parser.add_argument_group("reading").add_argument
-    add(
-        "--delimiter",
-        type=lambda text: "\t" if text in ("tab", "\\t") else text,
-        help="one character, or tab",
-    )
+    add("--delimiter", type=lambda text: "\t" if text in ("tab", "\\t") else text, help="one character, or tab")
     add("--encoding", help="such as utf-8 or cp1250")
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
     add("--skip-rows", type=int, metavar="N", help="lines above the header")
@@ -93,9 +87,7 @@ def _add_microdata(parser: argparse.ArgumentParser) -> None:
     add("--subset", **_LIST, help="categories to keep, as variable:level")
     add("--exclude", **_LIST, help="categories to leave out")
     add("--missing", choices=("category", "exclude", "drop"), help="default: category")
-    add(
-        "--missing-codes", **_LIST, help="values that mean missing, such as -9,99, or age=99 for one variable"
-    )
+    add("--missing-codes", **_LIST, help="values that mean missing, such as -9,99, or age=99 for one variable")
     recipes = "bins:4, bins:25,40,65, fuzzy:3, doubled:1,10, escofier or pool:0.01"
     add(
         "--recode",
@@ -142,12 +134,7 @@ def _add_table(parser: argparse.ArgumentParser) -> None:
     add("--missing", choices=("category", "drop"), help="with --cross; default: category")
     add("--missing-codes", **_LIST, help="with --cross: values that mean missing")
     add("--scheme", choices=SCHEMES, help="of the bootstrap; default: multinomial")
-    add(
-        "--sample-size",
-        type=_COUNT,
-        metavar="N",
-        help="the observations behind a table that does not hold counts",
-    )
+    add("--sample-size", type=_COUNT, metavar="N", help="the observations behind a table that does not hold counts")
 
 
 def _add_fitting(parser: argparse.ArgumentParser) -> None:
@@ -222,13 +209,7 @@ def _add_results(parser: argparse.ArgumentParser) -> Callable[..., Any]:
 
 
 def _add_scores(add: Callable[..., Any], *flags: str) -> None:
-    add(
-        *flags,
-        dest="scores",
-        type=Path,
-        metavar="FILE",
-        help="write the rows' coordinates, as .parquet or .csv",
-    )
+    add(*flags, dest="scores", type=Path, metavar="FILE", help="write the rows' coordinates, as .parquet or .csv")
     add("--id", metavar="COLUMN", help="the identifier to write beside them")
 
 
@@ -268,9 +249,7 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     command("info", "show versions, backends, devices, threads and the kernel in use")
     selftest = command("selftest", "check a backend against the portable code")
     _add_backend(selftest.add_argument)
-    selftest.add_argument(
-        "--require-kernels", action="store_true", help="fail if the compiled kernels are absent"
-    )
+    selftest.add_argument("--require-kernels", action="store_true", help="fail if the compiled kernels are absent")
     return parser.parse_args(_with_negative_values_attached(argv))
 
 

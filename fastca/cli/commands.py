@@ -87,14 +87,12 @@ def transform(arguments: Namespace) -> None:
     fit = saved.fit if isinstance(saved, fastca.Bootstrap) else saved
     if not isinstance(fit, fastca.Fit):
         raise InputError(f"{arguments.fit} holds no fit. Give the fit.npz that `--out` wrote.")
-    as_fitted = {"na": fit._model.coding.na} if isinstance(fit, fastca.MCAFit) else {}
+    as_fitted: dict[str, Any] = {"na": fit._model.coding.na} if isinstance(fit, fastca.MCAFit) else {}
     source = fastca.Source(arguments.files, **as_fitted | given(arguments, *_READING))
     if arguments.scores is None:
         stream_scores(fit, source, sys.stdout.buffer, True, arguments.id, arguments.unknown)
     else:
-        n_rows = fastca.write_scores(
-            fit, source, arguments.scores, identifier=arguments.id, unknown=arguments.unknown
-        )
+        n_rows = fastca.write_scores(fit, source, arguments.scores, identifier=arguments.id, unknown=arguments.unknown)
         log(f"wrote {n_rows:,} rows to {arguments.scores}")
 
 
@@ -111,9 +109,7 @@ def _check_combination(arguments: Namespace) -> None:
     if arguments.regions not in (None, "delta") and not arguments.bootstrap:
         raise InputError(f"--regions {arguments.regions} needs --bootstrap.")
     if arguments.shard and (arguments.report or arguments.regions):
-        raise InputError(
-            "A shard has only some of the replicates. Give --report and --regions to `fastca merge`."
-        )
+        raise InputError("A shard has only some of the replicates. Give --report and --regions to `fastca merge`.")
 
 
 def _missing_codes(arguments: Namespace, variables: list[str]) -> dict[str, list[str]] | None:
@@ -148,12 +144,8 @@ def _table(arguments: Namespace, source: fastca.Source) -> Any:
     data: Any = source
     if arguments.cross:
         codes = _missing_codes(arguments, arguments.cross)
-        data = fastca.crosstab(
-            source, *arguments.cross, missing_codes=codes, **given(arguments, "values", "missing")
-        )
-    return read_table(
-        data, arguments.columns and [*arguments.columns, *(arguments.supplementary_columns or ())]
-    )
+        data = fastca.crosstab(source, *arguments.cross, missing_codes=codes, **given(arguments, "values", "missing"))
+    return read_table(data, arguments.columns and [*arguments.columns, *(arguments.supplementary_columns or ())])
 
 
 def _ca(arguments: Namespace, table: Any) -> fastca.Fit:
@@ -179,9 +171,7 @@ def _client(address: str | None) -> Iterator[Any]:
 
 
 def _bootstrap(arguments: Namespace, fit: fastca.Fit, client: Any) -> fastca.Bootstrap:
-    options = given(
-        arguments, "kind", "scheme", "align", "sample_size", "seed", "shard", "checkpoint_interval"
-    )
+    options = given(arguments, "kind", "scheme", "align", "sample_size", "seed", "shard", "checkpoint_interval")
     checkpoint = arguments.checkpoint or arguments.out
     if checkpoint and (kept := Checkpoint.path_for(checkpoint, arguments.shard)).exists():
         log(f"resuming from {kept}")
@@ -199,7 +189,9 @@ def _tests(arguments: Namespace, fit: fastca.Fit, folder: Folder) -> Iterator[Se
 
     if arguments.tests and isinstance(fit, fastca.CAFit):
         test = fastca.chi_square_test(fit, sample_size=arguments.sample_size)
-        remark = f"Chi-square {test.statistic:,.2f} on {test.df} df, p = {test.p_value:.4g}; Cramér's V {test.cramers_v:.4f}"
+        remark = (
+            f"Chi-square {test.statistic:,.2f} on {test.df} df, p = {test.p_value:.4g}; Cramér's V {test.cramers_v:.4f}"
+        )
         yield section(
             "tests",
             "Malinvaud's test of each axis",
@@ -217,6 +209,4 @@ def _tests(arguments: Namespace, fit: fastca.Fit, folder: Folder) -> Iterator[Se
             permuted.to_frame(),
         )
     for side in ("rows", "columns")[isinstance(fit, fastca.MCAFit) :] if arguments.influence else ():
-        yield section(
-            f"influence-{side}", f"Influence of the {side}, in degrees", fastca.influence(fit, points=side)
-        )
+        yield section(f"influence-{side}", f"Influence of the {side}, in degrees", fastca.influence(fit, points=side))

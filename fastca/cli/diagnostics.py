@@ -11,7 +11,6 @@ import numpy as np
 
 import fastca
 from fastca.backends import kernels, machine, selection
-from fastca.cli.arguments import given
 from fastca.errors import InputError
 
 _PACKAGES = (
@@ -65,9 +64,7 @@ def _checks() -> Iterator[tuple[str, Callable[..., np.ndarray]]]:
     table = fastca.crosstab(wide[:, 1:], 0, 1).to_numpy()
 
     def replicates(fit: fastca.Fit, n: int = 5, **options: Any) -> np.ndarray:
-        return np.append(
-            fit.columns.principal, fastca.bootstrap(fit, n, seed=1, progress=False, **options).columns
-        )
+        return np.append(fit.columns.principal, fastca.bootstrap(fit, n, seed=1, progress=False, **options).columns)
 
     design = fastca.Design(clusters=np.arange(len(ranks)) // 50)
     yield "CA and its bootstrap", lambda **on: replicates(fastca.ca(fastca.datasets.load("author"), **on))
@@ -85,25 +82,19 @@ def _checks() -> Iterator[tuple[str, Callable[..., np.ndarray]]]:
 
 def selftest(arguments: Namespace) -> int:
     """Another backend is compared with NumPy, and NumPy's kernels with the portable code."""
-    where = given(arguments, "backend", "device")
-    name = where.get("backend", "numpy")
-    selection.select(name, where.get("device"))
+    where = selection.HOST.unless(arguments.backend, arguments.device)
+    where.backend()
     if arguments.require_kernels and kernels.variant() == "portable":
-        raise InputError(
-            "The compiled kernels are not in use. Install a C++17 compiler, and reinstall fastca."
-        )
-    print(f"{name} {selection.describe(name)}; kernel {kernels.variant()}")
+        raise InputError("The compiled kernels are not in use. Install a C++17 compiler, and reinstall fastca.")
+    print(f"{where.name} {selection.describe(where.name)}; kernel {kernels.variant()}")
     failures = 0
     for title, check in _checks():
         start = time.perf_counter()
-        with kernels.forced("portable" if name == "numpy" else kernels.variant()):
+        with kernels.forced("portable" if where == selection.HOST else kernels.variant()):
             expected = check()
-        found = check(**where)
+        found = check(backend=where.name, device=where.device)
         difference = np.abs(np.where(np.isnan(found) & np.isnan(expected), 0, found - expected)).max()
         failures += not difference <= _AGREEMENT
         verdict = "ok" if difference <= _AGREEMENT else "FAILED"
-        print(
-            f"{verdict:<7}{title:<31}differs by {difference:.1e}  ({time.perf_counter() - start:.1f} s)",
-            flush=True,
-        )
+        print(f"{verdict:<7}{title:<31}differs by {difference:.1e}  ({time.perf_counter() - start:.1f} s)", flush=True)
     return int(failures > 0)

@@ -38,9 +38,7 @@ def check_destinations(arguments: Namespace, source: fastca.Source | None) -> No
     """Before the work, so that none is lost for want of somewhere to put it."""
     if arguments.report:
         interactive.plotly()
-        arguments.report = (
-            Path(arguments.out or ".", "report.html") if arguments.report is True else arguments.report
-        )
+        arguments.report = Path(arguments.out or ".", "report.html") if arguments.report is True else arguments.report
     if scores := getattr(arguments, "scores", None):
         check_scores_path(scores, source)
     files = [path for path in (arguments.report, scores) if path] + [
@@ -51,9 +49,7 @@ def check_destinations(arguments: Namespace, source: fastca.Source | None) -> No
         try:
             file.parent.mkdir(parents=True, exist_ok=True)
         except OSError as error:
-            raise InputError(
-                f"Cannot make the folder {file.parent}: {error.strerror}. Choose another."
-            ) from None
+            raise InputError(f"Cannot make the folder {file.parent}: {error.strerror}. Choose another.") from None
         if file.is_dir() or not os.access(file.parent, os.W_OK):
             raise InputError(f"Cannot write {file}. Choose another place.")
 
@@ -89,9 +85,7 @@ class Folder:
             "seed": getattr(self.arguments, "seed", None) if boot is None else boot.seed,
             "inputs": self.inputs,
             "fingerprint": boot and boot._run.data,
-            "outputs": {
-                name: hashlib.sha256((self.path / name).read_bytes()).hexdigest() for name in self.written
-            },
+            "outputs": {name: hashlib.sha256((self.path / name).read_bytes()).hexdigest() for name in self.written},
         }
         if self.arguments.command == "merge" and (of_shards := sorted(self.path.glob("run-*-of-*.json"))):
             first = json.loads(of_shards[0].read_bytes())
@@ -105,9 +99,7 @@ class Folder:
         log(f"wrote {', '.join(self.written)} in {self.path}")
 
 
-def write_results(
-    arguments: Namespace, folder: Folder, fit: fastca.Fit, boot: fastca.Bootstrap | None
-) -> None:
+def write_results(arguments: Namespace, folder: Folder, fit: fastca.Fit, boot: fastca.Bootstrap | None) -> None:
     """The saved results go first, since everything else can be made from them."""
     folder.save("fit.npz", fit)
     folder.save("bootstrap.npz", boot)
@@ -135,9 +127,8 @@ def _regions(arguments: Namespace, fit: fastca.Fit, boot: fastca.Bootstrap | Non
     if arguments.regions == "delta":
         return fastca.delta_ellipses(fit, **options, **given(arguments, "align", "scheme", "sample_size"))
     assert boot is not None
-    return {"hulls": boot.hulls, "covering": boot.covering_ellipses}.get(arguments.regions, boot.ellipses)(
-        **options
-    )
+    kinds: dict[str, Any] = {"ellipses": boot.ellipses, "hulls": boot.hulls, "covering": boot.covering_ellipses}
+    return kinds[arguments.regions or "ellipses"](**options)
 
 
 def _draw(arguments: Namespace, path: Path, fit: fastca.Fit, regions: Any) -> None:
@@ -146,9 +137,7 @@ def _draw(arguments: Namespace, path: Path, fit: fastca.Fit, regions: Any) -> No
 
     from fastca.report.maps import FIGURE_SIZE
 
-    principal = [
-        side for side, scaling in zip(scene.SIDES, MAPS[arguments.map], strict=True) if scaling == PRINCIPAL
-    ]
+    principal = [side for side, scaling in zip(scene.SIDES, MAPS[arguments.map], strict=True) if scaling == PRINCIPAL]
     drawn = (
         [own for own in regions if own.points in principal]
         if isinstance(regions, list)
@@ -157,16 +146,8 @@ def _draw(arguments: Namespace, path: Path, fit: fastca.Fit, regions: Any) -> No
         else None
     )
     if regions and not drawn:
-        warn(
-            f"The map {arguments.map} has no resampled points in principal coordinates, so it shows no regions."
-        )
+        warn(f"The map {arguments.map} has no resampled points in principal coordinates, so it shows no regions.")
     figure = Figure(FIGURE_SIZE, layout="constrained")
-    fit.plot(
-        figure.add_subplot(),
-        map=arguments.map,
-        axes=arguments.axes,
-        regions=drawn or None,
-        level=arguments.level,
-    )
+    fit.plot(figure.add_subplot(), map=arguments.map, axes=arguments.axes, regions=drawn or None, level=arguments.level)
     with replacing(path) as file:
         figure.savefig(file, format="png", dpi=150, bbox_inches="tight")

@@ -90,14 +90,9 @@ class Burt:
     def between_distances(self, squares: Blocks) -> Array:
         """The part of `distances` that lies outside a category's own variable."""
         metric, whole = self.scale**2, self.distances(squares.whole, self.analysed)
-        weighted = (
-            self.shares**2 * metric if squares.own is None else squares.own.times(metric) * self.unit**2
-        )
+        weighted = self.shares**2 * metric if squares.own is None else squares.own.times(metric) * self.unit**2
         centroid = self.variable_totals(self.analysed * self.shares)
-        own = (
-            squared_distances(inverse(self.shares), weighted, self.own(self.analysed), centroid)
-            / self.n_variables
-        )
+        own = squared_distances(inverse(self.shares), weighted, self.own(self.analysed), centroid) / self.n_variables
         return self.xp.where(whole - own > 1e-14 * whole, whole - own, 0.0)
 
     def pair_inertias(self, squares: Table) -> Array:

@@ -60,9 +60,7 @@ def nearest_basis(values: Array, vectors: Array, start: Array, units: Array) -> 
     nearest `start` gives the same map on every machine.
     """
     xp = array_namespace(values)
-    alike = xp.abs(values[:, :, None] - as_row(values, start.shape[-1])) <= 1e-12 * xp.abs(
-        values[:, :1, None]
-    )
+    alike = xp.abs(values[:, :, None] - as_row(values, start.shape[-1])) <= 1e-12 * xp.abs(values[:, :1, None])
     return units @ (vectors @ xp.linalg.qr(xp.where(alike, vectors.mT @ (units.mT @ start), 0.0))[0])
 
 
@@ -92,9 +90,7 @@ def block_lanczos(operator: Operator, start: Array, plan: Plan) -> Eigen:
     return Eigen(ritz.values[:, :width], ritz.vectors[..., :width], converged, n_iter)
 
 
-def krylov_cycle(
-    operator: Operator, block: Array, depth: int, n_kept: int, kept: _Ritz | None = None
-) -> _Ritz:
+def krylov_cycle(operator: Operator, block: Array, depth: int, n_kept: int, kept: _Ritz | None = None) -> _Ritz:
     """The best `n_kept` eigenpairs in the span of the `kept` ones and `depth` powers of the operator on a block."""
     xp = array_namespace(block)
     basis, images = (None, []) if kept is None else (kept.vectors, [kept.images])

@@ -50,9 +50,7 @@ def refit_diagonal(burt: Burt, values: Array, vectors: Array, positions: Array, 
     def refit(factors: Array, near: _Fit) -> tuple[_Fit, Array]:
         """Also gives the new loadings, turned to face the old."""
         if plan.solver == "krylov":  # The table is about to change, so one cycle is enough.
-            fit = _Fit(
-                *eigen.krylov_cycle(table_of(factors), near.vectors, plan.depth, vectors.shape[-1])[:2]
-            )
+            fit = _Fit(*eigen.krylov_cycle(table_of(factors), near.vectors, plan.depth, vectors.shape[-1])[:2])
         else:
             fit = _Fit(*eigen.dense(table_of(factors), near.vectors, positions, plan))
         new = loadings(burt, *fit, k)
@@ -77,9 +75,7 @@ def refit_diagonal(burt: Burt, values: Array, vectors: Array, positions: Array, 
 def _extrapolated(start: Array, once: Array, twice: Array) -> Array:
     xp = array_namespace(start)
     change, bend = once - start, twice - 2 * once + start
-    ratio = xp.sum(change**2, axis=(-2, -1), keepdims=True) * inverse(
-        xp.sum(bend**2, axis=(-2, -1), keepdims=True)
-    )
+    ratio = xp.sum(change**2, axis=(-2, -1), keepdims=True) * inverse(xp.sum(bend**2, axis=(-2, -1), keepdims=True))
     length = xp.clip(xp.sqrt(ratio), 1.0, _LONGEST_LEAP)
     return start + 2 * length * change + length**2 * bend
 

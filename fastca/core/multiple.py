@@ -50,13 +50,7 @@ def solve(blocks: Blocks, layout: Layout, inertias: Array, start: Array, plan: P
 
 
 def describe(
-    blocks: Blocks,
-    squares: Blocks,
-    diagonal: Array,
-    layout: Layout,
-    inertias: Array,
-    vectors: Array,
-    plan: Plan,
+    blocks: Blocks, squares: Blocks, diagonal: Array, layout: Layout, inertias: Array, vectors: Array, plan: Plan
 ) -> Description:
     """Masses, distances and inertias, from the table, its squared cells and its diagonal."""
     burt, q = Burt(blocks, layout, plan.n_variables), plan.n_variables
@@ -72,9 +66,7 @@ def describe(
     else:
         own, modelled = joint.model_inertias(burt, joint.loadings(burt, xp.sqrt(inertias), axes, plan.n_axes))
         distances = between + own * inverse(burt.masses)
-    return Description(
-        burt.masses, distances, burt.masses * between, modelled, total(axes * burt.residuals(axes))
-    )
+    return Description(burt.masses, distances, burt.masses * between, modelled, total(axes * burt.residuals(axes)))
 
 
 def association(blocks: Blocks, squares: Blocks, layout: Layout, plan: Plan) -> Array:
@@ -83,9 +75,7 @@ def association(blocks: Blocks, squares: Blocks, layout: Layout, plan: Plan) -> 
     return total(burt.masses * burt.between_distances(squares))[:, 0, 0] * q / (q - 1)
 
 
-def project(
-    blocks: Blocks, layout: Layout, inertias: Array, standard: Array, plan: Plan
-) -> tuple[Array, Array]:
+def project(blocks: Blocks, layout: Layout, inertias: Array, standard: Array, plan: Plan) -> tuple[Array, Array]:
     """Other tables on the axes of a fit: the inertia along each axis, and the categories' coordinates.
 
     For the adjusted method and JCA only the differences between tables mean anything. A category's

@@ -8,16 +8,7 @@ from array_api_compat import array_namespace
 
 from fastca.backends.protocols import Array, Table
 from fastca.core import eigen
-from fastca.core.common import (
-    Plan,
-    Selection,
-    Solution,
-    as_row,
-    inverse,
-    positive_part,
-    squared_distances,
-    total,
-)
+from fastca.core.common import Plan, Selection, Solution, as_row, inverse, positive_part, squared_distances, total
 
 Sides = tuple[Selection, Selection]  # columns, rows
 
@@ -89,9 +80,7 @@ def describe(table: Table, squares: Table, sides: Sides) -> tuple[tuple[Array, .
 
     def side(own: Cloud, other: Cloud, squares_times: Callable[[Array], Array]) -> tuple[Array, ...]:
         sums = own.times(xp.sign(other.masses))
-        distances = squared_distances(
-            own.per_total, squares_times(inverse(other.masses)), sums, total(other.masses)
-        )
+        distances = squared_distances(own.per_total, squares_times(inverse(other.masses)), sums, total(other.masses))
         return own.masses, inverse(own.per_total), own.present(distances)
 
     columns, rows = clouds(table, sides)
@@ -111,8 +100,4 @@ def project(
     row_points = rows.project(columns._replace(masses=masses[0]), standard[0])
     covariance = total(rows.masses * standard[1] * rows.project(columns, standard[0]))
     variances = total(columns.masses * standard[0] ** 2) * total(rows.masses * standard[1] ** 2)
-    return (
-        (covariance**2 * inverse(variances))[:, 0, :],
-        columns.present(column_points),
-        rows.present(row_points),
-    )
+    return ((covariance**2 * inverse(variances))[:, 0, :], columns.present(column_points), rows.present(row_points))

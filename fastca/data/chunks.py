@@ -95,9 +95,7 @@ def joined(chunks: Sequence[Chunk], variables: Variables | None = None) -> Chunk
         answers, rows = chunk.answers, slice(start, start + chunk.n_rows)
         places = np.split(category_places(chunk.variables, variables), answers.offsets[1:])
         for q, own in enumerate(answers.codes):
-            host.recode(
-                own.view(f"i{own.itemsize}"), 0, (places[q] - offsets[q]).astype(codes.dtype), codes[q, rows]
-            )
+            host.recode(own.view(f"i{own.itemsize}"), 0, (places[q] - offsets[q]).astype(codes.dtype), codes[q, rows])
         if answers.fuzzy is not None:
             assert not is_sparse(answers.fuzzy), "a sparse Indicator is one chunk"
             fuzzy[rows, places[-1] - offsets[-1]] = answers.fuzzy

@@ -40,7 +40,7 @@ class Column:
     ordered_dictionary: bool = True  # False where only the reader put an Arrow column in a dictionary
     value_labels: Mapping[Any, str] = field(default_factory=dict)
 
-    def error(self, row: int, problem: str) -> InputError:
+    def error(self, row: int | np.integer, problem: str) -> InputError:
         return InputError(f"Column {self.name!r}, {self.place(int(row))}: {problem}")
 
 
@@ -73,9 +73,7 @@ def check_names(wanted: Sequence[str], present: Sequence[str], origin: str) -> N
 def check_unique(names: Sequence[str], origin: str) -> None:
     if len(set(names)) < len(names):
         repeated = dict.fromkeys(name for name in names if names.count(name) > 1)
-        raise InputError(
-            f"{origin} has more than one column called {listing(repeated)}. Give each its own name."
-        )
+        raise InputError(f"{origin} has more than one column called {listing(repeated)}. Give each its own name.")
 
 
 def is_arrow(values: object) -> bool:
@@ -97,9 +95,7 @@ def single_array(values: Any) -> Any:
 
 def arrow_numbers(array: Any) -> tuple[np.ndarray, np.ndarray | None]:
     """The values of a numeric Arrow array, and which are valid. `to_numpy` would import pandas, which is slow."""
-    kind = {"double": "float64", "float": "float32", "halffloat": "float16"}.get(
-        str(array.type), str(array.type)
-    )
+    kind = {"double": "float64", "float": "float32", "halffloat": "float16"}.get(str(array.type), str(array.type))
     if len(array) == 0:
         return np.empty(0, kind), None
     validity, data = array.buffers()
@@ -118,9 +114,6 @@ def unwrapped(values: Any) -> Any:
         return values.to_numpy()
     if hasattr(values.array, "categories"):
         return values.array
-    if hasattr(values.array, "__arrow_array__") and values.dtype.name.partition("[")[0] not in (
-        "period",
-        "interval",
-    ):
+    if hasattr(values.array, "__arrow_array__") and values.dtype.name.partition("[")[0] not in ("period", "interval"):
         return values.array.__arrow_array__()
     return np.asarray(values)

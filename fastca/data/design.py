@@ -76,13 +76,11 @@ class Design:
                 f"`rho` belongs to the method 'fay', and must be at least 0 and below 1, not {self.rho!r}."
             )
         if self.method == "fay" and self.rho is None and self.scale is None:
-            raise InputError(
-                "The method 'fay' needs `rho`, which the survey's documentation gives (0.5 in PISA)."
-            )
+            raise InputError("The method 'fay' needs `rho`, which the survey's documentation gives (0.5 in PISA).")
 
 
 class Variance(NamedTuple):
-    """How replicates become a variance: Σ factor × (replicate - estimate)², or their own spread if there are no factors."""
+    """How replicates give a variance: Σ factor × (replicate - estimate)², or with no factors their own spread."""
 
     factors: np.ndarray | None = None
     df: float = np.inf
@@ -94,17 +92,9 @@ def replicate_variance(design: Design, n_replicates: int) -> Variance:
         raise InputError(f"A design needs at least two replicate weights, and has {n_replicates}.")
     r = n_replicates
     usual = {"sdr": 4 / r, "fay": 1 / (r * (1 - (design.rho or 0)) ** 2), "jk1": (r - 1) / r, "jk2": 1.0}
-    factors = np.asarray(
-        usual.get(design.method or "", 1 / r) if design.scale is None else design.scale, dtype=float
-    )
-    if (
-        factors.shape not in ((), (r,))
-        or not (np.isfinite(factors) & (factors >= 0)).all()
-        or not factors.any()
-    ):
-        raise InputError(
-            f"`scale` must be one positive variance factor, or one for each of the {r} replicates."
-        )
+    factors = np.asarray(usual.get(design.method or "", 1 / r) if design.scale is None else design.scale, dtype=float)
+    if factors.shape not in ((), (r,)) or not (np.isfinite(factors) & (factors >= 0)).all() or not factors.any():
+        raise InputError(f"`scale` must be one positive variance factor, or one for each of the {r} replicates.")
     factors = np.broadcast_to(factors, r).copy()
     # A jackknife's factors add up to its clusters less its strata.
     df = max(1, round(factors.sum())) if design.method in ("jk1", "jk2", "jkn") else r - 1
@@ -131,20 +121,12 @@ def sampling_units(design: Design, strata: np.ndarray | None, clusters: np.ndarr
     import pandas as pd
 
     n_rows = len(strata if clusters is None else clusters)  # type: ignore[arg-type]
-    stratum, names = (
-        (np.zeros(n_rows, np.int64), np.array(["all"])) if strata is None else pd.factorize(strata)
-    )
-    unit = (
-        np.arange(n_rows)
-        if clusters is None
-        else pd.factorize(pd.factorize(clusters)[0] * len(names) + stratum)[0]
-    )
+    stratum, names = (np.zeros(n_rows, np.int64), np.array(["all"])) if strata is None else pd.factorize(strata)
+    unit = np.arange(n_rows) if clusters is None else pd.factorize(pd.factorize(clusters)[0] * len(names) + stratum)[0]
     stratum_of_unit = np.empty(unit.max() + 1, np.int64)
     stratum_of_unit[unit] = stratum
     if stratum_of_unit.size == 1:
-        raise InputError(
-            "The design has a single cluster, from which no variance can be estimated. Check `clusters`."
-        )
+        raise InputError("The design has a single cluster, from which no variance can be estimated. Check `clusters`.")
     lonely = np.flatnonzero(np.bincount(stratum_of_unit) == 1)
     if lonely.size and design.lonely == "error":
         raise InputError(
@@ -158,7 +140,5 @@ def sampling_units(design: Design, strata: np.ndarray | None, clusters: np.ndarr
     number = np.argsort(np.argsort(stratum_of_unit, kind="stable")).astype(np.int32)
     units = Units(number[unit], np.bincount(stratum_of_unit))
     if units.df == 0:
-        raise InputError(
-            "Every stratum has one cluster, so no variance can be estimated. Choose lonely='pool'."
-        )
+        raise InputError("Every stratum has one cluster, so no variance can be estimated. Choose lonely='pool'.")
     return units

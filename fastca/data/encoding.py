@@ -52,9 +52,7 @@ def wrong_length(name: str, n_values: int, n_rows: str) -> InputError:
 def encode(batch: Batch, roles: Roles) -> tuple[Chunk, Register]:
     coding, columns = roles.coding, batch.columns
     chunk = encode_answers(batch, coding)
-    chunk = replace(
-        chunk, weights=read_amounts(batch, roles.weights), counts=read_amounts(batch, roles.counts, True)
-    )
+    chunk = replace(chunk, weights=read_amounts(batch, roles.weights), counts=read_amounts(batch, roles.counts, True))
     for name in roles.replicates:
         chunk.numbers[name] = numbers(columns[name])
         check_amounts(columns[name], chunk.numbers[name], "replicate weight", negative=True)
@@ -87,9 +85,7 @@ def measurements(column: Column, coding: Coding) -> np.ndarray:
 def _unit_labels(column: Column) -> np.ndarray:
     labels = row_labels(column)
     if (unknown := labels == MISSING).any():
-        raise column.error(
-            unknown.argmax(), "every row needs its stratum and cluster. Fill it in or remove the row."
-        )
+        raise column.error(unknown.argmax(), "every row needs its stratum and cluster. Fill it in or remove the row.")
     return labels
 
 
@@ -168,11 +164,7 @@ def _crisp_variable(
     # Whatever the column holds, no entry of the table is beyond the last level: the kernels rely on that.
     lookup = np.full(len(factors.values) + 1, len(labels) - 1, dtype=out.dtype)
     lookup[chosen] = [code[label] for label, _ in found]
-    alike = (
-        factors.indices.itemsize == out.itemsize
-        and factors.indices.flags.c_contiguous
-        and not factors.any_outside
-    )
+    alike = factors.indices.itemsize == out.itemsize and factors.indices.flags.c_contiguous and not factors.any_outside
     if alike and is_copy_on_write(column.values) and (lookup[chosen] == chosen).all():
         out = factors.indices.view(out.dtype)
     else:

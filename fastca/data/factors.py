@@ -53,9 +53,7 @@ def factorise(column: Column) -> Factors:
     try:
         if hasattr(values, "categories"):
             codes = values.codes
-            return Factors(
-                codes, values.categories.tolist(), codes.min(initial=0) < 0, 0, True, bool(values.ordered)
-            )
+            return Factors(codes, values.categories.tolist(), codes.min(initial=0) < 0, 0, True, bool(values.ordered))
         return _from_arrow(values, column.ordered_dictionary) if is_arrow(values) else _from_numpy(values)
     except (TypeError, NotImplementedError) as error:
         raise InputError(
@@ -75,11 +73,7 @@ def _from_arrow(array: Any, ordered_dictionary: bool) -> Factors:
     if indices.dtype.kind == "u":
         indices = indices.astype(np.int32)
     indices = indices if valid is None else np.where(valid, indices, indices.dtype.type(-1))
-    values = (
-        _Listed(array.dictionary)
-        if len(array.dictionary) > levels.MOST_LEVELS
-        else array.dictionary.to_pylist()
-    )
+    values = _Listed(array.dictionary) if len(array.dictionary) > levels.MOST_LEVELS else array.dictionary.to_pylist()
     return Factors(indices, values, valid is not None, 0, declared, declared and array.type.ordered)
 
 
@@ -114,7 +108,7 @@ def _from_numpy(array: np.ndarray, valid: np.ndarray | None = None) -> Factors:
 
     indices, values = pd.factorize(array.astype(np.float32) if array.dtype == np.float16 else array)
     indices = indices if valid is None else np.where(valid, indices, -1)
-    return Factors(indices, values, indices.min(initial=0) < 0)  # type: ignore[arg-type]
+    return Factors(indices, values, indices.min(initial=0) < 0)
 
 
 def _small_integers(array: np.ndarray, valid: np.ndarray | None) -> Factors | None:
@@ -142,9 +136,7 @@ def _label_in_file(cell: str | None, style: TextStyle) -> str:
     text = cell_text(cell or "")
     if text in style.na:
         return MISSING
-    if (
-        style.decimal == "," or (style.decimal is None and style.delimiter == ";")
-    ) and _DECIMAL_COMMA.fullmatch(text):
+    if (style.decimal == "," or (style.decimal is None and style.delimiter == ";")) and _DECIMAL_COMMA.fullmatch(text):
         text = text.replace(",", ".")
     return levels.label_of(text)
 
@@ -161,12 +153,7 @@ def labelled(
         if code in missing_codes or label in missing_codes:
             code = label = MISSING
         found.append(
-            (
-                label,
-                (0, float(position), label)
-                if factors.declared and label != MISSING
-                else levels.natural_key(code),
-            )
+            (label, (0, float(position), label) if factors.declared and label != MISSING else levels.natural_key(code))
         )
     return found
 

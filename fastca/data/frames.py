@@ -15,9 +15,7 @@ from fastca.errors import InputError
 def library_of(data: object) -> str:
     """The package that a frame's class, or one that it derives from, belongs to."""
     packages = [kind.__module__.partition(".")[0] for kind in type(data).__mro__]
-    return next(
-        (name for name in packages if name in ("pandas", "polars", "pyarrow", "dask", "dask_expr")), ""
-    )
+    return next((name for name in packages if name in ("pandas", "polars", "pyarrow", "dask", "dask_expr")), "")
 
 
 class FramePart:
@@ -38,7 +36,7 @@ class FramePart:
             if len({len(values) for values in data.values()}) > 1:
                 raise InputError("The columns of the data differ in length. Give each a value for every row.")
         else:
-            self.library, data = "numpy", two_dimensional(data, "The data")
+            self.library, data = "array", two_dimensional(data, "The data")
             keys = list(range(data.shape[1]))
         check_unique([name_of(key) for key in keys], origin.capitalize())
         self.data, self.keys = data, {name_of(key): key for key in keys}
@@ -56,7 +54,7 @@ class FramePart:
         place = numbered("" if self.origin == "the data" else f"{self.origin}, ", 0)
         columns = {}
         for name in names:
-            values = data[:, self.keys[name]] if self.library == "numpy" else data[self.keys[name]]
+            values = data[:, self.keys[name]] if self.library == "array" else data[self.keys[name]]
             columns[name] = Column(name, values, place, ordered_dictionary=name not in found_order)
         yield Batch(len(columns[names[0]].values), columns)
 
@@ -81,23 +79,16 @@ def _as_array(values: Any) -> np.ndarray:
 def two_dimensional(data: Any, what: str) -> np.ndarray:
     data = to_host(data)
     if is_sparse(data):
-        raise InputError(
-            "A sparse matrix is not a frame of answers. Wrap it as fastca.Indicator(matrix, n_levels)."
-        )
+        raise InputError("A sparse matrix is not a frame of answers. Wrap it as fastca.Indicator(matrix, n_levels).")
     try:
         array = (
-            data
-            if np.ma.isMaskedArray(data)
-            else np.asarray(data)
-            if isinstance(data, np.ndarray)
-            else _as_array(data)
+            data if np.ma.isMaskedArray(data) else np.asarray(data) if isinstance(data, np.ndarray) else _as_array(data)
         )
     except ValueError:
-        raise InputError(
-            f"{what} has rows of different lengths. Give every row a value in each column."
-        ) from None
+        raise InputError(f"{what} has rows of different lengths. Give every row a value in each column.") from None
     if array.ndim != 2:
         raise InputError(
-            f"{what} must be a frame, a two-dimensional array or a path, not a {type(data).__name__} of shape {array.shape}."
+            f"{what} must be a frame, a two-dimensional array or a path, not a {type(data).__name__} of shape "
+            f"{array.shape}."
         )
     return array

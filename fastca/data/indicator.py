@@ -1,7 +1,7 @@
 """A ready-made indicator matrix as input."""
 
-import os
 from collections.abc import Iterator, Sequence
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -41,23 +41,15 @@ class Indicator:
         self.n_levels = tuple(check_whole("Each of n_levels", n) for n in np.atleast_1d(n_levels).tolist())
         shape = np.shape(matrix) if not hasattr(matrix, "shape") else matrix.shape
         if len(shape) != 2 or shape[1] != sum(self.n_levels):
-            raise InputError(
-                f"n_levels adds up to {sum(self.n_levels)} columns, but the matrix has the shape {shape}."
-            )
-        if (names is not None and len(names) != len(self.n_levels)) or (
-            levels is not None and len(levels) != shape[1]
-        ):
-            raise InputError(
-                "An Indicator takes a name for each variable in `names`, and for each column in `levels`."
-            )
+            raise InputError(f"n_levels adds up to {sum(self.n_levels)} columns, but the matrix has the shape {shape}.")
+        if (names is not None and len(names) != len(self.n_levels)) or (levels is not None and len(levels) != shape[1]):
+            raise InputError("An Indicator takes a name for each variable in `names`, and for each column in `levels`.")
         headers = levels if levels is not None else getattr(matrix, "columns", None)
         self._variables: dict[str, tuple[slice, tuple[str, ...]]] = {}
         found = []
         for position, stop in enumerate(np.cumsum(self.n_levels).tolist()):
             block = slice(stop - self.n_levels[position], stop)
-            own = [
-                name_of(x) for x in (range(self.n_levels[position]) if headers is None else headers[block])
-            ]
+            own = [name_of(x) for x in (range(self.n_levels[position]) if headers is None else headers[block])]
             stem = "" if levels is not None else _stem(own)
             found.append(name_of(names[position]) if names is not None else stem[:-1] or str(position))
             check_unique(own, f"The variable {found[-1]!r}")
@@ -66,7 +58,9 @@ class Indicator:
 
 
 def _stem(labels: list[str]) -> str:
-    shared = os.path.commonprefix(labels)
+    shared = "".join(
+        letters[0] for letters in takewhile(lambda letters: len(set(letters)) == 1, zip(*labels, strict=False))
+    )
     return shared[: max(shared.rfind(":"), shared.rfind("_")) + 1]
 
 
@@ -80,9 +74,7 @@ class IndicatorPart:
     def batches(self, names: Sequence[str], numeric: Sequence[str] = ()) -> Iterator[Batch]:
         check_names(names, self.names(), "the Indicator")
         if numeric:
-            raise InputError(
-                f"An Indicator has no numeric column such as {numeric[0]!r}. Give an array in its place."
-            )
+            raise InputError(f"An Indicator has no numeric column such as {numeric[0]!r}. Give an array in its place.")
         matrix = to_host(self.indicator.matrix)
         if hasattr(matrix, "sparse"):
             matrix = matrix.sparse.to_coo()

@@ -84,9 +84,7 @@ def merged(versions: Iterable[Variable]) -> Variable:
     check_level_count(first.name, len(keys))
     levels = tuple(sorted(keys, key=keys.__getitem__))
     ordered = all(version.ordered for version in (first, *others))
-    return Variable(
-        first.name, levels, tuple(keys[level] for level in levels), first.fuzzy, first.declared, ordered
-    )
+    return Variable(first.name, levels, tuple(keys[level] for level in levels), first.fuzzy, first.declared, ordered)
 
 
 def check_level_count(name: str, n_levels: int) -> None:

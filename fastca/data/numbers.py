@@ -36,23 +36,19 @@ def table_of_numbers(columns: Sequence[Column], counts: bool) -> list[np.ndarray
         return plain  # type: ignore[return-value]
     factors = [factorise(column) for column in columns]
     style = columns[0].text or TextStyle(decimal=".")
-    cells = [
-        [cell_text(value) if isinstance(value, str) else label_of(value) for value in f.values]
-        for f in factors
-    ]
+    cells = [[cell_text(value) if isinstance(value, str) else label_of(value) for value in f.values] for f in factors]
     decimal = style.decimal or _decimal_mark(
         [*style.head, *(cell for own in cells for cell in own)], columns[0], counts
     )
     parsed = []
     for column, factor, own in zip(columns, factors, cells, strict=True):
-        values = [
-            np.nan if cell in style.na or cell in ("", MISSING) else _parse(cell, decimal) for cell in own
-        ]
+        values = [np.nan if cell in style.na or cell in ("", MISSING) else _parse(cell, decimal) for cell in own]
         positions = factor.positions()
         if (bad := np.array([*(value is None for value in values), False])[positions]).any():
             raise column.error(
                 bad.argmax(),
-                f"{own[positions[bad.argmax()]]!r} is not a number. Correct it, or say how the file spells "
+                f"{own[positions[bad.argmax()]]!r} is not a number. "
+                "Correct it, leave the column out, or say how the file spells "
                 "numbers and missing values with the options `decimal` and `na`.",
             )
         parsed.append(np.array([*values, np.nan], dtype=float)[positions])
@@ -95,9 +91,7 @@ def _decimal_mark(cells: Iterable[str], column: Column, counts: bool) -> str:
     """The mark that the cells show, or else the one that goes with the delimiter."""
     undecided = None
     for cell in cells:
-        marks = [
-            decimal for decimal in ".," if "." in cell or "," in cell if _parse(cell, decimal) is not None
-        ]
+        marks = [decimal for decimal in ".," if "." in cell or "," in cell if _parse(cell, decimal) is not None]
         if marks == [","]:
             warn(
                 f"Read {cell!r} and the numbers with it as having a decimal comma. The option `decimal` overrides this."
@@ -115,14 +109,13 @@ def _decimal_mark(cells: Iterable[str], column: Column, counts: bool) -> str:
         )
     decimal = "," if delimiter == ";" else "."
     warn(
-        f"Read {undecided!r} as {_parse(undecided, decimal):g}, and others like it. The option `decimal` overrides this."
+        f"Read {undecided!r} as {_parse(undecided, decimal):g}, and others like it. "
+        "The option `decimal` overrides this."
     )
     return decimal
 
 
-def check_amounts(
-    column: Column, values: np.ndarray, what: str, negative: bool = False, whole: bool = False
-) -> None:
+def check_amounts(column: Column, values: np.ndarray, what: str, negative: bool = False, whole: bool = False) -> None:
     """Weights and counts must all be there, and be finite."""
     lowest, highest = values.min(initial=0), values.max(initial=0)
     if not (np.isfinite(lowest) and np.isfinite(highest) and (negative or lowest >= 0)):
@@ -132,6 +125,4 @@ def check_amounts(
         raise column.error(row, f"the {what} is {found}, and must be {rule}. Correct it or remove the row.")
     if whole and (fractional := values != np.rint(values)).any():
         row = fractional.argmax()
-        raise column.error(
-            row, f"the {what} {values[row]:g} is not a whole number. Sampling weights go in `weights`."
-        )
+        raise column.error(row, f"the {what} {values[row]:g} is not a whole number. Sampling weights go in `weights`.")

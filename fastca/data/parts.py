@@ -60,7 +60,5 @@ def parts_of(data: Any, needed: Sequence[str] | None = None) -> list[Part]:
     import dask
 
     frame = data[[key for key in data.columns if needed is None or name_of(key) in needed]]
-    tasks = (
-        dask.delayed(FramePart)(partition, f"partition {i}") for i, partition in enumerate(frame.to_delayed())
-    )
+    tasks = (dask.delayed(FramePart)(partition, f"partition {i}") for i, partition in enumerate(frame.to_delayed()))
     return [DaskPart(task, column_names(frame)) for task in tasks]

@@ -1,9 +1,12 @@
 """Catches columns that are not categorical variables, and levels that look like slips."""
 
+import math
 import re
 from collections import defaultdict
 
+from fastca.data.chunks import Chunk
 from fastca.data.levels import MISSING, Variable, is_number
+from fastca.data.tally import Tally
 from fastca.errors import InputError, listing, warn
 
 _DATE = re.compile(r"\d{4}[-/.]\d\d?[-/.]\d\d?([ T].*)?|\d\d?[-/.]\d\d?[-/.]\d{4}( .*)?")
@@ -25,10 +28,7 @@ def check_kind(variable: Variable) -> None:
     levels = [level for level in variable.levels if level != MISSING]
     if all(_DATE.fullmatch(level) for level in levels):
         raise _refusal(variable, "a date")
-    if (
-        all(map(is_number, levels))
-        and sum(not float(level).is_integer() for level in levels) > len(levels) / 4
-    ):
+    if all(map(is_number, levels)) and sum(not float(level).is_integer() for level in levels) > len(levels) / 4:
         raise _refusal(variable, "a continuous measurement")
 
 
@@ -48,3 +48,13 @@ def note_case_variants(variable: Variable) -> None:
             f"In column {variable.name!r} the levels {listing(alike)} differ only in case, and were kept apart. "
             "If they mean the same, spell them alike."
         )
+
+
+def note_total_row(last: Chunk, tally: Tally) -> None:
+    """A spreadsheet's closing row of totals would count as a respondent, with half of all the weight."""
+    answers = [variable.levels[codes[0]] for variable, codes in zip(last.variables, last.answers.codes, strict=False)]
+    named = [answer.casefold() in ("total", "totals", "grand total") for answer in answers]
+    sums = [(last.counts, tally.n), (last.amounts, tally.weight)]
+    summed = any(own is not None and math.isclose(2 * own[0], whole, rel_tol=1e-4) for own, whole in sums)
+    if tally.n_rows > 5 and (summed or (any(named) and MISSING in answers)):
+        warn("The last row looks like a total of the others, and was counted as a respondent. If it is one, remove it.")

@@ -6,6 +6,7 @@ fitted one, so new rows meet the same cut points.
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
+from itertools import pairwise
 from numbers import Integral
 from typing import Any, TypeAlias
 
@@ -68,18 +69,14 @@ class Bins:
     def _apply(self, column: Column, values: np.ndarray) -> Factors:
         assert not isinstance(self.cuts, int)
         ends, missing = _spelled(self.cuts), np.isnan(values)
-        labels = [
-            f"<={ends[0]}",
-            *(f"({a},{b}]" for a, b in zip(ends, ends[1:], strict=False)),
-            f">{ends[-1]}",
-        ]
+        labels = [f"<={ends[0]}", *(f"({a},{b}]" for a, b in pairwise(ends)), f">{ends[-1]}"]
         indices = np.where(missing, -1, np.searchsorted(self.cuts, values))
         return Factors(indices, labels, bool(missing.any()), declared=True, ordered=True)
 
 
 @dataclass(frozen=True)
 class Fuzzy:
-    """Each value is shared between its two nearest hinges: this many, from the least to the greatest, or those given."""
+    """Each value is shared between its two nearest hinges: so many quantiles, or the values given."""
 
     hinges: int | Sequence[float] = 3
 
@@ -139,9 +136,7 @@ class Escofier:
     deviation: float | None = None
 
     def __post_init__(self) -> None:
-        if (self.mean is None) != (self.deviation is None) or not (
-            self.deviation is None or self.deviation > 0
-        ):
+        if (self.mean is None) != (self.deviation is None) or not (self.deviation is None or self.deviation > 0):
             raise InputError("Escofier takes a mean together with a positive deviation, or neither.")
 
     def _needs_data(self) -> bool:
@@ -152,7 +147,7 @@ class Escofier:
         return Escofier(float(mean), float(np.sqrt(np.average((values - mean) ** 2, weights=weights))))
 
     def _apply(self, column: Column, values: np.ndarray) -> Memberships:
-        return _two_poles((1 + (values - self.mean) / self.deviation) / 2)  # type: ignore[operator]
+        return _two_poles((1 + (values - self.mean) / self.deviation) / 2)
 
 
 @dataclass(frozen=True)

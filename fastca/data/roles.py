@@ -47,9 +47,7 @@ class Roles:
     def numeric(self) -> list[str]:
         """The columns of the data that are read as numbers."""
         recoded = (
-            name
-            for name in self.coding.variables
-            if not isinstance(self.coding.recodings.get(name, Pool()), Pool)
+            name for name in self.coding.variables if not isinstance(self.coding.recodings.get(name, Pool()), Pool)
         )
         return self._in_data(self.weights, self.counts, *self.replicates, *self.measurements, *recoded)
 
@@ -112,15 +110,11 @@ def assign(
         active = name_list(columns)
     recodings = _recodings(recode)
     variables, categorical = active + supplementary, name_list(categorical)
-    check_names(
-        [*variables, *measurements, *(name for name in others if name not in supplied)], present, "the data"
-    )
+    check_names([*variables, *measurements, *(name for name in others if name not in supplied)], present, "the data")
     check_names([*recodings, *categorical], variables, "the analysis")
     if len(set(variables)) < len(variables):
         twice = {name for name in variables if variables.count(name) > 1}
-        raise InputError(
-            f"{listing(twice)} is named twice in `columns` and `supplementary`. Name each variable once."
-        )
+        raise InputError(f"{listing(twice)} is named twice in `columns` and `supplementary`. Name each variable once.")
     if len(active) < 2:
         raise InputError(
             f"MCA needs at least two active variables, and has {listing(active) or 'none'}. "
@@ -150,12 +144,8 @@ def _replicate_columns(
 
 def _recodings(given: Any) -> dict[str, Recoding]:
     given = {} if given is None else given
-    if not isinstance(given, Mapping) or not all(
-        isinstance(recoding, Recoding) for recoding in given.values()
-    ):
-        raise InputError(
-            "`recode` maps column names to fastca.Bins(), Fuzzy(), Doubled(), Escofier() or Pool()."
-        )
+    if not isinstance(given, Mapping) or not all(isinstance(recoding, Recoding) for recoding in given.values()):
+        raise InputError("`recode` maps column names to fastca.Bins(), Fuzzy(), Doubled(), Escofier() or Pool().")
     return {name_of(name): recoding for name, recoding in given.items()}
 
 

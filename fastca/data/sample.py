@@ -76,9 +76,7 @@ class Sample:
         """Writing into a Series' array gets past copy-on-write, and the kernels must never see a code out of range."""
         if self.held is not None and self.held.loan is not None:
             answers = self.held.answers
-            if any(
-                codes.max() >= n_levels for codes, n_levels in zip(answers.codes, answers.levels, strict=True)
-            ):
+            if any(codes.max() >= n_levels for codes, n_levels in zip(answers.codes, answers.levels, strict=True)):
                 raise _changed()
 
     def labels(self) -> np.ndarray:

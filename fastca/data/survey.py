@@ -7,12 +7,11 @@ from dataclasses import dataclass, field, replace
 from functools import reduce
 from itertools import chain
 from operator import add
-from typing import Any
 
 import numpy as np
 
-from fastca.backends import selection
 from fastca.backends.portable import Backend
+from fastca.backends.selection import Where
 from fastca.data import plausibility
 from fastca.data.chunks import Chunk, Variables, in_equal_chunks, joined
 from fastca.data.columns import Part
@@ -36,6 +35,7 @@ class _Log:
     counts: list[np.ndarray] = field(default_factory=list)
     n_kept: int = 0
     digest: str = ""
+    last_row: Chunk | None = None
 
     @property
     def n_input(self) -> int:
@@ -48,6 +48,7 @@ class _Log:
             self.counts += [] if chunk.counts is None else [chunk.counts]
             self.n_kept += chunk.n_rows
             if chunk.n_rows:
+                self.last_row = chunk.rows(np.array([-1]))
                 yield chunk
 
 
@@ -73,9 +74,7 @@ def read(
     if memory >= 0:
         held = joined(waiting)
         waiting.clear()
-        _check_variables(
-            held.variables, held.n_rows if held.counts is None else held.counts.sum(), roles.coding
-        )
+        _check_variables(held.variables, held.n_rows if held.counts is None else held.counts.sum(), roles.coding)
         return _finished(count(held, backend), held, parts, logs, roles, design)
     stream: Iterator[Chunk] = chain((waiting.pop(0) for _ in range(len(waiting))), chunks)
     if backend.fixed_shapes:
@@ -85,35 +84,27 @@ def read(
     return _finished(tally, None, parts, logs, roles, design)
 
 
-def read_partitions(
-    parts: list[Part], roles: Roles, design: Design | None, where: tuple[str, Any]
-) -> tuple[Tally, Sample]:
+def read_partitions(parts: list[Part], roles: Roles, design: Design | None, where: Where) -> tuple[Tally, Sample]:
     """Each partition of a Dask frame is counted in a task, and the tables are summed in a tree."""
     import dask
 
     if roles.supplied:
-        raise InputError(
-            f"With a Dask frame, give `{next(iter(roles.supplied)).strip('<>')}` as a column name."
-        )
+        raise InputError(f"With a Dask frame, give `{next(iter(roles.supplied)).strip('<>')}` as a column name.")
     tasks = [
-        dask.delayed(_count_partition, nout=2)(part.task, roles, where)
-        for part in parts
-        if isinstance(part, DaskPart)
+        dask.delayed(_count_partition, nout=2)(part.task, roles, where) for part in parts if isinstance(part, DaskPart)
     ]
-    tally, *logs = dask.compute(
-        reduced_in_tree(_sum_of, [tally for tally, _ in tasks]), *(log for _, log in tasks)
-    )
+    tally, *logs = dask.compute(reduced_in_tree(_sum_of, [tally for tally, _ in tasks]), *(log for _, log in tasks))
     if tally is None:
         raise _no_rows(logs)
     _check_variables(tally.variables, tally.n, roles.coding)
     return _finished(tally, None, parts, logs, roles, design)
 
 
-def _count_partition(part: Part, roles: Roles, where: tuple[str, Any]) -> tuple[Tally | None, _Log]:
+def _count_partition(part: Part, roles: Roles, where: Where) -> tuple[Tally | None, _Log]:
     log, digest, tally = _Log(), Digest(), None
     for chunk in log.chunks(part, roles):
         digest.add(chunk)
-        tally = _sum_of(tally, count(chunk, selection.select(*where)))
+        tally = _sum_of(tally, count(chunk, where.backend()))
     log.digest = f"{digest.text()} {tally and [variable.levels for variable in tally.variables]}"
     return tally, log
 
@@ -149,9 +140,9 @@ def _finished(
     if not 0 < tally.squared_weight < np.inf:
         names = " and ".join(repr(name) for name in (roles.weights, roles.counts) if name)
         fault = "all zero" if tally.weight == 0 else "too extreme to square"
-        raise InputError(
-            f"The values of {names} are {fault}. Check that this is the column you meant, and its scale."
-        )
+        raise InputError(f"The values of {names} are {fault}. Check that this is the column you meant, and its scale.")
+
+    plausibility.note_total_row(next(log.last_row for log in reversed(logs) if log.last_row), tally)
 
     registers = [register for log in logs for register in log.registers]
     positions = None
@@ -175,9 +166,7 @@ def _finished(
         n_rows=tally.n_rows,
         held=held,
         parts=list(zip(parts, pieces, strict=True)) if held is None else [],
-        digest=hashlib.sha256(str([log.digest for log in logs]).encode()).hexdigest()
-        if logs[0].digest
-        else None,
+        digest=hashlib.sha256(str([log.digest for log in logs]).encode()).hexdigest() if logs[0].digest else None,
         index=getattr(parts[0], "index", None),
         positions=positions,
         counts=np.concatenate([counts for log in logs for counts in log.counts]) if roles.counts else None,
@@ -207,15 +196,10 @@ def with_fitted_recodings(parts: list[Part], roles: Roles) -> Roles:
                     continue
                 found = factorise(batch.columns[name])
                 labels = labelled(
-                    batch.columns[name],
-                    found,
-                    np.arange(len(found.values)),
-                    coding.missing_codes.get(name, ()),
+                    batch.columns[name], found, np.arange(len(found.values)), coding.missing_codes.get(name, ())
                 )
                 sums = np.bincount(found.positions(), amounts[-1], len(labels) + 1)
-                for label, total in zip(
-                    [*(label for label, _ in labels), MISSING], sums.tolist(), strict=True
-                ):
+                for label, total in zip([*(label for label, _ in labels), MISSING], sums.tolist(), strict=True):
                     totals[name][label] += total
     if not amounts:
         raise _no_rows([])
@@ -226,9 +210,7 @@ def with_fitted_recodings(parts: list[Part], roles: Roles) -> Roles:
         column, weights = np.concatenate(values[name]), np.concatenate(amounts)
         known = ~np.isnan(column) & (weights > 0)
         if not known.any() or column[known].min() == column[known].max():
-            raise InputError(
-                f"Column {name!r} does not vary, so it cannot be recoded. Leave it out with `columns`."
-            )
+            raise InputError(f"Column {name!r} does not vary, so it cannot be recoded. Leave it out with `columns`.")
         return recoding._fitted(name, column[known], weights[known])
 
     recodings = {**coding.recodings, **{name: fitted(name, recoding) for name, recoding in unfitted.items()}}

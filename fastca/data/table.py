@@ -42,8 +42,7 @@ def labels_of(names: Any) -> np.ndarray:
     if isinstance(names, range):
         return np.array(list(map(str, names)), dtype=object)
     return np.array(
-        [name_of(name) if not isinstance(name, tuple) else ":".join(map(name_of, name)) for name in names],
-        object,
+        [name_of(name) if not isinstance(name, tuple) else ":".join(map(name_of, name)) for name in names], object
     )
 
 
@@ -55,9 +54,7 @@ def read_table(data: Any, columns: Sequence[str] | None = None) -> Labelled:
     if source is not None and len(source.paths) > 1:
         raise InputError("A sparse table must be in one file.")
     table = (
-        data
-        if isinstance(data, Labelled)
-        else _from_memory(data if source is None else read_matrix(source.paths[0]))
+        data if isinstance(data, Labelled) else _from_memory(data if source is None else read_matrix(source.paths[0]))
     )
     if columns is None:
         return table
@@ -80,9 +77,7 @@ def _from_memory(data: Any) -> Labelled:
     array = two_dimensional(data, "The table")
     if array.dtype.kind not in "biuf":
         return _from_columns([FramePart(array, "the table")], labelled=False)
-    return Labelled(
-        np.ma.filled(array.astype(float), np.nan), *(labels_of(range(size)) for size in array.shape)
-    )
+    return Labelled(np.ma.filled(array.astype(float), np.nan), *(labels_of(range(size)) for size in array.shape))
 
 
 def _canonical(matrix: Any) -> Any:
@@ -90,9 +85,7 @@ def _canonical(matrix: Any) -> Any:
     from scipy.sparse import csr_array
 
     if matrix.ndim != 2 or matrix.dtype.kind not in "biuf":
-        raise InputError(
-            f"A sparse table holds real numbers in two dimensions, not {matrix.dtype} in {matrix.ndim}."
-        )
+        raise InputError(f"A sparse table holds real numbers in two dimensions, not {matrix.dtype} in {matrix.ndim}.")
     matrix = csr_array(matrix if matrix.format == "csr" else matrix.astype(float))
     try:
         matrix.check_format()
@@ -124,9 +117,7 @@ def _from_columns(parts: Sequence[Part], labelled: bool, wanted: Sequence[str] |
         blocks.append(np.column_stack(table_of_numbers(columns[labelled:], counts=True)))
         place = columns[0].place if len(blocks) == 1 and columns[0].text else None
         machine.require_memory(
-            4 * sum(block.nbytes for block in blocks),
-            "This table",
-            "Save it sparse, as Matrix Market or `.npz`.",
+            4 * sum(block.nbytes for block in blocks), "This table", "Save it sparse, as Matrix Market or `.npz`."
         )
     if not blocks:
         raise InputError("The table has no rows. Check that this is the file you meant.")
@@ -171,14 +162,11 @@ def check_cells(table: Labelled) -> None:
     values = cells.data if is_sparse(cells) else cells
     if not 0 <= values.min(initial=0) <= values.max(initial=0) < np.inf:
         first = int(np.argmax(~(np.isfinite(values) & (values >= 0))))
-        i, j = (
-            (row_of_cells(cells)[first], cells.indices[first])
-            if is_sparse(cells)
-            else divmod(first, cells.shape[1])
-        )
+        i, j = (row_of_cells(cells)[first], cells.indices[first]) if is_sparse(cells) else divmod(first, cells.shape[1])
         found = "empty or NaN" if np.isnan(values.flat[first]) else f"{values.flat[first]:g}"
         raise InputError(
-            f"The cell in row {table.rows[i]!r}, column {table.columns[j]!r}{f' ({table.place(i)})' if table.place else ''} "
+            f"The cell in row {table.rows[i]!r}, column "
+            f"{table.columns[j]!r}{f' ({table.place(i)})' if table.place else ''} "
             f"is {found}. Every cell must be a finite number, 0 or more: write 0 where nothing was counted."
         )
 
@@ -187,9 +175,7 @@ def checked_cells(table: Labelled, rows: Side, columns: Side) -> tuple[Matrix, t
     """The cells, with zeros where two supplementary points meet, and the totals of the columns and the rows."""
     cells = table.cells
     if not (rows.active.all() or columns.active.all()):
-        where = (
-            (row_of_cells(cells), cells.indices) if is_sparse(cells) else np.indices(cells.shape, sparse=True)
-        )
+        where = (row_of_cells(cells), cells.indices) if is_sparse(cells) else np.indices(cells.shape, sparse=True)
         (cells.data if is_sparse(cells) else cells)[~rows.active[where[0]] & ~columns.active[where[1]]] = 0
     check_cells(table)
     row_totals, column_totals = cells @ columns.active.astype(float), rows.active.astype(float) @ cells
@@ -203,13 +189,12 @@ def checked_cells(table: Labelled, rows: Side, columns: Side) -> tuple[Matrix, t
 def _note_margins(cells: Matrix, side: Side, what: str, totals: np.ndarray, other_totals: np.ndarray) -> None:
     if (empty := (totals == 0) & side.shown).any():
         warn(
-            f"Left out of the analysis for being all zero: {what} {listing(side.labels[empty])}. The coordinates are NaN."
+            f"Left out of the analysis for being all zero: {what} {listing(side.labels[empty])}. "
+            "The coordinates are NaN."
         )
     # A row of totals is as large as all the others together, up to the rounding of a printed table.
     largest = int(np.argmax(totals * side.active))
-    if np.count_nonzero(totals * side.active) > 2 and np.isclose(
-        2 * totals[largest], other_totals.sum(), rtol=0.01
-    ):
+    if np.count_nonzero(totals * side.active) > 2 and np.isclose(2 * totals[largest], other_totals.sum(), rtol=0.01):
         own = ((np.arange(totals.size) == largest) @ cells) * (other_totals > 0)
         named = "total" in side.labels[largest].lower() or side.labels[largest].lower() in ("all", "sum")
         if np.allclose(2 * own, other_totals, rtol=0.02 if named else 1e-9):

@@ -27,16 +27,11 @@ class Tally:
     def __add__(self, other: "Tally") -> "Tally":
         variables = united([self.variables, other.variables])
         size = sum(len(variable.levels) for variable in variables)
-        sparse = (
-            is_sparse(self.burt) or is_sparse(other.burt) or size > 2 * max(self.burt.shape[0], _ALWAYS_DENSE)
-        )
+        sparse = is_sparse(self.burt) or is_sparse(other.burt) or size > 2 * max(self.burt.shape[0], _ALWAYS_DENSE)
         return Tally(
             variables,
             self._widened(variables, size, sparse) + other._widened(variables, size, sparse),
-            *(
-                getattr(self, total) + getattr(other, total)
-                for total in ("n_rows", "n", "weight", "squared_weight")
-            ),
+            *(getattr(self, total) + getattr(other, total) for total in ("n_rows", "n", "weight", "squared_weight")),
         )
 
     def _widened(self, variables: Variables, size: int, sparse: bool) -> Matrix:
@@ -78,17 +73,10 @@ def count(chunk: Chunk, backend: Backend) -> Tally:
     if chunk.weights is None or amounts is None:
         return Tally(chunk.variables, burt, chunk.n_rows, n, n, n)
     return Tally(
-        chunk.variables,
-        burt,
-        chunk.n_rows,
-        n,
-        float(amounts.sum()),
-        float(np.einsum("i,i", amounts, chunk.weights)),
+        chunk.variables, burt, chunk.n_rows, n, float(amounts.sum()), float(np.einsum("i,i", amounts, chunk.weights))
     )
 
 
 def _count_slab(slab: Chunk, backend: Backend) -> Matrix:
     amounts = slab.amounts
-    return backend.count(
-        backend.put_answers(slab.answers), None, None if amounts is None else backend.put(amounts)
-    )
+    return backend.count(backend.put_answers(slab.answers), None, None if amounts is None else backend.put(amounts))

@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Iterator
+from collections.abc import Generator
 from contextlib import ExitStack, closing
 from typing import Any
 
@@ -19,7 +19,7 @@ from fastca.errors import InputError, check_whole, warn
 from fastca.inference import cluster, running, shards
 from fastca.inference.checkpoints import Checkpoint
 from fastca.inference.jobs import RespondentJob, TableJob
-from fastca.inference.refit import Refit, Replicates, check_fit, concatenated, where_to_run
+from fastca.inference.refit import Refit, Replicates, check_fit, concatenated
 from fastca.inference.result import Bootstrap, Run
 from fastca.inference.schemes import scheme_for
 from fastca.inference.streams import checked_seed
@@ -78,7 +78,8 @@ def bootstrap(
     supplied = () if sample is None else sample.roles.replicates
     if supplied and n_resamples not in (_USUAL_RESAMPLES, len(supplied)):
         warn(
-            f"The design has {len(supplied)} replicate weights, so there are that many replicates and not {n_resamples}."
+            f"The design has {len(supplied)} replicate weights, so there are that many replicates and not "
+            f"{n_resamples}."
         )
     n_resamples = len(supplied) or n_resamples
     shard = shards.checked_shard(shard, n_resamples)
@@ -89,21 +90,12 @@ def bootstrap(
     seed = checked_seed(saved.seed if saved and seed is None else seed)
     job = _job(fit, refit, sample, scheme, sample_size, seed)
     run = Run(
-        _fingerprint(fit, sample),
-        None if supplied else seed,
-        n_resamples,
-        kind,
-        job.scheme.name,
-        align,
-        sample_size,
+        _fingerprint(fit, sample), None if supplied else seed, n_resamples, kind, job.scheme.name, align, sample_size
     )
-    if (
-        keeper
-        and saved
-        and (different := shards.differences(saved, run, fit) + ["shard"] * (saved.shard != shard))
-    ):
+    if keeper and saved and (different := shards.differences(saved, run, fit) + ["shard"] * (saved.shard != shard)):
         raise InputError(
-            f"The checkpoint {keeper.path} is from another run: it differs in {', '.join(different)}. Remove it, or choose another path."
+            f"The checkpoint {keeper.path} is from another run: it differs in {', '.join(different)}. "
+            "Remove it, or choose another path."
         )
 
     numbers = shards.numbers_in(shard, n_resamples)
@@ -121,7 +113,7 @@ def bootstrap(
 
     with ExitStack() as stack:
         results = stack.enter_context(
-            closing(_results(job, sample, numbers[n_done:], where_to_run(fit, backend, device), client))
+            closing(_results(job, sample, numbers[n_done:], fit._where.unless(backend, device), client))
         )
         advance = stack.enter_context(running.progress_meter(numbers.size, n_done, progress))
         keep = stack.enter_context(keeper.keeping(so_far)) if keeper else lambda: None
@@ -133,7 +125,8 @@ def bootstrap(
     assert boot is not None
     if not boot.converged.all():
         warn(
-            f"{np.count_nonzero(~boot.converged)} replicates did not converge, and `converged` marks them. Fit with a higher `max_iter`."
+            f"{np.count_nonzero(~boot.converged)} replicates did not converge, and `converged` marks them. "
+            "Fit with a higher `max_iter`."
         )
     return boot
 
@@ -157,21 +150,15 @@ def _job(
 
 
 def _results(
-    job: TableJob | RespondentJob,
-    sample: Sample | None,
-    numbers: np.ndarray,
-    where: tuple[str, Any],
-    client: Any,
-) -> Iterator[Replicates]:
+    job: TableJob | RespondentJob, sample: Sample | None, numbers: np.ndarray, where: selection.Where, client: Any
+) -> Generator[Replicates, None, None]:
     if client is not None and not hasattr(client, "submit"):
         raise InputError(f"`client` must be a distributed.Client, not a {type(client).__name__}.")
     # A cluster's backend need not exist here, where batches are only cut.
-    backend = selection.select(*where) if client is None or where[0] != "cupy" else selection.select("numpy")
+    backend = (where if client is None else selection.HOST).backend()
     batches = running.batches_of(job, numbers, backend)
     if sample is None or sample.held is not None:
-        yield from (
-            running.run(job, batches, backend) if client is None else cluster.run(job, batches, where, client)
-        )
+        yield from (running.run(job, batches, backend) if client is None else cluster.run(job, batches, where, client))
         return
     assert isinstance(job, RespondentJob)
     if client is None and not isinstance(sample.parts[0][0], DaskPart):
@@ -186,12 +173,5 @@ def _fingerprint(fit: Fit, sample: Sample | None) -> str:
     for side in fit._model.sides:
         digest.add_array("roles", np.concatenate(side, dtype=np.int64))
     labels = [cloud.labels.tolist() for cloud in fit._clouds]
-    facts = (
-        fit.method,
-        fit.n_components,
-        fit._settings.tol,
-        labels,
-        digest.text(),
-        sample and sample.fingerprint,
-    )
+    facts = (fit.method, fit.n_components, fit._settings.tol, labels, digest.text(), sample and sample.fingerprint)
     return hashlib.sha256(repr(facts).encode()).hexdigest()

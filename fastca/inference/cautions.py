@@ -15,9 +15,7 @@ SWAPPING = 0.05  # of the replicates
 def _swapping(rates: np.ndarray, first: int, consequence: str) -> None:
     if (rates[first:] > SWAPPING).any():
         axis = first + int(rates[first:].argmax())
-        warn(
-            f"Axes {axis + 1} and {axis + 2} changed places in {rates[axis]:.0%} of the replicates, so {consequence}"
-        )
+        warn(f"Axes {axis + 1} and {axis + 2} changed places in {rates[axis]:.0%} of the replicates, so {consequence}")
 
 
 def for_rare_points(fit: Fit, points: str, sample_size: int | None) -> None:
@@ -27,7 +25,8 @@ def for_rare_points(fit: Fit, points: str, sample_size: int | None) -> None:
     )
     if (rare := (behind > 0) & (behind < RARE - 1e-9)).any():
         warn(
-            f"Fewer than {RARE} observations stand behind {listing(cloud.labels[rare])}, whose regions cover less often than they claim."
+            f"Fewer than {RARE} observations stand behind {listing(cloud.labels[rare])}, whose regions cover less "
+            "often than they claim."
         )
 
 
@@ -35,17 +34,14 @@ def for_points(fit: Fit, points: str, sample_size: int | None, align: str, swap_
     for_rare_points(fit, points, sample_size)
     # Procrustes undoes swaps among the axes kept, but not one with the first axis left out.
     first = swap_rates.size - 1 if align == "procrustes" else 0
-    _swapping(
-        swap_rates, first, "the regions are unreliable. Keep both axes or neither, and align by Procrustes."
-    )
+    _swapping(swap_rates, first, "the regions are unreliable. Keep both axes or neither, and align by Procrustes.")
 
 
-def for_eigenvalues(
-    fit: Fit, kind: str, swap_rates: np.ndarray, replicates: np.ndarray, variance: Variance
-) -> None:
+def for_eigenvalues(fit: Fit, kind: str, swap_rates: np.ndarray, replicates: np.ndarray, variance: Variance) -> None:
     if kind == "partial":
         warn(
-            "A partial bootstrap does not refit the axes, so its intervals keep the eigenvalues' upward bias. Use kind='total'."
+            "A partial bootstrap does not refit the axes, so its intervals keep the eigenvalues' upward bias. "
+            "Use kind='total'."
         )
         return
     _swapping(swap_rates, 0, "the intervals of their eigenvalues cover less often than they claim.")
@@ -53,5 +49,15 @@ def for_eigenvalues(
     if (biased := np.abs(spread.bias(replicates, fit.eigenvalues, variance)) > 0.5 * errors + 1e-12).any():
         axes = ", ".join(str(axis + 1) for axis in np.flatnonzero(biased))
         warn(
-            f"The bias of eigenvalue {axes} is over half its standard error. In so small a sample its interval covers less often than it claims."
+            f"The bias of eigenvalue {axes} is over half its standard error. "
+            "In so small a sample its interval covers less often than it claims."
+        )
+
+
+def for_hulls(share_of_corners: float) -> None:
+    """A new point falls outside a hull about as often as one of its own points is a corner."""
+    if share_of_corners > 0.025:
+        warn(
+            f"With so few replicates, hulls cover about {100 * share_of_corners:.0f} points less than their "
+            "level. Draw more, or use `ellipses`."
         )

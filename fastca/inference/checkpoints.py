@@ -56,10 +56,7 @@ class Checkpoint:
 @contextmanager
 def _exit_on_sigterm() -> Iterator[None]:
     """Turns the scheduler's signal into SystemExit, once, unless the program has a handler of its own."""
-    if (
-        threading.current_thread() is not threading.main_thread()
-        or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL
-    ):
+    if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
         yield
         return
 

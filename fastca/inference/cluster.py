@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from fastca.backends import selection
 from fastca.backends.matrices import is_sparse
 from fastca.backends.protocols import Matrix
+from fastca.backends.selection import Where
 from fastca.data.columns import Part
 from fastca.data.parts import DaskPart, reduced_in_tree
 from fastca.data.sample import Piece, Sample
@@ -19,13 +19,12 @@ from fastca.inference.refit import Replicates
 from fastca.inference.running import waves_of
 
 _WAVE_BYTES = 64 << 20  # of Burt tables that one task returns
-Where = tuple[str, Any]
 
 
 @contextmanager
 def _worker(where: Where) -> Iterator[Worker]:
     """With one thread, since Dask runs a task for each core."""
-    backend = selection.select(*where).team(1 << 30)[0]
+    backend = where.backend().team(1 << 30)[0]
     with backend.scope():
         yield Worker(backend)
 
@@ -59,9 +58,7 @@ def run(job: Job, batches: list[np.ndarray], where: Where, client: Any) -> Itera
         client.cancel([shared, *futures])
 
 
-def _count_part(
-    job: RespondentJob, part: Part, piece: Piece, wave: list[np.ndarray], where: Where
-) -> list[Matrix]:
+def _count_part(job: RespondentJob, part: Part, piece: Piece, wave: list[np.ndarray], where: Where) -> list[Matrix]:
     with _worker(where) as worker:
         prepared, tables = [job.scheme.prepare(numbers) for numbers in wave], [None] * len(wave)
         for slab in job.slabs(job.stream.chunks(part, piece), piece.rows.start, worker.backend):
@@ -73,9 +70,7 @@ def _sums(*counted: list[Matrix]) -> list[Matrix]:
     return [sum(tables[1:], start=tables[0]) for tables in zip(*counted, strict=True)]
 
 
-def _refit(
-    job: RespondentJob, tables: list[Matrix], wave: list[np.ndarray], where: Where
-) -> list[Replicates]:
+def _refit(job: RespondentJob, tables: list[Matrix], wave: list[np.ndarray], where: Where) -> list[Replicates]:
     with _worker(where) as worker:
         return [job.refit(worker.backend, *own) for own in zip(tables, wave, strict=True)]
 
@@ -83,7 +78,10 @@ def _refit(
 def run_partitioned(
     job: RespondentJob, sample: Sample, batches: list[np.ndarray], where: Where, client: Any
 ) -> Iterator[Replicates]:
-    """Each part is counted where it is read, for a wave of replicates. With no client, Dask's default scheduler does it."""
+    """Each part is counted where it is read, for a wave of replicates.
+
+    With no client, Dask's default scheduler does it.
+    """
     import dask
     from dask import delayed
 

@@ -5,7 +5,6 @@ along each, by the code that fits replicates, so every method, subset and supple
 """
 
 from collections.abc import Callable, Iterator
-from contextlib import closing
 from dataclasses import replace
 from typing import Any
 
@@ -14,14 +13,14 @@ import numpy as np
 from fastca.analysis.burt_fit import MCAFit
 from fastca.analysis.fit import Fit
 from fastca.analysis.table_fit import CAFit
-from fastca.backends import machine, matrices, selection
+from fastca.backends import machine, matrices
 from fastca.backends.portable import Backend
 from fastca.backends.protocols import Matrix
 from fastca.data.sample import Sample
 from fastca.errors import InputError, check_fraction
 from fastca.inference import cautions, running, spread
 from fastca.inference.jobs import Job, Worker, batch_size_for
-from fastca.inference.refit import Refit, check_fit, where_to_run
+from fastca.inference.refit import Refit, check_fit
 from fastca.inference.regions import Ellipses
 from fastca.inference.table_schemes import TableScheme
 
@@ -49,64 +48,45 @@ def delta_ellipses(
     check_fit(fit, "`delta_ellipses`")
     level, chosen, df = check_fraction("level", level), fit._check_axes(axes, 2), np.inf
     if isinstance(fit, CAFit):
-        refit, (moved, n_directions) = (
-            Refit(fit, align=align),
-            _cell_directions(TableScheme(fit, scheme, sample_size)),
-        )
+        moved, n_directions = _cell_directions(TableScheme(fit, scheme, sample_size))
     else:
         assert isinstance(fit, MCAFit)
         if points == "rows" or scheme != "multinomial" or sample_size is not None:
-            raise InputError(
-                "For an MCA, `delta_ellipses` takes neither points='rows' nor `scheme` or `sample_size`."
-            )
+            raise InputError("For an MCA, `delta_ellipses` takes neither points='rows' nor `scheme` or `sample_size`.")
         sample = fit._respondents("`delta_ellipses`")
-        crisp = _with_crisp_diagonal(fit)
-        refit, (moved, n_directions), df = (
-            Refit(crisp, align=align),
-            _burt_directions(crisp, sample),
-            sample.variance.df,
-        )
-    cloud = fit._points(points)
-    job, engine = _Slopes(refit, moved, points), selection.select(*where_to_run(fit, backend, device))
-    covariance = np.zeros((len(cloud), 2, 2))
-    batches = running.batches_of(job, np.arange(n_directions), engine)
-    with closing(running.run(job, batches, engine)) as results:
-        for numbers, result in zip(batches, results, strict=True):
-            slopes = result[: np.unique(numbers).size][..., chosen].swapaxes(0, 1)
-            covariance += slopes.mT @ slopes
+        fit, df = _with_crisp_diagonal(fit), sample.variance.df
+        moved, n_directions = _burt_directions(fit, sample)
+    cloud, engine = fit._points(points), fit._where.unless(backend, device).backend()
+    machine.require_memory(32 * n_directions * len(cloud), "The delta method for so many points", "Use `bootstrap`.")
+    job = _Slopes(Refit(fit, align=align), moved, points, chosen)
+    slopes = running.collect(job, np.arange(n_directions), engine).swapaxes(0, 1)
     cautions.for_rare_points(fit, points, sample_size)
-    radius = spread.ellipse_radius(level, np.full(len(cloud), df))
     return Ellipses(
-        cloud.labels,
-        np.zeros(len(cloud), int),
-        level,
-        (chosen[0], chosen[1]),
-        points,
-        cloud.principal[:, chosen],
-        covariance,
-        radius,
+        labels=cloud.labels,
+        n_replicates=np.zeros(len(cloud), int),
+        level=level,
+        axes=(chosen[0], chosen[1]),
+        points=points,
+        center=cloud.principal[:, chosen],
+        covariance=slopes.mT @ slopes,
+        radius=spread.ellipse_radius(level, np.full(len(cloud), df)),
     )
 
 
 class _Slopes(Job):
-    def __init__(self, refit: Refit, moved: Moved, points: str) -> None:
-        self.refit, self.moved, self.points = refit, moved, points
+    def __init__(self, refit: Refit, moved: Moved, points: str, axes: list[int]) -> None:
+        self.refit, self.moved, self.points, self.axes = refit, moved, points, axes
 
     def batch_size(self, backend: Backend) -> int:
         return batch_size_for(self.refit, backend)
 
     def run(self, worker: Worker, numbers: np.ndarray) -> np.ndarray:
-        ahead, behind = (
-            getattr(self.refit(worker.backend, self.moved(numbers, step), numbers), self.points)
-            for step in (_STEP, -_STEP)
-        )
-        return (ahead - behind) / (2 * _STEP)
+        ahead, behind = (self.refit(worker.backend, self.moved(numbers, step), numbers) for step in (_STEP, -_STEP))
+        return (getattr(ahead, self.points) - getattr(behind, self.points))[..., self.axes] / (2 * _STEP)
 
 
 def _too_large(what: str) -> InputError:
-    return InputError(
-        f"The delta method takes at most {what}. Use `bootstrap`, which is quicker at this size."
-    )
+    return InputError(f"The delta method takes at most {what}. Use `bootstrap`, which is quicker at this size.")
 
 
 def _cell_directions(scheme: TableScheme) -> tuple[Moved, int]:
@@ -130,9 +110,7 @@ def _with_crisp_diagonal(fit: MCAFit) -> MCAFit:
     """
     model = fit._model
     if (terms := model.table.shape[0] * (fit.n_components + 1)) > MOST_TERMS:
-        raise _too_large(
-            f"{MOST_TERMS:,} for the categories times one more than the axes, and this fit has {terms:,}"
-        )
+        raise _too_large(f"{MOST_TERMS:,} for the categories times one more than the axes, and this fit has {terms:,}")
     table = model.table
     if fit.method in ("adjusted", "jca"):
         own = matrices.diagonal_blocks(table, model.variable_of)
@@ -150,9 +128,7 @@ def _burt_directions(fit: MCAFit, sample: Sample) -> tuple[Moved, int]:
     if sample.roles.replicates:
         raise InputError("Supplied replicate weights need no delta method. Use `bootstrap`.")
     model, burt = fit._model, fit._model.burt()
-    probe = np.column_stack(
-        [burt.standard(fit._axes.vectors[:, : fit.n_components])[0], model.variable_of == 0]
-    )
+    probe = np.column_stack([burt.standard(fit._axes.vectors[:, : fit.n_components])[0], model.variable_of == 0])
     variances, directions = np.linalg.eigh(_covariance(fit, sample, probe))
     kept = variances > 1e-13 * variances[-1]
     changes, back = (
@@ -167,9 +143,7 @@ def _burt_directions(fit: MCAFit, sample: Sample) -> tuple[Moved, int]:
     return moved, len(changes)
 
 
-def _effects(
-    fit: MCAFit, sample: Sample, probe: np.ndarray
-) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+def _effects(fit: MCAFit, sample: Sample, probe: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
     """For each row: (zzᵀ - P)B, flattened, times the weight of one of its respondents; their number; their weight."""
     model = fit._model
     mean, members = model.table @ probe / fit.n, np.eye(len(model.variables))[model.variable_of]
@@ -179,11 +153,7 @@ def _effects(
         if fit.method in ("adjusted", "jca") and chunk.answers.fuzzy is not None:
             terms = terms - members @ (members.T @ (z[..., None] * probe)) + probe
         weights, counts = (np.ones(chunk.n_rows) if x is None else x for x in (chunk.weights, chunk.counts))
-        yield (
-            (z[..., None] * terms - mean).reshape(chunk.n_rows, -1) * weights[:, None],
-            counts,
-            weights @ counts,
-        )
+        yield ((z[..., None] * terms - mean).reshape(chunk.n_rows, -1) * weights[:, None], counts, weights @ counts)
 
 
 def _covariance(fit: MCAFit, sample: Sample, probe: np.ndarray) -> np.ndarray:
@@ -191,7 +161,7 @@ def _covariance(fit: MCAFit, sample: Sample, probe: np.ndarray) -> np.ndarray:
     from scipy.sparse import csr_array
 
     units, clustered = sample.units, sample.roles.clusters is not None
-    sizes = np.ones(1) if units is None else units.per_stratum
+    sizes = np.ones(1, int) if units is None else units.per_stratum
     factors = np.ones(1) if units is None else np.where(sizes > 1, sizes / np.maximum(sizes - 1, 1), 0)
     stratum = np.zeros(1, int) if units is None else units.stratum
     n_groups = stratum.size if clustered else sizes.size

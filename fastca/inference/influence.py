@@ -1,22 +1,20 @@
 """How much each point holds the axes in place."""
 
-from contextlib import closing
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from fastca.analysis.fit import Fit
-from fastca.analysis.points import by_axis, frame
+from fastca.analysis.points import Points, by_axis, frame
 from fastca.analysis.table_fit import CAFit
-from fastca.backends import selection
 from fastca.backends.portable import Backend
 from fastca.core import orientation
 from fastca.data.roles import name_list
 from fastca.errors import InputError, not_found
 from fastca.inference import running
 from fastca.inference.jobs import Job, Worker, batch_size_for
-from fastca.inference.refit import Refit, check_fit, where_to_run
+from fastca.inference.refit import Refit, check_fit
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,29 +35,28 @@ def influence(
             "One respondent hardly moves an MCA: see `rows.contribution`. Use points='columns' for categories."
         )
     cloud = fit._points(points)
-    active = cloud.mass > 0
-    for label in name_list(labels):
-        if label not in cloud.labels[active]:
-            raise not_found(f"active point among the {points} called", label, cloud.labels[active].tolist())
-    chosen = np.flatnonzero(
-        active
-        if labels is None
-        else active & np.isin(cloud.labels, np.array(name_list(labels), dtype=object))
-    )
-    job, engine = _LeaveOut(fit, points), selection.select(*where_to_run(fit, backend, device))
-    with closing(running.run(job, running.batches_of(job, chosen, engine), engine)) as results:
-        turns = np.concatenate([np.empty((0, fit.n_components + 1)), *results])[: chosen.size]
-    shares, average = cloud._axis_shares()[chosen], 1 / active.sum()
+    chosen, engine = _chosen(cloud, labels), fit._where.unless(backend, device).backend()
+    turns = running.collect(_LeaveOut(fit, points), chosen, engine)
+    mass, shares, average = cloud.mass[chosen], cloud._axis_shares()[chosen], 1 / np.count_nonzero(cloud.mass > 0)
     columns = {
-        "mass": cloud.mass[chosen],
+        "mass": mass,
         **by_axis("contribution", shares),
         **by_axis("turn", turns[:, 1:]),
         "turn": turns[:, 0],
+        "outlier": (mass < average) & (shares.max(axis=1) > 2 * average),
     }
-    return frame(
-        columns | {"outlier": (columns["mass"] < average) & (shares.max(axis=1) > 2 * average)},
-        cloud.labels[chosen],
-    )
+    return frame(columns, cloud.labels[chosen])
+
+
+def _chosen(cloud: Points, labels: Any) -> np.ndarray:
+    active = np.flatnonzero(cloud.mass > 0)
+    if labels is None:
+        return active
+    wanted, known = name_list(labels), cloud.labels[active].tolist()
+    for label in wanted or [""]:
+        if label not in known:
+            raise not_found("active point called", label, known)
+    return active[[label in wanted for label in known]]
 
 
 class _LeaveOut(Job):
@@ -75,9 +72,8 @@ class _LeaveOut(Job):
         sides, masks = list(fit._model.sides), fit._model.sides[self.side]
         kept = np.arange(masks.active.size) != masks.shown[numbers, None]
         sides[self.side] = masks._replace(active=masks.active & kept, analysed=masks.analysed & kept)
-        _, principal, _, _ = self.refit.solve(
-            worker.backend, fit._model.table, replace(fit._model, sides=tuple(sides))
-        )  # type: ignore[arg-type]
+        without = replace(fit._model, sides=tuple(sides))
+        _, principal, _, _ = self.refit.solve(worker.backend, without.table, without)
         masses, target = self.refit.masses[self.judged], np.nan_to_num(self.refit.principal[self.judged])
         if self.judged == self.side:
             masses = masses * kept[:, masks.shown, None]

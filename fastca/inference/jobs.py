@@ -99,15 +99,10 @@ class RespondentJob(Job):
             rows = slice(first_row, first_row := first_row + chunk.n_rows)
             weights = self.scheme.weights(rows, chunk)
             yield Slab(
-                rows,
-                chunk,
-                backend.put_answers(chunk.answers),
-                None if weights is None else backend.put(weights),
+                rows, chunk, backend.put_answers(chunk.answers), None if weights is None else backend.put(weights)
             )
 
-    def count(
-        self, worker: Worker, slabs: Iterable[Slab], prepared: Any, tables: Matrix | None = None
-    ) -> Matrix:
+    def count(self, worker: Worker, slabs: Iterable[Slab], prepared: Any, tables: Matrix | None = None) -> Matrix:
         """`tables` plus the Burt tables of these rows."""
         backend = worker.backend
         for slab in slabs:
@@ -115,15 +110,11 @@ class RespondentJob(Job):
             if self.on_host:
                 host = backend if isinstance(backend, cpu.NumpyBackend) else cpu.host()
                 amounts = self.scheme.multipliers(prepared, slab.rows, slab.chunk, host)[:, 0]
-                counted = host.count_sparse(
-                    slab.answers, amounts * (1.0 if slab.weights is None else slab.weights)
-                )
+                counted = host.count_sparse(slab.answers, amounts * (1.0 if slab.weights is None else slab.weights))
                 counted = counted if self.wide else counted.toarray()
             else:
                 counted = backend.count(
-                    slab.answers,
-                    self.scheme.multipliers(prepared, slab.rows, slab.chunk, backend),
-                    slab.weights,
+                    slab.answers, self.scheme.multipliers(prepared, slab.rows, slab.chunk, backend), slab.weights
                 )
             tables = counted if tables is None else tables + counted
         return tables
@@ -131,6 +122,4 @@ class RespondentJob(Job):
     def run(self, worker: Worker, numbers: np.ndarray) -> Replicates:
         assert self.held is not None
         worker.resident = worker.resident or list(self.slabs([self.held], 0, worker.backend))
-        return self.refit(
-            worker.backend, self.count(worker, worker.resident, self.scheme.prepare(numbers)), numbers
-        )
+        return self.refit(worker.backend, self.count(worker, worker.resident, self.scheme.prepare(numbers)), numbers)

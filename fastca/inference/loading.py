@@ -8,9 +8,9 @@ from fastca.analysis.records import fit_from, frozen
 from fastca.data.files import archive
 from fastca.data.files.archive import Record
 from fastca.data.files.source import reading
+from fastca.inference.permutation import PermutationTest
 from fastca.inference.regions import Ellipses, Hulls
 from fastca.inference.result import bootstrap_from
-from fastca.inference.permutation import PermutationTest
 
 _PLAIN: dict[str, Any] = {"ellipses": Ellipses, "hulls": Hulls, "permutation_test": PermutationTest}
 

@@ -1,7 +1,6 @@
 """Permutation tests of independence."""
 
 import os
-from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -10,11 +9,10 @@ import numpy as np
 from fastca.analysis import solving
 from fastca.analysis.burt_fit import MCAFit
 from fastca.analysis.fit import Fit
-from fastca.analysis.models import Model
+from fastca.analysis.models import adjusted_if_joint, solved
 from fastca.analysis.points import ReadOnly, frame
 from fastca.analysis.records import fields_of
-from fastca.analysis.table_fit import CAFit
-from fastca.backends import cpu, machine, selection
+from fastca.backends import cpu, machine
 from fastca.backends.answers import Answers
 from fastca.backends.matrices import is_sparse, side_by_side
 from fastca.backends.portable import Backend
@@ -25,9 +23,9 @@ from fastca.data.tally import SLAB_ROWS
 from fastca.errors import InputError, check_whole
 from fastca.inference import running
 from fastca.inference.jobs import Job, Worker, batch_size_for
-from fastca.inference.refit import Refit, check_fit, where_to_run
+from fastca.inference.refit import Refit, check_fit
 from fastca.inference.streams import checked_seed, generators
-from fastca.inference.table_schemes import sample_size_of
+from fastca.inference.table_schemes import whole_total
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -62,7 +60,10 @@ class PermutationTest(ReadOnly):
         return _p_values(self.null_eigenvalues, self.eigenvalues)
 
     def __repr__(self) -> str:
-        return f"<PermutationTest: {len(self.null_eigenvalues):,} permutations, p={self.total_p_value:.4g} for the total inertia>"
+        return (
+            f"<PermutationTest: {len(self.null_eigenvalues):,} permutations, p={self.total_p_value:.4g} for the "
+            "total inertia>"
+        )
 
     def to_frame(self) -> "pd.DataFrame":
         """A row for the total, and one for each axis."""
@@ -102,40 +103,32 @@ def permutation_test(
     """
     check_fit(fit, "`permutation_test`")
     n_resamples, seed = check_whole("n_resamples", n_resamples), checked_seed(seed)
-    engine = selection.select(*where_to_run(fit, backend, device))
+    engine = fit._where.unless(backend, device).backend()
     job = _Permutations(fit, seed)
     with engine.scope():
-        total, eigenvalues = job.statistics(engine, fit._model.table)
-    results = []
-    batches = running.batches_of(job, np.arange(n_resamples), engine)
-    with (
-        closing(running.run(job, batches, engine)) as finished,
-        running.progress_meter(n_resamples, 0, progress) as advance,
-    ):
-        for numbers, result in zip(batches, finished, strict=True):
-            results.append(result)
-            advance(np.unique(numbers).size)
-    totals, inertias = (np.concatenate(parts)[:n_resamples] for parts in zip(*results, strict=True))
-    return PermutationTest(float(total[0]), eigenvalues[0], totals, inertias, seed)
+        [observed] = job.statistics(engine, fit._model.table)
+    null = running.collect(job, np.arange(n_resamples), engine, progress)
+    return PermutationTest(float(observed[0]), observed[1:], null[:, 0], null[:, 1:], seed)
 
 
 class _Permutations(Job):
     def __init__(self, fit: Fit, seed: int) -> None:
         self.fit, self.seed = fit, seed
         # Under independence JCA has nothing to fit, and need not converge.
-        self.model: Model = replace(fit._model, method="adjusted") if fit.method == "jca" else fit._model  # type: ignore[call-arg]
-        self.shuffle = _Tables(fit) if isinstance(fit, CAFit) else _Answers(fit)  # type: ignore[arg-type]
+        self.model = adjusted_if_joint(fit._model)
+        self.shuffle = _Answers(fit) if isinstance(fit, MCAFit) else _Tables(fit)
 
     def batch_size(self, backend: Backend) -> int:
         return min(32, batch_size_for(Refit(self.fit), backend))
 
-    def statistics(self, backend: Backend, tables: Matrix) -> tuple[np.ndarray, np.ndarray]:
+    def statistics(self, backend: Backend, tables: Matrix) -> np.ndarray:
+        """A row for each table: its total, then its eigenvalues."""
         model, k = self.model, self.fit.n_components
         plan = solving.make_plan(model, self.fit._settings, backend, k)
-        solution = model.solve(backend, tables, solving.cold_start(model, k), plan)
-        return backend.get(model.association(backend, tables, plan)), backend.get(solution.inertias)[:, :k]
+        solution = solved(model, backend, tables, solving.cold_start(model, k), plan)
+        return np.column_stack([backend.get(model.association(backend, tables, plan)), solution.inertias[:, :k]])
 
-    def run(self, worker: Worker, numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def run(self, worker: Worker, numbers: np.ndarray) -> np.ndarray:
         tables = []
         for generator in generators(self.seed, numbers):
             worker.check()
@@ -144,17 +137,15 @@ class _Permutations(Job):
 
 
 class _Tables:
-    def __init__(self, fit: CAFit) -> None:
+    def __init__(self, fit: Fit) -> None:
         self.table = table = fit._model.table
         columns, rows = (side.active.astype(float) for side in fit._model.sides)
-        n = sample_size_of(fit, None, "A permutation test")
+        n = whole_total(fit, "A permutation test", "Use `chi_square_test` with `sample_size`.")
         if n >= 1e9:
             raise InputError(
                 "A permutation test takes totals below a billion. At this size `chi_square_test` is as exact."
             )
-        machine.require_memory(
-            64 * n * is_sparse(table), "Shuffling this sparse table", "Use `chi_square_test`."
-        )
+        machine.require_memory(64 * n * is_sparse(table), "Shuffling this sparse table", "Use `chi_square_test`.")
         self.row_totals, self.column_totals = (
             (table @ columns * rows).astype(np.int64),
             (rows @ table * columns).astype(np.int64),
@@ -181,7 +172,8 @@ class _Answers:
         sample = fit._respondents("`permutation_test`")
         if sample.units is not None or sample.roles.replicates:
             raise InputError(
-                "Shuffling would break up the clusters and strata of the design. Use the bootstrap's ratios and intervals."
+                "Shuffling would break up the clusters and strata of the design. "
+                "Use the bootstrap's ratios and intervals."
             )
         model, self.wide = fit._model, is_sparse(fit._model.table)
         machine.require_memory(
@@ -189,9 +181,7 @@ class _Answers:
         )
         chunk = sample.held or joined(list(sample.chunks(SLAB_ROWS)))
         if chunk.counts is not None:
-            chunk = replace(
-                chunk.rows(np.repeat(np.arange(chunk.n_rows), chunk.counts.astype(np.int64))), counts=None
-            )
+            chunk = replace(chunk.rows(np.repeat(np.arange(chunk.n_rows), chunk.counts.astype(np.int64))), counts=None)
         self.chunk: Chunk = chunk
         self.fuzzy_blocks = [
             np.flatnonzero(model.variable_of == q) - chunk.answers.n_crisp
@@ -201,9 +191,8 @@ class _Answers:
 
     def __call__(self, generator: np.random.Generator, backend: Backend) -> Matrix:
         answers, weights = self.chunk.answers, self.chunk.weights
-        blocks = [
-            answers.fuzzy[:, block][generator.permutation(answers.n_rows)] for block in self.fuzzy_blocks
-        ]  # type: ignore[index]
+        fuzzy: Matrix = answers.fuzzy
+        blocks = [fuzzy[:, block][generator.permutation(answers.n_rows)] for block in self.fuzzy_blocks]
         shuffled = Answers(
             generator.permuted(np.asarray(answers.codes), axis=1),
             answers.levels,
@@ -213,7 +202,5 @@ class _Answers:
             table = cpu.host(1).count_sparse(shuffled, weights)
             return table if self.wide else table.toarray()
         return backend.get(
-            backend.count(
-                backend.put_answers(shuffled), None, None if weights is None else backend.put(weights)
-            )
+            backend.count(backend.put_answers(shuffled), None, None if weights is None else backend.put(weights))
         )[0]

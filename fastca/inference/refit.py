@@ -3,15 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from fastca.analysis import solving
 from fastca.analysis.burt_fit import MCAFit
 from fastca.analysis.fit import Fit
-from fastca.analysis.models import Model, on_host
-from fastca.backends import cpu, selection
+from fastca.analysis.models import Model, on_host, solved
+from fastca.backends import cpu
 from fastca.backends.matrices import is_sparse
 from fastca.backends.portable import Backend
 from fastca.backends.protocols import Matrix
@@ -29,13 +29,12 @@ class Replicates(NamedTuple):
     rows: np.ndarray | None = None
 
     def take(self, which: slice | np.ndarray) -> "Replicates":
-        return Replicates(*(None if part is None else part[which] for part in self))  # type: ignore[arg-type]
+        return Replicates._make(None if part is None else part[which] for part in self)
 
 
 def concatenated(batches: Sequence[Replicates]) -> Replicates:
-    return Replicates(
-        *(None if parts[0] is None else np.concatenate(parts) for parts in zip(*batches, strict=True))
-    )  # type: ignore[arg-type]
+    fields = zip(*batches, strict=True)
+    return Replicates._make(None if parts[0] is None else np.concatenate(parts) for parts in fields)
 
 
 def check_fit(fit: object, task: str) -> None:
@@ -43,14 +42,6 @@ def check_fit(fit: object, task: str) -> None:
         raise InputError(f"{task} takes the result of `ca` or `mca`, not a {type(fit).__name__}.")
     if fit.n_components == 0:
         raise InputError(f"{task} needs axes, and this fit has none. {fit.notes[0]}")
-
-
-def where_to_run(fit: Fit, backend: Any, device: Any) -> tuple[str, Any]:
-    """The backend and device asked for, or else the fit's."""
-    name = fit._where[0] if backend is None else selection.locate(backend, None)[0]
-    return name, fit._where[1] if device is None and name == fit._where[0] else selection.address(
-        name, device
-    )
 
 
 def without_answers(fit: Fit) -> Fit:
@@ -92,16 +83,12 @@ class Refit:
         """Inertias, unaligned coordinates, swaps and convergence. `model` may give the points other roles."""
         fit, k = self.fit, self.fit.n_components
         plan = solving.make_plan(fit._model, fit._settings, backend, k, warm=True)
-        solution = on_host(backend, (model or fit._model).solve(backend, tables, fit._axes, plan))
-        principal = [
-            side[:, masks.shown] for side, masks in zip(solution.principal, fit._model.sides, strict=True)
-        ]
+        solution = solved(model or fit._model, backend, tables, fit._axes, plan)
+        principal = [side[:, masks.shown] for side, masks in zip(solution.principal, fit._model.sides, strict=True)]
         closeness = np.abs(solution.vectors[..., :k].mT @ fit._axes.vectors)
         swapped = np.zeros((len(closeness), k), bool)
         following = np.diagonal(closeness, 1, -2, -1)
-        swapped[:, : following.shape[1]] = (
-            following > np.diagonal(closeness, 0, -2, -1)[:, : following.shape[1]]
-        )
+        swapped[:, : following.shape[1]] = following > np.diagonal(closeness, 0, -2, -1)[:, : following.shape[1]]
         return solution.inertias[:, :k], principal, swapped, solution.converged
 
     def _projections(self, backend: Backend, tables: Matrix) -> tuple[np.ndarray, list[np.ndarray]]:
@@ -122,11 +109,6 @@ class Refit:
 
     def _project(self, backend: Backend, tables: Matrix) -> tuple[np.ndarray, list[np.ndarray]]:
         """The fit, moved as far as each table's projection is from that of the fit's own table."""
-        (inertias, sides), (own_inertias, own_sides) = (
-            self._projections(backend, tables),
-            self._own_projections,
-        )
-        moved = [
-            start + (side - own) for start, side, own in zip(self.principal, sides, own_sides, strict=True)
-        ]
+        (inertias, sides), (own_inertias, own_sides) = (self._projections(backend, tables), self._own_projections)
+        moved = [start + (side - own) for start, side, own in zip(self.principal, sides, own_sides, strict=True)]
         return self.fit._axes.inertias * inertias * inverse(own_inertias), moved

@@ -87,15 +87,15 @@ class Ellipses(Regions):
         """With the half-axes, and the angle of the longer in degrees."""
         half_axes, directions = self._shape()
         columns = {
-            **{"x": self.center[:, 0], "y": self.center[:, 1]},
-            **{
-                "var_x": self.covariance[:, 0, 0],
-                "var_y": self.covariance[:, 1, 1],
-                "cov_xy": self.covariance[:, 0, 1],
-            },
-            **{"radius": self.radius, "major": half_axes[:, 1], "minor": half_axes[:, 0]},
-            "angle": np.degrees(np.arctan2(directions[:, 1, 1], directions[:, 0, 1])) % 180
-            + 0 * half_axes[:, 0],
+            "x": self.center[:, 0],
+            "y": self.center[:, 1],
+            "var_x": self.covariance[:, 0, 0],
+            "var_y": self.covariance[:, 1, 1],
+            "cov_xy": self.covariance[:, 0, 1],
+            "radius": self.radius,
+            "major": half_axes[:, 1],
+            "minor": half_axes[:, 0],
+            "angle": np.degrees(np.arctan2(directions[:, 1, 1], directions[:, 0, 1])) % 180 + 0 * half_axes[:, 0],
             "n_replicates": self.n_replicates,
         }
         return frame(columns, self.labels)
@@ -137,7 +137,5 @@ class Hulls(Regions):
 def _in_polygon(corners: np.ndarray, xy: np.ndarray) -> np.ndarray:
     edges, offsets = np.roll(corners, -1, axis=0) - corners, xy[..., None, :] - corners
     left = edges[:, 0] * offsets[..., 1] - edges[:, 1] * offsets[..., 0] >= -1e-12 * np.hypot(*edges.T)
-    within = (offsets >= -1e-12).any(axis=-2) & (offsets <= 1e-12).any(
-        axis=-2
-    )  # which settles it for a flat hull
+    within = (offsets >= -1e-12).any(axis=-2) & (offsets <= 1e-12).any(axis=-2)  # which settles it for a flat hull
     return left.all(axis=-1) & within.all(axis=-1)

@@ -91,9 +91,7 @@ class Bootstrap(ReadOnly):
     @property
     def _spread(self) -> Variance:
         if self._variance.factors is not None and len(self.replicates) < self.n_resamples:
-            raise InputError(
-                "A variance from supplied replicate weights needs all of them. Merge the shards first."
-            )
+            raise InputError("A variance from supplied replicate weights needs all of them. Merge the shards first.")
         if len(self.replicates) < 2:
             raise InputError("A spread needs at least two replicates. Ask for more, or merge the shards.")
         return self._variance
@@ -104,15 +102,13 @@ class Bootstrap(ReadOnly):
         return spread.standard_errors(self.eigenvalues[:, None], self.fit.eigenvalues[None], self._spread)[0]
 
     def eigenvalue_interval(self, level: float = 0.95) -> np.ndarray:
-        """(k, 2): basic intervals, which take off the upward bias of sample eigenvalues where percentiles would add it again."""
+        """(k, 2): basic intervals, which take off the eigenvalues' upward bias where percentiles would add it again."""
         cautions.for_eigenvalues(self.fit, self.kind, self.swap_rate, self.eigenvalues, self._spread)
         return self._eigenvalue_interval(check_fraction("level", level))
 
     def _eigenvalue_interval(self, level: float) -> np.ndarray:
         # Singular values have a steadier variance than their squares.
-        ends = spread.basic_interval(
-            np.sqrt(self.eigenvalues), np.sqrt(self.fit.eigenvalues), self._spread, level
-        )
+        ends = spread.basic_interval(np.sqrt(self.eigenvalues), np.sqrt(self.fit.eigenvalues), self._spread, level)
         return np.maximum(ends, 0) ** 2
 
     def _cloud(self, points: str) -> np.ndarray:
@@ -126,15 +122,16 @@ class Bootstrap(ReadOnly):
         return spread.standard_errors(self._cloud(points), self.fit._points(points).principal, self._spread)
 
     def ratios(self, *, points: str = "columns") -> np.ndarray:
-        """(m, k): each coordinate over its standard error. Beyond about ±2, the point is off the centre of that axis."""
+        """(m, k): each coordinate over its standard error.
+
+        Beyond about ±2, the point is off the centre of that axis.
+        """
         return inverse(self.standard_errors(points=points), np.nan) * self.fit._points(points).principal
 
     def to_frame(self, *, points: str = "columns") -> "pd.DataFrame":
         """Coordinates, standard errors and ratios, and how many replicates have each point."""
         table = self._table(points)
-        return frame(
-            by_axis("dim", self.fit._points(points).principal) | table, self.fit._points(points).labels
-        )
+        return frame(by_axis("dim", self.fit._points(points).principal) | table, self.fit._points(points).labels)
 
     def _table(self, points: str) -> dict[str, np.ndarray]:
         present = (~np.isnan(self._cloud(points)[..., 0])).sum(axis=0)
@@ -176,35 +173,30 @@ class Bootstrap(ReadOnly):
         self, level: float, peel: int | None, axes: Any, points: str
     ) -> tuple[list[peeling.Peeled], dict[str, Any]]:
         if self._spread.factors is not None:
-            raise InputError(
-                "The raw spread of supplied replicate weights is not the sampling spread. Use `ellipses`."
-            )
+            raise InputError("The raw spread of supplied replicate weights is not the sampling spread. Use `ellipses`.")
         level = 1.0 if level == 1 else check_fraction("level", level)
         cloud, shared = self._plane(level if peel is None else np.nan, axes, points)
         cautions.for_points(self.fit, points, self._run.sample_size, self.align, self.swap_rate)
         if self.df < 30:
             warn(
-                f"With {self.df:g} degrees of freedom, regions drawn round the replicates are too small. `ellipses` allows for that."
+                f"With {self.df:g} degrees of freedom, regions drawn round the replicates are too small. "
+                "`ellipses` allows for that."
             )
         layers = None if peel is None else check_whole("peel", peel, 0)
-        return [
-            peeling.peeled(own[~np.isnan(own[:, 0])], level, layers) for own in cloud.swapaxes(0, 1)
-        ], shared
+        return [peeling.peeled(own[~np.isnan(own[:, 0])], level, layers) for own in cloud.swapaxes(0, 1)], shared
 
     def hulls(
         self, level: float = 0.95, *, axes: Any = (0, 1), points: str = "columns", peel: int | None = None
     ) -> Hulls:
-        """Convex hulls, peeled until they hold the share `level` of the replicates (1 for all), or else `peel` times."""
+        """Convex hulls, peeled down to the share `level` of the replicates (1 for all), or else `peel` times."""
         peeled, shared = self._peeled(level, peel, axes, points)
+        if peel is None and level < 1:
+            cautions.for_hulls(np.mean([len(hull.vertices) for hull in peeled]) / len(self.replicates))
         return Hulls(
-            **shared,
-            vertices=tuple(hull.vertices for hull in peeled),
-            share=np.array([hull.share for hull in peeled]),
+            **shared, vertices=tuple(hull.vertices for hull in peeled), share=np.array([hull.share for hull in peeled])
         )
 
-    def covering_ellipses(
-        self, level: float = 1.0, *, axes: Any = (0, 1), points: str = "columns"
-    ) -> Ellipses:
+    def covering_ellipses(self, level: float = 1.0, *, axes: Any = (0, 1), points: str = "columns") -> Ellipses:
         """The ellipses of least area round all the replicates, or round the hulls peeled to `level`."""
         peeled, shared = self._peeled(level, None, axes, points)
         center, covariance = map(
@@ -217,9 +209,7 @@ class Bootstrap(ReadOnly):
         record = {
             "fit": fit_record(self.fit),
             "shard": self.shard,
-            "run": fields_of(
-                self._run, ("data", "seed", "n_resamples", "kind", "scheme", "align", "sample_size")
-            ),
+            "run": fields_of(self._run, ("data", "seed", "n_resamples", "kind", "scheme", "align", "sample_size")),
             "variance": fields_of(self._variance, ("factors", "df", "balanced")),
             "replicates": fields_of(self._replicates, _REPLICATES),
         }

@@ -3,15 +3,17 @@
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from fastca.backends import machine
 from fastca.backends.portable import Backend
+from fastca.backends.protocols import Matrix
 from fastca.data.chunks import Chunk, in_equal_chunks
 from fastca.data.sample import Sample
 from fastca.inference.jobs import Job, RespondentJob, Worker
@@ -77,10 +79,20 @@ def _result(future: Future) -> Any:
     return future.result()
 
 
-def run(job: Job, batches: list[np.ndarray], backend: Backend) -> Iterator[Any]:
-    """The result of each batch, in order."""
+def run(job: Job, batches: list[np.ndarray], backend: Backend) -> Generator[Any, None, None]:
+    """The result of each batch, in order. Closing it stops the workers."""
     with _crew(backend, len(batches)) as crew:
         yield from crew.map(job.run, batches)
+
+
+def collect(job: Job, numbers: np.ndarray, backend: Backend, progress: bool | None = False) -> np.ndarray:
+    """For a job that gives an array with a row for each number: all the rows."""
+    batches, rows = batches_of(job, numbers, backend), []
+    with closing(run(job, batches, backend)) as results, progress_meter(numbers.size, 0, progress) as advance:
+        for batch, result in zip(batches, results, strict=True):
+            rows.append(result[: np.unique(batch).size])
+            advance(len(rows[-1]))
+    return np.concatenate(rows)
 
 
 def run_streamed(
@@ -89,28 +101,22 @@ def run_streamed(
     """Each pass over the rows counts as many batches as memory holds."""
     for wave in waves_of(job, batches, WAVE_BYTES):
         with _crew(backend, len(wave)) as crew:
-            prepared, tables, first_row = (
-                [job.scheme.prepare(numbers) for numbers in wave],
-                [None] * len(wave),
-                0,
-            )
-
-            def add(
-                worker: Worker,
-                i: int,
-                chunk: Chunk,
-                start: int,
-                prepared: list = prepared,
-                tables: list = tables,
-            ) -> None:
-                if worker.resident is None or worker.resident[0].rows.start != start:
-                    worker.resident = list(job.slabs([chunk], start, worker.backend))
-                tables[i] = job.count(worker, worker.resident, prepared[i], tables[i])
-
-            for chunk in in_equal_chunks(sample.chunks(job.slab_rows), min(job.slab_rows, 1 << 21)):
-                list(crew.map(add, range(len(wave)), [chunk] * len(wave), [first_row] * len(wave)))
-                first_row += chunk.n_rows
+            tables = _count_wave(crew, job, sample, wave)
             yield from crew.map(lambda worker, *own: job.refit(worker.backend, *own), tables, wave)
+
+
+def _count_wave(crew: _Crew, job: RespondentJob, sample: Sample, wave: list[np.ndarray]) -> list[Matrix]:
+    prepared, tables, first_row = [job.scheme.prepare(numbers) for numbers in wave], [None] * len(wave), 0
+
+    def add(worker: Worker, i: int, chunk: Chunk, start: int) -> None:
+        if worker.resident is None or worker.resident[0].rows.start != start:
+            worker.resident = list(job.slabs([chunk], start, worker.backend))
+        tables[i] = job.count(worker, worker.resident, prepared[i], tables[i])
+
+    for chunk in in_equal_chunks(sample.chunks(job.slab_rows), min(job.slab_rows, 1 << 21)):
+        list(crew.map(partial(add, chunk=chunk, start=first_row), range(len(wave))))
+        first_row += chunk.n_rows
+    return tables
 
 
 @contextmanager

@@ -55,9 +55,7 @@ class Respondents(Scheme):
             for generator in generators(self.seed, replicates)
         ]
         keys, counts = map(np.array, zip(*drawn, strict=True))
-        return Draws(
-            keys, np.column_stack([np.arange(sizes.size), sizes]).astype(np.int64), counts.astype(np.int64)
-        )
+        return Draws(keys, np.column_stack([np.arange(sizes.size), sizes]).astype(np.int64), counts.astype(np.int64))
 
     def multipliers(self, prepared: Draws, rows: slice, chunk: Chunk, backend: Backend) -> Array:
         starts = prepared.starts
@@ -93,10 +91,7 @@ class Counted(Scheme):
             streams = generators(self.seed, replicates, 1 + block)
             drawn.append(
                 np.column_stack(
-                    [
-                        _spread(generator, n, counts)
-                        for generator, n in zip(streams, shares[:, block], strict=True)
-                    ]
+                    [_spread(generator, n, counts) for generator, n in zip(streams, shares[:, block], strict=True)]
                 )
             )
         return backend.put(np.vstack(drawn)[rows.start - blocks.start * BLOCK_ROWS :][: chunk.n_rows])

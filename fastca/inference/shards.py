@@ -20,13 +20,11 @@ def checked_shard(shard: Any, n_resamples: int) -> tuple[int, int] | None:
         return None
     if np.shape(shard) != (2,):
         raise InputError(f"`shard` is a pair (i, n) for part i of n, not {shard!r}.")
-    index, count = (
-        check_whole("The shard's number", shard[0], 0),
-        check_whole("The number of shards", shard[1]),
-    )
+    index, count = (check_whole("The shard's number", shard[0], 0), check_whole("The number of shards", shard[1]))
     if not index < count <= n_resamples:
         raise InputError(
-            f"Shard {index} of {count} does not exist: they count from 0, and each needs one of the {n_resamples} replicates."
+            f"Shard {index} of {count} does not exist: they count from 0, and each needs one of the {n_resamples} "
+            "replicates."
         )
     return index, count
 
@@ -37,12 +35,13 @@ def numbers_in(shard: tuple[int, int] | None, n_resamples: int) -> np.ndarray:
 
 
 def differences(boot: Bootstrap, run: Run, fit: Fit) -> list[str]:
-    """What keeps `boot` from belonging to this run. Machines may round one fit differently, so it need only be close."""
+    """What keeps `boot` from belonging to this run.
+
+    Machines may round one fit differently, so it need only be close.
+    """
     names = {"data": "data or options of the fit"}
     found = [
-        names.get(name, name)
-        for name, own, other in zip(Run._fields, boot._run, run, strict=True)
-        if own != other
+        names.get(name, name) for name, own, other in zip(Run._fields, boot._run, run, strict=True) if own != other
     ]
     return found or ([] if same_map(boot.fit, fit) else ["axes of the fit"])
 
@@ -53,7 +52,10 @@ def same_map(one: Fit, other: Fit) -> bool:
 
 
 def merge(parts: Iterable[Bootstrap | str | os.PathLike] | str | os.PathLike) -> Bootstrap:
-    """Join shards, in any order, into what one run gives. They may be results, their files, or a folder of `shard-*.npz`."""
+    """Join shards, in any order, into what one run gives.
+
+    They may be results, their files, or a folder of `shard-*.npz`.
+    """
     if isinstance(parts, str | os.PathLike):
         folder, parts = parts, sorted(Path(parts).glob("shard-*.npz"))
         if not parts:
@@ -79,14 +81,14 @@ def merge(parts: Iterable[Bootstrap | str | os.PathLike] | str | os.PathLike) ->
     if (times > 1).any():
         again = int(np.argmax(times > 1))
         raise InputError(
-            f"{listing(name for name, part in named if again in part.replicates)} overlap at replicate {again}. Give each shard once."
+            f"{listing(name for name, part in named if again in part.replicates)} overlap at replicate {again}. "
+            "Give each shard once."
         )
     if (times == 0).any():
         count = (first.shard or (0, 1))[1]
-        lacking = [
-            f"{i}/{count}" for i in range(count) if not times[numbers_in((i, count), first.n_resamples)].all()
-        ]
+        lacking = [f"{i}/{count}" for i in range(count) if not times[numbers_in((i, count), first.n_resamples)].all()]
         raise InputError(
-            f"{np.count_nonzero(times == 0)} of {first.n_resamples} replicates are missing. Run the shards {listing(lacking, 20)}."
+            f"{np.count_nonzero(times == 0)} of {first.n_resamples} replicates are missing. "
+            f"Run the shards {listing(lacking, 20)}."
         )
     return replace(first, shard=None, _replicates=joined.take(np.argsort(joined.numbers)))

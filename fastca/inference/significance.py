@@ -25,9 +25,7 @@ class ChiSquareTest(NamedTuple):
     cramers_v: float
 
 
-def _chi_squares(
-    fit: Fit, sample_size: int | None, n_tests: int
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
+def _chi_squares(fit: Fit, sample_size: int | None, n_tests: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
     """n times the inertia left after 0, 1, ... axes, its degrees of freedom and p-value, and the table's dimension."""
     from scipy.special import chdtrc
 
@@ -39,12 +37,10 @@ def _chi_squares(
     rows, columns = (np.sort(cloud.mass[cloud.mass > 0]) for cloud in (fit.rows, fit.columns))
     if (dimension := min(rows.size, columns.size) - 1) == 0:
         raise InputError("A chi-square test needs two rows and two columns that are not all zero.")
-    if (
-        np.searchsorted(columns, 5 / (n * rows)).sum() > rows.size * columns.size / 5
-        or n * rows[0] * columns[0] < 1
-    ):
+    if np.searchsorted(columns, 5 / (n * rows)).sum() > rows.size * columns.size / 5 or n * rows[0] * columns[0] < 1:
         warn(
-            "Many expected counts are below 5, or one is below 1, so the chi-square p-values are rough. `permutation_test` is exact."
+            "Many expected counts are below 5, or one is below 1, so the chi-square p-values are rough. "
+            "`permutation_test` is exact."
         )
     removed = np.arange(min(n_tests, dimension))
     statistics = n * np.maximum(fit.total_inertia - np.append(0, np.cumsum(fit.spectrum))[removed], 0)
@@ -75,16 +71,12 @@ def v_test(fit: Fit) -> "pd.DataFrame":
     """
     check_fit(fit, "`v_test`")
     if not isinstance(fit, MCAFit) or not fit.columns.supplementary.any():
-        raise InputError(
-            "Test values are for the supplementary categories of an MCA. Name some in `supplementary`."
-        )
+        raise InputError("Test values are for the supplementary categories of an MCA. Name some in `supplementary`.")
     burt, vectors = fit._model.burt(), fit._axes.vectors[:, : fit.n_components] @ fit._turn
     means = burt.mean_scores(burt.standard(vectors)) / np.sqrt(total(vectors * burt.residuals(vectors)))
     squares = _squared_weight_shares(fit, burt.shares[0])
     per_share = inverse(burt.shares[0])
-    variances = (
-        (squares * per_share**2 - 2 * squares * per_share + 1) / fit._effective_n * fit.n / (fit.n - 1)
-    )
+    variances = (squares * per_share**2 - 2 * squares * per_share + 1) / fit._effective_n * fit.n / (fit.n - 1)
     shown = fit._model.decomposed.shown[fit.columns.supplementary]
     values = (means[0] * np.sqrt(inverse(np.where(variances > 1e-12 / fit.n, variances, 0), np.nan)))[shown]
     return frame(by_axis("dim", values), fit.columns.labels[fit.columns.supplementary])
@@ -94,15 +86,11 @@ def _squared_weight_shares(fit: MCAFit, shares: np.ndarray) -> Any:
     """(categories, 1): each category's share of the sum of the squared weights."""
     if fit._sample is not None and (fit._sample.units is not None or fit._sample.roles.replicates):
         warn(
-            "Test values ignore the design, and overstate the evidence from a clustered sample. Use a bootstrap's `ratios`."
+            "Test values ignore the design, and overstate the evidence from a clustered sample. "
+            "Use a bootstrap's `ratios`."
         )
-    if any(
-        variable.fuzzy and variable.name in fit._model.coding.supplementary
-        for variable in fit._model.variables
-    ):
-        raise InputError(
-            "Test values need crisp supplementary variables. For fuzzy ones, use a bootstrap's `ratios`."
-        )
+    if any(variable.fuzzy and variable.name in fit._model.coding.supplementary for variable in fit._model.variables):
+        raise InputError("Test values need crisp supplementary variables. For fuzzy ones, use a bootstrap's `ratios`.")
     if np.isclose(fit._effective_n, fit.n, rtol=1e-12):
         return shares
     sums = np.zeros(len(shares))

@@ -37,9 +37,7 @@ def ellipse_radius(level: float, df: np.ndarray) -> np.ndarray:
     """Hotelling's, in two dimensions, where it has a closed form that tends to the chi-square's."""
     chi_square = -2 * np.log1p(-level)
     few = np.where(np.isinf(df), 2, df)
-    return np.sqrt(
-        np.where(np.isinf(df), chi_square, few * np.expm1(chi_square * inverse(few - 1.0, np.nan)))
-    )
+    return np.sqrt(np.where(np.isinf(df), chi_square, few * np.expm1(chi_square * inverse(few - 1.0, np.nan))))
 
 
 def bias(replicates: np.ndarray, estimate: np.ndarray, variance: Variance) -> np.ndarray:
@@ -48,9 +46,7 @@ def bias(replicates: np.ndarray, estimate: np.ndarray, variance: Variance) -> np
     return variance.factors @ (replicates - estimate) * variance.balanced
 
 
-def basic_interval(
-    replicates: np.ndarray, estimate: np.ndarray, variance: Variance, level: float
-) -> np.ndarray:
+def basic_interval(replicates: np.ndarray, estimate: np.ndarray, variance: Variance, level: float) -> np.ndarray:
     """(k, 2): the replicates' errors, reflected about the estimate."""
     critical, centre = critical_value(level, variance.df), estimate - bias(replicates, estimate, variance)
     if variance.factors is not None:  # Their quantiles mean nothing.

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fastca.analysis.fit import Fit
 from fastca.analysis.table_fit import CAFit
 from fastca.backends.matrices import is_sparse, row_of_cells, with_values
 from fastca.backends.protocols import Matrix
@@ -11,22 +12,24 @@ from fastca.inference.streams import generators
 SCHEMES = ("multinomial", "rows", "columns", "poisson")
 
 
-def sample_size_of(fit: CAFit, sample_size: int | None, task: str) -> float:
-    """How many observations stand behind the active table."""
-    if sample_size is not None:
-        return float(check_whole("sample_size", sample_size))
+def whole_total(fit: Fit, task: str, remedy: str) -> float:
+    """The total of a table that must hold counts."""
     table = fit._model.table
     cells = table.data if is_sparse(table) else table
     if (fractional := cells != np.rint(cells)).any():
-        raise InputError(
-            f"{task} needs counts, and the table holds {cells[fractional][0]:g}. "
-            "If it is weighted or in percentages, give the number of observations as `sample_size`."
-        )
+        raise InputError(f"{task} needs counts, and the table holds {cells[fractional][0]:g}. {remedy}")
     if fit.n >= 2**53:
-        raise InputError(
-            f"{task} needs exact counts, which a total of {fit.n:g} is too large to be. Give `sample_size`."
-        )
+        raise InputError(f"{task} needs exact counts, which a total of {fit.n:g} is too large to be. {remedy}")
     return fit.n
+
+
+def sample_size_of(fit: Fit, sample_size: int | None, task: str) -> float:
+    """How many observations stand behind the active table."""
+    if sample_size is not None:
+        return float(check_whole("sample_size", sample_size))
+    return whole_total(
+        fit, task, "If it is weighted or in percentages, give the number of observations as `sample_size`."
+    )
 
 
 class TableScheme:
@@ -63,13 +66,11 @@ class TableScheme:
         for size_class in np.unique(classes[sizes > 0]):
             groups = np.flatnonzero(classes == size_class)
             back = np.arange(-sizes[groups].max(), 0)
-            cells = np.where(
-                -back <= sizes[groups, None], order[np.maximum(ends[groups, None] + back, 0)], -1
-            )
+            cells = np.where(-back <= sizes[groups, None], order[np.maximum(ends[groups, None] + back, 0)], -1)
             totals = expected[cells].sum(axis=1, keepdims=True)
             parts = cells, np.rint(totals[:, 0]).astype(np.int64), expected[cells] / totals
             bundles.append(tuple(part[0] for part in parts) if groups.size == 1 else parts)
-        return bundles  # type: ignore[return-value]
+        return bundles
 
     def draw(self, seed: int, replicates: np.ndarray) -> Matrix:
         drawn = np.empty((replicates.size, self.expected.size + 1))
@@ -84,8 +85,4 @@ class TableScheme:
         """From (replicates, filled cells). Sparse tables come one at a time."""
         cells = np.zeros((len(values), self.table.data.size if is_sparse(self.table) else self.table.size))
         cells[:, self.filled] = values
-        return (
-            with_values(self.table, cells[0])
-            if is_sparse(self.table)
-            else cells.reshape(-1, *self.table.shape)
-        )
+        return with_values(self.table, cells[0]) if is_sparse(self.table) else cells.reshape(-1, *self.table.shape)

@@ -16,9 +16,7 @@ from fastca.report.maps import new_axes
 from fastca.report.sections import printable
 
 
-def draw_scree(
-    fit: Fit, ax: Axes | None = None, *, intervals: Any = None, level: float = 0.95, top: int = 20
-) -> Axes:
+def draw_scree(fit: Fit, ax: Axes | None, intervals: Any, level: float, top: int) -> Axes:
     scene.plotted_axes(fit, None, 2)
     k = fit.n_components
     inertias = np.append(fit.eigenvalues, fit.spectrum[k:])[: check_whole("top", top)]
@@ -31,29 +29,18 @@ def draw_scree(
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     if fit.method != "jca":
         total = fit.total_inertia
-        shares = ax.secondary_yaxis(
-            "right", functions=(lambda y: np.divide(y, total), lambda y: np.multiply(y, total))
-        )
+        shares = ax.secondary_yaxis("right", functions=(lambda y: np.divide(y, total), lambda y: np.multiply(y, total)))
         shares.yaxis.set_major_formatter(PercentFormatter(1))
     ax.spines["top"].set_visible(False)
     return ax
 
 
 def draw_contributions(
-    fit: Fit,
-    ax: Axes | None = None,
-    *,
-    axis: int = 0,
-    points: str = "columns",
-    top: int = 20,
-    intervals: Any = None,
-    level: float = 0.95,
+    fit: Fit, ax: Axes | None, axis: int, points: str, top: int, intervals: Any, level: float
 ) -> Axes:
     [axis], cloud = fit._check_axes(axis, 1), fit._points(points)
     shares, n_active = cloud._axis_shares()[:, axis], np.count_nonzero(cloud.mass > 0)
-    shown = np.argsort(-np.nan_to_num(shares, nan=-1), kind="stable")[
-        : min(check_whole("top", top), n_active)
-    ]
+    shown = np.argsort(-np.nan_to_num(shares, nan=-1), kind="stable")[: min(check_whole("top", top), n_active)]
     ends = (
         None
         if intervals is None
@@ -70,11 +57,7 @@ def draw_contributions(
         _whiskers(ax, positions, ends, upright=False)
     ax.axvline(1 / n_active, color="#555555", linestyle="--", linewidth=0.8, label="average")
     ax.set_yticks(
-        positions,
-        [printable(str(label)) for label in cloud.labels[shown]],
-        parse_math=False,
-        usetex=False,
-        fontsize=8,
+        positions, [printable(str(label)) for label in cloud.labels[shown]], parse_math=False, usetex=False, fontsize=8
     )
     ax.set(xlabel=f"Contribution to axis {axis + 1}", ylim=(0.3 - shown.size, 0.7))
     ax.xaxis.set_major_formatter(PercentFormatter(1))
@@ -84,7 +67,10 @@ def draw_contributions(
 
 
 def _contribution_intervals(boot: Bootstrap, points: str, axis: int, level: float) -> np.ndarray:
-    """From the spread of each point's signed root of its contribution, which is close to normal. Masses are the fit's."""
+    """From the spread of each point's signed root of its contribution, which is close to normal.
+
+    Masses are the fit's.
+    """
     cloud = boot.fit._points(points)
 
     def roots(principal: np.ndarray) -> np.ndarray:
@@ -102,8 +88,6 @@ def _whiskers(ax: Axes, positions: np.ndarray, ends: np.ndarray, upright: bool) 
     """An interval that allows for bias need not hold its estimate, so each is drawn about its own middle."""
     middle, half = ends.mean(axis=1), np.ptp(ends, axis=1) / 2
     placed: dict[str, Any] = (
-        {"x": positions, "y": middle, "yerr": half}
-        if upright
-        else {"x": middle, "y": positions, "xerr": half}
+        {"x": positions, "y": middle, "yerr": half} if upright else {"x": middle, "y": positions, "xerr": half}
     )
     ax.errorbar(**placed, fmt="none", ecolor="#222222", elinewidth=1, capsize=3)

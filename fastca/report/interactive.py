@@ -28,9 +28,7 @@ def _plain(text: object) -> str:
     return escape(str(text), quote=False).replace("$", "&#36;")
 
 
-def _points(
-    layer: Layer, shapes: tuple[str, ...], named: np.ndarray, which: Any = slice(None)
-) -> dict[str, Any]:
+def _points(layer: Layer, shapes: tuple[str, ...], named: np.ndarray, which: Any = slice(None)) -> dict[str, Any]:
     labels = [_plain(label) for label in layer.labels[which]]
     facts = zip(labels, layer.mass[which], layer.quality[which], strict=True)
     return {
@@ -41,9 +39,7 @@ def _points(
         "text": [label if wanted else "" for label, wanted in zip(labels, named[which], strict=True)],
         "textposition": "top center",
         "textfont": {"color": layer.colour, "size": 11},
-        "hovertext": [
-            f"{label}<br>mass {mass:.3g}<br>quality {quality:.2f}" for label, mass, quality in facts
-        ],
+        "hovertext": [f"{label}<br>mass {mass:.3g}<br>quality {quality:.2f}" for label, mass, quality in facts],
         "hoverinfo": "text",
         "marker": {"color": layer.colour, "symbol": shapes[layer.shape] + "-open" * layer.supplementary},
     }
@@ -51,9 +47,7 @@ def _points(
 
 def _named(layers: list[Layer]) -> list[np.ndarray]:
     """The points that contribute most get a label. Hovering names the rest."""
-    inertias = [
-        layer.inertia * (layer.name != "respondents") - (layer.name == "respondents") for layer in layers
-    ]
+    inertias = [layer.inertia * (layer.name != "respondents") - (layer.name == "respondents") for layer in layers]
     least = max(0, np.sort(np.concatenate(inertias))[-_MOST_LABELS:][0])
     return [inertia >= least for inertia in inertias]
 
@@ -78,12 +72,7 @@ def map_2d(fit: Fit, axes: Any, regions: Any) -> Any:
         if layer.side in outlines:
             gap = np.full((1, 2), np.nan)
             x, y = np.vstack(
-                [
-                    part
-                    for at in layer.positions
-                    for own in [outlines[layer.side][at]]
-                    for part in (own, own[:1], gap)
-                ]
+                [part for at in layer.positions for own in [outlines[layer.side][at]] for part in (own, own[:1], gap)]
             ).T
             line = {"color": layer.colour, "width": 1}
             figure.add_scatter(
@@ -104,26 +93,19 @@ def map_2d(fit: Fit, axes: Any, regions: Any) -> Any:
     return figure.update_yaxes(scaleanchor="x", scaleratio=1)
 
 
-def map_3d(
-    fit: Fit, *, map: str = "symmetric", axes: Any = None, rows: str | None = None, columns: str = "all"
-) -> Any:
+def map_3d(fit: Fit, map: str, axes: Any, rows: str | None, columns: str) -> Any:
     go, chosen = plotly(), scene.plotted_axes(fit, axes, 3)
     layers, figure = scene.layers(fit, map, chosen, rows, columns), go.Figure()
     for layer, named in zip(layers, _named(layers), strict=True):
         if (step := -(-len(layer.labels) // _MOST_POINTS_3D)) > 1:
             warn(
-                f"One in {step} of the {len(layer.labels):,} {layer.name} is drawn, which is as many as a browser can turn."
+                f"One in {step} of the {len(layer.labels):,} {layer.name} is drawn, which is as many as a browser "
+                "can turn."
             )
         size = 4 if len(layer.labels) <= 200 else 1.5
         figure.add_scatter3d(**_points(layer, _SHAPES_3D, named, slice(None, None, step)), marker_size=size)
-    titles = {
-        f"{name}axis": {"title": scene.axis_title(fit, axis)}
-        for name, axis in zip("xyz", chosen, strict=True)
-    }
+    titles = {f"{name}axis": {"title": scene.axis_title(fit, axis)} for name, axis in zip("xyz", chosen, strict=True)}
     camera = {"eye": dict.fromkeys("xyz", 1.6)}
     return figure.update_layout(
-        template="plotly_white",
-        height=700,
-        margin={"t": 20},
-        scene={"aspectmode": "data", "camera": camera, **titles},
+        template="plotly_white", height=700, margin={"t": 20}, scene={"aspectmode": "data", "camera": camera, **titles}
     )

@@ -1,19 +1,25 @@
 """Labels that keep clear of one another and of the points, at whatever size the map is drawn."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.text import Annotation
+from matplotlib.text import Annotation, Text
 
 from fastca.report.sections import printable
 
-# Where a label may go, best first: directions from its point, and distances in points.
+# Where a label may go, best first: directions from its marker, and distances in points.
 _DIRECTIONS = np.array([(1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, 1), (1, -1), (-1, -1)])
-_DISTANCES = (5, 12, 22, 36, 54)
-_MARKER = 3.0  # half the side of the box that a point keeps clear
+_DISTANCES = (2.5, 10, 20, 34, 52)
+
+
+class Label(NamedTuple):
+    text: str
+    xy: np.ndarray
+    radius: float  # of its marker, in points
+    style: dict[str, Any]
 
 
 class Labels(Artist):
@@ -24,15 +30,14 @@ class Labels(Artist):
 
     zorder = -np.inf
 
-    def __init__(
-        self, ax: Axes, labelled: Sequence[tuple[str, np.ndarray, dict[str, Any]]], points: np.ndarray
-    ) -> None:
+    def __init__(self, ax: Axes, labels: Sequence[Label], points: np.ndarray, radii: np.ndarray) -> None:
+        """No label should hide the markers at `points`."""
         super().__init__()
-        self.ax, self.points = ax, points
+        self.ax, self.labels, self.points, self.radii = ax, labels, points, radii
         self.set_in_layout(False)
-        self.texts = [_annotation(ax, *label) for label in labelled]
+        self.texts = [_annotation(ax, label.text, label.xy, label.style) for label in labels]
         scale = 72 / ax.figure.dpi
-        self.sizes = [super(Annotation, text).get_window_extent().size * scale + 1 for text in self.texts]
+        self.sizes = [np.array(Text.get_window_extent(text).size) * scale + 1 for text in self.texts]
         ax.add_artist(self)
         ax.apply_aspect()
         self.place()
@@ -42,25 +47,26 @@ class Labels(Artist):
 
     def place(self) -> None:
         scale = 72 / self.ax.figure.dpi
-        frame, markers = self.ax.bbox.extents * scale, self.ax.transData.transform(self.points) * scale
-        taken, markers = np.empty((0, 4)), np.hstack([markers - _MARKER, markers + _MARKER])
-        reach = np.repeat(_DISTANCES, len(_DIRECTIONS))[:, None]
-        directions = np.tile(_DIRECTIONS, (len(_DISTANCES), 1))
-        for text, size in zip(self.texts, self.sizes, strict=True):
-            anchor = self.ax.transData.transform(text.xy) * scale
-            offsets = directions * (reach / np.hypot(*directions.T)[:, None] + size / 2)
-            boxes = np.hstack([anchor + offsets - size / 2, anchor + offsets + size / 2])
-            free = (
-                (boxes[:, :2] >= frame[:2]).all(axis=1)
-                & (boxes[:, 2:] <= frame[2:]).all(axis=1)
-                & ~_overlaps(boxes, taken).any(axis=1)
+        frame, taken = np.array(self.ax.bbox.extents) * scale, np.empty((0, 4))
+        obstacles = _boxes(self.ax.transData.transform(self.points) * scale, self.radii[:, None])
+        reach, directions = (np.repeat(_DISTANCES, len(_DIRECTIONS)), np.tile(_DIRECTIONS, (len(_DISTANCES), 1)))
+        for label, text, size in zip(self.labels, self.texts, self.sizes, strict=True):
+            gaps = directions * ((reach + label.radius) / np.hypot(*directions.T))[:, None]
+            anchor, offsets = self.ax.transData.transform(text.xy) * scale, gaps + directions * size / 2
+            boxes = _boxes(anchor + offsets, size / 2)
+            inside = (boxes[:, :2] >= frame[:2]).all(axis=1) & (boxes[:, 2:] <= frame[2:]).all(axis=1)
+            free = inside & ~_overlaps(boxes, taken).any(axis=1)
+            # A label would rather move a long way than hide a point, or cross another with its leader.
+            leaders = _boxes(anchor + gaps[:, None] * np.linspace(0.2, 1, 7)[:, None], 0.5)
+            crossings = _overlaps(leaders, taken).any(axis=1).sum(axis=1)
+            best = np.argmin(
+                np.where(free, reach + 45 * _overlaps(boxes, obstacles).sum(axis=1) + 35 * crossings, np.inf)
             )
-            # A label would rather move a long way than hide a point.
-            best = np.argmin(np.where(free, reach[:, 0] + 45 * _overlaps(boxes, markers).sum(axis=1), np.inf))
             text.set_visible(bool(free[best]))
             if free[best]:
                 text.xyann, taken = tuple(offsets[best]), np.vstack([taken, boxes[best]])
-                text.arrow_patch.set_visible(bool(reach[best, 0] > _DISTANCES[0]))  # type: ignore[union-attr]
+                obstacles = np.vstack([obstacles, leaders[best]]) if reach[best] > _DISTANCES[0] else obstacles
+                text.arrow_patch.set_visible(bool(reach[best] > _DISTANCES[0]))  # type: ignore[union-attr]
 
 
 def _annotation(ax: Axes, label: str, xy: np.ndarray, style: dict[str, Any]) -> Annotation:
@@ -85,5 +91,10 @@ def _annotation(ax: Axes, label: str, xy: np.ndarray, style: dict[str, Any]) -> 
     return text
 
 
+def _boxes(centres: np.ndarray, half_size: Any) -> np.ndarray:
+    return np.concatenate([centres - half_size, centres + half_size], axis=-1)
+
+
 def _overlaps(boxes: np.ndarray, others: np.ndarray) -> np.ndarray:
-    return ((boxes[:, None, :2] < others[:, 2:]) & (boxes[:, None, 2:] > others[:, :2])).all(axis=-1)
+    left, bottom, right, top = np.moveaxis(boxes[..., None], -2, 0)
+    return (left < others[:, 2]) & (bottom < others[:, 3]) & (right > others[:, 0]) & (top > others[:, 1])

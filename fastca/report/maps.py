@@ -13,7 +13,7 @@ from fastca.analysis.fit import Fit
 from fastca.data.roles import name_list
 from fastca.errors import check_choice, check_whole, not_found
 from fastca.report import scene
-from fastca.report.labels import Labels
+from fastca.report.labels import Label, Labels
 from fastca.report.scene import Layer, in_plane
 from fastca.report.sections import printable
 
@@ -30,23 +30,22 @@ def new_axes(size: tuple[float, float]) -> Axes:
 
 def draw_map(
     fit: Fit,
-    ax: Axes | None = None,
-    *,
-    map: str = "symmetric",
-    axes: Any = None,
-    rows: str | None = None,
-    columns: str = "all",
-    mass: bool | str = False,
-    shade: str | None = None,
-    arrows: bool | str = False,
-    lines: Any = False,
-    labels: bool | int = 60,
-    regions: Any = None,
-    level: float = 0.95,
-    cloud: Any = None,
-    legend: bool = True,
+    ax: Axes | None,
+    map: str,
+    axes: Any,
+    rows: str | None,
+    columns: str,
+    mass: bool | str,
+    shade: str | None,
+    arrows: bool | str,
+    lines: Any,
+    labels: bool | int,
+    regions: Any,
+    level: float,
+    cloud: Any,
+    legend: bool,
 ) -> Axes:
-    """The options of `fit.plot` are set out in docs/maps.md."""
+    """See `Fit.plot`."""
     chosen = scene.plotted_axes(fit, axes, 2)
     layers = scene.layers(fit, map, chosen, rows, columns)
     outlines = scene.outlines(fit, regions, map, chosen, layers, level)
@@ -65,15 +64,16 @@ def draw_map(
     clouded = [] if cloud is None else scene.principal_sides(map, layers, scene.check_own(fit, cloud))
     ax = ax or new_axes(FIGURE_SIZE)
 
-    extent, marked = [np.zeros((1, 2))], []
+    extent, marked, areas = [np.zeros((1, 2))], [], []
     for layer in layers:
         xy, same_side = in_plane(layer.coordinates), [other for other in layers if other.side == layer.side]
         extent.append(np.array([xy.min(axis=0), xy.max(axis=0)]))
+        areas.append(_sizes(layer, same_side, layer.side in sized))
         if len(xy) > scene.CROWD:
             _draw_density(ax, layer)
             continue
         colours = to_rgba_array(layer.colour, _opacity(layer, same_side, shade))
-        _draw_points(ax, layer, colours, _sizes(layer, same_side, layer.side in sized))
+        _draw_points(ax, layer, colours, areas[-1])
         if layer.side in arrowed:
             ax.quiver(
                 *(0 * xy).T,
@@ -97,20 +97,13 @@ def draw_map(
         if layer.side in outlines:
             extent += _draw_regions(ax, layer, outlines[layer.side], thick=len(chosen) == 1)
         if layer.side in clouded:
-            extent.append(
-                _draw_cloud(ax, layer, in_plane(getattr(cloud, layer.side)[:, layer.positions][..., chosen]))
-            )
+            extent.append(_draw_cloud(ax, layer, in_plane(getattr(cloud, layer.side)[:, layer.positions][..., chosen])))
         marked.append(layer)
 
     _frame(ax, fit, chosen, np.vstack(extent))
     if legend and 1 < len(marked) <= _MOST_IN_LEGEND:
         _legend(ax, marked)
-    _label(
-        ax,
-        [layer for layer in layers if layer.name != "respondents" or len(layer.labels) <= most_labels],
-        marked,
-        most_labels,
-    )
+    _label(ax, layers, areas, most_labels)
     return ax
 
 
@@ -135,29 +128,25 @@ def _joined(fit: Fit, layers: list[Layer], lines: Any) -> dict[str, np.ndarray]:
 def _opacity(layer: Layer, same_side: list[Layer], shade: str | None) -> np.ndarray:
     if shade is None or (shade == "absolute" and layer.supplementary):
         return np.full(len(layer.labels), 0.5 if layer.name == "respondents" else 1.0)
-    top = (
-        max(other.inertia.max() for other in same_side if not other.supplementary)
-        if shade == "absolute"
-        else 1.0
-    )
-    return 0.15 + 0.85 * np.clip(
-        np.nan_to_num(layer.inertia if shade == "absolute" else layer.quality) / top, 0, 1
-    )
+    top = max(other.inertia.max() for other in same_side if not other.supplementary) if shade == "absolute" else 1.0
+    return 0.15 + 0.85 * np.clip(np.nan_to_num(layer.inertia if shade == "absolute" else layer.quality) / top, 0, 1)
 
 
-def _sizes(layer: Layer, same_side: list[Layer], by_mass: bool) -> np.ndarray | float:
+def _sizes(layer: Layer, same_side: list[Layer], by_mass: bool) -> np.ndarray:
     if by_mass:  # The area is in proportion, down to a dot.
         return np.maximum(3, 220 * layer.mass / max(other.mass.max() for other in same_side))
-    return 8 if len(layer.labels) > 200 else 24
+    return np.full(len(layer.labels), 8 if len(layer.labels) > 200 else 24)
 
 
-def _draw_points(ax: Axes, layer: Layer, colours: np.ndarray, sizes: np.ndarray | float) -> None:
+def _draw_points(ax: Axes, layer: Layer, colours: np.ndarray, sizes: np.ndarray) -> None:
+    x, y = in_plane(layer.coordinates).T
     ax.scatter(
-        *in_plane(layer.coordinates).T,
+        x,
+        y,
         s=sizes,
         marker=_SHAPES[layer.shape],
         facecolors="white" if layer.supplementary else colours,
-        edgecolors=colours,
+        edgecolors=colours.tolist(),
         linewidths=1.0 if layer.supplementary else 0,
         zorder=3 if layer.name == "respondents" else 4,
     )
@@ -165,29 +154,19 @@ def _draw_points(ax: Axes, layer: Layer, colours: np.ndarray, sizes: np.ndarray 
 
 def _draw_density(ax: Axes, layer: Layer) -> None:
     mass, x, y = scene.density(layer)
-    colours = LinearSegmentedColormap.from_list("density", to_rgba_array([layer.colour] * 2, [0.07, 0.9]))
+    colours = LinearSegmentedColormap.from_list("density", to_rgba_array([layer.colour] * 2, [0.12, 1.0]))
     ax.imshow(
-        mass,
-        colours,
-        LogNorm(),
-        origin="lower",
-        extent=(x[0], x[-1], y[0], y[-1]),
-        interpolation="nearest",
-        zorder=1,
+        mass, colours, LogNorm(), origin="lower", extent=(x[0], x[-1], y[0], y[-1]), interpolation="nearest", zorder=1
     )
 
 
 def _draw_regions(ax: Axes, layer: Layer, outlines: list[np.ndarray], thick: bool) -> list[np.ndarray]:
     polygons = [
-        outline
-        for outline in map(outlines.__getitem__, layer.positions)
-        if len(outline) and np.isfinite(outline).all()
+        outline for outline in map(outlines.__getitem__, layer.positions) if len(outline) and np.isfinite(outline).all()
     ]
-    fill, edge = to_rgba_array([layer.colour] * 2, [0.13, 0.4 if thick else 0.8])
+    fill, edge = to_rgba_array([layer.colour] * 2, [0.07, 0.4 if thick else 0.8])
     ax.add_collection(
-        PolyCollection(
-            polygons, facecolors=[fill], edgecolors=[edge], linewidths=4 if thick else 0.7, zorder=2
-        )
+        PolyCollection(polygons, facecolors=[fill], edgecolors=[edge], linewidths=4 if thick else 0.7, zorder=2)
     )
     return polygons
 
@@ -195,16 +174,23 @@ def _draw_regions(ax: Axes, layer: Layer, outlines: list[np.ndarray], thick: boo
 def _draw_cloud(ax: Axes, layer: Layer, replicates: np.ndarray) -> np.ndarray:
     xy = replicates[: max(100, _MOST_IN_CLOUD // replicates.shape[1])].reshape(-1, 2)
     xy = xy[~np.isnan(xy[:, 0])]
-    ax.scatter(*xy.T, s=2, color=layer.colour, alpha=0.2, linewidths=0, zorder=2, rasterized=True)
+    ax.scatter(
+        xy[:, 0],
+        xy[:, 1],
+        s=3,
+        color=layer.colour,
+        alpha=0.5 if len(xy) < 5000 else 0.15,
+        linewidths=0,
+        zorder=2,
+        rasterized=True,
+    )
     return xy
 
 
 def _frame(ax: Axes, fit: Fit, axes: list[int], extent: np.ndarray) -> None:
     """Equal units on both axes, room for labels, and never a sliver."""
     centre, span = (extent.max(axis=0) + extent.min(axis=0)) / 2, np.ptp(extent, axis=0)
-    span = np.maximum(
-        span + span.max() * np.array([0.2, 0.12]), span[::-1] * [0.9, 0.6 if len(axes) == 2 else 0.3]
-    )
+    span = np.maximum(span + span.max() * np.array([0.2, 0.12]), span[::-1] * [0.9, 0.6 if len(axes) == 2 else 0.3])
     ax.set(xlim=centre[0] + span[0] * np.array([-0.5, 0.5]), ylim=centre[1] + span[1] * np.array([-0.5, 0.5]))
     ax.set_aspect("equal", adjustable="box")
     ax.set_xlabel(scene.axis_title(fit, axes[0]))
@@ -244,27 +230,24 @@ def _legend(ax: Axes, layers: list[Layer]) -> None:
         text.set(text=printable(layer.name), parse_math=False, usetex=False)
 
 
-def _label(ax: Axes, layers: list[Layer], marked: list[Layer], most: int) -> None:
-    """The points that contribute most, or that would if they were active."""
-    if not layers or not most:
-        return
-    owners = np.concatenate(
-        [
-            np.column_stack([np.full(len(layer.labels), i), np.arange(len(layer.labels))])
-            for i, layer in enumerate(layers)
-        ]
-    )
-    labelled = []
-    for i, point in owners[
-        np.argsort(-np.concatenate([layer.inertia for layer in layers]), kind="stable")[:most]
-    ]:
-        layer = layers[i]
-        ink = to_rgba_array(layer.colour)[0] * [0.8, 0.8, 0.8, 1]  # darker than the point, to be legible
-        style = {
-            "color": tuple(ink),
-            "fontsize": 8,
-            "fontstyle": "italic" if layer.supplementary else "normal",
-        }
-        labelled.append((str(layer.labels[point]), in_plane(layer.coordinates[point]), style))
-    obstacles = [in_plane(layer.coordinates) for layer in marked if len(layer.labels) <= 200]
-    Labels(ax, labelled, np.vstack([np.empty((0, 2)), *obstacles])[:2000])
+def _label(ax: Axes, layers: list[Layer], areas: list[np.ndarray], most: int) -> None:
+    """The points that contribute most, or that would if they were active. Respondents are named if all can be."""
+    radii = [np.sqrt(own) / 2 + 0.3 for own in areas]
+    candidates = [
+        (layer, point, own[point])
+        for layer, own in zip(layers, radii, strict=True)
+        if layer.name != "respondents" or len(own) <= most
+        for point in np.argsort(-layer.inertia, kind="stable")[:most]
+    ]
+    labels = []
+    for layer, point, radius in sorted(candidates, key=lambda candidate: -candidate[0].inertia[candidate[1]])[:most]:
+        ink = to_rgba_array(layer.colour)[0] * [0.72, 0.72, 0.72, 1]  # darker than the point, to be legible
+        style = {"color": tuple(ink), "fontsize": 8, "fontstyle": "italic" if layer.supplementary else "normal"}
+        labels.append(Label(str(layer.labels[point]), in_plane(layer.coordinates[point]), radius, style))
+    markers = [
+        np.column_stack([in_plane(layer.coordinates), own])
+        for layer, own in zip(layers, radii, strict=True)
+        if len(own) <= 200
+    ]
+    obstacles = np.vstack([np.empty((0, 3)), *markers])[:2000]
+    Labels(ax, labels, obstacles[:, :2], obstacles[:, 2])

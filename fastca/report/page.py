@@ -44,20 +44,13 @@ def write_report(fit: Fit, path: str | os.PathLike, regions: Any = None) -> None
             shown, remarks = largest(points, _MOST_POINTS)
             errors = {name: values[shown] for name, values in boot._table(side).items()}
             details.append(
-                from_table(
-                    f"Standard errors and bootstrap ratios of the {side}",
-                    errors,
-                    points.labels[shown],
-                    remarks,
-                )
+                from_table(f"Standard errors and bootstrap ratios of the {side}", errors, points.labels[shown], remarks)
             )
     planes: list[Any] = list(combinations(range(min(fit.n_components, 3)), 2)) or [None] * fit.n_components
     own_plane = getattr(regions[0] if isinstance(regions, list | tuple) else regions, "axes", None)
     planes = list(dict.fromkeys([own_plane, *planes])) if own_plane else planes
-    figures = [
-        interactive.map_2d(fit, axes, regions if boot or axes == own_plane else None) for axes in planes
-    ]
-    figures += [interactive.map_3d(fit)] if fit.n_components > 2 else []
+    figures = [interactive.map_2d(fit, axes, regions if boot or axes == own_plane else None) for axes in planes]
+    figures += [fit.plot3d()] if fit.n_components > 2 else []
     maps = [
         figure.to_html(
             config={"displaylogo": False, "scrollZoom": False},
@@ -69,9 +62,7 @@ def write_report(fit: Fit, path: str | os.PathLike, regions: Any = None) -> None
     ]
     opening = [heading, scree, *([] if boot is None else [bootstrap_section(boot, 0.95)])]
     page = _PAGE.format(
-        title=escape(fit._title),
-        plotly=get_plotlyjs(),
-        body="\n".join([as_html(opening), *maps, as_html(details)]),
+        title=escape(fit._title), plotly=get_plotlyjs(), body="\n".join([as_html(opening), *maps, as_html(details)])
     )
     with replacing(path) as file:
         file.write(page.encode())

@@ -83,39 +83,24 @@ def _side_layers(fit: Fit, map: str, axes: list[int], side: str, which: str) -> 
     squares = (points.principal[:, axes] ** 2).sum(axis=1)
     inertia = points._share * squares / np.nansum(points.mass * squares)
     quality = points.quality if fit.method == "jca" else squares * inverse(points.distance**2)
-    drawn = ~np.isnan(squares) & (
-        points.supplementary == (which == "supplementary") if which != "all" else True
-    )
-    groups: list[tuple[str, np.ndarray, str, int, bool]]
+    drawn = ~np.isnan(squares) & (points.supplementary == (which == "supplementary") if which != "all" else True)
+    groups: list[tuple[str, Any, str, int, bool]]  # name, members, colour, shape, and whether they are ordered
     if isinstance(fit, MCAFit) and side == "columns":
         ordered = {variable.name: variable.ordered for variable in fit._model.variables}
         names = enumerate(fit._model.coding.variables)
         groups = [
-            (name, points.variable == name, COLOURS[q % 7], (q // 7 + 1) % N_SHAPES, ordered[name])
-            for q, name in names
+            (name, points.variable == name, COLOURS[q % 7], (q // 7 + 1) % N_SHAPES, ordered[name]) for q, name in names
         ]
     elif isinstance(fit, MCAFit):
-        groups = [("respondents", drawn, "#777777", 0, False)]
+        groups = [("respondents", drawn, "#555555", 0, False)]
     else:
         style = COLOURS[side == "columns"], int(side == "columns"), True
-        groups = [
-            (side, ~points.supplementary, *style),
-            (f"supplementary {side}", points.supplementary, *style),
-        ]
+        groups = [(side, ~points.supplementary, *style), (f"supplementary {side}", points.supplementary, *style)]
     for name, members, colour, shape, in_order in groups:
         if (at := np.flatnonzero(members & drawn)).size:
             answered = np.ones(at.size, bool) if points.level is None else points.level[at] != "(missing)"
             yield Layer(
-                *(
-                    side,
-                    name,
-                    at,
-                    points.labels[at],
-                    coordinates[at],
-                    bool(points.supplementary[at[0]]),
-                    colour,
-                    shape,
-                ),
+                *(side, name, at, points.labels[at], coordinates[at], bool(points.supplementary[at[0]]), colour, shape),
                 *(points._share[at], inertia[at], quality[at], np.flatnonzero(answered & in_order)),
             )
 
@@ -130,7 +115,8 @@ def principal_sides(map: str, shown: list[Layer], boot: Bootstrap | None) -> lis
     ]
     if not sides:
         raise InputError(
-            f"Regions are in principal coordinates, and map={map!r} shows no resampled points in those. Use 'symmetric'."
+            f"Regions are in principal coordinates, and map={map!r} shows no resampled points in those. "
+            "Use 'symmetric'."
         )
     return sides
 
@@ -161,9 +147,7 @@ def outlines(
         if not isinstance(own, Regions):
             raise InputError(f"`regions` takes a bootstrap, ellipses or hulls, not a {type(own).__name__}.")
         if list(own.axes) != axes or not np.array_equal(own.labels, fit._points(own.points).labels):
-            raise InputError(
-                "The regions are of other axes or another fit. Make them with the `axes` of this map."
-            )
+            raise InputError("The regions are of other axes or another fit. Make them with the `axes` of this map.")
         principal_sides(map, [layer for layer in shown if layer.side == own.points], None)
         found[own.points] = own.outlines()
     return found
@@ -171,19 +155,15 @@ def outlines(
 
 def _intervals(boot: Bootstrap, side: str, level: float) -> list[np.ndarray]:
     reach = critical_value(level, boot.df) * boot.standard_errors(points=side)
-    return [
-        np.column_stack([ends, np.zeros(2)]) for ends in boot.fit._points(side).principal + reach * [-1, 1]
-    ]
+    return [np.column_stack([ends, np.zeros(2)]) for ends in boot.fit._points(side).principal + reach * [-1, 1]]
 
 
 def in_plane(coordinates: np.ndarray) -> np.ndarray:
     """Points on one axis lie on a line."""
-    return (
-        coordinates if coordinates.shape[-1] > 1 else np.concatenate([coordinates, 0 * coordinates], axis=-1)
-    )
+    return coordinates if coordinates.shape[-1] > 1 else np.concatenate([coordinates, 0 * coordinates], axis=-1)
 
 
-def density(layer: Layer, n_bins: int = 160) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def density(layer: Layer, n_bins: int = 120) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The mass in each square of a grid (y, x), NaN where there is none, and the grid's edges."""
     xy = in_plane(layer.coordinates)
     low, step = xy.min(axis=0), np.ptp(xy, axis=0).max() / n_bins * (1 + 1e-9)

@@ -53,17 +53,12 @@ def stream_scores(fit: Fit, data: Any, file: BinaryIO, as_csv: bool, identifier:
     writer, schema, n_rows = None, None, 0
     try:
         for name, labels, coordinates in _batches(fit, data, identifier, unknown):
-            axes = {
-                axis: pa.array(values, from_pandas=True)
-                for axis, values in by_axis("dim", coordinates).items()
-            }
+            axes = {axis: pa.array(values, from_pandas=True) for axis, values in by_axis("dim", coordinates).items()}
             table = pa.table([_as_text(labels) if as_csv else labels, *axes.values()], [name, *axes])
             if writer is None:
                 schema = table.schema
                 writer = (
-                    csv.CSVWriter(file, schema)
-                    if as_csv
-                    else parquet.ParquetWriter(file, schema, use_dictionary=False)
+                    csv.CSVWriter(file, schema) if as_csv else parquet.ParquetWriter(file, schema, use_dictionary=False)
                 )
             writer.write_table(table.cast(schema))
             n_rows += len(table)
@@ -85,9 +80,7 @@ def _batches(fit: Fit, data: Any, identifier: Any, unknown: str) -> Iterator[tup
         return
     name, first = None if identifier is None else name_of(identifier), 1
     for batch, coordinates in fit._scorer().new_rows(data, unknown, [] if name is None else [name]):
-        values = (
-            np.arange(first, first := first + batch.n_rows) if name is None else batch.columns[name].values
-        )
+        values = np.arange(first, first := first + batch.n_rows) if name is None else batch.columns[name].values
         labels = single_array(values if is_arrow(values) else pa.array(values, from_pandas=True))
         yield (
             name or "row",

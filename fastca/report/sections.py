@@ -32,9 +32,7 @@ def thousandths(values: np.ndarray) -> list[str]:
     return numbers(np.round(values * 1000, 6), ".0f")
 
 
-def from_table(
-    title: str, columns: Mapping[str, Any], labels: Iterable[Any], remarks: Sequence[str] = ()
-) -> Section:
+def from_table(title: str, columns: Mapping[str, Any], labels: Iterable[Any], remarks: Sequence[str] = ()) -> Section:
     cells = [
         (name, numbers(values, ".4g") if np.asarray(values).dtype.kind == "f" else list(map(str, values)))
         for name, values in columns.items()
@@ -45,18 +43,14 @@ def from_table(
 def printable(text: str) -> str:
     """Line breaks and terminal escapes in a label are spelled out."""
     return (
-        text
-        if text.isprintable()
-        else "".join(repr(c)[1:-1] if unicodedata.category(c) == "Cc" else c for c in text)
+        text if text.isprintable() else "".join(repr(c)[1:-1] if unicodedata.category(c) == "Cc" else c for c in text)
     )
 
 
 def _width(text: str) -> int:
     if text.isascii():
         return len(text)
-    return sum(
-        0 if unicodedata.combining(c) else 2 if unicodedata.east_asian_width(c) in "WF" else 1 for c in text
-    )
+    return sum(0 if unicodedata.combining(c) else 2 if unicodedata.east_asian_width(c) in "WF" else 1 for c in text)
 
 
 def as_text(sections: Iterable[Section]) -> str:
@@ -68,10 +62,7 @@ def as_text(sections: Iterable[Section]) -> str:
             widest = max(map(_width, texts))
             gaps = (" " * (widest - _width(text)) for text in texts)
             padded.append(
-                [
-                    text + gap if position in text_columns else gap + text
-                    for text, gap in zip(texts, gaps, strict=True)
-                ]
+                [text + gap if position in text_columns else gap + text for text, gap in zip(texts, gaps, strict=True)]
             )
         lines = ("  ".join(row).rstrip() for row in zip(*padded, strict=True))
         paragraphs.append("\n".join([printable(title), *lines, *map(printable, remarks)]))
@@ -83,9 +74,7 @@ def as_html(sections: Iterable[Section]) -> str:
     for title, columns, remarks, text_columns in sections:
 
         def row(tag: str, cells: Iterable[str], left: Sequence[int] = text_columns) -> str:
-            marked = (
-                (' class="text"' * (position in left), escape(cell)) for position, cell in enumerate(cells)
-            )
+            marked = ((' class="text"' * (position in left), escape(cell)) for position, cell in enumerate(cells))
             return "<tr>" + "".join(f"<{tag}{kind}>{cell}</{tag}>" for kind, cell in marked) + "</tr>"
 
         parts.append(f"<h3>{escape(title)}</h3>")
@@ -96,8 +85,4 @@ def as_html(sections: Iterable[Section]) -> str:
             )
         parts += [f"<p>{escape(remark)}</p>" for remark in remarks]
     # The two ignore classes keep a notebook from reading "$5 to $10" as a formula.
-    return (
-        f'<div class="fastca tex2jax_ignore mathjax_ignore"><style>{STYLE}</style>\n'
-        + "\n".join(parts)
-        + "</div>"
-    )
+    return f'<div class="fastca tex2jax_ignore mathjax_ignore"><style>{STYLE}</style>\n' + "\n".join(parts) + "</div>"

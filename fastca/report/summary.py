@@ -35,10 +35,7 @@ def fit_sections(fit: Fit, max_points: int | None) -> Iterator[Section]:
         yield from (_leaders(fit, side) for side in sides)
     if isinstance(fit, MCAFit) and fit.n_components:
         yield _by_variable(
-            "Correlation ratios",
-            fit._model.coding.variables,
-            fit._correlation_ratios(),
-            fit._model.n_variables,
+            "Correlation ratios", fit._model.coding.variables, fit._correlation_ratios(), fit._model.n_variables
         )
         if fit._moments:
             yield _by_variable("Correlations with the axes", tuple(fit._moments), fit._correlations(), 0)
@@ -48,22 +45,17 @@ def _extent(fit: Fit) -> str:
     columns = np.count_nonzero(fit.columns.mass > 0)
     if not isinstance(fit, MCAFit):
         return f"{np.count_nonzero(fit.rows.mass > 0):,} active rows, {columns:,} active columns, total {fit.n:,.12g}"
-    weighted = (
-        "" if np.isclose(fit._effective_n, fit.n) else f" (weighted; effective size {fit._effective_n:,.0f})"
+    weighted = "" if np.isclose(fit._effective_n, fit.n) else f" (weighted; effective size {fit._effective_n:,.0f})"
+    return (
+        f"{fit.n:,.0f} respondents{weighted}, {fit._model.n_variables} active variables, {columns:,} active categories"
     )
-    return f"{fit.n:,.0f} respondents{weighted}, {fit._model.n_variables} active variables, {columns:,} active categories"
 
 
 def _scree(fit: Fit) -> Section:
     k = fit.n_components
-    inertias = (
-        fit.eigenvalues if fit.method == "jca" else np.append(fit.eigenvalues, fit.spectrum[k:_SCREE_AXES])
-    )
+    inertias = fit.eigenvalues if fit.method == "jca" else np.append(fit.eigenvalues, fit.spectrum[k:_SCREE_AXES])
     shares = inertias * inverse(np.asarray(fit.total_inertia))
-    columns = [
-        ("axis", [str(axis + 1) for axis in range(inertias.size)]),
-        ("inertia", numbers(inertias, ".6f")),
-    ]
+    columns = [("axis", [str(axis + 1) for axis in range(inertias.size)]), ("inertia", numbers(inertias, ".6f"))]
     remarks = [f"Total inertia: {fit.total_inertia:.6f}"]
     if fit.method == "jca":
         remarks.append(
@@ -78,9 +70,7 @@ def _scree(fit: Fit) -> Section:
 
 
 def _marked(labels: np.ndarray, supplementary: np.ndarray) -> list[str]:
-    return [
-        f"(*) {label}" if extra else str(label) for label, extra in zip(labels, supplementary, strict=True)
-    ]
+    return [f"(*) {label}" if extra else str(label) for label, extra in zip(labels, supplementary, strict=True)]
 
 
 def largest(points: Points, most: int | None) -> tuple[np.ndarray, list[str]]:
@@ -100,19 +90,13 @@ def _points(fit: Fit, title: str, points: Points, most: int | None) -> Section:
         "qlt": points.quality,
         "inr": points.inertia * inverse(np.asarray(fit.total_inertia)),
     }
-    columns = [(name, values) for name, values in figures.items()]
+    columns = list(figures.items())
     for axis in range(min(fit.n_components, _POINT_AXES)):
         columns.append((f"  k={axis + 1}", points.principal[:, axis]))
-        columns += (
-            []
-            if fit.method == "jca"
-            else [("cor", points.cos2[:, axis]), ("ctr", points.contribution[:, axis])]
-        )
+        columns += [] if fit.method == "jca" else [("cor", points.cos2[:, axis]), ("ctr", points.contribution[:, axis])]
     columns += [("  ctr", points.total_contribution)] if fit.method == "jca" else []
     remarks += ["(*) supplementary"] * bool(points.supplementary[shown].any())
-    remarks += [f"The first {_POINT_AXES} of {fit.n_components} axes are shown."] * (
-        fit.n_components > _POINT_AXES
-    )
+    remarks += [f"The first {_POINT_AXES} of {fit.n_components} axes are shown."] * (fit.n_components > _POINT_AXES)
     cells = [
         ("", _marked(points.labels[shown], points.supplementary[shown])),
         *((name, thousandths(x[shown])) for name, x in columns),
@@ -132,22 +116,17 @@ def _leaders(fit: Fit, side: str) -> Section:
             ]
             lines.append(
                 f"Axis {axis} {sign}  "
-                + (
-                    ", ".join(named + [f"and {own.size - _LEADERS:,} more"] * (own.size > _LEADERS))
-                    or "(no point)"
-                )
+                + (", ".join(named + [f"and {own.size - _LEADERS:,} more"] * (own.size > _LEADERS)) or "(no point)")
             )
     return Section(
-        f"{'Categories' if isinstance(fit, MCAFit) else side.capitalize()} that contribute above average",
-        remarks=lines,
+        f"{'Categories' if isinstance(fit, MCAFit) else side.capitalize()} that contribute above average", remarks=lines
     )
 
 
 def _by_variable(title: str, names: tuple[str, ...], values: np.ndarray, n_active: int) -> Section:
     columns = [(f"k={axis + 1}", thousandths(own)) for axis, own in enumerate(values.T[:_POINT_AXES])]
     return Section(
-        f"{title}, in thousandths",
-        [("", _marked(np.array(names), np.arange(len(names)) >= n_active)), *columns],
+        f"{title}, in thousandths", [("", _marked(np.array(names), np.arange(len(names)) >= n_active)), *columns]
     )
 
 
@@ -159,15 +138,10 @@ def bootstrap_section(boot: Bootstrap, level: float) -> Section:
             (name, numbers(values, ".6f"))
             for name, values in (("inertia", fit.eigenvalues), ("se", boot.eigenvalue_se))
         ),
-        *(
-            (f"{level * 100:g}% {name}", numbers(values, ".6f"))
-            for name, values in (("from", low), ("to", high))
-        ),
+        *((f"{level * 100:g}% {name}", numbers(values, ".6f")) for name, values in (("from", low), ("to", high))),
         *[("swaps with next", numbers(boot.swap_rate, ".1%"))] * (boot.kind == "total"),
     ]
     seed = "" if boot.seed is None else f", seed {boot.seed}"
     return Section(
-        f"Bootstrap: {len(boot.replicates):,} {boot.kind} replicates ({boot.scheme}){seed}",
-        columns,
-        text_columns=(),
+        f"Bootstrap: {len(boot.replicates):,} {boot.kind} replicates ({boot.scheme}){seed}", columns, text_columns=()
     )

@@ -27,19 +27,13 @@ def write_csv(path: str | os.PathLike, columns: Mapping[str, Any]) -> None:
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(columns)
-    writer.writerows(
-        zip(*(map(_cell, np.asarray(values).tolist()) for values in columns.values()), strict=True)
-    )
+    writer.writerows(zip(*(map(_cell, np.asarray(values).tolist()) for values in columns.values()), strict=True))
     with replacing(path) as file:  # Excel takes a file for UTF-8 only if it has the mark.
         file.write(text.getvalue().encode("ascii" if text.getvalue().isascii() else "utf-8-sig"))
 
 
 def eigenvalue_table(fit: Fit, boot: Bootstrap | None, level: float) -> dict[str, Any]:
-    table = {
-        "axis": np.arange(1, fit.n_components + 1),
-        "eigenvalue": fit.eigenvalues,
-        "explained": fit.explained,
-    }
+    table = {"axis": np.arange(1, fit.n_components + 1), "eigenvalue": fit.eigenvalues, "explained": fit.explained}
     table["cumulative"] = np.append(fit.explained.cumsum()[:-1], [fit.explained_total][: fit.n_components])
     if boot is None:
         return table

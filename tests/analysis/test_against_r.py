@@ -38,11 +38,7 @@ def test_ca(case, author):
     for side in ("rows", "columns"):
         points = getattr(fit, side)
         close_axes(points.standard, expected[side]["standard"], TOLERANCE)
-        for name in (
-            "mass",
-            "distance",
-            "inertia",
-        ):  # The distances of supplementary points are FactoMineR's, below.
+        for name in ("mass", "distance", "inertia"):  # The distances of supplementary points are FactoMineR's, below.
             close(
                 getattr(points, name)[~points.supplementary],
                 np.array(expected[side][name])[~points.supplementary],
@@ -70,11 +66,7 @@ def test_mjca(cces, method):
     close_axes(fit.columns.principal[which], np.array(expected["principal"])[which], TOLERANCE)
     like_mjca(fit, expected)
     if method in ("burt", "jca"):
-        close(
-            (fit.columns.cos2 if method == "burt" else fit.columns.quality)[-2:],
-            expected["cos2"][-2:],
-            TOLERANCE,
-        )
+        close((fit.columns.cos2 if method == "burt" else fit.columns.quality)[-2:], expected["cos2"][-2:], TOLERANCE)
     if method == "jca":
         close(fit.explained_total, expected["explained"], TOLERANCE)
 
@@ -109,18 +101,9 @@ def test_pair_inertias(cces):
 
 @pytest.mark.parametrize("case", ["plain", "weighted"])
 def test_factominer(on, cces, case):
-    weights, expected = (
-        1 + np.arange(1, 1501) % 7 if case == "weighted" else None,
-        r_values()["factominer"][case],
-    )
+    weights, expected = (1 + np.arange(1, 1501) % 7 if case == "weighted" else None, r_values()["factominer"][case])
     fit = fastca.mca(
-        cces,
-        3,
-        method="indicator",
-        supplementary="collegeed",
-        supplementary_numeric="age",
-        weights=weights,
-        **on,
+        cces, 3, method="indicator", supplementary="collegeed", supplementary_numeric="age", weights=weights, **on
     )
     close(fit.eigenvalues, expected["inertias"], TOLERANCE)
     like_factominer(fit.columns, ~fit.columns.supplementary, expected["columns"])

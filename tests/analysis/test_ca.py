@@ -22,9 +22,7 @@ def test_any_table_agrees_with_the_textbook(n_rows, n_columns, seed):
     fit, expected = fastca.ca(table, None), naive.ca(table, min(n_rows, n_columns) - 1)
     close(fit.eigenvalues, expected.inertias)
     close(fit.total_inertia, expected.total)
-    close_axes(
-        np.vstack([fit.rows.principal, fit.columns.principal]), np.vstack([expected.rows, expected.columns])
-    )
+    close_axes(np.vstack([fit.rows.principal, fit.columns.principal]), np.vstack([expected.rows, expected.columns]))
     close(fit.rows.distance, expected.row_distances)
     close(fit.columns.quality, 1)
     close(fit.rows.contribution.sum(axis=0), 1)
@@ -33,8 +31,7 @@ def test_any_table_agrees_with_the_textbook(n_rows, n_columns, seed):
 
 
 @pytest.mark.parametrize(
-    ("form", "solver"),
-    [(np.array, "iterative"), (sparse.csr_array, "iterative"), (sparse.coo_matrix, "dense")],
+    ("form", "solver"), [(np.array, "iterative"), (sparse.csr_array, "iterative"), (sparse.coo_matrix, "dense")]
 )
 def test_every_solver_gives_one_fit(on, random, form, solver):
     table = random.poisson(np.exp(np.outer(random.normal(size=90), random.normal(size=70)) / 2) / 2)

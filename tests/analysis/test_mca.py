@@ -33,18 +33,14 @@ def test_any_survey_agrees_with_the_textbook(levels, method, weighted, whole, se
     close(fit.total_inertia, expected.total, 1e-8)
     close(fit.columns.distance, expected.distances, 1e-7)
     close_axes(
-        np.vstack([fit.columns.principal, fit.rows.principal]),
-        np.vstack([expected.columns, expected.rows]),
-        1e-7,
+        np.vstack([fit.columns.principal, fit.rows.principal]), np.vstack([expected.columns, expected.rows]), 1e-7
     )
 
 
 def test_respondents_are_the_rows_of_the_indicator_matrix(on, attitudes, random):
     weights = random.uniform(1, 2, len(attitudes))
     fit = fastca.mca(attitudes, method="indicator", weights=weights, exclude="A:3", **on)
-    expected = fastca.ca(
-        naive.indicator(attitudes)[0] * weights[:, None], subset_columns=set(range(20)) - {2}
-    ).rows
+    expected = fastca.ca(naive.indicator(attitudes)[0] * weights[:, None], subset_columns=set(range(20)) - {2}).rows
     for name in ("mass", "distance", "inertia", "principal", "standard", "contribution", "cos2"):
         close(getattr(fit.rows, name), getattr(expected, name))
 
@@ -54,11 +50,7 @@ def test_the_iterative_solver_gives_the_dense_fit(on, method):
         answers(2000, [5, 9, 4, 12, 7, 8, 3]),
         {"method": method, "supplementary": "q6", "exclude": "q1:0"},
     )
-    same_fit(
-        fastca.mca(data, solver="iterative", **options, **on),
-        fastca.mca(data, solver="dense", **options),
-        1e-7,
-    )
+    same_fit(fastca.mca(data, solver="iterative", **options, **on), fastca.mca(data, solver="dense", **options), 1e-7)
 
 
 @pytest.mark.parametrize("method", ["indicator", "burt"])
@@ -162,12 +154,7 @@ def test_levels_that_nobody_with_weight_chose_are_left_out(attitudes, method):
             lambda data, kind=kind: data.astype(kind)
             for kind in ("category", "str", object, "float32", "Int8", "uint64", "int64[pyarrow]")
         ),
-        *(
-            pl.from_pandas,
-            pa.table,
-            lambda data: pl.from_pandas(data).lazy(),
-            lambda data: data.to_dict("list"),
-        ),
+        *(pl.from_pandas, pa.table, lambda data: pl.from_pandas(data).lazy(), lambda data: data.to_dict("list")),
         lambda data: pl.from_pandas(data).cast(pl.String).cast(pl.Categorical),
         lambda data: pa.concat_tables([pa.table(data[:400].astype(str)), pa.table(data[400:].astype(str))]),
         lambda data: data.map(lambda value: [f" {value}", f"{value}.0 ", value, float(value)][value % 4]),
@@ -181,8 +168,7 @@ def test_frames_of_any_kind(attitudes, convert):
 def test_arrays_of_any_integers(attitudes, shift):
     array = attitudes.to_numpy() + shift
     fit = fastca.mca(
-        array.astype(np.result_type(np.min_scalar_type(array.min()), np.min_scalar_type(array.max()))),
-        supplementary=3,
+        array.astype(np.result_type(np.min_scalar_type(array.min()), np.min_scalar_type(array.max()))), supplementary=3
     )
     close(fit.columns.principal, fastca.mca(attitudes, supplementary="D").columns.principal)
     assert fit.columns.labels[0] == f"0:{1 + shift}"
@@ -191,15 +177,10 @@ def test_arrays_of_any_integers(attitudes, shift):
 def test_the_order_of_levels(attitudes):
     order = ["low", "high", "mid", "top", "none"]
     words = np.array(order)[attitudes["A"] - 1]
-    data = attitudes.assign(
-        A=pd.Categorical(words, order), B=words[::-1], C=attitudes["C"] * 4, D=attitudes["D"] > 2
-    )
+    data = attitudes.assign(A=pd.Categorical(words, order), B=words[::-1], C=attitudes["C"] * 4, D=attitudes["D"] > 2)
     levels = list(fastca.mca(data).columns.level)
     assert levels == [*order, *sorted(order), "4", "8", "12", "16", "20", "False", "True"]
-    assert (
-        list(fastca.mca(pl.from_pandas(data).with_columns(pl.col("A").cast(pl.Enum(order)))).columns.level)
-        == levels
-    )
+    assert list(fastca.mca(pl.from_pandas(data).with_columns(pl.col("A").cast(pl.Enum(order)))).columns.level) == levels
 
 
 def test_names_with_colons_are_distinct_points(attitudes):
@@ -208,9 +189,7 @@ def test_names_with_colons_are_distinct_points(attitudes):
     assert points.labels[0] == points.labels[5] and (points.variable[5], points.level[5]) == ("a:b", "1")
     with pytest.raises(InputError, match="pair"):
         fastca.mca(data, exclude="a:b:1")
-    close(
-        fastca.mca(data, exclude=[("a:b", 1)]).eigenvalues, fastca.mca(attitudes, exclude="B:1").eigenvalues
-    )
+    close(fastca.mca(data, exclude=[("a:b", 1)]).eigenvalues, fastca.mca(attitudes, exclude="B:1").eigenvalues)
 
 
 def test_levels_that_differ_in_case_are_named(attitudes):
@@ -358,9 +337,7 @@ def test_memory_stays_near_the_size_of_the_codes():
 
 def test_a_table_of_ticked_options(random):
     """The three readings that docs/methods.md describes."""
-    ticks = (answers(500, [2] * 5).to_numpy() | (np.arange(5) == random.integers(5, size=(500, 1)))).astype(
-        int
-    )
+    ticks = (answers(500, [2] * 5).to_numpy() | (np.arange(5) == random.integers(5, size=(500, 1)))).astype(int)
     close(fastca.ca(ticks).eigenvalues, naive.ca(ticks, 2).inertias)
     both_answers = np.column_stack([column for tick in ticks.T for column in (1 - tick, tick)])
     same_fit(fastca.mca(ticks, 1), fastca.mca(fastca.Indicator(both_answers, [2] * 5), 1))

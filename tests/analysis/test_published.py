@@ -95,9 +95,7 @@ def test_wg93(on, attitudes, method, inertias, total, subset):
         printed(fit.eigenvalues, inertias, 6)
     if total:
         printed(fit.total_inertia, total, 6)
-    printed(
-        fastca.mca(attitudes, method=method, exclude=[f"{q}:3" for q in "ABCD"], **on).eigenvalues, subset, 6
-    )
+    printed(fastca.mca(attitudes, method=method, exclude=[f"{q}:3" for q in "ABCD"], **on).eigenvalues, subset, 6)
 
 
 def test_wg93_burt_total(attitudes):

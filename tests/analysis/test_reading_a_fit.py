@@ -28,9 +28,7 @@ def test_the_eight_scalings_reconstitute_what_they_should(smoke, rotated):
         rows, columns = fit.coordinates(name, points="rows"), fit.coordinates(name)
         close(rows @ columns.T, ratios * factor)
         if name != "symbiplot":
-            close(
-                *((rows, fit.rows.principal) if name.startswith("row") else (columns, fit.columns.principal))
-            )
+            close(*((rows, fit.rows.principal) if name.startswith("row") else (columns, fit.columns.principal)))
     close(r.T @ fit.coordinates("symbiplot", points="rows") ** 2, [c @ fit.coordinates("symbiplot") ** 2])
     close(fit.coordinates("symmetric"), fit.columns.principal)
 
@@ -71,9 +69,7 @@ def test_flipping_an_axis(wg93):
 def test_varimax_finds_the_best_angle_and_shares_out_the_inertia(attitudes):
     fit = fastca.mca(attitudes, method="indicator")
     rotated, mass = fit.varimax(), fit.columns.mass
-    turns = (
-        np.array([[np.cos(a), -np.sin(a)], [np.sin(a), np.cos(a)]]) for a in np.linspace(0, np.pi / 2, 2000)
-    )
+    turns = (np.array([[np.cos(a), -np.sin(a)], [np.sin(a), np.cos(a)]]) for a in np.linspace(0, np.pi / 2, 2000))
     best = max((mass @ (fit.columns.standard @ turn) ** 4).sum() for turn in turns)
     assert best <= (mass @ rotated.columns.standard**4).sum() < best + 1e-5
     close(rotated.eigenvalues, mass @ rotated.columns.principal**2)
@@ -82,10 +78,7 @@ def test_varimax_finds_the_best_angle_and_shares_out_the_inertia(attitudes):
     close(rotated.columns.quality, rotated.columns.cos2.sum(axis=1))
     close(rotated.transform(attitudes), rotated.rows.principal)
     scores = pd.DataFrame(rotated.rows.principal)
-    close(
-        rotated.correlation_ratios().loc["B"],
-        scores.groupby(attitudes["B"]).transform("mean").var() / scores.var(),
-    )
+    close(rotated.correlation_ratios().loc["B"], scores.groupby(attitudes["B"]).transform("mean").var() / scores.var())
 
 
 @pytest.mark.parametrize("kind", ["total", "partial"])

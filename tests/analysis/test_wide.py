@@ -26,12 +26,7 @@ def test_a_fit_follows_the_rule():
 
 def test_a_sparse_burt_table_gives_the_dense_results(on, method, monkeypatch, random):
     data = answers(3000, [300, 12, 7, 4, 5, 6, 3])
-    options = {
-        "method": method,
-        "supplementary": "q6",
-        "exclude": "q1:0",
-        "weights": random.uniform(1, 2, 3000),
-    }
+    options = {"method": method, "supplementary": "q6", "exclude": "q1:0", "weights": random.uniform(1, 2, 3000)}
     expected = fastca.mca(data, **options)
     with monkeypatch.context() as patch:
         patch.setattr(tally, "_ALWAYS_DENSE", 10)
@@ -55,9 +50,7 @@ def never_dense(monkeypatch):
 
 def test_tens_of_thousands_of_categories(never_dense):
     data = answers(150_000, [20_000, 5000, 6, 5, 4, 7])
-    z = sparse.hstack(
-        [sparse.csr_array((np.ones(len(data)), (data.index, data[q]))) for q in data], format="csr"
-    )
+    z = sparse.hstack([sparse.csr_array((np.ones(len(data)), (data.index, data[q]))) for q in data], format="csr")
     fit = fastca.mca(fastca.Indicator(z, data.max() + 1, names=data.columns), method="indicator")
     assert len(fit.columns) > 24_000 and fit.converged
     same_fit(fit, fastca.mca(data, method="indicator"))
@@ -83,9 +76,7 @@ def test_a_fuzzy_indicator(on, method, form, random):
     close(fit.total_inertia, expected.total, 1e-8)
     close(fit.columns.distance, expected.distances, 1e-7)
     close_axes(
-        np.vstack([fit.columns.principal, fit.rows.principal]),
-        np.vstack([expected.columns, expected.rows]),
-        1e-7,
+        np.vstack([fit.columns.principal, fit.rows.principal]), np.vstack([expected.columns, expected.rows]), 1e-7
     )
     close(fit.rows.distance, naive.ca(z, 2).row_distances)
     close(fit.transform(fastca.Indicator(form(z[:5]), n_levels)), fit.rows.principal[:5])
@@ -94,8 +85,7 @@ def test_a_fuzzy_indicator(on, method, form, random):
 def test_dummies_keep_their_names_and_a_row_of_zeros_is_missing(attitudes):
     data = attitudes.astype("Int64").mask(np.eye(871, 4, dtype=bool))
     same_fit(
-        fastca.mca(fastca.Indicator(pd.get_dummies(data, columns=list("ABCD")).astype(int), [5] * 4)),
-        fastca.mca(data),
+        fastca.mca(fastca.Indicator(pd.get_dummies(data, columns=list("ABCD")).astype(int), [5] * 4)), fastca.mca(data)
     )
 
 
@@ -112,9 +102,7 @@ def test_work_that_cannot_fit_is_refused_with_its_size_and_a_remedy(monkeypatch)
     data = answers(30_000, [3000, 5, 5])
     fit = fastca.mca(data)
     monkeypatch.setenv("FASTCA_MEMORY", "100M")
-    with pytest.raises(
-        InputError, match=r"needs about [\d.]+ GiB .* 0.10 GiB is free. Ask for fewer `n_components`"
-    ):
+    with pytest.raises(InputError, match=r"needs about [\d.]+ GiB .* 0.10 GiB is free. Ask for fewer `n_components`"):
         fastca.mca(data, None)
     with pytest.raises(InputError, match="GiB .* shards"):
         fastca.bootstrap(fit, 10_000)

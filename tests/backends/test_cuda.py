@@ -41,9 +41,7 @@ def launch_everything(backend, levels, n_rows):
             yield backend.count(data, multipliers, own), PORTABLE.count(data, multipliers, own)
 
 
-@pytest.mark.parametrize(
-    ("levels", "n_rows"), [((2, 3, 7, 5, 4), 1), ((2, 3, 7, 5, 4), 33_001), ((300, 3, 2), 777)]
-)
+@pytest.mark.parametrize(("levels", "n_rows"), [((2, 3, 7, 5, 4), 1), ((2, 3, 7, 5, 4), 33_001), ((300, 3, 2), 777)])
 def test_the_kernels_match_the_portable_twin(levels, n_rows):
     for found, expected in launch_everything(ShimBackend(), levels, n_rows):
         assert found.dtype == expected.dtype
@@ -61,15 +59,13 @@ def test_a_whole_analysis_sends_the_codes_once(monkeypatch, random):
     data, weights, shim, sent = answers(900, [3, 4, 5, 3]), random.random(900), ShimBackend(), []
     expected = fastca.mca(data, weights=weights)
     replicates, rows = fastca.bootstrap(expected, 12, seed=1), expected.rows
-    monkeypatch.setattr(selection, "select", lambda *_: shim)
+    monkeypatch.setattr(selection.Where, "backend", lambda *_: shim)
     fit = fastca.mca(data, weights=weights)
     same_fit(fit, expected)
     close(fit.rows.principal, rows.principal)
     shim.launched.clear()
     monkeypatch.setattr(shim, "batch_size", lambda _: 4)
-    monkeypatch.setattr(
-        shim, "put_answers", lambda own: sent.append(own) or ShimBackend.put_answers(shim, own)
-    )
+    monkeypatch.setattr(shim, "put_answers", lambda own: sent.append(own) or ShimBackend.put_answers(shim, own))
     same_replicates(fastca.bootstrap(fit, 12, seed=1), replicates)
     assert len(sent) == 1 and shim.launched.count("draw") == 3
 
@@ -109,9 +105,7 @@ def test_every_cupy_name_in_use_exists():
     for file in (ROOT / "fastca").rglob("*.py"):
         for node in ast.walk(ast.parse(file.read_text())):
             if isinstance(node, ast.Attribute):
-                checked.add(
-                    re.sub(r"^((self|burt|backend)\.xp|array_namespace\(\w+\))", "xp", ast.unparse(node))
-                )
+                checked.add(re.sub(r"^((self|burt|backend)\.xp|array_namespace\(\w+\))", "xp", ast.unparse(node)))
     checked = {name for name in checked if re.fullmatch(r"(cupyx?|xp)(\.\w+)+", name)}
     assert {"cupy.RawKernel", "cupyx.errstate", "xp.linalg.eigh"} <= checked
     for name in checked:
@@ -121,9 +115,7 @@ def test_every_cupy_name_in_use_exists():
                 importlib.import_module(f"{value.__name__}.{attribute}")
             value = getattr(value, attribute)
     assert (
-        hasattr(cupy.cuda.MemoryPool, "free_bytes")
-        and hasattr(cupy.cuda.Device, "id")
-        and hasattr(cupy.ndarray, "mT")
+        hasattr(cupy.cuda.MemoryPool, "free_bytes") and hasattr(cupy.cuda.Device, "id") and hasattr(cupy.ndarray, "mT")
     )
 
 

@@ -78,6 +78,13 @@ def test_later_batches_compile_nothing(monkeypatch, caplog):
         jax.config.update("jax_log_compiles", False)
 
 
+def test_a_solver_that_gives_nan_raises(monkeypatch, attitudes):
+    monkeypatch.setattr(np.linalg, "eigh", lambda matrix: (matrix[..., 0] * np.nan, matrix * np.nan))
+    monkeypatch.setattr("array_api_compat.numpy.linalg.eigh", np.linalg.eigh)
+    with pytest.raises(np.linalg.LinAlgError, match="eigensolver failed"):
+        fastca.mca(attitudes)
+
+
 def test_a_device_that_is_not_there(smoke):
     with pytest.raises(fastca.InputError, match="JAX has no device 'cpu:7'"):
         fastca.ca(smoke, backend="jax", device="cpu:7")
@@ -107,6 +114,4 @@ def test_replicates_spread_over_all_local_devices():
         "JAX_PLATFORMS": "cpu",
         "PYTHONPATH": str(ROOT / "tests"),
     }
-    assert (
-        subprocess.run([sys.executable, "-c", SEVERAL_DEVICES], env=os.environ | environment).returncode == 0
-    )
+    assert subprocess.run([sys.executable, "-c", SEVERAL_DEVICES], env=os.environ | environment).returncode == 0

@@ -29,9 +29,7 @@ def tuned(request):
 
 def made_up(n_rows, levels):
     random = np.random.default_rng(n_rows)
-    return Answers(
-        np.array([random.integers(size, size=n_rows) for size in levels], code_type(levels)), levels
-    )
+    return Answers(np.array([random.integers(size, size=n_rows) for size in levels], code_type(levels)), levels)
 
 
 def test_the_kernels_were_built():
@@ -100,8 +98,7 @@ def all_alike(n_rows, n_variables=3):
 
 
 @pytest.mark.parametrize(
-    ("n_rows", "each"),
-    [(257, 255), (258, 255), (16_384, 4), (65_537, 1), (2**32 // 255, 255), (2**32 // 255 + 1, 255)],
+    ("n_rows", "each"), [(257, 255), (258, 255), (16_384, 4), (65_537, 1), (2**32 // 255, 255), (2**32 // 255 + 1, 255)]
 )
 def test_the_lanes_of_replicates_do_not_overflow(tuned, n_rows, each):
     tables = tuned.count(all_alike(n_rows, 2), np.full((n_rows, 2), each, np.uint8), None)
@@ -132,9 +129,7 @@ def test_threefry_gives_its_published_vectors():
         ((0x13198A2E, 0x03707344), (0x243F6A88, 0x85A308D3), (0xC4923A9C, 0x483DF7A0)),
     ]
     for key, counter, expected in vectors:
-        found = draws.threefry(
-            tuple(np.array(key, np.uint32)[:, None]), *np.array(counter, np.uint32)[:, None]
-        )
+        found = draws.threefry(tuple(np.array(key, np.uint32)[:, None]), *np.array(counter, np.uint32)[:, None])
         assert np.ravel(found).tolist() == list(expected)
 
 
@@ -152,9 +147,7 @@ def test_draws_are_multinomial():
     assert stats.chisquare(drawn.sum(axis=1)).pvalue > 0.001
     times = np.bincount(np.minimum(drawn.ravel(), 6))
     assert (
-        stats.chisquare(
-            times, np.diff([0, *stats.binom.cdf(range(6), n_rows, 1 / n_rows), 1]) * drawn.size
-        ).pvalue
+        stats.chisquare(times, np.diff([0, *stats.binom.cdf(range(6), n_rows, 1 / n_rows), 1]) * drawn.size).pvalue
         > 0.001
     )
     assert abs(drawn[-11:].sum(axis=0).var() / 11 - 1) < 0.25  # The small blocks vary as any rows do.
@@ -163,11 +156,7 @@ def test_draws_are_multinomial():
 @pytest.mark.parametrize("kind", [np.int8, np.int16, np.int32, np.int64])
 @pytest.mark.parametrize(
     "lookup",
-    [
-        np.arange(6, dtype=np.uint8),
-        np.array([4, 300, 0, 9], np.uint16),
-        np.arange(256, dtype=np.uint8)[::-1].copy(),
-    ],
+    [np.arange(6, dtype=np.uint8), np.array([4, 300, 0, 9], np.uint16), np.arange(256, dtype=np.uint8)[::-1].copy()],
 )
 def test_recoding(tuned, kind, lookup, random):
     indices = random.integers(-6, 9, 1001).astype(kind)
@@ -193,9 +182,7 @@ def test_threads_change_no_bit(monkeypatch, random):
         monkeypatch.setattr(machine, "thread_count", lambda threads=threads: threads)
         fit = fastca.mca(data, weights=weights)
         wide = fastca.mca(answers(40_000, [3000, 900, 5]), weights=weights)
-        results.append(
-            [fit.rows.principal, fastca.bootstrap(fit, 70, seed=0).columns, wide.columns.principal]
-        )
+        results.append([fit.rows.principal, fastca.bootstrap(fit, 70, seed=0).columns, wide.columns.principal])
     for other in results[1:]:
         for found, expected in zip(other, results[0], strict=True):
             assert_array_equal(found, expected)

@@ -50,28 +50,19 @@ def test_the_main_job(run, tmp_path, wg93):
     close(columns[["se1", "se2", "se3"]], boot.standard_errors())
     assert (out / "map.png").read_bytes().startswith(b"\x89PNG")
     record = json.loads((out / "run.json").read_text())
-    assert (record["seed"], record["options"]["method"], record["versions"]["numpy"]) == (
-        1,
-        "burt",
-        np.__version__,
-    )
+    assert (record["seed"], record["options"]["method"], record["versions"]["numpy"]) == (1, "burt", np.__version__)
     assert record["inputs"] == {str(WG93): hashlib.sha256(WG93.read_bytes()).hexdigest()}
     assert {*record["outputs"], "run.json"} == {file.name for file in out.iterdir()}
     assert "'bootstrap.npz'" in run("mca --out out", WG93).err
 
 
 def test_a_table_with_every_kind_of_inference(run, tmp_path):
-    flags = "--supplementary-columns red --bootstrap 40 --kind partial --scheme rows --seed 2 --regions hulls --map rowgreen"
-    printed = run(
-        f"ca {flags} --tests --permutations 20 --influence --report --scores s.csv --out out", CAITH
-    ).out
+    flags = "--supplementary-columns red --bootstrap 40 --kind partial --scheme rows --seed 2"
+    flags += " --regions hulls --map rowgreen"
+    printed = run(f"ca {flags} --tests --permutations 20 --influence --report --scores s.csv --out out", CAITH).out
     fit = fastca.ca(CAITH, supplementary_columns="red")
-    assert all(
-        title in printed for title in ("Chi-square", "Malinvaud", "Permutation", "Influence of the rows")
-    )
-    same_replicates(
-        fastca.load("out/bootstrap.npz"), fastca.bootstrap(fit, 40, kind="partial", scheme="rows", seed=2)
-    )
+    assert all(title in printed for title in ("Chi-square", "Malinvaud", "Permutation", "Influence of the rows"))
+    same_replicates(fastca.load("out/bootstrap.npz"), fastca.bootstrap(fit, 40, kind="partial", scheme="rows", seed=2))
     close(pd.read_csv("out/rows.csv")[["dim1", "dim2"]], pd.read_csv("s.csv", index_col="label"))
     close(pd.read_csv("out/influence-rows.csv")["turn"], fastca.influence(fit, points="rows")["turn"])
     assert "share" in pd.read_csv("out/regions-rows.csv") and (tmp_path / "out/report.html").exists()
@@ -88,10 +79,7 @@ def test_a_table_with_every_kind_of_inference(run, tmp_path):
             "--missing-codes -9,5,sex=2 --missing exclude",
             {"missing_codes": {**dict.fromkeys([*"ABCD", "age", "edu"], 5), "sex": 2}, "missing": "exclude"},
         ),
-        (
-            "--exclude A:3,B:3 --components all --solver dense",
-            {"exclude": ["A:3", "B:3"], "n_components": None},
-        ),
+        ("--exclude A:3,B:3 --components all --solver dense", {"exclude": ["A:3", "B:3"], "n_components": None}),
         (
             "--recode age=bins:2,4 --recode edu=fuzzy:3 --recode A=doubled:0,5 --recode B=escofier --recode C=pool:0.1",
             {
@@ -113,10 +101,7 @@ def test_a_table_with_every_kind_of_inference(run, tmp_path):
 )
 def test_flags_are_the_python_options(run, flags, options):
     run(f"mca {flags} --bootstrap 2 --seed 0 --shard 0/1 --out out", WG93)
-    boot, expected = (
-        fastca.load("out/shard-0-of-1.npz"),
-        fastca.bootstrap(fastca.mca(WG93, **options), 2, seed=0),
-    )
+    boot, expected = (fastca.load("out/shard-0-of-1.npz"), fastca.bootstrap(fastca.mca(WG93, **options), 2, seed=0))
     same_replicates(boot, expected)
     close(boot.eigenvalue_se, expected.eigenvalue_se)
 
@@ -146,8 +131,7 @@ def test_scores_and_transform(run, attitudes):
     assert scores["id"][7] == "0007"
     close(scores[["dim1", "dim2"]], fastca.mca(attitudes).rows.principal)
     close(
-        pd.read_csv(io.StringIO(run("transform out/fit.npz data.csv").out), index_col="row"),
-        scores[["dim1", "dim2"]],
+        pd.read_csv(io.StringIO(run("transform out/fit.npz data.csv").out), index_col="row"), scores[["dim1", "dim2"]]
     )
     run("transform out/fit.npz data.csv --id id --scores again.parquet")
     assert pd.read_parquet("again.parquet").equals(scores)
@@ -181,13 +165,10 @@ def test_bad_input_exits_with_2_and_one_line(run, line, message):
 @pytest.mark.own_backend
 def test_info_and_selftest(run, monkeypatch):
     assert all(
-        word in run("info").out
-        for word in (fastca.__version__, "threads", "kernel", "backend jax", "backend cupy")
+        word in run("info").out for word in (fastca.__version__, "threads", "kernel", "backend jax", "backend cupy")
     )
     assert run("selftest --require-kernels").out.count("\nok ") == 8
-    monkeypatch.setattr(
-        diagnostics, "_checks", lambda: [("noise", lambda **_: np.random.default_rng().random(3))]
-    )
+    monkeypatch.setattr(diagnostics, "_checks", lambda: [("noise", lambda **_: np.random.default_rng().random(3))])
     assert "FAILED" in run("selftest", status=1).out
 
 

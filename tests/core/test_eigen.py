@@ -21,11 +21,7 @@ def with_spectrum(values, seed):
     return vectors * values @ vectors.T
 
 
-@given(
-    st.integers(4, 80),
-    st.integers(0, 1000),
-    st.sampled_from(["decaying", "indefinite", "low rank", "repeated"]),
-)
+@given(st.integers(4, 80), st.integers(0, 1000), st.sampled_from(["decaying", "indefinite", "low rank", "repeated"]))
 def test_block_lanczos_finds_the_leading_eigenpairs(size, seed, shape):
     values = {
         "decaying": 1 / np.arange(1, size + 1),

@@ -25,9 +25,7 @@ WRITERS = {
 @pytest.fixture
 def data(attitudes):
     return attitudes.assign(
-        A=np.array(ORDER)[attitudes["A"] - 1],
-        B=attitudes["B"].where(attitudes["B"] > 1),
-        w=1 + attitudes.index / 8,
+        A=np.array(ORDER)[attitudes["A"] - 1], B=attitudes["B"].where(attitudes["B"] > 1), w=1 + attitudes.index / 8
     )
 
 
@@ -44,10 +42,9 @@ def test_each_format_whole_and_cut_off(data, tmp_path, suffix):
 def test_a_declared_order_survives_and_a_found_one_does_not(data, tmp_path, suffix):
     WRITERS[suffix](data.astype({"A": pd.CategoricalDtype(ORDER)}), path := tmp_path / f"data.{suffix}")
     assert list(fastca.mca(path, weights="w").columns.level[:5]) == ORDER
-    getattr(
-        pl.from_pandas(data).cast({"A": pl.Categorical}),
-        "write_parquet" if suffix == "parquet" else "write_ipc",
-    )(path)
+    getattr(pl.from_pandas(data).cast({"A": pl.Categorical}), "write_parquet" if suffix == "parquet" else "write_ipc")(
+        path
+    )
     assert list(fastca.mca(path, weights="w").columns.level[:5]) == sorted(ORDER)
 
 
@@ -84,24 +81,10 @@ def test_value_labels_and_declared_missing_codes(attitudes, tmp_path, monkeypatc
     else:
         coded = data.assign(B=data["B"].astype(object).where(data["B"] < 4, "a"))
         pyreadstat.write_dta(
-            coded,
-            path := tmp_path / "data.dta",
-            variable_value_labels=labels,
-            missing_user_values={"B": ["a"]},
+            coded, path := tmp_path / "data.dta", variable_value_labels=labels, missing_user_values={"B": ["a"]}
         )
     fit = fastca.mca(path)
-    assert list(fit.columns.level[:14]) == [
-        *ORDER,
-        "1",
-        "2",
-        "3",
-        "(missing)",
-        "end (1)",
-        "2",
-        "3",
-        "4",
-        "end (5)",
-    ]
+    assert list(fit.columns.level[:14]) == [*ORDER, "1", "2", "3", "(missing)", "end (1)", "2", "3", "4", "end (5)"]
     close(fit.columns.principal, fastca.mca(data, missing_codes={"B": [4, 5]}).columns.principal)
     same_fit(*(fastca.mca(path, missing_codes={"A": code}) for code in (3, "neither")))
 

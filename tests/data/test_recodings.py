@@ -17,10 +17,7 @@ def data(random):
 def test_bins(data):
     fit = fastca.mca(data, recode={"q5": Bins([2, 5.5])})
     assert list(fit.columns.level[-3:]) == ["<=2", "(2,5.5]", ">5.5"]
-    close(
-        fit.columns.principal,
-        fastca.mca(data.assign(q5=pd.cut(data["q5"], [-1, 2, 5.5, 99]))).columns.principal,
-    )
+    close(fit.columns.principal, fastca.mca(data.assign(q5=pd.cut(data["q5"], [-1, 2, 5.5, 99]))).columns.principal)
     close(fastca.mca(data, recode={"q5": Bins(4)}).columns.mass[-4:], 1 / 24)
 
 
@@ -30,10 +27,7 @@ def test_ties_leave_fewer_bins(data):
 
 
 def test_cut_points_follow_counts_and_ignore_the_scale_of_weights(data, random):
-    counts, recode = (
-        random.integers(4, size=600),
-        {"q5": Bins(3), "q4": Fuzzy(), "q3": Escofier(), "q1": Pool(0.25)},
-    )
+    counts, recode = (random.integers(4, size=600), {"q5": Bins(3), "q4": Fuzzy(), "q3": Escofier(), "q1": Pool(0.25)})
     repeated = fastca.mca(data.loc[data.index.repeat(counts)], recode=recode)
     same_fit(fastca.mca(data, counts=counts, recode=recode), repeated)
     close(fastca.mca(data, weights=counts / 70, recode=recode).columns.principal, repeated.columns.principal)
@@ -55,18 +49,14 @@ def test_recodings_mix_with_categorical_variables(on, data, method):
     assert cells.min() < 0 and list(fit.columns.labels[[0, 1, -1]]) == ["q0:-", "q0:+", "q5:~9"]
     close(fit.total_inertia, expected.total, 1e-8)
     close_axes(
-        np.vstack([fit.columns.principal, fit.rows.principal]),
-        np.vstack([expected.columns, expected.rows]),
-        1e-7,
+        np.vstack([fit.columns.principal, fit.rows.principal]), np.vstack([expected.columns, expected.rows]), 1e-7
     )
     close(fit.rows.distance, naive.ca(cells, 2).row_distances)
 
 
 def test_replicates_of_fuzzy_variables(on, data, random):
     recode, weights = {"q5": Fuzzy([0, 4, 9]), "q4": Doubled(0, 10)}, random.random((600, 2))
-    boot = fastca.bootstrap(
-        fastca.mca(data, recode=recode, design=fastca.Design(replicates=weights, scale=1), **on)
-    )
+    boot = fastca.bootstrap(fastca.mca(data, recode=recode, design=fastca.Design(replicates=weights, scale=1), **on))
     close(boot.eigenvalues[1], fastca.mca(data, recode=recode, weights=weights[:, 1]).eigenvalues)
 
 

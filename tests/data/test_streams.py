@@ -19,11 +19,7 @@ def data():
     frame = answers(40_000, [5, 4, 3, 6, 300]).sort_values(["q0", "q4"], ascending=False, ignore_index=True)
     frame.loc[30_000::7, ["q2", "q3"]] = np.nan
     return frame.assign(
-        w=1 + frame.index % 5,
-        n=frame.index % 3,
-        psu=frame.index % 97,
-        r0=frame.index % 2,
-        r1=frame.index % 7 - 1,
+        w=1 + frame.index % 5, n=frame.index % 3, psu=frame.index % 97, r0=frame.index % 2, r1=frame.index % 7 - 1
     )
 
 
@@ -39,19 +35,14 @@ def path(data, tmp_path_factory):
         {"method": "jca"},
         {"weights": np.arange(40_000.0), "missing": "drop", "supplementary_numeric": "n"},
         {"counts": "n", "weights": "w", "missing": "exclude"},
-        {
-            "design": Design("r0", "psu"),
-            "recode": {"q3": fastca.Fuzzy(), "q4": fastca.Bins(5), "q1": fastca.Pool(0.2)},
-        },
+        {"design": Design("r0", "psu"), "recode": {"q3": fastca.Fuzzy(), "q4": fastca.Bins(5), "q1": fastca.Pool(0.2)}},
         {"design": Design(replicates=["r0", "r1"], method="brr")},
     ],
 )
 def test_a_stream_gives_the_result_in_memory(data, path, options, monkeypatch):
     monkeypatch.setattr(columnar, "_PART_ROWS", 10_000)
     monkeypatch.setattr(running, "WAVE_BYTES", 1)
-    fit, expected = (
-        fastca.mca(own, columns=data.columns[:5], **options) for own in (Source(path, memory="90K"), data)
-    )
+    fit, expected = (fastca.mca(own, columns=data.columns[:5], **options) for own in (Source(path, memory="90K"), data))
     assert fit._sample.held is None and len(fit._sample.parts) == 3
     same_fit(fit, expected)
     close(fit.rows.cos2, expected.rows.cos2)
@@ -64,8 +55,7 @@ def test_a_stream_gives_the_result_in_memory(data, path, options, monkeypatch):
 
 def test_a_stream_on_every_backend(on, data, path):
     fit, expected = (
-        fastca.mca(own, columns=data.columns[:4], **where)
-        for own, where in ((Source(path, memory=0), on), (data, {}))
+        fastca.mca(own, columns=data.columns[:4], **where) for own, where in ((Source(path, memory=0), on), (data, {}))
     )
     same_replicates(*(fastca.bootstrap(own, 3, seed=1) for own in (fit, expected)), 1e-7)
 

@@ -26,8 +26,7 @@ from fastca.data.parts import parts_of
 @pytest.fixture
 def data(attitudes):
     data = attitudes[:200].assign(
-        A=lambda d: d["A"].map({1: "très", 2: "größer, “ja”", 3: "5 €", 4: 'a "b"'}),
-        w=1000.25 + np.arange(200) / 8,
+        A=lambda d: d["A"].map({1: "très", 2: "größer, “ja”", 3: "5 €", 4: 'a "b"'}), w=1000.25 + np.arange(200) / 8
     )
     return data.rename(columns={"B": "âge"})
 
@@ -61,15 +60,10 @@ ORDINARY = {  # how the file is made, and what is reported
     "title": (lines_changed(lambda lines: ["Survey of 1993, wave 2", "", *lines]), "line 3 for the header"),
     "padded title": (lines_changed(lambda lines: ["Survey,,,,", ",,,,", *lines]), "line 3 for the header"),
     "blank lines": (lines_changed(lambda lines: ["", *lines[:9], "", "  ", *lines[9:], "", ""]), None),
-    "blank rows": (
-        lines_changed(lambda lines: [*lines[:9], ",,,,", *lines[9:], ", ,,,"]),
-        "every cell is empty",
-    ),
+    "blank rows": (lines_changed(lambda lines: [*lines[:9], ",,,,", *lines[9:], ", ,,,"]), "every cell is empty"),
     "trailing commas": (lines_changed(lambda lines: [line + "," for line in lines]), None),
     "stray spaces": (
-        lambda data: (
-            data.map(lambda x: f" {x}\u00a0" if x == x else " ").add_prefix(" ").to_csv(index=False).encode()
-        ),
+        lambda data: data.map(lambda x: f" {x}\u00a0" if x == x else " ").add_prefix(" ").to_csv(index=False).encode(),
         None,
     ),
     "pandas' index": (lambda data: data.to_csv().encode(), "row labels"),
@@ -98,10 +92,7 @@ def test_each_guess_has_an_option_that_silences_it(data, tmp_path):
     source = Source(path, delimiter=";", encoding="cp1252", decimal=",", skip_rows=1)
     same_fit(fastca.mca(source, weights="w"), fastca.mca(data, weights="w"))
     path.write_bytes(as_csv(header=False)(data))
-    close(
-        fastca.mca(Source(path, header=False), weights=4).eigenvalues,
-        fastca.mca(data, weights="w").eigenvalues,
-    )
+    close(fastca.mca(Source(path, header=False), weights=4).eigenvalues, fastca.mca(data, weights="w").eigenvalues)
     path.write_bytes(as_csv()(data.iloc[:, :4]) + b",,,\n" * 30)
     assert fastca.mca(Source(path, keep_blank_rows=True), 1).n == 230
 
@@ -147,9 +138,18 @@ def test_a_file_that_is_cut_off(data, tmp_path, kind):
         fastca.mca(tmp_path / "data.csv", weights="w")
 
 
+@pytest.mark.parametrize(
+    ("row", "options"), [("1,1,1,1,202537.5", {"weights": "w"}), ("Total,,,,", {"columns": ["A", "C", "D"]})]
+)
+def test_a_closing_row_of_totals_is_named(data, tmp_path, row, options):
+    (tmp_path / "data.csv").write_bytes(lines_changed(lambda lines: [*lines, row])(data))
+    with pytest.warns(FastcaWarning, match="last row looks like a total"):
+        fastca.mca(tmp_path / "data.csv", **options)
+
+
 def test_what_is_not_a_text_table(tmp_path, random):
     (tmp_path / "noise.csv").write_bytes(random.bytes(5000))
-    (tmp_path / "mixed.csv").write_bytes("a,b\né,1\n".encode() + "é,2\n".encode("cp1252"))
+    (tmp_path / "mixed.csv").write_bytes("a,b\n1,1\né,1\n".encode("cp1252") + "é,2\n".encode())
     (tmp_path / "header.csv").write_text("a,b\n")
     cases = {
         "absent.csv": "does not exist",
@@ -162,14 +162,10 @@ def test_what_is_not_a_text_table(tmp_path, random):
             fastca.mca(tmp_path / name)
 
 
-@pytest.mark.parametrize(
-    ("delimiter", "separator"), [(",", ","), (";", "."), (";", " "), ("\t", "\u202f"), (",", "'")]
-)
+@pytest.mark.parametrize(("delimiter", "separator"), [(",", ","), (";", "."), (";", " "), ("\t", "\u202f"), (",", "'")])
 def test_thousands_separators_in_counts(tmp_path, delimiter, separator):
     table = fastca.datasets.load("caith") * 3
-    table.map(lambda count: f"{count:,}".replace(",", separator)).to_csv(
-        tmp_path / "table.csv", sep=delimiter
-    )
+    table.map(lambda count: f"{count:,}".replace(",", separator)).to_csv(tmp_path / "table.csv", sep=delimiter)
     with warnings.catch_warnings(record=True, action="always") as caught:
         same_fit(fastca.ca(Source(tmp_path / "table.csv", delimiter=delimiter)), fastca.ca(table))
     assert len(caught) == (separator in ",.")
@@ -177,9 +173,7 @@ def test_thousands_separators_in_counts(tmp_path, delimiter, separator):
 
 def test_a_number_that_could_be_either_is_refused(tmp_path):
     (path := tmp_path / "table.tsv").write_text("\ta\tb\nx\t1,234\t500\ny\t20\t2,000\n")
-    with pytest.raises(
-        InputError, match="'1,234' may have a decimal mark or a thousands separator.*`decimal`"
-    ):
+    with pytest.raises(InputError, match="'1,234' may have a decimal mark or a thousands separator.*`decimal`"):
         fastca.ca(path, 1)
     close([fastca.ca(Source(path, decimal=mark), 1).n for mark in ".,"], [3754, 523.234])
 
@@ -201,9 +195,7 @@ CELL = st.text('ab1 ,;"\n\té“', min_size=1, max_size=6).map(lambda cell: f"x{
     st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]),
     st.integers(40, 400),
 )
-def test_any_cells_come_back_as_written(
-    tmp_path_factory, rows, delimiter, encoding, ending, quoting, block_bytes
-):
+def test_any_cells_come_back_as_written(tmp_path_factory, rows, delimiter, encoding, ending, quoting, block_bytes):
     path = tmp_path_factory.getbasetemp() / "cells.csv"
     pd.DataFrame(rows, columns=list("abc")).to_csv(
         path, sep=delimiter, encoding=encoding, lineterminator=ending, quoting=quoting, index=False
@@ -211,16 +203,12 @@ def test_any_cells_come_back_as_written(
     with warnings.catch_warnings(action="ignore"), pytest.MonkeyPatch.context() as patch:
         patch.setattr(text, "BLOCK_BYTES", block_bytes)
         batches = list(parts_of(path)[0].batches(list("abc")))
-    assert [
-        row for batch in batches for row in zip(*map(row_labels, batch.columns.values()), strict=True)
-    ] == rows
+    assert [row for batch in batches for row in zip(*map(row_labels, batch.columns.values()), strict=True)] == rows
 
 
 @given(
     st.lists(
-        st.sampled_from(
-            [b"a", b"1", b",", b";", b"\n", b"\r", b'"', b" ", b"\xe9", b"NA", b"b,c\n", b"1,2\n"]
-        ),
+        st.sampled_from([b"a", b"1", b",", b";", b"\n", b"\r", b'"', b" ", b"\xe9", b"NA", b"b,c\n", b"1,2\n"]),
         max_size=40,
     )
 )

@@ -39,9 +39,7 @@ sys.exit(main(arguments))
 
 def killed(point, number, arguments):
     return subprocess.run(
-        [sys.executable, "-c", DOOMED, *map(str, (*point, int(number), *arguments))],
-        capture_output=True,
-        text=True,
+        [sys.executable, "-c", DOOMED, *map(str, (*point, int(number), *arguments))], capture_output=True, text=True
     )
 
 
@@ -155,9 +153,7 @@ def test_the_same_command_after_a_kill_gives_the_uninterrupted_result(
         fastca.load(file)
     assert main(command) == 0
     assert ("resuming from" in capsys.readouterr().err) == resumes
-    assert_array_equal(
-        fastca.load(tmp_path / "bootstrap.npz").columns, fastca.bootstrap(fit, 2000, seed=3).columns
-    )
+    assert_array_equal(fastca.load(tmp_path / "bootstrap.npz").columns, fastca.bootstrap(fit, 2000, seed=3).columns)
     assert not (tmp_path / "checkpoint.npz").exists()
 
 
@@ -185,11 +181,10 @@ def test_shards_share_a_folder_and_one_is_killed(tmp_path, capsys):
 def test_a_full_disk_leaves_the_old_file_whole(tmp_path, fit):
     fit.save(tmp_path / "fit.npz")
     before = (tmp_path / "fit.npz").read_bytes()
-    limited = "import resource, sys; from fastca.cli import main; resource.setrlimit(resource.RLIMIT_FSIZE, (4096, 4096)); sys.exit(main())"
+    limited = "import resource, sys; from fastca.cli import main\n"
+    limited += "resource.setrlimit(resource.RLIMIT_FSIZE, (4096, 4096)); sys.exit(main())"
     failed = subprocess.run(
         [sys.executable, "-B", "-c", limited, "mca", WG93, "--out", tmp_path], capture_output=True, text=True
     )
     assert failed.returncode == 1 and "Cannot write" in failed.stderr and "Traceback" not in failed.stderr
-    assert [file.name for file in tmp_path.iterdir()] == ["fit.npz"] and (
-        tmp_path / "fit.npz"
-    ).read_bytes() == before
+    assert [file.name for file in tmp_path.iterdir()] == ["fit.npz"] and (tmp_path / "fit.npz").read_bytes() == before

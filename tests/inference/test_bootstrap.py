@@ -44,10 +44,7 @@ def test_supplementary_points_and_subsets_are_refitted_too(wg93, method):
 
 
 def test_a_partial_replicate_is_a_projection_of_the_burt_rows(wg93, method):
-    fit, (z, _) = (
-        fastca.mca(wg93.iloc[:, :5], method=method, supplementary="sex"),
-        naive.indicator(wg93.iloc[:, :5]),
-    )
+    fit, (z, _) = (fastca.mca(wg93.iloc[:, :5], method=method, supplementary="sex"), naive.indicator(wg93.iloc[:, :5]))
     boot, active = fastca.bootstrap(fit, 2, kind="partial", seed=3), ~fit.columns.supplementary[:, None]
 
     def means(weights):
@@ -62,9 +59,7 @@ def test_a_partial_replicate_is_a_projection_of_the_burt_rows(wg93, method):
 
 def test_partial_eigenvalues_follow_the_total_ones_in_a_large_sample(method):
     fit = fastca.mca(answers(50_000, [4, 3, 5, 4, 3, 4]), method=method)
-    total, partial = (
-        fastca.bootstrap(fit, 40, kind=kind, seed=0).eigenvalues for kind in ("total", "partial")
-    )
+    total, partial = (fastca.bootstrap(fit, 40, kind=kind, seed=0).eigenvalues for kind in ("total", "partial"))
     # An eigenvalue is stationary in its vector, so the two agree to first order. JCA's inertias are not.
     assert ((total - partial).std(axis=0) < (0.5 if method == "jca" else 0.1) * total.std(axis=0)).all()
 
@@ -128,17 +123,13 @@ def test_one_seed_gives_one_answer_on_every_backend(on, method, kind, random):
         "supplementary": "q6",
         "weights": random.uniform(1, 2, 600),
     }
-    found, expected = (
-        fastca.bootstrap(fastca.mca(**options), 3, kind=kind, seed=8, **where) for where in (on, {})
-    )
+    found, expected = (fastca.bootstrap(fastca.mca(**options), 3, kind=kind, seed=8, **where) for where in (on, {}))
     same_replicates(found, expected, 1e-7)
 
 
 @pytest.mark.parametrize("kind", ["total", "partial"])
 def test_one_seed_gives_one_answer_for_tables(on, author, kind):
-    found, expected = (
-        fastca.bootstrap(fastca.ca(author, **where), 3, kind=kind, seed=8) for where in (on, {})
-    )
+    found, expected = (fastca.bootstrap(fastca.ca(author, **where), 3, kind=kind, seed=8) for where in (on, {}))
     same_replicates(found, expected, 1e-7)
     close(found.rows, expected.rows, 1e-7)
 

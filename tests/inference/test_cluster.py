@@ -18,11 +18,7 @@ pytestmark = [pytest.mark.own_backend, pytest.mark.xdist_group("cluster")]
 
 @pytest.fixture(scope="module")
 def client():
-    local = {
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
-    }
+    local = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
     with (
         LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **local) as cluster,
         Client(cluster, set_as_default=False) as client,
@@ -66,9 +62,7 @@ def test_a_dask_frame_needs_no_cluster_and_may_have_empty_partitions(data):
 
 
 def test_replicates_of_a_table(client, author):
-    same_replicates(
-        *(fastca.bootstrap(fastca.ca(author), 1200, seed=1, client=own) for own in (client, None))
-    )
+    same_replicates(*(fastca.bootstrap(fastca.ca(author), 1200, seed=1, client=own) for own in (client, None)))
 
 
 def test_the_command_line_spreads_files_over_the_cluster(client, data, tmp_path):
@@ -88,8 +82,7 @@ def test_the_command_line_spreads_files_over_the_cluster(client, data, tmp_path)
     ]
     assert main([*command, "--scheduler", client.scheduler.address]) == 0
     same_replicates(
-        fastca.load(tmp_path / "_out/bootstrap.npz"),
-        fastca.bootstrap(fastca.mca(data.iloc[:, :5]), 40, seed=1),
+        fastca.load(tmp_path / "_out/bootstrap.npz"), fastca.bootstrap(fastca.mca(data.iloc[:, :5]), 40, seed=1)
     )
 
 

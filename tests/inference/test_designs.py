@@ -25,20 +25,13 @@ def with_replicates(sample, name):
 
 
 @pytest.mark.parametrize(
-    ("name", "df"),
-    [("brr", 15), ("fay", 15), ("jk1", 23), ("jk2", 12), ("jkn", 12), ("sdr", 15), ("bootstrap", 19)],
+    ("name", "df"), [("brr", 15), ("fay", 15), ("jk1", 23), ("jk2", 12), ("jkn", 12), ("sdr", 15), ("bootstrap", 19)]
 )
 def test_replicate_weights_give_the_errors_of_r_survey(sample, name, df):
     options = {"fay": {"rho": 0.5}, "jkn": {"scale": [0.5] * 24}}.get(name, {})
-    boot = fastca.bootstrap(
-        fit_of(with_replicates(sample, name), Design(replicates="w*", method=name, **options))
-    )
+    boot = fastca.bootstrap(fit_of(with_replicates(sample, name), Design(replicates="w*", method=name, **options)))
     # R divides a bootstrap's squares by R - 1, and we by R, since ours are about the full-sample estimate.
-    close(
-        boot.eigenvalue_se,
-        np.array(SURVEY[name]["se"]) * (np.sqrt(19 / 20) if name == "bootstrap" else 1),
-        1e-8,
-    )
+    close(boot.eigenvalue_se, np.array(SURVEY[name]["se"]) * (np.sqrt(19 / 20) if name == "bootstrap" else 1), 1e-8)
     assert (boot.df, boot.seed, boot.n_resamples) == (df, None, len(SURVEY[name]["factors"][0]))
 
 
@@ -54,9 +47,7 @@ def test_negative_replicate_weights_count_as_they_are(sample):
     boot = fastca.bootstrap(fit_of(data, Design(replicates="w*", method="successive-difference")))
     z = pd.get_dummies(data[list("ABCD")].astype(str)).to_numpy(float)
     burt = z.T * data["w0"].to_numpy() @ z
-    close(
-        boot.eigenvalues[0], np.linalg.eigvalsh(burt / np.sqrt(np.outer(*[np.diag(burt)] * 2)) / 4)[[-2, -3]]
-    )
+    close(boot.eigenvalues[0], np.linalg.eigvalsh(burt / np.sqrt(np.outer(*[np.diag(burt)] * 2)) / 4)[[-2, -3]])
 
 
 def test_supplied_weights_have_ellipses_but_no_hulls(sample):
@@ -86,17 +77,12 @@ def test_a_rao_wu_replicate(on, sample):
     drawn = sample.assign(times=RaoWu(6, units).prepare(np.array([1]))[units.of_row, 0])
     clusters = drawn.groupby(["stratum", "cluster"])["times"].mean().groupby("stratum")
     assert clusters.size().tolist() == [2, 2, 2, 18] and clusters.sum().tolist() == [1, 1, 1, 17]
-    refit = fit_of(
-        sample.assign(w=sample["w"] * drawn["times"] * np.where(sample["stratum"] == 3, 18 / 17, 2)), None
-    )
+    refit = fit_of(sample.assign(w=sample["w"] * drawn["times"] * np.where(sample["stratum"] == 3, 18 / 17, 2)), None)
     close(fastca.bootstrap(fit, 2, seed=6).eigenvalues[1], refit.eigenvalues)
 
 
 def test_cluster_labels_are_nested_in_strata(sample):
-    designs = (
-        Design("stratum", "cluster"),
-        Design(sample["stratum"].astype(str), sample["cluster"].to_numpy() // 12),
-    )
+    designs = (Design("stratum", "cluster"), Design(sample["stratum"].astype(str), sample["cluster"].to_numpy() // 12))
     same_replicates(*(fastca.bootstrap(fit_of(sample, design), 5, seed=0) for design in designs))
 
 
@@ -112,8 +98,7 @@ def test_a_stratum_with_one_cluster(sample):
     with pytest.raises(InputError, match="one cluster .* '(0', '99|99', '0)'.*'certainty'.*'pool'"):
         fit_of(sample, Design("stratum", "cluster"))
     certain, pooled = (
-        fit_of(sample, Design("stratum", "cluster", lonely=lonely))._sample.units
-        for lonely in ("certainty", "pool")
+        fit_of(sample, Design("stratum", "cluster", lonely=lonely))._sample.units for lonely in ("certainty", "pool")
     )
     assert (certain.df, pooled.df) == (11, 12)
     assert (RaoWu(0, certain).prepare(np.arange(9))[certain.of_row[sample["cluster"] == 0]] == 1).all()

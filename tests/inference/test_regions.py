@@ -38,14 +38,13 @@ def test_errors_and_ratios(boot):
 def test_eigenvalue_intervals_reflect_the_bias(boot):
     low, high = np.quantile(np.sqrt(boot.eigenvalues), [0.05, 0.95], axis=0)
     roots = np.sqrt(boot.fit.eigenvalues)
-    close(
-        boot._eigenvalue_interval(0.9),
-        np.maximum(np.column_stack([2 * roots - high, 2 * roots - low]), 0) ** 2,
-    )
+    close(boot._eigenvalue_interval(0.9), np.maximum(np.column_stack([2 * roots - high, 2 * roots - low]), 0) ** 2)
 
 
 def test_hulls(boot):
-    whole, once, share = boot.hulls(1), boot.hulls(peel=1), boot.hulls(0.9)
+    whole, once = boot.hulls(1), boot.hulls(peel=1)
+    with pytest.warns(FastcaWarning, match="points less than their level"):
+        share = boot.hulls(0.9)
     cloud = boot.columns[..., :2]
     assert whole.contains(cloud).all() and not whole.contains([9, 9]).any()
     close(once.contains(cloud).sum(axis=0), [400 - len(corners) for corners in whole.vertices])
@@ -80,17 +79,13 @@ def like_the_bootstrap(fit, points="columns", **options):
     delta = fastca.delta_ellipses(fit, points=points, **options)
     resampled = fastca.bootstrap(fit, 2000, seed=0, **options).ellipses(points=points)
     assert (
-        np.abs(
-            np.sqrt(np.linalg.eigvalsh(delta.covariance) / np.linalg.eigvalsh(resampled.covariance)) - 1
-        ).max()
+        np.abs(np.sqrt(np.linalg.eigvalsh(delta.covariance) / np.linalg.eigvalsh(resampled.covariance)) - 1).max()
         < 0.08
     )
     close(delta.radius, resampled.radius, 0.002)
 
 
-@pytest.mark.parametrize(
-    ("scheme", "points"), [("multinomial", "rows"), ("rows", "columns"), ("poisson", "columns")]
-)
+@pytest.mark.parametrize(("scheme", "points"), [("multinomial", "rows"), ("rows", "columns"), ("poisson", "columns")])
 def test_delta_ellipses_of_a_table(scheme, points):
     like_the_bootstrap(
         fastca.ca(fastca.datasets.load("caith") * 10, supplementary_columns="red"), points, scheme=scheme
@@ -98,9 +93,7 @@ def test_delta_ellipses_of_a_table(scheme, points):
 
 
 def test_delta_ellipses_of_respondents(method, random):
-    data = answers(4000, [3, 4, 3, 4, 3, 2]).assign(
-        w=random.lognormal(0, 0.5, 4000), n=random.integers(1, 4, 4000)
-    )
+    data = answers(4000, [3, 4, 3, 4, 3, 2]).assign(w=random.lognormal(0, 0.5, 4000), n=random.integers(1, 4, 4000))
     data["q0"] += random.random(4000)
     like_the_bootstrap(
         fastca.mca(
@@ -118,9 +111,7 @@ def test_delta_ellipses_of_respondents(method, random):
 @pytest.mark.parametrize("clustered", [False, True])
 def test_delta_ellipses_of_a_design(clustered):
     data = answers(6000, [3, 4, 3, 4, 3]).sort_values(["q0", "q1"])
-    like_the_bootstrap(
-        fastca.mca(data, design=Design(data["q2"] // 2, np.arange(6000) // 8 if clustered else None))
-    )
+    like_the_bootstrap(fastca.mca(data, design=Design(data["q2"] // 2, np.arange(6000) // 8 if clustered else None)))
 
 
 def test_delta_ellipses_on_every_backend(on, attitudes):
@@ -134,13 +125,10 @@ def test_the_delta_method_refuses_what_is_too_large(random):
 
 def test_doubtful_coverage_is_warned_of(smoke, attitudes):
     small = fastca.bootstrap(fastca.ca(smoke), 200, seed=0)
-    with (
-        pytest.warns(FastcaWarning, match="Fewer than 20 observations stand behind 'SM', 'JM'"),
-        pytest.warns(FastcaWarning, match="changed places|Fewer"),
-    ):
+    with pytest.warns(FastcaWarning, match="Fewer than 20 observations stand behind 'SM', 'JM'"):
         small.ellipses(points="rows")
-    with pytest.warns(FastcaWarning, match="bias of eigenvalue|changed places"):
-        small.eigenvalue_interval()
+    with pytest.warns(FastcaWarning, match="bias of eigenvalue"):
+        fastca.bootstrap(fastca.mca(answers(200, [6] * 9)), 200, seed=0).eigenvalue_interval()
     with pytest.warns(FastcaWarning, match="keep the eigenvalues' upward bias"):
         fastca.bootstrap(fastca.mca(attitudes), 20, kind="partial").eigenvalue_interval()
     with pytest.warns(FastcaWarning, match="Axes 3 and 4 changed places"):

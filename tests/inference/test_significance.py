@@ -43,13 +43,9 @@ def test_permuted_tables_have_the_chi_square_distribution(form):
 def test_permutations_of_respondents(attitudes, method):
     test = fastca.permutation_test(fastca.mca(attitudes, method=method), 200, seed=0)
     close(test.total_inertia, fastca.mca(attitudes).total_inertia)
-    assert (
-        abs(test.null_total_inertia.mean() * 870 / 16 - 1) < 0.04
-    )  # Each two-way table has 16 degrees of freedom.
+    assert abs(test.null_total_inertia.mean() * 870 / 16 - 1) < 0.04  # Each two-way table has 16 degrees of freedom.
     assert (test.p_values == 1 / 201).all()
-    counted = fastca.permutation_test(
-        fastca.mca(attitudes.value_counts().reset_index(), counts="count"), 200, seed=0
-    )
+    counted = fastca.permutation_test(fastca.mca(attitudes.value_counts().reset_index(), counts="count"), 200, seed=0)
     assert abs(counted.null_total_inertia.mean() * 870 / 16 - 1) < 0.04
 
 
@@ -90,9 +86,7 @@ def test_influence_is_a_refit_without_the_point(on, author):
         1e-7,
     )
     assert (
-        found["turn"].idxmax() == "y"
-        and found.loc["y", "outlier"]
-        and not found.loc[["q", "z", "x"], "outlier"].any()
+        found["turn"].idxmax() == "y" and found.loc["y", "outlier"] and not found.loc[["q", "z", "x"], "outlier"].any()
     )
     assert found.loc[["q", "z", "x"], "turn"].max() < 5  # Greenacre's outliers, which are not influential
 
@@ -101,9 +95,7 @@ def test_influence_of_rows_and_of_categories(smoke, attitudes, method):
     assert list(fastca.influence(fastca.ca(smoke), points="rows", labels=["SE", "SM"]).index) == ["SM", "SE"]
     fit = fastca.mca(attitudes, method=method)
     kept, without = fit.columns.labels != "C:1", fastca.mca(attitudes, method=method, exclude="C:1").columns
-    before, after = (
-        np.sqrt(without.mass) * x[:, 0] for x in (fit.columns.principal[kept], without.principal)
-    )
+    before, after = (np.sqrt(without.mass) * x[:, 0] for x in (fit.columns.principal[kept], without.principal))
     close(
         fastca.influence(fit).loc["C:1", "turn1"],
         np.degrees(np.arccos(abs(before @ after) / np.linalg.norm(before) / np.linalg.norm(after))),

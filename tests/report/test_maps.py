@@ -44,13 +44,10 @@ def test_each_scaling_on_any_axes_with_equal_aspect(caith, scaling):
 
 
 @pytest.mark.parametrize(
-    ("rows", "columns", "n"),
-    [("all", "all", 9), ("none", "active", 3), ("supplementary", "supplementary", 2)],
+    ("rows", "columns", "n"), [("all", "all", 9), ("none", "active", 3), ("supplementary", "supplementary", 2)]
 )
 def test_which_points(smoke, rows, columns, n):
-    ax = fastca.ca(smoke, supplementary_rows="SC", supplementary_columns="none").plot(
-        rows=rows, columns=columns
-    )
+    ax = fastca.ca(smoke, supplementary_rows="SC", supplementary_columns="none").plot(rows=rows, columns=columns)
     assert sum(len(collection.get_offsets()) for collection in drawn(ax)) == n
 
 
@@ -61,9 +58,7 @@ def test_size_shade_and_arrows(caith):
     close(columns.get_facecolors()[:, 3], 0.15 + 0.85 * caith.columns.cos2[:, :2].sum(axis=1))
     close(drawn(ax, Quiver)[0].U, caith.columns.principal[:, 0])
     shades = drawn(caith.plot(shade="absolute"))[1].get_facecolors()[:, 3]
-    assert list(shades.argsort()) == list(
-        (caith.columns.contribution[:, :2] @ caith.eigenvalues[:2]).argsort()
-    )
+    assert list(shades.argsort()) == list((caith.columns.contribution[:, :2] @ caith.eigenvalues[:2]).argsort())
 
 
 def test_each_variable_looks_different_and_ordered_ones_are_joined():
@@ -76,14 +71,12 @@ def test_each_variable_looks_different_and_ordered_ones_are_joined():
 
 
 def test_regions_and_clouds(caith, boot):
-    ellipses, hulls = boot.ellipses(), boot.hulls(points="rows")
+    ellipses, hulls = boot.ellipses(), boot.hulls(1, points="rows")
     assert [len(own.get_paths()) for own in drawn(caith.plot(regions=boot), PolyCollection)] == [4, 5]
     rows, columns = drawn(caith.plot(regions=[ellipses, hulls]), PolyCollection)
     close(columns.get_paths()[1].vertices[:-1], ellipses.outlines()[1])
     close(rows.get_paths()[1].vertices[:-1], hulls.vertices[1])
-    close(
-        drawn(caith.plot(cloud=boot, map="rowprincipal"))[1].get_offsets(), boot.rows[..., :2].reshape(-1, 2)
-    )
+    close(drawn(caith.plot(cloud=boot, map="rowprincipal"))[1].get_offsets(), boot.rows[..., :2].reshape(-1, 2))
 
 
 def test_one_axis_is_a_line_with_intervals(attitudes):
@@ -99,8 +92,7 @@ def test_labels_do_not_collide_and_the_largest_contributions_get_them(size):
     ax.figure.set_size_inches(size)
     labels = shown_labels(ax)
     assert not any(
-        one.overlaps(other)
-        for one, other in combinations([Text.get_window_extent(label) for label in labels], 2)
+        one.overlaps(other) for one, other in combinations([Text.get_window_extent(label) for label in labels], 2)
     )
     leading = fit.columns.labels[np.argsort(-fit.columns.total_contribution)[:5]]
     assert len(labels) > 15 and set(leading) <= {label.get_text() for label in labels}
@@ -128,10 +120,7 @@ def test_scree_and_contributions_with_intervals(caith, boot):
     close([bar.get_height() for bar in ax.patches], caith.spectrum)
     close(np.array(ax.collections[0].get_segments())[..., 1], boot.eigenvalue_interval())
     ax = caith.plot_contributions(axis=1, points="rows", intervals=boot)
-    shares, ends = (
-        np.sort(caith.rows.contribution[:, 1])[::-1],
-        np.array(ax.collections[0].get_segments())[..., 0],
-    )
+    shares, ends = (np.sort(caith.rows.contribution[:, 1])[::-1], np.array(ax.collections[0].get_segments())[..., 0])
     close(sorted((bar.get_width() for bar in ax.patches), reverse=True), shares)
     assert (ends[:, 0] <= shares).all() and (shares < ends[:, 1]).all()
 

@@ -31,15 +31,21 @@ def test_the_classic_table_has_the_papers_figures(smoke, attitudes):
         "800",
         "214",
     ]
-    assert [
-        cell.lstrip("-") for cell in row_of(fastca.mca(attitudes, method="burt").summary(), "B:1")
-    ] == "20 621 62 1338 519 174 590 101 38".split()
+    assert [cell.lstrip("-") for cell in row_of(fastca.mca(attitudes, method="burt").summary(), "B:1")] == [
+        "20",
+        "621",
+        "62",
+        "1338",
+        "519",
+        "174",
+        "590",
+        "101",
+        "38",
+    ]
 
 
 def test_jca_and_supplementary_variables(wg93):
-    summary = fastca.mca(
-        wg93, method="jca", supplementary=["sex", "edu"], supplementary_numeric="age"
-    ).summary()
+    summary = fastca.mca(wg93, method="jca", supplementary=["sex", "edu"], supplementary_numeric="age").summary()
     assert "85.67% of the off-diagonal inertia" in summary and "nan" not in summary
     assert row_of(summary, "A:1")[1::4] == ["955", "67"] and len(row_of(summary, "(*) sex:1")) == 3
     assert "Correlation ratios" in summary and len(row_of(summary, "(*) age")) == 2
@@ -58,14 +64,10 @@ def test_labels_stay_whole_and_stay_text(smoke, tmp_path):
     assert all(label in fit.summary() for label in AWKWARD) and "two\\nlines\\x1b[31m" in fit.summary()
     page = fit._repr_html_()
     assert "<b>" not in page and set(AWKWARD) <= set(map(unescape, re.findall(r">([^<]+)</td>", page)))
-    tables.write_csv(
-        tmp_path / "rows.csv", {"label": np.array([*AWKWARD, "-9", "+x", "@y", "é"], dtype=object)}
-    )
+    tables.write_csv(tmp_path / "rows.csv", {"label": np.array([*AWKWARD, "-9", "+x", "@y", "é"], dtype=object)})
     written = [row[0] for row in csv.reader((tmp_path / "rows.csv").read_text("utf-8-sig").splitlines())]
     assert written == ["label", "'=SUM(A1)", *AWKWARD[1:], "-9", "'+x", "'@y", "é"]
-    fastca.write_scores(
-        fit, smoke.set_axis(AWKWARD).set_axis(fit.columns.labels, axis=1), tmp_path / "scores.csv"
-    )
+    fastca.write_scores(fit, smoke.set_axis(AWKWARD).set_axis(fit.columns.labels, axis=1), tmp_path / "scores.csv")
     assert list(pd.read_csv(tmp_path / "scores.csv")["label"]) == written[1:6]
 
 
@@ -101,10 +103,7 @@ def test_the_report_in_a_browser(wg93, tmp_path):
 
         def changed_by_a_drag(name, state):
             page.locator(f"#{name}").scroll_into_view_if_needed()
-            before, box = (
-                page.evaluate(f"JSON.stringify({name}.{state})"),
-                page.locator(f"#{name}").bounding_box(),
-            )
+            before, box = (page.evaluate(f"JSON.stringify({name}.{state})"), page.locator(f"#{name}").bounding_box())
             page.mouse.move(box["x"] + 300, box["y"] + 200)
             page.mouse.down()
             page.mouse.move(box["x"] + 500, box["y"] + 350, steps=4)

@@ -35,7 +35,7 @@ def examples():
         "shard": fastca.bootstrap(survey, shard=(0, 2)),
         "bootstrap": boot,
         "ellipses": boot.ellipses(),
-        "hulls": boot.hulls(0.9, points="rows"),
+        "hulls": boot.hulls(points="rows", peel=1),
         "permutation": fastca.permutation_test(table, 5, seed=1),
     }
 

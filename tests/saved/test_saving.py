@@ -33,7 +33,7 @@ def check_folder(folder, fresh):
     boot = saved["bootstrap"]
     assert (boot.seed, boot.kind, boot.scheme, boot.rows.shape) == (1, "total", "multinomial", (12, 4, 2))
     close(saved["ellipses"].to_frame(), boot.ellipses().to_frame())
-    close(saved["hulls"].to_frame(), boot.hulls(0.9, points="rows").to_frame())
+    close(saved["hulls"].to_frame(), boot.hulls(points="rows", peel=1).to_frame())
     close(saved["permutation"].to_frame(), fresh["permutation"].to_frame())
 
 

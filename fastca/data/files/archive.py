@@ -22,7 +22,10 @@ def write(path: str | os.PathLike, kind: str, record: Record) -> None:
     arrays: dict[str, Any] = {}
 
     def set_aside(value: Any) -> Any:
-        """Stands in for what JSON cannot hold. No name that a user chose is ever a key, so none can be taken for these."""
+        """Stands in for what JSON cannot hold.
+
+        No name that a user chose is ever a key, so none can be taken for these.
+        """
         if is_sparse(value):
             return {"$sparse": [value.data, value.indices, value.indptr], "shape": value.shape}
         if isinstance(value, np.generic):
@@ -38,15 +41,7 @@ def write(path: str | os.PathLike, kind: str, record: Record) -> None:
 
 
 def read(path: str | os.PathLike) -> tuple[str, Record]:
-    faults = (
-        ValueError,
-        KeyError,
-        TypeError,
-        NotImplementedError,
-        RuntimeError,
-        zipfile.BadZipFile,
-        zlib.error,
-    )
+    faults = (ValueError, KeyError, TypeError, NotImplementedError, RuntimeError, zipfile.BadZipFile, zlib.error)
     with reading(Path(path), "a file that fastca saved", *faults), zipfile.ZipFile(path) as archive:
 
         def array(name: str) -> np.ndarray:

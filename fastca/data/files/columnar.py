@@ -39,23 +39,19 @@ class _ColumnarPart:
     def names(self) -> list[str]:
         """Without the index that pandas may have saved."""
         index = (self.schema.pandas_metadata or {}).get("index_columns", [])
-        return [
-            name for name in self.schema.names if name not in index or not name.startswith("__index_level_")
-        ]
+        return [name for name in self.schema.names if name not in index or not name.startswith("__index_level_")]
 
     def batches(self, names: Sequence[str], numeric: Sequence[str] = ()) -> Iterator[Batch]:
         check_names(names, self.names(), self.shown)
         pa, first_row = pyarrow(), self.first_row
         declared = {
-            name: pa.types.is_dictionary(self.schema.field(name).type) and not self._from_polars(name)
-            for name in names
+            name: pa.types.is_dictionary(self.schema.field(name).type) and not self._from_polars(name) for name in names
         }
         with reading(self.path, "a Parquet or Feather file", pa.ArrowException):
             for batch in self._feather(names) if self.row_groups is None else self._parquet(names):
                 place = numbered(f"{self.shown}, ", first_row + 1)
                 yield Batch(
-                    len(batch),
-                    {name: Column(name, batch[name], place, None, declared[name]) for name in names},
+                    len(batch), {name: Column(name, batch[name], place, None, declared[name]) for name in names}
                 )
                 first_row += len(batch)
 

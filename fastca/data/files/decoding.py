@@ -37,9 +37,7 @@ def _opened(path: Path, stack: ExitStack) -> Any:
         return pyarrow().CompressedInputStream(file, "zstd")
     if start.startswith(b"PK\x03\x04"):
         archive = zipfile.ZipFile(file)
-        members = [
-            name for name in archive.namelist() if not name.endswith("/") and not name.startswith("__MACOSX")
-        ]
+        members = [name for name in archive.namelist() if not name.endswith("/") and not name.startswith("__MACOSX")]
         if len(members) != 1:
             raise InputError(
                 f"{path} is an archive of {len(members)} files. Unpack it; or if it is a workbook, name it `.xlsx`."
@@ -80,7 +78,8 @@ def _utf8(path: Path, origin: str, encoding: str | None, size: int) -> Iterator[
             except UnicodeError as error:
                 line += block[: getattr(error, "start", 0)].count(b"\n")
                 raise InputError(
-                    f"{origin}, line {line}: the text is not valid {encoding}. Name its encoding with the option `encoding`."
+                    f"{origin}, line {line}: the text is not valid {encoding}. "
+                    "Name its encoding with the option `encoding`."
                 ) from None
         if b"\0" in block:
             raise InputError(
@@ -89,19 +88,18 @@ def _utf8(path: Path, origin: str, encoding: str | None, size: int) -> Iterator[
         line += block.count(b"\n")
         yield block.removeprefix(codecs.BOM_UTF8) if number == 0 else block
     if decoder is not None and decoder.getstate()[0]:
-        raise InputError(
-            f"{origin}, line {line}: the file is cut off inside a character, or is not {encoding}."
-        )
+        raise InputError(f"{origin}, line {line}: the file is cut off inside a character, or is not {encoding}.")
 
 
 def _guessed_encoding(block: bytes, origin: str) -> str:
     """For the first block that is not plain ASCII."""
     try:
         codecs.getincrementaldecoder("utf-8")().decode(block)
-    except UnicodeDecodeError as error:
-        if block[: error.start].isascii():
+    except UnicodeDecodeError:
+        if block.decode("utf-8", "ignore").isascii():  # If some of it is UTF-8, the rest is damage.
             warn(
-                f"{origin} is not UTF-8, and was read as cp1252 (Western Windows). The option `encoding` overrides this."
+                f"{origin} is not UTF-8, and was read as cp1252 (Western Windows). "
+                "The option `encoding` overrides this."
             )
             return "cp1252"
     return "utf-8"

@@ -16,10 +16,7 @@ def open_parts(path: Path, source: Source) -> list[Part]:
         import python_calamine as calamine
     except ImportError:
         raise not_installed(f"Reading {path}", "python-calamine", "formats") from None
-    with (
-        reading(path, "a workbook", calamine.CalamineError),
-        calamine.CalamineWorkbook.from_path(str(path)) as book,
-    ):
+    with reading(path, "a workbook", calamine.CalamineError), calamine.CalamineWorkbook.from_path(str(path)) as book:
         names, wanted = book.sheet_names, source.sheet or 0
         sheet = (
             str(wanted)
@@ -30,7 +27,8 @@ def open_parts(path: Path, source: Source) -> list[Part]:
             raise not_found(f"sheet in {path} called", wanted, names)
         if source.sheet is None and len(names) > 1:
             warn(
-                f"{path} has {len(names)} sheets, of which the first, {sheet!r}, was read. The option `sheet` overrides this."
+                f"{path} has {len(names)} sheets, of which the first, {sheet!r}, was read. "
+                "The option `sheet` overrides this."
             )
         cells = book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
     decimal = source.decimal or "."

@@ -33,9 +33,7 @@ def usual_width(rows: list[Row]) -> tuple[int, int]:
 
 def find_header(rows: list[Row], origin: str, source: Source) -> Header:
     filled = [
-        (i, line, [cell_text(cell) for cell in cells])
-        for i, (line, cells) in enumerate(rows)
-        if not is_blank(cells)
+        (i, line, [cell_text(cell) for cell in cells]) for i, (line, cells) in enumerate(rows) if not is_blank(cells)
     ]
     filled = [row for row in filled if row[1] > (source.skip_rows or 0)]
     if not filled:
@@ -48,7 +46,8 @@ def find_header(rows: list[Row], origin: str, source: Source) -> Header:
         titles = next(n for n, (_, _, cells) in enumerate(filled) if sum(map(bool, cells)) >= least)
         if titles:
             warn(
-                f"{origin}: took line {filled[titles][1]} for the header, and what is above for a title. The option `skip_rows` overrides this."
+                f"{origin}: took line {filled[titles][1]} for the header, and what is above for a title. "
+                "The option `skip_rows` overrides this."
             )
         filled = filled[titles:]
     position, line, names = filled[0]
@@ -58,9 +57,7 @@ def find_header(rows: list[Row], origin: str, source: Source) -> Header:
     elif len(names) == width - 1 and not any(cells[-1] for cells in body):
         names = [*names, ""]
     elif len(names) == width - 1 and len({cells[0] for cells in body}) == len(body):
-        warn(
-            f"{origin}: the header is one cell short, as R writes it, so the first column holds the row labels."
-        )
+        warn(f"{origin}: the header is one cell short, as R writes it, so the first column holds the row labels.")
         names = ["", *names]
     elif len(names) > width and not any(names[width:]):
         names = names[:width]
@@ -71,10 +68,7 @@ def find_header(rows: list[Row], origin: str, source: Source) -> Header:
         )
     used = [bool(name) or any(cells[i] for cells in body) for i, name in enumerate(names)]
     first = used.index(True)
-    named = [
-        (name or ("" if i == first else f"(column {i + 1})")) if used[i] else None
-        for i, name in enumerate(names)
-    ]
+    named = [(name or ("" if i == first else f"(column {i + 1})")) if used[i] else None for i, name in enumerate(names)]
     check_unique([name for name in named if name], f"{origin}, line {line},")
     head = {name: [cells[i] for cells in body[:200]] for i, name in enumerate(named) if name is not None}
     return Header(named, position + 1, head)
@@ -82,11 +76,10 @@ def find_header(rows: list[Row], origin: str, source: Source) -> Header:
 
 def note_blank_rows(origin: str) -> None:
     warn(
-        f"{origin}: rows in which every cell is empty were skipped. The option `keep_blank_rows` makes them respondents."
+        f"{origin}: rows in which every cell is empty were skipped. "
+        "The option `keep_blank_rows` makes them respondents."
     )
 
 
 def repeated_header(where: str) -> InputError:
-    return InputError(
-        f"{where} repeats the header. Remove it; or if files were joined, give them as several paths."
-    )
+    return InputError(f"{where} repeats the header. Remove it; or if files were joined, give them as several paths.")

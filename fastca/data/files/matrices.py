@@ -19,13 +19,7 @@ def read_matrix(path: Path) -> Any:
 
     if path.suffix.lower() == ".npz":
         with reading(
-            path,
-            "a table from scipy.sparse.save_npz",
-            ValueError,
-            KeyError,
-            TypeError,
-            zipfile.BadZipFile,
-            zlib.error,
+            path, "a table from scipy.sparse.save_npz", ValueError, KeyError, TypeError, zipfile.BadZipFile, zlib.error
         ):
             return scipy.sparse.load_npz(path)
     with reading(path, "a Matrix Market file", ValueError, OverflowError, zlib.error):

@@ -91,13 +91,14 @@ class Source:
 @contextmanager
 def reading(path: Path, what: str, *faults: type[Exception]) -> Iterator[None]:
     """Turns a library's complaint about a file into ours."""
+    complaints: tuple[type[Exception], ...] = (OSError, EOFError, *faults)
     try:
         yield
     except InputError:
         raise
     except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
         raise InputError(f"Cannot open {path}: {error.strerror or error}. Check the path.") from None
-    except (OSError, EOFError, *faults) as error:
+    except complaints as error:
         raise InputError(
             f"{path} is cut off or damaged, or is not {what} ({str(error).strip()[:200]}). Copy or export it again."
         ) from None
@@ -115,22 +116,13 @@ def files_of(source: Source) -> list[tuple[Path, dict[str, str | None]]]:
             raise InputError(f"{path} {problem}. Check the path.")
         inside = [file.relative_to(path) for file in path.rglob("*") if file.is_file()]
         inside = [file for file in inside if not any(name[0] in "._" for name in file.parts)]
-        inside = [
-            file for file in inside if any(suffix.lower() in _IN_FOLDERS for suffix in file.suffixes or [""])
-        ]
+        inside = [file for file in inside if any(suffix.lower() in _IN_FOLDERS for suffix in file.suffixes or [""])]
         if not inside:
-            raise InputError(
-                f"The folder {path} holds no Parquet, Feather or CSV file. Name the files themselves."
-            )
-        for file in sorted(
-            inside, key=lambda file: re.sub(r"\d+", lambda number: number[0].zfill(20), str(file))
-        ):
+            raise InputError(f"The folder {path} holds no Parquet, Feather or CSV file. Name the files themselves.")
+        for file in sorted(inside, key=lambda file: re.sub(r"\d+", lambda number: number[0].zfill(20), str(file))):
             keys = (unquote(folder).partition("=") for folder in file.parts[:-1] if "=" in folder)
             found.append(
-                (
-                    path / file,
-                    {key: None if value == "__HIVE_DEFAULT_PARTITION__" else value for key, _, value in keys},
-                )
+                (path / file, {key: None if value == "__HIVE_DEFAULT_PARTITION__" else value for key, _, value in keys})
             )
     return found
 
@@ -177,7 +169,5 @@ class _FilePart:
         for batch in self.part.batches(stored, numeric):
             place = batch.columns[stored[0]].place
             for name in set(names) & set(self.constants):
-                batch.columns[name] = Column(
-                    name, np.full(batch.n_rows, self.constants[name], dtype=object), place
-                )
+                batch.columns[name] = Column(name, np.full(batch.n_rows, self.constants[name], dtype=object), place)
             yield Batch(batch.n_rows, {name: batch.columns[name] for name in names})

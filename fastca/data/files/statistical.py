@@ -11,14 +11,7 @@ from fastca.data.levels import label_of
 from fastca.errors import InputError, not_installed, warn
 
 _BATCH_CELLS = 4 << 20
-_FUNCTIONS = {
-    ".sav": "sav",
-    ".zsav": "sav",
-    ".por": "por",
-    ".dta": "dta",
-    ".sas7bdat": "sas7bdat",
-    ".xpt": "xport",
-}
+_FUNCTIONS = {".sav": "sav", ".zsav": "sav", ".por": "por", ".dta": "dta", ".sas7bdat": "sas7bdat", ".xpt": "xport"}
 
 
 def open_parts(path: Path, source: Source) -> list[Part]:
@@ -29,19 +22,13 @@ class _StatisticalPart:
     def __init__(self, path: Path, source: Source) -> None:
         self.shown, self.path, self.encoding = str(path), path.absolute(), source.encoding
         self.kind = _FUNCTIONS[path.suffix.lower()]
-        if (
-            self.kind == "xport" and path.stat().st_size % 80
-        ):  # It records no number of rows to check against.
-            raise InputError(
-                f"{path} is cut off: a transport file is made of 80-byte records. Copy it again."
-            )
+        if self.kind == "xport" and path.stat().st_size % 80:  # It records no number of rows to check against.
+            raise InputError(f"{path} is cut off: a transport file is made of 80-byte records. Copy it again.")
         _, about = self._read(self.kind, self.path, metadataonly=True)
         self._names, self.n_rows, labels = about.column_names, about.number_rows, about.variable_value_labels
         if self.kind in ("sas7bdat", "xport") and (catalog := self._catalog(source)):
             formats = self._read("sas7bcat", catalog)[1].value_labels
-            labels = {
-                name: formats[used] for name, used in about.variable_to_label.items() if used in formats
-            }
+            labels = {name: formats[used] for name, used in about.variable_to_label.items() if used in formats}
         self.value_labels = {name: _told_apart(own) for name, own in labels.items()}
 
     def _catalog(self, source: Source) -> Path | None:
@@ -49,9 +36,7 @@ class _StatisticalPart:
             return Path(source.catalog)
         beside = (self.path.with_suffix(".sas7bcat"), self.path.with_name("formats.sas7bcat"))
         if found := next((path for path in beside if path.is_file()), None):
-            warn(
-                f"{self.shown}: took the value labels from {found.name}. The option `catalog` overrides this."
-            )
+            warn(f"{self.shown}: took the value labels from {found.name}. The option `catalog` overrides this.")
         return found
 
     def _read(self, kind: str, path: Path, **options: Any) -> Any:
@@ -74,8 +59,7 @@ class _StatisticalPart:
             frame, _ = self._read(self.kind, self.path, usecols=list(names), row_offset=first, row_limit=step)
             place = numbered(f"{self.shown}, ", first + 1)
             yield Batch(
-                len(frame),
-                {n: Column(n, frame[n], place, value_labels=self.value_labels.get(n, {})) for n in names},
+                len(frame), {n: Column(n, frame[n], place, value_labels=self.value_labels.get(n, {})) for n in names}
             )
             first += len(frame)
             if len(frame) < step:
@@ -90,7 +74,4 @@ def _told_apart(labels: dict[Any, str]) -> dict[Any, str]:
     """Codes that share a label are still different levels."""
     uses = Counter(label.strip() for label in labels.values())
     named = {code: label for code, label in labels.items() if label.strip()}
-    return {
-        code: label if uses[label.strip()] == 1 else f"{label} ({label_of(code)})"
-        for code, label in named.items()
-    }
+    return {code: label if uses[label.strip()] == 1 else f"{label} ({label_of(code)})" for code, label in named.items()}

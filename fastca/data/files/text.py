@@ -51,17 +51,13 @@ class _TextPart:
         """The one that splits most rows alike. A space is the last resort."""
 
         def agreement(delimiter: str) -> tuple[int, int]:
-            width, n_rows = usual_width(
-                list(islice(_rows(start, delimiter), self.source.skip_rows or 0, 500))
-            )
+            width, n_rows = usual_width(list(islice(_rows(start, delimiter), self.source.skip_rows or 0, 500)))
             return (0, 0) if width < 2 else (1 if delimiter == " " else 2, n_rows)
 
         best = max(_DELIMITERS, key=agreement)
         best = best if agreement(best)[0] else ","
         if best != "," and not (best == "\t" and {".tsv", ".tab"} & set(self.path.suffixes)):
-            warn(
-                f"{self.origin}: read as separated by {_DELIMITERS[best]}. The option `delimiter` overrides this."
-            )
+            warn(f"{self.origin}: read as separated by {_DELIMITERS[best]}. The option `delimiter` overrides this.")
         return best
 
     def names(self) -> list[str]:
@@ -79,8 +75,7 @@ class _TextPart:
             if block.strip(b"\r\n"):
                 table, place = self._parse(block, line, names, numeric), self._place(block, line)
                 yield Batch(
-                    len(table),
-                    {name: Column(name, table[name], place, self._style(name), False) for name in names},
+                    len(table), {name: Column(name, table[name], place, self._style(name), False) for name in names}
                 )
             line += block.count(b"\n")
 
@@ -144,7 +139,8 @@ class _TextPart:
         *rows, (last_line, last) = _rows(block + b"\nend", self.delimiter, first_line)
         if last != ["end"]:
             raise InputError(
-                f"{self.origin}, line {last_line}: a quote is never closed. Close it, or copy the file again if it is cut off."
+                f"{self.origin}, line {last_line}: a quote is never closed. "
+                "Close it, or copy the file again if it is cut off."
             )
         width, header = len(self.header.names), next(_rows(self.header_text, self.delimiter), (0, None))[1]
         kept = io.StringIO()

@@ -1,0 +1,241 @@
+"""The speed targets: whole public calls, as ratios to the baselines in the same run.
+
+python -m benchmarks.targets [headline] [shapes] [threads] [inference] [scaling] [memory]
+
+fastca and its baseline take turns, so that both meet the same load, and the medians are compared.
+"""
+
+import os
+import pickle
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+import fastca
+from benchmarks import baselines, workloads
+from benchmarks.reporting import print_table, save, timed
+from fastca.backends import kernels
+
+Row = dict[str, Any]
+MILLION, SURVEY_ROWS = 1_000_000, 100_000
+census = cache(lambda: workloads.answers(MILLION))
+survey = cache(lambda: workloads.answers(SURVEY_ROWS))
+wide = cache(lambda: workloads.answers(MILLION, workloads.WIDE_LEVELS))
+counts = cache(workloads.counts)
+
+
+def in_turns(works: dict[str, Callable[[], Any]], rounds: int) -> tuple[dict[str, float], dict[str, Any]]:
+    """Median seconds, and the last results. A quick call is repeated within its turn."""
+    seconds: dict[str, list[float]] = {name: [] for name in works}
+    results = {}
+    for _ in range(rounds):
+        for name, work in works.items():
+            turn = []
+            while sum(turn) < 0.6:
+                elapsed, results[name] = timed(work)
+                turn.append(elapsed)
+            seconds[name].append(float(np.median(turn)))
+    return {name: float(np.median(own)) for name, own in seconds.items()}, results
+
+
+def using(variant: str, work: Callable[[], Any]) -> Callable[[], Any]:
+    def forced() -> Any:
+        with kernels.forced(variant):
+            return work()
+
+    return forced
+
+
+def agreement(found: np.ndarray, expected: np.ndarray) -> float:
+    """Replicates are different draws, so their means are compared, within five standard errors."""
+    if found.ndim == 1:
+        difference, allowed = np.abs(found / expected - 1), 1e-8
+    else:
+        difference = np.abs(found.mean(axis=0) / expected.mean(axis=0) - 1)
+        allowed = 5 * found.std(axis=0) / found.mean(axis=0) * np.sqrt(1 / len(found) + 1 / len(expected))
+    if not (difference < allowed).all():
+        raise SystemExit(f"The answers differ by {difference}.")
+    return float(difference.max())
+
+
+def headline() -> Iterator[Row]:
+    w, author, sampled = workloads.weights(MILLION), fastca.datasets.load("author"), 8
+
+    def mca(data: Callable[[], Any], baseline: Callable[..., Any], **options: Any) -> tuple[Callable, Callable]:
+        return lambda _: fastca.mca(data(), 5, **options).eigenvalues, lambda: baselines.adjusted(
+            baseline(data(), 5, **options), data().shape[1]
+        )
+
+    def replicates(**options: Any) -> tuple[Callable, Callable]:
+        return (
+            lambda n: fastca.bootstrap(fastca.mca(survey(), **options), n, seed=1, progress=False).eigenvalues,
+            lambda: baselines.adjusted(baselines.replicates(survey(), 2, sampled, **options), 40),
+        )
+
+    cases = {  # target, replicates, and the two calls
+        "census": (25, 0, *mca(census, baselines.dense_mca)),
+        "census, weighted": (20, 0, *mca(census, baselines.dense_mca, weights=w)),
+        "survey, 1,000 replicates": (60, 1000, *replicates()),
+        "survey, weighted": (30, 1000, *replicates(weights=w[:SURVEY_ROWS])),
+        "wide": (4, 0, *mca(wide, baselines.sparse_mca)),
+        "counts": (2, 0, lambda _: fastca.ca(counts(), 10).eigenvalues, lambda: baselines.sparse_ca(counts(), 10)),
+        "author, 10,000 replicates": (
+            *(2, 0),
+            lambda _: fastca.bootstrap(fastca.ca(author), 10_000, seed=1, progress=False).eigenvalues,
+            lambda: baselines.table_replicates(author.to_numpy(), 2, 10_000),
+        ),
+    }
+    best, *others = kernels.available()
+    for name, (target, n, ours, baseline) in cases.items():
+        ours(2)
+        seconds, results = in_turns({"baseline": baseline, best: lambda ours=ours, n=n: ours(n)}, 5)
+        seconds["baseline"] *= n / sampled if n else 1
+        for variant in others:  # The portable code is slow enough to be timed on fewer replicates, and scaled.
+            fewer = 32 if n and variant == "portable" else n
+            own, result = in_turns({variant: using(variant, lambda ours=ours, fewer=fewer: ours(fewer))}, 1)
+            seconds[variant] = own[variant] * (n / fewer if n else 1)
+            agreement(result[variant], results["baseline"])
+        ratios = {variant: seconds["baseline"] / seconds[variant] for variant in (best, *others)}
+        yield {
+            "workload": name,
+            "baseline s": seconds["baseline"],
+            "fastca s": seconds[best],
+            "target": target,
+            **ratios,
+            "met": ratios[best] >= target,
+            "difference": agreement(results[best], results["baseline"]),
+        }
+
+
+def shapes() -> Iterator[Row]:
+    """Other shapes than the census's, to show that no rule was fitted to it."""
+    words = np.array([f"answer {level}" for level in range(10)])
+    cases: dict[str, Callable[[], Any]] = {
+        "5 variables": lambda: census().iloc[:, 3:8],
+        "300 variables, 100,000 rows": lambda: workloads.answers(SURVEY_ROWS, [2 + q % 9 for q in range(300)]),
+        "all binary": lambda: workloads.answers(MILLION, [2] * 40),
+        "50 levels each, 100,000 rows": lambda: workloads.answers(SURVEY_ROWS, [50] * 40),
+        "one level has 98%": lambda: workloads.answers(MILLION, dominant=0.98),
+        "sorted rows": lambda: census().sort_values(list(census()), ignore_index=True),
+        "strings": lambda: census().apply(
+            lambda column: column.cat.rename_categories(words[column.cat.categories]).astype("str")
+        ),
+    }
+    for name, make in cases.items():
+        data, row = make(), {"shape": name}
+        coded = (lambda data=data: data.astype("category")) if name == "strings" else lambda data=data: data
+        for label, w in (("", None), ("weighted ", workloads.weights(len(data)))):
+            works = {
+                "ours": lambda data=data, w=w: fastca.mca(data, method="indicator", weights=w).eigenvalues,
+                "baseline": lambda coded=coded, w=w: baselines.dense_mca(coded(), 2, w),
+            }
+            seconds, results = in_turns(works, 1)
+            agreement(results["ours"], results["baseline"])
+            row |= {f"{label}s": seconds["ours"], f"{label}ratio": seconds["baseline"] / seconds["ours"]}
+        few = coded()[:SURVEY_ROWS]
+        ours, _ = timed(lambda few=few: fastca.bootstrap(fastca.mca(few), 64, seed=1, progress=False))
+        yield row | {"replicates ratio": 64 * timed(lambda few=few: baselines.replicates(few, 2, 1))[0] / ours}
+
+
+def threads() -> Iterator[Row]:
+    def on(n: int, work: Callable[[], Any]) -> Any:
+        os.environ["OMP_NUM_THREADS"] = str(n)
+        try:
+            return work()
+        finally:
+            del os.environ["OMP_NUM_THREADS"]
+
+    w = workloads.weights(MILLION)
+    cases = {
+        "census": lambda: fastca.mca(census(), 5),
+        "census, weighted": lambda: fastca.mca(census(), 5, weights=w),
+        "survey, 256 replicates": lambda: fastca.bootstrap(fastca.mca(survey()), 256, seed=1, progress=False),
+        "wide": lambda: fastca.mca(wide(), 5),
+        "counts": lambda: fastca.ca(counts(), 10),
+    }
+    for name, work in cases.items():
+        work()
+        seconds, _ = in_turns({str(n): lambda n=n, work=work: on(n, work) for n in (1, 2)}, 3)
+        yield {
+            "workload": name,
+            "1 thread s": seconds["1"],
+            "2 threads s": seconds["2"],
+            "gain": seconds["1"] / seconds["2"],
+        }
+
+
+def inference() -> Iterator[Row]:
+    data, w = survey(), workloads.weights(SURVEY_ROWS)
+    supplied = w * np.random.default_rng(0).choice([0.3, 1, 1.7], (80, SURVEY_ROWS))
+    works = {
+        "1,000 total replicates": lambda: fastca.bootstrap(fastca.mca(data), seed=1, progress=False),
+        "1,000 partial replicates": lambda: fastca.bootstrap(fastca.mca(data), kind="partial", seed=1, progress=False),
+        "1,000 total replicates of JCA": lambda: fastca.bootstrap(
+            fastca.mca(data, method="jca"), seed=1, progress=False
+        ),
+        "80 weighted fits": lambda: np.array([fastca.mca(data, weights=own).eigenvalues for own in supplied]),
+        "80 replicate weights": lambda: (
+            fastca.bootstrap(
+                fastca.mca(data, weights=w, design=fastca.Design(replicates=supplied.T, method="sdr")), progress=False
+            ).eigenvalues
+        ),
+    }
+    seconds, results = in_turns(works, 3)
+    agreement(results["80 replicate weights"].ravel(), results["80 weighted fits"].ravel())
+    for name in works:
+        yield {
+            "work": name,
+            "s": seconds[name],
+            "relative": seconds[name] / seconds["80 weighted fits" if "80" in name else next(iter(works))],
+        }
+
+
+def scaling() -> Iterator[Row]:
+    for n_rows in (SURVEY_ROWS, MILLION, 10 * MILLION):
+        row: Row = {"rows": n_rows}
+        for name, levels in (("census", workloads.CENSUS_LEVELS), ("wide", workloads.WIDE_LEVELS)):
+            data = workloads.answers(n_rows, levels)
+            seconds, _ = in_turns({name: lambda data=data: fastca.mca(data, 3)}, 1 if n_rows > MILLION else 3)
+            row |= {f"{name} s": seconds[name], f"{name} ns a row": 1e9 * seconds[name] / n_rows}
+        yield row
+
+
+def memory() -> Iterator[Row]:
+    """Each in a new process, whose resident memory counts the kernels' own allocations too."""
+    script = (
+        "import pickle, sys, fastca, scipy.sparse; from benchmarks.reporting import *; from benchmarks.workloads "
+        "import weights\n"
+        "data = pickle.load(open(sys.argv[1], 'rb')); w = weights(data.shape[0]); fastca.mca, fastca.ca, "
+        "fastca.bootstrap\n"
+        "before = reset_peak(); {}; print(peak_megabytes() - before, peak_megabytes())"
+    )
+    cases = {
+        "census": (census, "fastca.mca(data, 5)"),
+        "census, weighted": (census, "fastca.mca(data, 5, weights=w)"),
+        "survey, 1,000 replicates": (survey, "fastca.bootstrap(fastca.mca(data), seed=1)"),
+        "wide": (wide, "fastca.mca(data, 5)"),
+        "counts": (counts, "fastca.ca(data, 10)"),
+    }
+    for name, (make, call) in cases.items():
+        with tempfile.NamedTemporaryFile() as file:
+            pickle.dump(make(), file)
+            file.flush()
+            extra, peak = map(
+                float, subprocess.check_output([sys.executable, "-c", script.format(call), file.name]).split()
+            )
+            yield {"workload": name, "input MB": file.tell() / 1e6, "extra MB": extra, "whole process MB": peak}
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (headline, shapes, threads, inference, scaling, memory)}
+    for name in sys.argv[1:] or parts:
+        save(name, {"rows": print_table(parts[name]())})
+
+
+if __name__ == "__main__":
+    main()

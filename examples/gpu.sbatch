@@ -1,0 +1,14 @@
+#!/bin/bash
+#SBATCH --job-name=fastca-gpu
+#SBATCH --gpus=1
+#SBATCH --cpus-per-task=4
+#SBATCH --mem=16G
+#SBATCH --time=01:00:00
+#SBATCH --signal=B:TERM@120
+#
+# sbatch gpu.sbatch survey.parquet results --weights wt
+set -euo pipefail
+
+export OMP_NUM_THREADS=$SLURM_CPUS_PER_TASK
+fastca selftest --backend cupy  # stops the job if this GPU disagrees with NumPy
+exec fastca mca "$1" --out "$2" --bootstrap 10000 --seed 1 --backend cupy "${@:3}"

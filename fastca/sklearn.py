@@ -102,7 +102,7 @@ class MCA(_Transformer):
         categorical: Any = None,
         unknown: str = "ignore",
         solver: str = "auto",
-        max_iter: int = 5000,
+        max_iter: int = 1000,
         tol: float = 1e-10,
         backend: Any = None,
         device: Any = None,

@@ -24,7 +24,7 @@ def ca(
     backend: Any = None,
     device: Any = None,
     solver: str = "auto",
-    max_iter: int = 5000,
+    max_iter: int = 1000,
     tol: float = 1e-10,
 ) -> CAFit:
     """Correspondence analysis of a two-way table.

@@ -44,7 +44,7 @@ def mca(
     backend: Any = None,
     device: Any = None,
     solver: str = "auto",
-    max_iter: int = 5000,
+    max_iter: int = 1000,
     tol: float = 1e-10,
 ) -> MCAFit:
     """Multiple or joint correspondence analysis of categorical answers.

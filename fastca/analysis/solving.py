@@ -23,7 +23,7 @@ _SPARES = 2  # vectors beyond the axes, which speed iterations and show when the
 class Settings:
     solver: str = "auto"
     tol: float = 1e-10
-    max_iter: int = 5000
+    max_iter: int = 1000
 
     def __post_init__(self) -> None:
         check_choice("solver", self.solver, ("auto", "dense", "iterative"))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,6 +32,8 @@ class Register(NamedTuple):
 
 def batches_of(part: Part, roles: Roles, first_row: int = 0) -> Iterator[Batch]:
     """A part's batches, with the arrays that were given in place of columns."""
+    for name, values in roles.supplied.items():
+        _check_alignment(name, values, getattr(part, "index", None))
     for batch in part.batches(roles.needed, roles.numeric):
         rows = slice(first_row, first_row + batch.n_rows)
         for name, values in roles.supplied.items():
@@ -41,6 +43,17 @@ def batches_of(part: Part, roles: Roles, first_row: int = 0) -> Iterator[Batch]:
         first_row = rows.stop
         if batch.n_rows:
             yield batch
+
+
+def _check_alignment(name: str, values: Any, index: Any) -> None:
+    """Arrays go by position, where pandas' users would expect a Series to go by its index."""
+    if index is None or not hasattr(values, "iloc") or len(values) != len(index) or values.index.equals(index):
+        return
+    if values.index.isin(index).all():
+        raise InputError(
+            f"`{name.strip('<>')}` has the data's index in another order. "
+            "Reorder it with `.loc[data.index]`, or pass `.to_numpy()` to go by position."
+        )
 
 
 def wrong_length(name: str, n_values: int, n_rows: str) -> InputError:

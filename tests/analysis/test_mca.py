@@ -232,6 +232,7 @@ def test_a_bad_weight_is_named(attitudes, role, value):
     [
         ({"weights": np.zeros(871)}, "all zero"),
         ({"weights": np.ones(870)}, "870 values"),
+        ({"weights": pd.Series(np.ones(871))[::-1]}, "index in another order"),
         ({"weights": np.ones(872)}, "872 values"),
         ({"counts": np.full(871, 0.5)}, "not a whole number"),
         ({"method": "Burt"}, "'burt'"),

@@ -2,7 +2,7 @@
 
 from contextlib import AbstractContextManager, nullcontext
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,14 @@ from fastca.backends.portable import Backend
 from fastca.backends.protocols import Matrix, Table
 
 LANES = 32  # replicates that one addition serves
+
+
+class TextColumn(NamedTuple):
+    """The buffers of an Arrow dictionary of strings."""
+
+    indices: np.ndarray
+    offsets: bytes
+    values: bytes
 
 
 def host(threads: int | None = None) -> "NumpyBackend":
@@ -54,6 +62,12 @@ class NumpyBackend(Backend):
         places = (indices - indices.dtype.type(lowest)).view(unsigned)
         np.take(lookup, np.minimum(places, min(lookup.size - 1, np.iinfo(unsigned).max)).astype(np.intp), out=out)
 
+    def split_text(
+        self, text: bytes, delimiter: str, width: int, wanted: list[int], most_rows: int
+    ) -> list[TextColumn] | None:
+        """The wanted columns of plain, well-formed text. None leaves it to the general parser."""
+        return None
+
 
 class TunedBackend(NumpyBackend):
     def __init__(self, threads: int, module: Any) -> None:
@@ -62,9 +76,10 @@ class TunedBackend(NumpyBackend):
 
     def batch_size(self, bytes_each: int) -> int:
         """Whole vectors of replicates, where memory allows."""
-        if LANES * bytes_each > 256 << 20:
-            return 1
-        return LANES * max(1, min(16, (4 << 20) // (LANES * bytes_each)))
+        if LANES * bytes_each <= 128 << 20:
+            return LANES * max(1, min(16, (4 << 20) // (LANES * bytes_each)))
+        lanes = min(1 << 30, self.free_memory() // (8 * self.threads)) // bytes_each
+        return min(LANES, lanes) if lanes >= 8 else 1  # The kernel's own sums take as much as 16 tables.
 
     def put_answers(self, answers: Answers) -> Answers:
         return answers
@@ -114,6 +129,15 @@ class TunedBackend(NumpyBackend):
 
     def recode(self, indices: np.ndarray, lowest: int, lookup: np.ndarray, out: np.ndarray) -> None:
         self.kernels.recode(np.ascontiguousarray(indices), lowest, lookup, out)
+
+    def split_text(
+        self, text: bytes, delimiter: str, width: int, wanted: list[int], most_rows: int
+    ) -> list[TextColumn] | None:
+        indices = np.empty((len(wanted), most_rows), np.int32)
+        n_rows, dictionaries = self.kernels.split_text(text, ord(delimiter), width, wanted, indices)
+        if n_rows < 0:
+            return None
+        return [TextColumn(own[:n_rows], *buffers) for own, buffers in zip(indices, dictionaries, strict=True)]
 
     def _sparse_table(self, matrix: Any) -> Table:
         return _TunedTable(matrix, self)

@@ -2,8 +2,9 @@
 
 import os
 import re
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, suppress
 from functools import cache
 from pathlib import Path
@@ -35,6 +36,18 @@ def in_threads(work: Callable[[Item], Result], items: Iterable[Item], worthwhile
         return list(pool.map(work, items))
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def ahead(work: Callable[[Item], Result], items: Iterable[Item], most: int = 8) -> Iterator[Result]:
+    """The results in order, while threads work on the next few."""
+    threads, coming = min(most, thread_count()), deque[Future[Result]]()
+    with ThreadPoolExecutor(threads) as pool:
+        for item in items:
+            coming.append(pool.submit(work, item))
+            if len(coming) >= threads + (threads > 1):
+                yield coming.popleft().result()
+        while coming:
+            yield coming.popleft().result()
 
 
 def single_threaded_blas() -> AbstractContextManager[Any]:

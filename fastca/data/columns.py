@@ -39,6 +39,7 @@ class Column:
     text: TextStyle | None = None
     ordered_dictionary: bool = True  # False where only the reader put an Arrow column in a dictionary
     value_labels: Mapping[Any, str] = field(default_factory=dict)
+    ours: bool = False  # whether a reader made the values, so that nobody else can change them
 
     def error(self, row: int | np.integer, problem: str) -> InputError:
         return InputError(f"Column {self.name!r}, {self.place(int(row))}: {problem}")

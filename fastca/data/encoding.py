@@ -178,7 +178,8 @@ def _crisp_variable(
     lookup = np.full(len(factors.values) + 1, len(labels) - 1, dtype=out.dtype)
     lookup[chosen] = [code[label] for label, _ in found]
     alike = factors.indices.itemsize == out.itemsize and factors.indices.flags.c_contiguous and not factors.any_outside
-    if alike and is_copy_on_write(column.values) and (lookup[chosen] == chosen).all():
+    unchanging = column.ours or is_copy_on_write(column.values)
+    if alike and unchanging and (lookup[chosen] == chosen + factors.lowest).all():
         out = factors.indices.view(out.dtype)
     else:
         cpu.host().recode(factors.indices, factors.lowest, lookup, out)

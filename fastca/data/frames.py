@@ -36,7 +36,7 @@ class FramePart:
             if len({len(values) for values in data.values()}) > 1:
                 raise InputError("The columns of the data differ in length. Give each a value for every row.")
         else:
-            self.library, data = "array", two_dimensional(data, "The data")
+            self.library, data = "array", _by_column(two_dimensional(data, "The data"))
             keys = list(range(data.shape[1]))
         check_unique([name_of(key) for key in keys], origin.capitalize())
         self.data, self.keys = data, {name_of(key): key for key in keys}
@@ -57,6 +57,24 @@ class FramePart:
             values = data[:, self.keys[name]] if self.library == "array" else data[self.keys[name]]
             columns[name] = Column(name, values, place, ordered_dictionary=name not in found_order)
         yield Batch(len(columns[names[0]].values), columns)
+
+
+def _by_column(array: np.ndarray) -> np.ndarray:
+    """A large array of small integers, laid out by column in one pass, where reading each column would take one."""
+    if (
+        type(array) is not np.ndarray
+        or array.dtype.kind not in "iu"
+        or array.flags.f_contiguous
+        or array.size < 1 << 20
+    ):
+        return array
+    columns = np.empty(array.shape, np.int8, order="F")
+    for start in range(0, len(array), 1024):
+        block = array[start : start + 1024]
+        if block.min() < -128 or block.max() > 127:
+            return array
+        columns[start : start + 1024] = block.astype(np.int8)
+    return columns
 
 
 def as_column(values: Any) -> Any:

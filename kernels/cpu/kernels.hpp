@@ -3,6 +3,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <string>
 #include <vector>
 
 #include "team.hpp"
@@ -42,6 +43,13 @@ struct SparseView {
     double value(int64_t at) const { return squared ? values[at] * values[at] : values[at]; }
 };
 
+// A column of text as Arrow lays out a dictionary: each row's index into the distinct values.
+struct TextColumn {
+    int32_t* indices = nullptr;  // null if the column is not wanted
+    std::string values;
+    std::vector<int32_t> ends{0};
+};
+
 template <class Code>
 void count_bits(const Codes<Code>& codes, double* burt, Team& team);
 
@@ -72,6 +80,9 @@ void sparse_times(const SparseView& table, const double* x, size_t width, double
 // `bounds` cuts the columns into ranges that hold about the same number of cells.
 void sparse_transposed_times(const SparseView& table, const std::vector<size_t>& bounds, const double* x,
                              size_t width, double* product, Team& team);
+
+// The number of rows, or -1 unless each has exactly these columns and the text ends in a line break.
+int64_t split_text(const char* text, size_t size, char delimiter, size_t most_rows, std::vector<TextColumn>& columns);
 
 // 512, 256 or 0: the widest vectors that both the processor and the operating system support.
 int vector_bits();

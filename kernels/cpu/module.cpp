@@ -132,6 +132,22 @@ void bind(nb::module_& m) {
         with_team(threads, [&](Team& team) { draw(keys.data(), n_replicates, blocks.data(), n_blocks, draws.data(), out.data(), team); });
     }, nb::arg("keys"), nb::arg("blocks"), nb::arg("draws"), kOut, nb::arg("threads"));
 
+    // Row i of `out` gets the indices of column wanted[i]. Gives the number of rows, and each dictionary's two buffers.
+    m.def("split_text", [](nb::bytes text, uint8_t delimiter, size_t width, Sizes wanted, Array<int32_t, 2> out) {
+        require(out.shape(0) == wanted.size() && text.size() < INT32_MAX, "out or the text has the wrong size");
+        std::vector<TextColumn> columns(width);
+        for (size_t i = 0; i < wanted.size(); ++i) columns.at(wanted[i]).indices = out.data() + i * out.shape(1);
+        const char* start = text.c_str();
+        size_t size = text.size();
+        int64_t n_rows = 0;
+        with_team(1, [&](Team&) { n_rows = split_text(start, size, char(delimiter), out.shape(1), columns); });
+        nb::list dictionaries;
+        for (size_t c : wanted)
+            dictionaries.append(nb::make_tuple(nb::bytes(columns[c].ends.data(), 4 * columns[c].ends.size()),
+                                               nb::bytes(columns[c].values.data(), columns[c].values.size())));
+        return nb::make_tuple(n_rows, dictionaries);
+    }, nb::arg("text"), nb::arg("delimiter"), nb::arg("width"), nb::arg("wanted"), kOut);
+
     // With `bounds`, the product is by the transpose.
     m.def("sparse_times", [](Array<const double, 1> values, Array<const int32_t, 1> columns, Array<const int64_t, 1> starts,
                              size_t n_columns, bool squared, Sizes bounds, Array<const double, 2> x, Array<double, 2> out, size_t threads) {

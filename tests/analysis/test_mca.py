@@ -174,6 +174,13 @@ def test_arrays_of_any_integers(attitudes, shift):
     assert fit.columns.labels[0] == f"0:{1 + shift}"
 
 
+@pytest.mark.parametrize("last", [3, 300])
+def test_a_large_array_laid_out_by_row(last):
+    array = np.ascontiguousarray(answers(300_000, [4, 3, 5, 4]))
+    array[-1, -1] = last
+    same_fit(fastca.mca(array), fastca.mca(np.asfortranarray(array)))
+
+
 def test_the_order_of_levels(attitudes):
     order = ["low", "high", "mid", "top", "none"]
     words = np.array(order)[attitudes["A"] - 1]

@@ -12,19 +12,27 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import close, same_fit
 
 import fastca
 from fastca import FastcaWarning, InputError, Source
+from fastca.backends import kernels
 from fastca.data.factors import row_labels
 from fastca.data.files import text
 from fastca.data.parts import parts_of
 
 
+@pytest.fixture(params=[kernels.available()[0], "portable"])
+def parser(request):
+    """The kernel that splits text, and Arrow's parser."""
+    with kernels.forced(request.param):
+        yield
+
+
 @pytest.fixture
-def data(attitudes):
+def data(attitudes, parser):
     data = attitudes[:200].assign(
         A=lambda d: d["A"].map({1: "très", 2: "größer, “ja”", 3: "5 €", 4: 'a "b"'}), w=1000.25 + np.arange(200) / 8
     )
@@ -220,3 +228,24 @@ def test_no_file_gives_anything_but_a_fit_or_a_message(tmp_path_factory, pieces)
                 assert analyse(path).total_inertia >= 0
             except InputError as error:
                 assert str(error).endswith((".", "?"))
+
+
+@settings(max_examples=400)
+@given(
+    st.lists(
+        st.sampled_from(["a", "a long cell", ",", ",", "\n", "\r\n", '"', '""', " ", "1,2\n", '"x,""y",']), max_size=25
+    )
+)
+def test_the_kernel_reads_what_arrow_does(tmp_path_factory, pieces):
+    (path := tmp_path_factory.getbasetemp() / "twins.csv").write_bytes(
+        ("p,q\n" + "1,2\n" * 30 + "".join(pieces)).encode()
+    )
+    found = []
+    for variant in kernels.available():
+        with kernels.forced(variant), warnings.catch_warnings(action="ignore"):
+            try:
+                batches = parts_of(Source(path, delimiter=",", skip_rows=0))[0].batches(["q", "p"])
+                found.append([list(row_labels(own)) for batch in batches for own in batch.columns.values()])
+            except InputError as error:
+                found.append(str(error))
+    assert all(own == found[-1] for own in found)

@@ -1,6 +1,7 @@
 """Parquet and Feather."""
 
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +9,7 @@ from fastca.data.columns import Batch, Column, Part, check_names, check_unique, 
 from fastca.data.files.arrow import pyarrow
 from fastca.data.files.source import Source, reading
 
-_BATCH_CELLS = 12 << 20
+_BATCH_BYTES = 48 << 20
 _PART_ROWS = 1 << 22  # a large file is several parts, which a cluster can read side by side
 
 
@@ -30,6 +31,15 @@ def open_parts(path: Path, source: Source) -> list[Part]:
         return list(parts) or [_ColumnarPart(path, parquet.schema_arrow, [], 0)]
 
 
+def _read_ahead(batches: Iterator[Any]) -> Iterator[Any]:
+    """The next batch is decoded while this one is counted."""
+    with ThreadPoolExecutor(1) as reader:
+        coming = reader.submit(next, batches, None)
+        while (batch := coming.result()) is not None:
+            coming = reader.submit(next, batches, None)
+            yield batch
+
+
 class _ColumnarPart:
     def __init__(self, path: Path, schema: Any, row_groups: list[int] | None, first_row: int) -> None:
         check_unique(schema.names, str(path))
@@ -48,10 +58,11 @@ class _ColumnarPart:
             name: pa.types.is_dictionary(self.schema.field(name).type) and not self._from_polars(name) for name in names
         }
         with reading(self.path, "a Parquet or Feather file", pa.ArrowException):
-            for batch in self._feather(names) if self.row_groups is None else self._parquet(names):
+            for batch in _read_ahead(self._feather(names) if self.row_groups is None else self._parquet(names)):
                 place = numbered(f"{self.shown}, ", first_row + 1)
                 yield Batch(
-                    len(batch), {name: Column(name, batch[name], place, None, declared[name]) for name in names}
+                    len(batch),
+                    {name: Column(name, batch[name], place, None, declared[name], ours=True) for name in names},
                 )
                 first_row += len(batch)
 
@@ -63,9 +74,14 @@ class _ColumnarPart:
         import pyarrow.parquet as pq
 
         text = [name for name in names if "string" in str(self.schema.field(name).type)]
+        kinds = [self.schema.field(name).type for name in names]
+        row_bytes = sum(
+            max(1, kind.bit_width // 8) if pyarrow().types.is_primitive(kind) and kind != "null" else 4
+            for kind in kinds
+        )
         with pq.ParquetFile(self.path, read_dictionary=text, pre_buffer=False) as file:
             for group in self.row_groups or ():  # One at a time: a reader holds on to all that it is given.
-                yield from file.iter_batches(max(1 << 14, _BATCH_CELLS // len(names)), [group], list(names))
+                yield from file.iter_batches(max(1 << 14, _BATCH_BYTES // row_bytes), [group], list(names))
 
     def _feather(self, names: Sequence[str]) -> Iterator[Any]:
         pa = pyarrow()

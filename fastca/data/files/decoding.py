@@ -11,6 +11,8 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from fastca.data.files.arrow import pyarrow
 from fastca.data.files.source import reading
 from fastca.errors import InputError, warn
@@ -22,6 +24,12 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+
+
+def count_lines(block: bytes) -> int:
+    """Several times quicker than `bytes.count`."""
+    text = np.frombuffer(block, np.uint8)
+    return sum(int(np.count_nonzero(text[i : i + (1 << 18)] == ord("\n"))) for i in range(0, text.size, 1 << 18))
 
 
 def _opened(path: Path, stack: ExitStack) -> Any:
@@ -85,7 +93,7 @@ def _utf8(path: Path, origin: str, encoding: str | None, size: int) -> Iterator[
             raise InputError(
                 f"{origin} holds zero bytes, so it is damaged or is not a text file. Check its name and format."
             )
-        line += block.count(b"\n")
+        line += count_lines(block)
         yield block.removeprefix(codecs.BOM_UTF8) if number == 0 else block
     if decoder is not None and decoder.getstate()[0]:
         raise InputError(f"{origin}, line {line}: the file is cut off inside a character, or is not {encoding}.")

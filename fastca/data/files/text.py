@@ -1,13 +1,15 @@
-"""Delimited text. Arrow parses each block; Python's parser looks at the first rows, and at blocks in trouble."""
+"""Delimited text. A kernel or Arrow parses each block; Python reads the first rows, and any block in trouble."""
 
 import csv
 import io
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from fastca.backends import cpu, machine
 from fastca.data.columns import Batch, Column, Part, Place, TextStyle, check_names
 from fastca.data.files import decoding
 from fastca.data.files.arrow import pyarrow
@@ -15,7 +17,7 @@ from fastca.data.files.header import Row, find_header, is_blank, note_blank_rows
 from fastca.data.files.source import Source
 from fastca.errors import InputError, warn
 
-BLOCK_BYTES = 16 << 20
+BLOCK_BYTES = 8 << 20
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 
 
@@ -65,19 +67,27 @@ class _TextPart:
 
     def batches(self, names: Sequence[str], numeric: Sequence[str] = ()) -> Iterator[Batch]:
         check_names(names, self.names(), self.origin)
+
+        def batch_of(piece: tuple[bytes, int, int]) -> Batch:
+            table, place = self._parse(*piece, names, numeric), self._place(*piece[:2])
+            return Batch(
+                len(table), {name: Column(name, table[name], place, self._style(name), False) for name in names}
+            )
+
+        return machine.ahead(batch_of, self._data_blocks())
+
+    def _data_blocks(self) -> Iterator[tuple[bytes, int, int]]:
+        """The blocks below the header, each with its first line and its number of lines."""
         line = 1
         for block in self._blocks(BLOCK_BYTES):
+            block = block if block.endswith(b"\n") else block + b"\n"
             if line < self.first_line:
-                *skipped, block = block.split(b"\n", self.first_line - line) + [b""] * (
-                    block.count(b"\n") < self.first_line - line
-                )
+                *skipped, block = block.split(b"\n", self.first_line - line)
                 line += len(skipped)
-            if block.strip(b"\r\n"):
-                table, place = self._parse(block, line, names, numeric), self._place(block, line)
-                yield Batch(
-                    len(table), {name: Column(name, table[name], place, self._style(name), False) for name in names}
-                )
-            line += block.count(b"\n")
+            n_lines = decoding.count_lines(block)
+            if block and not block.isspace():
+                yield block, line, n_lines
+            line += n_lines
 
     def _style(self, name: str) -> TextStyle:
         return TextStyle(tuple(self.source.na), self.delimiter, self.source.decimal, self.header.head[name])
@@ -92,16 +102,32 @@ class _TextPart:
 
         return place
 
-    def _parse(self, block: bytes, line: int, names: Sequence[str], numeric: Sequence[str]) -> Any:
-        quoted = b'"' in block
-        suspect = (quoted and block.count(b'"') % 2) or (self.header_text and self.header_text in block)
-        try:
-            table = None if suspect else self._arrow(block, quoted, names, numeric)
-        except pyarrow().ArrowInvalid:
-            table = None
+    def _parse(self, block: bytes, line: int, n_lines: int, names: Sequence[str], numeric: Sequence[str]) -> Any:
+        """By the quickest parser that can take the block."""
+        table = None
+        if not (self.header_text and self.header_text in block):
+            table = self._split(block, n_lines, names, numeric)
+            if table is None and block.count(b'"') % 2 == 0:
+                with suppress(pyarrow().ArrowInvalid):
+                    table = self._arrow(block, b'"' in block, names, numeric)
         if table is None or self._has_blank_row(block, table):
             table = self._arrow(self._tidied(block, line), True, names, numeric)
         return table
+
+    def _split(self, block: bytes, n_lines: int, names: Sequence[str], numeric: Sequence[str]) -> Any:
+        pa, position = pyarrow(), {name: i for i, name in enumerate(self.header.names)}
+        wanted, arrays = [position[name] for name in names], []
+        columns = cpu.host().split_text(block, self.delimiter, len(self.header.names), wanted, n_lines)
+        if columns is None:
+            return None
+        for name, (indices, offsets, values) in zip(names, columns, strict=True):
+            strings = pa.Array.from_buffers(
+                pa.string(), len(offsets) // 4 - 1, [None, *map(pa.py_buffer, (offsets, values))]
+            )
+            codes = pa.Array.from_buffers(pa.int32(), indices.size, [None, pa.py_buffer(indices)])
+            coded = pa.DictionaryArray.from_arrays(codes, strings, safe=False)
+            arrays.append(coded.dictionary_decode() if name in numeric else coded)
+        return pa.Table.from_arrays(arrays, list(names))
 
     def _arrow(self, block: bytes, quoted: bool, names: Sequence[str], numeric: Sequence[str]) -> Any:
         pa = pyarrow()

@@ -1,4 +1,5 @@
 import functools
+import os
 
 import array_api_strict
 import matplotlib
@@ -9,6 +10,7 @@ from hypothesis import settings
 import fastca
 
 matplotlib.use("Agg")
+os.environ.setdefault("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")  # The problems are tiny, and compiling is the cost.
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 

@@ -18,7 +18,7 @@ def compiled(source, name):
         command = [
             "c++",
             "-std=c++20",
-            "-O1",
+            "-O0",
             "-shared",
             "-fPIC",
             "-fno-gnu-unique",

@@ -47,8 +47,8 @@ void count(const Codes<Code>& codes, const Groups& groups, const Multiplier* mul
     std::vector<Cell> amounts(most);
     for (size_t first = 0; first < n_replicates; first += Cell::size) {
         size_t n_lanes = std::min(Cell::size, n_replicates - first);
-        for (size_t begin = 0, end; begin < codes.n_rows; begin = end) {
-            end = spread(multipliers + first, n_replicates, n_lanes, weights, begin, std::min(begin + most, codes.n_rows),
+        for (size_t begin = 0, end, tried = most; begin < codes.n_rows; tried = std::min(most, 2 * (end - begin)), begin = end) {
+            end = spread(multipliers + first, n_replicates, n_lanes, weights, begin, std::min(begin + tried, codes.n_rows),
                          amounts.data());
             histograms.add(begin, end, Amounts<Cell>{amounts.data()});
         }

@@ -18,7 +18,7 @@ from fastca.backends.answers import Answers, code_type
 from fastca.cli import main
 from fastca.inference.schemes import Respondents
 
-pytestmark = pytest.mark.own_backend
+pytestmark = [pytest.mark.own_backend, pytest.mark.xdist_group("cuda")]  # One process compiles the shim.
 PORTABLE = cpu.NumpyBackend(1)
 
 

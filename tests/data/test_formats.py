@@ -33,7 +33,7 @@ def data(attitudes):
 def test_each_format_whole_and_cut_off(data, tmp_path, suffix):
     WRITERS[suffix](data, path := tmp_path / f"data.{suffix}")
     same_fit(fastca.mca(path, weights="w"), fastca.mca(data, weights="w"))
-    path.write_bytes(path.read_bytes()[: path.stat().st_size * 2 // 3])
+    path.write_bytes(path.read_bytes()[: path.stat().st_size * 2 // 3 | 1])
     with pytest.raises(InputError, match=f"data.{suffix} is cut off"):
         fastca.mca(path, weights="w")
 

@@ -151,8 +151,9 @@ def test_a_file_that_is_cut_off(data, tmp_path, kind):
 )
 def test_a_closing_row_of_totals_is_named(data, tmp_path, row, options):
     (tmp_path / "data.csv").write_bytes(lines_changed(lambda lines: [*lines, row])(data))
-    with pytest.warns(FastcaWarning, match="last row looks like a total"):
+    with pytest.warns(FastcaWarning, match="last row looks like a total|disconnected") as caught:
         fastca.mca(tmp_path / "data.csv", **options)
+    assert "last row" in str(caught[0].message)
 
 
 def test_what_is_not_a_text_table(tmp_path, random):

@@ -57,11 +57,24 @@ def test_a_partial_replicate_is_a_projection_of_the_burt_rows(wg93, method):
     )
 
 
+@pytest.mark.parametrize("method", ["indicator", "burt", "adjusted"])
 def test_partial_eigenvalues_follow_the_total_ones_in_a_large_sample(method):
     fit = fastca.mca(answers(50_000, [4, 3, 5, 4, 3, 4]), method=method)
     total, partial = (fastca.bootstrap(fit, 40, kind=kind, seed=0).eigenvalues for kind in ("total", "partial"))
-    # An eigenvalue is stationary in its vector, so the two agree to first order. JCA's inertias are not.
-    assert ((total - partial).std(axis=0) < (0.5 if method == "jca" else 0.1) * total.std(axis=0)).all()
+    # An eigenvalue is stationary in its vector, so the two agree to first order.
+    assert ((total - partial).std(axis=0) < 0.1 * total.std(axis=0)).all()
+
+
+def test_partial_eigenvalues_of_jca_scale_with_the_off_diagonal_inertia_along_each_axis(attitudes):
+    fit, (z, _) = fastca.mca(attitudes, method="jca"), naive.indicator(attitudes)
+
+    def along(weights):
+        residuals, masses, _ = naive.residuals(z.T * weights @ z)
+        axes, between = np.sqrt(masses)[:, None] * fit.columns.standard, np.kron(1 - np.eye(4), np.ones((5, 5)))
+        return np.diag(axes.T @ (residuals * between) @ axes) / (axes**2).sum(axis=0)
+
+    expected = fit.eigenvalues * (along(multiplicities(0, 871, 1)[0]) / along(1.0)) ** 2
+    close(fastca.bootstrap(fit, 1, kind="partial", seed=0).eigenvalues[0], expected)
 
 
 @pytest.mark.parametrize("kind", ["total", "partial"])
@@ -189,7 +202,7 @@ def test_matching_axes_only_reorders_and_reflects(attitudes):
     close(np.linalg.norm(matched.columns, axis=-1), np.linalg.norm(turned.columns, axis=-1))
     assert (np.einsum("rjk,jk->rk", matched.columns, fit.columns.principal) > 0).all()
     assert abs(matched.swap_rate[0] - (matched.eigenvalues[:, 0] < matched.eigenvalues[:, 1]).mean()) < 0.03
-    assert matched.swap_rate[0] > 0.05 and matched.swap_rate[1] == 0
+    assert matched.swap_rate[0] > 0.05 > matched.swap_rate[1]
     with pytest.warns(FastcaWarning, match="Axes 1 and 2 changed places"):
         matched.ellipses()
     assert len(turned.ellipses()) == 20

@@ -125,8 +125,9 @@ def test_the_delta_method_refuses_what_is_too_large(random):
 
 def test_doubtful_coverage_is_warned_of(smoke, attitudes):
     small = fastca.bootstrap(fastca.ca(smoke), 200, seed=0)
-    with pytest.warns(FastcaWarning, match="Fewer than 20 observations stand behind 'SM', 'JM'"):
+    with pytest.warns(FastcaWarning, match="Fewer than 20|changed places") as caught:
         small.ellipses(points="rows")
+    assert "stand behind 'SM', 'JM', whose" in str(caught[0].message)
     with pytest.warns(FastcaWarning, match="bias of eigenvalue"):
         fastca.bootstrap(fastca.mca(answers(200, [6] * 9)), 200, seed=0).eigenvalue_interval()
     with pytest.warns(FastcaWarning, match="keep the eigenvalues' upward bias"):

@@ -114,16 +114,15 @@ def _guessed_encoding(block: bytes, origin: str) -> str:
 
 
 def _last_row_end(block: bytes) -> int:
-    """Just after the last line break that is outside quotes."""
+    """Just after the last line break that is outside quotes, or 0 if there is none yet."""
     last = end = block.rfind(b"\n")
     quotes = block.count(b'"', 0, last) if b'"' in block else 0
     for _ in range(1000):
         if quotes % 2 == 0 or end < 0:
-            break
+            return end + 1
         previous = block.rfind(b"\n", 0, end)
         quotes, end = quotes - block.count(b'"', previous + 1, end), previous
-    # With no such break nearby, a stray quote inside a cell has upset the count.
-    return (end if quotes % 2 == 0 and end >= 0 else last) + 1
+    return last + 1  # With no such break nearby, a stray quote inside a cell has upset the count.
 
 
 def blocks(path: Path, origin: str, encoding: str | None, size: int) -> Iterator[bytes]:

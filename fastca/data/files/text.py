@@ -162,7 +162,7 @@ class _TextPart:
 
     def _tidied(self, block: bytes, first_line: int) -> bytes:
         """The block without its blank rows, or an error that names the line at fault."""
-        *rows, (last_line, last) = _rows(block + b"\nend", self.delimiter, first_line)
+        *rows, (last_line, last) = _rows(block + b"end", self.delimiter, first_line)
         if last != ["end"]:
             raise InputError(
                 f"{self.origin}, line {last_line}: a quote is never closed. "

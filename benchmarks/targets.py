@@ -64,7 +64,7 @@ def agreement(found: np.ndarray, expected: np.ndarray) -> float:
 
 
 def headline() -> Iterator[Row]:
-    w, author, sampled = workloads.weights(MILLION), fastca.datasets.load("author"), 8
+    w, author, sampled = workloads.weights(MILLION), fastca.datasets.load("author"), 6
 
     def mca(data: Callable[[], Any], baseline: Callable[..., Any], **options: Any) -> tuple[Callable, Callable]:
         return lambda _: fastca.mca(data(), 5, **options).eigenvalues, lambda: baselines.adjusted(
@@ -93,10 +93,10 @@ def headline() -> Iterator[Row]:
     best, *others = kernels.available()
     for name, (target, n, ours, baseline) in cases.items():
         ours(2)
-        seconds, results = in_turns({"baseline": baseline, best: lambda ours=ours, n=n: ours(n)}, 5)
+        seconds, results = in_turns({"baseline": baseline, best: lambda ours=ours, n=n: ours(n)}, 3)
         seconds["baseline"] *= n / sampled if n else 1
         for variant in others:  # The portable code is slow enough to be timed on fewer replicates, and scaled.
-            fewer = 32 if n and variant == "portable" else n
+            fewer = 16 if n and variant == "portable" else n
             own, result = in_turns({variant: using(variant, lambda ours=ours, fewer=fewer: ours(fewer))}, 1)
             seconds[variant] = own[variant] * (n / fewer if n else 1)
             agreement(result[variant], results["baseline"])
@@ -185,7 +185,7 @@ def inference() -> Iterator[Row]:
             ).eigenvalues
         ),
     }
-    seconds, results = in_turns(works, 3)
+    seconds, results = in_turns(works, 2)
     agreement(results["80 replicate weights"].ravel(), results["80 weighted fits"].ravel())
     for name in works:
         yield {

@@ -96,14 +96,15 @@ class Points(ReadOnly):
     def _axis_shares(self) -> np.ndarray:
         """`contribution`, whatever the method."""
         parts = self.mass[:, None] * self.principal**2
-        return parts * inverse(np.nansum(parts, axis=0))
+        return parts * inverse((self.mass > 0) @ np.where(self.mass[:, None] > 0, parts, 0))
 
     def _turned(self, rotation: np.ndarray, nested: bool) -> "Points":
         turned = replace(self, principal=self.principal @ rotation, standard=self.standard @ rotation)
-        if not nested:
-            return turned
+        return turned._with_axis_figures() if nested else turned
+
+    def _with_axis_figures(self) -> "Points":
         return replace(
-            turned, contribution=turned._axis_shares(), cos2=turned.principal**2 * inverse(self.distance**2)[:, None]
+            self, contribution=self._axis_shares(), cos2=self.principal**2 * inverse(self.distance**2)[:, None]
         )
 
 
@@ -121,7 +122,7 @@ def make_points(
     present = ~np.isnan(squared_distances)
     inertia = np.where(present, mass * squared_distances, mass)
     shown = np.where(present, np.einsum("ik,ik->i", principal, principal), np.nan)
-    unset = np.full(principal.shape, np.nan)
+    unset = np.broadcast_to(np.nan, principal.shape)
     points = Points(
         labels=labels,
         supplementary=supplementary,
@@ -136,4 +137,4 @@ def make_points(
         cos2=unset,
         _share=shares,
     )
-    return points._turned(np.eye(principal.shape[1]), nested)
+    return points._with_axis_figures() if nested else points

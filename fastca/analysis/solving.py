@@ -49,7 +49,7 @@ def make_plan(
     if size <= DENSE_UP_TO and block == width:  # A product is cheap here, and a long basis is not.
         depth = 2 if model.method == "jca" else 5
     else:
-        depth = max(6, -(-2 * width // block))
+        depth = max(6, 48 // block, -(-2 * width // block))
     panel = 32 if sparse and model.method == "ca" else size
     longest = max(model.table.shape)
     held = 5 * size**2 + 5 * longest * min(panel, size) if dense else 4 * size * (block * depth + 2 * width)

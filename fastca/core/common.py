@@ -19,10 +19,15 @@ class Plan:
     tol: float
     max_iter: int
     block: int = 0  # vectors in a Krylov step
-    depth: int = 0  # Krylov steps between two restarts
+    depth: int = 0  # Krylov steps before the first restart
     panel: int = 1 << 30  # columns of a matrix that "eigh" may ask of an operator at once
     n_variables: int = 0  # active ones, for MCA
     transposed: bool = False  # CA: decompose on the side of the rows
+
+    @property
+    def restart_depth(self) -> int:
+        """Later cycles are shorter, so that fewer steps are taken after the axes have converged."""
+        return self.depth if self.depth <= 5 else max(3, self.depth // 4)
 
 
 class Selection(NamedTuple):

@@ -82,7 +82,7 @@ def block_lanczos(operator: Operator, start: Array, plan: Plan) -> Eigen:
         return small_residuals(ritz.values, ritz.vectors, ritz.images, plan)
 
     def restart(ritz: _Ritz) -> _Ritz:
-        return krylov_cycle(operator, ritz.block, plan.depth, 2 * width, ritz)
+        return krylov_cycle(operator, ritz.block, plan.restart_depth, 2 * width, ritz)
 
     ritz, converged, n_iter = iterate(
         restart, settled, krylov_cycle(operator, start[..., : plan.block], plan.depth, 2 * width), plan

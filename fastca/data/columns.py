@@ -83,7 +83,7 @@ def is_arrow(values: object) -> bool:
 
 def is_copy_on_write(values: Any) -> bool:
     """Whether this is a categorical Series that pandas will not change under us."""
-    categorical = hasattr(values, "iloc") and values.dtype.name == "category"
+    categorical = hasattr(values, "iloc") and hasattr(values.array, "categories")
     return categorical and int(sys.modules["pandas"].__version__.partition(".")[0]) >= 3
 
 

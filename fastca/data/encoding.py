@@ -125,13 +125,14 @@ def encode_answers(batch: Batch, coding: Coding) -> Chunk:
     def encode_one(q: int) -> tuple[Variable, Matrix]:
         return _encode_variable(batch.columns[names[q]], coding, narrow[q])
 
-    encoded = machine.in_threads(encode_one, range(len(names)), worthwhile=batch.n_rows >= 1 << 18)
+    lent = [batch.columns[name].values for name in names if is_copy_on_write(batch.columns[name].values)]
+    # Threads pay where there is much to hash or copy. Otherwise they only queue for the interpreter.
+    encoded = machine.in_threads(encode_one, range(len(names)), batch.n_rows >= 1 << 18 and len(lent) < len(names))
     crisp = [(variable, codes) for variable, codes in encoded if not variable.fuzzy]
     fuzzy = [(variable, shares) for variable, shares in encoded if variable.fuzzy]
     n_levels = tuple(len(variable.levels) for variable, _ in crisp)
     codes = tuple(own.astype(code_type(n_levels), copy=False) for _, own in crisp) or narrow[:0]
     shares = side_by_side([shares for _, shares in fuzzy]) if fuzzy else None
-    lent = [batch.columns[name].values for name in names if is_copy_on_write(batch.columns[name].values)]
     variables = tuple(variable for variable, _ in crisp + fuzzy)
     return Chunk(variables, Answers(codes, n_levels, shares), loan=Loan(lent) if lent else None)
 

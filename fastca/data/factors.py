@@ -29,7 +29,7 @@ class Factors:
     def chosen(self) -> np.ndarray:
         """The positions of the values that occur. Usually a few rows show them all."""
         size, n_rows = len(self.values), self.indices.size
-        seen = self._seen_in(self.indices[:: n_rows // max(2048, 16 * size) + 1])
+        seen = self._seen_in(self.indices[:: n_rows // max(512, 16 * size) + 1])
         unseen = np.flatnonzero(~seen)
         if unseen.size > 16:
             seen = self._seen_in(self.indices)

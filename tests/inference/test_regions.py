@@ -129,7 +129,7 @@ def test_doubtful_coverage_is_warned_of(smoke, attitudes):
         small.ellipses(points="rows")
     assert "stand behind 'SM', 'JM', whose" in str(caught[0].message)
     with pytest.warns(FastcaWarning, match="bias of eigenvalue"):
-        fastca.bootstrap(fastca.mca(answers(200, [6] * 9)), 200, seed=0).eigenvalue_interval()
+        fastca.bootstrap(fastca.mca(answers(300, [12] * 12), 1, method="indicator"), 200, seed=0).eigenvalue_interval()
     with pytest.warns(FastcaWarning, match="keep the eigenvalues' upward bias"):
         fastca.bootstrap(fastca.mca(attitudes), 20, kind="partial").eigenvalue_interval()
     with pytest.warns(FastcaWarning, match="Axes 3 and 4 changed places"):

@@ -10,14 +10,17 @@ constexpr int kPlaces = 1 << 15;
 
 template <class Cell, class Step>
 void at_random(int n, int bytes, Step step) {
-    struct alignas(sizeof(Cell)) Aligned { Cell cell; };
+    struct alignas(sizeof(Cell)) Aligned {
+        Cell cell;
+    };
     std::vector<Aligned> cells(bytes / sizeof(Cell));
     std::vector<uint16_t> places(kPlaces);
     uint64_t state = 1;
     for (auto& place : places) place = uint16_t(((state = state * 6364136223846793005u + 1) >> 33) % cells.size());
     for (int done = 0; done < n; done += kPlaces) {
         for (int i = 0; i < kPlaces; i += 4)
-            step(cells[places[i]].cell, cells[places[i + 1]].cell, cells[places[i + 2]].cell, cells[places[i + 3]].cell);
+            step(cells[places[i]].cell, cells[places[i + 1]].cell, cells[places[i + 2]].cell,
+                 cells[places[i + 3]].cell);
         asm volatile("" : : "r"(cells.data()) : "memory");
     }
 }

@@ -13,7 +13,7 @@ from benchmarks import baselines
 from benchmarks.reporting import peak_megabytes, timed
 
 AXES = 2
-SLOW_REPLICATES = 8  # Code that takes a replicate at a time is timed on so many, and scaled.
+SLOW_REPLICATES = 4  # Code that takes a replicate at a time is timed on so many, and scaled.
 
 
 def warm(work: Callable[[], Any]) -> tuple[float, float, Any]:
@@ -36,9 +36,9 @@ def on_backend(contender: str, frame: Any, n_resamples: int) -> dict[str, Any]:
     found["inertias"] = fit.eigenvalues.tolist()
     if n_resamples:
         n = min(n_resamples, SLOW_REPLICATES) if contender == "portable" else n_resamples
-        first, _ = timed(lambda: fastca.bootstrap(fit, min(n, 128), seed=1, progress=False))
+        first, _ = timed(lambda: fastca.bootstrap(fit, min(n, 32), seed=1, progress=False))
         seconds, boot = timed(lambda: fastca.bootstrap(fit, n, seed=1, progress=False))
-        found["compilation"] += max(0.0, first - seconds * min(n, 128) / n)
+        found["compilation"] += max(0.0, first - seconds * min(n, 32) / n)
         found |= {"bootstrap": seconds * n_resamples / n, "replicates": boot.eigenvalues[:SLOW_REPLICATES].tolist()}
         found["together"] = found["fit"] + found["bootstrap"]
     found["peak"] = peak_megabytes()

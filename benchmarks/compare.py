@@ -55,7 +55,7 @@ def cases(quick: bool) -> Iterator[tuple[str, int, list[int], int]]:
         ("categories", 100_000, [size // 16, 5 * size // 16, 10 * size // 16, *range(2, 11)], 0)
         for size in (160, 1600, 16_000)
     )
-    yield from (("replicates", 100_000, narrow, n) for n in (32, 256, 1024))
+    yield from (("replicates", 100_000, narrow, n) for n in (32, 128, 512))
 
 
 def run_case(contender: str, folder: Path, n_resamples: int) -> dict[str, Any]:

@@ -137,7 +137,7 @@ def shapes() -> Iterator[Row]:
             seconds, results = in_turns(works, 1)
             agreement(results["ours"], results["baseline"])
             row |= {f"{label}s": seconds["ours"], f"{label}ratio": seconds["baseline"] / seconds["ours"]}
-        few = coded()[:SURVEY_ROWS]
+        few = coded()[:: len(data) // SURVEY_ROWS]
         ours, _ = timed(lambda few=few: fastca.bootstrap(fastca.mca(few), 64, seed=1, progress=False))
         yield row | {"replicates ratio": 64 * timed(lambda few=few: baselines.replicates(few, 2, 1))[0] / ours}
 

@@ -8,7 +8,9 @@
 #include <utility>
 #include <vector>
 
-struct Dimensions { unsigned x, y, z; };
+struct Dimensions {
+    unsigned x, y, z;
+};
 static Dimensions gridDim, blockDim;
 static thread_local Dimensions blockIdx, threadIdx;
 static std::barrier<>* block_barrier;
@@ -26,9 +28,12 @@ inline double atomicAdd(double* to, double amount) { return std::atomic_ref(*to)
 // A parameter as NumPy names its type, after a star if it is a pointer: "i4", "*f8", or "*" for void.
 template <class T>
 std::string type_name() {
-    if constexpr (std::is_pointer_v<T>) return "*" + type_name<std::remove_cv_t<std::remove_pointer_t<T>>>();
-    else if constexpr (std::is_void_v<T>) return "";
-    else return (std::is_floating_point_v<T> ? "f" : std::is_signed_v<T> ? "i" : "u") + std::to_string(sizeof(T));
+    if constexpr (std::is_pointer_v<T>)
+        return "*" + type_name<std::remove_cv_t<std::remove_pointer_t<T>>>();
+    else if constexpr (std::is_void_v<T>)
+        return "";
+    else
+        return (std::is_floating_point_v<T> ? "f" : std::is_signed_v<T> ? "i" : "u") + std::to_string(sizeof(T));
 }
 
 template <class... Parameters>
@@ -56,8 +61,8 @@ void launch_kernel(void (*kernel)(Parameters...), const unsigned* grid, unsigned
         });
 }
 
-#define EXPORT_KERNEL(kernel)                                                                  \
-    extern "C" const char* signature() { return signature_of(kernel); }                        \
-    extern "C" void launch(const unsigned* grid, unsigned n_threads, void** arguments) {       \
-        launch_kernel(kernel, grid, n_threads, arguments);                                     \
+#define EXPORT_KERNEL(kernel)                                                            \
+    extern "C" const char* signature() { return signature_of(kernel); }                  \
+    extern "C" void launch(const unsigned* grid, unsigned n_threads, void** arguments) { \
+        launch_kernel(kernel, grid, n_threads, arguments);                               \
     }

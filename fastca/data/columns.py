@@ -34,7 +34,7 @@ class Memberships(NamedTuple):
 @dataclass(frozen=True)
 class Column:
     name: str
-    values: Any  # a pandas Series, a NumPy or Arrow array, or Memberships
+    values: Any  # a pandas Series, a NumPy or Arrow array, or an Indicator's Memberships or Factors
     place: Place
     text: TextStyle | None = None
     ordered_dictionary: bool = True  # False where only the reader put an Arrow column in a dictionary

@@ -140,8 +140,8 @@ def encode_answers(batch: Batch, coding: Coding) -> Chunk:
 def _encode_variable(column: Column, coding: Coding, out: np.ndarray) -> tuple[Variable, Matrix]:
     recoding = coding.recodings.get(column.name)
     missing_codes, declared = coding.missing_codes.get(column.name, ()), True
-    if isinstance(column.values, Memberships):
-        found = indicator.checked(column)
+    if isinstance(column.values, Memberships | Factors):
+        found = indicator.checked(column) if isinstance(column.values, Memberships) else column.values
     elif recoding is None or isinstance(recoding, Pool):
         found = factorise(column)
         declared = found.declared or bool(column.value_labels) or recoding is not None

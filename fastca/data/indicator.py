@@ -78,17 +78,39 @@ class IndicatorPart:
         matrix = to_host(self.indicator.matrix)
         if hasattr(matrix, "sparse"):
             matrix = matrix.sparse.to_coo()
-        matrix = matrix.tocsc() if is_sparse(matrix) else np.asarray(matrix)
+        matrix = matrix if is_sparse(matrix) else np.asarray(matrix)
         if matrix.dtype.kind not in "biuf":
             raise InputError(
                 f"An Indicator holds numbers, not {matrix.dtype}. Give categorical columns to `mca` directly."
             )
-        blocks = {name: self.indicator._variables[name] for name in names}
-        columns = {
-            name: Column(name, Memberships(matrix[:, block], levels), numbered("", 0))
-            for name, (block, levels) in blocks.items()
-        }
-        yield Batch(matrix.shape[0], columns)
+        variables = self.indicator._variables
+        values: dict[str, Any]
+        if (codes := _listed_codes(matrix, self.indicator.n_levels)) is not None:
+            each = zip(variables.items(), codes, strict=True)
+            values = {name: Factors(own, levels, False, declared=True) for (name, (_, levels)), own in each}
+        else:
+            matrix = matrix.tocsc() if is_sparse(matrix) else matrix
+            values = {name: Memberships(matrix[:, variables[name][0]], variables[name][1]) for name in names}
+        yield Batch(matrix.shape[0], {name: Column(name, values[name], numbered("", 0), ours=True) for name in names})
+
+
+def _listed_codes(matrix: Matrix, n_levels: tuple[int, ...]) -> np.ndarray | None:
+    """(variables, rows), if each row of a CSR matrix lists a 1 for each variable in turn: its indices are the codes."""
+    if not is_sparse(matrix) or matrix.format != "csr" or (np.diff(matrix.indptr) != len(n_levels)).any():
+        return None
+    sizes, shape = np.array(n_levels, np.int32)[:, None], (matrix.shape[0], len(n_levels))
+    columns, cells = (listed[: matrix.nnz].reshape(shape) for listed in (matrix.indices, matrix.data))
+    codes, firsts = (
+        np.empty(shape[::-1], np.min_scalar_type(-max(n_levels))),
+        sizes.cumsum(axis=0, dtype=np.int32) - sizes,
+    )
+    for start in range(0, shape[0], 2048):
+        rows = slice(start, start + 2048)
+        chosen = np.subtract(columns[rows].T, firsts, order="C")
+        if chosen.min() < 0 or (chosen >= sizes).any() or (cells[rows] != 1).any():
+            return None
+        codes[:, rows] = chosen
+    return codes
 
 
 def checked(column: Column) -> Memberships | Factors:

@@ -26,7 +26,9 @@ inline Word load(const uint64_t* from) { return _mm512_load_si512(from); }
 inline Word add_bytes(Word a, Word b) { return _mm512_add_epi8(a, b); }
 
 // The carry follows from the sum before, between and after the two additions.
-inline Word carry(Word before, Word between, Word after) { return _mm512_ternarylogic_epi64(before, between, after, 0x74); }
+inline Word carry(Word before, Word between, Word after) {
+    return _mm512_ternarylogic_epi64(before, between, after, 0x74);
+}
 
 inline Word add(Word& sum, Word a, Word b) {
     sum = _mm512_ternarylogic_epi64(sum, a, b, 0x96);
@@ -47,7 +49,8 @@ inline Word count_bytes(Word x) {
 
 // The sum of the bytes of `ones` plus 16 times that of `sixteens`.
 inline uint64_t total(Word ones, Word sixteens) {
-    Word sums = _mm512_add_epi64(_mm512_sad_epu8(ones, zero()), _mm512_slli_epi64(_mm512_sad_epu8(sixteens, zero()), 4));
+    Word sums =
+        _mm512_add_epi64(_mm512_sad_epu8(ones, zero()), _mm512_slli_epi64(_mm512_sad_epu8(sixteens, zero()), 4));
     return uint64_t(_mm512_reduce_add_epi64(sums));
 }
 
@@ -80,7 +83,8 @@ inline Word count_bytes(Word x) {
 }
 
 inline uint64_t total(Word ones, Word sixteens) {
-    Word sums = _mm256_add_epi64(_mm256_sad_epu8(ones, zero()), _mm256_slli_epi64(_mm256_sad_epu8(sixteens, zero()), 4));
+    Word sums =
+        _mm256_add_epi64(_mm256_sad_epu8(ones, zero()), _mm256_slli_epi64(_mm256_sad_epu8(sixteens, zero()), 4));
     __m128i halves = _mm_add_epi64(_mm256_castsi256_si128(sums), _mm256_extracti128_si256(sums, 1));
     return uint64_t(_mm_cvtsi128_si64(halves) + _mm_extract_epi64(halves, 1));
 }

@@ -11,8 +11,9 @@ namespace {
 constexpr size_t kStep = sizeof(bits::Word) / 8;  // 64-bit words in a register
 constexpr size_t kRound = 16 * kStep;             // words that one round of the adder tree takes
 constexpr size_t kMaxRounds = 31;                 // 8 bits a round must fit a byte
-constexpr size_t kWords = std::min<size_t>(512, kMaxRounds * kRound);
-constexpr size_t kTile = 2;  // columns that stay in the first-level cache while the others stream past
+constexpr size_t kWords = std::min<size_t>(512, kMaxRounds* kRound);
+constexpr size_t kTile = 2;    // columns that stay in the first-level cache while the others stream past
+constexpr size_t kPanel = 96;  // those others, so many at a time that they stay in the second-level cache
 
 struct alignas(64) Column {
     uint64_t words[kWords + 8];  // the spare cache line keeps columns out of one another's cache sets
@@ -22,9 +23,17 @@ struct alignas(64) Column {
 uint64_t shared_bits(const uint64_t* a, const uint64_t* b, size_t n_words) {
     using namespace bits;
     Word ones = zero(), twos = zero(), fours = zero(), eights = zero(), sixteens = zero();
-    auto two = [&](size_t i) { return add_ands(ones, load(a + i), load(b + i), load(a + i + kStep), load(b + i + kStep)); };
-    auto four = [&](size_t i) { Word first = two(i); return add(twos, first, two(i + 2 * kStep)); };
-    auto eight = [&](size_t i) { Word first = four(i); return add(fours, first, four(i + 4 * kStep)); };
+    auto two = [&](size_t i) {
+        return add_ands(ones, load(a + i), load(b + i), load(a + i + kStep), load(b + i + kStep));
+    };
+    auto four = [&](size_t i) {
+        Word first = two(i);
+        return add(twos, first, two(i + 2 * kStep));
+    };
+    auto eight = [&](size_t i) {
+        Word first = four(i);
+        return add(fours, first, four(i + 4 * kStep));
+    };
     for (size_t i = 0; i < n_words; i += kRound) {
         Word first = eight(i);
         sixteens = add_bytes(sixteens, count_bytes(add(eights, first, eight(i + 8 * kStep))));
@@ -48,7 +57,8 @@ void pack(const Code* codes, size_t n_rows, size_t n_levels, size_t n_words, Col
         } else {
             for (size_t i = 0; i < 64; ++i) copy[i] = uint8_t(codes[first + i]);
         }
-        for (size_t level = 0; level + 1 < n_levels; ++level) columns[level].words[word] = bits::equal(chosen, uint8_t(level));
+        for (size_t level = 0; level + 1 < n_levels; ++level)
+            columns[level].words[word] = bits::equal(chosen, uint8_t(level));
     }
 }
 
@@ -81,7 +91,8 @@ template <class Code>
 void count_bits(const Codes<Code>& codes, double* burt, Team& team) {
     std::vector<size_t> category, variable;  // of each column
     for (size_t q = 0; q < codes.n_variables(); ++q)
-        for (size_t j = codes.offsets[q]; j + 1 < codes.offsets[q + 1]; ++j) category.push_back(j), variable.push_back(q);
+        for (size_t j = codes.offsets[q]; j + 1 < codes.offsets[q + 1]; ++j)
+            category.push_back(j), variable.push_back(q);
     size_t n_columns = category.size(), size = codes.n_categories();
 
     struct Scratch {
@@ -95,18 +106,20 @@ void count_bits(const Codes<Code>& codes, double* burt, Team& team) {
         size_t n_words = (end - begin + 64 * kRound - 1) / (64 * kRound) * kRound;
         for (size_t q = 0; q < codes.n_variables(); ++q)
             pack(codes.variable(q) + begin, end - begin, codes.levels[q], n_words, &columns[codes.offsets[q] - q]);
-        for (size_t tile = 0; tile < n_columns; tile += kTile)
-            for (size_t b = tile; b < n_columns; ++b)
-                for (size_t a = tile; a < tile + kTile && a <= b; ++a)
-                    if (a == b || variable[a] != variable[b])
-                        counts[b * (b + 1) / 2 + a] += shared_bits(columns[a].words, columns[b].words, n_words);
+        for (size_t panel = 0, stop; stop = std::min(panel + kPanel, n_columns), panel < n_columns; panel = stop)
+            for (size_t tile = 0; tile < stop; tile += kTile)
+                for (size_t b = std::max(tile, panel); b < stop; ++b)
+                    for (size_t a = tile; a < tile + kTile && a <= b; ++a)
+                        if (a == b || variable[a] != variable[b])
+                            counts[b * (b + 1) / 2 + a] += shared_bits(columns[a].words, columns[b].words, n_words);
     });
 
     std::fill(burt, burt + size * size, 0.0);
     for (const auto& scratch : scratches)
         for (size_t b = 0, cell = 0; cell < scratch.counts.size(); ++b)
             for (size_t a = 0; a <= b; ++a, ++cell)
-                burt[category[a] * size + category[b]] = burt[category[b] * size + category[a]] += double(scratch.counts[cell]);
+                burt[category[a] * size + category[b]] = burt[category[b] * size + category[a]] +=
+                    double(scratch.counts[cell]);
     recover_last_levels(codes, burt);
 }
 

@@ -27,8 +27,10 @@ size_t spread(const Multiplier* multipliers, size_t stride, size_t n_lanes, cons
             amounts[i - begin] = amount;
         }
     };
-    if (n_lanes == N) fill(std::integral_constant<size_t, N>{});
-    else fill(n_lanes);
+    if (n_lanes == N)
+        fill(std::integral_constant<size_t, N>{});
+    else
+        fill(n_lanes);
     if constexpr (std::is_integral_v<T>) {
         for (;; end = begin + (end - begin) / 2) {
             Lanes<uint32_t, N> totals{};
@@ -47,9 +49,10 @@ void count(const Codes<Code>& codes, const Groups& groups, const Multiplier* mul
     std::vector<Cell> amounts(most);
     for (size_t first = 0; first < n_replicates; first += Cell::size) {
         size_t n_lanes = std::min(Cell::size, n_replicates - first);
-        for (size_t begin = 0, end, tried = most; begin < codes.n_rows; tried = std::min(most, 2 * (end - begin)), begin = end) {
-            end = spread(multipliers + first, n_replicates, n_lanes, weights, begin, std::min(begin + tried, codes.n_rows),
-                         amounts.data());
+        for (size_t begin = 0, end, tried = most; begin < codes.n_rows;
+             tried = std::min(most, 2 * (end - begin)), begin = end) {
+            end = spread(multipliers + first, n_replicates, n_lanes, weights, begin,
+                         std::min(begin + tried, codes.n_rows), amounts.data());
             histograms.add(begin, end, Amounts<Cell>{amounts.data()});
         }
         histograms.write(burts + first * size * size, n_lanes);
@@ -63,13 +66,18 @@ void count_replicates(const Codes<Code>& codes, const Groups& groups, const Mult
                       size_t n_replicates, const double* weights, double* burts, Team& team) {
     if constexpr (std::is_integral_v<Multiplier>)
         if (!weights && codes.n_rows <= UINT32_MAX / UINT8_MAX)
-            return count<Lanes<uint16_t, 32>, Lanes<uint32_t, 32>>(codes, groups, multipliers, n_replicates, weights, burts, team);
+            return count<Lanes<uint16_t, 32>, Lanes<uint32_t, 32>>(codes, groups, multipliers, n_replicates, weights,
+                                                                   burts, team);
     count<Lanes<double, 8>, Lanes<double, 8>>(codes, groups, multipliers, n_replicates, weights, burts, team);
 }
 
-template void count_replicates(const Codes<uint8_t>&, const Groups&, const uint8_t*, size_t, const double*, double*, Team&);
-template void count_replicates(const Codes<uint8_t>&, const Groups&, const double*, size_t, const double*, double*, Team&);
-template void count_replicates(const Codes<uint16_t>&, const Groups&, const uint8_t*, size_t, const double*, double*, Team&);
-template void count_replicates(const Codes<uint16_t>&, const Groups&, const double*, size_t, const double*, double*, Team&);
+template void count_replicates(const Codes<uint8_t>&, const Groups&, const uint8_t*, size_t, const double*, double*,
+                               Team&);
+template void count_replicates(const Codes<uint8_t>&, const Groups&, const double*, size_t, const double*, double*,
+                               Team&);
+template void count_replicates(const Codes<uint16_t>&, const Groups&, const uint8_t*, size_t, const double*, double*,
+                               Team&);
+template void count_replicates(const Codes<uint16_t>&, const Groups&, const double*, size_t, const double*, double*,
+                               Team&);
 
 }  // namespace fastca

@@ -62,7 +62,8 @@ void count_sparse(const Codes<Code>& codes, const double* weights, const SparseR
             for (size_t q = 0; q < n_variables; ++q) {
                 const Code* __restrict chosen = codes.variable(q);
                 Code* __restrict own = &answers[q];
-                for (size_t i = begin, end = std::min(last, begin + 256); i < end; ++i) own[i * n_variables] = chosen[i];
+                for (size_t i = begin, end = std::min(last, begin + 256); i < end; ++i)
+                    own[i * n_variables] = chosen[i];
             }
     });
 
@@ -82,7 +83,8 @@ void count_sparse(const Codes<Code>& codes, const double* weights, const SparseR
                 for (size_t j = 0; j < size; ++j) listed[filled] = int32_t(j), filled += row[j] != 0;
             } else {
                 for (size_t v = 0; v < n_variables; ++v)
-                    for (size_t i = 0; i < n_rows; ++i) listed[filled++] = int32_t(codes.offsets[v] + answers[rows[i] * n_variables + v]);
+                    for (size_t i = 0; i < n_rows; ++i)
+                        listed[filled++] = int32_t(codes.offsets[v] + answers[rows[i] * n_variables + v]);
                 std::sort(listed.begin(), listed.begin() + filled);
                 filled = size_t(std::unique(listed.begin(), listed.begin() + filled) - listed.begin());
             }

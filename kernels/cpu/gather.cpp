@@ -18,7 +18,8 @@ void gather(const Codes<Code>& codes, const double* table, size_t width, double*
                     const double* levels = table + codes.offsets[q] * width + first;
                     for (size_t i = 0; i < n; ++i) points[i] += Point::load(levels + chosen[i] * width);
                 }
-                for (size_t i = 0; i < n; ++i) std::copy_n(points[i].lane, Point::size, sums + (begin + i) * width + first);
+                for (size_t i = 0; i < n; ++i)
+                    std::copy_n(points[i].lane, Point::size, sums + (begin + i) * width + first);
             });
     });
 }

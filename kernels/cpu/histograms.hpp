@@ -18,8 +18,13 @@ template <class Code, class Cell, class Sum, size_t Tile>
 class Histograms {
 public:
     Histograms(const Codes<Code>& codes, const Groups& groups, size_t max_rows, Team& team)
-        : codes_(codes), groups_(groups), team_(team), stride_(max_rows + 32),
-          fused_(new uint16_t[groups.size() * stride_]), sums_(triangle(codes.n_categories(), 0)), scratches_(team.size()) {
+        : codes_(codes),
+          groups_(groups),
+          team_(team),
+          stride_(max_rows + 32),
+          fused_(new uint16_t[groups.size() * stride_]),
+          sums_(triangle(codes.n_categories(), 0)),
+          scratches_(team.size()) {
         for (size_t a = 0; a < groups.size(); ++a) {
             joint_.push_back(1);
             categories_.emplace_back();
@@ -83,8 +88,8 @@ private:
 
     // The inner loop. `origin` is where the cell of the joint levels 0 and 0 would be.
     template <size_t N, class Weight>
-    FASTCA_NOINLINE static void fill(size_t n_histograms, uintptr_t origin, size_t row_bytes, const uint16_t* first, const uint16_t* second,
-                                     size_t stride, size_t n, Weight weight) {
+    FASTCA_NOINLINE static void fill(size_t n_histograms, uintptr_t origin, size_t row_bytes, const uint16_t* first,
+                                     const uint16_t* second, size_t stride, size_t n, Weight weight) {
         if constexpr (N > 1)
             if (n_histograms < N) return fill<N - 1>(n_histograms, origin, row_bytes, first, second, stride, n, weight);
         for (size_t i = 0; i < n; ++i) {
@@ -103,7 +108,8 @@ private:
         scratch.cells.assign((alone ? 1 : joint_[a]) * width, Cell{});
         Cell* cells = scratch.cells.data();
         const uintptr_t origin = uintptr_t(cells) - ((alone ? 0 : firsts_[a] * width) + firsts_[b]) * sizeof(Cell);
-        fill<Tile>(n_histograms, origin, alone ? 0 : width * sizeof(Cell), &fused_[(alone ? b : a) * stride_], &fused_[b * stride_], stride_, n, weight);
+        fill<Tile>(n_histograms, origin, alone ? 0 : width * sizeof(Cell), &fused_[(alone ? b : a) * stride_],
+                   &fused_[b * stride_], stride_, n, weight);
         if (alone) {
             for (size_t t = 0; t < n_histograms; ++t) add_own_pairs(b + t, cells + (firsts_[b + t] - firsts_[b]));
         } else {

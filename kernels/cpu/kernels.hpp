@@ -78,8 +78,8 @@ void recode(const Index* indices, size_t n, int64_t lowest, const Code* lookup, 
 void sparse_times(const SparseView& table, const double* x, size_t width, double* product, Team& team);
 
 // `bounds` cuts the columns into ranges that hold about the same number of cells.
-void sparse_transposed_times(const SparseView& table, const std::vector<size_t>& bounds, const double* x,
-                             size_t width, double* product, Team& team);
+void sparse_transposed_times(const SparseView& table, const std::vector<size_t>& bounds, const double* x, size_t width,
+                             double* product, Team& team);
 
 // The number of rows, or -1 unless each has exactly these columns and the text ends in a line break.
 int64_t split_text(const char* text, size_t size, char delimiter, size_t most_rows, std::vector<TextColumn>& columns);

@@ -56,59 +56,80 @@ const auto kCodes = nb::arg("codes").noconvert();
 
 template <class Code, class Multiplier>
 void bind_replicates(nb::module_& m) {
-    m.def("count_replicates", [](CodeArray<Code> array, Sizes levels, Groups groups, Array<const Multiplier, 2> multipliers,
-                                 Weights weights, Array<double, 3> out, size_t threads) {
-        auto codes = view(array, levels);
-        size_t n_replicates = multipliers.shape(1);
-        require(multipliers.shape(0) == codes.n_rows, "multipliers need a row for each respondent");
-        require(out.size() == n_replicates * codes.n_categories() * codes.n_categories(), "out has the wrong size");
-        const double* each = view(weights, codes.n_rows);
-        with_team(threads, [&](Team& team) { count_replicates(codes, groups, multipliers.data(), n_replicates, each, out.data(), team); });
-    }, kCodes, nb::arg("levels"), nb::arg("groups"), nb::arg("multipliers").noconvert(), nb::arg("weights").none(), kOut, nb::arg("threads"));
+    m.def(
+        "count_replicates",
+        [](CodeArray<Code> array, Sizes levels, Groups groups, Array<const Multiplier, 2> multipliers, Weights weights,
+           Array<double, 3> out, size_t threads) {
+            auto codes = view(array, levels);
+            size_t n_replicates = multipliers.shape(1);
+            require(multipliers.shape(0) == codes.n_rows, "multipliers need a row for each respondent");
+            require(out.size() == n_replicates * codes.n_categories() * codes.n_categories(), "out has the wrong size");
+            const double* each = view(weights, codes.n_rows);
+            with_team(threads, [&](Team& team) {
+                count_replicates(codes, groups, multipliers.data(), n_replicates, each, out.data(), team);
+            });
+        },
+        kCodes, nb::arg("levels"), nb::arg("groups"), nb::arg("multipliers").noconvert(), nb::arg("weights").none(),
+        kOut, nb::arg("threads"));
 }
 
 template <class Code, class Index>
 void bind_recode(nb::module_& m) {
-    m.def("recode", [](Array<const Index, 1> indices, int64_t lowest, Array<const Code, 1> lookup, Array<Code, 1> out) {
-        require(out.size() == indices.size() && lookup.size() > 0, "out or lookup has the wrong size");
-        nb::gil_scoped_release native;
-        recode(indices.data(), indices.size(), lowest, lookup.data(), lookup.size(), out.data());
-    }, nb::arg("indices").noconvert(), nb::arg("lowest"), nb::arg("lookup").noconvert(), kOut);
+    m.def(
+        "recode",
+        [](Array<const Index, 1> indices, int64_t lowest, Array<const Code, 1> lookup, Array<Code, 1> out) {
+            require(out.size() == indices.size() && lookup.size() > 0, "out or lookup has the wrong size");
+            nb::gil_scoped_release native;
+            recode(indices.data(), indices.size(), lowest, lookup.data(), lookup.size(), out.data());
+        },
+        nb::arg("indices").noconvert(), nb::arg("lowest"), nb::arg("lookup").noconvert(), kOut);
 }
 
 template <class Code>
 void bind_codes(nb::module_& m) {
-    m.def("count_bits", [](CodeArray<Code> array, Sizes levels, Array<double, 2> out, size_t threads) {
-        auto codes = view(array, levels);
-        for (size_t n_levels : levels) require(n_levels <= 256, "bit columns take at most 256 levels");
-        require(out.size() == codes.n_categories() * codes.n_categories(), "out has the wrong size");
-        with_team(threads, [&](Team& team) { count_bits(codes, out.data(), team); });
-    }, kCodes, nb::arg("levels"), kOut, nb::arg("threads"));
+    m.def(
+        "count_bits",
+        [](CodeArray<Code> array, Sizes levels, Array<double, 2> out, size_t threads) {
+            auto codes = view(array, levels);
+            for (size_t n_levels : levels) require(n_levels <= 256, "bit columns take at most 256 levels");
+            require(out.size() == codes.n_categories() * codes.n_categories(), "out has the wrong size");
+            with_team(threads, [&](Team& team) { count_bits(codes, out.data(), team); });
+        },
+        kCodes, nb::arg("levels"), kOut, nb::arg("threads"));
 
-    m.def("count_pairs", [](CodeArray<Code> array, Sizes levels, Groups groups, Weights weights, Array<double, 2> out, size_t threads) {
-        auto codes = view(array, levels);
-        require(out.size() == codes.n_categories() * codes.n_categories(), "out has the wrong size");
-        const double* each = view(weights, codes.n_rows);
-        with_team(threads, [&](Team& team) { count_pairs(codes, groups, each, out.data(), team); });
-    }, kCodes, nb::arg("levels"), nb::arg("groups"), nb::arg("weights").none(), kOut, nb::arg("threads"));
+    m.def(
+        "count_pairs",
+        [](CodeArray<Code> array, Sizes levels, Groups groups, Weights weights, Array<double, 2> out, size_t threads) {
+            auto codes = view(array, levels);
+            require(out.size() == codes.n_categories() * codes.n_categories(), "out has the wrong size");
+            const double* each = view(weights, codes.n_rows);
+            with_team(threads, [&](Team& team) { count_pairs(codes, groups, each, out.data(), team); });
+        },
+        kCodes, nb::arg("levels"), nb::arg("groups"), nb::arg("weights").none(), kOut, nb::arg("threads"));
 
-    m.def("count_sparse", [](CodeArray<Code> array, Sizes levels, Weights weights, Array<double, 1> values,
-                             Array<int32_t, 1> columns, Array<int64_t, 1> starts, size_t threads) {
-        auto codes = view(array, levels);
-        require(codes.n_rows <= UINT32_MAX, "too many rows for one call");
-        require(starts.size() == codes.n_categories() + 1, "starts has the wrong size");
-        const double* each = view(weights, codes.n_rows);
-        SparseRows burt{starts.data(), columns.data(), values.data(), std::min(columns.size(), values.size())};
-        with_team(threads, [&](Team& team) { count_sparse(codes, each, burt, team); });
-    }, kCodes, nb::arg("levels"), nb::arg("weights").none(), nb::arg("values").noconvert(), nb::arg("columns").noconvert(),
-       nb::arg("starts").noconvert(), nb::arg("threads"));
+    m.def(
+        "count_sparse",
+        [](CodeArray<Code> array, Sizes levels, Weights weights, Array<double, 1> values, Array<int32_t, 1> columns,
+           Array<int64_t, 1> starts, size_t threads) {
+            auto codes = view(array, levels);
+            require(codes.n_rows <= UINT32_MAX, "too many rows for one call");
+            require(starts.size() == codes.n_categories() + 1, "starts has the wrong size");
+            const double* each = view(weights, codes.n_rows);
+            SparseRows burt{starts.data(), columns.data(), values.data(), std::min(columns.size(), values.size())};
+            with_team(threads, [&](Team& team) { count_sparse(codes, each, burt, team); });
+        },
+        kCodes, nb::arg("levels"), nb::arg("weights").none(), nb::arg("values").noconvert(),
+        nb::arg("columns").noconvert(), nb::arg("starts").noconvert(), nb::arg("threads"));
 
-    m.def("gather", [](CodeArray<Code> array, Sizes levels, Array<const double, 2> table, Array<double, 2> out, size_t threads) {
-        auto codes = view(array, levels);
-        require(table.shape(0) == codes.n_categories(), "the table needs a row for each category");
-        require(out.size() == codes.n_rows * table.shape(1), "out has the wrong size");
-        with_team(threads, [&](Team& team) { gather(codes, table.data(), table.shape(1), out.data(), team); });
-    }, kCodes, nb::arg("levels"), nb::arg("table"), kOut, nb::arg("threads"));
+    m.def(
+        "gather",
+        [](CodeArray<Code> array, Sizes levels, Array<const double, 2> table, Array<double, 2> out, size_t threads) {
+            auto codes = view(array, levels);
+            require(table.shape(0) == codes.n_categories(), "the table needs a row for each category");
+            require(out.size() == codes.n_rows * table.shape(1), "out has the wrong size");
+            with_team(threads, [&](Team& team) { gather(codes, table.data(), table.shape(1), out.data(), team); });
+        },
+        kCodes, nb::arg("levels"), nb::arg("table"), kOut, nb::arg("threads"));
 
     bind_replicates<Code, uint8_t>(m);
     bind_replicates<Code, double>(m);
@@ -123,46 +144,63 @@ void bind(nb::module_& m) {
     bind_codes<uint16_t>(m);
     m.def("vector_bits", &vector_bits);
 
-    m.def("draw", [](Array<const uint32_t, 2> keys, Array<const int64_t, 2> blocks, Array<const int64_t, 2> draws,
-                     Array<uint8_t, 2> out, size_t threads) {
-        size_t n_rows = 0, n_replicates = keys.shape(0), n_blocks = blocks.shape(0);
-        require(keys.shape(1) == 2 && blocks.shape(1) == 2, "keys and blocks need two columns");
-        for (size_t b = 0; b < n_blocks; ++b) n_rows += size_t(blocks(b, 1));
-        require(draws.size() == n_replicates * n_blocks && out.size() == n_rows * n_replicates, "draws or out has the wrong size");
-        with_team(threads, [&](Team& team) { draw(keys.data(), n_replicates, blocks.data(), n_blocks, draws.data(), out.data(), team); });
-    }, nb::arg("keys"), nb::arg("blocks"), nb::arg("draws"), kOut, nb::arg("threads"));
+    m.def(
+        "draw",
+        [](Array<const uint32_t, 2> keys, Array<const int64_t, 2> blocks, Array<const int64_t, 2> draws,
+           Array<uint8_t, 2> out, size_t threads) {
+            size_t n_rows = 0, n_replicates = keys.shape(0), n_blocks = blocks.shape(0);
+            require(keys.shape(1) == 2 && blocks.shape(1) == 2, "keys and blocks need two columns");
+            for (size_t b = 0; b < n_blocks; ++b) n_rows += size_t(blocks(b, 1));
+            require(draws.size() == n_replicates * n_blocks && out.size() == n_rows * n_replicates,
+                    "draws or out has the wrong size");
+            with_team(threads, [&](Team& team) {
+                draw(keys.data(), n_replicates, blocks.data(), n_blocks, draws.data(), out.data(), team);
+            });
+        },
+        nb::arg("keys"), nb::arg("blocks"), nb::arg("draws"), kOut, nb::arg("threads"));
 
     // Row i of `out` gets the indices of column wanted[i]. Gives the number of rows, and each dictionary's two buffers.
-    m.def("split_text", [](nb::bytes text, uint8_t delimiter, size_t width, Sizes wanted, Array<int32_t, 2> out) {
-        require(out.shape(0) == wanted.size() && text.size() < INT32_MAX, "out or the text has the wrong size");
-        std::vector<TextColumn> columns(width);
-        for (size_t i = 0; i < wanted.size(); ++i) columns.at(wanted[i]).indices = out.data() + i * out.shape(1);
-        const char* start = text.c_str();
-        size_t size = text.size();
-        int64_t n_rows = 0;
-        with_team(1, [&](Team&) { n_rows = split_text(start, size, char(delimiter), out.shape(1), columns); });
-        nb::list dictionaries;
-        for (size_t c : wanted)
-            dictionaries.append(nb::make_tuple(nb::bytes(columns[c].ends.data(), 4 * columns[c].ends.size()),
-                                               nb::bytes(columns[c].values.data(), columns[c].values.size())));
-        return nb::make_tuple(n_rows, dictionaries);
-    }, nb::arg("text"), nb::arg("delimiter"), nb::arg("width"), nb::arg("wanted"), kOut);
+    m.def(
+        "split_text",
+        [](nb::bytes text, uint8_t delimiter, size_t width, Sizes wanted, Array<int32_t, 2> out) {
+            require(out.shape(0) == wanted.size() && text.size() < INT32_MAX, "out or the text has the wrong size");
+            std::vector<TextColumn> columns(width);
+            for (size_t i = 0; i < wanted.size(); ++i) columns.at(wanted[i]).indices = out.data() + i * out.shape(1);
+            const char* start = text.c_str();
+            size_t size = text.size();
+            int64_t n_rows = 0;
+            with_team(1, [&](Team&) { n_rows = split_text(start, size, char(delimiter), out.shape(1), columns); });
+            nb::list dictionaries;
+            for (size_t c : wanted)
+                dictionaries.append(nb::make_tuple(nb::bytes(columns[c].ends.data(), 4 * columns[c].ends.size()),
+                                                   nb::bytes(columns[c].values.data(), columns[c].values.size())));
+            return nb::make_tuple(n_rows, dictionaries);
+        },
+        nb::arg("text"), nb::arg("delimiter"), nb::arg("width"), nb::arg("wanted"), kOut);
 
     // With `bounds`, the product is by the transpose.
-    m.def("sparse_times", [](Array<const double, 1> values, Array<const int32_t, 1> columns, Array<const int64_t, 1> starts,
-                             size_t n_columns, bool squared, Sizes bounds, Array<const double, 2> x, Array<double, 2> out, size_t threads) {
-        SparseView table{starts.data(), columns.data(), values.data(), starts.size() - 1, n_columns, squared};
-        bool transposed = !bounds.empty();
-        require(x.shape(0) == (transposed ? table.n_rows : n_columns), "x has the wrong size");
-        require(out.size() == (transposed ? n_columns : table.n_rows) * x.shape(1), "out has the wrong size");
-        with_team(threads, [&](Team& team) {
-            if (transposed) sparse_transposed_times(table, bounds, x.data(), x.shape(1), out.data(), team);
-            else sparse_times(table, x.data(), x.shape(1), out.data(), team);
-        });
-    }, nb::arg("values"), nb::arg("columns"), nb::arg("starts"), nb::arg("n_columns"), nb::arg("squared"), nb::arg("bounds"), nb::arg("x"), kOut, nb::arg("threads"));
+    m.def(
+        "sparse_times",
+        [](Array<const double, 1> values, Array<const int32_t, 1> columns, Array<const int64_t, 1> starts,
+           size_t n_columns, bool squared, Sizes bounds, Array<const double, 2> x, Array<double, 2> out,
+           size_t threads) {
+            SparseView table{starts.data(), columns.data(), values.data(), starts.size() - 1, n_columns, squared};
+            bool transposed = !bounds.empty();
+            require(x.shape(0) == (transposed ? table.n_rows : n_columns), "x has the wrong size");
+            require(out.size() == (transposed ? n_columns : table.n_rows) * x.shape(1), "out has the wrong size");
+            with_team(threads, [&](Team& team) {
+                if (transposed)
+                    sparse_transposed_times(table, bounds, x.data(), x.shape(1), out.data(), team);
+                else
+                    sparse_times(table, x.data(), x.shape(1), out.data(), team);
+            });
+        },
+        nb::arg("values"), nb::arg("columns"), nb::arg("starts"), nb::arg("n_columns"), nb::arg("squared"),
+        nb::arg("bounds"), nb::arg("x"), kOut, nb::arg("threads"));
 }
 
 }  // namespace
 
-#define FASTCA_DEFINE(name) NB_MODULE(name, m) { bind(m); }
+#define FASTCA_DEFINE(name) \
+    NB_MODULE(name, m) { bind(m); }
 FASTCA_DEFINE(FASTCA_MODULE)

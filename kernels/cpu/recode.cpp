@@ -24,7 +24,7 @@ void recode(const Index* __restrict indices, size_t n, int64_t lowest, const Cod
     }
 }
 
-#define FASTCA_RECODE(Index)                                                             \
+#define FASTCA_RECODE(Index)                                                               \
     template void recode(const Index*, size_t, int64_t, const uint8_t*, size_t, uint8_t*); \
     template void recode(const Index*, size_t, int64_t, const uint16_t*, size_t, uint16_t*);
 FASTCA_RECODE(int8_t)

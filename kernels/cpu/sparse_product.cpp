@@ -37,8 +37,8 @@ void sparse_times(const SparseView& table, const double* x, size_t width, double
 
 // Each task owns a range of columns and walks all the rows, so no transposed copy is needed and
 // every sum is taken in the same order whatever the ranges.
-void sparse_transposed_times(const SparseView& table, const std::vector<size_t>& bounds, const double* x,
-                             size_t width, double* product, Team& team) {
+void sparse_transposed_times(const SparseView& table, const std::vector<size_t>& bounds, const double* x, size_t width,
+                             double* product, Team& team) {
     for_panels(width, [&](size_t first, auto panel) {
         constexpr size_t N = decltype(panel)::value;
         team.run(bounds.size() - 1, [&, table](size_t task, size_t) {
@@ -48,7 +48,8 @@ void sparse_transposed_times(const SparseView& table, const std::vector<size_t>&
                 const auto row = Lanes<double, N>::load(x + i * width + first);
                 const int32_t *at = table.columns + table.starts[i], *stop = table.columns + table.starts[i + 1];
                 if (low > 0) at = std::lower_bound(at, stop, low);
-                for (; at < stop && *at < high; ++at) sums[*at - low].add_scaled(table.value(at - table.columns), row.lane);
+                for (; at < stop && *at < high; ++at)
+                    sums[*at - low].add_scaled(table.value(at - table.columns), row.lane);
             }
             for (size_t j = 0; j < sums.size(); ++j) std::copy_n(sums[j].lane, N, product + (low + j) * width + first);
         });

@@ -8,7 +8,9 @@ namespace fastca {
 namespace {
 
 // A cell's key holds its bytes exactly if there are at most seven, and is a hash of them otherwise.
-inline uint64_t extended(uint64_t key, char byte) { return (key << 8 | uint8_t(byte)) ^ (key >> 56) * 0x9E3779B97F4A7C15u; }
+inline uint64_t extended(uint64_t key, char byte) {
+    return (key << 8 | uint8_t(byte)) ^ (key >> 56) * 0x9E3779B97F4A7C15u;
+}
 
 class Dictionary {
 public:
@@ -33,7 +35,8 @@ private:
     Slot& find(uint64_t key, const char* cell, uint32_t length) {
         for (size_t at = size_t(key * 0x9E3779B97F4A7C15u >> shift_);; at = (at + 1) & (slots_.size() - 1)) {
             Slot& slot = slots_[at];
-            if (slot.key == key && slot.length == length && (length < 8 || !std::memcmp(slot.cell, cell, length))) return slot;
+            if (slot.key == key && slot.length == length && (length < 8 || !std::memcmp(slot.cell, cell, length)))
+                return slot;
             if (!slot.cell) return slot;
         }
     }
@@ -46,7 +49,8 @@ private:
     }
 
     static void append(const char* cell, uint32_t length, TextColumn& column) {
-        if (length == 0 || *cell != '"') column.values.append(cell, length);
+        if (length == 0 || *cell != '"')
+            column.values.append(cell, length);
         else
             for (uint32_t i = 1; i + 1 < length; i += 1 + (cell[i] == '"')) column.values.push_back(cell[i]);
         column.ends.push_back(int32_t(column.values.size()));
@@ -82,7 +86,8 @@ int64_t split_text(const char* text, size_t size, char delimiter, size_t most_ro
                 while (!ends_cell[uint8_t(*at)]) key = extended(key, *at++);
             }
             if (!ends_cell[uint8_t(*at)] || (*at == delimiter) != (c + 1 < columns.size())) return -1;
-            if (columns[c].indices) columns[c].indices[row] = dictionaries[c].index_of(key, cell, uint32_t(at - cell), columns[c]);
+            if (columns[c].indices)
+                columns[c].indices[row] = dictionaries[c].index_of(key, cell, uint32_t(at - cell), columns[c]);
         }
         ++row;
     }

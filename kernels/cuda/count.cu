@@ -8,8 +8,8 @@
 // The program is compiled with Cell (unsigned int or double), TILE_CELLS, and WEIGHTED (0 or 1),
 // and with Multiplier defined as a type if there are replicates.
 extern "C" __global__ void count(const unsigned short* fused, long long n_rows, const int* pairs, const int* offsets,
-                                 int size, const void* multipliers, int n_replicates, int lanes,
-                                 const double* weights, double* tables) {
+                                 int size, const void* multipliers, int n_replicates, int lanes, const double* weights,
+                                 double* tables) {
     __shared__ Cell tile[TILE_CELLS];
     const int a = pairs[2 * blockIdx.x], b = pairs[2 * blockIdx.x + 1];
     const int width = offsets[b + 1] - offsets[b], first_replicate = blockIdx.z * lanes;
@@ -34,8 +34,10 @@ extern "C" __global__ void count(const unsigned short* fused, long long n_rows, 
 #endif
             if (amount == 0) continue;
             const int row = fused[a * n_rows + i], column = fused[b * n_rows + i];
-            if (tiled) atomicAdd(&tile[(row * width + column) * lanes + lane], amount);
-            else atomicAdd(&corner[((long long)lane * size + row) * size + column], (double)amount);
+            if (tiled)
+                atomicAdd(&tile[(row * width + column) * lanes + lane], amount);
+            else
+                atomicAdd(&corner[((long long)lane * size + row) * size + column], (double)amount);
         }
     __syncthreads();
 
@@ -43,6 +45,7 @@ extern "C" __global__ void count(const unsigned short* fused, long long n_rows, 
         for (int cell = threadIdx.x; cell < n_cells; cell += blockDim.x) {
             const int joint = cell / lanes;
             if (tile[cell] != 0)
-                atomicAdd(&corner[((long long)(cell % lanes) * size + joint / width) * size + joint % width], (double)tile[cell]);
+                atomicAdd(&corner[((long long)(cell % lanes) * size + joint / width) * size + joint % width],
+                          (double)tile[cell]);
         }
 }

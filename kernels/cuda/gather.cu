@@ -6,7 +6,8 @@ extern "C" __global__ void gather(const Code* codes, long long n_rows, const int
     for (long long cell = (long long)blockIdx.x * blockDim.x + threadIdx.x; cell < n_rows * width; cell += step) {
         const long long row = cell / width, axis = cell % width;
         double sum = 0;
-        for (int q = 0; q < n_variables; ++q) sum += table[(long long)(offsets[q] + codes[q * n_rows + row]) * width + axis];
+        for (int q = 0; q < n_variables; ++q)
+            sum += table[(long long)(offsets[q] + codes[q * n_rows + row]) * width + axis];
         sums[cell] = sum;
     }
 }

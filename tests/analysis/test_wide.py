@@ -89,6 +89,14 @@ def test_dummies_keep_their_names_and_a_row_of_zeros_is_missing(attitudes):
     )
 
 
+def test_a_crisp_sparse_indicator_gives_the_dense_fit(attitudes):
+    z, n_levels = naive.indicator(attitudes)
+    same_fit(fastca.mca(fastca.Indicator(sparse.csr_array(z), n_levels)), fastca.mca(fastca.Indicator(z, n_levels)))
+    z[700, :10] = [1, 1, 0, 0, 0, 0, 0, 0, 0, 0]  # as many ones as before, in the wrong variable
+    with pytest.raises(InputError, match="row 700: .* add up to 2"):
+        fastca.mca(fastca.Indicator(sparse.csr_array(z), n_levels))
+
+
 def test_a_malformed_indicator():
     with pytest.raises(InputError, match="adds up to 5 columns"):
         fastca.Indicator(np.ones((3, 4)), [2, 3])

@@ -17,7 +17,7 @@ from fastca.inference.schemes import Respondents
 
 pytestmark = pytest.mark.own_backend
 PORTABLE = cpu.NumpyBackend(1)
-SHAPES = [(2, 3, 1, 7, 5, 2, 4), (256, 2), (300, 3, 9), (1, 1), (2,) * 19]
+SHAPES = [(2, 3, 1, 7, 5, 2, 4), (256, 2), (300, 3, 9), (1, 1), (2,) * 19, (9,) * 25]
 SIZES = [1, 63, 65, 8193, 32_769]
 
 

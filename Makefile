@@ -5,6 +5,9 @@ SOURCES := pyproject.toml CMakeLists.txt $(wildcard kernels/*/*)
 # OpenBLAS must pick its own kernel, so that the baselines are at their best.
 BENCHMARK := env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python -m benchmarks
 
+# The many test dependencies are compiled as they are first imported, and must be allowed to keep the result.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint benchmarks compare coverage gallery
 
 demo: .venv/installed
@@ -45,5 +48,5 @@ $(BIN)/python:
 	touch $@
 
 .venv/installed-for-tests: $(SOURCES) | $(BIN)/python
-	$(BIN)/pip install -q -e ".[test]"
+	$(BIN)/pip install -q --no-compile -e ".[test]"
 	touch .venv/installed $@

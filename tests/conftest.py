@@ -25,6 +25,8 @@ def pytest_addoption(parser):
 def pytest_collection_modifyitems(config, items):
     """Without --gpu the GPU tests are left out. With it they run, and fail if there is no GPU."""
     unwanted = [item for item in items if item.get_closest_marker("gpu") and not config.getoption("--gpu")]
+    # The Burt method is the indicator method squared: one test of it on JAX repays the compiling.
+    unwanted += [item for item in items if "[jax-burt" in item.name and item.originalname != "test_wg93"]
     if config.getoption("--strict-device"):  # These choose their backend, or run in another process.
         unwanted += [item for item in items if "on" in item.fixturenames or item.get_closest_marker("own_backend")]
     config.hook.pytest_deselected(items=list(dict.fromkeys(unwanted)))

@@ -75,10 +75,7 @@ class IndicatorPart:
         check_names(names, self.names(), "the Indicator")
         if numeric:
             raise InputError(f"An Indicator has no numeric column such as {numeric[0]!r}. Give an array in its place.")
-        matrix = to_host(self.indicator.matrix)
-        if hasattr(matrix, "sparse"):
-            matrix = matrix.sparse.to_coo()
-        matrix = matrix if is_sparse(matrix) else np.asarray(matrix)
+        matrix = _as_matrix(to_host(self.indicator.matrix))
         if matrix.dtype.kind not in "biuf":
             raise InputError(
                 f"An Indicator holds numbers, not {matrix.dtype}. Give categorical columns to `mca` directly."
@@ -92,6 +89,12 @@ class IndicatorPart:
             matrix = matrix.tocsc() if is_sparse(matrix) else matrix
             values = {name: Memberships(matrix[:, variables[name][0]], variables[name][1]) for name in names}
         yield Batch(matrix.shape[0], {name: Column(name, values[name], numbered("", 0), ours=True) for name in names})
+
+
+def _as_matrix(matrix: Any) -> Matrix:
+    if hasattr(matrix, "sparse"):
+        return matrix.sparse.to_coo()
+    return matrix if is_sparse(matrix) else np.asarray(matrix)
 
 
 def _listed_codes(matrix: Matrix, n_levels: tuple[int, ...]) -> np.ndarray | None:

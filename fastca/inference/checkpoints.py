@@ -6,7 +6,6 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from numbers import Real
 from pathlib import Path
 
 from fastca.errors import InputError
@@ -20,9 +19,10 @@ def shard_suffix(shard: tuple[int, int] | None) -> str:
 
 class Checkpoint:
     def __init__(self, path: str | os.PathLike, shard: tuple[int, int] | None, interval: float) -> None:
-        if not isinstance(interval, Real) or not float(interval) >= 0:
+        if not (isinstance(interval, int | float) and interval >= 0):
             raise InputError(f"checkpoint_interval must be a number of seconds, 0 or more, not {interval!r}.")
-        self.path, self.interval = self.path_for(path, shard), float(interval)
+        self.path: Path = self.path_for(path, shard)
+        self.interval: float = float(interval)
         if not os.access(self.path.parent, os.W_OK):
             raise InputError(
                 f"The checkpoint cannot be written in {self.path.parent}. Make the folder, or choose another."

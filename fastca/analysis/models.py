@@ -27,6 +27,16 @@ class Masks(NamedTuple):
     analysed: np.ndarray  # likewise
     shown: np.ndarray  # the positions of those in the result, in its order
 
+    @property
+    def n_analysed(self) -> int:
+        return int(self.analysed.sum())
+
+    def spread(self, values: np.ndarray) -> np.ndarray:
+        """From a row for each point shown to a row for every point, with zeros for the rest and for NaN."""
+        every = np.zeros((self.active.size, values.shape[1]))
+        every[self.shown] = np.nan_to_num(values)
+        return every
+
     def on(self, backend: Backend) -> Selection:
         active, analysed = (backend.put(np.atleast_2d(mask)[..., None].astype(float)) for mask in self[:2])
         return Selection(active, analysed, backend.put(np.flatnonzero(np.atleast_2d(self.analysed).any(axis=0))))

@@ -13,10 +13,11 @@ from fastca.backends.portable import Backend
 from fastca.core.common import inverse
 from fastca.data.chunks import Chunk
 from fastca.data.columns import Batch
-from fastca.data.encoding import complete_rows, encode_answers
+from fastca.data.encoding import complete_rows
 from fastca.data.levels import MISSING
 from fastca.data.parts import as_source, parts_of
 from fastca.data.roles import Roles
+from fastca.data.variables import encode_answers
 from fastca.errors import check_choice
 
 

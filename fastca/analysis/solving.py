@@ -15,7 +15,7 @@ from fastca.errors import check_choice, check_fraction, check_whole
 
 DENSE_UP_TO = 500  # points, for a fit
 _DENSE_REPLICATES_UP_TO = 48  # beyond which iterating from the fit's axes is quicker, as it always is in JCA
-_BLOCK = 4  # vectors in a step of the iterative solver
+_BLOCK = 2  # vectors in a step of the iterative solver: one would hide ties, and more need more vectors in all
 _SPARES = 2  # vectors beyond the axes, which speed iterations and show when the last axis swaps with the next
 
 
@@ -40,38 +40,52 @@ def make_plan(
     model: Model, settings: Settings, backend: Backend, n_axes: int, warm: bool = False, block: int = _BLOCK
 ) -> Plan:
     """`warm` is for tables near the fit's, which start from its axes."""
-    size = int(model.decomposed.analysed.sum())
-    up_to = DENSE_UP_TO if not warm else 0 if model.method == "jca" else _DENSE_REPLICATES_UP_TO
-    dense = is_dense(settings.solver, size, n_axes, up_to)
-    sparse, width = is_sparse(model.table), min(size, n_axes + _SPARES)
-    solver = "krylov" if not dense else "svd" if model.method == "ca" and not (warm or sparse) else "eigh"
-    block = width if warm or model.method == "jca" else min(block, width)
+    size, sparse, joint = model.decomposed.n_analysed, is_sparse(model.table), model.method == "jca"
+    up_to = DENSE_UP_TO
+    if warm:
+        up_to = 0 if joint else _DENSE_REPLICATES_UP_TO
+    solver = "krylov"
+    if is_dense(settings.solver, size, n_axes, up_to):
+        solver = "svd" if model.method == "ca" and not (warm or sparse) else "eigh"
+    width = min(size, n_axes + _SPARES)
+    block = width if warm or joint else min(block, width)
     if size <= DENSE_UP_TO and block == width:  # A product is cheap here, and a long basis is not.
-        depth = 2 if model.method == "jca" else 5
+        depth = 2 if joint else 5
     else:
-        depth = max(6, 48 // block, -(-2 * width // block))
-    panel = 32 if sparse and model.method == "ca" else size
-    longest = max(model.table.shape)
-    held = 5 * size**2 + 5 * longest * min(panel, size) if dense else 4 * size * (block * depth + 2 * width)
+        depth = max(6, min(12, 48 // block), -(-2 * width // block))
+    plan = Plan(
+        method=model.method,
+        n_axes=n_axes,
+        solver=solver,
+        loop=backend.loop,
+        tol=settings.tol,
+        max_iter=settings.max_iter,
+        block=block,
+        depth=depth,
+        panel=32 if sparse and model.method == "ca" else size,
+        n_variables=model.n_variables,
+        transposed=model.transposed,
+    )
+    _require_memory(model, plan, width, backend)
+    return plan
+
+
+def _require_memory(model: Model, plan: Plan, width: int, backend: Backend) -> None:
+    size, longest = model.decomposed.n_analysed, max(model.table.shape)
+    if plan.solver == "krylov":
+        n_values = 4 * size * (plan.block * plan.depth + 2 * width)
+    else:
+        n_values = 5 * size**2 + 5 * longest * min(plan.panel, size)
     machine.require_memory(
-        8 * (held + 10 * longest * width),
-        f"Finding {n_axes:,} axes of {size:,} points with the {'dense' if dense else 'iterative'} solver",
+        8 * (n_values + 10 * longest * width),
+        f"Finding {plan.n_axes:,} axes of {size:,} points with the {_solver_name(plan)} solver",
         "Ask for fewer `n_components`, with solver='auto'.",
         backend.free_memory,
     )
-    return Plan(
-        model.method,
-        n_axes,
-        solver,
-        backend.loop,
-        settings.tol,
-        settings.max_iter,
-        block,
-        depth,
-        panel,
-        model.n_variables,
-        model.transposed,
-    )
+
+
+def _solver_name(plan: Plan) -> str:
+    return "iterative" if plan.solver == "krylov" else "dense"
 
 
 def cold_start(model: Model, n_axes: int) -> Axes:
@@ -82,9 +96,9 @@ def cold_start(model: Model, n_axes: int) -> Axes:
     return Axes(np.zeros(n_axes), vectors)
 
 
-def scope_size(model: Model, plan: Plan) -> int:
+def _scope_size(model: Model, plan: Plan) -> int:
     """Only large dense algebra gains from BLAS threads."""
-    return 0 if is_sparse(model.table) and plan.solver == "krylov" else int(model.decomposed.analysed.sum())
+    return 0 if is_sparse(model.table) and plan.solver == "krylov" else model.decomposed.n_analysed
 
 
 class Found(NamedTuple):
@@ -111,7 +125,7 @@ class Found(NamedTuple):
             "spectrum": self.spectrum,
             "total_inertia": total_inertia,
             "explained_total": float(self.axes.inertias.sum() / total_inertia) if total_inertia else 0.0,
-            "solver": "iterative" if self.plan.solver == "krylov" else "dense",
+            "solver": _solver_name(self.plan),
             "converged": self.converged,
             "n_iter": self.n_iter,
             "notes": tuple(notes),
@@ -125,7 +139,7 @@ def reflected(axes: Axes, signs: np.ndarray) -> Axes:
 
 
 def find_axes(model: Model, settings: Settings, backend: Backend, n_components: int | None) -> Found:
-    size = int(model.decomposed.analysed.sum())
+    size = model.decomposed.n_analysed
     n_axes = min(size, n_components or size)
     first = adjusted_if_joint(model)
     solution, plan = _solve(first, settings, backend, cold_start(model, n_axes), n_axes)
@@ -151,7 +165,7 @@ def _solve(
     model: Model, settings: Settings, backend: Backend, start: Axes, n_axes: int, block: int = _BLOCK
 ) -> tuple[Solution, Plan]:
     plan = make_plan(model, settings, backend, n_axes, block=block)
-    with backend.scope(scope_size(model, plan)):
+    with backend.scope(_scope_size(model, plan)):
         solution = solved(model, backend, model.table, start, plan)
     inertias = _spectrum(solution, plan)
     # If a whole block of eigenvalues are equal, more copies may have been missed.

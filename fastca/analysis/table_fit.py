@@ -13,7 +13,7 @@ from fastca.backends.matrices import is_sparse
 from fastca.backends.protocols import Matrix
 from fastca.backends.selection import in_library_of, to_host
 from fastca.core.common import inverse
-from fastca.core.simple import Cloud
+from fastca.core.simple import Profiles
 from fastca.data.frames import library_of
 from fastca.data.levels import name_of
 from fastca.data.table import Labelled, check_cells, read_table
@@ -52,14 +52,10 @@ class CAFit(Fit):
         masks, labels = self._model.sides[0], self._model.column_labels
         cells = table.cells[:, _matching_columns(table, labels, masks.active, unknown)]
         check_cells(table._replace(cells=cells, columns=labels[masks.active]))
-        masses, standard = np.zeros((labels.size, 1)), np.zeros((labels.size, self.n_components))
-        masses[masks.shown, 0], standard[masks.shown] = (
-            np.nan_to_num(self.columns.mass),
-            np.nan_to_num(self.columns.standard),
-        )
-        rows = Cloud(cells.__matmul__, inverse(cells @ np.ones((cells.shape[1], 1))), None)
-        columns = rows._replace(masses=masses[masks.active])
-        return in_library_of(new, rows.present(rows.project(columns, standard[masks.active] * (columns.masses > 0))))
+        masses, standard = masks.spread(self.columns.mass[:, None]), masks.spread(self.columns.standard)
+        standard *= masses > 0
+        rows = Profiles(cells.__matmul__, inverse(cells @ np.ones((cells.shape[1], 1))))
+        return in_library_of(new, rows.present(rows.project(masses[masks.active], standard[masks.active])))
 
     def reconstitute(self, n_axes: int | None = None) -> "pd.DataFrame":
         """The active table as the first `n_axes` axes give it back: with none, as independence would."""

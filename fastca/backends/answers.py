@@ -36,14 +36,17 @@ class Answers:
         return np.cumsum((0, *self.levels))
 
     def rows(self, start: int, stop: int) -> "Answers":
-        stop = min(stop, self.n_rows)
-        return self.take(slice(start, stop))
+        return self.take(slice(start, min(stop, self.n_rows)))
 
     def take(self, which: slice | np.ndarray) -> "Answers":
         """A slice of the rows or, on the host, those at some positions."""
         apart = isinstance(self.codes, tuple) or (self.levels and not isinstance(which, slice))
         codes = tuple(own[which] for own in self.codes) if apart else self.codes[:, which]
         return Answers(codes, self.levels, None if self.fuzzy is None else self.fuzzy[which, :])
+
+    def of_variables(self, which: list[int]) -> "Answers":
+        """Some of the crisp variables, on the host."""
+        return Answers(tuple(self.codes[q] for q in which), tuple(self.levels[q] for q in which))
 
     def most_filled_cells(self) -> float:
         """An upper bound for the Burt table."""

@@ -1,78 +1,38 @@
-"""NumPy, without and with the compiled kernels."""
+"""NumPy with the compiled kernels."""
 
-from contextlib import AbstractContextManager, nullcontext
-from functools import cached_property, lru_cache
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from fastca.backends import kernels, machine
-from fastca.backends.answers import Answers, fused_groups, joint_levels
+from fastca.backends import costs, kernels, machine
+from fastca.backends.answers import Answers
 from fastca.backends.draws import Draws
-from fastca.backends.matrices import LibraryTable, is_sparse
+from fastca.backends.matrices import is_sparse
+from fastca.backends.numpy import Indices, NumpyBackend, Strings, TextColumn
 from fastca.backends.portable import Backend
 from fastca.backends.protocols import Matrix, Table
 
 LANES = 32  # replicates that one addition serves
 
 
-class TextColumn(NamedTuple):
-    """The buffers of an Arrow dictionary of strings."""
-
-    indices: np.ndarray
-    offsets: bytes
-    values: bytes
+def host(threads: int | None = None) -> NumpyBackend:
+    variant, threads = kernels.variant(), threads or machine.thread_count()
+    return NumpyBackend(threads) if variant == "portable" else TunedBackend(threads, variant)
 
 
-def host(threads: int | None = None) -> "NumpyBackend":
-    module, threads = kernels.load(), threads or machine.thread_count()
-    return NumpyBackend(threads) if module is None else TunedBackend(threads, module)
-
-
-class NumpyBackend(Backend):
-    """The portable code on NumPy, and the work that stays on the host whatever the backend."""
-
-    def __init__(self, threads: int) -> None:
-        super().__init__(np)
-        self.threads = threads
-
-    def scope(self, size: int = 0) -> AbstractContextManager[Any]:
-        return machine.single_threaded_blas() if size <= 1024 else nullcontext()
-
-    def team(self, n_tasks: int) -> list[Backend]:
-        size = max(1, min(self.threads, n_tasks))
-        return [host(self.threads // size) for _ in range(size)]
-
-    def get(self, array: np.ndarray) -> np.ndarray:
-        return np.asarray(array)
-
-    def _sparse_table(self, matrix: Any) -> Table:
-        return LibraryTable(matrix)
-
-    def count_sparse(self, answers: Answers, weights: np.ndarray | None) -> Any:
-        """One Burt table, as a CSR array."""
-        z = answers.sparse_indicator()
-        table = (z.T @ (z if weights is None else z.multiply(weights[:, None]))).tocsr()
-        table.sort_indices()
-        return table
-
-    def recode(self, indices: np.ndarray, lowest: int, lookup: np.ndarray, out: np.ndarray) -> None:
-        """out = lookup[indices - lowest], with the last entry for an index outside the table."""
-        unsigned = np.dtype(f"u{indices.itemsize}")
-        places = (indices - indices.dtype.type(lowest)).view(unsigned)
-        np.take(lookup, np.minimum(places, min(lookup.size - 1, np.iinfo(unsigned).max)).astype(np.intp), out=out)
-
-    def split_text(
-        self, text: bytes, delimiter: str, width: int, wanted: list[int], most_rows: int
-    ) -> list[TextColumn] | None:
-        """The wanted columns of plain, well-formed text. None leaves it to the general parser."""
-        return None
+def host_beside(backend: Backend) -> NumpyBackend:
+    """The backend itself if it is the host, so that a worker keeps to its share of the threads."""
+    return backend if isinstance(backend, NumpyBackend) else host()
 
 
 class TunedBackend(NumpyBackend):
-    def __init__(self, threads: int, module: Any) -> None:
+    def __init__(self, threads: int, variant: str) -> None:
         super().__init__(threads)
-        self.kernels = module
+        self.variant, self.kernels = variant, kernels.module_of(variant)
+
+    def _with_threads(self, threads: int) -> "TunedBackend":
+        return TunedBackend(threads, self.variant)
 
     def batch_size(self, bytes_each: int) -> int:
         """Whole vectors of replicates, where memory allows."""
@@ -85,34 +45,39 @@ class TunedBackend(NumpyBackend):
         return answers
 
     def _count_crisp(self, answers: Answers, multipliers: np.ndarray | None, weights: np.ndarray | None) -> np.ndarray:
-        codes, levels, size = tuple(answers.codes), answers.levels, answers.n_crisp
-        tables = np.empty((1 if multipliers is None else multipliers.shape[1], size, size))
-        if multipliers is not None and len(tables) > 1:
-            groups, _ = _cheapest_groups(levels, min(answers.n_rows, 1 << 14), 64)
-            self.kernels.count_replicates(codes, levels, groups, multipliers, weights, tables, self.threads)
-            return tables
-        if multipliers is not None:
-            weights = multipliers[:, 0] * (1.0 if weights is None else weights)
-        groups, cost = _cheapest_groups(levels, min(answers.n_rows, 1 << 18), 4 if weights is None else 8)
-        if weights is None and max(levels) <= 256 and self._cost_of_bits(size - len(levels)) < cost:
-            self.kernels.count_bits(codes, levels, tables[0], self.threads)
-        else:
-            self.kernels.count_pairs(codes, levels, groups, weights, tables[0], self.threads)
+        if multipliers is None:
+            return self._count_one(answers, weights)[None]
+        if multipliers.shape[1] == 1:
+            return self._count_one(answers, multipliers[:, 0] * (1.0 if weights is None else weights))[None]
+        codes, levels = tuple(answers.codes), answers.levels
+        tables = np.empty((multipliers.shape[1], answers.n_crisp, answers.n_crisp))
+        groups, _ = costs.cheapest_grouping(levels, min(answers.n_rows, costs.REPLICATE_ROWS), costs.REPLICATE_BYTES)
+        self.kernels.count_replicates(codes, levels, groups, multipliers, weights, tables, self.threads)
         return tables
 
-    def _cost_of_bits(self, n_columns: int) -> float:
-        """Cycles a row: a pair of columns takes about 2 for each 512 rows with AVX-512, and more with fewer bits."""
-        per_pair = {"avx512": 2.2, "avx2": 5.5}.get(self.kernels.__name__.rpartition("_")[2], 11.0) / 512
-        return n_columns**2 / 2 * per_pair + n_columns / 16
+    def _count_one(self, answers: Answers, weights: np.ndarray | None) -> np.ndarray:
+        codes, levels = tuple(answers.codes), answers.levels
+        table = np.empty((answers.n_crisp, answers.n_crisp))
+        cell_bytes = costs.COUNT_BYTES if weights is None else costs.WEIGHT_BYTES
+        groups, cost = costs.cheapest_grouping(levels, min(answers.n_rows, costs.TABLE_ROWS), cell_bytes)
+        if weights is None and max(levels) <= 256 and costs.of_bits(levels, self.variant) < cost:
+            self.kernels.count_bits(codes, levels, table, self.threads)
+        else:
+            self.kernels.count_pairs(codes, levels, groups, weights, table, self.threads)
+        return table
 
     def count_sparse(self, answers: Answers, weights: np.ndarray | None) -> Any:
         from scipy.sparse import csr_array
 
         if answers.fuzzy is not None:
             return super().count_sparse(answers, weights)
-        room, starts = int(answers.most_filled_cells()), np.empty(answers.n_crisp + 1, np.int64)
-        values, columns = np.empty(room), np.empty(room, np.int32)
-        self.kernels.count_sparse(tuple(answers.codes), answers.levels, weights, values, columns, starts, self.threads)
+        # A variable whose every block may be full loses nothing by being counted densely, which is quicker.
+        small = [q for q, n_levels in enumerate(answers.levels) if n_levels * max(answers.levels) <= answers.n_rows]
+        known = self._count_one(answers.of_variables(small), weights) if small else np.empty((0, 0))
+        room = int(answers.most_filled_cells())
+        values, columns, starts = np.empty(room), np.empty(room, np.int32), np.empty(answers.n_crisp + 1, np.int64)
+        codes = tuple(answers.codes)
+        self.kernels.count_sparse(codes, answers.levels, weights, small, known, values, columns, starts, self.threads)
         filled = starts[-1]
         starts = starts.astype(np.int32) if filled < 2**31 else starts  # or SciPy would widen the columns to match
         return csr_array((values[:filled], columns[:filled], starts), shape=(answers.n_crisp,) * 2)
@@ -127,8 +92,20 @@ class TunedBackend(NumpyBackend):
         self.kernels.gather(tuple(answers.codes), answers.levels, np.ascontiguousarray(table), sums, self.threads)
         return sums
 
+    def used_values(self, columns: Sequence[Indices]) -> list[np.ndarray]:
+        used = [np.zeros(column.n_values + 1, bool) for column in columns]
+        indices = [np.ascontiguousarray(column.indices) for column in columns]
+        self.kernels.mark_used(indices, [column.lowest for column in columns], used, self.threads)
+        return used
+
     def recode(self, indices: np.ndarray, lowest: int, lookup: np.ndarray, out: np.ndarray) -> None:
         self.kernels.recode(np.ascontiguousarray(indices), lowest, lookup, out)
+
+    def index_strings(self, pieces: Sequence[Strings], most_values: int) -> TextColumn | None:
+        offsets, texts = [piece.offsets for piece in pieces], [piece.text for piece in pieces]
+        indices = np.empty(sum(own.size - 1 for own in offsets), np.int32)
+        buffers = self.kernels.index_strings(offsets, texts, most_values, indices)
+        return buffers and TextColumn(indices, *buffers)
 
     def split_text(
         self, text: bytes, delimiter: str, width: int, wanted: list[int], most_rows: int
@@ -146,47 +123,21 @@ class TunedBackend(NumpyBackend):
         return _TunedTable(matrix, self, squared=True) if is_sparse(matrix) else super().squared_table(matrix)
 
 
-@lru_cache(maxsize=64)
-def _cheapest_groups(levels: tuple[int, ...], n_rows: int, cell_bytes: int) -> tuple[list[list[int]], float]:
-    """The grouping for the histogram kernels, and its cost in cycles a row.
-
-    Larger groups make fewer pairs to count, but their histograms fall out of cache and take longer
-    to sum out after each `n_rows`.
-    """
-    options: list[tuple[list[list[int]], float]] = []
-    for most in (4, 8, 16, 24, 32, 48, 64, 96, 128, 192, 256):
-        groups = fused_groups(levels, most)
-        sizes = joint_levels(levels, groups)
-        n_pairs = len(groups) * (len(groups) + 1) / 2
-        cells = (sum(sizes) ** 2 - sum(size**2 for size in sizes)) / 2
-        in_use = 4 * cell_bytes * cells / n_pairs  # four histograms fill at once
-        addition = 1.5 if in_use <= 32 << 10 else 2.2 if in_use <= 512 << 10 else 4.0
-        if sum(sizes) <= 1 << 16 or not options:  # The kernels number the joint levels in 16 bits.
-            options.append((groups, n_pairs * addition + 4 * cells / max(n_rows, 1)))
-    return min(options, key=lambda option: option[1])
-
-
 class _TunedTable:
+    """Its products are laid out by column. NumPy is several times slower along the short rows of a tall block."""
+
     def __init__(self, matrix: Any, backend: TunedBackend, squared: bool = False) -> None:
         self.backend, self.shape, self.squared = backend, matrix.shape, squared
         self.cells = matrix.data, matrix.indices.astype(np.int32, copy=False), matrix.indptr.astype(np.int64)
 
     def times(self, x: np.ndarray) -> np.ndarray:
-        return self._product(x, self.shape[0], [])
+        return self._product(x, transposed=False)
 
     def transposed_times(self, x: np.ndarray) -> np.ndarray:
-        return self._product(x, self.shape[1], self._column_ranges)
+        return self._product(x, transposed=True)
 
-    @cached_property
-    def _column_ranges(self) -> list[int]:
-        """A range for each thread, with about as many cells in each."""
-        columns = self.cells[1]
-        sample = np.sort(np.append(columns[:: columns.size // 10_007 + 1], 0))
-        cuts = sample[np.arange(1, self.backend.threads) * sample.size // self.backend.threads]
-        return [0, *cuts.tolist(), self.shape[1]]
-
-    def _product(self, x: np.ndarray, n_rows: int, ranges: list[int]) -> np.ndarray:
-        product, block = np.empty((n_rows, x.shape[-1])), np.ascontiguousarray(x[0])
-        threads = self.backend.threads if self.cells[0].size > 1 << 16 else 1
-        self.backend.kernels.sparse_times(*self.cells, self.shape[1], self.squared, ranges, block, product, threads)
-        return product[None]
+    def _product(self, x: np.ndarray, transposed: bool) -> np.ndarray:
+        vectors, product = np.ascontiguousarray(x[0].T), np.empty((x.shape[-1], self.shape[transposed]))
+        multiply = self.backend.kernels.sparse_product
+        multiply(*self.cells, self.shape[1], self.squared, transposed, vectors, product, self.backend.threads)
+        return product.T[None]

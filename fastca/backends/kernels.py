@@ -13,7 +13,8 @@ _VECTOR_BITS = {"avx512": 512, "avx2": 256, "generic": 0}
 
 
 @cache
-def _module(variant: str) -> Any:
+def module_of(variant: str) -> Any:
+    """None if it was not built."""
     name = f"fastca.backends._kernels_{variant}"
     try:
         return import_module(name)
@@ -26,9 +27,9 @@ def _module(variant: str) -> Any:
 @cache
 def available() -> tuple[str, ...]:
     """The variants that can run here, fastest first. "portable" is the Array API code."""
-    generic = _module("generic")
+    generic = module_of("generic")
     bits = -1 if generic is None else generic.vector_bits()
-    return (*(name for name, needed in _VECTOR_BITS.items() if needed <= bits and _module(name)), "portable")
+    return (*(name for name, needed in _VECTOR_BITS.items() if needed <= bits and module_of(name)), "portable")
 
 
 def variant() -> str:
@@ -52,11 +53,6 @@ def forced(name: str) -> Iterator[None]:
         yield
     finally:
         os.environ["FASTCA_KERNELS"] = before
-
-
-def load() -> Any:
-    """The module of the variant in use, or None for the portable one."""
-    return _module(variant())
 
 
 @cache

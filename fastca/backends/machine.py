@@ -38,6 +38,10 @@ def in_threads(work: Callable[[Item], Result], items: Iterable[Item], worthwhile
         pool.shutdown(cancel_futures=True)
 
 
+def at_once(*works: Callable[[], Any], worthwhile: bool = True) -> list[Any]:
+    return in_threads(lambda work: work(), works, worthwhile)
+
+
 def ahead(work: Callable[[Item], Result], items: Iterable[Item], most: int = 8) -> Iterator[Result]:
     """The results in order, while threads work on the next few."""
     threads, coming = min(most, thread_count()), deque[Future[Result]]()

@@ -15,6 +15,15 @@ def is_sparse(matrix: object) -> bool:
     return sparse is not None and sparse.issparse(matrix)
 
 
+def as_dense(matrix: Matrix) -> Array:
+    return matrix.toarray() if is_sparse(matrix) else matrix
+
+
+def cell_values(matrix: Matrix) -> Array:
+    """Those that are stored, which in a sparse matrix leaves out the zeros."""
+    return matrix.data if is_sparse(matrix) else matrix
+
+
 def with_values(matrix: Any, values: np.ndarray) -> Any:
     """A sparse matrix with the same filled cells, whose indices it shares."""
     return type(matrix)((values, matrix.indices, matrix.indptr), shape=matrix.shape)

@@ -27,7 +27,7 @@ class Plan:
     @property
     def restart_depth(self) -> int:
         """Later cycles are shorter, so that fewer steps are taken after the axes have converged."""
-        return self.depth if self.depth <= 5 else max(3, self.depth // 4)
+        return self.depth if self.depth <= 5 else max(3, self.depth // self.block)
 
 
 class Selection(NamedTuple):
@@ -36,6 +36,11 @@ class Selection(NamedTuple):
     active: Array  # (batch or 1, points, 1): 1 for those that count towards the margins
     analysed: Array  # likewise: 1 for the active points inside the subset
     positions: Array  # (m,): the points that any member of the batch analyses
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether the shapes alone show that every point is analysed."""
+        return self.analysed.shape[:2] == (1, self.positions.shape[0])
 
 
 class Solution(NamedTuple):

@@ -93,18 +93,19 @@ def block_lanczos(operator: Operator, start: Array, plan: Plan) -> Eigen:
 def krylov_cycle(operator: Operator, block: Array, depth: int, n_kept: int, kept: _Ritz | None = None) -> _Ritz:
     """The best `n_kept` eigenpairs in the span of the `kept` ones and `depth` powers of the operator on a block."""
     xp = array_namespace(block)
-    basis, images = (None, []) if kept is None else (kept.vectors, [kept.images])
-    for _ in range(depth):
-        block = _orthonormalised(block, basis)
+    # The kept vectors stand apart from the new ones, which saves copying them at every step.
+    old, images = ([], []) if kept is None else ([kept.vectors], [kept.images])
+    new: list[Array] = []
+    for step in range(depth):
+        block = _orthonormalised(block, old + new)
         images.append(operator(block))
-        block = xp.broadcast_to(block, images[-1].shape)
-        basis = block if basis is None else xp.concat([basis, block], axis=-1)
-        block = _without(images[-1], basis)
-    assert basis is not None
-    image = xp.concat(images, axis=-1)
+        new = [xp.concat([*new, xp.broadcast_to(block, images[-1].shape)], axis=-1)]
+        # Lanczos's recurrence: after the first step, an image meets only the last two blocks.
+        block = _without(images[-1], [new[0][..., -2 * block.shape[-1] :]] if step else old + new)
+    basis, image = xp.concat(old + new, axis=-1), xp.concat(images, axis=-1)
     values, mixes = _falling_eigh(basis.mT @ image)
     mixes = mixes[..., :n_kept]
-    return _Ritz(values[:, :n_kept], basis @ mixes, image @ mixes, block)
+    return _Ritz(values[:, :n_kept], _mixed(basis, mixes), _mixed(image, mixes), block)
 
 
 def small_residuals(values: Array, vectors: Array, images: Array, plan: Plan) -> Array:
@@ -130,7 +131,7 @@ def iterate(
 
     def advance(progress: tuple[State, Array, Array]) -> tuple[State, Array, Array]:
         state, done, n_iter = progress
-        state = chosen(done, state, step(state))
+        state = step(state) if done.shape == (1,) else chosen(done, state, step(state))
         return state, done | settled(state), n_iter + 1
 
     return plan.loop(unfinished, advance, (first, settled(first), xp.asarray(1, device=device(first[0]))))
@@ -149,20 +150,24 @@ def _falling_eigh(matrix: Array) -> tuple[Array, Array]:
     return xp.flip(values, axis=-1), xp.flip(vectors, axis=-1)
 
 
-def _without(block: Array, basis: Array) -> Array:
-    return block - basis @ (basis.mT @ block)
+def _mixed(basis: Array, mixes: Array) -> Array:
+    """basis @ mixes, laid out by column, which makes tall blocks much quicker to scale and to join."""
+    return (mixes.mT @ basis.mT).mT
 
 
-def _orthonormalised(block: Array, basis: Array | None) -> Array:
+def _without(block: Array, basis: list[Array]) -> Array:
+    for part in basis:
+        block = block - _mixed(part, part.mT @ block)
+    return block
+
+
+def _orthonormalised(block: Array, basis: list[Array]) -> Array:
     """Orthonormal columns for a block that has been cleared of the basis once already.
 
     QR magnifies what was left of the basis, so it is cleared again. A column that then has little
     left lay within the basis: it becomes zero, and does no harm.
     """
     xp = array_namespace(block)
-    block = xp.linalg.qr(block)[0]
-    if basis is None:
-        return block
-    block = _without(block, basis)
+    block = _without(xp.linalg.qr(block)[0], basis)
     lengths, mixes = xp.linalg.eigh(block.mT @ block)
-    return block @ (mixes * xp.sqrt(inverse(xp.where(lengths > 1e-4, lengths, 0.0)))[:, None, :])
+    return _mixed(block, mixes * xp.sqrt(inverse(xp.where(lengths > 1e-4, lengths, 0.0)))[:, None, :])

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from array_api_compat import array_namespace
 
@@ -13,31 +13,40 @@ from fastca.core.common import Plan, Selection, Solution, as_row, inverse, posit
 Sides = tuple[Selection, Selection]  # columns, rows
 
 
-class Cloud(NamedTuple):
-    """The profiles of one side of the table."""
+@dataclass(frozen=True)
+class Profiles:
+    """The rows of a table, each divided by its total."""
 
-    times: Callable[[Array], Array]  # the table, with this side down its rows, times a block
+    times: Callable[[Array], Array]  # the table times a block
     per_total: Array  # 1/total over the active points of the other side; 0 for an empty point
-    masses: Array  # 0 for points that are not analysed
 
-    def project(self, other: "Cloud", standard: Array) -> Array:
-        """The transition formula: each profile's average of the other side's standard coordinates."""
-        return self.times(standard) * self.per_total - other.masses.mT @ standard
-
-    def standard(self, vectors: Array) -> Array:
-        return vectors * array_namespace(vectors).sqrt(inverse(self.masses))
-
-    def analysed(self, coordinates: Array) -> Array:
-        return coordinates * array_namespace(coordinates).sign(self.masses)
+    def project(self, masses: Array, standard: Array) -> Array:
+        """The transition formula: each profile's average of the standard coordinates of the other side."""
+        return self.times(standard) * self.per_total - masses.mT @ standard
 
     def present(self, coordinates: Array) -> Array:
         return array_namespace(coordinates).where(self.per_total > 0, coordinates, math.nan)
 
 
+@dataclass(frozen=True)
+class Cloud(Profiles):
+    """The profiles of one side of the table, with their masses."""
+
+    masses: Array  # 0 for points that are not analysed
+    selection: Selection
+
+    def standard(self, vectors: Array) -> Array:
+        return vectors * array_namespace(vectors).sqrt(inverse(self.masses))
+
+    def analysed(self, coordinates: Array) -> Array:
+        """Ready to be averaged by the other side: zero for the points that take no part."""
+        return coordinates if self.selection.is_whole else coordinates * self.selection.analysed
+
+
 def clouds(table: Table, sides: Sides) -> tuple[Cloud, Cloud]:
     def cloud(times: Callable[[Array], Array], own: Selection, other: Selection) -> Cloud:
         totals = times(other.active)
-        return Cloud(times, inverse(totals), own.analysed * totals * inverse(total(own.active * totals)))
+        return Cloud(times, inverse(totals), own.analysed * totals * inverse(total(own.active * totals)), own)
 
     columns, rows = sides
     return cloud(table.transposed_times, columns, rows), cloud(table.times, rows, columns)
@@ -47,41 +56,42 @@ def solve(table: Table, sides: Sides, start: Array, plan: Plan) -> Solution:
     """Decompose the residuals on one side, and reach the other by the transition formula."""
     xp, k, order = array_namespace(start), plan.n_axes, -1 if plan.transposed else 1
     near, far = clouds(table, sides)[::order]
-    positions = sides[::order][0].positions
 
     def scores(x: Array) -> Array:
         """Sx/√r, for the standardised residuals S = (P - rcᵀ)/√(rcᵀ)."""
-        return far.project(near, near.standard(x))
+        return far.project(near.masses, near.standard(x))
 
     def cross_product(x: Array) -> Array:
         """SᵀSx: there and back by the transition formula."""
-        return xp.sqrt(near.masses) * near.project(far, far.analysed(scores(x)))
+        return xp.sqrt(near.masses) * near.project(far.masses, far.analysed(scores(x)))
 
     if plan.solver == "svd":
-        units = eigen.unit_vectors(positions, start)
+        units = eigen.unit_vectors(near.selection.positions, start)
         _, singular, right = xp.linalg.svd(xp.sqrt(far.masses) * scores(units), full_matrices=False)
         found = eigen.exact(singular**2, eigen.nearest_basis(singular**2, right.mT, start, units))
     else:
-        found = eigen.leading(cross_product, start, positions, plan)
+        found = eigen.leading(cross_product, start, near.selection.positions, plan)
 
     inertias = positive_part(found.values)
     singular = xp.sqrt(as_row(inertias, k))
     standard = near.standard(found.vectors[..., :k])
-    far_principal = far.project(near, standard)
-    far_standard = far.analysed(far_principal) * inverse(singular)
-    near_principal = xp.where(near.masses > 0, standard * singular, near.project(far, far_standard))
+    far_principal = far.project(near.masses, standard)
+    near_principal = standard * singular
+    if not near.selection.is_whole:
+        far_standard = far.analysed(far_principal) * inverse(singular)
+        near_principal = xp.where(near.masses > 0, near_principal, near.project(far.masses, far_standard))
     principal = near.present(near_principal), far.present(far_principal)
     return Solution(inertias, found.vectors, principal[::order], found.converged, found.n_iter)
 
 
 def describe(table: Table, squares: Table, sides: Sides) -> tuple[tuple[Array, ...], ...]:
     """Masses, totals and squared distances from the centroid, for the columns and for the rows."""
-    xp = array_namespace(sides[0].active)
 
     def side(own: Cloud, other: Cloud, squares_times: Callable[[Array], Array]) -> tuple[Array, ...]:
-        sums = own.times(xp.sign(other.masses))
+        totals = inverse(own.per_total)
+        sums = totals if other.selection.is_whole else own.times(other.selection.analysed)
         distances = squared_distances(own.per_total, squares_times(inverse(other.masses)), sums, total(other.masses))
-        return own.masses, inverse(own.per_total), own.present(distances)
+        return own.masses, totals, own.present(distances)
 
     columns, rows = clouds(table, sides)
     return side(columns, rows, squares.transposed_times), side(rows, columns, squares.times)
@@ -96,8 +106,8 @@ def project(
     coordinates, and the coordinates of the columns and of the rows.
     """
     columns, rows = clouds(table, sides)
-    column_points = columns.project(rows._replace(masses=masses[1]), standard[1])
-    row_points = rows.project(columns._replace(masses=masses[0]), standard[0])
-    covariance = total(rows.masses * standard[1] * rows.project(columns, standard[0]))
+    column_points = columns.project(masses[1], standard[1])
+    row_points = rows.project(masses[0], standard[0])
+    covariance = total(rows.masses * standard[1] * rows.project(columns.masses, standard[0]))
     variances = total(columns.masses * standard[0] ** 2) * total(rows.masses * standard[1] ** 2)
-    return ((covariance**2 * inverse(variances))[:, 0, :], columns.present(column_points), rows.present(row_points))
+    return (covariance**2 * inverse(variances))[:, 0, :], columns.present(column_points), rows.present(row_points)

@@ -23,6 +23,10 @@ class TextStyle:
     decimal: str | None = None
     head: Sequence[str] = ()  # the column's first cells, which help to tell a decimal mark
 
+    @property
+    def decimal_commas_likely(self) -> bool:
+        return self.decimal == "," or (self.decimal is None and self.delimiter == ";")
+
 
 class Memberships(NamedTuple):
     """A variable as columns of an indicator matrix. A row of zeros is a missing answer."""
@@ -99,12 +103,17 @@ def arrow_numbers(array: Any) -> tuple[np.ndarray, np.ndarray | None]:
     kind = {"double": "float64", "float": "float32", "halffloat": "float16"}.get(str(array.type), str(array.type))
     if len(array) == 0:
         return np.empty(0, kind), None
-    validity, data = array.buffers()
-    rows = slice(array.offset, array.offset + len(array))
-    values = np.frombuffer(data, kind, count=rows.stop)[rows]
+    values = np.frombuffer(array.buffers()[1], kind, count=array.offset + len(array))[array.offset :]
+    return values, arrow_validity(array)
+
+
+def arrow_validity(array: Any) -> np.ndarray | None:
+    """Which values are not null, or None if all."""
     if array.null_count == 0:
-        return values, None
-    return values, np.unpackbits(np.frombuffer(validity, np.uint8), bitorder="little")[rows].view(bool)
+        return None
+    first, skipped = divmod(array.offset, 8)
+    bits = np.frombuffer(array.buffers()[0], np.uint8)[first:]
+    return np.unpackbits(bits, count=skipped + len(array), bitorder="little")[skipped:].view(bool)
 
 
 def unwrapped(values: Any) -> Any:

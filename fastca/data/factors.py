@@ -3,12 +3,15 @@
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
+from fastca.backends import cpu
+from fastca.backends.numpy import Indices, Strings
 from fastca.data import levels
-from fastca.data.columns import Column, TextStyle, arrow_numbers, is_arrow, single_array, unwrapped
+from fastca.data.columns import Column, TextStyle, arrow_numbers, arrow_validity, is_arrow, single_array, unwrapped
 from fastca.data.levels import MISSING, SortKey
 from fastca.errors import InputError
 
@@ -21,39 +24,24 @@ class Factors:
 
     indices: np.ndarray  # signed integers
     values: Sequence[Any]
-    any_outside: bool
     lowest: int = 0
     declared: bool = False  # the values are categories, in an order that the user chose
     ordered: bool = False
 
-    def chosen(self) -> np.ndarray:
-        """The positions of the values that occur. Usually a few rows show them all."""
-        size, n_rows = len(self.values), self.indices.size
-        seen = self._seen_in(self.indices[:: n_rows // max(512, 16 * size) + 1])
-        unseen = np.flatnonzero(~seen)
-        if unseen.size > 16:
-            seen = self._seen_in(self.indices)
-        else:
-            seen[unseen] = [(self.indices == self.lowest + position).any() for position in unseen.tolist()]
-        return np.flatnonzero(seen)
+    @property
+    def numbered(self) -> Indices:
+        return Indices(self.indices, self.lowest, len(self.values))
 
-    def _seen_in(self, indices: np.ndarray) -> np.ndarray:
-        seen = np.zeros(len(self.values) + 1, dtype=bool)
-        seen[self.positions(indices)] = True
-        return seen[:-1]
-
-    def positions(self, indices: np.ndarray | None = None) -> np.ndarray:
+    def positions(self) -> np.ndarray:
         """Each row's position among the values, or their number for a missing row."""
-        shifted = (self.indices if indices is None else indices).astype(np.int64) - self.lowest
-        return np.minimum(shifted.view(np.uint64), len(self.values)).view(np.int64)
+        return self.numbered.positions()
 
 
 def factorise(column: Column) -> Factors:
     values = unwrapped(column.values)
     try:
         if hasattr(values, "categories"):
-            codes = values.codes
-            return Factors(codes, values.categories.tolist(), codes.min(initial=0) < 0, 0, True, bool(values.ordered))
+            return Factors(values.codes, values.categories.tolist(), declared=True, ordered=bool(values.ordered))
         return _from_arrow(values, column.ordered_dictionary) if is_arrow(values) else _from_numpy(values)
     except (TypeError, NotImplementedError) as error:
         raise InputError(
@@ -67,6 +55,8 @@ def _from_arrow(array: Any, ordered_dictionary: bool) -> Factors:
 
     if pa.types.is_integer(array.type) or pa.types.is_floating(array.type):
         return _from_numpy(*arrow_numbers(single_array(array)))
+    if array.type in (pa.string(), pa.large_string()) and (factors := _from_strings(array)):
+        return factors
     declared = pa.types.is_dictionary(array.type) and ordered_dictionary
     array = single_array(array if pa.types.is_dictionary(array.type) else array.dictionary_encode())
     indices, valid = arrow_numbers(array.indices)
@@ -74,7 +64,31 @@ def _from_arrow(array: Any, ordered_dictionary: bool) -> Factors:
         indices = indices.astype(np.int32)
     indices = indices if valid is None else np.where(valid, indices, indices.dtype.type(-1))
     values = _Listed(array.dictionary) if len(array.dictionary) > levels.MOST_LEVELS else array.dictionary.to_pylist()
-    return Factors(indices, values, valid is not None, 0, declared, declared and array.type.ordered)
+    return Factors(indices, values, declared=declared, ordered=declared and array.type.ordered)
+
+
+def _from_strings(array: Any) -> Factors | None:
+    """By the kernel, if there is one. It is several times quicker than Arrow where the values are few."""
+    pieces = [piece for piece in getattr(array, "chunks", [array]) if len(piece)]
+    found = cpu.host().index_strings([_buffers_of(piece) for piece in pieces], levels.MOST_LEVELS)
+    if found is None:
+        return None
+    start = 0
+    for piece in pieces:
+        if (valid := arrow_validity(piece)) is not None:
+            found.indices[start : start + len(piece)][~valid] = -1
+        start += len(piece)
+    ends = np.frombuffer(found.offsets, np.int32).tolist()
+    # The bytes under a null may be anything.
+    values = [found.values[begin:end].decode(errors="backslashreplace") for begin, end in pairwise(ends)]
+    return Factors(found.indices, values)
+
+
+def _buffers_of(strings: Any) -> Strings:
+    _, offsets, text = strings.buffers()
+    kind = np.int32 if strings.type == "string" else np.int64
+    ends = np.frombuffer(offsets, kind, count=strings.offset + len(strings) + 1)[strings.offset :]
+    return Strings(ends, np.frombuffer(text or b"", np.uint8))
 
 
 class _Listed(Sequence[Any]):
@@ -101,14 +115,14 @@ def _from_numpy(array: np.ndarray, valid: np.ndarray | None = None) -> Factors:
         array = whole if ((whole == array) | ~valid).all() else array
     valid = None if valid is None or valid.all() else valid
     if array.dtype.kind == "b" and valid is None:
-        return Factors(array.view(np.int8), (False, True), False)
+        return Factors(array.view(np.int8), (False, True))
     if array.dtype.kind in "iu" and (small := _small_integers(array, valid)):
         return small
     import pandas as pd
 
     indices, values = pd.factorize(array.astype(np.float32) if array.dtype == np.float16 else array)
     indices = indices if valid is None else np.where(valid, indices, -1)
-    return Factors(indices, values, indices.min(initial=0) < 0)
+    return Factors(indices, values)
 
 
 def _small_integers(array: np.ndarray, valid: np.ndarray | None) -> Factors | None:
@@ -122,7 +136,7 @@ def _small_integers(array: np.ndarray, valid: np.ndarray | None) -> Factors | No
     indices = array.view(signed) if fits and array.dtype.isnative else array.astype(np.int32)
     if valid is not None:
         indices = np.where(valid, indices, indices.dtype.type(lowest - 1))
-    return Factors(indices, range(lowest, highest + 1), valid is not None, lowest)
+    return Factors(indices, range(lowest, highest + 1), lowest)
 
 
 def cell_text(cell: str) -> str:
@@ -136,7 +150,7 @@ def _label_in_file(cell: str | None, style: TextStyle) -> str:
     text = cell_text(cell or "")
     if text in style.na:
         return MISSING
-    if (style.decimal == "," or (style.decimal is None and style.delimiter == ";")) and _DECIMAL_COMMA.fullmatch(text):
+    if style.decimal_commas_likely and _DECIMAL_COMMA.fullmatch(text):
         text = text.replace(",", ".")
     return levels.label_of(text)
 
@@ -152,9 +166,8 @@ def labelled(
         label = levels.label_of(column.value_labels[value]) if value in column.value_labels else code
         if code in missing_codes or label in missing_codes:
             code = label = MISSING
-        found.append(
-            (label, (0, float(position), label) if factors.declared and label != MISSING else levels.natural_key(code))
-        )
+        in_place = factors.declared and label != MISSING
+        found.append((label, (levels.DECLARED, float(position), label) if in_place else levels.natural_key(code)))
     return found
 
 

@@ -84,7 +84,7 @@ class IndicatorPart:
         values: dict[str, Any]
         if (codes := _listed_codes(matrix, self.indicator.n_levels)) is not None:
             each = zip(variables.items(), codes, strict=True)
-            values = {name: Factors(own, levels, False, declared=True) for (name, (_, levels)), own in each}
+            values = {name: Factors(own, levels, declared=True) for (name, (_, levels)), own in each}
         else:
             matrix = matrix.tocsc() if is_sparse(matrix) else matrix
             values = {name: Memberships(matrix[:, variables[name][0]], variables[name][1]) for name in names}
@@ -130,7 +130,7 @@ def checked(column: Column) -> Memberships | Factors:
     cells = matrix.data if is_sparse(matrix) else matrix
     if ((cells == 0) | (cells == 1)).all():
         indices = np.where(sums == 0, -1, matrix @ np.arange(len(levels))).astype(np.int32)
-        return Factors(indices, levels, bool((sums == 0).any()), declared=True)
+        return Factors(indices, levels, declared=True)
     return Memberships(_rows_scaled(matrix, 1 / np.where(sums == 0, 1, sums)), levels)
 
 

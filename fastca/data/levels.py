@@ -16,7 +16,8 @@ from fastca.errors import InputError
 MISSING = "(missing)"
 MOST_LEVELS = 65_535
 
-SortKey = tuple[int, float, str]
+SortKey = tuple[int, float, str]  # a rank, then a position or a size, then the label. Saved fits hold these.
+DECLARED, NUMBER, TEXT, LAST = range(4)  # the ranks
 _WHOLE = re.compile(r"(-?\d+)\.0+")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
@@ -59,8 +60,8 @@ def is_number(label: str) -> bool:
 def natural_key(label: str) -> SortKey:
     """Numbers by size, then text, then the missing level."""
     if is_number(label):
-        return 1, float(label), label
-    return (3 if label == MISSING else 2), 0.0, label
+        return NUMBER, float(label), label
+    return (LAST if label == MISSING else TEXT), 0.0, label
 
 
 @dataclass(frozen=True)

@@ -29,6 +29,13 @@ def numbers(column: Column, missing_codes: Collection[str] = (), counts: bool = 
     return np.where(np.isin(values, codes), np.nan, values) if codes else values
 
 
+def measurements(column: Column, missing_codes: Collection[str]) -> np.ndarray:
+    values = numbers(column, missing_codes)
+    if (infinite := np.isinf(values)).any():
+        raise column.error(infinite.argmax(), "the value is infinite. Correct it, or leave the cell empty.")
+    return values
+
+
 def table_of_numbers(columns: Sequence[Column], counts: bool) -> list[np.ndarray]:
     """Columns that share their decimal mark. `counts` says that whole numbers are to be expected."""
     plain = [_plain_numbers(column) for column in columns]
@@ -64,10 +71,8 @@ def _plain_numbers(column: Column) -> np.ndarray | None:
     import pyarrow as pa
 
     style = column.text
-    if style is not None:
-        commas_likely = style.decimal == "," or (style.decimal is None and style.delimiter == ";")
-        if commas_likely or any(map(is_number, style.na)):
-            return None
+    if style is not None and (style.decimal_commas_likely or any(map(is_number, style.na))):
+        return None
     if pa.types.is_temporal(values.type):
         return None
     try:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections import defaultdict
+from collections import Counter
 
 from fastca.data.chunks import Chunk
 from fastca.data.levels import MISSING, Variable, is_number
@@ -40,10 +40,9 @@ def check_not_identifier(variable: Variable, n_respondents: float) -> None:
 
 
 def note_case_variants(variable: Variable) -> None:
-    spellings = defaultdict(list)
-    for level in variable.levels:
-        spellings[level.casefold()].append(level)
-    if alike := [level for same in spellings.values() if len(same) > 1 for level in same]:
+    spellings = Counter(map(str.casefold, variable.levels))
+    if len(spellings) < len(variable.levels):
+        alike = sorted((level for level in variable.levels if spellings[level.casefold()] > 1), key=str.casefold)
         warn(
             f"In column {variable.name!r} the levels {listing(alike)} differ only in case, and were kept apart. "
             "If they mean the same, spell them alike."

@@ -71,7 +71,7 @@ class Bins:
         ends, missing = _spelled(self.cuts), np.isnan(values)
         labels = [f"<={ends[0]}", *(f"({a},{b}]" for a, b in pairwise(ends)), f">{ends[-1]}"]
         indices = np.where(missing, -1, np.searchsorted(self.cuts, values))
-        return Factors(indices, labels, bool(missing.any()), declared=True, ordered=True)
+        return Factors(indices, labels, declared=True, ordered=True)
 
 
 @dataclass(frozen=True)

@@ -16,9 +16,10 @@ from fastca.data import plausibility
 from fastca.data.chunks import Chunk, Variables, in_equal_chunks, joined
 from fastca.data.columns import Part
 from fastca.data.design import Design, Variance, replicate_variance, sampling_units
-from fastca.data.encoding import Register, batches_of, encode, measurements, read_amounts, wrong_length
+from fastca.data.encoding import Register, batches_of, encode, read_amounts, wrong_length
 from fastca.data.factors import factorise, labelled
 from fastca.data.levels import MISSING
+from fastca.data.numbers import measurements
 from fastca.data.parts import DaskPart, reduced_in_tree
 from fastca.data.recodings import Pool, Recoding
 from fastca.data.roles import Coding, Roles
@@ -192,7 +193,7 @@ def with_fitted_recodings(parts: list[Part], roles: Roles) -> Roles:
             amounts.append(np.prod([np.ones(batch.n_rows), *(x for x in factors if x is not None)], axis=0))
             for name, recoding in unfitted.items():
                 if not isinstance(recoding, Pool):
-                    values[name].append(measurements(batch.columns[name], coding))
+                    values[name].append(measurements(batch.columns[name], coding.missing_codes.get(name, ())))
                     continue
                 found = factorise(batch.columns[name])
                 labels = labelled(

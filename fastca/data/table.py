@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastca.backends import machine
-from fastca.backends.matrices import is_sparse, row_of_cells
+from fastca.backends import cpu, machine
+from fastca.backends.matrices import cell_values, is_sparse, row_of_cells
 from fastca.backends.protocols import Matrix
 from fastca.backends.selection import to_host
 from fastca.data.columns import Column, Part
@@ -20,6 +20,8 @@ from fastca.data.numbers import table_of_numbers
 from fastca.data.parts import as_source, parts_of
 from fastca.data.roles import name_list
 from fastca.errors import InputError, listing, not_found, warn
+
+_MANY_CELLS = 1 << 20  # which repay a thread
 
 
 class Labelled(NamedTuple):
@@ -87,11 +89,20 @@ def _canonical(matrix: Any) -> Any:
     if matrix.ndim != 2 or matrix.dtype.kind not in "biuf":
         raise InputError(f"A sparse table holds real numbers in two dimensions, not {matrix.dtype} in {matrix.ndim}.")
     matrix = csr_array(matrix if matrix.format == "csr" else matrix.astype(float))
-    try:
+
+    def pattern() -> tuple[np.ndarray, np.ndarray, bool]:
         matrix.check_format()
+        return matrix.indices.copy(), matrix.indptr.copy(), matrix.has_canonical_format
+
+    try:
+        matrix.check_format(full_check=False)
+        values, (columns, starts, canonical) = machine.at_once(
+            lambda: matrix.data.astype(float), pattern, worthwhile=matrix.nnz > _MANY_CELLS
+        )
     except ValueError as error:
         raise InputError(f"The sparse table is malformed ({error}). Build it again.") from None
-    table = csr_array((matrix.data.astype(float), matrix.indices.copy(), matrix.indptr.copy()), matrix.shape)
+    table = csr_array((values, columns, starts), matrix.shape)
+    table.has_canonical_format = canonical
     table.sum_duplicates()
     return table
 
@@ -159,15 +170,18 @@ def _chosen(labels: np.ndarray, what: str, wanted: Any) -> np.ndarray:
 
 def check_cells(table: Labelled) -> None:
     cells = table.cells
-    values = cells.data if is_sparse(cells) else cells
-    if not 0 <= values.min(initial=0) <= values.max(initial=0) < np.inf:
+    values = cell_values(cells)
+    lowest, highest = machine.at_once(
+        lambda: values.min(initial=0), lambda: values.max(initial=0), worthwhile=values.size > _MANY_CELLS
+    )
+    if not 0 <= lowest <= highest < np.inf:
         first = int(np.argmax(~(np.isfinite(values) & (values >= 0))))
         i, j = (row_of_cells(cells)[first], cells.indices[first]) if is_sparse(cells) else divmod(first, cells.shape[1])
         found = "empty or NaN" if np.isnan(values.flat[first]) else f"{values.flat[first]:g}"
+        place = f" ({table.place(i)})" if table.place else ""
         raise InputError(
-            f"The cell in row {table.rows[i]!r}, column "
-            f"{table.columns[j]!r}{f' ({table.place(i)})' if table.place else ''} "
-            f"is {found}. Every cell must be a finite number, 0 or more: write 0 where nothing was counted."
+            f"The cell in row {table.rows[i]!r}, column {table.columns[j]!r}{place} is {found}. "
+            "Every cell must be a finite number, 0 or more: write 0 where nothing was counted."
         )
 
 
@@ -176,14 +190,22 @@ def checked_cells(table: Labelled, rows: Side, columns: Side) -> tuple[Matrix, t
     cells = table.cells
     if not (rows.active.all() or columns.active.all()):
         where = (row_of_cells(cells), cells.indices) if is_sparse(cells) else np.indices(cells.shape, sparse=True)
-        (cells.data if is_sparse(cells) else cells)[~rows.active[where[0]] & ~columns.active[where[1]]] = 0
+        cell_values(cells)[~rows.active[where[0]] & ~columns.active[where[1]]] = 0
     check_cells(table)
-    row_totals, column_totals = cells @ columns.active.astype(float), rows.active.astype(float) @ cells
+    row_totals, column_totals = margins(cells, rows.active, columns.active)
     if not 1e-100 < (total := row_totals @ rows.active) < 1e100:
         raise InputError(f"The active cells of the table add up to {total:g}. Check the table and its scale.")
     _note_margins(cells, rows, "row", row_totals, column_totals * columns.active)
     _note_margins(cells.T, columns, "column", column_totals, row_totals * rows.active)
     return cells, (column_totals, row_totals)
+
+
+def margins(cells: Matrix, rows: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The total of each row over the `columns` that are marked, and of each column over the `rows`."""
+    host = cpu.host()
+    table, (down, across) = host.table(cells), (marks[None, :, None].astype(float) for marks in (rows, columns))
+    with host.scope():
+        return table.times(across)[0, :, 0], table.transposed_times(down)[0, :, 0]
 
 
 def _note_margins(cells: Matrix, side: Side, what: str, totals: np.ndarray, other_totals: np.ndarray) -> None:

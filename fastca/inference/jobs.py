@@ -108,7 +108,7 @@ class RespondentJob(Job):
         for slab in slabs:
             worker.check()
             if self.on_host:
-                host = backend if isinstance(backend, cpu.NumpyBackend) else cpu.host()
+                host = cpu.host_beside(backend)
                 amounts = self.scheme.multipliers(prepared, slab.rows, slab.chunk, host)[:, 0]
                 counted = host.count_sparse(slab.answers, amounts * (1.0 if slab.weights is None else slab.weights))
                 counted = counted if self.wide else counted.toarray()

@@ -1,46 +1,88 @@
 // The unweighted Burt table from bit columns: a cell is the number of bits that two categories share.
 // The last level of each variable gets no column, and is recovered from the margins.
-#include <memory>
-
 #include "bits.hpp"
+#include "compiler.hpp"
 #include "kernels.hpp"
 
 namespace fastca {
 namespace {
 
-constexpr size_t kStep = sizeof(bits::Word) / 8;  // 64-bit words in a register
-constexpr size_t kRound = 16 * kStep;             // words that one round of the adder tree takes
-constexpr size_t kMaxRounds = 31;                 // 8 bits a round must fit a byte
+using bits::Word;
+
+constexpr size_t kStep = sizeof(Word) / 8;  // 64-bit words in a register
+constexpr size_t kRound = 16 * kStep;       // words that one round of the adder tree takes
+constexpr size_t kMaxRounds = 31;           // 8 bits a round must fit a byte
 constexpr size_t kWords = std::min<size_t>(512, kMaxRounds* kRound);
-constexpr size_t kTile = 2;    // columns that stay in the first-level cache while the others stream past
-constexpr size_t kPanel = 96;  // those others, so many at a time that they stay in the second-level cache
+// Columns that stay in the first-level cache, with their trees in registers, while the others stream past.
+constexpr size_t kTile = kRegisterBytes == 64 ? 4 : 2;
+constexpr size_t kPanel = 192;  // those others, so many at a time that they stay in the second-level cache
 
 struct alignas(64) Column {
     uint64_t words[kWords + 8];  // the spare cache line keeps columns out of one another's cache sets
 };
 
 // A tree of full adders (Harley and Seal) leaves one register in sixteen to be counted bit by bit.
-uint64_t shared_bits(const uint64_t* a, const uint64_t* b, size_t n_words) {
-    using namespace bits;
-    Word ones = zero(), twos = zero(), fours = zero(), eights = zero(), sixteens = zero();
-    auto two = [&](size_t i) {
-        return add_ands(ones, load(a + i), load(b + i), load(a + i + kStep), load(b + i + kStep));
-    };
-    auto four = [&](size_t i) {
-        Word first = two(i);
-        return add(twos, first, two(i + 2 * kStep));
-    };
-    auto eight = [&](size_t i) {
-        Word first = four(i);
-        return add(fours, first, four(i + 4 * kStep));
-    };
-    for (size_t i = 0; i < n_words; i += kRound) {
-        Word first = eight(i);
-        sixteens = add_bytes(sixteens, count_bytes(add(eights, first, eight(i + 8 * kStep))));
+struct Tree {
+    Word digits[4];  // of the count at each bit: ones, twos, fours and eights
+    Word sixteens;   // a count in each byte
+
+    uint64_t total() const {
+        Word rest = bits::count_bytes(digits[3]);
+        FASTCA_UNROLL
+        for (size_t i = 1; i < 4; ++i)
+            rest = bits::add_bytes(bits::add_bytes(rest, rest), bits::count_bytes(digits[3 - i]));
+        return bits::total(rest, sixteens);
     }
-    Word rest = count_bytes(eights);
-    for (Word lower : {fours, twos, ones}) rest = add_bytes(add_bytes(rest, rest), count_bytes(lower));
-    return total(rest, sixteens);
+};
+
+// Adds what each column of the tile shares with `other` in 2 << Digit registers, and gives the carries out of that
+// digit.
+template <size_t Digit>
+FASTCA_INLINE void add_shared(const Column* tile, const Column& other, size_t word, Tree* trees, Word* carries) {
+    using bits::load;
+    if constexpr (Digit == 0) {
+        const Word first = load(other.words + word), second = load(other.words + word + kStep);
+        FASTCA_UNROLL
+        for (size_t t = 0; t < kTile; ++t)
+            carries[t] = bits::add_ands(trees[t].digits[0], load(tile[t].words + word), first,
+                                        load(tile[t].words + word + kStep), second);
+    } else {
+        Word earlier[kTile];
+        add_shared<Digit - 1>(tile, other, word, trees, earlier);
+        add_shared<Digit - 1>(tile, other, word + (kStep << Digit), trees, carries);
+        FASTCA_UNROLL
+        for (size_t t = 0; t < kTile; ++t) carries[t] = bits::add(trees[t].digits[Digit], earlier[t], carries[t]);
+    }
+}
+
+// Adds to counts[t] the number of bits that tile[t] shares with `other`.
+FASTCA_NOINLINE void count_shared(const Column* tile, const Column& other, size_t n_words, uint64_t* counts) {
+    Tree trees[kTile] = {};
+    for (size_t word = 0; word < n_words; word += kRound) {
+        Word carries[kTile];
+        add_shared<3>(tile, other, word, trees, carries);
+        FASTCA_UNROLL
+        for (size_t t = 0; t < kTile; ++t)
+            trees[t].sixteens = bits::add_bytes(trees[t].sixteens, bits::count_bytes(carries[t]));
+    }
+    FASTCA_UNROLL
+    for (size_t t = 0; t < kTile; ++t) counts[t] += trees[t].total();
+}
+
+struct Scratch {
+    std::vector<Column> columns;
+    std::vector<uint64_t> counts;
+};
+
+// Where column b's counts start. It has one for each column up to itself, and room for a tile to overhang.
+size_t counts_of(size_t b) { return b * (b + 1) / 2 + b * kTile; }
+
+size_t rounded_up(size_t n, size_t unit) { return (n + unit - 1) / unit * unit; }
+
+// Rows for each task: at most what the columns hold, and as many tasks for every member.
+size_t task_rows(size_t n_rows, size_t n_members) {
+    const size_t n_tasks = rounded_up(n_rows / (64 * kWords) + 1, n_members);
+    return rounded_up(n_rows / n_tasks + 1, 64 * kRound);
 }
 
 // Rows past the end get the last level, which has no column.
@@ -95,31 +137,33 @@ void count_bits(const Codes<Code>& codes, double* burt, Team& team) {
             category.push_back(j), variable.push_back(q);
     size_t n_columns = category.size(), size = codes.n_categories();
 
-    struct Scratch {
-        std::unique_ptr<Column[]> columns;
-        std::vector<uint64_t> counts;  // the lower triangle
-    };
     std::vector<Scratch> scratches(team.size());
-    team.run_ranges(codes.n_rows, 64 * kWords, [&](size_t begin, size_t end, size_t member) {
+    team.run_ranges(codes.n_rows, task_rows(codes.n_rows, team.size()), [&](size_t begin, size_t end, size_t member) {
         auto& [columns, counts] = scratches[member];
-        if (!columns) columns.reset(new Column[n_columns + 1]), counts.resize(n_columns * (n_columns + 1) / 2);
-        size_t n_words = (end - begin + 64 * kRound - 1) / (64 * kRound) * kRound;
+        columns.resize(n_columns + kTile);
+        counts.resize(counts_of(n_columns));
+        const size_t n_words = rounded_up(end - begin, 64 * kRound) / 64;
         for (size_t q = 0; q < codes.n_variables(); ++q)
             pack(codes.variable(q) + begin, end - begin, codes.levels[q], n_words, &columns[codes.offsets[q] - q]);
-        for (size_t panel = 0, stop; stop = std::min(panel + kPanel, n_columns), panel < n_columns; panel = stop)
-            for (size_t tile = 0; tile < stop; tile += kTile)
-                for (size_t b = std::max(tile, panel); b < stop; ++b)
-                    for (size_t a = tile; a < tile + kTile && a <= b; ++a)
-                        if (a == b || variable[a] != variable[b])
-                            counts[b * (b + 1) / 2 + a] += shared_bits(columns[a].words, columns[b].words, n_words);
+        for (size_t panel = 0; panel < n_columns; panel += kPanel) {
+            const size_t stop = std::min(panel + kPanel, n_columns);
+            for (size_t a = 0; a < stop; a += kTile)
+                for (size_t b = std::max(a, panel); b < stop; ++b)
+                    if (b < a + kTile || variable[a] != variable[b])  // Two levels of a variable share nothing.
+                        count_shared(&columns[a], columns[b], n_words, &counts[counts_of(b) + a]);
+        }
     });
 
     std::fill(burt, burt + size * size, 0.0);
-    for (const auto& scratch : scratches)
-        for (size_t b = 0, cell = 0; cell < scratch.counts.size(); ++b)
-            for (size_t a = 0; a <= b; ++a, ++cell)
-                burt[category[a] * size + category[b]] = burt[category[b] * size + category[a]] +=
-                    double(scratch.counts[cell]);
+    team.run_ranges(n_columns, 256, [&](size_t begin, size_t end, size_t) {
+        for (size_t b = begin; b < end; ++b)
+            for (size_t a = 0; a <= b; ++a) {
+                uint64_t count = 0;
+                for (const Scratch& scratch : scratches)
+                    count += scratch.counts.empty() ? 0 : scratch.counts[counts_of(b) + a];
+                burt[category[a] * size + category[b]] = burt[category[b] * size + category[a]] = double(count);
+            }
+    });
     recover_last_levels(codes, burt);
 }
 

@@ -4,9 +4,9 @@
 #pragma once
 
 #include <array>
-#include <memory>
 #include <stdexcept>
 
+#include "buffer.hpp"
 #include "kernels.hpp"
 #include "lanes.hpp"
 
@@ -22,21 +22,21 @@ public:
           groups_(groups),
           team_(team),
           stride_(max_rows + 32),
-          fused_(new uint16_t[groups.size() * stride_]),
+          fused_(std::max<size_t>(groups.size(), 2) * stride_),
           sums_(triangle(codes.n_categories(), 0)),
           scratches_(team.size()) {
-        for (size_t a = 0; a < groups.size(); ++a) {
+        if (groups_.size() == 1) groups_.emplace_back();  // A lone group is crossed with an empty one.
+        for (size_t a = 0; a < groups_.size(); ++a) {
             joint_.push_back(1);
             categories_.emplace_back();
-            for (size_t q : groups[a]) {
+            for (size_t q : groups_[a]) {
                 joint_[a] *= codes.levels[q];
                 for (size_t j = codes.offsets[q]; j < codes.offsets[q + 1]; ++j) categories_[a].push_back(j);
             }
             firsts_.push_back(firsts_.back() + joint_[a]);
-            for (size_t b = a + 1; b < groups.size(); b += Tile) tasks_.push_back({a, b});
+            for (size_t b = a + 1; b < groups_.size(); b += Tile) tasks_.push_back({a, b});
         }
         if (firsts_.back() > UINT16_MAX + 1) throw std::invalid_argument("the groups have too many joint levels");
-        for (size_t a = 0; a < groups.size(); a += Tile) tasks_.push_back({kAlone, a});
     }
 
     // Adds rows [begin, end), of which the i-th weighs weight(i).
@@ -64,8 +64,6 @@ public:
     }
 
 private:
-    static constexpr size_t kAlone = size_t(-1);  // in place of a group: the margins of the other
-
     struct Scratch {
         std::vector<Cell> cells, strips, margins;
     };
@@ -77,11 +75,12 @@ private:
     void fuse(size_t origin, size_t from, size_t to) {
         for (size_t g = 0; g < groups_.size(); ++g) {
             uint16_t* __restrict fused = &fused_[g * stride_];
-            std::fill(fused + from, fused + to, uint16_t(0));
+            std::fill(fused + from, fused + to, uint16_t(firsts_[g]));
+            size_t rest = joint_[g];
             for (size_t q : groups_[g]) {
                 const Code* __restrict chosen = codes_.variable(q) + origin;
-                uint16_t levels = uint16_t(codes_.levels[q]), first = uint16_t(q == groups_[g].back() ? firsts_[g] : 0);
-                for (size_t i = from; i < to; ++i) fused[i] = uint16_t(fused[i] * levels + chosen[i] + first);
+                const uint16_t place = uint16_t(rest /= codes_.levels[q]);
+                for (size_t i = from; i < to; ++i) fused[i] = uint16_t(fused[i] + chosen[i] * place);
             }
         }
     }
@@ -101,26 +100,23 @@ private:
     // Crosses group a with the Tile groups from b on, or with as many of them as there are.
     template <class Weight>
     void tabulate(size_t a, size_t b, size_t n, Weight weight, Scratch& scratch) {
-        const bool alone = a == kAlone;
         const size_t n_histograms = std::min(Tile, groups_.size() - b);
         // The histograms lie side by side, so that one multiplication finds the row of them all.
         const size_t width = firsts_[b + n_histograms] - firsts_[b];
-        scratch.cells.assign((alone ? 1 : joint_[a]) * width, Cell{});
+        scratch.cells.assign(joint_[a] * width, Cell{});
         Cell* cells = scratch.cells.data();
-        const uintptr_t origin = uintptr_t(cells) - ((alone ? 0 : firsts_[a] * width) + firsts_[b]) * sizeof(Cell);
-        fill<Tile>(n_histograms, origin, alone ? 0 : width * sizeof(Cell), &fused_[(alone ? b : a) * stride_],
-                   &fused_[b * stride_], stride_, n, weight);
-        if (alone) {
-            for (size_t t = 0; t < n_histograms; ++t) add_own_pairs(b + t, cells + (firsts_[b + t] - firsts_[b]));
-        } else {
-            sum_out(a, cells, width, scratch.strips);
-            for (size_t i = 0; i < categories_[a].size(); ++i)
-                for (size_t t = 0; t < n_histograms; ++t) {
-                    sum_out(b + t, &scratch.strips[i * width + firsts_[b + t] - firsts_[b]], 1, scratch.margins);
-                    for (size_t j = 0; j < scratch.margins.size(); ++j)
-                        sum(categories_[a][i], categories_[b + t][j]) += scratch.margins[j];
-                }
-        }
+        const uintptr_t origin = uintptr_t(cells) - (firsts_[a] * width + firsts_[b]) * sizeof(Cell);
+        fill<Tile>(n_histograms, origin, width * sizeof(Cell), &fused_[a * stride_], &fused_[b * stride_], stride_, n,
+                   weight);
+        if (b == a + 1) add_own_pairs(a, cells, width, joint_[b], 1);
+        if (a + 2 == groups_.size()) add_own_pairs(b, cells, 1, joint_[a], width);
+        sum_out(a, cells, width, scratch.strips);
+        for (size_t i = 0; i < categories_[a].size(); ++i)
+            for (size_t t = 0; t < n_histograms; ++t) {
+                sum_out(b + t, &scratch.strips[i * width + firsts_[b + t] - firsts_[b]], 1, scratch.margins);
+                for (size_t j = 0; j < scratch.margins.size(); ++j)
+                    sum(categories_[a][i], categories_[b + t][j]) += scratch.margins[j];
+            }
     }
 
     // From a row of `width` cells for each joint level of group g to a row for each of its categories.
@@ -141,24 +137,28 @@ private:
         }
     }
 
-    FASTCA_NOINLINE void add_own_pairs(size_t g, const Cell* cells) {
+    // The pairs within group g, from the margin of a histogram that crosses it with `n_other` joint levels.
+    FASTCA_NOINLINE void add_own_pairs(size_t g, const Cell* cells, size_t own_step, size_t n_other,
+                                       size_t other_step) {
         std::vector<size_t> chosen;
         for (size_t joint = 0; joint < joint_[g]; ++joint) {
+            Cell total{};
+            for (size_t i = 0; i < n_other; ++i) total += cells[joint * own_step + i * other_step];
             chosen.clear();
             size_t rest = joint_[g];
             for (size_t q : groups_[g]) {
                 rest /= codes_.levels[q];
                 chosen.push_back(codes_.offsets[q] + joint / rest % codes_.levels[q]);
-                for (size_t other : chosen) sum(chosen.back(), other) += cells[joint];
+                for (size_t other : chosen) sum(chosen.back(), other) += total;
             }
         }
     }
 
     const Codes<Code>& codes_;
-    const Groups& groups_;
+    Groups groups_;
     Team& team_;
     size_t stride_;
-    std::unique_ptr<uint16_t[]> fused_;
+    Buffer<uint16_t> fused_;
     std::vector<Sum> sums_;  // the lower triangle; no two tasks share a cell
     std::vector<Scratch> scratches_;
     std::vector<size_t> joint_, firsts_{0};  // each group's number of joint levels, and the first of them

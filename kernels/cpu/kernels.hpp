@@ -38,9 +38,32 @@ struct SparseView {
     const int32_t* columns;
     const double* values;
     size_t n_rows, n_columns;
-    bool squared;  // whether each cell counts as its square
 
-    double value(int64_t at) const { return squared ? values[at] * values[at] : values[at]; }
+    size_t n_cells() const { return size_t(starts[n_rows]); }
+};
+
+// The dense Burt table of some of the variables, in their order.
+struct KnownTable {
+    std::vector<size_t> variables;
+    const double* cells;
+};
+
+// Row i holds value number indices[i] - lowest. `used` has a flag for each value, and one for any other number.
+struct IndexColumn {
+    const void* indices;
+    size_t index_bytes, n_rows;
+    int64_t lowest;
+    size_t n_values;
+    bool* used;
+};
+
+// String i is the bytes of `text` from offsets[i] to offsets[i + 1].
+template <class Offset>
+struct Strings {
+    const Offset* offsets;
+    size_t n_rows;
+    const char* text;
+    size_t size;
 };
 
 // A column of text as Arrow lays out a dictionary: each row's index into the distinct values.
@@ -63,7 +86,8 @@ void count_replicates(const Codes<Code>& codes, const Groups& groups, const Mult
                       size_t n_replicates, const double* weights, double* burts, Team& team);
 
 template <class Code>
-void count_sparse(const Codes<Code>& codes, const double* weights, const SparseRows& burt, Team& team);
+void count_sparse(const Codes<Code>& codes, const double* weights, const KnownTable& known, const SparseRows& burt,
+                  Team& team);
 
 // `blocks` holds (number, size) for each block of rows, and `draws` is (replicates, blocks).
 void draw(const uint32_t* keys, size_t n_replicates, const int64_t* blocks, size_t n_blocks, const int64_t* draws,
@@ -75,11 +99,15 @@ void gather(const Codes<Code>& codes, const double* table, size_t width, double*
 template <class Index, class Code>
 void recode(const Index* indices, size_t n, int64_t lowest, const Code* lookup, size_t n_lookup, Code* codes);
 
-void sparse_times(const SparseView& table, const double* x, size_t width, double* product, Team& team);
+void mark_used(const std::vector<IndexColumn>& columns, Team& team);
 
-// `bounds` cuts the columns into ranges that hold about the same number of cells.
-void sparse_transposed_times(const SparseView& table, const std::vector<size_t>& bounds, const double* x, size_t width,
-                             double* product, Team& team);
+// With `squared`, each cell counts as its square.
+void sparse_product(const SparseView& table, bool squared, bool transposed, const double* x, size_t width,
+                    double* product, Team& team);
+
+// False, with the work unfinished, if there are more than `most_values` distinct strings or 2 GiB of them.
+template <class Offset>
+bool index_strings(const std::vector<Strings<Offset>>& pieces, size_t most_values, TextColumn& column);
 
 // The number of rows, or -1 unless each has exactly these columns and the text ends in a line break.
 int64_t split_text(const char* text, size_t size, char delimiter, size_t most_rows, std::vector<TextColumn>& columns);

@@ -5,23 +5,9 @@
 #include <cstring>
 #include <type_traits>
 
-#if defined(__GNUC__)
-#define FASTCA_PREFETCH(address) __builtin_prefetch(address)
-#define FASTCA_NOINLINE __attribute__((noinline))
-#else
-#define FASTCA_PREFETCH(address) ((void)0)
-#define FASTCA_NOINLINE __declspec(noinline)
-#endif
+#include "compiler.hpp"
 
 namespace fastca {
-
-#if defined(__AVX512BW__)
-constexpr size_t kRegisterBytes = 64;
-#elif defined(__AVX2__)
-constexpr size_t kRegisterBytes = 32;
-#else
-constexpr size_t kRegisterBytes = 16;
-#endif
 
 template <class T, size_t N>
 struct alignas(sizeof(T) * N < 64 ? sizeof(T) * N : 64) Lanes {

@@ -109,17 +109,23 @@ void bind_codes(nb::module_& m) {
 
     m.def(
         "count_sparse",
-        [](CodeArray<Code> array, Sizes levels, Weights weights, Array<double, 1> values, Array<int32_t, 1> columns,
+        [](CodeArray<Code> array, Sizes levels, Weights weights, Sizes known_variables,
+           Array<const double, 2> known_table, Array<double, 1> values, Array<int32_t, 1> columns,
            Array<int64_t, 1> starts, size_t threads) {
             auto codes = view(array, levels);
             require(codes.n_rows <= UINT32_MAX, "too many rows for one call");
             require(starts.size() == codes.n_categories() + 1, "starts has the wrong size");
             const double* each = view(weights, codes.n_rows);
+            size_t n_known = 0;
+            for (size_t q : known_variables) n_known += levels.at(q);
+            require(known_table.size() == n_known * n_known, "the known table has the wrong size");
+            KnownTable known{known_variables, known_table.data()};
             SparseRows burt{starts.data(), columns.data(), values.data(), std::min(columns.size(), values.size())};
-            with_team(threads, [&](Team& team) { count_sparse(codes, each, burt, team); });
+            with_team(threads, [&](Team& team) { count_sparse(codes, each, known, burt, team); });
         },
-        kCodes, nb::arg("levels"), nb::arg("weights").none(), nb::arg("values").noconvert(),
-        nb::arg("columns").noconvert(), nb::arg("starts").noconvert(), nb::arg("threads"));
+        kCodes, nb::arg("levels"), nb::arg("weights").none(), nb::arg("known_variables"), nb::arg("known_table"),
+        nb::arg("values").noconvert(), nb::arg("columns").noconvert(), nb::arg("starts").noconvert(),
+        nb::arg("threads"));
 
     m.def(
         "gather",
@@ -139,7 +145,39 @@ void bind_codes(nb::module_& m) {
     bind_recode<Code, int64_t>(m);
 }
 
+// The offsets and the bytes of a column's distinct values.
+nb::object buffers_of(const TextColumn& column) {
+    return nb::make_tuple(nb::bytes(column.ends.data(), 4 * column.ends.size()),
+                          nb::bytes(column.values.data(), column.values.size()));
+}
+
+template <class Offset>
+void bind_strings(nb::module_& m) {
+    m.def(
+        "index_strings",
+        [](std::vector<Array<const Offset, 1>> offsets, std::vector<Array<const uint8_t, 1>> texts, size_t most_values,
+           Array<int32_t, 1> out) {
+            std::vector<Strings<Offset>> pieces;
+            size_t n_rows = 0;
+            for (size_t i = 0; i < offsets.size(); ++i) {
+                require(offsets[i].size() > 0, "offsets need one more entry than there are strings");
+                const char* text = reinterpret_cast<const char*>(texts.at(i).data());
+                pieces.push_back({offsets[i].data(), offsets[i].size() - 1, text, texts[i].size()});
+                n_rows += pieces.back().n_rows;
+            }
+            require(out.size() == n_rows, "out has the wrong size");
+            TextColumn column;
+            column.indices = out.data();
+            bool finished = false;
+            with_team(1, [&](Team&) { finished = index_strings(pieces, most_values, column); });
+            return finished ? buffers_of(column) : nb::none();
+        },
+        nb::arg("offsets").noconvert(), nb::arg("texts"), nb::arg("most_values"), kOut);
+}
+
 void bind(nb::module_& m) {
+    bind_strings<int32_t>(m);
+    bind_strings<int64_t>(m);
     bind_codes<uint8_t>(m);
     bind_codes<uint16_t>(m);
     m.def("vector_bits", &vector_bits);
@@ -171,32 +209,40 @@ void bind(nb::module_& m) {
             int64_t n_rows = 0;
             with_team(1, [&](Team&) { n_rows = split_text(start, size, char(delimiter), out.shape(1), columns); });
             nb::list dictionaries;
-            for (size_t c : wanted)
-                dictionaries.append(nb::make_tuple(nb::bytes(columns[c].ends.data(), 4 * columns[c].ends.size()),
-                                                   nb::bytes(columns[c].values.data(), columns[c].values.size())));
+            for (size_t c : wanted) dictionaries.append(buffers_of(columns[c]));
             return nb::make_tuple(n_rows, dictionaries);
         },
         nb::arg("text"), nb::arg("delimiter"), nb::arg("width"), nb::arg("wanted"), kOut);
 
-    // With `bounds`, the product is by the transpose.
     m.def(
-        "sparse_times",
+        "mark_used",
+        [](std::vector<nb::ndarray<nb::ro, nb::ndim<1>, nb::c_contig, nb::device::cpu>> indices,
+           std::vector<int64_t> lowest, std::vector<Array<bool, 1>> out, size_t threads) {
+            std::vector<IndexColumn> columns;
+            for (size_t c = 0; c < indices.size(); ++c) {
+                require(indices[c].dtype().code == uint8_t(nb::dlpack::dtype_code::Int), "indices are signed integers");
+                require(out.at(c).size() > 0, "out needs a flag for the indices outside the values");
+                columns.push_back({indices[c].data(), indices[c].itemsize(), indices[c].size(), lowest.at(c),
+                                   out[c].size() - 1, out[c].data()});
+            }
+            with_team(threads, [&](Team& team) { mark_used(columns, team); });
+        },
+        nb::arg("indices").noconvert(), nb::arg("lowest"), kOut, nb::arg("threads"));
+
+    m.def(
+        "sparse_product",
         [](Array<const double, 1> values, Array<const int32_t, 1> columns, Array<const int64_t, 1> starts,
-           size_t n_columns, bool squared, Sizes bounds, Array<const double, 2> x, Array<double, 2> out,
+           size_t n_columns, bool squared, bool transposed, Array<const double, 2> x, Array<double, 2> out,
            size_t threads) {
-            SparseView table{starts.data(), columns.data(), values.data(), starts.size() - 1, n_columns, squared};
-            bool transposed = !bounds.empty();
-            require(x.shape(0) == (transposed ? table.n_rows : n_columns), "x has the wrong size");
-            require(out.size() == (transposed ? n_columns : table.n_rows) * x.shape(1), "out has the wrong size");
+            SparseView table{starts.data(), columns.data(), values.data(), starts.size() - 1, n_columns};
+            require(x.shape(1) == (transposed ? table.n_rows : n_columns), "x has the wrong size");
+            require(out.size() == (transposed ? n_columns : table.n_rows) * x.shape(0), "out has the wrong size");
             with_team(threads, [&](Team& team) {
-                if (transposed)
-                    sparse_transposed_times(table, bounds, x.data(), x.shape(1), out.data(), team);
-                else
-                    sparse_times(table, x.data(), x.shape(1), out.data(), team);
+                sparse_product(table, squared, transposed, x.data(), x.shape(0), out.data(), team);
             });
         },
         nb::arg("values"), nb::arg("columns"), nb::arg("starts"), nb::arg("n_columns"), nb::arg("squared"),
-        nb::arg("bounds"), nb::arg("x"), kOut, nb::arg("threads"));
+        nb::arg("transposed"), nb::arg("x"), kOut, nb::arg("threads"));
 }
 
 }  // namespace

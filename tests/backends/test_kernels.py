@@ -5,6 +5,7 @@ import signal
 import threading
 
 import numpy as np
+import pyarrow as pa
 import pytest
 from numpy.testing import assert_array_equal
 from scipy import sparse, stats
@@ -13,10 +14,13 @@ from support import answers, close
 import fastca
 from fastca.backends import cpu, draws, kernels, machine
 from fastca.backends.answers import Answers, code_type, fused_groups
+from fastca.backends.numpy import Indices, NumpyBackend
+from fastca.data.columns import Column
+from fastca.data.factors import row_labels
 from fastca.inference.schemes import Respondents
 
 pytestmark = pytest.mark.own_backend
-PORTABLE = cpu.NumpyBackend(1)
+PORTABLE = NumpyBackend(1)
 SHAPES = [(2, 3, 1, 7, 5, 2, 4), (256, 2), (300, 3, 9), (1, 1), (2,) * 19, (9,) * 25]
 SIZES = [1, 63, 65, 8193, 32_769]
 
@@ -93,6 +97,21 @@ def test_quiet_rows_of_a_sparse_table(tuned):
     assert found.has_canonical_format and (found != PORTABLE.count_sparse(data, None)).nnz == 0
 
 
+@pytest.mark.parametrize("levels", [(3, 900, 2, 700, 40), (900, 1000, 800, 700, 600), (4, 5)], ids=str)
+def test_sparse_tables_in_many_runs(tuned, levels, random):
+    """With small variables among the large, with none, and with nothing else."""
+    data, weights = made_up(200_001, levels), random.integers(-1, 3, 200_001).astype(float)
+    for own in (None, weights):
+        found = tuned.count_sparse(data, own)
+        assert found.has_canonical_format and (found != PORTABLE.count_sparse(data, own)).nnz == 0
+
+
+def test_bit_columns_in_several_panels(tuned):
+    data, out = made_up(9000, (7, 2, 30, 3) * 12), np.empty((504, 504))
+    tuned.kernels.count_bits(tuple(data.codes), data.levels, out, 3)
+    assert_array_equal(out, PORTABLE.count(data, None, None)[0])
+
+
 def all_alike(n_rows, n_variables=3):
     return Answers((np.zeros(n_rows, np.uint8),) * n_variables, (2,) * n_variables)
 
@@ -105,7 +124,7 @@ def test_the_lanes_of_replicates_do_not_overflow(tuned, n_rows, each):
     assert tables[:, 0, 2].tolist() == [n_rows * each] * 2
 
 
-@pytest.mark.parametrize("n_rows", [255, 256, 65_536, 2**18 + 1, 2**24 + 1])
+@pytest.mark.parametrize("n_rows", [255, 256, 65_536, 2**19 + 1, 2**24 + 1])
 def test_one_full_cell_does_not_overflow(tuned, n_rows):
     out, data = np.empty((6, 6)), all_alike(n_rows)
     tuned.kernels.count_bits(data.codes, data.levels, out, 2)
@@ -167,10 +186,46 @@ def test_recoding(tuned, kind, lookup, random):
     assert_array_equal(found[indices == -2], lookup[1])
 
 
-@pytest.mark.parametrize("width", [1, 4, 15])
-def test_sparse_products(tuned, width, random):
-    matrix = sparse.random_array((900, 700), density=0.15, format="csr", rng=random)
-    x, y = random.random((1, 700, width)), random.random((1, 900, width))
+@pytest.mark.parametrize("kind", [np.int8, np.int16, np.int32, np.int64])
+@pytest.mark.parametrize("usual", [[0], [-3, -2, 4], range(-3, 90, 2)], ids=["one", "few", "many"])
+def test_a_value_that_occurs_once_is_found(tuned, kind, usual, random):
+    columns = []
+    for rare in (-128, -4, -3, -1, 5, 96, 97, 127):
+        for row in (0, 4096, 20_000):
+            indices = random.choice(usual, 20_001).astype(kind)
+            indices[row] = rare
+            columns.append(Indices(indices, -3, 100))
+    columns.append(Indices(np.empty(0, kind), 0, 0))
+    for column, found, twin in zip(columns, tuned.used_values(columns), PORTABLE.used_values(columns), strict=True):
+        assert_array_equal(found, twin)
+        assert set(np.flatnonzero(found)) == {
+            i + 3 if -3 <= i < 97 else 100 for i in np.unique(column.indices).tolist()
+        }
+
+
+@pytest.mark.parametrize("kind", [pa.string(), pa.large_string()], ids=str)
+@pytest.mark.parametrize("n_others", [0, 70_000])
+def test_strings_are_indexed_as_arrow_does_it(tuned, kind, n_others, random):
+    lengths = [*range(1, 19), 40]
+    words = ["x" * at + "y" + "x" * (n - at - 1) for n in lengths for at in range(n)] + ["a", "a\0", "é", None]
+    cells = [*random.choice(words, 3000), *map(str, range(n_others)), "z"]
+    whole = pa.array(cells, kind)
+    pieces = pa.chunked_array([whole[:0], whole[:13], pa.array([None, ""], kind), whole[13:]])
+    expected = [cell or "(missing)" for cell in pieces.to_pylist()]
+    assert row_labels(Column("q", pieces, str)).tolist() == expected
+    with kernels.forced("portable"):
+        assert row_labels(Column("q", pieces, str)).tolist() == expected
+
+
+@pytest.mark.parametrize(
+    ("shape", "density"), [((900, 700), 0.15), ((9000, 200), 0.2), ((40, 9000), 0.5), ((50, 7), 0.05), ((3, 2), 0)]
+)
+@pytest.mark.parametrize("width", [1, 15])
+def test_sparse_products(tuned, shape, density, width, random):
+    matrix = sparse.random_array(shape, density=density, format="csr", rng=random)
+    x, y = random.random((1, shape[1], width)), random.random((1, shape[0], width))
+    assert_array_equal(tuned.table(matrix).transposed_times(y), cpu.host(1).table(matrix).transposed_times(y))
+    close(tuned.squared_table(matrix).times(x), PORTABLE.squared_table(matrix).times(x))
     close(tuned.table(matrix).times(x)[0], matrix @ x[0])
     close(tuned.table(matrix).transposed_times(y)[0], matrix.T @ y[0])
     close(tuned.squared_table(matrix).transposed_times(y), PORTABLE.squared_table(matrix).transposed_times(y))

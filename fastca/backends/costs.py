@@ -1,0 +1,49 @@
+"""What the CPU's counting kernels cost, in cycles a row, so that the cheapest way can be chosen for any shape."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+from fastca.backends.answers import fused_groups, joint_levels
+
+# The rows that the histogram kernels count before they sum the variables out, and the bytes of a cell.
+TABLE_ROWS, REPLICATE_ROWS = 1 << 19, 1 << 14
+COUNT_BYTES, WEIGHT_BYTES, REPLICATE_BYTES = 4, 8, 64
+
+
+class Grouping(NamedTuple):
+    groups: list[list[int]]
+    cost: float
+
+    @property
+    def n_pairs(self) -> int:
+        return _n_pairs(self.groups)
+
+
+def _n_pairs(groups: list[list[int]]) -> int:
+    return max(1, len(groups) * (len(groups) - 1) // 2)
+
+
+def of_bits(levels: tuple[int, ...], variant: str) -> float:
+    """A pair of columns takes about 2 cycles for each 512 rows with AVX-512, and more with fewer bits."""
+    n_columns = sum(levels) - len(levels)
+    per_pair = {"avx512": 2.2, "avx2": 5.5, "generic": 11.0}[variant] / 512
+    return n_columns**2 / 2 * per_pair + n_columns / 16
+
+
+@lru_cache(maxsize=64)
+def cheapest_grouping(levels: tuple[int, ...], n_rows: int, cell_bytes: int) -> Grouping:
+    """For the histogram kernels.
+
+    Larger groups make fewer pairs to count, but their histograms fall out of cache and take longer
+    to sum out after each `n_rows`.
+    """
+    options: list[Grouping] = []
+    for most in (4, 8, 16, 24, 32, 48, 64, 96, 128, 192, 256):
+        groups = fused_groups(levels, most)
+        sizes, n_pairs = joint_levels(levels, groups), _n_pairs(groups)
+        cells = (sum(sizes) ** 2 - sum(size**2 for size in sizes)) / 2
+        in_use = 4 * cell_bytes * cells / n_pairs  # four histograms fill at once
+        addition = 1.5 if in_use <= 32 << 10 else 2.2 if in_use <= 512 << 10 else 4.0
+        if sum(sizes) <= 1 << 16 or not options:  # The kernels number the joint levels in 16 bits.
+            options.append(Grouping(groups, n_pairs * addition + 4 * cells / max(n_rows, 1)))
+    return min(options, key=lambda option: option.cost)

@@ -20,9 +20,16 @@ __all__ = ["CA", "MCA"]
 
 class _Transformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
     def _keep(self, result: fastca.Fit) -> Self:
-        self.result_, self.n_components_, self.n_iter_ = result, result.n_components, max(1, result.n_iter)
-        self.eigenvalues_, self.explained_inertia_ratio_ = result.eigenvalues, result.explained
+        self.result_ = result
+        self.n_components_ = result.n_components
+        self.n_iter_ = max(1, result.n_iter)
+        self.eigenvalues_ = result.eigenvalues
+        self.explained_inertia_ratio_ = result.explained
         return self
+
+    def _as_array(self, X: Any, fitting: bool, **options: Any) -> Any:
+        least = 2 if fitting else 1
+        return validate_data(self, X, reset=fitting, ensure_min_samples=least, ensure_min_features=least, **options)
 
     @property
     def _n_features_out(self) -> int:
@@ -38,32 +45,23 @@ class CA(_Transformer):
     def __init__(
         self, n_components: int | None = 2, *, solver: str = "auto", backend: Any = None, device: Any = None
     ) -> None:
-        self.n_components, self.solver, self.backend, self.device = n_components, solver, backend, device
+        self.n_components = n_components
+        self.solver = solver
+        self.backend = backend
+        self.device = device
 
     def _checked(self, X: Any, fitting: bool) -> Any:
-        least = 2 if fitting else 1
-        X = validate_data(
-            self,
-            X,
-            reset=fitting,
-            accept_sparse="csr",
-            dtype=float,
-            ensure_min_samples=least,
-            ensure_min_features=least,
-        )
+        X = self._as_array(X, fitting, accept_sparse="csr", dtype=float)
         check_non_negative(X, "CA")
         return X
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
-        table, labels = (
-            self._checked(X, fitting=True),
-            getattr(X, "index", None) if library_of(X) == "pandas" else None,
-        )
+        table = self._checked(X, fitting=True)
+        labels = getattr(X, "index", None) if library_of(X) == "pandas" else None
         if sample_weight is not None:
             weights = _check_sample_weight(sample_weight, table, ensure_non_negative=True)
-            table = (table.multiply(weights[:, None]).tocsr() if is_sparse(table) else table * weights[:, None])[
-                weights > 0
-            ]
+            table = table.multiply(weights[:, None]).tocsr() if is_sparse(table) else table * weights[:, None]
+            table = table[weights > 0]
             labels = None if labels is None else labels[weights > 0]
         if hasattr(self, "feature_names_in_") and not is_sparse(table):
             import pandas as pd
@@ -107,39 +105,29 @@ class MCA(_Transformer):
         backend: Any = None,
         device: Any = None,
     ) -> None:
-        self.n_components, self.method, self.missing, self.missing_codes = (
-            n_components,
-            method,
-            missing,
-            missing_codes,
-        )
-        self.subset, self.exclude, self.recode, self.categorical, self.unknown = (
-            subset,
-            exclude,
-            recode,
-            categorical,
-            unknown,
-        )
-        self.solver, self.max_iter, self.tol, self.backend, self.device = (solver, max_iter, tol, backend, device)
+        self.n_components = n_components
+        self.method = method
+        self.missing = missing
+        self.missing_codes = missing_codes
+        self.subset = subset
+        self.exclude = exclude
+        self.recode = recode
+        self.categorical = categorical
+        self.unknown = unknown
+        self.solver = solver
+        self.max_iter = max_iter
+        self.tol = tol
+        self.backend = backend
+        self.device = device
 
     def _checked(self, X: Any, fitting: bool) -> Any:
         """A frame stays a frame, with its categories. An array gets the names that the fit has."""
         if library_of(X):
             X = validate_data(self, X, reset=fitting, skip_check_array=True)
-            if fitting or hasattr(self, "feature_names_in_") == all(
-                isinstance(name, str) for name in getattr(X, "column_names", X.columns)
-            ):
+            named = all(isinstance(name, str) for name in getattr(X, "column_names", X.columns))
+            if fitting or named == hasattr(self, "feature_names_in_"):
                 return X
-        least = 2 if fitting else 1
-        X = validate_data(
-            self,
-            X,
-            reset=fitting,
-            dtype=None,
-            ensure_all_finite="allow-nan",
-            ensure_min_samples=least,
-            ensure_min_features=least,
-        )
+        X = self._as_array(X, fitting, dtype=None, ensure_all_finite="allow-nan")
         return X if fitting else dict(zip(self._columns, X.T, strict=True))
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:

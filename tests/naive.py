@@ -36,12 +36,10 @@ def mca(z, n_levels, method, k, weights=None, subset=slice(None)):
     variable = np.repeat(range(q), n_levels)
     burt, own = z.T @ (z * weights[:, None]), variable[:, None] == variable
     s, c, _ = residuals(burt)
-    s, emptied, own, c = (
-        s[subset][:, subset],
-        residuals(burt * ~own)[0][subset][:, subset],
-        own[subset][:, subset],
-        c[subset],
-    )
+    s = s[subset][:, subset]
+    emptied = residuals(burt * ~own)[0][subset][:, subset]
+    own = own[subset][:, subset]
+    c = c[subset]
     cells = {"indicator": np.diag(np.diag(s)), "burt": s**2, "adjusted": (s * ~own) ** 2 * q / (q - 1)}.get(method)
     values, vectors = (x[..., ::-1] for x in np.linalg.eigh(s if method in ("indicator", "burt") else emptied))
     for _ in range(100_000 * (method == "jca")):

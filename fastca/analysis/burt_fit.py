@@ -13,7 +13,7 @@ from fastca.analysis.points import Points, by_axis, frame, make_points
 from fastca.analysis.respondents import Scorer
 from fastca.backends import cpu, machine, matrices, selection
 from fastca.core import multiple
-from fastca.core.common import inverse, total
+from fastca.core.common import inverse
 from fastca.data.chunks import Chunk
 from fastca.data.sample import Sample
 from fastca.data.tally import SLAB_ROWS
@@ -41,9 +41,18 @@ class MCAFit(Fit):
         self._sample.check_unchanged()
         return self._sample
 
-    def _scorer(self, rotated: bool = True) -> Scorer:
+    def _vectors(self, rotated: bool = True) -> np.ndarray:
         vectors = self._axes.vectors[:, : self.n_components]
-        return Scorer(self._model, vectors @ self._turn if rotated else vectors, self._where.backend())
+        return vectors @ self._turn if rotated else vectors
+
+    def _scorer(self, rotated: bool = True) -> Scorer:
+        return Scorer(self._model, self._vectors(rotated), self._where.backend())
+
+    def _category_means(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each category's share of the respondents, and their mean on each axis in standard deviations."""
+        burt, vectors = self._model.burt(), self._vectors()
+        means = burt.mean_scores(burt.standard(vectors)) / np.sqrt(burt.score_variances(vectors))
+        return burt.shares[0], means[0]
 
     def _scored_chunks(self, task: str) -> Iterator[tuple[Chunk, np.ndarray]]:
         scorer = self._scorer()
@@ -53,20 +62,17 @@ class MCAFit(Fit):
     @cached_property
     def rows(self) -> Points:
         """The respondents, computed on first use. Their distances are those of the indicator matrix."""
-        sample, scorer = self._respondents("`rows`"), self._scorer(rotated=False)
+        sample = self._respondents("`rows`")
+        scorer = self._scorer(rotated=False)
         machine.require_memory(
             8 * sample.n_rows * (8 * self.n_components + 12),
             f"Holding the coordinates of {sample.n_rows:,} respondents",
             "Stream them to a file with `write_scores`.",
         )
-        parts = [
-            (
-                scorer.coordinates(chunk),
-                scorer.squared_distances(chunk),
-                np.ones(chunk.n_rows) if chunk.amounts is None else chunk.amounts,
-            )
-            for chunk in sample.chunks(SLAB_ROWS)
-        ]
+        parts = []
+        for chunk in sample.chunks(SLAB_ROWS):
+            amounts = np.ones(chunk.n_rows) if chunk.amounts is None else chunk.amounts
+            parts.append((scorer.coordinates(chunk), scorer.squared_distances(chunk), amounts))
         principal, distances, amounts = map(np.concatenate, zip(*parts, strict=True))
         masses, nested = amounts / amounts.sum(), self.method != "jca"
         deviations = np.sqrt(masses @ principal**2)
@@ -98,7 +104,8 @@ class MCAFit(Fit):
         import pandas as pd
 
         wanted = supplementary | ~self.columns.supplementary
-        positions, labels = self._model.decomposed.shown[wanted], self.columns.labels[wanted]
+        positions = self._model.decomposed.shown[wanted]
+        labels = self.columns.labels[wanted]
         table = self._model.table[positions][:, positions]
         return sparse_frame(table, labels, labels) if matrices.is_sparse(table) else pd.DataFrame(table, labels, labels)
 
@@ -108,8 +115,8 @@ class MCAFit(Fit):
 
         model, names = self._model, list(self._model.coding.active)
         inertias = model.burt().pair_inertias(cpu.host().squared_table(model.table))[0]
-        stored = [variable.name for variable in model.variables]
-        return pd.DataFrame(inertias, stored, stored).loc[names, names]
+        order = [model.position_of[name] for name in names]
+        return pd.DataFrame(inertias[np.ix_(order, order)], names, names)
 
     def reconstitute(self, n_axes: int | None = None) -> "pd.DataFrame":
         """The active Burt table as the first `n_axes` axes give it back.
@@ -121,7 +128,8 @@ class MCAFit(Fit):
         k = self._first_axes(n_axes)
         active = ~self.columns.supplementary
         machine.require_memory(24 * int(active.sum()) ** 2, "The dense table", "Analyse a subset.")
-        points, shares = self.columns, self.columns.mass[active] * self._model.n_variables
+        points = self.columns
+        shares = self.columns.mass[active] * self._model.n_variables
         other = points.principal if self.method == "indicator" else points.standard
         cells = self.n * np.outer(shares, shares) * (1 + points.principal[active, :k] @ other[active, :k].T)
         return pd.DataFrame(cells, points.labels[active], points.labels[active])
@@ -129,14 +137,13 @@ class MCAFit(Fit):
     def benzecri_rates(self) -> np.ndarray:
         """Benzécri's modified rates: each adjusted inertia as a share of them all, for the axes above 1/Q."""
         model = self._model
-        if self.method == "jca" or (
-            self.method != "adjusted" and (model.decomposed.active != model.decomposed.analysed).any()
-        ):
+        subset = (model.decomposed.active != model.decomposed.analysed).any()
+        if self.method == "jca" or (subset and self.method != "adjusted"):
             raise InputError("Benzécri's rates are not defined for this analysis. Use method='adjusted'.")
-        indicator = np.sqrt(self.spectrum) if self.method == "burt" else self.spectrum
-        adjusted = (
-            self.spectrum if self.method == "adjusted" else multiple.adjusted_inertias(indicator, model.n_variables)
-        )
+        adjusted = self.spectrum
+        if self.method != "adjusted":
+            indicator = np.sqrt(self.spectrum) if self.method == "burt" else self.spectrum
+            adjusted = multiple.adjusted_inertias(indicator, model.n_variables)
         if self.solver == "iterative" and adjusted.all():
             raise InputError("Benzécri's rates need every eigenvalue above 1/Q. Fit with solver='dense'.")
         adjusted = adjusted[adjusted > 1e-20]
@@ -147,25 +154,20 @@ class MCAFit(Fit):
         return frame(by_axis("dim", self._correlation_ratios()), self._model.coding.variables, "variable")
 
     def _correlation_ratios(self) -> np.ndarray:
-        burt, vectors = self._model.burt(), self._axes.vectors[:, : self.n_components] @ self._turn
-        between = burt.membership.T @ (burt.shares * burt.mean_scores(burt.standard(vectors)) ** 2)
-        stored = [variable.name for variable in self._model.variables]
-        return (between / total(vectors * burt.residuals(vectors)))[
-            0, list(map(stored.index, self._model.coding.variables))
-        ]
+        model, (shares, means) = self._model, self._category_means()
+        ratios = model.membership.T @ (shares * means**2)
+        return ratios[[model.position_of[name] for name in model.coding.variables]]
 
     def correlations(self) -> "pd.DataFrame":
         """The correlation of each variable in `supplementary_numeric` with each axis, over those who gave a value."""
         return frame(by_axis("dim", self._correlations()), list(self._moments), "variable")
 
     def _correlations(self) -> np.ndarray:
-        turn, correlations = self._turn, np.empty((len(self._moments), self.n_components))
+        turn = self._turn
+        correlations = np.empty((len(self._moments), self.n_components))
         for row, moments in zip(correlations, self._moments.values(), strict=True):
-            row[:] = (
-                moments[0, 1:]
-                @ turn
-                * np.sqrt(inverse(moments[0, 0] * np.diag(turn.T @ moments[1:, 1:] @ turn), np.nan))
-            )
+            variances = moments[0, 0] * np.diag(turn.T @ moments[1:, 1:] @ turn)
+            row[:] = moments[0, 1:] @ turn * np.sqrt(inverse(variances, np.nan))
         return correlations
 
 

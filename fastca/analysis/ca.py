@@ -6,10 +6,12 @@ import numpy as np
 
 from fastca.analysis import solving
 from fastca.analysis.models import Masks, TableModel, on_host
-from fastca.analysis.points import make_points
+from fastca.analysis.points import Points, make_points
 from fastca.analysis.table_fit import CAFit
 from fastca.backends import selection
-from fastca.data.table import Side, checked_cells, read_table, side_of
+from fastca.core.simple import Description
+from fastca.data.margins import Side, checked_cells, side_of
+from fastca.data.table import read_table
 from fastca.errors import InputError, check_whole, warn
 
 
@@ -56,24 +58,19 @@ def ca(
     rows = side_of(labelled.rows, "row", supplementary_rows, subset_rows)
     columns = side_of(labelled.columns, "column", supplementary_columns, subset_columns)
     cells, totals = checked_cells(labelled, rows, columns)
-    sides = _masks(columns, totals[0]), _masks(rows, totals[1])
+    column_masks, row_masks = sides = _masks(columns, totals[0]), _masks(rows, totals[1])
     if not all(side.analysed.any() for side in sides):
         raise InputError("Every row or every column of the subset is all zero. Choose another subset.")
-    model = TableModel(cells, sides, columns.labels, transposed=bool(sides[1].analysed.sum() < sides[0].analysed.sum()))
+    model = TableModel(cells, sides, columns.labels, transposed=row_masks.n_analysed < column_masks.n_analysed)
 
     found = solving.find_axes(model, settings, engine, n_components)
     with engine.scope():
-        described = [[part[0, :, 0] for part in side] for side in on_host(engine, model.describe(engine, cells))]
-    found = found.signed(described[0][0])
-    inertias, n = found.axes.inertias, float(totals[0] @ columns.active)
-    column_points, row_points = (
-        make_points(
-            side.labels[shown], ~active[shown], sums[shown] / n, distances[shown], principal[shown], np.sqrt(inertias)
-        )
-        for side, (active, _, shown), (_, sums, distances), principal in zip(
-            (columns, rows), sides, described, found.principal, strict=True
-        )
-    )
+        of_columns, of_rows = on_host(engine, model.describe(engine, cells))
+    found = found.signed(of_columns.masses[0, :, 0])
+    n = float(totals[0].sum(where=columns.active))
+    deviations = np.sqrt(found.axes.inertias)
+    column_points = _points(columns, column_masks, of_columns, found.principal[0], deviations, n)
+    row_points = _points(rows, row_masks, of_rows, found.principal[1], deviations, n)
     total_inertia = float(np.nansum(column_points.inertia))
     notes = found.notes + solving.disconnected(found.spectrum)
     for note in notes:
@@ -91,6 +88,14 @@ def ca(
 
 def _masks(side: Side, totals: np.ndarray) -> Masks:
     inside = side.active & side.shown
-    return Masks(
-        side.active, inside & (totals > 0), np.concatenate([np.flatnonzero(inside), np.flatnonzero(~side.active)])
-    )
+    shown = np.concatenate([np.flatnonzero(inside), np.flatnonzero(~side.active)])
+    return Masks(side.active, inside & (totals > 0), shown)
+
+
+def _points(
+    side: Side, masks: Masks, described: Description, principal: np.ndarray, deviations: np.ndarray, n: float
+) -> Points:
+    shown = masks.shown
+    shares = described.totals[0, shown, 0] / n
+    distances = described.distances[0, shown, 0]
+    return make_points(side.labels[shown], ~masks.active[shown], shares, distances, principal[shown], deviations)

@@ -17,10 +17,8 @@ class Categories:
     """In the order of the table, where crisp variables come first."""
 
     def __init__(self, variables: Variables, coding: Coding, table: Matrix) -> None:
-        sizes, rank = (
-            [len(variable.levels) for variable in variables],
-            {name: q for q, name in enumerate(coding.variables)},
-        )
+        sizes = [len(variable.levels) for variable in variables]
+        rank = {name: q for q, name in enumerate(coding.variables)}
         self.coding = coding
         self.variable = np.repeat(np.array([variable.name for variable in variables], dtype=object), sizes)
         self.level = np.array([level for variable in variables for level in variable.levels], dtype=object)

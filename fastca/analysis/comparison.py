@@ -29,6 +29,5 @@ def compare_inertia(fits: Mapping[str, Fit] | Sequence[Fit], n_axes: int | None 
         raise InputError(f"The fits have {common} axes in common, so they cannot be compared on {max(k, 1)}.")
     inertias = np.array([fit.spectrum[:k].sum() for fit in named.values()])
     totals = [fit.total_inertia for fit in named.values()]
-    return frame(
-        {"n_axes": k, "inertia": inertias, "ratio": inertias / inertias[0], "total_inertia": totals}, list(named), "fit"
-    )
+    columns = {"n_axes": k, "inertia": inertias, "ratio": inertias / inertias[0], "total_inertia": totals}
+    return frame(columns, list(named), "fit")

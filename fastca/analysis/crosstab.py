@@ -7,7 +7,7 @@ import numpy as np
 from fastca.analysis.burt_fit import sparse_frame
 from fastca.analysis.categories import Categories
 from fastca.backends import cpu
-from fastca.backends.matrices import is_sparse
+from fastca.backends.matrices import as_dense, is_sparse
 from fastca.data import parts, survey
 from fastca.data.roles import assign
 from fastca.errors import check_choice
@@ -44,4 +44,4 @@ def crosstab(
     index, header = (pd.Index(categories.level[side], name=categories.variable[side[0]]) for side in (down, across))
     if is_sparse(table) and down.size * across.size > 20_000_000:
         return sparse_frame(table, index, header)
-    return pd.DataFrame(table.toarray() if is_sparse(table) else table, index, header)
+    return pd.DataFrame(as_dense(table), index, header)

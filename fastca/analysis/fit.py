@@ -118,6 +118,11 @@ class Fit(ReadOnly, ABC):
         """The points of each of the model's sides."""
         return (self.columns,)
 
+    @property
+    def _sides(self) -> tuple[str, ...]:
+        """Their names, in the order of the tables and files."""
+        return ("rows", "columns")[-len(self._clouds) :]
+
     def _points(self, points: str) -> Points:
         check_choice("points", points, ("columns", "rows"))
         return self.columns if points == "columns" else self.rows
@@ -135,7 +140,9 @@ class Fit(ReadOnly, ABC):
 
     def _first_axes(self, n_axes: int | None) -> int:
         k = self.n_components if n_axes is None else check_whole("n_axes", n_axes, 0)
-        return k and len(self._check_axes(range(k)))
+        if k:
+            self._check_axes(range(k))
+        return k
 
     def __repr__(self) -> str:
         inertias = ", ".join(f"{value:.4g}" for value in self.eigenvalues[:4]) + ", ..." * (self.n_components > 4)
@@ -156,24 +163,19 @@ class Fit(ReadOnly, ABC):
 
     def describe_axes(self, *, points: str = "columns") -> "pd.DataFrame":
         """The points that contribute more than the average to each axis, by side and then by contribution."""
-        return frame(*self._leading_points(points)).reset_index()[
-            ["axis", "side", "label", "coordinate", "contribution"]
-        ]
+        table = frame(*self._leading_points(points)).reset_index()
+        return table[["axis", "side", "label", "coordinate", "contribution"]]
 
     def _leading_points(self, points: str) -> tuple[dict[str, np.ndarray], np.ndarray]:
         cloud = self._points(points)
         shares = cloud._axis_shares()
-        point, axis = np.nonzero(shares > (1 + 1e-9) / np.count_nonzero(cloud.mass > 0))
+        point, axis = np.nonzero(shares > (1 + 1e-9) / cloud._n_analysed)
         order = np.lexsort((-shares[point, axis].round(10), cloud.principal[point, axis] > 0, axis))
         point, axis = point[order], axis[order]
         coordinate = cloud.principal[point, axis]
         sides = np.where(coordinate > 0, "+", "-")
-        return {
-            "axis": axis + 1,
-            "side": sides,
-            "coordinate": coordinate,
-            "contribution": shares[point, axis],
-        }, cloud.labels[point]
+        table = {"axis": axis + 1, "side": sides, "coordinate": coordinate, "contribution": shares[point, axis]}
+        return table, cloud.labels[point]
 
     def flip(self, *axes: int) -> Self:
         """A fit in which these axes point the other way."""
@@ -195,9 +197,8 @@ class Fit(ReadOnly, ABC):
         rotation[np.ix_(chosen, chosen)] = turn
         inertias = self._axes.inertias @ (self._turn @ rotation) ** 2
         rotation[:, chosen] = rotation[:, chosen][:, np.argsort(-inertias[chosen])]
-        rotation @= orientation.fixed_signs(
-            np.nan_to_num(columns.mass)[:, None], np.nan_to_num(columns.principal) @ rotation
-        )
+        turned = np.nan_to_num(columns.principal) @ rotation
+        rotation @= orientation.fixed_signs(np.nan_to_num(columns.mass)[:, None], turned)
         whole = self._turn @ rotation
         return self._turned(rotation, _rotation=whole, eigenvalues=self._axes.inertias @ whole**2)
 
@@ -263,11 +264,10 @@ class Fit(ReadOnly, ABC):
             A bootstrap, to draw its replicates.
         legend
         """
-        from fastca.report.maps import draw_map
+        from fastca.report.maps import Style, draw_map
 
-        return draw_map(
-            self, ax, map, axes, rows, columns, mass, shade, arrows, lines, labels, regions, level, cloud, legend
-        )
+        style = Style(mass=mass, shade=shade, arrows=arrows, lines=lines, labels=labels, legend=legend)
+        return draw_map(self, ax, map, axes, rows, columns, style, regions, level, cloud)
 
     def plot_scree(
         self, ax: "MatplotlibAxes | None" = None, *, intervals: Any = None, level: float = 0.95, top: int = 20

@@ -17,6 +17,7 @@ from fastca.core import multiple
 from fastca.core.common import inverse
 from fastca.data import parts, survey
 from fastca.data.columns import DEFAULT_NA
+from fastca.data.cut_points import with_fitted_recodings
 from fastca.data.design import Design
 from fastca.data.indicator import Indicator
 from fastca.data.recodings import Recoding
@@ -107,16 +108,16 @@ def mca(
         recode=recode,
         categorical=categorical,
     )
-    if pieces is None:
-        pieces = parts.parts_of(data, roles.needed)
-        tally, sample = survey.read_partitions(pieces, survey.with_fitted_recodings(pieces, roles), design, where)
+    pieces = pieces or parts.parts_of(data, roles.needed)
+    roles = with_fitted_recodings(pieces, roles)
+    if parts.is_dask(data):
+        tally, sample = survey.read_partitions(pieces, roles, design, where)
     else:
-        memory = np.inf if source is None else float(source.memory)
-        tally, sample = survey.read(pieces, survey.with_fitted_recodings(pieces, roles), design, engine, memory)
+        tally, sample = survey.read(pieces, roles, design, engine, np.inf if source is None else float(source.memory))
 
     table = tally.burt if tally.n == tally.weight else tally.burt * (tally.n / tally.weight)
-    categories = Categories(tally.variables, sample.roles.coding, table)
-    model = BurtModel(method, table, (categories.masks(subset, exclude),), tally.variables, sample.roles.coding)
+    categories = Categories(tally.variables, roles.coding, table)
+    model = BurtModel(method, table, (categories.masks(subset, exclude),), tally.variables, roles.coding)
     fit = MCAFit(
         **_analyse(model, categories, settings, engine, n_components),
         n=tally.n,
@@ -174,9 +175,8 @@ def _moments(fit: MCAFit, names: tuple[str, ...]) -> dict[str, np.ndarray]:
         for name in names:
             if (known := ~np.isnan(chunk.numbers[name])).any():
                 values = chunk.numbers[name][known]
-                terms = np.column_stack(
-                    [np.ones(values.size), values - origins.setdefault(name, values[0]), coordinates[known]]
-                )
+                values = values - origins.setdefault(name, values[0])
+                terms = np.column_stack([np.ones(values.size), values, coordinates[known]])
                 sums[name] += terms.T @ (terms if chunk.amounts is None else terms * chunk.amounts[known, None])
     means = {name: own * inverse(own[:1, :1]) for name, own in sums.items()}
     return {name: own[1:, 1:] - np.outer(own[0, 1:], own[0, 1:]) for name, own in means.items()}

@@ -49,6 +49,19 @@ class Axes(NamedTuple):
     vectors: np.ndarray  # (points, axes and spares)
 
 
+class Reference(NamedTuple):
+    """The axes of a fit, on which other tables are projected. Points that it does not analyse have zeros."""
+
+    inertias: Array  # (axes,)
+    masses: tuple[Array, ...]  # (points, 1) for each side
+    standard: tuple[Array, ...]  # (points, axes) for each side
+
+    def on(self, backend: Backend) -> "Reference":
+        """With a batch axis."""
+        masses, standard = (tuple(backend.put(side[None]) for side in sides) for sides in self[1:])
+        return Reference(backend.put(self.inertias[None]), masses, standard)
+
+
 @dataclass(frozen=True, eq=False)
 class TableModel:
     table: Matrix
@@ -69,7 +82,7 @@ class TableModel:
         vectors = backend.put(start.vectors[None])
         return backend.compiled(simple.solve)(backend.table(table), self._sides(backend), vectors, plan=plan)
 
-    def describe(self, backend: Backend, table: Matrix) -> tuple[tuple[Array, ...], ...]:
+    def describe(self, backend: Backend, table: Matrix) -> tuple[simple.Description, simple.Description]:
         tables = backend.table(table), backend.squared_table(table)
         return backend.compiled(simple.describe)(*tables, self._sides(backend))
 
@@ -77,17 +90,9 @@ class TableModel:
         masses, _, distances = self.describe(backend, table)[0]
         return total(backend.xp.where(masses > 0, masses * distances, 0.0))[:, 0, 0]
 
-    def project(
-        self,
-        backend: Backend,
-        table: Matrix,
-        masses: list[np.ndarray],
-        standard: list[np.ndarray],
-        start: Axes,
-        plan: Plan,
-    ) -> tuple[Array, ...]:
-        fit = (tuple(backend.put(side[None]) for side in each) for each in (masses, standard))
-        return backend.compiled(simple.project)(backend.table(table), self._sides(backend), *fit)
+    def project(self, backend: Backend, table: Matrix, reference: Reference, plan: Plan) -> tuple[Array, ...]:
+        _, masses, standard = reference.on(backend)
+        return backend.compiled(simple.project)(backend.table(table), self._sides(backend), masses, standard)
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,8 +117,18 @@ class BurtModel:
         """For each category, the position of its variable."""
         return np.repeat(np.arange(len(self.variables)), [len(variable.levels) for variable in self.variables])
 
+    @cached_property
+    def membership(self) -> np.ndarray:
+        """(categories, variables): 1 where the category belongs to the variable."""
+        return np.eye(len(self.variables))[self.variable_of]
+
+    @cached_property
+    def position_of(self) -> dict[str, int]:
+        """Of each variable in the table, where the crisp ones come first."""
+        return {variable.name: q for q, variable in enumerate(self.variables)}
+
     def _layout(self, backend: Backend) -> Layout:
-        return Layout(self.decomposed.on(backend), backend.put(np.eye(len(self.variables))[self.variable_of]))
+        return Layout(self.decomposed.on(backend), backend.put(self.membership))
 
     def blocks(self, make: Callable[[Matrix], Table], table: Matrix) -> Blocks:
         fuzzy = any(variable.fuzzy for variable in self.variables)
@@ -121,35 +136,23 @@ class BurtModel:
 
     def solve(self, backend: Backend, table: Matrix, start: Axes, plan: Plan) -> Solution:
         inertias, vectors = (backend.put(part[None]) for part in start)
-        return backend.compiled(multiple.solve)(
-            self.blocks(backend.table, table), self._layout(backend), inertias, vectors, plan=plan
-        )
+        blocks = self.blocks(backend.table, table)
+        return backend.compiled(multiple.solve)(blocks, self._layout(backend), inertias, vectors, plan=plan)
 
     def describe(self, backend: Backend, axes: Axes, plan: Plan) -> multiple.Description:
         blocks = self.blocks(backend.table, self.table), self.blocks(backend.squared_table, self.table)
-        diagonal, found = (
-            backend.put(self.table.diagonal()[None, :, None].copy()),
-            (backend.put(part[None]) for part in axes),
-        )
+        diagonal = backend.put(self.table.diagonal()[None, :, None].copy())
+        found = (backend.put(part[None]) for part in axes)
         return backend.compiled(multiple.describe)(*blocks, diagonal, self._layout(backend), *found, plan=plan)
 
     def association(self, backend: Backend, table: Matrix, plan: Plan) -> Array:
         blocks = self.blocks(backend.table, table), self.blocks(backend.squared_table, table)
         return backend.compiled(multiple.association)(*blocks, self._layout(backend), plan=plan)
 
-    def project(
-        self,
-        backend: Backend,
-        table: Matrix,
-        masses: list[np.ndarray],
-        standard: list[np.ndarray],
-        start: Axes,
-        plan: Plan,
-    ) -> tuple[Array, ...]:
-        fit = backend.put(start.inertias[None]), backend.put(standard[0][None])
-        return backend.compiled(multiple.project)(
-            self.blocks(backend.table, table), self._layout(backend), *fit, plan=plan
-        )
+    def project(self, backend: Backend, table: Matrix, reference: Reference, plan: Plan) -> tuple[Array, ...]:
+        inertias, _, [standard] = reference.on(backend)
+        blocks = self.blocks(backend.table, table)
+        return backend.compiled(multiple.project)(blocks, self._layout(backend), inertias, standard, plan=plan)
 
     def burt(self) -> Burt:
         """The fitted table on the host, for what is worked out on request."""

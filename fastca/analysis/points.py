@@ -93,19 +93,26 @@ class Points(ReadOnly):
             **by_axis("cos2_", self.cos2),
         }
 
+    @property
+    def _n_analysed(self) -> int:
+        """The active points that have some mass."""
+        return int(np.count_nonzero(self.mass > 0))
+
     def _axis_shares(self) -> np.ndarray:
         """`contribution`, whatever the method."""
-        parts = self.mass[:, None] * self.principal**2
-        return parts * inverse((self.mass > 0) @ np.where(self.mass[:, None] > 0, parts, 0))
+        parts = self.principal**2
+        parts *= self.mass[:, None]  # In place: with many points, fresh memory is most of the cost.
+        parts *= inverse(parts.sum(axis=0, where=self.mass[:, None] > 0))
+        return parts
 
     def _turned(self, rotation: np.ndarray, nested: bool) -> "Points":
         turned = replace(self, principal=self.principal @ rotation, standard=self.standard @ rotation)
         return turned._with_axis_figures() if nested else turned
 
     def _with_axis_figures(self) -> "Points":
-        return replace(
-            self, contribution=self._axis_shares(), cos2=self.principal**2 * inverse(self.distance**2)[:, None]
-        )
+        cos2 = self.principal**2
+        cos2 *= inverse(self.distance**2)[:, None]
+        return replace(self, contribution=self._axis_shares(), cos2=cos2)
 
 
 def make_points(

@@ -25,7 +25,9 @@ class Scorer:
     def __init__(self, model: BurtModel, vectors: np.ndarray, backend: Backend) -> None:
         self.model, self.backend = model, backend
         burt = model.burt()
-        standard, self.shares, self.masses = burt.standard(vectors)[0], burt.shares[0], burt.masses[0]
+        standard = burt.standard(vectors)[0]
+        self.shares = burt.shares[0]
+        self.masses = burt.masses[0]
         # Each variable is centred, which matters in a subset alone. Then the average profile scores 0,
         # and a level outside the subset scores minus the variable's mean.
         self.outside = -burt.variable_totals(self.shares * standard) / model.n_variables
@@ -65,10 +67,10 @@ class Scorer:
     def _scores_for(self, chunk: Chunk, batch: Batch, unknown: str) -> np.ndarray:
         """The scores of the levels that a chunk happens to have."""
         model, tables = self.model, []
-        position = {variable.name: q for q, variable in enumerate(model.variables)}
         for q, variable in enumerate(chunk.variables):
-            fitted = np.flatnonzero(model.variable_of == position[variable.name])
-            known = dict(zip(model.variables[position[variable.name]].levels, self.scores[fitted], strict=True))
+            position = model.position_of[variable.name]
+            fitted = np.flatnonzero(model.variable_of == position)
+            known = dict(zip(model.variables[position].levels, self.scores[fitted], strict=True))
             if model.coding.missing != "category":
                 known.setdefault(MISSING, self.outside[fitted[0]])
             strangers = [code for code, level in enumerate(variable.levels) if level not in known]

@@ -40,7 +40,9 @@ def make_plan(
     model: Model, settings: Settings, backend: Backend, n_axes: int, warm: bool = False, block: int = _BLOCK
 ) -> Plan:
     """`warm` is for tables near the fit's, which start from its axes."""
-    size, sparse, joint = model.decomposed.n_analysed, is_sparse(model.table), model.method == "jca"
+    size = model.decomposed.n_analysed
+    sparse = is_sparse(model.table)
+    joint = model.method == "jca"
     up_to = DENSE_UP_TO
     if warm:
         up_to = 0 if joint else _DENSE_REPLICATES_UP_TO
@@ -185,11 +187,8 @@ def _spectrum(solution: Solution, plan: Plan) -> np.ndarray:
 
 def _notes(method: str, inertias: np.ndarray, k: int, n_components: int | None) -> list[str]:
     if k == 0:
-        reason = (
-            "no eigenvalue of the indicator matrix is above 1/Q"
-            if method in ("adjusted", "jca")
-            else "all profiles are the same"
-        )
+        adjusted = method in ("adjusted", "jca")
+        reason = "no eigenvalue of the indicator matrix is above 1/Q" if adjusted else "all profiles are the same"
         return [f"There are no axes: {reason}. The data show exact independence, or leave nothing to analyse."]
     notes = []
     if n_components is not None and k < n_components:

@@ -9,14 +9,15 @@ from fastca.analysis.fit import Fit
 from fastca.analysis.models import TableModel
 from fastca.analysis.points import Points, frame
 from fastca.backends import machine
-from fastca.backends.matrices import is_sparse
+from fastca.backends.matrices import as_dense
 from fastca.backends.protocols import Matrix
 from fastca.backends.selection import in_library_of, to_host
 from fastca.core.common import inverse
 from fastca.core.simple import Profiles
 from fastca.data.frames import library_of
 from fastca.data.levels import name_of
-from fastca.data.table import Labelled, check_cells, read_table
+from fastca.data.margins import check_cells
+from fastca.data.table import Labelled, read_table
 from fastca.errors import InputError, check_choice, listing, not_found
 
 if TYPE_CHECKING:
@@ -52,7 +53,8 @@ class CAFit(Fit):
         masks, labels = self._model.sides[0], self._model.column_labels
         cells = table.cells[:, _matching_columns(table, labels, masks.active, unknown)]
         check_cells(table._replace(cells=cells, columns=labels[masks.active]))
-        masses, standard = masks.spread(self.columns.mass[:, None]), masks.spread(self.columns.standard)
+        masses = masks.spread(self.columns.mass[:, None])
+        standard = masks.spread(self.columns.standard)
         standard *= masses > 0
         rows = Profiles(cells.__matmul__, inverse(cells @ np.ones((cells.shape[1], 1))))
         return in_library_of(new, rows.present(rows.project(masses[masks.active], standard[masks.active])))
@@ -83,24 +85,21 @@ class CAFit(Fit):
         for label in (first, second):
             if name_of(label) not in labels:
                 raise not_found(f"point among the {points} called", label, labels)
-        (one, other), across = self._stretched_profiles(
-            points, np.array([labels.index(name_of(x)) for x in (first, second)])
-        )
+        both = np.array([labels.index(name_of(label)) for label in (first, second)])
+        (one, other), across = self._stretched_profiles(points, both)
         parts = (one - other) ** 2
         return frame({"share": parts * inverse(parts.sum(keepdims=True), np.nan)}, across)["share"]
 
     def _stretched_profiles(self, points: str, which: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Profiles whose Euclidean distances are chi-square distances, and the labels of their elements."""
         order = -1 if points == "rows" else 1
-        (own, other), (cloud, across) = self._model.sides[::order], self._clouds[::order]
+        own, other = self._model.sides[::order]
+        cloud, across = self._clouds[::order]
         used = across.mass > 0
         machine.require_memory(24 * which.size * int(used.sum()), "The dense profiles", "Analyse a subset.")
-        cells: Matrix = (self._model.table if points == "rows" else self._model.table.T)[own.shown[which]][
-            :, other.shown[used]
-        ]
-        profiles = (cells.toarray() if is_sparse(cells) else cells) * inverse(
-            self.n * cloud._share[which, None], np.nan
-        )
+        table: Matrix = self._model.table if points == "rows" else self._model.table.T
+        cells = as_dense(table[own.shown[which]][:, other.shown[used]])
+        profiles = cells * inverse(self.n * cloud._share[which, None], np.nan)
         return profiles / np.sqrt(across.mass[used]), across.labels[used]
 
 

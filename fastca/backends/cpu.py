@@ -75,7 +75,9 @@ class TunedBackend(NumpyBackend):
         small = [q for q, n_levels in enumerate(answers.levels) if n_levels * max(answers.levels) <= answers.n_rows]
         known = self._count_one(answers.of_variables(small), weights) if small else np.empty((0, 0))
         room = int(answers.most_filled_cells())
-        values, columns, starts = np.empty(room), np.empty(room, np.int32), np.empty(answers.n_crisp + 1, np.int64)
+        values = np.empty(room)
+        columns = np.empty(room, np.int32)
+        starts = np.empty(answers.n_crisp + 1, np.int64)
         codes = tuple(answers.codes)
         self.kernels.count_sparse(codes, answers.levels, weights, small, known, values, columns, starts, self.threads)
         filled = starts[-1]
@@ -102,7 +104,8 @@ class TunedBackend(NumpyBackend):
         self.kernels.recode(np.ascontiguousarray(indices), lowest, lookup, out)
 
     def index_strings(self, pieces: Sequence[Strings], most_values: int) -> TextColumn | None:
-        offsets, texts = [piece.offsets for piece in pieces], [piece.text for piece in pieces]
+        offsets = [piece.offsets for piece in pieces]
+        texts = [piece.text for piece in pieces]
         indices = np.empty(sum(own.size - 1 for own in offsets), np.int32)
         buffers = self.kernels.index_strings(offsets, texts, most_values, indices)
         return buffers and TextColumn(indices, *buffers)
@@ -137,7 +140,8 @@ class _TunedTable:
         return self._product(x, transposed=True)
 
     def _product(self, x: np.ndarray, transposed: bool) -> np.ndarray:
-        vectors, product = np.ascontiguousarray(x[0].T), np.empty((x.shape[-1], self.shape[transposed]))
+        vectors = np.ascontiguousarray(x[0].T)
+        product = np.empty((x.shape[-1], self.shape[transposed]))
         multiply = self.backend.kernels.sparse_product
         multiply(*self.cells, self.shape[1], self.squared, transposed, vectors, product, self.backend.threads)
         return product.T[None]

@@ -42,7 +42,8 @@ def threefry(key: tuple[Array, Array], x: Array, y: Array) -> tuple[Array, Array
         for rotation in (13, 15, 26, 6) if injection % 2 else (17, 29, 16, 24):
             x = x + y
             y = (y << rotation | y >> (32 - rotation)) ^ x
-        x, y = x + keys[injection % 3], y + keys[(injection + 1) % 3] + injection
+        x = x + keys[injection % 3]
+        y = y + keys[(injection + 1) % 3] + injection
     return x, y
 
 

@@ -89,9 +89,8 @@ class JaxBackend(Backend):
         sizes = tuple(wanted.blocks[:, 1].tolist())
         usual = max(sizes) + max(sizes) // 8 + 64  # so far above the mean that the shape all but never changes
         numbers = self.put(wanted.blocks[:, 0].astype(np.uint32))
-        return draw(
-            self.put(wanted.keys), numbers, self.put(wanted.counts), sizes, max(usual, int(wanted.counts.max()))
-        )
+        most = max(usual, int(wanted.counts.max()))
+        return draw(self.put(wanted.keys), numbers, self.put(wanted.counts), sizes, most)
 
     def _gather_crisp(self, answers: Answers, table: Array) -> Array:
         return _gather(answers.codes, self.put(answers.offsets[:-1]), table)
@@ -113,15 +112,13 @@ def count(
 ) -> Array:
     """A scattered sum for each pair of fused groups, in which a row adds all its replicates at once."""
     plan = fusion(levels, most)
-    fused = jnp.stack(
-        [
-            start
-            + jnp.ravel_multi_index(
-                [codes[q].astype(jnp.int32) for q in group], [levels[q] for q in group], mode="clip"
-            )
-            for group, start in zip(plan.groups, plan.offsets, strict=False)
-        ]
-    ).astype(jnp.int32 if plan.size < 46_000 else jnp.int64)
+
+    def joint_level(group: list[int]) -> Array:
+        chosen = [codes[q].astype(jnp.int32) for q in group]
+        return jnp.ravel_multi_index(chosen, [levels[q] for q in group], mode="clip")
+
+    fused = jnp.stack([start + joint_level(group) for group, start in zip(plan.groups, plan.offsets, strict=False)])
+    fused = fused.astype(jnp.int32 if plan.size < 46_000 else jnp.int64)  # A cell's number is below its square.
     amounts = jnp.ones((codes.shape[1], 1), jnp.int32) if multipliers is None else multipliers
     if weights is not None:
         amounts = amounts * weights[:, None]
@@ -137,7 +134,8 @@ def count(
 
 @partial(jax.jit, static_argnames=["sizes", "most"])
 def draw(keys: Array, numbers: Array, counts: Array, sizes: tuple[int, ...], most: int) -> Array:
-    counters, lanes = jnp.arange(-(-most // 4), dtype=jnp.uint32), jnp.arange(len(keys))[:, None]
+    counters = jnp.arange(-(-most // 4), dtype=jnp.uint32)
+    lanes = jnp.arange(len(keys))[:, None]
 
     def add_block(drawn: Array, block: tuple[Array, ...]) -> tuple[Array, None]:
         number, size, start, n = block

@@ -48,7 +48,8 @@ def variant() -> str:
 @contextmanager
 def forced(name: str) -> Iterator[None]:
     """Use another variant for a while, in the whole process."""
-    before, os.environ["FASTCA_KERNELS"] = os.environ.get("FASTCA_KERNELS", ""), name
+    before = os.environ.get("FASTCA_KERNELS", "")
+    os.environ["FASTCA_KERNELS"] = name
     try:
         yield
     finally:

@@ -21,7 +21,8 @@ class PaddedTable:
         widths = 2 ** np.ceil(np.log2(np.maximum(lengths, 1))).astype(int)
         order = np.argsort(widths, kind="stable")
         self.places = put(np.argsort(order))
-        values, columns = np.append(matrix.data, 0.0), np.append(matrix.indices, 0)
+        values = np.append(matrix.data, 0.0)
+        columns = np.append(matrix.indices, 0)
         self.bundles = []
         for width in np.unique(widths):
             alike = order[widths[order] == width]

@@ -117,15 +117,15 @@ class Backend:
         xp = self.xp
         variable = np.repeat(np.arange(len(answers.levels)), answers.levels)
         level = self.put((np.arange(answers.n_crisp) - answers.offsets[variable]).astype(code_type(answers.levels)))
-        variables, step = self.put(variable), min(4096, max(256, (1 << 22) // answers.n_categories))
+        variables = self.put(variable)
+        step = min(4096, max(256, (1 << 22) // answers.n_categories))
         for start in range(0, answers.n_rows, step):
             chunk = answers.rows(start, start + step)
-            parts = [] if chunk.fuzzy is None else [chunk.fuzzy]
+            z = chunk.fuzzy
             if answers.levels:
-                parts.insert(
-                    0, xp.astype(xp.take(xp.asarray(chunk.codes), variables, axis=0) == level[:, None], dtype).T
-                )
-            yield (slice(start, start + chunk.n_rows), parts[0] if len(parts) == 1 else xp.concat(parts, axis=1))
+                crisp = xp.astype(xp.take(xp.asarray(chunk.codes), variables, axis=0) == level[:, None], dtype).T
+                z = crisp if z is None else xp.concat([crisp, z], axis=1)
+            yield slice(start, start + chunk.n_rows), z
 
     def draw(self, wanted: draws.Draws) -> Array:
         """(rows, replicates): how often each row of the blocks is drawn."""

@@ -12,6 +12,7 @@ from fastca.backends.portable import Backend
 from fastca.errors import InputError, check_choice, not_installed
 
 NAMES = ("numpy", "jax", "cupy")
+DISTRIBUTIONS = ("numpy", "jax", "cupy-cuda12x", "cupy-cuda13x")
 _PACKAGES = {"jax": ("jax", "jax"), "cupy": ("cupy-cuda13x", "cuda13")}
 _NAMESPACES = {"jax.numpy": "jax", "array_api_compat.numpy": "numpy", "array_api_compat.cupy": "cupy"}
 

@@ -22,7 +22,8 @@ _COMMANDS = {
 
 def main(argv: Sequence[str] | None = None) -> int:
     """The exit status: 0, 2 for bad input, 1 for another failure, and 128 plus the number of a signal."""
-    arguments, said = parse(sys.argv[1:] if argv is None else argv), set()
+    arguments = parse(sys.argv[1:] if argv is None else argv)
+    said = set()
 
     def say_once(message: object, *_: object) -> None:
         if str(message) not in said:

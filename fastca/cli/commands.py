@@ -4,6 +4,7 @@ import sys
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -22,18 +23,7 @@ from fastca.report.scores import stream_scores
 from fastca.report.sections import Section, as_text, from_table
 from fastca.report.summary import bootstrap_section
 
-_READING = (
-    "delimiter",
-    "encoding",
-    "decimal",
-    "skip_rows",
-    "header",
-    "na",
-    "keep_blank_rows",
-    "sheet",
-    "catalog",
-    "memory",
-)
+_READING = [field.name for field in fields(fastca.Source) if field.kw_only]
 _FITTING = ("solver", "max_iter", "tol", "backend", "device")
 _NEEDS = {
     "bootstrap": ("shard", "checkpoint", "checkpoint_interval", "scheduler", "kind"),
@@ -192,21 +182,14 @@ def _tests(arguments: Namespace, fit: fastca.Fit, folder: Folder) -> Iterator[Se
         remark = (
             f"Chi-square {test.statistic:,.2f} on {test.df} df, p = {test.p_value:.4g}; Cramér's V {test.cramers_v:.4f}"
         )
-        yield section(
-            "tests",
-            "Malinvaud's test of each axis",
-            fastca.malinvaud_test(fit, sample_size=arguments.sample_size),
-            (remark,),
-        )
+        each_axis = fastca.malinvaud_test(fit, sample_size=arguments.sample_size)
+        yield section("tests", "Malinvaud's test of each axis", each_axis, (remark,))
     elif arguments.tests:
         yield section("tests", "Test values", fastca.v_test(fit))
     if arguments.permutations:
         with timed("permuted"):
             permuted = fastca.permutation_test(fit, arguments.permutations, seed=arguments.seed)
-        yield section(
-            "permutations",
-            f"Permutation test: {arguments.permutations:,} permutations, seed {permuted.seed}",
-            permuted.to_frame(),
-        )
-    for side in ("rows", "columns")[isinstance(fit, fastca.MCAFit) :] if arguments.influence else ():
+        title = f"Permutation test: {arguments.permutations:,} permutations, seed {permuted.seed}"
+        yield section("permutations", title, permuted.to_frame())
+    for side in fit._sides if arguments.influence else ():
         yield section(f"influence-{side}", f"Influence of the {side}, in degrees", fastca.influence(fit, points=side))

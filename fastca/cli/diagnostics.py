@@ -13,18 +13,7 @@ import fastca
 from fastca.backends import kernels, machine, selection
 from fastca.errors import InputError
 
-_PACKAGES = (
-    "numpy",
-    "scipy",
-    "pandas",
-    "pyarrow",
-    "array-api-compat",
-    "matplotlib",
-    "jax",
-    "cupy-cuda12x",
-    "cupy-cuda13x",
-    "distributed",
-)
+_PACKAGES = ("scipy", "pandas", "pyarrow", "array-api-compat", "matplotlib", "distributed")
 _AGREEMENT = 1e-7
 
 
@@ -32,7 +21,7 @@ def versions() -> dict[str, str]:
     from importlib import metadata
 
     found = {"fastca": fastca.__version__, "python": platform.python_version()}
-    for package in _PACKAGES:
+    for package in (*selection.DISTRIBUTIONS, *_PACKAGES):
         with suppress(metadata.PackageNotFoundError):
             found[package] = metadata.version(package)
     return found
@@ -55,11 +44,11 @@ def _checks() -> Iterator[tuple[str, Callable[..., np.ndarray]]]:
     from scipy.sparse import csr_array
 
     random = np.random.default_rng(0)
-    traits = random.standard_normal((20_011, 2)) @ random.standard_normal((2, 14)) + random.standard_normal(
-        (20_011, 14)
-    )
+    traits = random.standard_normal((20_011, 2)) @ random.standard_normal((2, 14))
+    traits += random.standard_normal(traits.shape)
     ranks = traits.argsort(axis=0).argsort(axis=0)
-    answers, weights = ranks * np.arange(2, 16) // len(ranks), random.uniform(0.5, 2, len(ranks))
+    answers = ranks * np.arange(2, 16) // len(ranks)
+    weights = random.uniform(0.5, 2, len(ranks))
     wide = ranks[:, :4] * [1500, 700, 9, 5] // len(ranks)
     table = fastca.crosstab(wide[:, 1:], 0, 1).to_numpy()
 

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import fastca
-from fastca.analysis.fit import MAPS, PRINCIPAL
 from fastca.cli.arguments import given
 from fastca.cli.diagnostics import versions
 from fastca.cli.log import log
@@ -19,18 +18,11 @@ from fastca.inference.checkpoints import shard_suffix
 from fastca.report import interactive, scene, tables
 from fastca.report.scores import check_not_input, check_scores_path
 
-_USUAL = (
-    *(
-        "eigenvalues.csv",
-        "columns.csv",
-        "rows.csv",
-        "map.png",
-        "fit.npz",
-        "bootstrap.npz",
-        "tests.csv",
-        "permutations.csv",
-    ),
+_TABLES = ("eigenvalues", "columns", "rows", "tests", "permutations")
+_USUAL = (  # all that a run may write under a fixed name
+    *(f"{name}.csv" for name in _TABLES),
     *(f"{kind}-{side}.csv" for kind in ("regions", "influence") for side in scene.SIDES),
+    *("map.png", "fit.npz", "bootstrap.npz"),
 )
 
 
@@ -41,9 +33,9 @@ def check_destinations(arguments: Namespace, source: fastca.Source | None) -> No
         arguments.report = Path(arguments.out or ".", "report.html") if arguments.report is True else arguments.report
     if scores := getattr(arguments, "scores", None):
         check_scores_path(scores, source)
-    files = [path for path in (arguments.report, scores) if path] + [
-        arguments.out / name for name in _USUAL if arguments.out
-    ]
+    files = [path for path in (arguments.report, scores) if path]
+    if arguments.out:
+        files += [arguments.out / name for name in _USUAL]
     for file in files:
         check_not_input(file, source)
         try:
@@ -92,9 +84,8 @@ class Folder:
             record |= {"inputs": first["inputs"], "shard_options": first["options"]}
         with replacing(self.path / f"run{shard_suffix(shard)}.json") as file:
             file.write(json.dumps(record, indent=2, default=str).encode() + b"\n")
-        if shard is None and (
-            stale := [name for name in _USUAL if name not in self.written and (self.path / name).exists()]
-        ):
+        stale = [name for name in _USUAL if name not in self.written and (self.path / name).exists()]
+        if stale and shard is None:
             warn(f"{listing(stale)} in {self.path} came from another run, and were left as they are.")
         log(f"wrote {', '.join(self.written)} in {self.path}")
 
@@ -104,15 +95,11 @@ def write_results(arguments: Namespace, folder: Folder, fit: fastca.Fit, boot: f
     folder.save("fit.npz", fit)
     folder.save("bootstrap.npz", boot)
     if folder.path:
-        sides = scene.SIDES[isinstance(fit, fastca.MCAFit) :]
         folder.table("eigenvalues.csv", tables.eigenvalue_table(fit, boot, arguments.level))
-        for side in sides:
+        for side in fit._sides:
             folder.table(f"{side}.csv", tables.point_table(fit, boot, side))
-        regions = [
-            _regions(arguments, fit, boot, side)
-            for side in sides
-            if arguments.regions or (boot and fit.n_components > 1)
-        ]
+        wanted = arguments.regions or (boot and fit.n_components > 1)
+        regions = [_regions(arguments, fit, boot, side) for side in fit._sides] if wanted else []
         for own in regions:
             frame = own.to_frame()
             folder.table(f"regions-{own.points}.csv", {"label": frame.index, **frame})
@@ -137,14 +124,10 @@ def _draw(arguments: Namespace, path: Path, fit: fastca.Fit, regions: Any) -> No
 
     from fastca.report.maps import FIGURE_SIZE
 
-    principal = [side for side, scaling in zip(scene.SIDES, MAPS[arguments.map], strict=True) if scaling == PRINCIPAL]
-    drawn = (
-        [own for own in regions if own.points in principal]
-        if isinstance(regions, list)
-        else regions
-        if "columns" in principal
-        else None
-    )
+    principal = scene.principal_sides(arguments.map)
+    drawn = regions if "columns" in principal else None
+    if isinstance(regions, list):
+        drawn = [own for own in regions if own.points in principal]
     if regions and not drawn:
         warn(f"The map {arguments.map} has no resampled points in principal coordinates, so it shows no regions.")
     figure = Figure(FIGURE_SIZE, layout="constrained")

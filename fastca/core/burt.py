@@ -27,7 +27,9 @@ class Layout(NamedTuple):
 class Burt:
     def __init__(self, blocks: Blocks, layout: Layout, n_variables: int) -> None:
         self.xp = xp = array_namespace(layout.membership)
-        self.blocks, self.membership, self.n_variables = blocks, layout.membership, n_variables
+        self.blocks = blocks
+        self.membership = layout.membership
+        self.n_variables = n_variables
         # Each respondent spreads one unit over each variable, so any variable gives the margins.
         first = layout.membership[None, :, :1]
         totals = blocks.whole.times(first)
@@ -76,20 +78,23 @@ class Burt:
         """For each category, the mean of its respondents' principal coordinates."""
         return (self.joint(standard) - self.expected(standard)) * inverse(self.shares) / self.n_variables
 
+    def score_variances(self, vectors: Array) -> Array:
+        """Of the respondents' principal coordinates along these unit vectors."""
+        return total(vectors * self.residuals(vectors))
+
     def present(self, x: Array) -> Array:
         return self.xp.where(self.shares > 0, x, math.nan)
 
     def distances(self, squares: Table, over: Array) -> Array:
         """Squared distances of the table's rows from their centroid, over the categories that `over` marks."""
         weighted = squares.times(over * inverse(self.shares)) * self.unit**2
-        return (
-            squared_distances(inverse(self.shares), weighted, self.joint(over), total(over * self.shares))
-            / self.n_variables
-        )
+        centroid = total(over * self.shares)
+        return squared_distances(inverse(self.shares), weighted, self.joint(over), centroid) / self.n_variables
 
     def between_distances(self, squares: Blocks) -> Array:
         """The part of `distances` that lies outside a category's own variable."""
-        metric, whole = self.scale**2, self.distances(squares.whole, self.analysed)
+        metric = self.scale**2
+        whole = self.distances(squares.whole, self.analysed)
         weighted = self.shares**2 * metric if squares.own is None else squares.own.times(metric) * self.unit**2
         centroid = self.variable_totals(self.analysed * self.shares)
         own = squared_distances(inverse(self.shares), weighted, self.own(self.analysed), centroid) / self.n_variables

@@ -84,9 +84,8 @@ def block_lanczos(operator: Operator, start: Array, plan: Plan) -> Eigen:
     def restart(ritz: _Ritz) -> _Ritz:
         return krylov_cycle(operator, ritz.block, plan.restart_depth, 2 * width, ritz)
 
-    ritz, converged, n_iter = iterate(
-        restart, settled, krylov_cycle(operator, start[..., : plan.block], plan.depth, 2 * width), plan
-    )
+    first = krylov_cycle(operator, start[..., : plan.block], plan.depth, 2 * width)
+    ritz, converged, n_iter = iterate(restart, settled, first, plan)
     return Eigen(ritz.values[:, :width], ritz.vectors[..., :width], converged, n_iter)
 
 

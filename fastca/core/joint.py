@@ -83,6 +83,5 @@ def _extrapolated(start: Array, once: Array, twice: Array) -> Array:
 def _misfit(burt: Burt, factors: Array) -> Array:
     """The squared error in the off-diagonal blocks, less a constant."""
     _, between = model_inertias(burt, factors)
-    return burt.xp.sum(between, axis=(-2, -1)) - 2 * burt.xp.sum(
-        factors * burt.between_residuals(factors), axis=(-2, -1)
-    )
+    agreement = burt.xp.sum(factors * burt.between_residuals(factors), axis=(-2, -1))
+    return burt.xp.sum(between, axis=(-2, -1)) - 2 * agreement

@@ -36,14 +36,17 @@ def _from_mean_scores(scores: Array, singular: Array, method: str) -> Array:
 
 def solve(blocks: Blocks, layout: Layout, inertias: Array, start: Array, plan: Plan) -> Solution:
     """The axes. Iterations begin from the vectors `start`, and JCA's from their `inertias` too."""
-    burt, k, positions = Burt(blocks, layout, plan.n_variables), plan.n_axes, layout.selection.positions
+    burt = Burt(blocks, layout, plan.n_variables)
+    k = plan.n_axes
+    positions = layout.selection.positions
     xp = burt.xp
     if plan.method == "jca":
         found = joint.refit_diagonal(burt, xp.sqrt(inertias), start, positions, plan)
     else:
         found = eigen.leading(_residuals(burt, plan.method), start, positions, plan)
     inertias = _inertias(found.values, plan.method)
-    singular, standard = xp.sqrt(as_row(inertias, k)), burt.standard(found.vectors[..., :k])
+    singular = xp.sqrt(as_row(inertias, k))
+    standard = burt.standard(found.vectors[..., :k])
     projected = _from_mean_scores(burt.mean_scores(standard), singular, plan.method)
     principal = xp.where(burt.analysed > 0, standard * singular, projected)
     return Solution(inertias, found.vectors, (burt.present(principal),), found.converged, found.n_iter)
@@ -55,7 +58,8 @@ def describe(
     """Masses, distances and inertias, from the table, its squared cells and its diagonal."""
     burt, q = Burt(blocks, layout, plan.n_variables), plan.n_variables
     xp, axes = burt.xp, vectors[..., : plan.n_axes]
-    whole, between = burt.distances(squares.whole, burt.analysed), burt.between_distances(squares)
+    whole = burt.distances(squares.whole, burt.analysed)
+    between = burt.between_distances(squares)
     modelled = xp.zeros_like(between)
     if plan.method == "indicator":
         distances = positive_part(diagonal * burt.unit * inverse(burt.shares) ** 2 - 1)
@@ -66,7 +70,7 @@ def describe(
     else:
         own, modelled = joint.model_inertias(burt, joint.loadings(burt, xp.sqrt(inertias), axes, plan.n_axes))
         distances = between + own * inverse(burt.masses)
-    return Description(burt.masses, distances, burt.masses * between, modelled, total(axes * burt.residuals(axes)))
+    return Description(burt.masses, distances, burt.masses * between, modelled, burt.score_variances(axes))
 
 
 def association(blocks: Blocks, squares: Blocks, layout: Layout, plan: Plan) -> Array:

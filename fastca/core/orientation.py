@@ -61,7 +61,8 @@ def varimax(masses: Array, standard: Array, tol: float = 1e-13, max_iter: int = 
     """
     xp, rotation = array_namespace(standard), _identity(standard)
     for _ in range(max_iter):
-        previous, rotation = rotation, procrustes(masses, standard, (standard @ rotation) ** 3)
+        previous = rotation
+        rotation = procrustes(masses, standard, (standard @ rotation) ** 3)
         if xp.all(xp.abs(rotation - previous) < tol):
             break
     return rotation

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from array_api_compat import array_namespace
 
@@ -39,8 +40,7 @@ class Cloud(Profiles):
         return vectors * array_namespace(vectors).sqrt(inverse(self.masses))
 
     def analysed(self, coordinates: Array) -> Array:
-        """Ready to be averaged by the other side: zero for the points that take no part."""
-        return coordinates if self.selection.is_whole else coordinates * self.selection.analysed
+        return coordinates * array_namespace(coordinates).sign(self.masses)
 
 
 def clouds(table: Table, sides: Sides) -> tuple[Cloud, Cloud]:
@@ -54,7 +54,9 @@ def clouds(table: Table, sides: Sides) -> tuple[Cloud, Cloud]:
 
 def solve(table: Table, sides: Sides, start: Array, plan: Plan) -> Solution:
     """Decompose the residuals on one side, and reach the other by the transition formula."""
-    xp, k, order = array_namespace(start), plan.n_axes, -1 if plan.transposed else 1
+    xp = array_namespace(start)
+    k = plan.n_axes
+    order = -1 if plan.transposed else 1
     near, far = clouds(table, sides)[::order]
 
     def scores(x: Array) -> Array:
@@ -63,7 +65,8 @@ def solve(table: Table, sides: Sides, start: Array, plan: Plan) -> Solution:
 
     def cross_product(x: Array) -> Array:
         """SᵀSx: there and back by the transition formula."""
-        return xp.sqrt(near.masses) * near.project(far.masses, far.analysed(scores(x)))
+        there = scores(x) if far.selection.is_whole else far.analysed(scores(x))
+        return xp.sqrt(near.masses) * near.project(far.masses, there)
 
     if plan.solver == "svd":
         units = eigen.unit_vectors(near.selection.positions, start)
@@ -84,14 +87,22 @@ def solve(table: Table, sides: Sides, start: Array, plan: Plan) -> Solution:
     return Solution(inertias, found.vectors, principal[::order], found.converged, found.n_iter)
 
 
-def describe(table: Table, squares: Table, sides: Sides) -> tuple[tuple[Array, ...], ...]:
-    """Masses, totals and squared distances from the centroid, for the columns and for the rows."""
+class Description(NamedTuple):
+    """Each is (batch, points, 1)."""
 
-    def side(own: Cloud, other: Cloud, squares_times: Callable[[Array], Array]) -> tuple[Array, ...]:
+    masses: Array
+    totals: Array
+    distances: Array  # squared, from the centroid
+
+
+def describe(table: Table, squares: Table, sides: Sides) -> tuple[Description, Description]:
+    """The columns and the rows, from the table and its squared cells."""
+
+    def side(own: Cloud, other: Cloud, squares_times: Callable[[Array], Array]) -> Description:
         totals = inverse(own.per_total)
         sums = totals if other.selection.is_whole else own.times(other.selection.analysed)
         distances = squared_distances(own.per_total, squares_times(inverse(other.masses)), sums, total(other.masses))
-        return own.masses, totals, own.present(distances)
+        return Description(own.masses, totals, own.present(distances))
 
     columns, rows = clouds(table, sides)
     return side(columns, rows, squares.transposed_times), side(rows, columns, squares.times)

@@ -87,7 +87,8 @@ def joined(chunks: Sequence[Chunk], variables: Variables | None = None) -> Chunk
     if len(chunks) == 1 and [v.levels for v in chunks[0].variables] == [v.levels for v in variables]:
         return replace(chunks[0], variables=variables)
     levels = tuple(len(variable.levels) for variable in variables if not variable.fuzzy)
-    n_rows, offsets = sum(chunk.n_rows for chunk in chunks), np.cumsum((0, *levels))
+    n_rows = sum(chunk.n_rows for chunk in chunks)
+    offsets = np.cumsum((0, *levels))
     codes: np.ndarray = np.empty((len(levels), n_rows), code_type(levels))
     fuzzy = np.zeros((n_rows, sum(len(variable.levels) for variable in variables if variable.fuzzy)))
     start, host = 0, cpu.host()

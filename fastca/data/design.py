@@ -112,6 +112,11 @@ class Units(NamedTuple):
         return np.repeat(np.arange(self.per_stratum.size), self.per_stratum)
 
     @property
+    def inflation(self) -> np.ndarray:
+        """m/(m - 1) for a stratum of m units, and 1 for a stratum of one."""
+        return self.per_stratum / np.maximum(self.per_stratum - 1, 1)
+
+    @property
     def df(self) -> int:
         return int(self.per_stratum.sum()) - self.per_stratum.size
 

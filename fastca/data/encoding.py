@@ -58,10 +58,16 @@ def wrong_length(name: str, n_values: int, n_rows: str) -> InputError:
     )
 
 
+def no_rows() -> InputError:
+    return InputError("The data have no rows. Check that this is the file or frame you meant.")
+
+
 def encode(batch: Batch, roles: Roles) -> tuple[Chunk, Register]:
     coding, columns = roles.coding, batch.columns
     chunk = encode_answers(batch, coding)
-    chunk = replace(chunk, weights=read_amounts(batch, roles.weights), counts=read_amounts(batch, roles.counts, True))
+    weights = read_amounts(batch, roles.weights)
+    counts = read_amounts(batch, roles.counts, counts=True)
+    chunk = replace(chunk, weights=weights, counts=counts)
     for name in roles.replicates:
         chunk.numbers[name] = numbers(columns[name])
         check_amounts(columns[name], chunk.numbers[name], "replicate weight", negative=True)

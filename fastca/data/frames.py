@@ -36,10 +36,12 @@ class FramePart:
             if len({len(values) for values in data.values()}) > 1:
                 raise InputError("The columns of the data differ in length. Give each a value for every row.")
         else:
-            self.library, data = "array", _by_column(two_dimensional(data, "The data"))
+            self.library = "array"
+            data = _by_column(two_dimensional(data, "The data"))
             keys = list(range(data.shape[1]))
         check_unique([name_of(key) for key in keys], origin.capitalize())
-        self.data, self.keys = data, {name_of(key): key for key in keys}
+        self.data = data
+        self.keys = {name_of(key): key for key in keys}
 
     def names(self) -> list[str]:
         return list(self.keys)
@@ -61,12 +63,8 @@ class FramePart:
 
 def _by_column(array: np.ndarray) -> np.ndarray:
     """A large array of small integers, laid out by column in one pass, where reading each column would take one."""
-    if (
-        type(array) is not np.ndarray
-        or array.dtype.kind not in "iu"
-        or array.flags.f_contiguous
-        or array.size < 1 << 20
-    ):
+    integers = type(array) is np.ndarray and array.dtype.kind in "iu"
+    if not integers or array.flags.f_contiguous or array.size < 1 << 20:
         return array
     columns = np.empty(array.shape, np.int8, order="F")
     for start in range(0, len(array), 1024):
@@ -99,9 +97,7 @@ def two_dimensional(data: Any, what: str) -> np.ndarray:
     if is_sparse(data):
         raise InputError("A sparse matrix is not a frame of answers. Wrap it as fastca.Indicator(matrix, n_levels).")
     try:
-        array = (
-            data if np.ma.isMaskedArray(data) else np.asarray(data) if isinstance(data, np.ndarray) else _as_array(data)
-        )
+        array = data if isinstance(data, np.ndarray) else _as_array(data)
     except ValueError:
         raise InputError(f"{what} has rows of different lengths. Give every row a value in each column.") from None
     if array.ndim != 2:
@@ -109,4 +105,4 @@ def two_dimensional(data: Any, what: str) -> np.ndarray:
             f"{what} must be a frame, a two-dimensional array or a path, not a {type(data).__name__} of shape "
             f"{array.shape}."
         )
-    return array
+    return array if np.ma.isMaskedArray(array) else np.asarray(array)

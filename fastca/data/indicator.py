@@ -1,12 +1,12 @@
 """A ready-made indicator matrix as input."""
 
 from collections.abc import Iterator, Sequence
-from itertools import takewhile
+from os.path import commonprefix
 from typing import Any
 
 import numpy as np
 
-from fastca.backends.matrices import is_sparse
+from fastca.backends.matrices import cell_values, is_sparse
 from fastca.backends.protocols import Matrix
 from fastca.backends.selection import to_host
 from fastca.data.columns import Batch, Column, Memberships, check_names, check_unique, numbered
@@ -58,9 +58,8 @@ class Indicator:
 
 
 def _stem(labels: list[str]) -> str:
-    shared = "".join(
-        letters[0] for letters in takewhile(lambda letters: len(set(letters)) == 1, zip(*labels, strict=False))
-    )
+    """What all the labels start with, up to a colon or an underscore."""
+    shared = commonprefix(labels)  # noqa: RUF071 (by character, as is wanted)
     return shared[: max(shared.rfind(":"), shared.rfind("_")) + 1]
 
 
@@ -101,12 +100,11 @@ def _listed_codes(matrix: Matrix, n_levels: tuple[int, ...]) -> np.ndarray | Non
     """(variables, rows), if each row of a CSR matrix lists a 1 for each variable in turn: its indices are the codes."""
     if not is_sparse(matrix) or matrix.format != "csr" or (np.diff(matrix.indptr) != len(n_levels)).any():
         return None
-    sizes, shape = np.array(n_levels, np.int32)[:, None], (matrix.shape[0], len(n_levels))
+    sizes = np.array(n_levels, np.int32)[:, None]
+    shape = (matrix.shape[0], len(n_levels))
     columns, cells = (listed[: matrix.nnz].reshape(shape) for listed in (matrix.indices, matrix.data))
-    codes, firsts = (
-        np.empty(shape[::-1], np.min_scalar_type(-max(n_levels))),
-        sizes.cumsum(axis=0, dtype=np.int32) - sizes,
-    )
+    codes = np.empty(shape[::-1], np.min_scalar_type(-max(n_levels)))
+    firsts = sizes.cumsum(axis=0, dtype=np.int32) - sizes
     for start in range(0, shape[0], 2048):
         rows = slice(start, start + 2048)
         chosen = np.subtract(columns[rows].T, firsts, order="C")
@@ -127,7 +125,7 @@ def checked(column: Column) -> Memberships | Factors:
             f"the variable's cells add up to {sums[wrong.argmax()]:g}, not to 1. Check n_levels. If several options "
             "may be ticked, analyse the table with `ca`, or give its 0/1 columns to `mca` as variables.",
         )
-    cells = matrix.data if is_sparse(matrix) else matrix
+    cells = cell_values(matrix)
     if ((cells == 0) | (cells == 1)).all():
         indices = np.where(sums == 0, -1, matrix @ np.arange(len(levels))).astype(np.int32)
         return Factors(indices, levels, declared=True)

@@ -96,7 +96,9 @@ def _decimal_mark(cells: Iterable[str], column: Column, counts: bool) -> str:
     """The mark that the cells show, or else the one that goes with the delimiter."""
     undecided = None
     for cell in cells:
-        marks = [decimal for decimal in ".," if "." in cell or "," in cell if _parse(cell, decimal) is not None]
+        if "." not in cell and "," not in cell:
+            continue
+        marks = [decimal for decimal in ".," if _parse(cell, decimal) is not None]
         if marks == [","]:
             warn(
                 f"Read {cell!r} and the numbers with it as having a decimal comma. The option `decimal` overrides this."

@@ -46,9 +46,8 @@ class Roles:
     @property
     def numeric(self) -> list[str]:
         """The columns of the data that are read as numbers."""
-        recoded = (
-            name for name in self.coding.variables if not isinstance(self.coding.recodings.get(name, Pool()), Pool)
-        )
+        measured = {name for name, recoding in self.coding.recodings.items() if not isinstance(recoding, Pool)}
+        recoded = [name for name in self.coding.variables if name in measured]
         return self._in_data(self.weights, self.counts, *self.replicates, *self.measurements, *recoded)
 
     @property
@@ -100,10 +99,12 @@ def assign(
             "`counts` cannot go with strata alone, since a row is then one unit. Give a row for each respondent."
         )
     replicates = _replicate_columns(getattr(design, "replicates", None), present, weights, supplied)
-    supplementary, measurements = name_list(supplementary), name_list(supplementary_numeric)
+    supplementary = name_list(supplementary)
+    measurements = name_list(supplementary_numeric)
     others = [name for name in (weights, counts, strata, clusters, *replicates) if name is not None]
     if columns is None:
-        active = tuple(name for name in present if name not in {*others, *supplementary, *measurements, ""})
+        taken = {*others, *supplementary, *measurements, ""}
+        active = tuple(name for name in present if name not in taken)
         if "" in present:
             warn("The first column has no name, so it was taken for row labels and left out.")
     else:
@@ -152,7 +153,7 @@ def _recodings(given: Any) -> dict[str, Recoding]:
 def _missing_codes(given: Any, variables: tuple[str, ...]) -> dict[str, tuple[str, ...]]:
     if given is None:
         return {}
-    each = {name_of(name): codes for name, codes in given.items()} if isinstance(given, Mapping) else None
-    each = dict.fromkeys(variables, given) if each is None else each
+    given = given if isinstance(given, Mapping) else dict.fromkeys(variables, given)
+    each = {name_of(name): codes for name, codes in given.items()}
     check_names(list(each), variables, "the analysis")
     return {name: tuple(map(label_of, name_list(codes))) for name, codes in each.items()}

@@ -66,6 +66,10 @@ class Sample:
     def roles(self) -> Roles:
         return self.stream.roles
 
+    @property
+    def has_design(self) -> bool:
+        return self.units is not None or bool(self.roles.replicates)
+
     def chunks(self, n_rows: int) -> Iterator[Chunk]:
         """All the rows in order, at most `n_rows` at a time."""
         read = (chunk for part, piece in self.parts for chunk in self.stream.chunks(part, piece))

@@ -1,7 +1,6 @@
 """The first pass over microdata, which counts the Burt table and leaves a sample for later passes."""
 
 import hashlib
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import reduce
@@ -15,13 +14,9 @@ from fastca.backends.selection import Where
 from fastca.data import plausibility
 from fastca.data.chunks import Chunk, Variables, in_equal_chunks, joined
 from fastca.data.columns import Part
-from fastca.data.design import Design, Variance, replicate_variance, sampling_units
-from fastca.data.encoding import Register, batches_of, encode, read_amounts, wrong_length
-from fastca.data.factors import factorise, labelled
-from fastca.data.levels import MISSING
-from fastca.data.numbers import measurements
+from fastca.data.design import Design, Units, Variance, replicate_variance, sampling_units
+from fastca.data.encoding import Register, batches_of, encode, no_rows, wrong_length
 from fastca.data.parts import DaskPart, reduced_in_tree
-from fastca.data.recodings import Pool, Recoding
 from fastca.data.roles import Coding, Roles
 from fastca.data.sample import Digest, Piece, Sample, Stream
 from fastca.data.tally import SLAB_ROWS, Tally, count
@@ -46,7 +41,8 @@ class _Log:
         for batch in batches_of(part, roles, first_row):
             chunk, register = encode(batch, roles)
             self.registers.append(register)
-            self.counts += [] if chunk.counts is None else [chunk.counts]
+            if chunk.counts is not None:
+                self.counts.append(chunk.counts)
             self.n_kept += chunk.n_rows
             if chunk.n_rows:
                 self.last_row = chunk.rows(np.array([-1]))
@@ -120,7 +116,7 @@ def _no_rows(logs: list[_Log]) -> InputError:
         return InputError(
             "No row answers every active variable. Choose missing='category' or 'exclude', or fewer `columns`."
         )
-    return InputError("The data have no rows. Check that this is the file or frame you meant.")
+    return no_rows()
 
 
 def _check_variables(variables: Variables, n_respondents: float, coding: Coding) -> None:
@@ -146,21 +142,8 @@ def _finished(
     plausibility.note_total_row(next(log.last_row for log in reversed(logs) if log.last_row), tally)
 
     registers = [register for log in logs for register in log.registers]
-    positions = None
-    if any(register.complete is not None for register in registers):
-        kept = [np.ones(r.n_rows, bool) if r.complete is None else r.complete for r in registers]
-        positions = np.flatnonzero(np.concatenate(kept))
-    units, variance = None, Variance()
-    if design is not None and design.replicates is not None:
-        variance = replicate_variance(design, len(roles.replicates))
-    elif design is not None:  # A unit whose rows were all dropped is still one of those drawn.
-        strata = np.concatenate([r.strata for r in registers]) if roles.strata else None
-        units = sampling_units(
-            design, strata, np.concatenate([r.clusters for r in registers]) if roles.clusters else None
-        )
-        units = units if positions is None else units._replace(of_row=units.of_row[positions])
-        variance = Variance(df=design.df or units.df)
-
+    positions = _kept_positions(registers)
+    units, variance = _design_of_rows(design, roles, registers, positions)
     pieces = [Piece(input_starts[i], range(*kept_starts[i : i + 2])) for i in range(len(parts))]
     return tally, Sample(
         stream=Stream(roles if held is None else replace(roles, supplied={}), tally.variables),
@@ -176,43 +159,24 @@ def _finished(
     )
 
 
-def with_fitted_recodings(parts: list[Part], roles: Roles) -> Roles:
-    """Cut points and rare levels come from a pass of their own, over those columns and the weights."""
-    coding = roles.coding
-    unfitted = {name: recoding for name, recoding in coding.recodings.items() if recoding._needs_data()}
-    if not unfitted:
-        return roles
-    wanted = Roles(replace(coding, active=tuple(unfitted), supplementary=()), roles.weights, roles.counts)
-    wanted = replace(wanted, supplied=roles.supplied)
-    values: dict[str, list[np.ndarray]] = defaultdict(list)
-    totals: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
-    amounts: list[np.ndarray] = []
-    for part in parts:
-        for batch in batches_of(part, wanted, sum(map(len, amounts))):
-            factors = read_amounts(batch, roles.weights), read_amounts(batch, roles.counts, True)
-            amounts.append(np.prod([np.ones(batch.n_rows), *(x for x in factors if x is not None)], axis=0))
-            for name, recoding in unfitted.items():
-                if not isinstance(recoding, Pool):
-                    values[name].append(measurements(batch.columns[name], coding.missing_codes.get(name, ())))
-                    continue
-                found = factorise(batch.columns[name])
-                labels = labelled(
-                    batch.columns[name], found, np.arange(len(found.values)), coding.missing_codes.get(name, ())
-                )
-                sums = np.bincount(found.positions(), amounts[-1], len(labels) + 1)
-                for label, total in zip([*(label for label, _ in labels), MISSING], sums.tolist(), strict=True):
-                    totals[name][label] += total
-    if not amounts:
-        raise _no_rows([])
+def _kept_positions(registers: list[Register]) -> np.ndarray | None:
+    """None if no row was dropped."""
+    if all(register.complete is None for register in registers):
+        return None
+    kept = [np.ones(own.n_rows, bool) if own.complete is None else own.complete for own in registers]
+    return np.flatnonzero(np.concatenate(kept))
 
-    def fitted(name: str, recoding: Recoding) -> Recoding:
-        if isinstance(recoding, Pool):
-            return recoding._fitted(totals[name])
-        column, weights = np.concatenate(values[name]), np.concatenate(amounts)
-        known = ~np.isnan(column) & (weights > 0)
-        if not known.any() or column[known].min() == column[known].max():
-            raise InputError(f"Column {name!r} does not vary, so it cannot be recoded. Leave it out with `columns`.")
-        return recoding._fitted(name, column[known], weights[known])
 
-    recodings = {**coding.recodings, **{name: fitted(name, recoding) for name, recoding in unfitted.items()}}
-    return replace(roles, coding=replace(coding, recodings=recodings))
+def _design_of_rows(
+    design: Design | None, roles: Roles, registers: list[Register], positions: np.ndarray | None
+) -> tuple[Units | None, Variance]:
+    if design is None:
+        return None, Variance()
+    if design.replicates is not None:
+        return None, replicate_variance(design, len(roles.replicates))
+    strata = np.concatenate([register.strata for register in registers]) if roles.strata else None
+    clusters = np.concatenate([register.clusters for register in registers]) if roles.clusters else None
+    units = sampling_units(design, strata, clusters)
+    if positions is not None:  # A unit whose rows were all dropped is still one of those drawn.
+        units = units._replace(of_row=units.of_row[positions])
+    return units, Variance(df=design.df or units.df)

@@ -1,6 +1,8 @@
 """Burt tables of chunks, and their sums."""
 
 from dataclasses import dataclass
+from functools import reduce
+from operator import add
 
 import numpy as np
 
@@ -31,7 +33,10 @@ class Tally:
         return Tally(
             variables,
             self._widened(variables, size, sparse) + other._widened(variables, size, sparse),
-            *(getattr(self, total) + getattr(other, total) for total in ("n_rows", "n", "weight", "squared_weight")),
+            self.n_rows + other.n_rows,
+            self.n + other.n,
+            self.weight + other.weight,
+            self.squared_weight + other.squared_weight,
         )
 
     def _widened(self, variables: Variables, size: int, sparse: bool) -> Matrix:
@@ -62,21 +67,24 @@ def count(chunk: Chunk, backend: Backend) -> Tally:
         f"The Burt table of {size:,} categories",
         "Leave out the variables with most levels, or pool their rare levels with `recode`.",
     )
-    if wide or is_sparse(answers.fuzzy):
-        burt = cpu.host().count_sparse(answers, amounts)
-        burt = burt if wide else burt.toarray()
-    else:
-        with backend.scope(size if answers.fuzzy is None else 0):
-            tables = (_count_slab(slab, backend) for slab in chunk.slabs(SLAB_ROWS))
-            burt = backend.get(sum(tables, start=next(tables)))[0]
+    # Threads would change how the products of fuzzy shares round.
+    with backend.scope(size if answers.fuzzy is None else 0):
+        burt = burt_table(answers, amounts, wide, backend)
     n = float(chunk.n_rows if chunk.counts is None else chunk.counts.sum())
     if chunk.weights is None or amounts is None:
         return Tally(chunk.variables, burt, chunk.n_rows, n, n, n)
-    return Tally(
-        chunk.variables, burt, chunk.n_rows, n, float(amounts.sum()), float(np.einsum("i,i", amounts, chunk.weights))
-    )
+    squared_weight = float(np.einsum("i,i", amounts, chunk.weights))  # BLAS would leave its threads spinning.
+    return Tally(chunk.variables, burt, chunk.n_rows, n, float(amounts.sum()), squared_weight)
 
 
-def _count_slab(slab: Chunk, backend: Backend) -> Matrix:
-    amounts = slab.amounts
-    return backend.count(backend.put_answers(slab.answers), None, None if amounts is None else backend.put(amounts))
+def burt_table(answers: Answers, amounts: np.ndarray | None, wide: bool, backend: Backend) -> Matrix:
+    """From rows on the host to their table on the host, sparse if `wide`. Call within the backend's scope."""
+    if wide or is_sparse(answers.fuzzy):
+        table = cpu.host_beside(backend).count_sparse(answers, amounts)
+        return table if wide else table.toarray()
+
+    def count_slab(start: int) -> Matrix:
+        weights = None if amounts is None else backend.put(amounts[start : start + SLAB_ROWS])
+        return backend.count(backend.put_answers(answers.rows(start, start + SLAB_ROWS)), None, weights)
+
+    return backend.get(reduce(add, map(count_slab, range(0, answers.n_rows, SLAB_ROWS))))[0]

@@ -101,7 +101,8 @@ def _crisp_variable(crisp: _Crisp, used: np.ndarray, room: np.ndarray) -> Encode
     variable = Variable(column.name, labels, tuple(map(keys.__getitem__, labels)), False, crisp.declared, ordered)
 
     code_of = {label: code for code, label in enumerate(labels)}
-    codes, kind = [code_of[label] for label, _ in found], np.dtype(code_type([len(labels)]))
+    codes = [code_of[label] for label, _ in found]
+    kind = np.dtype(code_type([len(labels)]))
     alike = factors.indices.itemsize == kind.itemsize and factors.indices.flags.c_contiguous and not any_missing
     if alike and codes == (chosen + factors.lowest).tolist() and (column.ours or is_copy_on_write(column.values)):
         return variable, factors.indices.view(kind)

@@ -73,15 +73,11 @@ def bootstrap(
         None shows a bar on a terminal; True also writes lines to a log; False shows nothing.
     """
     check_fit(fit, "`bootstrap`")
-    n_resamples, refit = check_whole("n_resamples", n_resamples), Refit(fit, kind, align)
+    n_resamples = check_whole("n_resamples", n_resamples)
+    refit = Refit(fit, kind, align)
     sample = fit._respondents("`bootstrap`") if isinstance(fit, MCAFit) else None
     supplied = () if sample is None else sample.roles.replicates
-    if supplied and n_resamples not in (_USUAL_RESAMPLES, len(supplied)):
-        warn(
-            f"The design has {len(supplied)} replicate weights, so there are that many replicates and not "
-            f"{n_resamples}."
-        )
-    n_resamples = len(supplied) or n_resamples
+    n_resamples = _n_supplied(supplied, n_resamples) if supplied else n_resamples
     shard = shards.checked_shard(shard, n_resamples)
     if shard is not None and seed is None and not supplied:
         raise InputError("Shards need a `seed`, the same for all of them.")
@@ -89,14 +85,10 @@ def bootstrap(
     saved = keeper and keeper.saved
     seed = checked_seed(saved.seed if saved and seed is None else seed)
     job = _job(fit, refit, sample, scheme, sample_size, seed)
-    run = Run(
-        _fingerprint(fit, sample), None if supplied else seed, n_resamples, kind, job.scheme.name, align, sample_size
-    )
-    if keeper and saved and (different := shards.differences(saved, run, fit) + ["shard"] * (saved.shard != shard)):
-        raise InputError(
-            f"The checkpoint {keeper.path} is from another run: it differs in {', '.join(different)}. "
-            "Remove it, or choose another path."
-        )
+    data = _fingerprint(fit, sample)
+    run = Run(data, None if supplied else seed, n_resamples, kind, job.scheme.name, align, sample_size)
+    if keeper:
+        keeper.check_belongs(run, fit, shard)
 
     numbers = shards.numbers_in(shard, n_resamples)
     machine.require_memory(
@@ -112,13 +104,12 @@ def bootstrap(
         return Bootstrap(refit.fit, shard, run, variance, concatenated(finished)) if finished else None
 
     with ExitStack() as stack:
-        results = stack.enter_context(
-            closing(_results(job, sample, numbers[n_done:], fit._where.unless(backend, device), client))
-        )
+        where = fit._where.unless(backend, device)
+        results = stack.enter_context(closing(_results(job, sample, numbers[n_done:], where, client)))
         advance = stack.enter_context(running.progress_meter(numbers.size, n_done, progress))
         keep = stack.enter_context(keeper.keeping(so_far)) if keeper else lambda: None
         for batch in results:
-            finished.append(batch.take(slice(np.unique(batch.numbers).size)))
+            finished.append(batch.take(running.without_padding(batch.numbers)))
             advance(finished[-1].numbers.size)
             keep()
     boot = so_far()
@@ -131,6 +122,12 @@ def bootstrap(
     return boot
 
 
+def _n_supplied(columns: tuple[str, ...], asked: int) -> int:
+    if asked not in (_USUAL_RESAMPLES, len(columns)):
+        warn(f"The design has {len(columns)} replicate weights, so there are that many replicates and not {asked}.")
+    return len(columns)
+
+
 def _job(
     fit: Fit, refit: Refit, sample: Sample | None, scheme: str | None, sample_size: int | None, seed: int
 ) -> TableJob | RespondentJob:
@@ -138,11 +135,8 @@ def _job(
         return TableJob(refit, TableScheme(fit, scheme or "multinomial", sample_size), seed)
     assert sample is not None
     drawn = scheme_for(sample, seed)
-    if sample_size is not None or scheme not in (
-        None,
-        drawn.name,
-        "multinomial" if drawn.name == "respondents" else None,
-    ):
+    same = scheme in (None, drawn.name) or (scheme, drawn.name) == ("multinomial", "respondents")
+    if sample_size is not None or not same:
         raise InputError(
             "`scheme` and `sample_size` are for two-way tables. For respondents, give `mca` a `design` or `counts`."
         )

@@ -20,9 +20,8 @@ def _swapping(rates: np.ndarray, first: int, consequence: str) -> None:
 
 def for_rare_points(fit: Fit, points: str, sample_size: int | None) -> None:
     cloud = fit._points(points)
-    behind = cloud._share * (
-        fit._effective_n * fit._model.n_variables if isinstance(fit, MCAFit) else sample_size or fit.n
-    )
+    n_observations = fit._effective_n * fit._model.n_variables if isinstance(fit, MCAFit) else sample_size or fit.n
+    behind = cloud._share * n_observations
     if (rare := (behind > 0) & (behind < RARE - 1e-9)).any():
         warn(
             f"Fewer than {RARE} observations stand behind {listing(cloud.labels[rare])}, whose regions cover less "

@@ -8,9 +8,11 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from fastca.analysis.fit import Fit
 from fastca.errors import InputError
 from fastca.inference.loading import load
-from fastca.inference.result import Bootstrap
+from fastca.inference.result import Bootstrap, Run
+from fastca.inference.shards import differences
 
 
 def shard_suffix(shard: tuple[int, int] | None) -> str:
@@ -37,6 +39,16 @@ class Checkpoint:
         """Each shard has a file of its own."""
         file = Path(path) / "checkpoint.npz" if Path(path).is_dir() else Path(path)
         return file.with_stem(file.stem + shard_suffix(shard))
+
+    def check_belongs(self, run: Run, fit: Fit, shard: tuple[int, int] | None) -> None:
+        if self.saved is None:
+            return
+        different = differences(self.saved, run, fit) + ([] if self.saved.shard == shard else ["shard"])
+        if different:
+            raise InputError(
+                f"The checkpoint {self.path} is from another run: it differs in {', '.join(different)}. "
+                "Remove it, or choose another path."
+            )
 
     @contextmanager
     def keeping(self, so_far: Callable[[], Bootstrap | None]) -> Iterator[Callable[[], None]]:

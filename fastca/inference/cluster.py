@@ -60,7 +60,8 @@ def run(job: Job, batches: list[np.ndarray], where: Where, client: Any) -> Itera
 
 def _count_part(job: RespondentJob, part: Part, piece: Piece, wave: list[np.ndarray], where: Where) -> list[Matrix]:
     with _worker(where) as worker:
-        prepared, tables = [job.scheme.prepare(numbers) for numbers in wave], [None] * len(wave)
+        prepared = [job.scheme.prepare(numbers) for numbers in wave]
+        tables = [None] * len(wave)
         for slab in job.slabs(job.stream.chunks(part, piece), piece.rows.start, worker.backend):
             tables = [job.count(worker, [slab], *own) for own in zip(prepared, tables, strict=True)]
         return [table if is_sparse(table) else worker.backend.get(table) for table in tables]

@@ -46,7 +46,9 @@ def delta_ellipses(
     The options are those of `bootstrap` and its `ellipses`. Weights, counts, strata and clusters are respected.
     """
     check_fit(fit, "`delta_ellipses`")
-    level, chosen, df = check_fraction("level", level), fit._check_axes(axes, 2), np.inf
+    level = check_fraction("level", level)
+    chosen = fit._check_axes(axes, 2)
+    df = np.inf
     if isinstance(fit, CAFit):
         moved, n_directions = _cell_directions(TableScheme(fit, scheme, sample_size))
     else:
@@ -56,7 +58,8 @@ def delta_ellipses(
         sample = fit._respondents("`delta_ellipses`")
         fit, df = _with_crisp_diagonal(fit), sample.variance.df
         moved, n_directions = _burt_directions(fit, sample)
-    cloud, engine = fit._points(points), fit._where.unless(backend, device).backend()
+    cloud = fit._points(points)
+    engine = fit._where.unless(backend, device).backend()
     machine.require_memory(32 * n_directions * len(cloud), "The delta method for so many points", "Use `bootstrap`.")
     job = _Slopes(Refit(fit, align=align), moved, points, chosen)
     slopes = running.collect(job, np.arange(n_directions), engine).swapaxes(0, 1)
@@ -75,7 +78,10 @@ def delta_ellipses(
 
 class _Slopes(Job):
     def __init__(self, refit: Refit, moved: Moved, points: str, axes: list[int]) -> None:
-        self.refit, self.moved, self.points, self.axes = refit, moved, points, axes
+        self.refit = refit
+        self.moved = moved
+        self.points = points
+        self.axes = axes
 
     def batch_size(self, backend: Backend) -> int:
         return batch_size_for(self.refit, backend)
@@ -128,13 +134,11 @@ def _burt_directions(fit: MCAFit, sample: Sample) -> tuple[Moved, int]:
     if sample.roles.replicates:
         raise InputError("Supplied replicate weights need no delta method. Use `bootstrap`.")
     model, burt = fit._model, fit._model.burt()
-    probe = np.column_stack([burt.standard(fit._axes.vectors[:, : fit.n_components])[0], model.variable_of == 0])
+    probe = np.column_stack([burt.standard(fit._vectors(rotated=False))[0], model.variable_of == 0])
     variances, directions = np.linalg.eigh(_covariance(fit, sample, probe))
     kept = variances > 1e-13 * variances[-1]
-    changes, back = (
-        (directions[:, kept] * np.sqrt(variances[kept])).T.reshape(-1, *probe.shape),
-        np.linalg.pinv(probe),
-    )
+    changes = (directions[:, kept] * np.sqrt(variances[kept])).T.reshape(-1, *probe.shape)
+    back = np.linalg.pinv(probe)
 
     def moved(numbers: np.ndarray, step: float) -> Matrix:
         half = (changes[numbers] - back.T @ (probe.T @ changes[numbers]) / 2) @ back
@@ -146,14 +150,15 @@ def _burt_directions(fit: MCAFit, sample: Sample) -> tuple[Moved, int]:
 def _effects(fit: MCAFit, sample: Sample, probe: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
     """For each row: (zzᵀ - P)B, flattened, times the weight of one of its respondents; their number; their weight."""
     model = fit._model
-    mean, members = model.table @ probe / fit.n, np.eye(len(model.variables))[model.variable_of]
+    mean, members = model.table @ probe / fit.n, model.membership
     for chunk in sample.chunks((1 << 22) // probe.size):
         z = chunk.answers.sparse_indicator().toarray()
         terms = (z @ probe)[:, None, :]
         if fit.method in ("adjusted", "jca") and chunk.answers.fuzzy is not None:
             terms = terms - members @ (members.T @ (z[..., None] * probe)) + probe
         weights, counts = (np.ones(chunk.n_rows) if x is None else x for x in (chunk.weights, chunk.counts))
-        yield ((z[..., None] * terms - mean).reshape(chunk.n_rows, -1) * weights[:, None], counts, weights @ counts)
+        effects = (z[..., None] * terms - mean).reshape(chunk.n_rows, -1) * weights[:, None]
+        yield effects, counts, weights @ counts
 
 
 def _covariance(fit: MCAFit, sample: Sample, probe: np.ndarray) -> np.ndarray:
@@ -162,11 +167,14 @@ def _covariance(fit: MCAFit, sample: Sample, probe: np.ndarray) -> np.ndarray:
 
     units, clustered = sample.units, sample.roles.clusters is not None
     sizes = np.ones(1, int) if units is None else units.per_stratum
-    factors = np.ones(1) if units is None else np.where(sizes > 1, sizes / np.maximum(sizes - 1, 1), 0)
+    factors = np.ones(1) if units is None else units.inflation * (sizes > 1)  # A lone unit adds no variance.
     stratum = np.zeros(1, int) if units is None else units.stratum
     n_groups = stratum.size if clustered else sizes.size
     machine.require_memory(24 * n_groups * probe.size, "The delta method for this design", "Use `bootstrap`.")
-    squares, totals, weight, first = np.zeros((probe.size,) * 2), np.zeros((n_groups, probe.size)), 0.0, 0
+    squares = np.zeros((probe.size,) * 2)
+    totals = np.zeros((n_groups, probe.size))
+    weight = 0.0
+    first = 0
     for effects, counts, own_weight in _effects(fit, sample, probe):
         unit = np.zeros(counts.size, int) if units is None else units.of_row[first : first + counts.size]
         groups, places = np.unique(unit if clustered else stratum[unit], return_inverse=True)

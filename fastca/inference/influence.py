@@ -35,9 +35,12 @@ def influence(
             "One respondent hardly moves an MCA: see `rows.contribution`. Use points='columns' for categories."
         )
     cloud = fit._points(points)
-    chosen, engine = _chosen(cloud, labels), fit._where.unless(backend, device).backend()
+    chosen = _chosen(cloud, labels)
+    engine = fit._where.unless(backend, device).backend()
     turns = running.collect(_LeaveOut(fit, points), chosen, engine)
-    mass, shares, average = cloud.mass[chosen], cloud._axis_shares()[chosen], 1 / np.count_nonzero(cloud.mass > 0)
+    mass = cloud.mass[chosen]
+    shares = cloud._axis_shares()[chosen]
+    average = 1 / cloud._n_analysed
     columns = {
         "mass": mass,
         **by_axis("contribution", shares),
@@ -73,8 +76,9 @@ class _LeaveOut(Job):
         kept = np.arange(masks.active.size) != masks.shown[numbers, None]
         sides[self.side] = masks._replace(active=masks.active & kept, analysed=masks.analysed & kept)
         without = replace(fit._model, sides=tuple(sides))
-        _, principal, _, _ = self.refit.solve(worker.backend, without.table, without)
-        masses, target = self.refit.masses[self.judged], np.nan_to_num(self.refit.principal[self.judged])
+        principal = self.refit.solve(worker.backend, without.table, without).principal
+        masses = self.refit.masses[self.judged]
+        target = np.nan_to_num(self.refit.principal[self.judged])
         if self.judged == self.side:
             masses = masses * kept[:, masks.shown, None]
         after = np.nan_to_num(principal[self.judged])

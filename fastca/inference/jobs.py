@@ -17,6 +17,7 @@ from fastca.backends.portable import Backend
 from fastca.backends.protocols import Array, Matrix
 from fastca.data.chunks import Chunk
 from fastca.data.sample import Sample
+from fastca.data.tally import burt_table
 from fastca.inference.refit import Refit, Replicates
 from fastca.inference.schemes import Scheme
 from fastca.inference.table_schemes import TableScheme
@@ -43,12 +44,15 @@ class Job(ABC):
         """Call within the backend's scope."""
 
 
+def _require_memory(bytes_each: int, backend: Backend) -> None:
+    remedy = "Use fewer categories, or a larger device."
+    machine.require_memory(4 * bytes_each, "One replicate", remedy, backend.free_memory)
+
+
 def batch_size_for(refit: Refit, backend: Backend, bytes_each: int = 0) -> int:
     """Sparse tables go one at a time."""
     bytes_each = max(bytes_each, refit.bytes_each())
-    machine.require_memory(
-        4 * bytes_each, "One replicate", "Use fewer categories, or a larger device.", backend.free_memory
-    )
+    _require_memory(bytes_each, backend)
     return 1 if is_sparse(refit.fit._model.table) else backend.batch_size(bytes_each)
 
 
@@ -75,7 +79,10 @@ class RespondentJob(Job):
 
     def __init__(self, refit: Refit, scheme: Scheme, sample: Sample) -> None:
         assert isinstance(refit.fit, MCAFit)
-        self.refit, self.scheme, self.held, self.stream = refit, scheme, sample.held, sample.stream
+        self.refit = refit
+        self.scheme = scheme
+        self.held = sample.held
+        self.stream = sample.stream
         model = refit.fit._model
         self.levels = tuple(len(variable.levels) for variable in model.variables if not variable.fuzzy)
         self.wide = is_sparse(model.table)
@@ -83,7 +90,8 @@ class RespondentJob(Job):
 
     def batch_size(self, backend: Backend) -> int:
         if self.on_host:
-            return min(1, batch_size_for(self.refit, backend))
+            _require_memory(self.refit.bytes_each(), backend)
+            return 1
         table_bytes = backend.table_bytes(self.levels, self.refit.fit._model.table.shape[0])
         rows = BLOCK_ROWS if self.held is None else min(BLOCK_ROWS, self.held.n_rows)
         return batch_size_for(self.refit, backend, table_bytes + self.scheme.state_bytes + 8 * rows)
@@ -96,26 +104,23 @@ class RespondentJob(Job):
     def slabs(self, chunks: Iterable[Chunk], first_row: int, backend: Backend) -> Iterator[Slab]:
         backend = cpu.host() if self.on_host else backend
         for chunk in (slab for whole in chunks for slab in whole.slabs(self.slab_rows)):
-            rows = slice(first_row, first_row := first_row + chunk.n_rows)
+            rows = slice(first_row, first_row + chunk.n_rows)
+            first_row = rows.stop
             weights = self.scheme.weights(rows, chunk)
-            yield Slab(
-                rows, chunk, backend.put_answers(chunk.answers), None if weights is None else backend.put(weights)
-            )
+            weights = None if weights is None else backend.put(weights)
+            yield Slab(rows, chunk, backend.put_answers(chunk.answers), weights)
 
     def count(self, worker: Worker, slabs: Iterable[Slab], prepared: Any, tables: Matrix | None = None) -> Matrix:
         """`tables` plus the Burt tables of these rows."""
-        backend = worker.backend
+        backend = cpu.host_beside(worker.backend) if self.on_host else worker.backend
         for slab in slabs:
             worker.check()
+            multipliers = self.scheme.multipliers(prepared, slab.rows, slab.chunk, backend)
             if self.on_host:
-                host = cpu.host_beside(backend)
-                amounts = self.scheme.multipliers(prepared, slab.rows, slab.chunk, host)[:, 0]
-                counted = host.count_sparse(slab.answers, amounts * (1.0 if slab.weights is None else slab.weights))
-                counted = counted if self.wide else counted.toarray()
+                amounts = multipliers[:, 0] * (1.0 if slab.weights is None else slab.weights)
+                counted = burt_table(slab.answers, amounts, self.wide, backend)
             else:
-                counted = backend.count(
-                    slab.answers, self.scheme.multipliers(prepared, slab.rows, slab.chunk, backend), slab.weights
-                )
+                counted = backend.count(slab.answers, multipliers, slab.weights)
             tables = counted if tables is None else tables + counted
         return tables
 

@@ -32,7 +32,8 @@ def peeled(cloud: np.ndarray, level: float, layers: int | None) -> Peeled:
             offsets = cloud[corners] - cloud.mean(axis=0)
             reach = (offsets @ np.linalg.pinv(np.cov(cloud.T)) * offsets).sum(axis=1)
             corners = corners[np.argsort(-reach)[: len(cloud) - keep]]
-        cloud, layers = np.delete(cloud, corners, axis=0), None if layers is None else layers - 1
+        cloud = np.delete(cloud, corners, axis=0)
+        layers = None if layers is None else layers - 1
     return Peeled(cloud[_corners(cloud)], len(cloud) / n if n else math.nan)
 
 
@@ -47,9 +48,14 @@ def covering_ellipse(vertices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return (one + other) / 2, np.outer(one - other, one - other) / 4
     lifted = np.linalg.qr(np.column_stack([np.ones(len(vertices)), vertices - vertices.mean(axis=0)]))[0]
     weights = np.full(len(vertices), 1 / len(vertices))
+
+    def leverages() -> np.ndarray:
+        return (lifted @ np.linalg.inv(lifted.T * weights @ lifted) * lifted).sum(axis=1)
+
     for _ in range(10_000):
-        reach = (lifted @ np.linalg.inv(lifted.T * weights @ lifted) * lifted).sum(axis=1)
-        out, inside = reach.argmax(), np.where(weights > 0, reach, np.inf).argmin()
+        reach = leverages()
+        out = reach.argmax()
+        inside = np.where(weights > 0, reach, np.inf).argmin()
         if reach[out] < 3 + 1e-7:
             break
         vertex = out if reach[out] - 3 > 3 - reach[inside] else inside
@@ -58,5 +64,4 @@ def covering_ellipse(vertices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         weights[vertex] += step
         weights[weights < 1e-14] = 0
     centre = weights @ vertices
-    reach = (lifted @ np.linalg.inv(lifted.T * weights @ lifted) * lifted).sum(axis=1)
-    return centre, (vertices - centre).T * weights @ (vertices - centre) * (reach.max() - 1)
+    return centre, (vertices - centre).T * weights @ (vertices - centre) * (leverages().max() - 1)

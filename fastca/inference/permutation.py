@@ -12,14 +12,15 @@ from fastca.analysis.fit import Fit
 from fastca.analysis.models import adjusted_if_joint, solved
 from fastca.analysis.points import ReadOnly, frame
 from fastca.analysis.records import fields_of
-from fastca.backends import cpu, machine
+from fastca.backends import machine
 from fastca.backends.answers import Answers
 from fastca.backends.matrices import is_sparse, side_by_side
 from fastca.backends.portable import Backend
 from fastca.backends.protocols import Matrix
 from fastca.data.chunks import Chunk, joined
 from fastca.data.files import archive
-from fastca.data.tally import SLAB_ROWS
+from fastca.data.margins import margins
+from fastca.data.tally import SLAB_ROWS, burt_table
 from fastca.errors import InputError, check_whole
 from fastca.inference import running
 from fastca.inference.jobs import Job, Worker, batch_size_for
@@ -102,7 +103,8 @@ def permutation_test(
     weights stay with the rows.
     """
     check_fit(fit, "`permutation_test`")
-    n_resamples, seed = check_whole("n_resamples", n_resamples), checked_seed(seed)
+    n_resamples = check_whole("n_resamples", n_resamples)
+    seed = checked_seed(seed)
     engine = fit._where.unless(backend, device).backend()
     job = _Permutations(fit, seed)
     with engine.scope():
@@ -139,26 +141,22 @@ class _Permutations(Job):
 class _Tables:
     def __init__(self, fit: Fit) -> None:
         self.table = table = fit._model.table
-        columns, rows = (side.active.astype(float) for side in fit._model.sides)
+        columns, rows = (side.active for side in fit._model.sides)
         n = whole_total(fit, "A permutation test", "Use `chi_square_test` with `sample_size`.")
         if n >= 1e9:
             raise InputError(
                 "A permutation test takes totals below a billion. At this size `chi_square_test` is as exact."
             )
         machine.require_memory(64 * n * is_sparse(table), "Shuffling this sparse table", "Use `chi_square_test`.")
-        self.row_totals, self.column_totals = (
-            (table @ columns * rows).astype(np.int64),
-            (rows @ table * columns).astype(np.int64),
-        )
+        row_totals, column_totals = margins(table, rows, columns)
+        self.row_totals = (row_totals * rows).astype(np.int64)
+        self.column_totals = (column_totals * columns).astype(np.int64)
 
     def __call__(self, generator: np.random.Generator, backend: Backend) -> Matrix:
         if is_sparse(self.table):
-            rows, columns = (
-                np.repeat(np.arange(x.size, dtype=np.int32), x) for x in (self.row_totals, self.column_totals)
-            )
-            return type(self.table)(
-                (np.ones(rows.size), (rows, generator.permutation(columns))), shape=self.table.shape
-            )
+            rows = _observations(self.row_totals)
+            columns = generator.permutation(_observations(self.column_totals))
+            return type(self.table)((np.ones(rows.size), (rows, columns)), shape=self.table.shape)
         fewer, more = sorted((self.row_totals, self.column_totals), key=len)
         table, left = np.empty((fewer.size, more.size)), more.copy()
         for line, total in zip(table, fewer, strict=True):
@@ -167,10 +165,15 @@ class _Tables:
         return table if fewer is self.row_totals else table.T
 
 
+def _observations(totals: np.ndarray) -> np.ndarray:
+    """Each position, as often as its total."""
+    return np.repeat(np.arange(totals.size, dtype=np.int32), totals.astype(np.int64))
+
+
 class _Answers:
     def __init__(self, fit: MCAFit) -> None:
         sample = fit._respondents("`permutation_test`")
-        if sample.units is not None or sample.roles.replicates:
+        if sample.has_design:
             raise InputError(
                 "Shuffling would break up the clusters and strata of the design. "
                 "Use the bootstrap's ratios and intervals."
@@ -181,26 +184,15 @@ class _Answers:
         )
         chunk = sample.held or joined(list(sample.chunks(SLAB_ROWS)))
         if chunk.counts is not None:
-            chunk = replace(chunk.rows(np.repeat(np.arange(chunk.n_rows), chunk.counts.astype(np.int64))), counts=None)
+            chunk = replace(chunk.rows(_observations(chunk.counts)), counts=None)
         self.chunk: Chunk = chunk
-        self.fuzzy_blocks = [
-            np.flatnonzero(model.variable_of == q) - chunk.answers.n_crisp
-            for q, v in enumerate(model.variables)
-            if v.fuzzy
-        ]
+        owners = model.variable_of[chunk.answers.n_crisp :]
+        self.fuzzy_blocks = [np.flatnonzero(owners == q) for q in np.unique(owners)]
 
     def __call__(self, generator: np.random.Generator, backend: Backend) -> Matrix:
         answers, weights = self.chunk.answers, self.chunk.weights
         fuzzy: Matrix = answers.fuzzy
         blocks = [fuzzy[:, block][generator.permutation(answers.n_rows)] for block in self.fuzzy_blocks]
-        shuffled = Answers(
-            generator.permuted(np.asarray(answers.codes), axis=1),
-            answers.levels,
-            side_by_side(blocks) if blocks else None,
-        )
-        if self.wide or is_sparse(shuffled.fuzzy):
-            table = cpu.host(1).count_sparse(shuffled, weights)
-            return table if self.wide else table.toarray()
-        return backend.get(
-            backend.count(backend.put_answers(shuffled), None, None if weights is None else backend.put(weights))
-        )[0]
+        codes = generator.permuted(np.asarray(answers.codes), axis=1)
+        shuffled = Answers(codes, answers.levels, side_by_side(blocks) if blocks else None)
+        return burt_table(shuffled, weights, self.wide, backend)

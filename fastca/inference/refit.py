@@ -10,13 +10,13 @@ import numpy as np
 from fastca.analysis import solving
 from fastca.analysis.burt_fit import MCAFit
 from fastca.analysis.fit import Fit
-from fastca.analysis.models import Model, on_host, solved
+from fastca.analysis.models import Model, Reference, on_host, solved
 from fastca.backends import cpu
-from fastca.backends.matrices import is_sparse
+from fastca.backends.matrices import cell_values
 from fastca.backends.portable import Backend
 from fastca.backends.protocols import Matrix
 from fastca.core import orientation
-from fastca.core.common import inverse
+from fastca.core.common import Plan, inverse
 from fastca.errors import InputError, check_choice
 
 
@@ -30,6 +30,13 @@ class Replicates(NamedTuple):
 
     def take(self, which: slice | np.ndarray) -> "Replicates":
         return Replicates._make(None if part is None else part[which] for part in self)
+
+
+class Unaligned(NamedTuple):
+    inertias: np.ndarray  # (R, k)
+    principal: list[np.ndarray]  # (R, m, k) for each side
+    swapped: np.ndarray
+    converged: np.ndarray
 
 
 def concatenated(batches: Sequence[Replicates]) -> Replicates:
@@ -58,8 +65,7 @@ class Refit:
         self.masses = [np.nan_to_num(cloud.mass)[:, None] for cloud in fit._clouds]
 
     def bytes_each(self) -> int:
-        table = self.fit._model.table
-        return 8 * (table.nnz if is_sparse(table) else table.size)
+        return 8 * cell_values(self.fit._model.table).size
 
     def __call__(self, backend: Backend, tables: Matrix, numbers: np.ndarray) -> Replicates:
         """Call within the backend's scope."""
@@ -70,38 +76,42 @@ class Refit:
             reordered = self.align == "axes"
         else:
             inertias, principal = self._project(backend, tables)
-            swapped, converged = np.zeros(inertias.shape, bool), np.ones(len(inertias), bool)
+            swapped = np.zeros(inertias.shape, bool)
+            converged = np.ones(len(inertias), bool)
             turns, reordered = np.eye(self.fit.n_components), False
         turns = turns @ self.fit._turn
         if reordered or self.fit._rotation is not None:
             inertias = (inertias[:, None, :] @ turns**2)[:, 0]
         return Replicates(numbers, inertias, swapped, converged, *(side @ turns for side in principal))
 
-    def solve(
-        self, backend: Backend, tables: Matrix, model: Model | None = None
-    ) -> tuple[np.ndarray, list[np.ndarray], np.ndarray, np.ndarray]:
-        """Inertias, unaligned coordinates, swaps and convergence. `model` may give the points other roles."""
+    def solve(self, backend: Backend, tables: Matrix, model: Model | None = None) -> Unaligned:
+        """`model` may give the points other roles."""
         fit, k = self.fit, self.fit.n_components
-        plan = solving.make_plan(fit._model, fit._settings, backend, k, warm=True)
-        solution = solved(model or fit._model, backend, tables, fit._axes, plan)
-        principal = [side[:, masks.shown] for side, masks in zip(solution.principal, fit._model.sides, strict=True)]
+        solution = solved(model or fit._model, backend, tables, fit._axes, self._plan(backend))
         closeness = np.abs(solution.vectors[..., :k].mT @ fit._axes.vectors)
         swapped = np.zeros((len(closeness), k), bool)
         following = np.diagonal(closeness, 1, -2, -1)
         swapped[:, : following.shape[1]] = following > np.diagonal(closeness, 0, -2, -1)[:, : following.shape[1]]
-        return solution.inertias[:, :k], principal, swapped, solution.converged
+        return Unaligned(solution.inertias[:, :k], self._shown(solution.principal), swapped, solution.converged)
+
+    def _plan(self, backend: Backend) -> Plan:
+        return solving.make_plan(self.fit._model, self.fit._settings, backend, self.fit.n_components, warm=True)
+
+    def _shown(self, sides: Sequence[np.ndarray]) -> list[np.ndarray]:
+        return [side[:, masks.shown] for side, masks in zip(sides, self.fit._model.sides, strict=True)]
+
+    @cached_property
+    def _reference(self) -> Reference:
+        inertias, masses, standard = self.fit._axes.inertias, [], []
+        for masks, mass, principal in zip(self.fit._model.sides, self.masses, self.principal, strict=True):
+            masses.append(masks.spread(mass))
+            standard.append(masks.spread(principal / np.sqrt(inertias) * (mass > 0)))
+        return Reference(inertias, tuple(masses), tuple(standard))
 
     def _projections(self, backend: Backend, tables: Matrix) -> tuple[np.ndarray, list[np.ndarray]]:
-        fit, model = self.fit, self.fit._model
-        masses, standard = [], []
-        for masks, mass, principal in zip(model.sides, self.masses, self.principal, strict=True):
-            masses.append(np.zeros((masks.active.size, 1)))
-            standard.append(np.zeros((masks.active.size, fit.n_components)))
-            masses[-1][masks.shown] = mass
-            standard[-1][masks.shown] = np.where(mass > 0, principal / np.sqrt(fit._axes.inertias), 0)
-        plan = solving.make_plan(model, fit._settings, backend, fit.n_components, warm=True)
-        inertias, *sides = on_host(backend, model.project(backend, tables, masses, standard, fit._axes, plan))
-        return inertias, [side[:, masks.shown] for side, masks in zip(sides, model.sides, strict=True)]
+        projected = self.fit._model.project(backend, tables, self._reference, self._plan(backend))
+        inertias, *sides = on_host(backend, projected)
+        return inertias, self._shown(sides)
 
     @cached_property
     def _own_projections(self) -> tuple[np.ndarray, list[np.ndarray]]:
@@ -109,6 +119,7 @@ class Refit:
 
     def _project(self, backend: Backend, tables: Matrix) -> tuple[np.ndarray, list[np.ndarray]]:
         """The fit, moved as far as each table's projection is from that of the fit's own table."""
-        (inertias, sides), (own_inertias, own_sides) = (self._projections(backend, tables), self._own_projections)
+        inertias, sides = self._projections(backend, tables)
+        own_inertias, own_sides = self._own_projections
         moved = [start + (side - own) for start, side, own in zip(self.principal, sides, own_sides, strict=True)]
         return self.fit._axes.inertias * inertias * inverse(own_inertias), moved

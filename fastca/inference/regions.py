@@ -129,13 +129,15 @@ class Hulls(Regions):
 
     def to_frame(self) -> "pd.DataFrame":
         """A row for each vertex."""
-        sizes, corners = [len(own) for own in self.vertices], np.concatenate(self.vertices)
+        sizes = [len(own) for own in self.vertices]
+        corners = np.concatenate(self.vertices)
         each = {"share": np.repeat(self.share, sizes), "n_replicates": np.repeat(self.n_replicates, sizes)}
         return frame({"x": corners[:, 0], "y": corners[:, 1], **each}, np.repeat(self.labels, sizes))
 
 
 def _in_polygon(corners: np.ndarray, xy: np.ndarray) -> np.ndarray:
-    edges, offsets = np.roll(corners, -1, axis=0) - corners, xy[..., None, :] - corners
+    edges = np.roll(corners, -1, axis=0) - corners
+    offsets = xy[..., None, :] - corners
     left = edges[:, 0] * offsets[..., 1] - edges[:, 1] * offsets[..., 0] >= -1e-12 * np.hypot(*edges.T)
     within = (offsets >= -1e-12).any(axis=-2) & (offsets <= 1e-12).any(axis=-2)  # which settles it for a flat hull
     return left.all(axis=-1) & within.all(axis=-1)

@@ -134,25 +134,24 @@ class Bootstrap(ReadOnly):
         return frame(by_axis("dim", self.fit._points(points).principal) | table, self.fit._points(points).labels)
 
     def _table(self, points: str) -> dict[str, np.ndarray]:
-        present = (~np.isnan(self._cloud(points)[..., 0])).sum(axis=0)
-        return (
-            by_axis("se", self.standard_errors(points=points))
-            | by_axis("ratio", self.ratios(points=points))
-            | {"n_replicates": present}
-        )
+        errors = self.standard_errors(points=points)
+        ratios = self.ratios(points=points)
+        return by_axis("se", errors) | by_axis("ratio", ratios) | {"n_replicates": self._n_present(points)}
+
+    def _n_present(self, points: str) -> np.ndarray:
+        return (~np.isnan(self._cloud(points)[..., 0])).sum(axis=0)
 
     def _plane(self, level: float, axes: Any, points: str) -> tuple[np.ndarray, dict[str, Any]]:
         """The replicates on two axes, and the fields that every kind of region has."""
         cloud, chosen = self._cloud(points), self.fit._check_axes(axes, 2)
-        present = (~np.isnan(cloud[..., 0])).sum(axis=0)
-        labels = self.fit._points(points).labels
-        return cloud[..., chosen], {
-            "labels": labels,
-            "n_replicates": present,
+        shared = {
+            "labels": self.fit._points(points).labels,
+            "n_replicates": self._n_present(points),
             "level": level,
             "axes": tuple(chosen),
             "points": points,
         }
+        return cloud[..., chosen], shared
 
     def ellipses(self, level: float = 0.95, *, axes: Any = (0, 1), points: str = "columns") -> Ellipses:
         """Confidence ellipses about the fit's points."""
@@ -165,9 +164,8 @@ class Bootstrap(ReadOnly):
         center = self.fit._points(points).principal[:, shared["axes"]]
         df = self.df if self._spread.factors is not None else np.minimum(self.df, shared["n_replicates"] - 1)
         radius = spread.ellipse_radius(level, np.broadcast_to(df, len(center)))
-        return Ellipses(
-            **shared, center=center, covariance=spread.covariances(cloud, center, self._spread), radius=radius
-        )
+        covariance = spread.covariances(cloud, center, self._spread)
+        return Ellipses(**shared, center=center, covariance=covariance, radius=radius)
 
     def _peeled(
         self, level: float, peel: int | None, axes: Any, points: str
@@ -192,16 +190,14 @@ class Bootstrap(ReadOnly):
         peeled, shared = self._peeled(level, peel, axes, points)
         if peel is None and level < 1:
             cautions.for_hulls(np.mean([len(hull.vertices) for hull in peeled]) / len(self.replicates))
-        return Hulls(
-            **shared, vertices=tuple(hull.vertices for hull in peeled), share=np.array([hull.share for hull in peeled])
-        )
+        vertices, shares = zip(*peeled, strict=True)
+        return Hulls(**shared, vertices=vertices, share=np.array(shares))
 
     def covering_ellipses(self, level: float = 1.0, *, axes: Any = (0, 1), points: str = "columns") -> Ellipses:
         """The ellipses of least area round all the replicates, or round the hulls peeled to `level`."""
         peeled, shared = self._peeled(level, None, axes, points)
-        center, covariance = map(
-            np.array, zip(*(peeling.covering_ellipse(hull.vertices) for hull in peeled), strict=True)
-        )
+        ellipses = [peeling.covering_ellipse(hull.vertices) for hull in peeled]
+        center, covariance = map(np.array, zip(*ellipses, strict=True))
         return Ellipses(**shared, center=center, covariance=covariance, radius=np.ones(len(center)))
 
     def save(self, path: str | os.PathLike) -> None:

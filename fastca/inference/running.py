@@ -23,11 +23,15 @@ WAVE_BYTES = 256 << 20  # of Burt tables that one pass over streamed rows fills
 
 
 def batches_of(job: Job, numbers: np.ndarray, backend: Backend) -> list[np.ndarray]:
-    """Where shapes are fixed, the last batch is filled up with repeats, which the caller drops."""
+    """Where shapes are fixed, the last batch is padded with repeats."""
     size = min(job.batch_size(backend), max(1, numbers.size))
     if backend.fixed_shapes and numbers.size:
         numbers = np.pad(numbers, (0, -numbers.size % size), mode="edge")
     return [numbers[first : first + size] for first in range(0, numbers.size, size)]
+
+
+def without_padding(batch: np.ndarray) -> slice:
+    return slice(np.unique(batch).size)
 
 
 def waves_of(job: RespondentJob, batches: list[np.ndarray], budget: int) -> list[list[np.ndarray]]:
@@ -90,7 +94,7 @@ def collect(job: Job, numbers: np.ndarray, backend: Backend, progress: bool | No
     batches, rows = batches_of(job, numbers, backend), []
     with closing(run(job, batches, backend)) as results, progress_meter(numbers.size, 0, progress) as advance:
         for batch, result in zip(batches, results, strict=True):
-            rows.append(result[: np.unique(batch).size])
+            rows.append(result[without_padding(batch)])
             advance(len(rows[-1]))
     return np.concatenate(rows)
 
@@ -106,7 +110,9 @@ def run_streamed(
 
 
 def _count_wave(crew: _Crew, job: RespondentJob, sample: Sample, wave: list[np.ndarray]) -> list[Matrix]:
-    prepared, tables, first_row = [job.scheme.prepare(numbers) for numbers in wave], [None] * len(wave), 0
+    prepared = [job.scheme.prepare(numbers) for numbers in wave]
+    tables = [None] * len(wave)
+    first_row = 0
 
     def add(worker: Worker, i: int, chunk: Chunk, start: int) -> None:
         if worker.resident is None or worker.resident[0].rows.start != start:

@@ -47,23 +47,19 @@ class Respondents(Scheme):
 
     def prepare(self, replicates: np.ndarray) -> Draws:
         sizes = block_sizes(self.n_rows)
-        drawn = [
-            (
-                generator.integers(1 << 32, size=2, dtype=np.uint32),
-                generator.multinomial(self.n_rows, sizes / self.n_rows),
-            )
-            for generator in generators(self.seed, replicates)
-        ]
-        keys, counts = map(np.array, zip(*drawn, strict=True))
-        return Draws(keys, np.column_stack([np.arange(sizes.size), sizes]).astype(np.int64), counts.astype(np.int64))
+        keys, counts = [], []
+        for generator in generators(self.seed, replicates):
+            keys.append(generator.integers(1 << 32, size=2, dtype=np.uint32))
+            counts.append(generator.multinomial(self.n_rows, sizes / self.n_rows))
+        blocks = np.column_stack([np.arange(sizes.size), sizes]).astype(np.int64)
+        return Draws(np.array(keys), blocks, np.array(counts, np.int64))
 
     def multipliers(self, prepared: Draws, rows: slice, chunk: Chunk, backend: Backend) -> Array:
         starts = prepared.starts
         blocks = slice(np.searchsorted(starts, rows.start, "right") - 1, np.searchsorted(starts, rows.stop))
-        drawn = backend.draw(
-            Draws(prepared.keys, prepared.blocks[blocks], np.ascontiguousarray(prepared.counts[:, blocks]))
-        )
-        return drawn[rows.start - int(starts[blocks.start]) : rows.stop - int(starts[blocks.start]), :]
+        wanted = Draws(prepared.keys, prepared.blocks[blocks], np.ascontiguousarray(prepared.counts[:, blocks]))
+        first = int(starts[blocks.start])
+        return backend.draw(wanted)[rows.start - first : rows.stop - first, :]
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,23 +73,19 @@ class Counted(Scheme):
 
     def prepare(self, replicates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         totals = np.add.reduceat(self.counts, np.arange(0, self.counts.size, BLOCK_ROWS))
-        return replicates, np.array(
-            [_spread(generator, totals.sum(), totals) for generator in generators(self.seed, replicates)]
-        )
+        shares = [_spread(generator, totals.sum(), totals) for generator in generators(self.seed, replicates)]
+        return replicates, np.array(shares)
 
     def multipliers(
         self, prepared: tuple[np.ndarray, np.ndarray], rows: slice, chunk: Chunk, backend: Backend
     ) -> Array:
         replicates, shares = prepared
-        blocks, drawn = range(rows.start // BLOCK_ROWS, -(-rows.stop // BLOCK_ROWS)), []
+        blocks = range(rows.start // BLOCK_ROWS, -(-rows.stop // BLOCK_ROWS))
+        drawn = []
         for block in blocks:
             counts = self.counts[block * BLOCK_ROWS : (block + 1) * BLOCK_ROWS]
-            streams = generators(self.seed, replicates, 1 + block)
-            drawn.append(
-                np.column_stack(
-                    [_spread(generator, n, counts) for generator, n in zip(streams, shares[:, block], strict=True)]
-                )
-            )
+            streams = zip(generators(self.seed, replicates, 1 + block), shares[:, block], strict=True)
+            drawn.append(np.column_stack([_spread(generator, n, counts) for generator, n in streams]))
         return backend.put(np.vstack(drawn)[rows.start - blocks.start * BLOCK_ROWS :][: chunk.n_rows])
 
 
@@ -129,8 +121,7 @@ class RaoWu(Scheme):
         return backend.xp.take(backend.put(prepared), backend.put(self.units.of_row[rows]), axis=0)
 
     def weights(self, rows: slice, chunk: Chunk) -> np.ndarray:
-        sizes = self.units.per_stratum
-        factors = (sizes / np.maximum(sizes - 1, 1))[self.units.stratum[self.units.of_row[rows]]]
+        factors = self.units.inflation[self.units.stratum[self.units.of_row[rows]]]
         return factors if chunk.amounts is None else factors * chunk.amounts
 
 

@@ -20,7 +20,8 @@ def checked_shard(shard: Any, n_resamples: int) -> tuple[int, int] | None:
         return None
     if np.shape(shard) != (2,):
         raise InputError(f"`shard` is a pair (i, n) for part i of n, not {shard!r}.")
-    index, count = (check_whole("The shard's number", shard[0], 0), check_whole("The number of shards", shard[1]))
+    index = check_whole("The shard's number", shard[0], 0)
+    count = check_whole("The number of shards", shard[1])
     if not index < count <= n_resamples:
         raise InputError(
             f"Shard {index} of {count} does not exist: they count from 0, and each needs one of the {n_resamples} "

@@ -8,7 +8,7 @@ from fastca.analysis.burt_fit import MCAFit
 from fastca.analysis.fit import Fit
 from fastca.analysis.points import by_axis, frame
 from fastca.analysis.table_fit import CAFit
-from fastca.core.common import inverse, total
+from fastca.core.common import inverse
 from fastca.data.tally import SLAB_ROWS
 from fastca.errors import InputError, warn
 from fastca.inference.refit import check_fit
@@ -51,9 +51,8 @@ def _chi_squares(fit: Fit, sample_size: int | None, n_tests: int) -> tuple[np.nd
 def chi_square_test(fit: Fit, *, sample_size: int | None = None) -> ChiSquareTest:
     """Pearson's test of independence for the active table, with Cramér's V."""
     statistics, df, p_values, dimension = _chi_squares(fit, sample_size, 1)
-    return ChiSquareTest(
-        float(statistics[0]), int(df[0]), float(p_values[0]), float(np.sqrt(fit.total_inertia / dimension))
-    )
+    cramers_v = float(np.sqrt(fit.total_inertia / dimension))
+    return ChiSquareTest(float(statistics[0]), int(df[0]), float(p_values[0]), cramers_v)
 
 
 def malinvaud_test(fit: Fit, *, sample_size: int | None = None) -> "pd.DataFrame":
@@ -72,19 +71,18 @@ def v_test(fit: Fit) -> "pd.DataFrame":
     check_fit(fit, "`v_test`")
     if not isinstance(fit, MCAFit) or not fit.columns.supplementary.any():
         raise InputError("Test values are for the supplementary categories of an MCA. Name some in `supplementary`.")
-    burt, vectors = fit._model.burt(), fit._axes.vectors[:, : fit.n_components] @ fit._turn
-    means = burt.mean_scores(burt.standard(vectors)) / np.sqrt(total(vectors * burt.residuals(vectors)))
-    squares = _squared_weight_shares(fit, burt.shares[0])
-    per_share = inverse(burt.shares[0])
+    shares, means = fit._category_means()
+    squares = _squared_weight_shares(fit, shares)
+    per_share = inverse(shares)
     variances = (squares * per_share**2 - 2 * squares * per_share + 1) / fit._effective_n * fit.n / (fit.n - 1)
     shown = fit._model.decomposed.shown[fit.columns.supplementary]
-    values = (means[0] * np.sqrt(inverse(np.where(variances > 1e-12 / fit.n, variances, 0), np.nan)))[shown]
+    values = (means * np.sqrt(inverse(np.where(variances > 1e-12 / fit.n, variances, 0), np.nan)))[shown]
     return frame(by_axis("dim", values), fit.columns.labels[fit.columns.supplementary])
 
 
 def _squared_weight_shares(fit: MCAFit, shares: np.ndarray) -> Any:
     """(categories, 1): each category's share of the sum of the squared weights."""
-    if fit._sample is not None and (fit._sample.units is not None or fit._sample.roles.replicates):
+    if fit._sample is not None and fit._sample.has_design:
         warn(
             "Test values ignore the design, and overstate the evidence from a clustered sample. "
             "Use a bootstrap's `ratios`."

@@ -11,10 +11,12 @@ def _deviations(replicates: np.ndarray, estimate: np.ndarray, variance: Variance
     present = ~np.isnan(replicates[..., :1])
     if variance.factors is None:
         n = present.sum(axis=0).astype(float)
-        centre, factors = np.nansum(replicates, axis=0) * inverse(n), inverse(n - 1, np.nan)
+        centre = np.nansum(replicates, axis=0) * inverse(n)
+        factors = inverse(n - 1, np.nan)
     else:  # The replicates that have the point make up for those that lack it.
         each = variance.factors[:, None, None]
-        centre, factors = estimate, each * each.sum() * inverse((each * present).sum(axis=0), np.nan)
+        centre = estimate
+        factors = each * each.sum() * inverse((each * present).sum(axis=0), np.nan)
     return np.where(present, replicates - centre, 0) * np.sqrt(factors)
 
 
@@ -48,7 +50,8 @@ def bias(replicates: np.ndarray, estimate: np.ndarray, variance: Variance) -> np
 
 def basic_interval(replicates: np.ndarray, estimate: np.ndarray, variance: Variance, level: float) -> np.ndarray:
     """(k, 2): the replicates' errors, reflected about the estimate."""
-    critical, centre = critical_value(level, variance.df), estimate - bias(replicates, estimate, variance)
+    critical = critical_value(level, variance.df)
+    centre = estimate - bias(replicates, estimate, variance)
     if variance.factors is not None:  # Their quantiles mean nothing.
         error = standard_errors(replicates[:, None], estimate[None], variance)[0]
         return centre[:, None] + np.outer(error, [-critical, critical])

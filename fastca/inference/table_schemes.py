@@ -4,7 +4,7 @@ import numpy as np
 
 from fastca.analysis.fit import Fit
 from fastca.analysis.table_fit import CAFit
-from fastca.backends.matrices import is_sparse, row_of_cells, with_values
+from fastca.backends.matrices import cell_values, is_sparse, row_of_cells, with_values
 from fastca.backends.protocols import Matrix
 from fastca.errors import InputError, check_choice, check_whole
 from fastca.inference.streams import generators
@@ -14,8 +14,7 @@ SCHEMES = ("multinomial", "rows", "columns", "poisson")
 
 def whole_total(fit: Fit, task: str, remedy: str) -> float:
     """The total of a table that must hold counts."""
-    table = fit._model.table
-    cells = table.data if is_sparse(table) else table
+    cells = cell_values(fit._model.table)
     if (fractional := cells != np.rint(cells)).any():
         raise InputError(f"{task} needs counts, and the table holds {cells[fractional][0]:g}. {remedy}")
     if fit.n >= 2**53:
@@ -27,9 +26,8 @@ def sample_size_of(fit: Fit, sample_size: int | None, task: str) -> float:
     """How many observations stand behind the active table."""
     if sample_size is not None:
         return float(check_whole("sample_size", sample_size))
-    return whole_total(
-        fit, task, "If it is weighted or in percentages, give the number of observations as `sample_size`."
-    )
+    remedy = "If it is weighted or in percentages, give the number of observations as `sample_size`."
+    return whole_total(fit, task, remedy)
 
 
 class TableScheme:
@@ -41,11 +39,9 @@ class TableScheme:
         columns, rows = fit._model.sides
         if is_sparse(self.table):
             self.filled = np.flatnonzero(self.table.data)
-            row, column, cells = (
-                row_of_cells(self.table)[self.filled],
-                self.table.indices[self.filled],
-                self.table.data,
-            )
+            row = row_of_cells(self.table)[self.filled]
+            column = self.table.indices[self.filled]
+            cells = self.table.data
         else:
             self.filled, cells = np.flatnonzero(self.table), self.table.ravel()
             row, column = np.divmod(self.filled, self.table.shape[1])
@@ -60,8 +56,11 @@ class TableScheme:
 
         Padding goes in front, where it has no probability, since the last cell takes what is left.
         """
-        order, sizes = np.argsort(self.group, kind="stable"), np.bincount(self.group)
-        ends, expected, bundles = np.cumsum(sizes), np.append(self.expected, 0.0), []
+        order = np.argsort(self.group, kind="stable")
+        sizes = np.bincount(self.group)
+        ends = np.cumsum(sizes)
+        expected = np.append(self.expected, 0.0)
+        bundles = []
         classes = np.frexp(sizes)[1]
         for size_class in np.unique(classes[sizes > 0]):
             groups = np.flatnonzero(classes == size_class)
@@ -83,6 +82,6 @@ class TableScheme:
 
     def tables(self, values: np.ndarray) -> Matrix:
         """From (replicates, filled cells). Sparse tables come one at a time."""
-        cells = np.zeros((len(values), self.table.data.size if is_sparse(self.table) else self.table.size))
+        cells = np.zeros((len(values), cell_values(self.table).size))
         cells[:, self.filled] = values
         return with_values(self.table, cells[0]) if is_sparse(self.table) else cells.reshape(-1, *self.table.shape)

@@ -21,7 +21,8 @@ def draw_scree(fit: Fit, ax: Axes | None, intervals: Any, level: float, top: int
     k = fit.n_components
     inertias = np.append(fit.eigenvalues, fit.spectrum[k:])[: check_whole("top", top)]
     ends = None if intervals is None else scene.check_own(fit, intervals).eigenvalue_interval(level)[:top]
-    ax, positions = ax or new_axes((6.5, 4)), np.arange(1, inertias.size + 1)
+    ax = ax or new_axes((6.5, 4))
+    positions = np.arange(1, inertias.size + 1)
     ax.bar(positions, inertias, color=[scene.COLOURS[0] if axis <= k else "#bbbbbb" for axis in positions])
     if ends is not None:
         _whiskers(ax, positions[:k], ends, upright=True)
@@ -39,26 +40,23 @@ def draw_contributions(
     fit: Fit, ax: Axes | None, axis: int, points: str, top: int, intervals: Any, level: float
 ) -> Axes:
     [axis], cloud = fit._check_axes(axis, 1), fit._points(points)
-    shares, n_active = cloud._axis_shares()[:, axis], np.count_nonzero(cloud.mass > 0)
+    shares, n_active = cloud._axis_shares()[:, axis], cloud._n_analysed
     shown = np.argsort(-np.nan_to_num(shares, nan=-1), kind="stable")[: min(check_whole("top", top), n_active)]
-    ends = (
-        None
-        if intervals is None
-        else _contribution_intervals(scene.check_own(fit, intervals), points, axis, level)[shown]
-    )
-    ax, positions = ax or new_axes((6.5, 1.5 + 0.22 * shown.size)), -np.arange(shown.size)
+    ends = None
+    if intervals is not None:
+        ends = _contribution_intervals(scene.check_own(fit, intervals), points, axis, level)[shown]
+    ax = ax or new_axes((6.5, 1.5 + 0.22 * shown.size))
+    positions = -np.arange(shown.size)
     negative = cloud.principal[shown, axis] < 0
-    for members, colour, name in zip(
-        (~negative, negative), scene.COLOURS, ("positive side", "negative side"), strict=False
-    ):
+    sides = {"positive side": ~negative, "negative side": negative}
+    for (name, members), colour in zip(sides.items(), scene.COLOURS, strict=False):
         if members.any():
             ax.barh(positions[members], shares[shown][members], color=colour, label=name)
     if ends is not None:
         _whiskers(ax, positions, ends, upright=False)
     ax.axvline(1 / n_active, color="#555555", linestyle="--", linewidth=0.8, label="average")
-    ax.set_yticks(
-        positions, [printable(str(label)) for label in cloud.labels[shown]], parse_math=False, usetex=False, fontsize=8
-    )
+    names = [printable(str(label)) for label in cloud.labels[shown]]
+    ax.set_yticks(positions, names, parse_math=False, usetex=False, fontsize=8)
     ax.set(xlabel=f"Contribution to axis {axis + 1}", ylim=(0.3 - shown.size, 0.7))
     ax.xaxis.set_major_formatter(PercentFormatter(1))
     ax.legend(frameon=False, fontsize=8, loc="lower right")
@@ -78,9 +76,8 @@ def _contribution_intervals(boot: Bootstrap, points: str, axis: int, level: floa
         return weighted * np.sqrt(inverse(np.nansum(weighted**2, axis=-2, keepdims=True)))
 
     estimate = roots(cloud.principal)
-    reach = spread.critical_value(check_fraction("level", level), boot.df) * spread.standard_errors(
-        roots(boot._cloud(points)), estimate, boot._spread
-    )
+    critical = spread.critical_value(check_fraction("level", level), boot.df)
+    reach = critical * spread.standard_errors(roots(boot._cloud(points)), estimate, boot._spread)
     return np.clip(np.abs(estimate) + reach * [-1, 1], 0, 1) ** 2
 
 

@@ -47,44 +47,38 @@ def _points(layer: Layer, shapes: tuple[str, ...], named: np.ndarray, which: Any
 
 def _named(layers: list[Layer]) -> list[np.ndarray]:
     """The points that contribute most get a label. Hovering names the rest."""
-    inertias = [layer.inertia * (layer.name != "respondents") - (layer.name == "respondents") for layer in layers]
+    inertias = [np.full_like(layer.inertia, -1) if layer.respondents else layer.inertia for layer in layers]
     least = max(0, np.sort(np.concatenate(inertias))[-_MOST_LABELS:][0])
     return [inertia >= least for inertia in inertias]
+
+
+def _add_density(figure: Any, layer: Layer) -> None:
+    mass, x, y = scene.density(layer)
+    colours = [[0, "#f2f2f2"], [1, layer.colour]]
+    figure.add_heatmap(x=x, y=y, z=np.log(mass), colorscale=colours, showscale=False, hoverinfo="skip", opacity=0.7)
+
+
+def _add_outlines(figure: Any, layer: Layer, outlines: list[np.ndarray]) -> None:
+    """As one trace, in which each polygon is closed and followed by a gap."""
+    gap = np.full((1, 2), np.nan)
+    x, y = np.vstack([part for at in layer.positions for part in (outlines[at], outlines[at][:1], gap)]).T
+    line = {"color": layer.colour, "width": 1}
+    figure.add_scatter(
+        x=x, y=y, mode="lines", line=line, opacity=0.6, legendgroup=layer.name, showlegend=False, hoverinfo="skip"
+    )
 
 
 def map_2d(fit: Fit, axes: Any, regions: Any) -> Any:
     go, chosen = plotly(), scene.plotted_axes(fit, axes, 2)
     layers = scene.layers(fit, "symmetric", chosen, None, "all")
-    outlines, figure = scene.outlines(fit, regions, "symmetric", chosen, layers, 0.95), go.Figure()
+    outlines = scene.outlines(fit, regions, "symmetric", chosen, layers, 0.95)
+    figure = go.Figure()
     for layer, named in zip(layers, _named(layers), strict=True):
         if len(layer.labels) > scene.CROWD:
-            mass, x, y = scene.density(layer)
-            figure.add_heatmap(
-                x=x,
-                y=y,
-                z=np.log(mass),
-                colorscale=[[0, "#f2f2f2"], [1, layer.colour]],
-                showscale=False,
-                hoverinfo="skip",
-                opacity=0.7,
-            )
+            _add_density(figure, layer)
             continue
         if layer.side in outlines:
-            gap = np.full((1, 2), np.nan)
-            x, y = np.vstack(
-                [part for at in layer.positions for own in [outlines[layer.side][at]] for part in (own, own[:1], gap)]
-            ).T
-            line = {"color": layer.colour, "width": 1}
-            figure.add_scatter(
-                x=x,
-                y=y,
-                mode="lines",
-                line=line,
-                opacity=0.6,
-                legendgroup=layer.name,
-                showlegend=False,
-                hoverinfo="skip",
-            )
+            _add_outlines(figure, layer, outlines[layer.side])
         figure.add_scatter(**_points(layer, _SHAPES, named), marker_size=8)
     titles = [scene.axis_title(fit, axis) for axis in chosen] + [""]
     figure.update_layout(
@@ -95,7 +89,8 @@ def map_2d(fit: Fit, axes: Any, regions: Any) -> Any:
 
 def map_3d(fit: Fit, map: str, axes: Any, rows: str | None, columns: str) -> Any:
     go, chosen = plotly(), scene.plotted_axes(fit, axes, 3)
-    layers, figure = scene.layers(fit, map, chosen, rows, columns), go.Figure()
+    layers = scene.layers(fit, map, chosen, rows, columns)
+    figure = go.Figure()
     for layer, named in zip(layers, _named(layers), strict=True):
         if (step := -(-len(layer.labels) // _MOST_POINTS_3D)) > 1:
             warn(

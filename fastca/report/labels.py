@@ -33,7 +33,10 @@ class Labels(Artist):
     def __init__(self, ax: Axes, labels: Sequence[Label], points: np.ndarray, radii: np.ndarray) -> None:
         """No label should hide the markers at `points`."""
         super().__init__()
-        self.ax, self.labels, self.points, self.radii = ax, labels, points, radii
+        self.ax = ax
+        self.labels = labels
+        self.points = points
+        self.radii = radii
         self.set_in_layout(False)
         self.texts = [_annotation(ax, label.text, label.xy, label.style) for label in labels]
         scale = 72 / ax.figure.dpi
@@ -49,22 +52,24 @@ class Labels(Artist):
         scale = 72 / self.ax.figure.dpi
         frame, taken = np.array(self.ax.bbox.extents) * scale, np.empty((0, 4))
         obstacles = _boxes(self.ax.transData.transform(self.points) * scale, self.radii[:, None])
-        reach, directions = (np.repeat(_DISTANCES, len(_DIRECTIONS)), np.tile(_DIRECTIONS, (len(_DISTANCES), 1)))
+        reach = np.repeat(_DISTANCES, len(_DIRECTIONS))
+        directions = np.tile(_DIRECTIONS, (len(_DISTANCES), 1))
         for label, text, size in zip(self.labels, self.texts, self.sizes, strict=True):
             gaps = directions * ((reach + label.radius) / np.hypot(*directions.T))[:, None]
-            anchor, offsets = self.ax.transData.transform(text.xy) * scale, gaps + directions * size / 2
+            anchor = self.ax.transData.transform(text.xy) * scale
+            offsets = gaps + directions * size / 2
             boxes = _boxes(anchor + offsets, size / 2)
             inside = (boxes[:, :2] >= frame[:2]).all(axis=1) & (boxes[:, 2:] <= frame[2:]).all(axis=1)
             free = inside & ~_overlaps(boxes, taken).any(axis=1)
             # A label would rather move a long way than hide a point, or cross another with its leader.
             leaders = _boxes(anchor + gaps[:, None] * np.linspace(0.2, 1, 7)[:, None], 0.5)
             crossings = _overlaps(leaders, taken).any(axis=1).sum(axis=1)
-            best = np.argmin(
-                np.where(free, reach + 45 * _overlaps(boxes, obstacles).sum(axis=1) + 35 * crossings, np.inf)
-            )
+            hidden = _overlaps(boxes, obstacles).sum(axis=1)
+            best = np.argmin(np.where(free, reach + 45 * hidden + 35 * crossings, np.inf))
             text.set_visible(bool(free[best]))
             if free[best]:
-                text.xyann, taken = tuple(offsets[best]), np.vstack([taken, boxes[best]])
+                text.xyann = tuple(offsets[best])
+                taken = np.vstack([taken, boxes[best]])
                 obstacles = np.vstack([obstacles, leaders[best]]) if reach[best] > _DISTANCES[0] else obstacles
                 text.arrow_patch.set_visible(bool(reach[best] > _DISTANCES[0]))  # type: ignore[union-attr]
 

@@ -1,6 +1,7 @@
 """Maps in Matplotlib."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,7 +9,6 @@ from matplotlib.collections import PolyCollection
 from matplotlib.colors import LinearSegmentedColormap, LogNorm, to_rgba_array
 from matplotlib.lines import Line2D
 
-from fastca.analysis.burt_fit import MCAFit
 from fastca.analysis.fit import Fit
 from fastca.data.roles import name_list
 from fastca.errors import check_choice, check_whole, not_found
@@ -19,6 +19,14 @@ from fastca.report.sections import printable
 
 _SHAPES = "o^sDvP"
 _MOST_IN_LEGEND, _MOST_IN_CLOUD = 28, 200_000
+_ARROWS: dict[str, Any] = {
+    "angles": "xy",
+    "scale_units": "xy",
+    "scale": 1,
+    "width": 0.002,
+    "headwidth": 6,
+    "headlength": 8,
+}
 FIGURE_SIZE = (9.0, 7.0)
 
 
@@ -28,6 +36,17 @@ def new_axes(size: tuple[float, float]) -> Axes:
     return pyplot.subplots(figsize=size, layout="constrained")[1]
 
 
+class Style(NamedTuple):
+    """The arguments of `Fit.plot` that change how the points look."""
+
+    mass: bool | str
+    shade: str | None
+    arrows: bool | str
+    lines: Any
+    labels: bool | int
+    legend: bool
+
+
 def draw_map(
     fit: Fit,
     ax: Axes | None,
@@ -35,99 +54,75 @@ def draw_map(
     axes: Any,
     rows: str | None,
     columns: str,
-    mass: bool | str,
-    shade: str | None,
-    arrows: bool | str,
-    lines: Any,
-    labels: bool | int,
+    style: Style,
     regions: Any,
     level: float,
     cloud: Any,
-    legend: bool,
 ) -> Axes:
-    """See `Fit.plot`."""
+    """See `Fit.plot`. Every argument is checked before a figure is made."""
     chosen = scene.plotted_axes(fit, axes, 2)
     layers = scene.layers(fit, map, chosen, rows, columns)
     outlines = scene.outlines(fit, regions, map, chosen, layers, level)
-    sized, arrowed, joined = (
-        scene.sides_of("mass", mass),
-        scene.sides_of("arrows", arrows),
-        _joined(fit, layers, lines),
-    )
-    most_labels = (
-        sum(len(layer.labels) for layer in layers) * labels
-        if isinstance(labels, bool)
-        else check_whole("labels", labels, 0)
-    )
-    if shade is not None:
-        check_choice("shade", shade, ("absolute", "relative"))
-    clouded = [] if cloud is None else scene.principal_sides(map, layers, scene.check_own(fit, cloud))
+    sized = scene.sides_of("mass", style.mass)
+    arrowed = scene.sides_of("arrows", style.arrows)
+    joined = _joined(layers, style.lines)
+    most_labels = _most_labels(layers, style.labels)
+    if style.shade is not None:
+        check_choice("shade", style.shade, ("absolute", "relative"))
+    clouded = [] if cloud is None else scene.resampled_sides(map, layers, scene.check_own(fit, cloud))
     ax = ax or new_axes(FIGURE_SIZE)
 
     extent, marked, areas = [np.zeros((1, 2))], [], []
     for layer in layers:
-        xy, same_side = in_plane(layer.coordinates), [other for other in layers if other.side == layer.side]
+        xy = in_plane(layer.coordinates)
+        same_side = [other for other in layers if other.side == layer.side]
         extent.append(np.array([xy.min(axis=0), xy.max(axis=0)]))
         areas.append(_sizes(layer, same_side, layer.side in sized))
         if len(xy) > scene.CROWD:
             _draw_density(ax, layer)
             continue
-        colours = to_rgba_array(layer.colour, _opacity(layer, same_side, shade))
+        colours = to_rgba_array(layer.colour, _opacity(layer, same_side, style.shade))
         _draw_points(ax, layer, colours, areas[-1])
         if layer.side in arrowed:
-            ax.quiver(
-                *(0 * xy).T,
-                *xy.T,
-                color=colours,
-                angles="xy",
-                scale_units="xy",
-                scale=1,
-                width=0.002,
-                headwidth=6,
-                headlength=8,
-            )
-        if layer.name in joined:
-            ax.plot(
-                *xy[joined[layer.name]].T,
-                color=layer.colour,
-                linewidth=0.9,
-                alpha=0.7,
-                linestyle="--" if layer.supplementary else "-",
-            )
+            ax.quiver(*(0 * xy).T, *xy.T, color=colours, **_ARROWS)
+        if joined(layer):
+            dashes = "--" if layer.supplementary else "-"
+            ax.plot(*xy[layer.answered].T, color=layer.colour, linewidth=0.9, alpha=0.7, linestyle=dashes)
         if layer.side in outlines:
             extent += _draw_regions(ax, layer, outlines[layer.side], thick=len(chosen) == 1)
         if layer.side in clouded:
-            extent.append(_draw_cloud(ax, layer, in_plane(getattr(cloud, layer.side)[:, layer.positions][..., chosen])))
+            replicates = cloud._cloud(layer.side)[:, layer.positions][..., chosen]
+            extent.append(_draw_cloud(ax, layer, in_plane(replicates)))
         marked.append(layer)
 
     _frame(ax, fit, chosen, np.vstack(extent))
-    if legend and 1 < len(marked) <= _MOST_IN_LEGEND:
+    if style.legend and 1 < len(marked) <= _MOST_IN_LEGEND:
         _legend(ax, marked)
     _label(ax, layers, areas, most_labels)
     return ax
 
 
-def _joined(fit: Fit, layers: list[Layer], lines: Any) -> dict[str, np.ndarray]:
-    """For each layer that gets a line, the points that it goes through."""
+def _joined(layers: list[Layer], lines: Any) -> Callable[[Layer], bool]:
+    """Whether a layer gets a line."""
     if isinstance(lines, bool):
-        return {
-            layer.name: layer.chain
-            for layer in layers
-            if lines and (isinstance(fit, MCAFit) or layer.side == "columns")
-        }
-    named = {layer.name: layer for layer in layers}
-    for name in name_list(lines):
-        if name not in named:
-            raise not_found("variable or side on this map called", name, list(named))
-    return {
-        name: np.flatnonzero([not str(label).endswith(":(missing)") for label in named[name].labels])
-        for name in name_list(lines)
-    }
+        return lambda layer: lines and layer.ordered and layer.side == "columns"
+    wanted = name_list(lines)
+    known = [layer.name for layer in layers]
+    for name in wanted:
+        if name not in known:
+            raise not_found("variable or side on this map called", name, known)
+    return lambda layer: layer.name in wanted
+
+
+def _most_labels(layers: list[Layer], labels: bool | int) -> int:
+    if isinstance(labels, bool):
+        return sum(len(layer.labels) for layer in layers) if labels else 0
+    return check_whole("labels", labels, 0)
 
 
 def _opacity(layer: Layer, same_side: list[Layer], shade: str | None) -> np.ndarray:
     if shade is None or (shade == "absolute" and layer.supplementary):
-        return np.full(len(layer.labels), 0.5 if layer.name == "respondents" else 1.0)
+        return np.full(len(layer.labels), 0.5 if layer.respondents else 1.0)
     top = max(other.inertia.max() for other in same_side if not other.supplementary) if shade == "absolute" else 1.0
     return 0.15 + 0.85 * np.clip(np.nan_to_num(layer.inertia if shade == "absolute" else layer.quality) / top, 0, 1)
 
@@ -148,7 +143,7 @@ def _draw_points(ax: Axes, layer: Layer, colours: np.ndarray, sizes: np.ndarray)
         facecolors="white" if layer.supplementary else colours,
         edgecolors=colours.tolist(),
         linewidths=1.0 if layer.supplementary else 0,
-        zorder=3 if layer.name == "respondents" else 4,
+        zorder=3 if layer.respondents else 4,
     )
 
 
@@ -161,9 +156,8 @@ def _draw_density(ax: Axes, layer: Layer) -> None:
 
 
 def _draw_regions(ax: Axes, layer: Layer, outlines: list[np.ndarray], thick: bool) -> list[np.ndarray]:
-    polygons = [
-        outline for outline in map(outlines.__getitem__, layer.positions) if len(outline) and np.isfinite(outline).all()
-    ]
+    own = (outlines[at] for at in layer.positions)
+    polygons = [outline for outline in own if len(outline) and np.isfinite(outline).all()]
     fill, edge = to_rgba_array([layer.colour] * 2, [0.07, 0.4 if thick else 0.8])
     ax.add_collection(
         PolyCollection(polygons, facecolors=[fill], edgecolors=[edge], linewidths=4 if thick else 0.7, zorder=2)
@@ -189,7 +183,8 @@ def _draw_cloud(ax: Axes, layer: Layer, replicates: np.ndarray) -> np.ndarray:
 
 def _frame(ax: Axes, fit: Fit, axes: list[int], extent: np.ndarray) -> None:
     """Equal units on both axes, room for labels, and never a sliver."""
-    centre, span = (extent.max(axis=0) + extent.min(axis=0)) / 2, np.ptp(extent, axis=0)
+    centre = (extent.max(axis=0) + extent.min(axis=0)) / 2
+    span = np.ptp(extent, axis=0)
     span = np.maximum(span + span.max() * np.array([0.2, 0.12]), span[::-1] * [0.9, 0.6 if len(axes) == 2 else 0.3])
     ax.set(xlim=centre[0] + span[0] * np.array([-0.5, 0.5]), ylim=centre[1] + span[1] * np.array([-0.5, 0.5]))
     ax.set_aspect("equal", adjustable="box")
@@ -236,7 +231,7 @@ def _label(ax: Axes, layers: list[Layer], areas: list[np.ndarray], most: int) ->
     candidates = [
         (layer, point, own[point])
         for layer, own in zip(layers, radii, strict=True)
-        if layer.name != "respondents" or len(own) <= most
+        if not layer.respondents or len(own) <= most
         for point in np.argsort(-layer.inertia, kind="stable")[:most]
     ]
     labels = []

@@ -9,10 +9,11 @@ from fastca.analysis.fit import Fit
 from fastca.data.files.atomic import replacing
 from fastca.inference.result import Bootstrap
 from fastca.report import interactive, scene
-from fastca.report.sections import as_html, from_table
+from fastca.report.sections import Section, as_html, from_table
 from fastca.report.summary import bootstrap_section, fit_sections, largest
 
 _MOST_POINTS = 2000
+_CONFIG = {"displaylogo": False, "scrollZoom": False}
 _PAGE = """<!DOCTYPE html>
 <html lang="en">
 <head>
@@ -39,30 +40,31 @@ def write_report(fit: Fit, path: str | os.PathLike, regions: Any = None) -> None
     heading, scree, *details = fit_sections(fit, _MOST_POINTS)
     boot = scene.check_own(fit, regions) if isinstance(regions, Bootstrap) else None
     if boot is not None:
-        for side in ("rows", "columns")[boot.rows is None :]:
-            points = fit._points(side)
-            shown, remarks = largest(points, _MOST_POINTS)
-            errors = {name: values[shown] for name, values in boot._table(side).items()}
-            details.append(
-                from_table(f"Standard errors and bootstrap ratios of the {side}", errors, points.labels[shown], remarks)
-            )
-    planes: list[Any] = list(combinations(range(min(fit.n_components, 3)), 2)) or [None] * fit.n_components
-    own_plane = getattr(regions[0] if isinstance(regions, list | tuple) else regions, "axes", None)
-    planes = list(dict.fromkeys([own_plane, *planes])) if own_plane else planes
-    figures = [interactive.map_2d(fit, axes, regions if boot or axes == own_plane else None) for axes in planes]
-    figures += [fit.plot3d()] if fit.n_components > 2 else []
+        details += [_standard_errors(boot, side) for side in fit._sides]
     maps = [
-        figure.to_html(
-            config={"displaylogo": False, "scrollZoom": False},
-            include_plotlyjs=False,
-            full_html=False,
-            div_id=f"map{i}",
-        )
-        for i, figure in enumerate(figures, start=1)
+        figure.to_html(config=_CONFIG, include_plotlyjs=False, full_html=False, div_id=f"map{i}")
+        for i, figure in enumerate(_figures(fit, regions), start=1)
     ]
     opening = [heading, scree, *([] if boot is None else [bootstrap_section(boot, 0.95)])]
-    page = _PAGE.format(
-        title=escape(fit._title), plotly=get_plotlyjs(), body="\n".join([as_html(opening), *maps, as_html(details)])
-    )
+    body = "\n".join([as_html(opening), *maps, as_html(details)])
+    page = _PAGE.format(title=escape(fit._title), plotly=get_plotlyjs(), body=body)
     with replacing(path) as file:
         file.write(page.encode())
+
+
+def _standard_errors(boot: Bootstrap, side: str) -> Section:
+    points = boot.fit._points(side)
+    shown, remarks = largest(points, _MOST_POINTS)
+    errors = {name: values[shown] for name, values in boot._table(side).items()}
+    return from_table(f"Standard errors and bootstrap ratios of the {side}", errors, points.labels[shown], remarks)
+
+
+def _figures(fit: Fit, regions: Any) -> list[Any]:
+    """The planes of the first three axes, after that of any ready-made regions, which are drawn there alone."""
+    planes: list[Any] = list(combinations(range(min(fit.n_components, 3)), 2)) or [None] * fit.n_components
+    own_plane = getattr(regions[0] if isinstance(regions, list | tuple) else regions, "axes", None)
+    if own_plane:
+        planes = list(dict.fromkeys([own_plane, *planes]))
+    everywhere = isinstance(regions, Bootstrap)
+    figures = [interactive.map_2d(fit, axes, regions if everywhere or axes == own_plane else None) for axes in planes]
+    return [*figures, fit.plot3d()] if fit.n_components > 2 else figures

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastca.analysis.burt_fit import MCAFit
 from fastca.analysis.fit import MAPS, PRINCIPAL, Fit
 from fastca.core.common import inverse
+from fastca.data.levels import MISSING
 from fastca.errors import InputError, check_choice
 from fastca.inference.regions import Regions
 from fastca.inference.result import Bootstrap
@@ -37,7 +38,17 @@ class Layer:
     mass: np.ndarray  # or what it would be if they were active
     inertia: np.ndarray  # on the axes shown, as a share of the active points'
     quality: np.ndarray  # on the axes shown
-    chain: np.ndarray  # the points to join in order, if their order means something
+    answered: np.ndarray  # all but the missing level
+    ordered: bool  # whether the order of the points means something
+    respondents: bool
+
+
+class _Group(NamedTuple):
+    name: str
+    members: np.ndarray
+    colour: str
+    shape: int
+    ordered: bool
 
 
 def axis_title(fit: Fit, axis: int) -> str:
@@ -79,41 +90,58 @@ def layers(fit: Fit, map: str, axes: list[int], rows: str | None, columns: str) 
 
 
 def _side_layers(fit: Fit, map: str, axes: list[int], side: str, which: str) -> Iterator[Layer]:
-    points, coordinates = fit._points(side), fit.coordinates(map, points=side)[:, axes]
+    points = fit._points(side)
+    coordinates = fit.coordinates(map, points=side)[:, axes]
     squares = (points.principal[:, axes] ** 2).sum(axis=1)
     inertia = points._share * squares / np.nansum(points.mass * squares)
     quality = points.quality if fit.method == "jca" else squares * inverse(points.distance**2)
-    drawn = ~np.isnan(squares) & (points.supplementary == (which == "supplementary") if which != "all" else True)
-    groups: list[tuple[str, Any, str, int, bool]]  # name, members, colour, shape, and whether they are ordered
-    if isinstance(fit, MCAFit) and side == "columns":
-        ordered = {variable.name: variable.ordered for variable in fit._model.variables}
-        names = enumerate(fit._model.coding.variables)
-        groups = [
-            (name, points.variable == name, COLOURS[q % 7], (q // 7 + 1) % N_SHAPES, ordered[name]) for q, name in names
-        ]
-    elif isinstance(fit, MCAFit):
-        groups = [("respondents", drawn, "#555555", 0, False)]
-    else:
-        style = COLOURS[side == "columns"], int(side == "columns"), True
-        groups = [(side, ~points.supplementary, *style), (f"supplementary {side}", points.supplementary, *style)]
-    for name, members, colour, shape, in_order in groups:
-        if (at := np.flatnonzero(members & drawn)).size:
-            answered = np.ones(at.size, bool) if points.level is None else points.level[at] != "(missing)"
+    drawn = ~np.isnan(squares)
+    if which != "all":
+        drawn &= points.supplementary == (which == "supplementary")
+    for group in _groups(fit, side):
+        if (at := np.flatnonzero(group.members & drawn)).size:
             yield Layer(
-                *(side, name, at, points.labels[at], coordinates[at], bool(points.supplementary[at[0]]), colour, shape),
-                *(points._share[at], inertia[at], quality[at], np.flatnonzero(answered & in_order)),
+                side=side,
+                name=group.name,
+                positions=at,
+                labels=points.labels[at],
+                coordinates=coordinates[at],
+                supplementary=bool(points.supplementary[at[0]]),
+                colour=group.colour,
+                shape=group.shape,
+                mass=points._share[at],
+                inertia=inertia[at],
+                quality=quality[at],
+                answered=np.arange(at.size) if points.level is None else np.flatnonzero(points.level[at] != MISSING),
+                ordered=group.ordered,
+                respondents=side not in fit._sides,
             )
 
 
-def principal_sides(map: str, shown: list[Layer], boot: Bootstrap | None) -> list[str]:
+def _groups(fit: Fit, side: str) -> Iterator[_Group]:
+    points = fit._points(side)
+    if not isinstance(fit, MCAFit):
+        look = int(side == "columns")
+        yield _Group(side, ~points.supplementary, COLOURS[look], look, True)
+        yield _Group(f"supplementary {side}", points.supplementary, COLOURS[look], look, True)
+    elif side == "rows":
+        yield _Group("respondents", np.ones(len(points), bool), "#555555", 0, False)
+    else:
+        model = fit._model
+        for q, name in enumerate(model.coding.variables):
+            turn, colour = divmod(q, len(COLOURS))
+            ordered = model.variables[model.position_of[name]].ordered
+            yield _Group(name, np.asarray(points.variable) == name, COLOURS[colour], (turn + 1) % N_SHAPES, ordered)
+
+
+def principal_sides(map: str) -> list[str]:
+    return [side for side, scaling in zip(SIDES, MAPS[map], strict=True) if scaling == PRINCIPAL]
+
+
+def resampled_sides(map: str, shown: list[Layer], boot: Bootstrap | None) -> list[str]:
     """The sides on which replicates can be drawn."""
-    sides = [side for side, scaling in zip(SIDES, MAPS[map], strict=True) if scaling == PRINCIPAL]
-    sides = [
-        side
-        for side in sides
-        if any(layer.side == side for layer in shown) and (boot is None or getattr(boot, side) is not None)
-    ]
-    if not sides:
+    drawn = {layer.side for layer in shown if boot is None or layer.side in boot.fit._sides}
+    if not (sides := [side for side in principal_sides(map) if side in drawn]):
         raise InputError(
             f"Regions are in principal coordinates, and map={map!r} shows no resampled points in those. "
             "Use 'symmetric'."
@@ -138,7 +166,7 @@ def outlines(
     if regions is None:
         return {}
     if isinstance(regions, Bootstrap):
-        sides = principal_sides(map, shown, check_own(fit, regions))
+        sides = resampled_sides(map, shown, check_own(fit, regions))
         if len(axes) == 1:
             return {side: _intervals(regions, side, level) for side in sides}
         regions = [regions.ellipses(level, axes=axes, points=side) for side in sides]
@@ -148,7 +176,7 @@ def outlines(
             raise InputError(f"`regions` takes a bootstrap, ellipses or hulls, not a {type(own).__name__}.")
         if list(own.axes) != axes or not np.array_equal(own.labels, fit._points(own.points).labels):
             raise InputError("The regions are of other axes or another fit. Make them with the `axes` of this map.")
-        principal_sides(map, [layer for layer in shown if layer.side == own.points], None)
+        resampled_sides(map, [layer for layer in shown if layer.side == own.points], None)
         found[own.points] = own.outlines()
     return found
 
@@ -166,12 +194,11 @@ def in_plane(coordinates: np.ndarray) -> np.ndarray:
 def density(layer: Layer, n_bins: int = 120) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The mass in each square of a grid (y, x), NaN where there is none, and the grid's edges."""
     xy = in_plane(layer.coordinates)
-    low, step = xy.min(axis=0), np.ptp(xy, axis=0).max() / n_bins * (1 + 1e-9)
+    low = xy.min(axis=0)
+    step = np.ptp(xy, axis=0).max() / n_bins * (1 + 1e-9)
     cells = ((xy - low) / step).astype(np.intp)
     width, height = cells.max(axis=0) + 1
     mass = np.bincount(cells[:, 1] * width + cells[:, 0], layer.mass, width * height).reshape(height, width)
-    return (
-        np.where(mass > 0, mass, np.nan),
-        low[0] + step * np.arange(width + 1),
-        low[1] + step * np.arange(height + 1),
-    )
+    x = low[0] + step * np.arange(width + 1)
+    y = low[1] + step * np.arange(height + 1)
+    return np.where(mass > 0, mass, np.nan), x, y

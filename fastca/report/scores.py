@@ -78,15 +78,15 @@ def _batches(fit: Fit, data: Any, identifier: Any, unknown: str) -> Iterator[tup
         table = read_table(data)
         yield "label", pa.array(table.rows, pa.string()), fit.transform(table, unknown=unknown)
         return
-    name, first = None if identifier is None else name_of(identifier), 1
+    name = None if identifier is None else name_of(identifier)
+    first = 1
     for batch, coordinates in fit._scorer().new_rows(data, unknown, [] if name is None else [name]):
-        values = np.arange(first, first := first + batch.n_rows) if name is None else batch.columns[name].values
+        values = np.arange(first, first + batch.n_rows) if name is None else batch.columns[name].values
         labels = single_array(values if is_arrow(values) else pa.array(values, from_pandas=True))
-        yield (
-            name or "row",
-            labels.dictionary_decode() if pa.types.is_dictionary(labels.type) else labels,
-            coordinates,
-        )
+        if pa.types.is_dictionary(labels.type):
+            labels = labels.dictionary_decode()
+        yield name or "row", labels, coordinates
+        first += batch.n_rows
 
 
 def _as_text(labels: Any) -> Any:

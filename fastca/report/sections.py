@@ -42,9 +42,9 @@ def from_table(title: str, columns: Mapping[str, Any], labels: Iterable[Any], re
 
 def printable(text: str) -> str:
     """Line breaks and terminal escapes in a label are spelled out."""
-    return (
-        text if text.isprintable() else "".join(repr(c)[1:-1] if unicodedata.category(c) == "Cc" else c for c in text)
-    )
+    if text.isprintable():
+        return text
+    return "".join(repr(c)[1:-1] if unicodedata.category(c) == "Cc" else c for c in text)
 
 
 def _width(text: str) -> int:

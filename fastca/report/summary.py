@@ -26,25 +26,24 @@ def summary_html(fit: Fit, max_points: int | None) -> str:
 def fit_sections(fit: Fit, max_points: int | None) -> Iterator[Section]:
     yield Section(fit._title, remarks=[_extent(fit), *(f"Note: {note}" for note in fit.notes)])
     yield _scree(fit)
-    sides = ("columns",) if isinstance(fit, MCAFit) else ("rows", "columns")
-    for side in sides:
-        yield _points(
-            fit, "Categories" if isinstance(fit, MCAFit) else side.capitalize(), fit._points(side), max_points
-        )
+    yield from (_points(fit, side, max_points) for side in fit._sides)
     if fit.n_components:
-        yield from (_leaders(fit, side) for side in sides)
+        yield from (_leaders(fit, side) for side in fit._sides)
     if isinstance(fit, MCAFit) and fit.n_components:
-        yield _by_variable(
-            "Correlation ratios", fit._model.coding.variables, fit._correlation_ratios(), fit._model.n_variables
-        )
+        coding = fit._model.coding
+        yield _by_variable("Correlation ratios", coding.variables, fit._correlation_ratios(), len(coding.active))
         if fit._moments:
             yield _by_variable("Correlations with the axes", tuple(fit._moments), fit._correlations(), 0)
 
 
+def _heading(fit: Fit, side: str) -> str:
+    return "Categories" if isinstance(fit, MCAFit) else side.capitalize()
+
+
 def _extent(fit: Fit) -> str:
-    columns = np.count_nonzero(fit.columns.mass > 0)
+    columns = fit.columns._n_analysed
     if not isinstance(fit, MCAFit):
-        return f"{np.count_nonzero(fit.rows.mass > 0):,} active rows, {columns:,} active columns, total {fit.n:,.12g}"
+        return f"{fit.rows._n_analysed:,} active rows, {columns:,} active columns, total {fit.n:,.12g}"
     weighted = "" if np.isclose(fit._effective_n, fit.n) else f" (weighted; effective size {fit._effective_n:,.0f})"
     return (
         f"{fit.n:,.0f} respondents{weighted}, {fit._model.n_variables} active variables, {columns:,} active categories"
@@ -78,30 +77,28 @@ def largest(points: Points, most: int | None) -> tuple[np.ndarray, list[str]]:
     if most is None or len(points) <= most:
         return np.arange(len(points)), []
     size = np.nan_to_num(points._share * (points.principal**2).sum(axis=1)).round(14)
-    return np.sort(np.argsort(-size, kind="stable")[:most]), [
-        f"These are the {most:,} of {len(points):,} with most inertia on the axes."
-    ]
+    remark = f"These are the {most:,} of {len(points):,} with most inertia on the axes."
+    return np.sort(np.argsort(-size, kind="stable")[:most]), [remark]
 
 
-def _points(fit: Fit, title: str, points: Points, most: int | None) -> Section:
+def _points(fit: Fit, side: str, most: int | None) -> Section:
+    points, nested = fit._points(side), fit.method != "jca"
     shown, remarks = largest(points, most)
-    figures = {
-        "mass": points.mass,
-        "qlt": points.quality,
-        "inr": points.inertia * inverse(np.asarray(fit.total_inertia)),
-    }
-    columns = list(figures.items())
+    inertia = points.inertia * inverse(np.asarray(fit.total_inertia))
+    figures = [("mass", points.mass), ("qlt", points.quality), ("inr", inertia)]
     for axis in range(min(fit.n_components, _POINT_AXES)):
-        columns.append((f"  k={axis + 1}", points.principal[:, axis]))
-        columns += [] if fit.method == "jca" else [("cor", points.cos2[:, axis]), ("ctr", points.contribution[:, axis])]
-    columns += [("  ctr", points.total_contribution)] if fit.method == "jca" else []
-    remarks += ["(*) supplementary"] * bool(points.supplementary[shown].any())
-    remarks += [f"The first {_POINT_AXES} of {fit.n_components} axes are shown."] * (fit.n_components > _POINT_AXES)
-    cells = [
-        ("", _marked(points.labels[shown], points.supplementary[shown])),
-        *((name, thousandths(x[shown])) for name, x in columns),
-    ]
-    return Section(f"{title}, in thousandths", cells, remarks)
+        figures.append((f"  k={axis + 1}", points.principal[:, axis]))
+        if nested:
+            figures += [("cor", points.cos2[:, axis]), ("ctr", points.contribution[:, axis])]
+    if not nested:
+        figures.append(("  ctr", points.total_contribution))
+    if points.supplementary[shown].any():
+        remarks.append("(*) supplementary")
+    if fit.n_components > _POINT_AXES:
+        remarks.append(f"The first {_POINT_AXES} of {fit.n_components} axes are shown.")
+    labels = _marked(points.labels[shown], points.supplementary[shown])
+    columns = [("", labels), *((name, thousandths(values[shown])) for name, values in figures)]
+    return Section(f"{_heading(fit, side)}, in thousandths", columns, remarks)
 
 
 def _leaders(fit: Fit, side: str) -> Section:
@@ -110,38 +107,28 @@ def _leaders(fit: Fit, side: str) -> Section:
     for axis in range(1, min(fit.n_components, _POINT_AXES) + 1):
         for sign in "-+":
             own = np.flatnonzero((table["axis"] == axis) & (table["side"] == sign))
-            named = [
-                f"{labels[i]} ({share})"
-                for i, share in zip(own, thousandths(table["contribution"][own[:_LEADERS]]), strict=False)
-            ]
-            lines.append(
-                f"Axis {axis} {sign}  "
-                + (", ".join(named + [f"and {own.size - _LEADERS:,} more"] * (own.size > _LEADERS)) or "(no point)")
-            )
-    return Section(
-        f"{'Categories' if isinstance(fit, MCAFit) else side.capitalize()} that contribute above average", remarks=lines
-    )
+            shares = thousandths(table["contribution"][own[:_LEADERS]])
+            named = [f"{label} ({share})" for label, share in zip(labels[own], shares, strict=False)]
+            if own.size > _LEADERS:
+                named.append(f"and {own.size - _LEADERS:,} more")
+            lines.append(f"Axis {axis} {sign}  {', '.join(named) or '(no point)'}")
+    return Section(f"{_heading(fit, side)} that contribute above average", remarks=lines)
 
 
 def _by_variable(title: str, names: tuple[str, ...], values: np.ndarray, n_active: int) -> Section:
     columns = [(f"k={axis + 1}", thousandths(own)) for axis, own in enumerate(values.T[:_POINT_AXES])]
-    return Section(
-        f"{title}, in thousandths", [("", _marked(np.array(names), np.arange(len(names)) >= n_active)), *columns]
-    )
+    labels = _marked(np.array(names), np.arange(len(names)) >= n_active)
+    return Section(f"{title}, in thousandths", [("", labels), *columns])
 
 
 def bootstrap_section(boot: Bootstrap, level: float) -> Section:
     fit, (low, high) = boot.fit, boot.eigenvalue_interval(level).T
-    columns = [
-        ("axis", [str(axis + 1) for axis in range(fit.n_components)]),
-        *(
-            (name, numbers(values, ".6f"))
-            for name, values in (("inertia", fit.eigenvalues), ("se", boot.eigenvalue_se))
-        ),
-        *((f"{level * 100:g}% {name}", numbers(values, ".6f")) for name, values in (("from", low), ("to", high))),
-        *[("swaps with next", numbers(boot.swap_rate, ".1%"))] * (boot.kind == "total"),
-    ]
+    percent = f"{level * 100:g}%"
+    figures = {"inertia": fit.eigenvalues, "se": boot.eigenvalue_se, f"{percent} from": low, f"{percent} to": high}
+    columns = [("axis", [str(axis + 1) for axis in range(fit.n_components)])]
+    columns += [(name, numbers(values, ".6f")) for name, values in figures.items()]
+    if boot.kind == "total":
+        columns.append(("swaps with next", numbers(boot.swap_rate, ".1%")))
     seed = "" if boot.seed is None else f", seed {boot.seed}"
-    return Section(
-        f"Bootstrap: {len(boot.replicates):,} {boot.kind} replicates ({boot.scheme}){seed}", columns, text_columns=()
-    )
+    title = f"Bootstrap: {len(boot.replicates):,} {boot.kind} replicates ({boot.scheme}){seed}"
+    return Section(title, columns, text_columns=())

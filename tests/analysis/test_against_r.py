@@ -30,10 +30,8 @@ def test_ca(case, author):
         "subset_rows": {"subset_rows": author.index[:6]},
         "supplementary": {"supplementary_rows": author.index[10:], "supplementary_columns": ["y", "z"]},
     }
-    fit, expected = (
-        fastca.ca(author if case in options else load(case), 3, **options.get(case, {})),
-        r_values()["ca"][case],
-    )
+    fit = fastca.ca(author if case in options else load(case), 3, **options.get(case, {}))
+    expected = r_values()["ca"][case]
     close(fit.spectrum, expected["inertias"], TOLERANCE)
     for side in ("rows", "columns"):
         points = getattr(fit, side)
@@ -54,10 +52,8 @@ def test_ca_against_factominer(on, author):
 
 
 def test_mjca(cces, method):
-    fit, expected = (
-        fastca.mca(cces, method=method, columns=ACTIVE, supplementary="collegeed"),
-        r_values()["mjca"][method]["whole"],
-    )
+    fit = fastca.mca(cces, method=method, columns=ACTIVE, supplementary="collegeed")
+    expected = r_values()["mjca"][method]["whole"]
     close(fit.eigenvalues, expected["inertias"], TOLERANCE)
     close(fit.total_inertia, expected["total"], TOLERANCE)
     close_axes(fit.rows.principal[:25], expected["rows"], TOLERANCE)
@@ -87,10 +83,8 @@ def like_mjca(fit, expected):
 
 
 def test_mjca_subset(cces, method):
-    fit, expected = (
-        fastca.mca(cces, method=method, columns=ACTIVE, exclude=LEFT_OUT),
-        r_values()["mjca"][method]["subset"],
-    )
+    fit = fastca.mca(cces, method=method, columns=ACTIVE, exclude=LEFT_OUT)
+    expected = r_values()["mjca"][method]["subset"]
     close_axes(fit.columns.principal, expected["principal"], TOLERANCE)
     like_mjca(fit, expected)
 
@@ -117,10 +111,8 @@ def test_factominer(on, cces, case):
 
 
 def test_factominer_specific_mca(cces):
-    fit, expected = (
-        fastca.mca(cces, 3, method="indicator", columns=ACTIVE, exclude=LEFT_OUT),
-        r_values()["factominer"]["specific"],
-    )
+    fit = fastca.mca(cces, 3, method="indicator", columns=ACTIVE, exclude=LEFT_OUT)
+    expected = r_values()["factominer"]["specific"]
     close(fit.eigenvalues, expected["inertias"], TOLERANCE)
     close_axes(fit.columns.principal, expected["columns"], TOLERANCE)
     close_axes(fit.rows.principal[:25], expected["rows"], TOLERANCE)

@@ -46,10 +46,8 @@ def test_respondents_are_the_rows_of_the_indicator_matrix(on, attitudes, random)
 
 
 def test_the_iterative_solver_gives_the_dense_fit(on, method):
-    data, options = (
-        answers(2000, [5, 9, 4, 12, 7, 8, 3]),
-        {"method": method, "supplementary": "q6", "exclude": "q1:0"},
-    )
+    data = answers(2000, [5, 9, 4, 12, 7, 8, 3])
+    options = {"method": method, "supplementary": "q6", "exclude": "q1:0"}
     same_fit(fastca.mca(data, solver="iterative", **options, **on), fastca.mca(data, solver="dense", **options), 1e-7)
 
 
@@ -284,10 +282,8 @@ def test_independent_variables_have_no_adjusted_axes(method):
 def test_equal_inertias_still_give_one_map(on):
     data = np.indices((3, 4, 2)).reshape(3, -1).T
     with pytest.warns(FastcaWarning, match="equal inertias"):
-        fit, other = (
-            fastca.mca(data, 2, method="burt", **on),
-            fastca.mca(data, 4, method="burt", weights=np.full(24, 0.7)),
-        )
+        fit = fastca.mca(data, 2, method="burt", **on)
+        other = fastca.mca(data, 4, method="burt", weights=np.full(24, 0.7))
     close(fit.columns.principal, other.columns.principal[:, :2])
 
 

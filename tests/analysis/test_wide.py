@@ -69,10 +69,8 @@ def test_a_sparse_table_is_resampled_as_the_dense_one_is(on, author):
 def test_a_fuzzy_indicator(on, method, form, random):
     z, n_levels = naive.indicator(answers(400, [3, 4, 3, 5, 4, 3]))
     z[:, 3:7] = 0.7 * z[:, 3:7] + 0.3 * random.dirichlet(np.ones(4), 400)
-    fit, expected = (
-        fastca.mca(fastca.Indicator(form(z), n_levels), method=method, **on),
-        naive.mca(z, n_levels, method, 2),
-    )
+    fit = fastca.mca(fastca.Indicator(form(z), n_levels), method=method, **on)
+    expected = naive.mca(z, n_levels, method, 2)
     close(fit.total_inertia, expected.total, 1e-8)
     close(fit.columns.distance, expected.distances, 1e-7)
     close_axes(

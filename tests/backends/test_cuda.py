@@ -13,13 +13,14 @@ from numpy.testing import assert_array_equal
 from support import ROOT, answers, close, same_fit, same_replicates
 
 import fastca
-from fastca.backends import cpu, cuda, selection
+from fastca.backends import cuda, selection
 from fastca.backends.answers import Answers, code_type
+from fastca.backends.numpy import NumpyBackend
 from fastca.cli import main
 from fastca.inference.schemes import Respondents
 
 pytestmark = [pytest.mark.own_backend, pytest.mark.xdist_group("cuda")]  # One process compiles the shim.
-PORTABLE = cpu.NumpyBackend(1)
+PORTABLE = NumpyBackend(1)
 
 
 def launch_everything(backend, levels, n_rows):
@@ -28,11 +29,9 @@ def launch_everything(backend, levels, n_rows):
     data = Answers(
         np.array([random.integers(size, size=n_rows + 1) for size in levels], code_type(levels)), levels
     ).rows(1, n_rows + 1)
-    wanted, weights, table = (
-        Respondents(3, n_rows).prepare(np.arange(11)),
-        random.random(n_rows),
-        random.random((sum(levels), 3)),
-    )
+    wanted = Respondents(3, n_rows).prepare(np.arange(11))
+    weights = random.random(n_rows)
+    table = random.random((sum(levels), 3))
     drawn = PORTABLE.draw(wanted)
     yield backend.draw(wanted), drawn
     yield backend.gather(data, table), PORTABLE.gather(data, table)

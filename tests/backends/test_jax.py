@@ -11,9 +11,9 @@ from numpy.testing import assert_array_equal
 from support import ROOT, answers, close, same_fit
 
 import fastca
-from fastca.backends import cpu
 from fastca.backends import jax as jax_backend
 from fastca.backends.answers import Answers
+from fastca.backends.numpy import NumpyBackend
 from fastca.inference.schemes import Respondents
 
 pytestmark = pytest.mark.own_backend
@@ -21,13 +21,11 @@ pytestmark = pytest.mark.own_backend
 
 @pytest.mark.parametrize("levels", [(2, 3, 7, 5, 4), (200, 150)])
 def test_the_compiled_kernels_match_the_portable_twin(levels, random):
-    backend, portable, n_rows = jax_backend.JaxBackend(), cpu.NumpyBackend(1), 16_391
+    backend, portable, n_rows = jax_backend.JaxBackend(), NumpyBackend(1), 16_391
     data = Answers(np.array([random.integers(size, size=n_rows) for size in levels], np.uint8), levels)
-    wanted, weights, table = (
-        Respondents(3, n_rows).prepare(np.arange(3)),
-        random.random(n_rows),
-        random.random((sum(levels), 3)),
-    )
+    wanted = Respondents(3, n_rows).prepare(np.arange(3))
+    weights = random.random(n_rows)
+    table = random.random((sum(levels), 3))
     with backend.scope():
         on_device, drawn = backend.put_answers(data), backend.draw(wanted)
         assert_array_equal(drawn, portable.draw(wanted))

@@ -41,11 +41,9 @@ def test_the_kernels_were_built():
 
 
 def test_the_portable_twin_is_z_transposed_w_z(random):
-    data, weights, multipliers = (
-        made_up(5000, SHAPES[0]),
-        random.random(5000),
-        random.integers(4, size=(5000, 2), dtype=np.uint8),
-    )
+    data = made_up(5000, SHAPES[0])
+    weights = random.random(5000)
+    multipliers = random.integers(4, size=(5000, 2), dtype=np.uint8)
     z = np.hstack([np.eye(size)[codes] for size, codes in zip(data.levels, data.codes, strict=True)])
     assert_array_equal(PORTABLE.count(data, None, None)[0], z.T @ z)
     close(PORTABLE.count(data, multipliers, weights)[1], z.T * weights * multipliers[:, 1] @ z)

@@ -37,11 +37,9 @@ def test_recodings_mix_with_categorical_variables(on, data, method):
     recode = {"q5": Fuzzy([0, 4, 9]), "q4": Doubled(0, 10), "q0": Escofier()}
     fit = fastca.mca(data, method=method, recode=recode, **on)
     z, x = (data["q0"] - data["q0"].mean()) / data["q0"].std(ddof=0), data["q5"]
-    low, high, (crisp, n_levels) = (
-        np.maximum(1 - x / 4, 0),
-        np.maximum((x - 4) / 5, 0),
-        naive.indicator(data.iloc[:, 1:4]),
-    )
+    low = np.maximum(1 - x / 4, 0)
+    high = np.maximum((x - 4) / 5, 0)
+    crisp, n_levels = naive.indicator(data.iloc[:, 1:4])
     cells = np.column_stack(
         [(1 - z) / 2, (1 + z) / 2, crisp, 1 - data["q4"] / 10, data["q4"] / 10, low, 1 - low - high, high]
     )

@@ -49,10 +49,8 @@ def fit():
 
 
 def test_merged_shards_are_the_whole_run(fit, tmp_path):
-    parts, whole = (
-        [fastca.bootstrap(fit, 50, seed=1, shard=(i, 3)) for i in (2, 0, 1)],
-        fastca.bootstrap(fit, 50, seed=1),
-    )
+    parts = [fastca.bootstrap(fit, 50, seed=1, shard=(i, 3)) for i in (2, 0, 1)]
+    whole = fastca.bootstrap(fit, 50, seed=1)
     assert_array_equal(fastca.merge(parts).columns, whole.columns)
     for i, part in enumerate(parts):
         part.save(tmp_path / f"shard-{i}.npz")

@@ -10,12 +10,13 @@ from support import answers, close, same_replicates
 import fastca
 from fastca import FastcaWarning, InputError
 from fastca.backends import cpu, kernels
+from fastca.backends.numpy import NumpyBackend
 from fastca.inference.schemes import Respondents
 from fastca.inference.table_schemes import SCHEMES, TableScheme
 
 
 def multiplicities(seed, n_rows, n_replicates):
-    return cpu.NumpyBackend(1).draw(Respondents(seed, n_rows).prepare(np.arange(n_replicates))).T
+    return NumpyBackend(1).draw(Respondents(seed, n_rows).prepare(np.arange(n_replicates))).T
 
 
 @pytest.mark.parametrize("levels", [[4, 3, 5, 4, 3, 4], [9] * 8], ids=["dense", "iterative"])
@@ -81,10 +82,8 @@ def test_partial_eigenvalues_of_jca_scale_with_the_off_diagonal_inertia_along_ea
 @pytest.mark.parametrize("transposed", [False, True])
 def test_replicates_of_a_table(author, kind, transposed):
     fit = fastca.ca(author.T if transposed else author)
-    boot, table = (
-        fastca.bootstrap(fit, 3, kind=kind, seed=4),
-        TableScheme(fit, "multinomial", None).draw(4, np.array([2]))[0],
-    )
+    boot = fastca.bootstrap(fit, 3, kind=kind, seed=4)
+    table = TableScheme(fit, "multinomial", None).draw(4, np.array([2]))[0]
     if kind == "partial":
         close(boot.rows[2], fit.transform(table))
         close(boot.columns[2], table.T / table.sum(axis=0)[:, None] @ fit.rows.standard)
@@ -186,10 +185,8 @@ def test_counts_give_the_variance_of_repeated_rows(attitudes):
 def test_a_level_that_a_replicate_lacks_is_nan_there_alone(attitudes, method, kind):
     attitudes = attitudes.copy()
     attitudes.loc[0, "A"] = 6
-    boot, lacking = (
-        fastca.bootstrap(fastca.mca(attitudes, method=method), 24, kind=kind, seed=2),
-        multiplicities(2, 871, 24)[:, 0] == 0,
-    )
+    boot = fastca.bootstrap(fastca.mca(attitudes, method=method), 24, kind=kind, seed=2)
+    lacking = multiplicities(2, 871, 24)[:, 0] == 0
     assert lacking.any() and np.isfinite(boot.eigenvalues).all()
     assert_array_equal(np.isnan(boot.columns[..., 1]), np.outer(lacking, np.arange(21) == 5))
     assert boot._ellipses(0.95, (0, 1), "columns").n_replicates[[4, 5]].tolist() == [24, (~lacking).sum()]

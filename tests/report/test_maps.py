@@ -146,3 +146,8 @@ def test_bad_options(caith, boot):
     for message, options in cases.items():
         with pytest.raises(InputError, match=message):
             caith.plot(**options)
+
+
+def test_a_variable_may_be_called_respondents(attitudes):
+    ax = fastca.mca(attitudes.rename(columns={"A": "respondents"})).plot()
+    assert {points.get_zorder() for points in ax.collections} == {4}

@@ -40,6 +40,11 @@ def _read_ahead(batches: Iterator[Any]) -> Iterator[Any]:
             yield batch
 
 
+def _cell_bytes(kind: Any) -> int:
+    """Text is read as a dictionary, with four bytes for each index."""
+    return max(1, kind.bit_width // 8) if pyarrow().types.is_primitive(kind) and kind != "null" else 4
+
+
 class _ColumnarPart:
     def __init__(self, path: Path, schema: Any, row_groups: list[int] | None, first_row: int) -> None:
         check_unique(schema.names, str(path))
@@ -60,10 +65,8 @@ class _ColumnarPart:
         with reading(self.path, "a Parquet or Feather file", pa.ArrowException):
             for batch in _read_ahead(self._feather(names) if self.row_groups is None else self._parquet(names)):
                 place = numbered(f"{self.shown}, ", first_row + 1)
-                yield Batch(
-                    len(batch),
-                    {name: Column(name, batch[name], place, None, declared[name], ours=True) for name in names},
-                )
+                columns = {name: Column(name, batch[name], place, None, declared[name], ours=True) for name in names}
+                yield Batch(len(batch), columns)
                 first_row += len(batch)
 
     def _from_polars(self, name: str) -> bool:
@@ -75,10 +78,7 @@ class _ColumnarPart:
 
         text = [name for name in names if "string" in str(self.schema.field(name).type)]
         kinds = [self.schema.field(name).type for name in names]
-        row_bytes = sum(
-            max(1, kind.bit_width // 8) if pyarrow().types.is_primitive(kind) and kind != "null" else 4
-            for kind in kinds
-        )
+        row_bytes = sum(map(_cell_bytes, kinds))
         with pq.ParquetFile(self.path, read_dictionary=text, pre_buffer=False) as file:
             for group in self.row_groups or ():  # One at a time: a reader holds on to all that it is given.
                 yield from file.iter_batches(max(1 << 14, _BATCH_BYTES // row_bytes), [group], list(names))

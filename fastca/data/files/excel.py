@@ -18,11 +18,8 @@ def open_parts(path: Path, source: Source) -> list[Part]:
         raise not_installed(f"Reading {path}", "python-calamine", "formats") from None
     with reading(path, "a workbook", calamine.CalamineError), calamine.CalamineWorkbook.from_path(str(path)) as book:
         names, wanted = book.sheet_names, source.sheet or 0
-        sheet = (
-            str(wanted)
-            if wanted in names
-            else dict(zip(map(str, range(len(names))), names, strict=True)).get(str(wanted))
-        )
+        by_position = {str(position): name for position, name in enumerate(names)}
+        sheet = str(wanted) if wanted in names else by_position.get(str(wanted))
         if sheet is None:
             raise not_found(f"sheet in {path} called", wanted, names)
         if source.sheet is None and len(names) > 1:
@@ -44,7 +41,8 @@ def _as_text(cell: object, decimal: str) -> str:
 class _SheetPart:
     def __init__(self, origin: str, rows: list[list[str]], source: Source) -> None:
         numbered = list(enumerate(rows, start=1))
-        self.origin, self.style = origin, TextStyle(tuple(source.na), decimal=source.decimal or ".")
+        self.origin = origin
+        self.style = TextStyle(tuple(source.na), decimal=source.decimal or ".")
         self.header = find_header(numbered[: 500 + (source.skip_rows or 0)], origin, source)
         body = numbered[self.header.first_data :]
         self.rows = [row for row in body if source.keep_blank_rows or not is_blank(row[1])]

@@ -9,6 +9,7 @@ from fastca.data.files.source import Source
 from fastca.errors import InputError, warn
 
 Row = tuple[int, list[str]]  # the line on which it starts, from 1, and its cells
+_Filled = tuple[int, int, list[str]]  # a row that is not blank, after its position among the rows
 
 
 class Header(NamedTuple):
@@ -40,20 +41,12 @@ def find_header(rows: list[Row], origin: str, source: Source) -> Header:
         raise InputError(f"{origin} is empty. Check that this is the file you meant, and `skip_rows`.")
     width, _ = usual_width([(line, cells) for _, line, cells in filled])
     if source.skip_rows is None and source.header:
-        # A title fills one cell or a few, and a header most of them.
-        fullest = max(sum(map(bool, cells)) for _, _, cells in filled if len(cells) <= width)
-        least = min(fullest, max(2, (fullest + 1) // 2))
-        titles = next(n for n, (_, _, cells) in enumerate(filled) if sum(map(bool, cells)) >= least)
-        if titles:
-            warn(
-                f"{origin}: took line {filled[titles][1]} for the header, and what is above for a title. "
-                "The option `skip_rows` overrides this."
-            )
-        filled = filled[titles:]
+        filled = _below_titles(filled, width, origin)
     position, line, names = filled[0]
     body = [cells for _, _, cells in filled[source.header :] if len(cells) == width]
     if not source.header:
-        names, position = [str(i) for i in range(width)], position - 1
+        names = [str(i) for i in range(width)]
+        position = position - 1
     elif len(names) == width - 1 and not any(cells[-1] for cells in body):
         names = [*names, ""]
     elif len(names) == width - 1 and len({cells[0] for cells in body}) == len(body):
@@ -72,6 +65,19 @@ def find_header(rows: list[Row], origin: str, source: Source) -> Header:
     check_unique([name for name in named if name], f"{origin}, line {line},")
     head = {name: [cells[i] for cells in body[:200]] for i, name in enumerate(named) if name is not None}
     return Header(named, position + 1, head)
+
+
+def _below_titles(filled: list[_Filled], width: int, origin: str) -> list[_Filled]:
+    """A title fills one cell or a few, and a header most of them."""
+    fullest = max(sum(map(bool, cells)) for _, _, cells in filled if len(cells) <= width)
+    least = min(fullest, max(2, (fullest + 1) // 2))
+    n_titles = next(n for n, (_, _, cells) in enumerate(filled) if sum(map(bool, cells)) >= least)
+    if n_titles:
+        warn(
+            f"{origin}: took line {filled[n_titles][1]} for the header, and what is above for a title. "
+            "The option `skip_rows` overrides this."
+        )
+    return filled[n_titles:]
 
 
 def note_blank_rows(origin: str) -> None:

@@ -20,12 +20,16 @@ def open_parts(path: Path, source: Source) -> list[Part]:
 
 class _StatisticalPart:
     def __init__(self, path: Path, source: Source) -> None:
-        self.shown, self.path, self.encoding = str(path), path.absolute(), source.encoding
+        self.shown = str(path)
+        self.path = path.absolute()
+        self.encoding = source.encoding
         self.kind = _FUNCTIONS[path.suffix.lower()]
         if self.kind == "xport" and path.stat().st_size % 80:  # It records no number of rows to check against.
             raise InputError(f"{path} is cut off: a transport file is made of 80-byte records. Copy it again.")
         _, about = self._read(self.kind, self.path, metadataonly=True)
-        self._names, self.n_rows, labels = about.column_names, about.number_rows, about.variable_value_labels
+        self._names = about.column_names
+        self.n_rows = about.number_rows
+        labels = about.variable_value_labels
         if self.kind in ("sas7bdat", "xport") and (catalog := self._catalog(source)):
             formats = self._read("sas7bcat", catalog)[1].value_labels
             labels = {name: formats[used] for name, used in about.variable_to_label.items() if used in formats}
@@ -58,9 +62,9 @@ class _StatisticalPart:
         while self.n_rows is None or self.n_rows < 0 or first < self.n_rows:
             frame, _ = self._read(self.kind, self.path, usecols=list(names), row_offset=first, row_limit=step)
             place = numbered(f"{self.shown}, ", first + 1)
-            yield Batch(
-                len(frame), {n: Column(n, frame[n], place, value_labels=self.value_labels.get(n, {})) for n in names}
-            )
+            labels = self.value_labels
+            columns = {name: Column(name, frame[name], place, value_labels=labels.get(name, {})) for name in names}
+            yield Batch(len(frame), columns)
             first += len(frame)
             if len(frame) < step:
                 break

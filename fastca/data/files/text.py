@@ -69,10 +69,10 @@ class _TextPart:
         check_names(names, self.names(), self.origin)
 
         def batch_of(piece: tuple[bytes, int, int]) -> Batch:
-            table, place = self._parse(*piece, names, numeric), self._place(*piece[:2])
-            return Batch(
-                len(table), {name: Column(name, table[name], place, self._style(name), False) for name in names}
-            )
+            table = self._parse(*piece, names, numeric)
+            place = self._place(*piece[:2])
+            columns = {name: Column(name, table[name], place, self._style(name), False) for name in names}
+            return Batch(len(table), columns)
 
         return machine.ahead(batch_of, self._data_blocks())
 
@@ -115,8 +115,10 @@ class _TextPart:
         return table
 
     def _split(self, block: bytes, n_lines: int, names: Sequence[str], numeric: Sequence[str]) -> Any:
-        pa, position = pyarrow(), {name: i for i, name in enumerate(self.header.names)}
-        wanted, arrays = [position[name] for name in names], []
+        pa = pyarrow()
+        position = {name: i for i, name in enumerate(self.header.names)}
+        wanted = [position[name] for name in names]
+        arrays = []
         columns = cpu.host().split_text(block, self.delimiter, len(self.header.names), wanted, n_lines)
         if columns is None:
             return None
@@ -168,7 +170,8 @@ class _TextPart:
                 f"{self.origin}, line {last_line}: a quote is never closed. "
                 "Close it, or copy the file again if it is cut off."
             )
-        width, header = len(self.header.names), next(_rows(self.header_text, self.delimiter), (0, None))[1]
+        width = len(self.header.names)
+        header = next(_rows(self.header_text, self.delimiter), (0, None))[1]
         kept = io.StringIO()
         writer = csv.writer(kept, delimiter=self.delimiter)
         for line, cells in rows:
@@ -178,12 +181,9 @@ class _TextPart:
             elif [cells[0].lstrip("\ufeff").strip(), *cells[1:]] == header:
                 raise repeated_header(f"{self.origin}, line {line}")
             elif len(cells) < width or not is_blank(cells[width:]):
-                cut = line == rows[-1][0] and len(cells) < width
-                remedy = (
-                    "The file may be cut off; if this is a note, remove it."
-                    if cut
-                    else "Correct the row, or its quotes."
-                )
+                remedy = "Correct the row, or its quotes."
+                if line == rows[-1][0] and len(cells) < width:
+                    remedy = "The file may be cut off; if this is a note, remove it."
                 raise InputError(
                     f"{self.origin}, line {line} has {len(cells)} cells, and the header has {width}. {remedy}"
                 )

@@ -1,5 +1,6 @@
 """Simple correspondence analysis."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -63,9 +64,10 @@ def ca(
         raise InputError("Every row or every column of the subset is all zero. Choose another subset.")
     model = TableModel(cells, sides, columns.labels, transposed=row_masks.n_analysed < column_masks.n_analysed)
 
-    found = solving.find_axes(model, settings, engine, n_components)
+    with_totals = replace(model, totals=totals)  # which saves four passes over the cells
+    found = solving.find_axes(with_totals, settings, engine, n_components)
     with engine.scope():
-        of_columns, of_rows = on_host(engine, model.describe(engine, cells))
+        of_columns, of_rows = on_host(engine, with_totals.describe(engine, cells))
     found = found.signed(of_columns.masses[0, :, 0])
     n = float(totals[0].sum(where=columns.active))
     deviations = np.sqrt(found.axes.inertias)

@@ -68,6 +68,7 @@ class TableModel:
     sides: tuple[Masks, ...]  # columns, rows
     column_labels: np.ndarray  # all of them, to match the columns of new rows
     transposed: bool  # whether the rows, being fewer, are the side that is decomposed
+    totals: tuple[np.ndarray, ...] | None = None  # of each side. They tie the model to its own table and roles.
     method = "ca"
     n_variables = 0
 
@@ -76,7 +77,11 @@ class TableModel:
         return self.sides[self.transposed]
 
     def _sides(self, backend: Backend) -> tuple[Selection, ...]:
-        return tuple(side.on(backend) for side in self.sides)
+        sides = tuple(side.on(backend) for side in self.sides)
+        if self.totals is None:
+            return sides
+        known = zip(sides, self.totals, strict=True)
+        return tuple(side._replace(totals=backend.put(totals[None, :, None])) for side, totals in known)
 
     def solve(self, backend: Backend, table: Matrix, start: Axes, plan: Plan) -> Solution:
         vectors = backend.put(start.vectors[None])

@@ -36,6 +36,7 @@ class Selection(NamedTuple):
     active: Array  # (batch or 1, points, 1): 1 for those that count towards the margins
     analysed: Array  # likewise: 1 for the active points inside the subset
     positions: Array  # (m,): the points that any member of the batch analyses
+    totals: Array | None = None  # CA: over the other side's active points, if they are known already
 
     @property
     def is_whole(self) -> bool:

@@ -45,7 +45,7 @@ class Cloud(Profiles):
 
 def clouds(table: Table, sides: Sides) -> tuple[Cloud, Cloud]:
     def cloud(times: Callable[[Array], Array], own: Selection, other: Selection) -> Cloud:
-        totals = times(other.active)
+        totals = times(other.active) if own.totals is None else own.totals
         return Cloud(times, inverse(totals), own.analysed * totals * inverse(total(own.active * totals)), own)
 
     columns, rows = sides

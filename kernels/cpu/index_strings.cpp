@@ -32,16 +32,18 @@ inline uint64_t key_of(const char* text, size_t length, size_t room) {
 
 template <class Offset>
 bool index_strings(const std::vector<Strings<Offset>>& pieces, size_t most_values, TextColumn& column) {
-    Dictionary dictionary;
-    int32_t* index = column.indices;
+    Dictionary dictionary(10);
+    int32_t* indices = column.indices;
     for (const auto [offsets, n_rows, text, size] : pieces)
         for (size_t i = 0; i < n_rows; ++i) {
             const size_t begin = size_t(offsets[i]), end = size_t(offsets[i + 1]), length = end - begin;
             if (begin > end || end > size) throw std::invalid_argument("a string lies outside its buffer");
             if (length > INT32_MAX) return false;
             const char* value = length ? text + begin : "";
-            *index = dictionary.index_of(key_of(value, length, length ? size - begin : 0), value, uint32_t(length));
-            if (size_t(*index++) >= most_values) return false;
+            const uint64_t key = key_of(value, length, length ? size - begin : 0);
+            const int32_t index = dictionary.index_of(key, value, uint32_t(length));
+            if (size_t(index) >= most_values) return false;
+            *indices++ = index;
         }
     for (std::string_view value : dictionary.values()) {
         column.values.append(value);

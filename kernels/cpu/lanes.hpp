@@ -42,12 +42,13 @@ private:
 #if defined(__GNUC__)
         if constexpr (N > 1) {
             constexpr size_t bytes = sizeof(lane) < kRegisterBytes ? sizeof(lane) : kRegisterBytes;
-            typedef T Register __attribute__((vector_size(bytes), aligned(sizeof(T))));
+            typedef T Register __attribute__((vector_size(bytes)));
+            typedef T Unaligned __attribute__((vector_size(bytes), aligned(sizeof(T))));
             for (size_t i = 0; i < N; i += bytes / sizeof(T)) {
-                Register mine{}, theirs = *reinterpret_cast<const Register*>(other + i);
-                if (reads_own) mine = *reinterpret_cast<const Register*>(lane + i);
+                Register mine{}, theirs = *reinterpret_cast<const Unaligned*>(other + i);
+                if (reads_own) mine = *reinterpret_cast<const Unaligned*>(lane + i);
                 step(mine, theirs);
-                *reinterpret_cast<Register*>(lane + i) = mine;
+                *reinterpret_cast<Unaligned*>(lane + i) = mine;
             }
             return;
         }

@@ -38,6 +38,11 @@ def test_each_format_whole_and_cut_off(data, tmp_path, suffix):
         fastca.mca(path, weights="w")
 
 
+def test_an_spss_portable_file(data, tmp_path):
+    pyreadstat.write_por(data := data.rename(columns=str.upper), path := tmp_path / "data.por")
+    same_fit(fastca.mca(path, weights="W"), fastca.mca(data, weights="W"))
+
+
 @pytest.mark.parametrize("suffix", ["parquet", "feather"])
 def test_a_declared_order_survives_and_a_found_one_does_not(data, tmp_path, suffix):
     WRITERS[suffix](data.astype({"A": pd.CategoricalDtype(ORDER)}), path := tmp_path / f"data.{suffix}")

@@ -41,6 +41,14 @@ extern "C" void gather_32(int n, int bytes) {
     [[maybe_unused]] volatile double kept = sum[0] + sum[1] + sum[2] + sum[3];
 }
 
+extern "C" void read_64(int n, int bytes) {
+    const std::vector<Line> lines(bytes / sizeof(Line));
+    Line sum{};
+    for (int done = 0; done < n;)
+        for (std::size_t i = 0; i < lines.size() && done < n; ++i, ++done) sum += lines[i];
+    asm volatile("" : : "m"(sum));
+}
+
 // What it takes to AND two 512-bit words and add the result into a tree of counters. Needs AVX-512.
 extern "C" void three_logic(int n, int) {
     Line a{1}, b{2}, c{3}, d{4}, e{5}, f{6}, key{7};

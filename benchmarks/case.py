@@ -82,11 +82,9 @@ def with_prince(frame: Any) -> dict[str, Any]:
 
 
 def main() -> None:
-    contender, frame, n_resamples = (
-        sys.argv[1],
-        pickle.loads(Path(sys.argv[2], "data.pickle").read_bytes()),
-        int(sys.argv[3]),
-    )
+    contender = sys.argv[1]
+    frame = pickle.loads(Path(sys.argv[2], "data.pickle").read_bytes())
+    n_resamples = int(sys.argv[3])
     others = {"baseline": lambda: baseline(frame, n_resamples), "prince": lambda: with_prince(frame)}
     print(json.dumps(others[contender]() if contender in others else on_backend(contender, frame, n_resamples)))
 

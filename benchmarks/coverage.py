@@ -106,10 +106,8 @@ def study(case: Case, n_samples: int, n_resamples: int) -> dict[str, object]:
             for kind in ("total", "partial")
         )
         aligned = turned_onto(fit, truth)
-        (ellipses, ellipses_warned), (ends, ends_warned) = (
-            with_warning(total.ellipses),
-            with_warning(total.eigenvalue_interval),
-        )
+        ellipses, ellipses_warned = with_warning(total.ellipses)
+        ends, ends_warned = with_warning(total.eigenvalue_interval)
         with warnings.catch_warnings(action="ignore"):
             inside = (ends[:, 0] <= truth.eigenvalues) & (truth.eigenvalues <= ends[:, 1])
             found.append(

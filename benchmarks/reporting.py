@@ -29,15 +29,11 @@ def reset_peak() -> float:
 
 
 def _cell(value: object) -> str:
-    return (
-        ""
-        if value is None
-        else f"{value:.3g}"
-        if isinstance(value, float) and abs(value) < 1000
-        else f"{value:,.0f}"
-        if type(value) in (int, float)
-        else str(value)
-    )
+    if isinstance(value, float) and abs(value) < 1000:
+        return f"{value:.3g}"
+    if type(value) in (int, float):
+        return f"{value:,.0f}"
+    return "" if value is None else str(value)
 
 
 def print_table(rows: Iterable[dict[str, Any]]) -> list[dict[str, Any]]:

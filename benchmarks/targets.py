@@ -1,6 +1,6 @@
 """The speed targets: whole public calls, as ratios to the baselines in the same run.
 
-python -m benchmarks.targets [headline] [shapes] [threads] [inference] [scaling] [memory]
+python -m benchmarks.targets [headline] [shapes] [sparse] [threads] [inference] [scaling] [memory]
 
 fastca and its baseline take turns, so that both meet the same load, and the medians are compared.
 """
@@ -10,19 +10,22 @@ import pickle
 import subprocess
 import sys
 import tempfile
+import warnings
 from collections.abc import Callable, Iterator
-from functools import cache
-from typing import Any
+from functools import cache, partial
+from typing import Any, NamedTuple
+from unittest.mock import patch
 
 import numpy as np
 
 import fastca
 from benchmarks import baselines, workloads
 from benchmarks.reporting import print_table, save, timed
-from fastca.backends import kernels
+from fastca.backends import cpu, kernels, machine
 
 Row = dict[str, Any]
 MILLION, SURVEY_ROWS = 1_000_000, 100_000
+BASELINE_REPLICATES, PORTABLE_REPLICATES = 6, 16
 census = cache(lambda: workloads.answers(MILLION))
 survey = cache(lambda: workloads.answers(SURVEY_ROWS))
 wide = cache(lambda: workloads.answers(MILLION, workloads.WIDE_LEVELS))
@@ -51,6 +54,14 @@ def using(variant: str, work: Callable[[], Any]) -> Callable[[], Any]:
     return forced
 
 
+def on_threads(n: int, work: Callable[[], Any]) -> Callable[[], Any]:
+    def limited() -> Any:
+        with patch.dict(os.environ, OMP_NUM_THREADS=str(n)):
+            return work()
+
+    return limited
+
+
 def agreement(found: np.ndarray, expected: np.ndarray) -> float:
     """Replicates are different draws, so their means are compared, within five standard errors."""
     if found.ndim == 1:
@@ -63,41 +74,55 @@ def agreement(found: np.ndarray, expected: np.ndarray) -> float:
     return float(difference.max())
 
 
-def headline() -> Iterator[Row]:
-    w, author, sampled = workloads.weights(MILLION), fastca.datasets.load("author"), 6
+class Case(NamedTuple):
+    target: float
+    ours: Callable[[int], np.ndarray]  # given the number of replicates, if it takes one
+    baseline: Callable[[], np.ndarray]
+    n_replicates: int = 0  # if the slow contenders are timed on fewer, and scaled
 
-    def mca(data: Callable[[], Any], baseline: Callable[..., Any], **options: Any) -> tuple[Callable, Callable]:
-        return lambda _: fastca.mca(data(), 5, **options).eigenvalues, lambda: baselines.adjusted(
-            baseline(data(), 5, **options), data().shape[1]
+
+def headline_cases() -> dict[str, Case]:
+    w, author = workloads.weights(MILLION), fastca.datasets.load("author")
+
+    def mca(target: float, data: Callable[[], Any], baseline: Callable[..., Any], **options: Any) -> Case:
+        return Case(
+            target,
+            lambda _: fastca.mca(data(), 5, **options).eigenvalues,
+            lambda: baselines.adjusted(baseline(data(), 5, **options), data().shape[1]),
         )
 
-    def replicates(**options: Any) -> tuple[Callable, Callable]:
-        return (
+    def replicates(target: float, **options: Any) -> Case:
+        return Case(
+            target,
             lambda n: fastca.bootstrap(fastca.mca(survey(), **options), n, seed=1, progress=False).eigenvalues,
-            lambda: baselines.adjusted(baselines.replicates(survey(), 2, sampled, **options), 40),
+            lambda: baselines.adjusted(baselines.replicates(survey(), 2, BASELINE_REPLICATES, **options), 40),
+            n_replicates=1000,
         )
 
-    cases = {  # target, replicates, and the two calls
-        "census": (25, 0, *mca(census, baselines.dense_mca)),
-        "census, weighted": (20, 0, *mca(census, baselines.dense_mca, weights=w)),
-        "survey, 1,000 replicates": (60, 1000, *replicates()),
-        "survey, weighted": (30, 1000, *replicates(weights=w[:SURVEY_ROWS])),
-        "wide": (4, 0, *mca(wide, baselines.sparse_mca)),
-        "counts": (2, 0, lambda _: fastca.ca(counts(), 10).eigenvalues, lambda: baselines.sparse_ca(counts(), 10)),
-        "author, 10,000 replicates": (
-            *(2, 0),
+    return {
+        "census": mca(25, census, baselines.dense_mca),
+        "census, weighted": mca(20, census, baselines.dense_mca, weights=w),
+        "survey, 1,000 replicates": replicates(60),
+        "survey, weighted": replicates(30, weights=w[:SURVEY_ROWS]),
+        "wide": mca(4, wide, baselines.sparse_mca),
+        "counts": Case(2, lambda _: fastca.ca(counts(), 10).eigenvalues, lambda: baselines.sparse_ca(counts(), 10)),
+        "author, 10,000 replicates": Case(
+            2,
             lambda _: fastca.bootstrap(fastca.ca(author), 10_000, seed=1, progress=False).eigenvalues,
             lambda: baselines.table_replicates(author.to_numpy(), 2, 10_000),
         ),
     }
+
+
+def headline() -> Iterator[Row]:
     best, *others = kernels.available()
-    for name, (target, n, ours, baseline) in cases.items():
+    for name, (target, ours, baseline, n) in headline_cases().items():
         ours(2)
-        seconds, results = in_turns({"baseline": baseline, best: lambda ours=ours, n=n: ours(n)}, 3)
-        seconds["baseline"] *= n / sampled if n else 1
-        for variant in others:  # The portable code is slow enough to be timed on fewer replicates, and scaled.
-            fewer = 16 if n and variant == "portable" else n
-            own, result = in_turns({variant: using(variant, lambda ours=ours, fewer=fewer: ours(fewer))}, 1)
+        seconds, results = in_turns({"baseline": baseline, best: partial(ours, n)}, 7)
+        seconds["baseline"] *= n / BASELINE_REPLICATES if n else 1
+        for variant in others:
+            fewer = PORTABLE_REPLICATES if n and variant == "portable" else n
+            own, result = in_turns({variant: using(variant, partial(ours, fewer))}, 1)
             seconds[variant] = own[variant] * (n / fewer if n else 1)
             agreement(result[variant], results["baseline"])
         ratios = {variant: seconds["baseline"] / seconds[variant] for variant in (best, *others)}
@@ -134,7 +159,7 @@ def shapes() -> Iterator[Row]:
                 "ours": lambda data=data, w=w: fastca.mca(data, method="indicator", weights=w).eigenvalues,
                 "baseline": lambda coded=coded, w=w: baselines.dense_mca(coded(), 2, w),
             }
-            seconds, results = in_turns(works, 1)
+            seconds, results = in_turns(works, 3)
             agreement(results["ours"], results["baseline"])
             row |= {f"{label}s": seconds["ours"], f"{label}ratio": seconds["baseline"] / seconds["ours"]}
         few = coded()[:: len(data) // SURVEY_ROWS]
@@ -142,30 +167,53 @@ def shapes() -> Iterator[Row]:
         yield row | {"replicates ratio": 64 * timed(lambda few=few: baselines.replicates(few, 2, 1))[0] / ours}
 
 
-def threads() -> Iterator[Row]:
-    def on(n: int, work: Callable[[], Any]) -> Any:
-        os.environ["OMP_NUM_THREADS"] = str(n)
-        try:
-            return work()
-        finally:
-            del os.environ["OMP_NUM_THREADS"]
+def sparse() -> Iterator[Row]:
+    """Other shapes than those of wide and counts."""
 
-    w = workloads.weights(MILLION)
+    def ca(table: Any, k: int) -> tuple[Callable, Callable]:
+        return lambda: fastca.ca(table, k).eigenvalues, lambda: baselines.sparse_ca(table, k)
+
+    def mca(levels: list[int], k: int) -> tuple[Callable, Callable]:
+        data = workloads.answers(SURVEY_ROWS, levels)
+        return lambda: fastca.mca(data, k, method="indicator").eigenvalues, lambda: baselines.sparse_mca(data, k)
+
+    cases = {
+        "counts, 2 axes": lambda: ca(counts(), 2),
+        "counts, transposed": lambda: ca(counts().T.tocsr(), 10),
+        "20,000 × 32,000 with 20 cells a row, 10 axes": lambda: ca(workloads.counts(20_000, (40, 40, 20), 20), 10),
+        "16,000 categories, 100,000 rows, 2 axes": lambda: mca([1000, 5000, 10_000, *range(2, 11)], 2),
+        "the same, 5 axes": lambda: mca([1000, 5000, 10_000, *range(2, 11)], 5),
+    }
+    for name, make in cases.items():
+        ours, baseline = make()
+        with warnings.catch_warnings(action="ignore", category=fastca.FastcaWarning):  # of columns that are empty
+            seconds, results = in_turns({"ours": ours, "baseline": baseline}, 3)
+        agreement(results["ours"], results["baseline"])
+        yield {"shape": name, "s": seconds["ours"], "ratio": seconds["baseline"] / seconds["ours"]}
+
+
+def threads() -> Iterator[Row]:
+    """Shared cores may not give twice the work, so two unrelated counts, side by side, show what they do give."""
+    w, long = workloads.weights(MILLION), cache(lambda: workloads.answers(10 * MILLION))
     cases = {
         "census": lambda: fastca.mca(census(), 5),
         "census, weighted": lambda: fastca.mca(census(), 5, weights=w),
+        "census, 10,000,000 rows": lambda: fastca.mca(long(), 5),
         "survey, 256 replicates": lambda: fastca.bootstrap(fastca.mca(survey()), 256, seed=1, progress=False),
         "wide": lambda: fastca.mca(wide(), 5),
         "counts": lambda: fastca.ca(counts(), 10),
     }
+    count = partial(cpu.host(1).count, fastca.mca(census())._sample.held.answers, None, None)
     for name, work in cases.items():
         work()
-        seconds, _ = in_turns({str(n): lambda n=n, work=work: on(n, work) for n in (1, 2)}, 3)
+        works = {"ours": work, "control": lambda: machine.at_once(count, count)}
+        seconds, _ = in_turns({f"{who} {n}": on_threads(n, own) for who, own in works.items() for n in (1, 2)}, 7)
         yield {
             "workload": name,
-            "1 thread s": seconds["1"],
-            "2 threads s": seconds["2"],
-            "gain": seconds["1"] / seconds["2"],
+            "1 thread s": seconds["ours 1"],
+            "2 threads s": seconds["ours 2"],
+            "gain": seconds["ours 1"] / seconds["ours 2"],
+            "the machine's gain": seconds["control 1"] / seconds["control 2"],
         }
 
 
@@ -208,10 +256,11 @@ def scaling() -> Iterator[Row]:
 def memory() -> Iterator[Row]:
     """Each in a new process, whose resident memory counts the kernels' own allocations too."""
     script = (
-        "import pickle, sys, fastca, scipy.sparse; from benchmarks.reporting import *; from benchmarks.workloads "
-        "import weights\n"
-        "data = pickle.load(open(sys.argv[1], 'rb')); w = weights(data.shape[0]); fastca.mca, fastca.ca, "
-        "fastca.bootstrap\n"
+        "import pickle, sys, fastca, scipy.sparse\n"
+        "from benchmarks.reporting import peak_megabytes, reset_peak\n"
+        "from benchmarks.workloads import weights\n"
+        "data = pickle.load(open(sys.argv[1], 'rb')); w = weights(data.shape[0])\n"
+        "fastca.mca, fastca.ca, fastca.bootstrap\n"
         "before = reset_peak(); {}; print(peak_megabytes() - before, peak_megabytes())"
     )
     cases = {
@@ -232,7 +281,7 @@ def memory() -> Iterator[Row]:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (headline, shapes, threads, inference, scaling, memory)}
+    parts = {part.__name__: part for part in (headline, shapes, sparse, threads, inference, scaling, memory)}
     for name in sys.argv[1:] or parts:
         save(name, {"rows": print_table(parts[name]())})
 

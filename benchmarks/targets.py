@@ -10,6 +10,7 @@ import pickle
 import subprocess
 import sys
 import tempfile
+import time
 import warnings
 from collections.abc import Callable, Iterator
 from functools import cache, partial
@@ -38,6 +39,7 @@ def in_turns(works: dict[str, Callable[[], Any]], rounds: int) -> tuple[dict[str
     results = {}
     for _ in range(rounds):
         for name, work in works.items():
+            time.sleep(0.3)  # BLAS threads spin for a while after their work, on a core that the next turn needs.
             turn = []
             while sum(turn) < 0.6:
                 elapsed, results[name] = timed(work)

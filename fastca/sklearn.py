@@ -124,8 +124,10 @@ class MCA(_Transformer):
         """A frame stays a frame, with its categories. An array gets the names that the fit has."""
         if library_of(X):
             X = validate_data(self, X, reset=fitting, skip_check_array=True)
+            if fitting:
+                return X
             named = all(isinstance(name, str) for name in getattr(X, "column_names", X.columns))
-            if fitting or named == hasattr(self, "feature_names_in_"):
+            if named == hasattr(self, "feature_names_in_"):
                 return X
         X = self._as_array(X, fitting, dtype=None, ensure_all_finite="allow-nan")
         return X if fitting else dict(zip(self._columns, X.T, strict=True))

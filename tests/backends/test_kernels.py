@@ -122,7 +122,7 @@ def test_the_lanes_of_replicates_do_not_overflow(tuned, n_rows, each):
     assert tables[:, 0, 2].tolist() == [n_rows * each] * 2
 
 
-@pytest.mark.parametrize("n_rows", [255, 256, 65_536, 2**19 + 1, 2**24 + 1])
+@pytest.mark.parametrize("n_rows", [255, 256, 65_536, 2**18 + 1, 2**19 + 1, 2**24 + 1])
 def test_one_full_cell_does_not_overflow(tuned, n_rows):
     out, data = np.empty((6, 6)), all_alike(n_rows)
     tuned.kernels.count_bits(data.codes, data.levels, out, 2)
@@ -218,7 +218,7 @@ def test_strings_are_indexed_as_arrow_does_it(tuned, kind, n_others, random):
 @pytest.mark.parametrize(
     ("shape", "density"), [((900, 700), 0.15), ((9000, 200), 0.2), ((40, 9000), 0.5), ((50, 7), 0.05), ((3, 2), 0)]
 )
-@pytest.mark.parametrize("width", [1, 15])
+@pytest.mark.parametrize("width", [1, 4, 15])
 def test_sparse_products(tuned, shape, density, width, random):
     matrix = sparse.random_array(shape, density=density, format="csr", rng=random)
     x, y = random.random((1, shape[1], width)), random.random((1, shape[0], width))

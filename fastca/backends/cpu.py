@@ -72,7 +72,8 @@ class TunedBackend(NumpyBackend):
         if answers.fuzzy is not None:
             return super().count_sparse(answers, weights)
         # A variable whose every block may be full loses nothing by being counted densely, which is quicker.
-        small = [q for q, n_levels in enumerate(answers.levels) if n_levels * max(answers.levels) <= answers.n_rows]
+        most = max(answers.levels)
+        small = [q for q, n_levels in enumerate(answers.levels) if n_levels * most <= answers.n_rows]
         known = self._count_one(answers.of_variables(small), weights) if small else np.empty((0, 0))
         room = int(answers.most_filled_cells())
         values = np.empty(room)

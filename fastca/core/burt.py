@@ -91,10 +91,9 @@ class Burt:
         centroid = total(over * self.shares)
         return squared_distances(inverse(self.shares), weighted, self.joint(over), centroid) / self.n_variables
 
-    def between_distances(self, squares: Blocks) -> Array:
-        """The part of `distances` that lies outside a category's own variable."""
+    def between_distances(self, squares: Blocks, whole: Array) -> Array:
+        """The part of `whole`, the `distances` over the analysed categories, outside a category's own variable."""
         metric = self.scale**2
-        whole = self.distances(squares.whole, self.analysed)
         weighted = self.shares**2 * metric if squares.own is None else squares.own.times(metric) * self.unit**2
         centroid = self.variable_totals(self.analysed * self.shares)
         own = squared_distances(inverse(self.shares), weighted, self.own(self.analysed), centroid) / self.n_variables

@@ -59,7 +59,7 @@ def describe(
     burt, q = Burt(blocks, layout, plan.n_variables), plan.n_variables
     xp, axes = burt.xp, vectors[..., : plan.n_axes]
     whole = burt.distances(squares.whole, burt.analysed)
-    between = burt.between_distances(squares)
+    between = burt.between_distances(squares, whole)
     modelled = xp.zeros_like(between)
     if plan.method == "indicator":
         distances = positive_part(diagonal * burt.unit * inverse(burt.shares) ** 2 - 1)
@@ -76,7 +76,8 @@ def describe(
 def association(blocks: Blocks, squares: Blocks, layout: Layout, plan: Plan) -> Array:
     """The average inertia of the two-way tables: Greenacre's adjusted total."""
     burt, q = Burt(blocks, layout, plan.n_variables), plan.n_variables
-    return total(burt.masses * burt.between_distances(squares))[:, 0, 0] * q / (q - 1)
+    between = burt.between_distances(squares, burt.distances(squares.whole, burt.analysed))
+    return total(burt.masses * between)[:, 0, 0] * q / (q - 1)
 
 
 def project(blocks: Blocks, layout: Layout, inertias: Array, standard: Array, plan: Plan) -> tuple[Array, Array]:

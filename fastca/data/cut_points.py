@@ -7,8 +7,7 @@ import numpy as np
 
 from fastca.data.columns import Batch, Column, Part
 from fastca.data.encoding import batches_of, no_rows, read_amounts
-from fastca.data.factors import factorise, labelled
-from fastca.data.levels import MISSING
+from fastca.data.factors import factorise, position_labels
 from fastca.data.numbers import measurements
 from fastca.data.recodings import Pool
 from fastca.data.roles import Roles
@@ -56,9 +55,9 @@ def _add_level_totals(
     totals: dict[str, float], column: Column, missing_codes: tuple[str, ...], amounts: np.ndarray
 ) -> None:
     factors = factorise(column)
-    labels = [label for label, _ in labelled(column, factors, np.arange(len(factors.values)), missing_codes)]
-    sums = np.bincount(factors.positions(), amounts, len(labels) + 1)
-    for label, total in zip([*labels, MISSING], sums.tolist(), strict=True):
+    labels = position_labels(column, factors, missing_codes)
+    sums = np.bincount(factors.positions(), amounts, len(labels))
+    for label, total in zip(labels, sums.tolist(), strict=True):
         totals[label] += total
 
 

@@ -179,8 +179,13 @@ def without_needless_order(factors: Factors) -> Factors:
     return replace(factors, declared=keys != sorted(keys))
 
 
+def position_labels(column: Column, factors: Factors, missing_codes: Collection[str] = ()) -> list[str]:
+    """The level at each position that `factors.positions` may give."""
+    found = labelled(column, factors, np.arange(len(factors.values)), missing_codes)
+    return [*(label for label, _ in found), MISSING]
+
+
 def row_labels(column: Column) -> np.ndarray:
     """The level of each row, as an array of strings."""
     factors = factorise(column)
-    labels = [label for label, _ in labelled(column, factors, np.arange(len(factors.values)))]
-    return np.array([*labels, MISSING], dtype=object)[factors.positions()]
+    return np.array(position_labels(column, factors), dtype=object)[factors.positions()]

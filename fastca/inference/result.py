@@ -126,7 +126,10 @@ class Bootstrap(ReadOnly):
 
         Beyond about ±2, the point is off the centre of that axis.
         """
-        return inverse(self.standard_errors(points=points), np.nan) * self.fit._points(points).principal
+        return self._ratios(self.standard_errors(points=points), points)
+
+    def _ratios(self, errors: np.ndarray, points: str) -> np.ndarray:
+        return inverse(errors, np.nan) * self.fit._points(points).principal
 
     def to_frame(self, *, points: str = "columns") -> "pd.DataFrame":
         """Coordinates, standard errors and ratios, and how many replicates have each point."""
@@ -135,7 +138,7 @@ class Bootstrap(ReadOnly):
 
     def _table(self, points: str) -> dict[str, np.ndarray]:
         errors = self.standard_errors(points=points)
-        ratios = self.ratios(points=points)
+        ratios = self._ratios(errors, points)
         return by_axis("se", errors) | by_axis("ratio", ratios) | {"n_replicates": self._n_present(points)}
 
     def _n_present(self, points: str) -> np.ndarray:

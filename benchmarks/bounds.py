@@ -15,16 +15,17 @@ import numpy as np
 import fastca
 from benchmarks import workloads
 from benchmarks.reporting import print_table, save, timed
-from fastca.backends import costs, cpu
-from fastca.backends.numpy import Indices, Strings
-from fastca.inference.schemes import Respondents
+from fastca.backends import cpu
+from fastca.backends.cpu import costs
+from fastca.backends.cpu.plain import Indices, Strings
+from fastca.resampling.schemes import Respondents
 
 
 def rows(limits: ctypes.CDLL) -> Iterator[dict[str, Any]]:
     host, n = cpu.host(1), 1_000_000
     counts = workloads.counts()
-    census = fastca.mca(workloads.answers(n))._sample.held.answers
-    wide = fastca.mca(workloads.answers(n, workloads.WIDE_LEVELS))._sample.held.answers
+    census = fastca.mca(workloads.answers(n))._state.sample.held.answers
+    wide = fastca.mca(workloads.answers(n, workloads.WIDE_LEVELS))._state.sample.held.answers
     survey, weights = census.rows(0, n // 10), workloads.weights(n)
     wanted = Respondents(1, n // 10).prepare(np.arange(32))
     drawn = host.draw(wanted)

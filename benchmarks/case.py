@@ -25,13 +25,14 @@ def warm(work: Callable[[], Any]) -> tuple[float, float, Any]:
 
 def on_backend(contender: str, frame: Any, n_resamples: int) -> dict[str, Any]:
     """Every timed call ends with its result on the host, which waits for the device."""
-    from fastca.analysis import solving
-    from fastca.backends import selection
-    from fastca.data import tally
+    from fastca.analysis.solver import find_axes
+    from fastca.backends import placement
+    from fastca.core.methods import METHODS
+    from fastca.sample.tally import tally_of
 
     name = "numpy" if contender == "portable" else contender
     data = fastca.Indicator(baselines.indicator(frame), [len(frame[q].cat.categories) for q in frame])
-    backend, found = selection.Where(name).backend(), {}
+    backend, found = placement.Placement(name).backend(), {}
     found["fit"], found["compilation"], fit = warm(lambda: fastca.mca(data, AXES, method="indicator", backend=name))
     found["inertias"] = fit.eigenvalues.tolist()
     if n_resamples:
@@ -48,10 +49,10 @@ def on_backend(contender: str, frame: Any, n_resamples: int) -> dict[str, Any]:
             backend.get(backend.xp.asarray(backend.put_answers(chunk.answers).codes[-1][-1]))
 
     def decompose(method: str) -> Any:
-        return solving.find_axes(replace(fit._model, method=method), fit._settings, backend, AXES)
+        return find_axes(replace(fit._state.model, method=METHODS[method]), fit._state.settings, backend, AXES)
 
-    chunk = fit._sample.held
-    found["transfer"], found["burt"] = warm(transfer)[0], warm(lambda: tally.count(chunk, backend))[0]
+    chunk = fit._state.sample.held
+    found["transfer"], found["burt"] = warm(transfer)[0], warm(lambda: tally_of(chunk, backend))[0]
     found["decomposition"] = warm(lambda: decompose("indicator"))[0]
     found["jca"], compilation, joint = warm(lambda: decompose("jca"))
     return found | {"compilation": found["compilation"] + compilation, "joint": joint.axes.inertias.tolist()}

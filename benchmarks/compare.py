@@ -22,7 +22,7 @@ import numpy as np
 
 from benchmarks import workloads
 from benchmarks.reporting import RESULTS, print_table, save
-from fastca.backends import selection
+from fastca.backends import placement
 
 STAGES = ("transfer", "burt", "decomposition", "jca", "fit", "bootstrap", "together", "compilation")
 # The peers make the indicator matrix dense several times over, so each runs up to so many of its cells.
@@ -33,7 +33,7 @@ def contenders() -> list[str]:
     found = [
         "numpy",
         "portable",
-        *(name for name in ("jax", "cupy") if not selection.describe(name).endswith(("installed", "none"))),
+        *(name for name in ("jax", "cupy") if not placement.describe(name).endswith(("installed", "none"))),
         "baseline",
     ]
     found += ["prince"] * bool(find_spec("prince"))

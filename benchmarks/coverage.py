@@ -78,10 +78,10 @@ def turned_onto(fit: fastca.Fit, truth: fastca.Fit) -> np.ndarray:
 def projected_onto(fit: fastca.Fit, truth: fastca.Fit) -> np.ndarray:
     """What a partial bootstrap's region is for: the population's profile on the sample's axes."""
     if isinstance(truth, fastca.CAFit):
-        table = truth._model.table
+        table = truth._state.model.table
         return table.T / table.sum(axis=0)[:, None] @ fit.rows.standard
     kept, q = np.isin(truth.columns.labels, fit.columns.labels), len(LEVELS)
-    tables = truth._model.table[np.ix_(kept, kept)], fit._model.table
+    tables = truth._state.model.table[np.ix_(kept, kept)], fit._state.model.table
     population, sample = (table / np.diag(table)[:, None] @ fit.columns.standard / q for table in tables)
     factor = {"indicator": 1 / np.sqrt(fit.eigenvalues), "burt": 1}.get(fit.method, q / (q - 1))
     return fit.columns.principal + factor * (population - sample)

@@ -48,14 +48,15 @@ def print_table(rows: Iterable[dict[str, Any]]) -> list[dict[str, Any]]:
 
 
 def save(name: str, results: dict[str, Any]) -> None:
-    from fastca.backends import kernels, machine
+    from fastca.backends import threads
+    from fastca.backends.cpu import kernels
     from fastca.cli.diagnostics import versions
 
     about = Path("/proc/cpuinfo").read_text() if Path("/proc/cpuinfo").exists() else ""
     processor = found[1] if (found := re.search(r"model name\s*: (.*)", about)) else platform.processor()
     setting = {
         "processor": processor,
-        "threads": machine.thread_count(),
+        "threads": threads.thread_count(),
         "kernel": kernels.variant(),
         "versions": versions(),
     }

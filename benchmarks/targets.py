@@ -22,7 +22,9 @@ import numpy as np
 import fastca
 from benchmarks import baselines, workloads
 from benchmarks.reporting import print_table, save, timed
-from fastca.backends import cpu, kernels, machine
+from fastca.backends import cpu
+from fastca.backends.cpu import kernels
+from fastca.backends.threads import at_once
 
 Row = dict[str, Any]
 MILLION, SURVEY_ROWS = 1_000_000, 100_000
@@ -205,10 +207,10 @@ def threads() -> Iterator[Row]:
         "wide": lambda: fastca.mca(wide(), 5),
         "counts": lambda: fastca.ca(counts(), 10),
     }
-    count = partial(cpu.host(1).count, fastca.mca(census())._sample.held.answers, None, None)
+    count = partial(cpu.host(1).count, fastca.mca(census())._state.sample.held.answers, None, None)
     for name, work in cases.items():
         work()
-        works = {"ours": work, "control": lambda: machine.at_once(count, count)}
+        works = {"ours": work, "control": lambda: at_once(count, count)}
         seconds, _ = in_turns({f"{who} {n}": on_threads(n, own) for who, own in works.items() for n in (1, 2)}, 7)
         yield {
             "workload": name,

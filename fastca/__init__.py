@@ -6,7 +6,11 @@ line. All other modules, and every name that starts with an underscore, may chan
 
 import lazy_loader
 
+from fastca.moved import answer_for_gone_modules as _answer_for_gone_modules
+
 # The names are listed in __init__.pyi and load on first use. If this module imported them, two
 # threads that import submodules at once, as a Dask worker's do, could deadlock.
 __getattr__, __dir__, _names = lazy_loader.attach_stub(__name__, __file__)
 __all__ = [name for name in _names if name != "sklearn"]  # which needs an extra
+
+_answer_for_gone_modules()

@@ -7,6 +7,8 @@ from collections.abc import Collection, Iterable, Sequence
 from difflib import get_close_matches
 from numbers import Integral, Real
 
+_MOST_TO_COMPARE = 2000  # names, in the search for one that a slip of spelling may have meant
+
 
 class InputError(ValueError):
     """The data or an option cannot be used. The message gives the cause, the place and the remedy."""
@@ -33,8 +35,8 @@ def listing(names: Iterable[object], most: int = 8) -> str:
 
 
 def not_found(what: str, name: object, known: Sequence[str]) -> InputError:
-    folded = {own.casefold(): own for own in known[:2000]}
-    close = [folded[own] for own in get_close_matches(str(name).casefold(), folded, n=1)]
+    folded = {candidate.casefold(): candidate for candidate in known[:_MOST_TO_COMPARE]}
+    close = [folded[match] for match in get_close_matches(str(name).casefold(), folded, n=1)]
     hint = f"Did you mean {close[0]!r}?" if close else f"Choose from {listing(known)}."
     return InputError(f"There is no {what} {str(name)!r}. {hint}")
 

@@ -5,9 +5,10 @@ from typing import Any, Self
 import numpy as np
 
 import fastca
-from fastca.backends.matrices import is_sparse
-from fastca.data.frames import library_of
+from fastca.analysis.multiple.fit import survey_state_of
+from fastca.backends.matrices import rows_scaled
 from fastca.errors import not_installed
+from fastca.readers.frames import library_of
 
 try:
     from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
@@ -60,10 +61,9 @@ class CA(_Transformer):
         labels = getattr(X, "index", None) if library_of(X) == "pandas" else None
         if sample_weight is not None:
             weights = _check_sample_weight(sample_weight, table, ensure_non_negative=True)
-            table = table.multiply(weights[:, None]).tocsr() if is_sparse(table) else table * weights[:, None]
-            table = table[weights > 0]
+            table = rows_scaled(table, weights)[weights > 0]
             labels = None if labels is None else labels[weights > 0]
-        if hasattr(self, "feature_names_in_") and not is_sparse(table):
+        if hasattr(self, "feature_names_in_") and isinstance(table, np.ndarray):
             import pandas as pd
 
             table = pd.DataFrame(table, labels, self.feature_names_in_)
@@ -137,7 +137,7 @@ class MCA(_Transformer):
         del options["unknown"]
         weights = None if sample_weight is None else _check_sample_weight(sample_weight, X, ensure_non_negative=True)
         result = fastca.mca(X, weights=weights, **options)
-        self._columns = result._model.coding.active
+        self._columns = survey_state_of(result).model.coding.active
         return self._keep(result)
 
     def transform(self, X: Any) -> np.ndarray:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fastca.backends.cuda import CudaBackend
+from fastca.backends.cuda.launch import CudaBackend
 
 
 @cache

@@ -51,7 +51,7 @@ def test_the_public_interface_is_the_released_one(capsys, monkeypatch):
 def test_import_loads_nothing_heavy():
     code = "import sys; from fastca import *; print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
-    assert "fastca.analysis.mca" in loaded
+    assert "fastca.analysis.multiple.mca" in loaded
     assert not loaded & {"pandas", "scipy", "pyarrow", "matplotlib", "jax", "cupy", "dask", "sklearn", "plotly", "tqdm"}
 
 

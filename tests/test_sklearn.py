@@ -40,4 +40,4 @@ def test_in_a_grid_search_with_weights_and_frames(wg93):
     best = search.fit(answers, target, mca__sample_weight=np.linspace(1, 2, 871)).best_estimator_
     scores = best[0].transform(answers)
     assert isinstance(scores, pd.DataFrame) and scores.index.equals(answers.index) and scores.columns[0] == "mca0"
-    assert best[0].result_._effective_n < 871
+    assert best[0].result_._state.effective_n < 871

@@ -1,1 +1,5 @@
-"""`ca` and `mca`, and their frozen results."""
+"""`ca` (in `simple`), `mca` (in `multiple`), and their results.
+
+A result that users hold is a `fit.Fit`. All that the packages above may know of it is its
+`state.FitState`, which `fit.state_of` gives.
+"""

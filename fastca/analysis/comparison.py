@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fastca.analysis.fit import Fit
-from fastca.analysis.points import frame
+from fastca.analysis.frames import frame
 from fastca.errors import InputError, check_whole
 
 if TYPE_CHECKING:

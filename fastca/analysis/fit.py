@@ -2,48 +2,22 @@
 
 import os
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from fastca.analysis.models import Axes, Model
-from fastca.analysis.points import Points, ReadOnly, frame
-from fastca.analysis.solving import Settings, reflected
-from fastca.backends.selection import Where
+from fastca.analysis.frames import frame
+from fastca.analysis.points import Points, leading_points, mass_if_active
+from fastca.analysis.scalings import MAPS, PRINCIPAL
+from fastca.analysis.state import FitState
 from fastca.core import orientation
-from fastca.errors import InputError, check_choice, check_whole
+from fastca.errors import InputError, check_choice
+from fastca.frozen import ReadOnly
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes as MatplotlibAxes
-
-
-class Scaling(NamedTuple):
-    """Standard coordinates times these powers of the singular value and of the mass."""
-
-    singular: float
-    mass: float = 0.0
-
-
-PRINCIPAL, STANDARD = Scaling(1), Scaling(0)
-MAPS = {  # rows, columns
-    "symmetric": (PRINCIPAL, PRINCIPAL),
-    "rowprincipal": (PRINCIPAL, STANDARD),
-    "colprincipal": (STANDARD, PRINCIPAL),
-    "symbiplot": (Scaling(0.5), Scaling(0.5)),
-    "rowgab": (PRINCIPAL, Scaling(0, 1)),
-    "colgab": (Scaling(0, 1), PRINCIPAL),
-    "rowgreen": (PRINCIPAL, Scaling(0, 0.5)),
-    "colgreen": (Scaling(0, 0.5), PRINCIPAL),
-}
-_TITLES = {
-    "ca": "Correspondence analysis",
-    "indicator": "MCA of the indicator matrix",
-    "burt": "MCA of the Burt table",
-    "adjusted": "MCA with adjusted inertias",
-    "jca": "Joint correspondence analysis",
-}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -69,147 +43,118 @@ class Fit(ReadOnly, ABC):
         What is degenerate, if anything. Each was also a warning.
     """
 
-    eigenvalues: np.ndarray
-    spectrum: np.ndarray
-    total_inertia: float
-    explained_total: float
-    columns: Points
-    n: float
-    solver: str
-    converged: bool
-    n_iter: int
-    notes: tuple[str, ...]
-    _model: Model
-    _axes: Axes  # before any rotation
-    _rotation: np.ndarray | None
-    _settings: Settings
-    _where: Where
+    eigenvalues: np.ndarray = field(init=False)
+    spectrum: np.ndarray = field(init=False)
+    total_inertia: float = field(init=False)
+    explained_total: float = field(init=False)
+    columns: Points = field(init=False)
+    n: float = field(init=False)
+    solver: str = field(init=False)
+    converged: bool = field(init=False)
+    n_iter: int = field(init=False)
+    notes: tuple[str, ...] = field(init=False)
+    _state: FitState
+
+    def __post_init__(self) -> None:
+        state = self._state
+        vars(self).update(  # which is how a frozen dataclass sets its own attributes
+            eigenvalues=state.eigenvalues,
+            spectrum=state.spectrum,
+            total_inertia=state.total_inertia,
+            explained_total=state.explained_total,
+            columns=state.columns,
+            n=state.n,
+            solver=state.convergence.solver,
+            converged=state.convergence.converged,
+            n_iter=state.convergence.n_iter,
+            notes=state.notes,
+        )
+        super().__post_init__()
 
     @property
     def method(self) -> str:
-        """ "ca", "indicator", "burt", "adjusted" or "jca"."""
-        return self._model.method
+        """One of "ca", "indicator", "burt", "adjusted" and "jca"."""
+        return self._state.model.name
 
     @property
     def n_components(self) -> int:
-        return self.eigenvalues.size
+        """The number of axes."""
+        return self._state.n_axes
 
     @property
     def explained(self) -> np.ndarray:
-        return self.eigenvalues * np.nan if self.method == "jca" else self.eigenvalues / self.total_inertia
+        """Each axis's fraction of the total inertia. The axes of JCA have none of their own, and get NaN."""
+        if not self._state.model.nested:
+            return np.full(self.n_components, np.nan)
+        return self.eigenvalues / self.total_inertia
 
     @property
+    def rows(self) -> Points:
+        """The rows of a table, or the respondents of an MCA.
+
+        Respondents are computed on first use, and their distances are those of the indicator matrix.
+        """
+        return self._state.rows
+
     @abstractmethod
-    def rows(self) -> Points: ...
-
-    @abstractmethod
-    def transform(self, new: Any, *, unknown: str = "error") -> Any: ...
-
-    @property
-    def _title(self) -> str:
-        return _TITLES[self.method] + ("" if self._rotation is None else ", rotated")
-
-    @property
-    def _turn(self) -> np.ndarray:
-        return np.eye(self.n_components) if self._rotation is None else self._rotation
-
-    @property
-    def _clouds(self) -> tuple[Points, ...]:
-        """The points of each of the model's sides."""
-        return (self.columns,)
-
-    @property
-    def _sides(self) -> tuple[str, ...]:
-        """Their names, in the order of the tables and files."""
-        return ("rows", "columns")[-len(self._clouds) :]
-
-    def _points(self, points: str) -> Points:
-        check_choice("points", points, ("columns", "rows"))
-        return self.columns if points == "columns" else self.rows
-
-    def _check_axes(self, axes: Any, count: int | None = None) -> list[int]:
-        chosen = [check_whole("An axis", axis, 0) for axis in np.atleast_1d(axes).tolist()]
-        if max(chosen, default=0) >= self.n_components:
-            raise InputError(
-                f"Axis {max(chosen, default=0) + 1} (counting from 1) was asked for, but the fit has "
-                f"{self.n_components}. Fit with more `n_components`, if the data have more."
-            )
-        if len(set(chosen)) != len(chosen) or len(chosen) != (count or len(chosen)):
-            raise InputError(f"`axes` takes {count or 'only'} different axes, not {axes!r}.")
-        return chosen
-
-    def _first_axes(self, n_axes: int | None) -> int:
-        k = self.n_components if n_axes is None else check_whole("n_axes", n_axes, 0)
-        if k:
-            self._check_axes(range(k))
-        return k
+    def transform(self, new: Any, *, unknown: str = "error") -> Any:
+        """The principal coordinates of new rows."""
 
     def __repr__(self) -> str:
-        inertias = ", ".join(f"{value:.4g}" for value in self.eigenvalues[:4]) + ", ..." * (self.n_components > 4)
+        inertias = [f"{value:.4g}" for value in self.eigenvalues[:4]]
+        if self.n_components > len(inertias):
+            inertias.append("...")
         return (
-            f"<{self._title}: n={self.n:,.0f}, {len(self.columns):,} columns, inertias [{inertias}], "
-            f"{self.explained_total:.1%}>"
+            f"<{self._state.title}: n={self.n:,.0f}, {len(self.columns):,} columns, "
+            f"inertias [{', '.join(inertias)}], {self.explained_total:.1%}>"
         )
 
     def coordinates(self, map: str = "symmetric", *, points: str = "columns") -> np.ndarray:
-        """(m, k): the rows or the columns in one of the eight scalings that `plot` draws."""
+        """The rows or the columns in one of the eight scalings that `plot` draws, as an array of points by axes."""
         check_choice("map", map, MAPS)
-        cloud = self._points(points)
-        scaling = MAPS[map][points == "columns"]
+        state = self._state
+        cloud = state.points(points)
+        scaling = MAPS[map][points]
         if scaling == PRINCIPAL:
             return cloud.principal.copy()
-        stretch = (self._turn.T * self._axes.inertias ** (scaling.singular / 2)) @ self._turn
-        return cloud.standard @ stretch * cloud._share[:, None] ** scaling.mass
+        # The singular values belong to the unrotated axes: turn back, stretch, and turn again.
+        stretch = (state.turn.T * state.axes.inertias ** (scaling.singular / 2)) @ state.turn
+        return cloud.standard @ stretch * mass_if_active(cloud)[:, None] ** scaling.mass
 
     def describe_axes(self, *, points: str = "columns") -> "pd.DataFrame":
         """The points that contribute more than the average to each axis, by side and then by contribution."""
-        table = frame(*self._leading_points(points)).reset_index()
+        table = frame(*leading_points(self._state.points(points))).reset_index()
         return table[["axis", "side", "label", "coordinate", "contribution"]]
-
-    def _leading_points(self, points: str) -> tuple[dict[str, np.ndarray], np.ndarray]:
-        cloud = self._points(points)
-        shares = cloud._axis_shares()
-        point, axis = np.nonzero(shares > (1 + 1e-9) / cloud._n_analysed)
-        order = np.lexsort((-shares[point, axis].round(10), cloud.principal[point, axis] > 0, axis))
-        point, axis = point[order], axis[order]
-        coordinate = cloud.principal[point, axis]
-        sides = np.where(coordinate > 0, "+", "-")
-        table = {"axis": axis + 1, "side": sides, "coordinate": coordinate, "contribution": shares[point, axis]}
-        return table, cloud.labels[point]
 
     def flip(self, *axes: int) -> Self:
         """A fit in which these axes point the other way."""
         signs = np.ones(self.n_components)
-        signs[self._check_axes(axes)] = -1
-        if self._rotation is None:
-            return self._turned(np.diag(signs), _axes=reflected(self._axes, signs))
-        return self._turned(np.diag(signs), _rotation=self._rotation * signs)
+        signs[self._state.checked_axes(axes)] = -1
+        return type(self)(self._state.flipped(signs))
 
     def varimax(self, axes: Any = None, *, points: str = "columns") -> Self:
         """A fit whose axes, or some of them, are rotated by the mass-weighted varimax of the standard coordinates.
 
         The map turns as a whole. Its inertia is shared out again, and the new axes are in the order of their shares.
         """
-        chosen = sorted(self._check_axes(range(self.n_components) if axes is None else axes))
-        cloud, columns = self._points(points), self.columns
+        state = self._state
+        chosen = sorted(state.checked_axes(range(self.n_components) if axes is None else axes))
+        cloud = state.points(points)
         rotation = np.eye(self.n_components)
-        turn = orientation.varimax(np.nan_to_num(cloud.mass)[:, None], np.nan_to_num(cloud.standard[:, chosen]))
-        rotation[np.ix_(chosen, chosen)] = turn
-        inertias = self._axes.inertias @ (self._turn @ rotation) ** 2
-        rotation[:, chosen] = rotation[:, chosen][:, np.argsort(-inertias[chosen])]
-        turned = np.nan_to_num(columns.principal) @ rotation
-        rotation @= orientation.fixed_signs(np.nan_to_num(columns.mass)[:, None], turned)
-        whole = self._turn @ rotation
-        return self._turned(rotation, _rotation=whole, eigenvalues=self._axes.inertias @ whole**2)
+        masses, standard = np.nan_to_num(cloud.mass)[:, None], np.nan_to_num(cloud.standard[:, chosen])
+        rotation[np.ix_(chosen, chosen)] = orientation.varimax(masses, standard)
 
-    def _turned(self, rotation: np.ndarray, **changes: Any) -> Self:
-        return replace(self, columns=self.columns._turned(rotation, self.method != "jca"), **changes)
+        inertias = state.axes.inertias @ (state.turn @ rotation) ** 2
+        rotation[:, chosen] = rotation[:, chosen][:, np.argsort(-inertias[chosen])]
+        turned_columns = np.nan_to_num(self.columns.principal) @ rotation
+        rotation @= orientation.fixed_signs(np.nan_to_num(self.columns.mass)[:, None], turned_columns)
+        return type(self)(state.rotated(rotation))
 
     def save(self, path: str | os.PathLike) -> None:
         """Write an `.npz` file for `fastca.load`. It holds no respondent's answers."""
-        from fastca.analysis.records import save_fit
+        from fastca.storage.saving import save
 
-        save_fit(self, path)
+        save(self, path)
 
     def summary(self, *, max_points: int | None = 500) -> str:
         """The classic tables, in thousandths, and what stands on either side of each axis."""
@@ -306,3 +251,27 @@ class Fit(ReadOnly, ABC):
         from fastca.report.page import write_report
 
         write_report(self, path, regions)
+
+
+def state_of(fit: Fit) -> FitState:
+    return fit._state
+
+
+def state_with_axes(fit: object, task: str) -> FitState:
+    """The state of a user's argument, for a task that needs a fit with at least one axis."""
+    if not isinstance(fit, Fit):
+        raise InputError(f"{task} takes the result of `ca` or `mca`, not a {type(fit).__name__}.")
+    if fit.n_components == 0:
+        raise InputError(f"{task} needs axes, and this fit has none. {fit.notes[0]}")
+    return fit._state
+
+
+def without_respondents(fit: Fit) -> Fit:
+    state = fit._state.without_respondents()
+    return fit if state is fit._state else type(fit)(state)
+
+
+def same_map(one: Fit, other: Fit) -> bool:
+    """Machines may round one fit differently, so the columns need only be close."""
+    first, second = one.columns.principal, other.columns.principal
+    return first.shape == second.shape and np.allclose(first, second, atol=1e-6, equal_nan=True)

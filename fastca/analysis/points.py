@@ -1,38 +1,18 @@
 """The rows, columns or categories of a fit."""
 
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fastca.core.common import inverse
+from fastca.analysis.frames import by_axis, frame
+from fastca.core.arithmetic import inverse
+from fastca.frozen import ReadOnly
 
 if TYPE_CHECKING:
     import pandas as pd
 
-
-class ReadOnly:
-    """Makes the arrays of a frozen dataclass as fixed as its attributes."""
-
-    def __post_init__(self) -> None:
-        for value in vars(self).values():
-            if isinstance(value, np.ndarray):
-                value.flags.writeable = False
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        self.__post_init__()
-
-
-def by_axis(prefix: str, values: np.ndarray) -> dict[str, np.ndarray]:
-    """Columns for a table, in which axes count from 1."""
-    return {f"{prefix}{axis + 1}": values[:, axis] for axis in range(values.shape[1])}
-
-
-def frame(columns: dict[str, Any], labels: Any, name: str = "label") -> "pd.DataFrame":
-    import pandas as pd
-
-    return pd.DataFrame(columns, index=pd.Index(labels, name=name))
+_TIED = 1e-9  # A contribution this close to the average is not above it.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -81,38 +61,63 @@ class Points(ReadOnly):
 
     def to_frame(self) -> "pd.DataFrame":
         """A row for each label; `dim1`, `dim2`, ... are the principal coordinates."""
-        return frame(self._table(), self.labels)
+        return frame(point_figures(self), self.labels)
 
-    def _table(self) -> dict[str, Any]:
-        names = ("variable", "level", "supplementary", "mass", "distance", "inertia", "quality", "total_contribution")
-        return {
-            **by_axis("dim", self.principal),
-            **{name: getattr(self, name) for name in names if getattr(self, name) is not None},
-            **by_axis("standard", self.standard),
-            **by_axis("contribution", self.contribution),
-            **by_axis("cos2_", self.cos2),
-        }
 
-    @property
-    def _n_analysed(self) -> int:
-        """The active points that have some mass."""
-        return int(np.count_nonzero(self.mass > 0))
+def point_figures(points: Points) -> dict[str, np.ndarray]:
+    """The columns of `to_frame`."""
+    names = ("variable", "level", "supplementary", "mass", "distance", "inertia", "quality", "total_contribution")
+    return {
+        **by_axis("dim", points.principal),
+        **{name: getattr(points, name) for name in names if getattr(points, name) is not None},
+        **by_axis("standard", points.standard),
+        **by_axis("contribution", points.contribution),
+        **by_axis("cos2_", points.cos2),
+    }
 
-    def _axis_shares(self) -> np.ndarray:
-        """`contribution`, whatever the method."""
-        parts = self.principal**2
-        parts *= self.mass[:, None]  # In place: with many points, fresh memory is most of the cost.
-        parts *= inverse(parts.sum(axis=0, where=self.mass[:, None] > 0))
-        return parts
 
-    def _turned(self, rotation: np.ndarray, nested: bool) -> "Points":
-        turned = replace(self, principal=self.principal @ rotation, standard=self.standard @ rotation)
-        return turned._with_axis_figures() if nested else turned
+def mass_if_active(points: Points) -> np.ndarray:
+    """Each point's mass, and for a supplementary point what it would be."""
+    return points._share
 
-    def _with_axis_figures(self) -> "Points":
-        cos2 = self.principal**2
-        cos2 *= inverse(self.distance**2)[:, None]
-        return replace(self, contribution=self._axis_shares(), cos2=cos2)
+
+def n_analysed(points: Points) -> int:
+    """The active points that have some mass."""
+    return int(np.count_nonzero(points.mass > 0))
+
+
+def axis_shares(points: Points) -> np.ndarray:
+    """Each point's share of the inertia along each axis. That is `contribution`, but JCA has it too."""
+    inertias = points.principal**2
+    inertias *= points.mass[:, None]  # In place: with many points, fresh memory is most of the cost.
+    inertias *= inverse(inertias.sum(axis=0, where=points.mass[:, None] > 0))
+    return inertias
+
+
+def leading_points(points: Points) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    """The points that contribute more than the average to each axis, as columns, and their labels."""
+    shares = axis_shares(points)
+    point, axis = np.nonzero(shares > (1 + _TIED) / n_analysed(points))
+    coordinate, share = points.principal[point, axis], shares[point, axis]
+    order = np.lexsort((-share.round(10), coordinate > 0, axis))  # Rounded, so that ties keep their order.
+    columns = {
+        "axis": axis + 1,
+        "side": np.where(coordinate > 0, "+", "-"),
+        "coordinate": coordinate,
+        "contribution": share,
+    }
+    return {name: values[order] for name, values in columns.items()}, points.labels[point[order]]
+
+
+def turned_points(points: Points, rotation: np.ndarray, nested: bool) -> Points:
+    turned = replace(points, principal=points.principal @ rotation, standard=points.standard @ rotation)
+    return _with_axis_figures(turned) if nested else turned
+
+
+def _with_axis_figures(points: Points) -> Points:
+    cos2 = points.principal**2
+    cos2 *= inverse(points.distance**2)[:, None]
+    return replace(points, contribution=axis_shares(points), cos2=cos2)
 
 
 def make_points(
@@ -128,7 +133,8 @@ def make_points(
     mass = np.where(supplementary, np.nan, shares)
     present = ~np.isnan(squared_distances)
     inertia = np.where(present, mass * squared_distances, mass)
-    shown = np.where(present, np.einsum("ik,ik->i", principal, principal), np.nan)
+    # The part of a point's squared distance that lies on the axes.
+    squared_length = np.where(present, np.einsum("ik,ik->i", principal, principal), np.nan)
     unset = np.broadcast_to(np.nan, principal.shape)
     points = Points(
         labels=labels,
@@ -136,12 +142,12 @@ def make_points(
         mass=mass,
         distance=np.sqrt(squared_distances),
         inertia=inertia,
-        quality=shown * inverse(squared_distances),
-        total_contribution=mass * shown * inverse(np.asarray(np.nansum(mass * shown))),
+        quality=squared_length * inverse(squared_distances),
+        total_contribution=mass * squared_length * inverse(np.asarray(np.nansum(mass * squared_length))),
         principal=principal,
         standard=principal / deviations,
         contribution=unset,
         cos2=unset,
         _share=shares,
     )
-    return points._with_axis_figures() if nested else points
+    return _with_axis_figures(points) if nested else points

@@ -33,6 +33,7 @@ class Answers:
 
     @property
     def offsets(self) -> np.ndarray:
+        """Where each crisp variable's categories start, and where the last one's end."""
         return np.cumsum((0, *self.levels))
 
     def rows(self, start: int, stop: int) -> "Answers":
@@ -40,8 +41,9 @@ class Answers:
 
     def take(self, which: slice | np.ndarray) -> "Answers":
         """A slice of the rows or, on the host, those at some positions."""
-        apart = isinstance(self.codes, tuple) or (self.levels and not isinstance(which, slice))
-        codes = tuple(own[which] for own in self.codes) if apart else self.codes[:, which]
+        # Picking positions from all variables at once would leave each variable's codes strided.
+        by_variable = isinstance(self.codes, tuple) or (self.levels and not isinstance(which, slice))
+        codes = tuple(variable[which] for variable in self.codes) if by_variable else self.codes[:, which]
         return Answers(codes, self.levels, None if self.fuzzy is None else self.fuzzy[which, :])
 
     def of_variables(self, which: list[int]) -> "Answers":
@@ -55,8 +57,9 @@ class Answers:
         np.fill_diagonal(pairs, levels)
         fuzzy = 2.0 * (self.n_categories - self.n_crisp) * self.n_categories
         if self.fuzzy is not None and is_sparse(self.fuzzy):
-            each = np.diff(self.fuzzy.indptr).astype(float)
-            fuzzy = min(fuzzy, each @ (each + 2 * levels.size))
+            # A row's fuzzy cells meet one another, and each crisp answer on both sides of the diagonal.
+            in_row = np.diff(self.fuzzy.indptr).astype(float)
+            fuzzy = min(fuzzy, in_row @ (in_row + 2 * levels.size))
         return pairs.sum() + fuzzy
 
     def sparse_indicator(self) -> Any:

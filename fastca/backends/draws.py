@@ -14,6 +14,7 @@ from array_api_compat import array_namespace
 from fastca.backends.protocols import Array
 
 BLOCK_ROWS = 1 << 14
+PER_COUNTER = 4  # draws that one use of Threefry gives
 
 
 class Draws(NamedTuple):
@@ -48,7 +49,7 @@ def threefry(key: tuple[Array, Array], x: Array, y: Array) -> tuple[Array, Array
 
 
 def places(keys: Array, number: Array, size: Array, counters: Array) -> Array:
-    """(replicates, 4 × counters): the rows that a block's draws fall on. All arguments are uint32."""
+    """The rows that a block's draws fall on, as (replicates, 4 × counters). All arguments are uint32."""
     xp = array_namespace(keys)
     x, y = threefry((keys[:, :1], keys[:, 1:]), number, counters)
     return xp.reshape(xp.stack([x, x >> 16, y, y >> 16], axis=-1) & (size - 1), (keys.shape[0], -1))

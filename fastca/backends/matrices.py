@@ -1,12 +1,19 @@
-"""Operations that read the same for a dense array and for a SciPy sparse one."""
+"""Operations that read the same for a dense array and for a SciPy sparse one.
+
+The packages above call these, and so never ask which of the two they hold.
+"""
 
 import sys
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from array_api_compat import array_namespace, device
 
 from fastca.backends.protocols import Array, Matrix
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def is_sparse(matrix: object) -> bool:
@@ -19,9 +26,33 @@ def as_dense(matrix: Matrix) -> Array:
     return matrix.toarray() if is_sparse(matrix) else matrix
 
 
+def as_frame(matrix: Matrix, rows: Any, columns: Any, dense_up_to: int = 0) -> "pd.DataFrame":
+    """A sparse matrix of more than `dense_up_to` cells gives a sparse frame."""
+    import pandas as pd
+
+    if is_sparse(matrix) and matrix.shape[0] * matrix.shape[1] > dense_up_to:
+        return pd.DataFrame.sparse.from_spmatrix(matrix, rows, columns).fillna(0.0)  # pandas would fill in NaN.
+    return pd.DataFrame(as_dense(matrix), rows, columns)
+
+
+# Cells
+
+
 def cell_values(matrix: Matrix) -> Array:
     """Those that are stored, which in a sparse matrix leaves out the zeros."""
     return matrix.data if is_sparse(matrix) else matrix
+
+
+def cell_places(matrix: Matrix, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The rows and the columns of the cells at these positions among the flattened `cell_values`."""
+    if is_sparse(matrix):
+        return row_of_cells(matrix)[positions], matrix.indices[positions]
+    return np.divmod(positions, matrix.shape[1])
+
+
+def stored_arrays(matrix: Matrix) -> tuple[np.ndarray, ...]:
+    """All that the matrix is made of."""
+    return (matrix.data, matrix.indices, matrix.indptr) if is_sparse(matrix) else (matrix,)
 
 
 def with_values(matrix: Any, values: np.ndarray) -> Any:
@@ -30,7 +61,19 @@ def with_values(matrix: Any, values: np.ndarray) -> Any:
 
 
 def row_of_cells(matrix: Any) -> np.ndarray:
+    """For each stored cell of a sparse matrix."""
     return np.repeat(np.arange(matrix.shape[0], dtype=np.int32), np.diff(matrix.indptr))
+
+
+def clear_cells(matrix: Matrix, rows: np.ndarray, columns: np.ndarray) -> None:
+    """Write zeros where the marked rows meet the marked columns."""
+    if is_sparse(matrix):
+        matrix.data[rows[row_of_cells(matrix)] & columns[matrix.indices]] = 0
+    else:
+        matrix[np.ix_(rows, columns)] = 0
+
+
+# New matrices from old
 
 
 def side_by_side(blocks: list[Matrix]) -> Matrix:
@@ -46,6 +89,14 @@ def squared(matrix: Matrix) -> Matrix:
     return with_values(matrix, matrix.data**2) if is_sparse(matrix) else matrix**2
 
 
+def rows_scaled(matrix: Matrix, factors: np.ndarray) -> Matrix:
+    if not is_sparse(matrix):
+        return matrix * factors[:, None]
+    from scipy.sparse import csr_array
+
+    return csr_array(matrix.multiply(factors[:, None]))
+
+
 def diagonal_blocks(matrix: Matrix, blocks: np.ndarray) -> Matrix:
     """Zero wherever the row and the column lie in different blocks."""
     if is_sparse(matrix):
@@ -53,6 +104,31 @@ def diagonal_blocks(matrix: Matrix, blocks: np.ndarray) -> Matrix:
     xp = array_namespace(matrix)
     labels = xp.asarray(blocks, device=device(matrix))
     return xp.where(labels[:, None] == labels, matrix, 0.0)
+
+
+# Batches. Dense tables are stacked along a first axis, and a sparse table is always a batch of one.
+
+
+def batch_limit(like: Matrix, wanted: int) -> int:
+    """How many such tables can go in a batch, if `wanted` would fit in memory."""
+    return 1 if is_sparse(like) else wanted
+
+
+def as_batch(tables: Sequence[Matrix]) -> Matrix:
+    return tables[0] if is_sparse(tables[0]) else np.stack(tables)
+
+
+def batch_with_values(like: Matrix, values: np.ndarray) -> Matrix:
+    """Tables of the shape and kind of `like`, from a row of flattened `cell_values` for each."""
+    return with_values(like, values[0]) if is_sparse(like) else values.reshape(-1, *like.shape)
+
+
+# Products
+
+
+def is_factorisable(matrix: Matrix) -> bool:
+    """Whether a copy of the whole matrix may be handed to LAPACK. A sparse one is only ever multiplied."""
+    return not is_sparse(matrix)
 
 
 class DenseTable(NamedTuple):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,7 @@ class PaddedTable:
         self.bundles = []
         for width in np.unique(widths):
             alike = order[widths[order] == width]
-            for rows in np.array_split(alike, min(alike.size, -(-alike.size * width // _CELLS))):
+            for rows in np.array_split(alike, min(alike.size, ceil(alike.size * width / _CELLS))):
                 steps = np.arange(width)
                 cells = np.where(steps < lengths[rows, None], matrix.indptr[rows, None] + steps, -1)
                 self.bundles.append((put(values[cells][..., None]), put(columns[cells].ravel())))

@@ -2,15 +2,24 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, nullcontext
+from math import ceil
 from typing import Any
 
 import numpy as np
 
-from fastca.backends import draws, machine
+from fastca.backends import draws, memory
 from fastca.backends.answers import Answers, code_type
 from fastca.backends.matrices import DenseTable, is_sparse, squared
 from fastca.backends.padded import PaddedTable
 from fastca.backends.protocols import Array, Matrix, Table
+
+_BATCH_BYTES, _MOST_IN_BATCH = 32 << 20, 256
+_INDICATOR_CELLS = 1 << 22  # that are written out at once
+
+
+def power_of_two_below(number: int) -> int:
+    """The largest power of two that is not above the number, or 1."""
+    return 1 << max(0, number.bit_length() - 1)
 
 
 def python_loop(unfinished: Callable[[Any], Array], advance: Callable[[Any], Any], state: Any) -> Any:
@@ -33,7 +42,7 @@ class Backend:
         return nullcontext()
 
     def compiled(self, function: Callable[..., Any]) -> Callable[..., Any]:
-        """A pure function of arrays, tables and a `plan` keyword, made ready to run."""
+        """A pure function of arrays and tables, made ready to run. Its keyword-only arguments are constants."""
         return function
 
     def team(self, n_tasks: int) -> list["Backend"]:
@@ -41,11 +50,11 @@ class Backend:
         return [self]
 
     def free_memory(self) -> int:
-        return machine.free_memory()
+        return memory.free_memory()
 
     def batch_size(self, bytes_each: int) -> int:
         """How many replicates to take at once."""
-        return max(1, min(256, (32 << 20) // bytes_each))
+        return max(1, min(_MOST_IN_BATCH, _BATCH_BYTES // bytes_each))
 
     def table_bytes(self, levels: tuple[int, ...], n_categories: int) -> int:
         """What counting one replicate's dense Burt table takes."""
@@ -58,6 +67,13 @@ class Backend:
 
     def get(self, array: Array) -> np.ndarray:
         return np.from_dlpack(array, device="cpu")
+
+    def get_all(self, result: Any) -> Any:
+        """Arrays in tuples, named or not and to any depth, as the same tuples of NumPy's arrays."""
+        if not isinstance(result, tuple):
+            return self.get(result)
+        members = [self.get_all(member) for member in result]
+        return type(result)(*members) if hasattr(result, "_fields") else tuple(members)
 
     def put_answers(self, answers: Answers) -> Answers:
         fuzzy = answers.fuzzy
@@ -86,7 +102,7 @@ class Backend:
         xp, n_crisp = self.xp, answers.n_crisp
         if answers.fuzzy is None:
             return self._count_crisp(answers, multipliers, weights)
-        strip: Array = 0.0
+        strip: Array = 0.0  # the rows of the fuzzy categories
         for rows, z in self._indicators(answers, xp.float64):
             strip = strip + (self._amounts(multipliers, weights, rows, z) * z[:, n_crisp:]).mT @ z
         if n_crisp == 0:
@@ -107,7 +123,7 @@ class Backend:
         return tables
 
     def _amounts(self, multipliers: Array | None, weights: Array | None, rows: slice, z: Array) -> Array:
-        """(replicates, rows, 1): what each row weighs."""
+        """What each row weighs, as (replicates, rows, 1)."""
         xp = self.xp
         amounts = xp.ones_like(z[:, :1]) if multipliers is None else xp.astype(multipliers[rows, :], xp.float64)
         return (amounts.T if weights is None else amounts.T * weights[rows])[..., None]
@@ -118,7 +134,7 @@ class Backend:
         variable = np.repeat(np.arange(len(answers.levels)), answers.levels)
         level = self.put((np.arange(answers.n_crisp) - answers.offsets[variable]).astype(code_type(answers.levels)))
         variables = self.put(variable)
-        step = min(4096, max(256, (1 << 22) // answers.n_categories))
+        step = min(4096, max(256, _INDICATOR_CELLS // answers.n_categories))
         for start in range(0, answers.n_rows, step):
             chunk = answers.rows(start, start + step)
             z = chunk.fuzzy
@@ -128,10 +144,11 @@ class Backend:
             yield slice(start, start + chunk.n_rows), z
 
     def draw(self, wanted: draws.Draws) -> Array:
-        """(rows, replicates): how often each row of the blocks is drawn."""
+        """How often each row of the blocks is drawn, as (rows, replicates)."""
         columns = []
         for (number, size), counts in zip(wanted.blocks.astype(np.uint32), wanted.counts.T, strict=True):
-            places = draws.places(wanted.keys, number, size, np.arange(-(-counts.max() // 4), dtype=np.uint32))
+            counters = np.arange(ceil(counts.max() / draws.PER_COUNTER), dtype=np.uint32)
+            places = draws.places(wanted.keys, number, size, counters)
             columns.append([np.bincount(row[:n], minlength=size) for row, n in zip(places, counts, strict=True)])
         return self.put(np.ascontiguousarray(np.hstack(columns).T, dtype=np.uint8))
 

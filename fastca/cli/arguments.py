@@ -7,12 +7,12 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
-from fastca.analysis.fit import MAPS
-from fastca.backends.selection import NAMES
-from fastca.core.multiple import METHODS
-from fastca.data.recodings import KINDS, Recoding
+from fastca.analysis.scalings import MAPS
+from fastca.backends.placement import NAMES
+from fastca.coding.recodings import RECODINGS, Recoding
+from fastca.core.methods import METHODS
 from fastca.errors import InputError
-from fastca.inference.table_schemes import SCHEMES
+from fastca.resampling.table_schemes import SCHEMES
 from fastca.version import __version__
 
 
@@ -50,8 +50,8 @@ def _recoding(text: str) -> tuple[str, Recoding]:
     kind, _, given = recipe.partition(":")
     values = [float(value) for value in given.split(",") if value]
     if kind in ("bins", "fuzzy") and given:
-        return name, KINDS[kind](int(given) if given.isdecimal() else values)
-    return name, KINDS[kind](*values)
+        return name, RECODINGS[kind](int(given) if given.isdecimal() else values)
+    return name, RECODINGS[kind](*values)
 
 
 _COUNT = _typed("a positive whole number", int, lambda n: n > 0)
@@ -221,12 +221,12 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     def command(name: str, purpose: str) -> argparse.ArgumentParser:
         return commands.add_parser(name, help=purpose, description=purpose.capitalize() + ".")
 
-    for name, purpose, add_own in (
+    for name, purpose, add_input in (
         ("mca", "analyse respondents' answers", _add_microdata),
         ("ca", "analyse a two-way table", _add_table),
     ):
         analysis = command(name, purpose)
-        for add_flags in (add_own, _add_fitting, _add_reading):
+        for add_flags in (add_input, _add_fitting, _add_reading):
             add_flags(analysis)
         add = _add_results(analysis)
         add("--out", type=Path, metavar="DIR", help="the folder for tables, the map and the saved results")

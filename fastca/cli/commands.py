@@ -3,25 +3,27 @@
 import sys
 from argparse import Namespace
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
 import fastca
+from fastca.analysis.fit import state_of
 from fastca.cli.arguments import given
 from fastca.cli.log import log, timed
 from fastca.cli.outputs import Folder, check_destinations, write_results
-from fastca.data.columns import check_names
-from fastca.data.parts import column_names
-from fastca.data.roles import assign
-from fastca.data.table import read_table
-from fastca.errors import InputError, not_installed
-from fastca.inference.checkpoints import Checkpoint, shard_suffix
+from fastca.errors import InputError
+from fastca.execution.cluster import connected
+from fastca.execution.partitions import Input
+from fastca.execution.shards import shard_suffix
+from fastca.readers.columns import check_names
+from fastca.readers.tables import read_table
 from fastca.report.scores import stream_scores
 from fastca.report.sections import Section, as_text, from_table
 from fastca.report.summary import bootstrap_section
+from fastca.runs.checkpoints import checkpoint_path
+from fastca.sample.roles import assign_roles
 
 _READING = [field.name for field in fields(fastca.Source) if field.kw_only]
 _FITTING = ("solver", "max_iter", "tol", "backend", "device")
@@ -37,14 +39,14 @@ def analyse(arguments: Namespace) -> None:
     source = fastca.Source(arguments.files, **given(arguments, *_READING))
     check_destinations(arguments, source)
     folder = Folder(arguments, source)
-    with _client(arguments.scheduler) as client:
+    with connected(arguments.scheduler) as client:
         with timed("fitted"):
             data = source if arguments.command == "mca" else _table(arguments, source)
             fit: fastca.Fit = _mca(arguments, source) if arguments.command == "mca" else _ca(arguments, data)
         fit = fit.varimax() if arguments.varimax else fit
         fit = fit.flip(*arguments.flip) if arguments.flip else fit
         if arguments.axes:
-            fit._check_axes(arguments.axes, 2)
+            state_of(fit).checked_plane(arguments.axes)
         boot = _bootstrap(arguments, fit, client) if arguments.bootstrap else None
 
     sections = list(_tests(arguments, fit, folder))
@@ -59,7 +61,7 @@ def analyse(arguments: Namespace) -> None:
             fastca.write_scores(fit, data, arguments.scores, identifier=arguments.id)
     folder.finish(boot)
     if arguments.out and arguments.bootstrap and not arguments.checkpoint:
-        Checkpoint.path_for(arguments.out, arguments.shard).unlink(missing_ok=True)
+        checkpoint_path(arguments.out, arguments.shard).unlink(missing_ok=True)
     _print(fit, sections)
 
 
@@ -77,7 +79,7 @@ def transform(arguments: Namespace) -> None:
     fit = saved.fit if isinstance(saved, fastca.Bootstrap) else saved
     if not isinstance(fit, fastca.Fit):
         raise InputError(f"{arguments.fit} holds no fit. Give the fit.npz that `--out` wrote.")
-    as_fitted: dict[str, Any] = {"na": fit._model.coding.na} if isinstance(fit, fastca.MCAFit) else {}
+    as_fitted: dict[str, Any] = {"na": state_of(fit).missing_cells}
     source = fastca.Source(arguments.files, **as_fitted | given(arguments, *_READING))
     if arguments.scores is None:
         stream_scores(fit, source, sys.stdout.buffer, True, arguments.id, arguments.unknown)
@@ -106,23 +108,24 @@ def _missing_codes(arguments: Namespace, variables: list[str]) -> dict[str, list
     """`99` is for every variable, and `age=99` for one."""
     if arguments.missing_codes is None:
         return None
-    codes = [code.rpartition("=")[::2] for code in arguments.missing_codes]
+    codes = [(name, code) for name, _, code in (text.rpartition("=") for text in arguments.missing_codes)]
     check_names([name for name, _ in codes if name], variables, "the analysis")
     return {variable: [code for name, code in codes if name in ("", variable)] for variable in variables}
 
 
 def _mca(arguments: Namespace, source: fastca.Source) -> fastca.Fit:
     design = given(arguments, "strata", "clusters", "lonely", "replicates", "rho", "scale", "df")
+    # A list of one is a pattern for the columns, or one factor for them all.
     design |= {name: design[name][0] for name in ("replicates", "scale") if len(design.get(name, ())) == 1}
     design |= {"method": arguments.replicate_method} if arguments.replicate_method else {}
     roles = ("columns", "supplementary", "supplementary_numeric", "weights", "counts", "categorical")
     options = given(arguments, "method", "subset", "exclude", "missing", *roles, *_FITTING)
     options |= {"design": fastca.Design(**design) if design else None, "recode": dict(arguments.recode or ())}
     if arguments.id is not None or arguments.missing_codes is not None:
-        present = column_names(source)
+        present = Input(source).names()
         check_names([arguments.id] if arguments.id else [], present, "the data")
         present = present if arguments.columns else [name for name in present if name != arguments.id]
-        named = assign(present, options["design"], **given(arguments, *roles))
+        named = assign_roles(present, options["design"], **given(arguments, *roles))
         options |= {
             "columns": named.coding.active,
             "missing_codes": _missing_codes(arguments, [*named.coding.variables, *named.measurements]),
@@ -143,27 +146,10 @@ def _ca(arguments: Namespace, table: Any) -> fastca.Fit:
     return fastca.ca(table, arguments.components, **roles, **given(arguments, *_FITTING))
 
 
-@contextmanager
-def _client(address: str | None) -> Iterator[Any]:
-    if address is None:
-        yield None
-        return
-    try:
-        from distributed import Client
-    except ImportError:
-        raise not_installed("--scheduler", "distributed", "dask") from None
-    try:
-        client = Client(address, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"No Dask scheduler answers at {address} ({error}). Check the address.") from None
-    with client:
-        yield client
-
-
 def _bootstrap(arguments: Namespace, fit: fastca.Fit, client: Any) -> fastca.Bootstrap:
     options = given(arguments, "kind", "scheme", "align", "sample_size", "seed", "shard", "checkpoint_interval")
     checkpoint = arguments.checkpoint or arguments.out
-    if checkpoint and (kept := Checkpoint.path_for(checkpoint, arguments.shard)).exists():
+    if checkpoint and (kept := checkpoint_path(checkpoint, arguments.shard)).exists():
         log(f"resuming from {kept}")
     with timed("bootstrapped"):
         return fastca.bootstrap(
@@ -177,7 +163,7 @@ def _tests(arguments: Namespace, fit: fastca.Fit, folder: Folder) -> Iterator[Se
         folder.table(f"{name}.csv", {table.index.name: np.asarray(table.index), **columns})
         return from_table(title, columns, table.index, remarks)
 
-    if arguments.tests and isinstance(fit, fastca.CAFit):
+    if arguments.tests and arguments.command == "ca":
         test = fastca.chi_square_test(fit, sample_size=arguments.sample_size)
         remark = (
             f"Chi-square {test.statistic:,.2f} on {test.df} df, p = {test.p_value:.4g}; Cramér's V {test.cramers_v:.4f}"
@@ -191,5 +177,5 @@ def _tests(arguments: Namespace, fit: fastca.Fit, folder: Folder) -> Iterator[Se
             permuted = fastca.permutation_test(fit, arguments.permutations, seed=arguments.seed)
         title = f"Permutation test: {arguments.permutations:,} permutations, seed {permuted.seed}"
         yield section("permutations", title, permuted.to_frame())
-    for side in fit._sides if arguments.influence else ():
+    for side in state_of(fit).sides if arguments.influence else ():
         yield section(f"influence-{side}", f"Influence of the {side}, in degrees", fastca.influence(fit, points=side))

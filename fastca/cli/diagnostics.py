@@ -10,7 +10,10 @@ from typing import Any
 import numpy as np
 
 import fastca
-from fastca.backends import kernels, machine, selection
+from fastca.backends import placement
+from fastca.backends.cpu import kernels
+from fastca.backends.memory import free_memory
+from fastca.backends.threads import thread_count
 from fastca.errors import InputError
 
 _PACKAGES = ("scipy", "pandas", "pyarrow", "array-api-compat", "matplotlib", "distributed")
@@ -21,7 +24,7 @@ def versions() -> dict[str, str]:
     from importlib import metadata
 
     found = {"fastca": fastca.__version__, "python": platform.python_version()}
-    for package in (*selection.DISTRIBUTIONS, *_PACKAGES):
+    for package in (*placement.DISTRIBUTIONS, *_PACKAGES):
         with suppress(metadata.PackageNotFoundError):
             found[package] = metadata.version(package)
     return found
@@ -31,10 +34,10 @@ def info(arguments: Namespace) -> None:
     lines = {
         **versions(),
         "platform": platform.platform(),
-        "threads": machine.thread_count(),
-        "free memory": f"{machine.free_memory() / 2**30:.1f} GiB",
+        "threads": thread_count(),
+        "free memory": f"{free_memory() / 2**30:.1f} GiB",
         "kernel": f"{kernels.variant()} (available: {', '.join(kernels.available())})",
-        **{f"backend {name}": selection.describe(name) for name in selection.NAMES},
+        **{f"backend {name}": placement.describe(name) for name in placement.NAMES},
     }
     print(*(f"{name:<18}{value}" for name, value in lines.items()), sep="\n")
 
@@ -71,15 +74,15 @@ def _checks() -> Iterator[tuple[str, Callable[..., np.ndarray]]]:
 
 def selftest(arguments: Namespace) -> int:
     """Another backend is compared with NumPy, and NumPy's kernels with the portable code."""
-    where = selection.HOST.unless(arguments.backend, arguments.device)
+    where = placement.HOST.overridden(arguments.backend, arguments.device)
     where.backend()
     if arguments.require_kernels and kernels.variant() == "portable":
         raise InputError("The compiled kernels are not in use. Install a C++17 compiler, and reinstall fastca.")
-    print(f"{where.name} {selection.describe(where.name)}; kernel {kernels.variant()}")
+    print(f"{where.name} {placement.describe(where.name)}; kernel {kernels.variant()}")
     failures = 0
     for title, check in _checks():
         start = time.perf_counter()
-        with kernels.forced("portable" if where == selection.HOST else kernels.variant()):
+        with kernels.forced("portable" if where == placement.HOST else kernels.variant()):
             expected = check()
         found = check(backend=where.name, device=where.device)
         difference = np.abs(np.where(np.isnan(found) & np.isnan(expected), 0, found - expected)).max()

@@ -8,15 +8,17 @@ from pathlib import Path
 from typing import Any
 
 import fastca
+from fastca.analysis.fit import state_of
 from fastca.cli.arguments import given
 from fastca.cli.diagnostics import versions
 from fastca.cli.log import log
-from fastca.data.files.atomic import replacing
-from fastca.data.files.source import fingerprints
 from fastca.errors import InputError, listing, warn
-from fastca.inference.checkpoints import shard_suffix
+from fastca.execution.shards import shard_suffix
+from fastca.inference.bootstrap_result import bootstrap_state_of
+from fastca.readers.files.opening import file_hashes
 from fastca.report import interactive, scene, tables
 from fastca.report.scores import check_not_input, check_scores_path
+from fastca.storage.atomic import replacing
 
 _TABLES = ("eigenvalues", "columns", "rows", "tests", "permutations")
 _USUAL = (  # all that a run may write under a fixed name
@@ -52,7 +54,7 @@ class Folder:
     def __init__(self, arguments: Namespace, source: fastca.Source | None) -> None:
         self.path: Path | None = arguments.out
         self.arguments, self.written = arguments, list[str]()
-        self.inputs = fingerprints(source) if source and self.path else {}
+        self.inputs = file_hashes(source) if source and self.path else {}
 
     def file(self, name: str) -> Path:
         assert self.path is not None
@@ -76,7 +78,7 @@ class Folder:
             "options": given(self.arguments, *vars(self.arguments)),
             "seed": getattr(self.arguments, "seed", None) if boot is None else boot.seed,
             "inputs": self.inputs,
-            "fingerprint": boot and boot._run.data,
+            "fingerprint": None if boot is None else bootstrap_state_of(boot).run.data,
             "outputs": {name: hashlib.sha256((self.path / name).read_bytes()).hexdigest() for name in self.written},
         }
         if self.arguments.command == "merge" and (of_shards := sorted(self.path.glob("run-*-of-*.json"))):
@@ -96,13 +98,13 @@ def write_results(arguments: Namespace, folder: Folder, fit: fastca.Fit, boot: f
     folder.save("bootstrap.npz", boot)
     if folder.path:
         folder.table("eigenvalues.csv", tables.eigenvalue_table(fit, boot, arguments.level))
-        for side in fit._sides:
+        for side in state_of(fit).sides:
             folder.table(f"{side}.csv", tables.point_table(fit, boot, side))
         wanted = arguments.regions or (boot and fit.n_components > 1)
-        regions = [_regions(arguments, fit, boot, side) for side in fit._sides] if wanted else []
-        for own in regions:
-            frame = own.to_frame()
-            folder.table(f"regions-{own.points}.csv", {"label": frame.index, **frame})
+        regions = [_regions(arguments, fit, boot, side) for side in state_of(fit).sides] if wanted else []
+        for of_side in regions:
+            frame = of_side.to_frame()
+            folder.table(f"regions-{of_side.points}.csv", {"label": frame.index, **frame})
         if fit.n_components:
             _draw(arguments, folder.file("map.png"), fit, regions or boot)
     if arguments.report:
@@ -127,7 +129,7 @@ def _draw(arguments: Namespace, path: Path, fit: fastca.Fit, regions: Any) -> No
     principal = scene.principal_sides(arguments.map)
     drawn = regions if "columns" in principal else None
     if isinstance(regions, list):
-        drawn = [own for own in regions if own.points in principal]
+        drawn = [of_side for of_side in regions if of_side.points in principal]
     if regions and not drawn:
         warn(f"The map {arguments.map} has no resampled points in principal coordinates, so it shows no regions.")
     figure = Figure(FIGURE_SIZE, layout="constrained")

@@ -1,8 +1,11 @@
-"""A Burt table and its residuals.
+"""A Burt table as a covariance, a metric, and the residuals that the two make.
 
-With p the share of respondents in each category and P the share in each pair of categories, the
-masses of Q active variables are p/Q, and the standardised residuals are S = (P - ppᵀ)/(Q√(ppᵀ)).
-The residuals are never stored: each method below multiplies a block of vectors by some of them.
+Let z be a respondent's row of the indicator matrix, f its mean and C its covariance. The Burt
+table, in shares of the respondents, is P = C + ffᵀ. Each of Q active variables has the weight
+ω = 1/Q, so the masses of the categories are ωf, and the metric is D = diag(f/ω). MCA decomposes
+the standardised residuals S = D^-½ C D^-½ (Nenadić and Greenacre, 2007).
+
+None of these matrices is stored: each method below multiplies a block of vectors by one of them.
 """
 
 import math
@@ -11,95 +14,154 @@ from typing import NamedTuple
 from array_api_compat import array_namespace
 
 from fastca.backends.protocols import Array, Table
-from fastca.core.common import Selection, inverse, squared_distances, total
+from fastca.core.arithmetic import ROUNDING, inverse, squared_distances, total
+from fastca.core.problem import Selection
 
 
 class Blocks(NamedTuple):
+    """A Burt table, and the blocks on its diagonal, in which a variable meets itself."""
+
     whole: Table
-    own: Table | None  # the diagonal blocks; None if every variable is crisp, which makes them diagonal
+    diagonal: Table | None  # None if every variable is crisp, which leaves only the margins in them
 
 
 class Layout(NamedTuple):
+    """The roles of a Burt table's categories."""
+
     selection: Selection
     membership: Array  # (categories, variables): 1 where the category belongs to the variable
 
 
-class Burt:
-    def __init__(self, blocks: Blocks, layout: Layout, n_variables: int) -> None:
-        self.xp = xp = array_namespace(layout.membership)
+class Covariance:
+    """The mean f and the covariance C = P - ffᵀ of the indicator matrix."""
+
+    def __init__(self, blocks: Blocks, membership: Array) -> None:
         self.blocks = blocks
-        self.membership = layout.membership
-        self.n_variables = n_variables
+        self.membership = membership
         # Each respondent spreads one unit over each variable, so any variable gives the margins.
-        first = layout.membership[None, :, :1]
-        totals = blocks.whole.times(first)
-        self.unit = inverse(total(first * totals))
-        self.shares = totals * self.unit
-        self.analysed = xp.where(self.shares > 0, layout.selection.analysed, 0.0)
-        self.masses = self.analysed * self.shares / n_variables
-        self.scale = self.analysed * xp.sqrt(inverse(self.shares))
+        first_variable = membership[None, :, :1]
+        totals = blocks.whole.times(first_variable)
+        self.per_respondent = inverse(total(first_variable * totals))  # turns the table's cells into shares
+        self.shares = totals * self.per_respondent
 
-    def joint(self, x: Array) -> Array:
+    def times(self, x: Array) -> Array:
+        """Cx."""
+        return self.joint_shares(x) - self.under_independence(x)
+
+    def joint_shares(self, x: Array) -> Array:
         """Px."""
-        return self.blocks.whole.times(x) * self.unit
+        return self.blocks.whole.times(x) * self.per_respondent
 
-    def own(self, x: Array) -> Array:
-        """The diagonal blocks of P, times x."""
-        return self.shares * x if self.blocks.own is None else self.blocks.own.times(x) * self.unit
-
-    def expected(self, x: Array) -> Array:
-        """ppᵀx."""
+    def under_independence(self, x: Array) -> Array:
+        """ffᵀx."""
         return self.shares @ (self.shares.mT @ x)
+
+    def diagonal_blocks(self, x: Array) -> Array:
+        """The diagonal blocks of P, times x."""
+        if self.blocks.diagonal is None:
+            return self.shares * x
+        return self.blocks.diagonal.times(x) * self.per_respondent
+
+    def within_variables(self, x: Array) -> Array:
+        """The diagonal blocks of C, times x."""
+        return self.diagonal_blocks(x) - self.shares * self.variable_totals(self.shares * x)
 
     def variable_totals(self, x: Array) -> Array:
         """For each category, the sum of x over its variable."""
         return self.membership @ (self.membership.T @ x)
 
+
+def variable_weight(n_variables: int) -> float:
+    """ω: the active variables share the mass equally."""
+    return 1 / n_variables
+
+
+def adjustment(n_variables: int) -> float:
+    """Q/(Q - 1), which scales up what is left of a Burt table without its diagonal blocks."""
+    return 1 / (1 - variable_weight(n_variables))
+
+
+class Metric:
+    """The chi-square metric D = diag(f/ω), over the categories that are analysed."""
+
+    def __init__(self, shares: Array, analysed: Array, n_variables: int) -> None:
+        xp = array_namespace(shares)
+        self.weight = variable_weight(n_variables)
+        self.adjustment = adjustment(n_variables)
+        self.analysed = xp.where(shares > 0, analysed, 0.0)
+        self.masses = self.analysed * shares * self.weight
+        self.scale = self.analysed * xp.sqrt(self.weight * inverse(shares))  # D^-½
+
+    def standard(self, vectors: Array) -> Array:
+        """Standard coordinates: unit vectors, divided by the roots of the masses."""
+        return vectors * self.scale / self.weight
+
+
+class Burt:
+    """What follows from a covariance and a metric together."""
+
+    def __init__(self, blocks: Blocks, layout: Layout, n_variables: int) -> None:
+        self.xp = array_namespace(layout.membership)
+        self.covariance = Covariance(blocks, layout.membership)
+        self.shares = self.covariance.shares
+        self.metric = Metric(self.shares, layout.selection.analysed, n_variables)
+
     def residuals(self, x: Array) -> Array:
         """Sx. The eigenvalues of S are the inertias of the indicator matrix."""
-        x = self.scale * x
-        return self.scale * (self.joint(x) - self.expected(x)) / self.n_variables
+        scale = self.metric.scale
+        return scale * self.covariance.times(scale * x)
 
     def adjusted_residuals(self, x: Array) -> Array:
         """The residuals of the table with its diagonal blocks emptied: eigenvalues (λ - 1/Q) Q/(Q - 1)."""
-        x, q = self.scale * x, self.n_variables
-        return self.scale * ((self.joint(x) - self.own(x)) / (q - 1) - self.expected(x) / q)
+        covariance, scale = self.covariance, self.metric.scale
+        scaled = scale * x
+        off_diagonal = covariance.joint_shares(scaled) - covariance.diagonal_blocks(scaled)
+        return scale * (off_diagonal * self.metric.adjustment - covariance.under_independence(scaled))
 
     def between_residuals(self, x: Array) -> Array:
-        """S with zeros for its diagonal blocks."""
-        x = self.scale * x
-        own = self.own(x) - self.shares * self.variable_totals(self.shares * x)
-        return self.scale * (self.joint(x) - self.expected(x) - own) / self.n_variables
-
-    def standard(self, vectors: Array) -> Array:
-        return vectors * self.scale * math.sqrt(self.n_variables)
+        """S with zeros for its diagonal blocks, times x."""
+        scale = self.metric.scale
+        scaled = scale * x
+        return scale * (self.covariance.times(scaled) - self.covariance.within_variables(scaled))
 
     def mean_scores(self, standard: Array) -> Array:
         """For each category, the mean of its respondents' principal coordinates."""
-        return (self.joint(standard) - self.expected(standard)) * inverse(self.shares) / self.n_variables
+        return self.covariance.times(standard * self.metric.weight) * inverse(self.shares)
 
     def score_variances(self, vectors: Array) -> Array:
-        """Of the respondents' principal coordinates along these unit vectors."""
+        """The variances of the respondents' principal coordinates along these unit vectors."""
         return total(vectors * self.residuals(vectors))
 
-    def present(self, x: Array) -> Array:
+    def nan_if_absent(self, x: Array) -> Array:
+        """A category that nobody chose has no position."""
         return self.xp.where(self.shares > 0, x, math.nan)
 
     def distances(self, squares: Table, over: Array) -> Array:
-        """Squared distances of the table's rows from their centroid, over the categories that `over` marks."""
-        weighted = squares.times(over * inverse(self.shares)) * self.unit**2
+        """Squared distances of the table's rows from their centroid, over the categories that `over` marks.
+
+        `squares` is the table with each cell squared.
+        """
+        per_share = inverse(self.shares)
+        sums_of_squares = squares.times(over * per_share) * self.covariance.per_respondent**2
+        sums = self.covariance.joint_shares(over)
         centroid = total(over * self.shares)
-        return squared_distances(inverse(self.shares), weighted, self.joint(over), centroid) / self.n_variables
+        return squared_distances(per_share, sums_of_squares, sums, centroid) * self.metric.weight
 
     def between_distances(self, squares: Blocks, whole: Array) -> Array:
         """The part of `whole`, the `distances` over the analysed categories, outside a category's own variable."""
-        metric = self.scale**2
-        weighted = self.shares**2 * metric if squares.own is None else squares.own.times(metric) * self.unit**2
-        centroid = self.variable_totals(self.analysed * self.shares)
-        own = squared_distances(inverse(self.shares), weighted, self.own(self.analysed), centroid) / self.n_variables
-        return self.xp.where(whole - own > 1e-14 * whole, whole - own, 0.0)
+        covariance, analysed = self.covariance, self.metric.analysed
+        per_share = inverse(self.shares)
+        if squares.diagonal is None:
+            sums_of_squares = analysed * self.shares
+        else:
+            sums_of_squares = squares.diagonal.times(analysed * per_share) * covariance.per_respondent**2
+        sums = covariance.diagonal_blocks(analysed)
+        centroid = covariance.variable_totals(analysed * self.shares)
+        within = squared_distances(per_share, sums_of_squares, sums, centroid) * self.metric.weight
+        between = whole - within
+        return self.xp.where(between > ROUNDING * whole, between, 0.0)
 
     def pair_inertias(self, squares: Table) -> Array:
-        """(batch, variables, variables): the inertia of each two-way table."""
-        members = self.analysed * self.membership
-        return (members * self.shares).mT @ self.distances(squares, members) * self.n_variables
+        """The inertia of the two-way table of each pair of variables, as (batch, variables, variables)."""
+        members = self.metric.analysed * self.covariance.membership
+        return (members * self.shares).mT @ self.distances(squares, members) / self.metric.weight

@@ -6,17 +6,21 @@ from typing import NamedTuple, TypeVar
 from array_api_compat import array_namespace, device
 
 from fastca.backends.protocols import Array
-from fastca.core.common import Plan, as_row, inverse
+from fastca.core.arithmetic import as_row, inverse
+from fastca.core.problem import Plan
 
 Operator = Callable[[Array], Array]  # (batch or 1, points, b) to (batch, points, b)
 State = TypeVar("State", bound=tuple)
+
+_TIED = 1e-12  # Eigenvalues that differ by less than this share of the first are equal.
+_SHORTEST_NEW_DIRECTION = 1e-4  # the squared length that a unit vector must keep, once cleared of a basis
 
 
 class Eigen(NamedTuple):
     values: Array  # (batch, at least as many as vectors), falling
     vectors: Array  # (batch, points, b)
     converged: Array  # (batch,)
-    n_iter: Array  # ()
+    n_iter: Array  # a scalar
 
 
 def leading(operator: Operator, start: Array, positions: Array, plan: Plan) -> Eigen:
@@ -24,18 +28,20 @@ def leading(operator: Operator, start: Array, positions: Array, plan: Plan) -> E
 
     The operator is zero outside `positions`.
     """
-    if plan.solver == "krylov":
+    if plan.is_iterative:
         return block_lanczos(operator, start, plan)
     return exact(*dense(operator, start, positions, plan))
 
 
 def exact(values: Array, vectors: Array) -> Eigen:
+    """The result of a solver that does not iterate."""
     xp, where = array_namespace(values), device(values)
     done = xp.ones(values.shape[:1], dtype=xp.bool, device=where)
     return Eigen(values, vectors, done, xp.asarray(0, device=where))
 
 
 def unit_vectors(positions: Array, like: Array) -> Array:
+    """The columns of the identity matrix at these positions."""
     xp = array_namespace(like)
     points = xp.arange(like.shape[-2], dtype=positions.dtype, device=device(like))
     return xp.astype(points[None, :, None] == positions, like.dtype)
@@ -60,11 +66,17 @@ def nearest_basis(values: Array, vectors: Array, start: Array, units: Array) -> 
     nearest `start` gives the same map on every machine.
     """
     xp = array_namespace(values)
-    alike = xp.abs(values[:, :, None] - as_row(values, start.shape[-1])) <= 1e-12 * xp.abs(values[:, :1, None])
-    return units @ (vectors @ xp.linalg.qr(xp.where(alike, vectors.mT @ (units.mT @ start), 0.0))[0])
+    gaps = xp.abs(values[:, :, None] - as_row(values, start.shape[-1]))
+    tied = gaps <= _TIED * xp.abs(values[:, :1, None])
+    # Each column of `start` is projected on the eigenvectors that share its eigenvalue.
+    projections = xp.where(tied, vectors.mT @ (units.mT @ start), 0.0)
+    mixes, _ = xp.linalg.qr(projections)
+    return units @ (vectors @ mixes)
 
 
 class _Ritz(NamedTuple):
+    """Ritz pairs: the best approximations to eigenvalues and eigenvectors within a subspace."""
+
     values: Array
     vectors: Array
     images: Array  # the operator times the vectors
@@ -100,7 +112,8 @@ def krylov_cycle(operator: Operator, block: Array, depth: int, n_kept: int, kept
         images.append(operator(block))
         new = [xp.concat([*new, xp.broadcast_to(block, images[-1].shape)], axis=-1)]
         # Lanczos's recurrence: after the first step, an image meets only the last two blocks.
-        block = _without(images[-1], [new[0][..., -2 * block.shape[-1] :]] if step else old + new)
+        neighbours = old + new if step == 0 else [new[0][..., -2 * block.shape[-1] :]]
+        block = _without(images[-1], neighbours)
     basis, image = xp.concat(old + new, axis=-1), xp.concat(images, axis=-1)
     values, mixes = _falling_eigh(basis.mT @ image)
     mixes = mixes[..., :n_kept]
@@ -112,7 +125,8 @@ def small_residuals(values: Array, vectors: Array, images: Array, plan: Plan) ->
     xp, k = array_namespace(values), plan.n_axes
     residuals = images[..., :k] - vectors[..., :k] * as_row(values, k)
     rounding = 1e-15  # the operators have norm 1 at most
-    return xp.max(xp.sum(residuals**2, axis=-2), axis=-1) <= (plan.tol * xp.abs(values[:, 0]) + rounding) ** 2
+    allowed = plan.tol * xp.abs(values[:, 0]) + rounding
+    return xp.max(xp.sum(residuals**2, axis=-2), axis=-1) <= allowed**2
 
 
 def iterate(
@@ -120,7 +134,7 @@ def iterate(
 ) -> tuple[State, Array, Array]:
     """Repeat `step`, of which `first` is the first result, until every member of the batch has settled.
 
-    A member that has settled stands still, so that its result does not depend on its company.
+    A member that has settled stands still, so that its result does not depend on the other members.
     """
     xp = array_namespace(first[0])
 
@@ -130,17 +144,21 @@ def iterate(
 
     def advance(progress: tuple[State, Array, Array]) -> tuple[State, Array, Array]:
         state, done, n_iter = progress
-        state = step(state) if done.shape == (1,) else chosen(done, state, step(state))
+        is_alone = done.shape == (1,)
+        state = step(state) if is_alone else where_members(done, state, step(state))
         return state, done | settled(state), n_iter + 1
 
     return plan.loop(unfinished, advance, (first, settled(first), xp.asarray(1, device=device(first[0]))))
 
 
-def chosen(condition: Array, one: State, other: State) -> State:
+def where_members(condition: Array, one: State, other: State) -> State:
     """For each member of the batch, the first state if its condition holds."""
     xp = array_namespace(condition)
-    pairs = zip(one, other, strict=True)
-    return type(one)(*(xp.where(xp.reshape(condition, (-1,) + (1,) * (a.ndim - 1)), a, b) for a, b in pairs))
+    arrays = []
+    for if_true, if_false in zip(one, other, strict=True):
+        along_batch = (-1,) + (1,) * (if_true.ndim - 1)
+        arrays.append(xp.where(xp.reshape(condition, along_batch), if_true, if_false))
+    return type(one)(*arrays)
 
 
 def _falling_eigh(matrix: Array) -> tuple[Array, Array]:
@@ -155,6 +173,7 @@ def _mixed(basis: Array, mixes: Array) -> Array:
 
 
 def _without(block: Array, basis: list[Array]) -> Array:
+    """The block, less its projection on an orthonormal basis (Gram-Schmidt)."""
     for part in basis:
         block = block - _mixed(part, part.mT @ block)
     return block
@@ -168,5 +187,6 @@ def _orthonormalised(block: Array, basis: list[Array]) -> Array:
     """
     xp = array_namespace(block)
     block = _without(xp.linalg.qr(block)[0], basis)
-    lengths, mixes = xp.linalg.eigh(block.mT @ block)
-    return _mixed(block, mixes * xp.sqrt(inverse(xp.where(lengths > 1e-4, lengths, 0.0)))[:, None, :])
+    squared_lengths, mixes = xp.linalg.eigh(block.mT @ block)
+    squared_lengths = xp.where(squared_lengths > _SHORTEST_NEW_DIRECTION, squared_lengths, 0.0)
+    return _mixed(block, mixes * xp.sqrt(inverse(squared_lengths))[:, None, :])

@@ -1,4 +1,9 @@
-"""Joint correspondence analysis: the least-squares fit of the Burt table's off-diagonal blocks."""
+"""Joint correspondence analysis: the least-squares fit of the Burt table's off-diagonal blocks.
+
+The model for the standardised residuals is LLᵀ, for a matrix L of loadings with a column for each
+axis. It is fitted by the iteration of Nenadić and Greenacre (2007): put the model in the diagonal
+blocks, decompose that table, and repeat until the axes reproduce themselves.
+"""
 
 from typing import NamedTuple
 
@@ -6,82 +11,94 @@ from array_api_compat import array_namespace
 
 from fastca.backends.protocols import Array
 from fastca.core import eigen, orientation
+from fastca.core.arithmetic import ROUNDING, as_row, inverse, positive_part
 from fastca.core.burt import Burt
-from fastca.core.common import Plan, as_row, inverse, positive_part
+from fastca.core.problem import Plan
 
-_LONGEST_LEAP = 64.0
+_LONGEST_EXTRAPOLATION = 64.0  # in ordinary steps
 
 
-class _Fit(NamedTuple):
+class _Axes(NamedTuple):
     values: Array
     vectors: Array
 
 
 def loadings(burt: Burt, values: Array, vectors: Array, n_axes: int) -> Array:
-    """L, such that LLᵀ is the model for the residuals."""
-    return burt.analysed * vectors[..., :n_axes] * burt.xp.sqrt(positive_part(as_row(values, n_axes)))
+    """L: the leading eigenvectors, times the roots of their eigenvalues."""
+    return burt.metric.analysed * vectors[..., :n_axes] * burt.xp.sqrt(positive_part(as_row(values, n_axes)))
 
 
-def own_model(burt: Burt, factors: Array, x: Array) -> Array:
-    """The diagonal blocks of LLᵀ, times x."""
-    each_axis = (factors[..., axis : axis + 1] for axis in range(factors.shape[-1]))
-    return sum(factor * burt.variable_totals(factor * x) for factor in each_axis)
-
-
-def model_inertias(burt: Burt, factors: Array) -> tuple[Array, Array]:
-    """Each category's inertia under the model, in its own variable and in the others."""
+def model_inertias(burt: Burt, model: Array) -> tuple[Array, Array]:
+    """Each category's inertia under the loadings `model`: within its own variable, and with the others."""
     xp = burt.xp
-    whole = xp.sum(factors * (factors @ (factors.mT @ factors)), axis=-1, keepdims=True)
-    own = xp.sum(factors * own_model(burt, factors, factors), axis=-1, keepdims=True)
-    return own, whole - own
+    whole = xp.sum(model * (model @ (model.mT @ model)), axis=-1, keepdims=True)
+    within = xp.sum(model * _diagonal_blocks(burt, model, model), axis=-1, keepdims=True)
+    return within, whole - within
 
 
 def refit_diagonal(burt: Burt, values: Array, vectors: Array, positions: Array, plan: Plan) -> eigen.Eigen:
-    """Put the model in the diagonal blocks and decompose again, until the axes reproduce themselves.
+    """Iterate from the eigenvalues and eigenvectors given.
 
-    With few variables that converges slowly, so each step refits twice, leaps ahead along the path
-    (Varadhan and Roland's squared extrapolation), and refits again. A leap that fits worse is undone.
+    With few variables the plain iteration converges slowly. So each step refits twice, extrapolates
+    along that path by Varadhan and Roland's squared extrapolation (SQUAREM), and refits once more.
     """
-    k = plan.n_axes
+    n_axes = plan.n_axes
 
-    def table_of(factors: Array) -> eigen.Operator:
-        return lambda x: burt.between_residuals(x) + own_model(burt, factors, x)
+    def completed_table(model: Array) -> eigen.Operator:
+        """The residuals, with the model in place of their diagonal blocks."""
+        return lambda x: burt.between_residuals(x) + _diagonal_blocks(burt, model, x)
 
-    def refit(factors: Array, near: _Fit) -> tuple[_Fit, Array]:
-        """Also gives the new loadings, turned to face the old."""
-        if plan.solver == "krylov":  # The table is about to change, so one cycle is enough.
-            fit = _Fit(*eigen.krylov_cycle(table_of(factors), near.vectors, plan.depth, vectors.shape[-1])[:2])
+    def refit(model: Array, previous: _Axes) -> tuple[_Axes, Array]:
+        """The axes of the completed table, and their loadings, turned to face those of `model`."""
+        table = completed_table(model)
+        if plan.is_iterative:  # The table is about to change, so one cycle is enough.
+            found = eigen.krylov_cycle(table, previous.vectors, plan.depth, vectors.shape[-1])
+            axes = _Axes(found.values, found.vectors)
         else:
-            fit = _Fit(*eigen.dense(table_of(factors), near.vectors, positions, plan))
-        new = loadings(burt, *fit, k)
-        return fit, new @ orientation.procrustes(1.0, new, factors)
+            axes = _Axes(*eigen.dense(table, previous.vectors, positions, plan))
+        new_model = loadings(burt, *axes, n_axes)
+        return axes, new_model @ orientation.procrustes(1.0, new_model, model)
 
-    def step(fit: _Fit) -> _Fit:
-        start = loadings(burt, *fit, k)
-        fit, once = refit(start, fit)
-        fit, twice = refit(once, fit)
-        leapt, landed = refit(_extrapolated(start, once, twice), fit)
-        better = _misfit(burt, landed) <= _misfit(burt, twice) + 1e-14
-        return eigen.chosen(better, leapt, fit)
+    def step(axes: _Axes) -> _Axes:
+        start = loadings(burt, *axes, n_axes)
+        axes, after_one = refit(start, axes)
+        axes, after_two = refit(after_one, axes)
+        extrapolated_axes, after_extrapolating = refit(_extrapolated(start, after_one, after_two), axes)
+        # An extrapolation that fits worse than the two plain steps is undone.
+        helped = _misfit(burt, after_extrapolating) <= _misfit(burt, after_two) + ROUNDING
+        return eigen.where_members(helped, extrapolated_axes, axes)
 
-    def settled(fit: _Fit) -> Array:
-        return eigen.small_residuals(*fit, table_of(loadings(burt, *fit, k))(fit.vectors[..., :k]), plan)
+    def has_settled(axes: _Axes) -> Array:
+        table = completed_table(loadings(burt, *axes, n_axes))
+        return eigen.small_residuals(*axes, table(axes.vectors[..., :n_axes]), plan)
 
-    first, _ = refit(loadings(burt, values, vectors, k), _Fit(values, vectors))
-    fit, converged, n_iter = eigen.iterate(step, settled, first, plan)
-    return eigen.Eigen(*fit, converged, n_iter)
+    first, _ = refit(loadings(burt, values, vectors, n_axes), _Axes(values, vectors))
+    last, converged, n_iter = eigen.iterate(step, has_settled, first, plan)
+    return eigen.Eigen(last.values, last.vectors, converged, n_iter)
 
 
-def _extrapolated(start: Array, once: Array, twice: Array) -> Array:
+def _diagonal_blocks(burt: Burt, model: Array, x: Array) -> Array:
+    """The diagonal blocks of LLᵀ, times x."""
+    columns = (model[..., axis : axis + 1] for axis in range(model.shape[-1]))
+    return sum(column * burt.covariance.variable_totals(column * x) for column in columns)
+
+
+def _extrapolated(start: Array, after_one: Array, after_two: Array) -> Array:
+    """SQUAREM's step. Its length is the size of the first difference over that of the second."""
     xp = array_namespace(start)
-    change, bend = once - start, twice - 2 * once + start
-    ratio = xp.sum(change**2, axis=(-2, -1), keepdims=True) * inverse(xp.sum(bend**2, axis=(-2, -1), keepdims=True))
-    length = xp.clip(xp.sqrt(ratio), 1.0, _LONGEST_LEAP)
-    return start + 2 * length * change + length**2 * bend
+    first_difference = after_one - start
+    second_difference = after_two - 2 * after_one + start
+
+    def squared_size(x: Array) -> Array:
+        return xp.sum(x**2, axis=(-2, -1), keepdims=True)
+
+    length = xp.sqrt(squared_size(first_difference) * inverse(squared_size(second_difference)))
+    length = xp.clip(length, 1.0, _LONGEST_EXTRAPOLATION)
+    return start + 2 * length * first_difference + length**2 * second_difference
 
 
-def _misfit(burt: Burt, factors: Array) -> Array:
-    """The squared error in the off-diagonal blocks, less a constant."""
-    _, between = model_inertias(burt, factors)
-    agreement = burt.xp.sum(factors * burt.between_residuals(factors), axis=(-2, -1))
+def _misfit(burt: Burt, model: Array) -> Array:
+    """The squared error in the off-diagonal blocks, less the sum of their squares, which no model changes."""
+    _, between = model_inertias(burt, model)
+    agreement = burt.xp.sum(model * burt.between_residuals(model), axis=(-2, -1))
     return burt.xp.sum(between, axis=(-2, -1)) - 2 * agreement

@@ -3,7 +3,9 @@
 from array_api_compat import array_namespace, device
 
 from fastca.backends.protocols import Array
-from fastca.core.common import inverse, total
+from fastca.core.arithmetic import inverse, total
+
+_TIED = 1e-7  # Contributions that differ by less than this share are equal, on any backend.
 
 
 def _identity(like: Array) -> Array:
@@ -14,23 +16,28 @@ def fixed_signs(masses: Array, coordinates: Array) -> Array:
     """On each axis the point that contributes most becomes positive; of those tied, the first."""
     xp = array_namespace(coordinates)
     contributions = masses * coordinates**2
-    tied = xp.astype(contributions >= xp.max(contributions, axis=-2, keepdims=True) * (1 - 1e-7), xp.int8)
-    leaders = xp.take_along_axis(coordinates, xp.argmax(tied, axis=-2, keepdims=True), axis=-2)
+    is_largest = contributions >= xp.max(contributions, axis=-2, keepdims=True) * (1 - _TIED)
+    first_largest = xp.argmax(xp.astype(is_largest, xp.int8), axis=-2, keepdims=True)
+    leaders = xp.take_along_axis(coordinates, first_largest, axis=-2)
     return xp.where(leaders < 0, -_identity(coordinates), _identity(coordinates))
 
 
 def _nearest_rotation(matrix: Array) -> Array:
+    """The orthogonal factor of the polar decomposition."""
     left, _, right = array_namespace(matrix).linalg.svd(matrix)
     return left @ right
 
 
 def procrustes(masses: Array, coordinates: Array, target: Array) -> Array:
-    """The rotation or reflection that brings the points nearest the target, in mass-weighted least squares."""
+    """Orthogonal Procrustes: the rotation or reflection that brings the points nearest the target.
+
+    Nearness is in mass-weighted least squares.
+    """
     return _nearest_rotation(coordinates.mT @ (masses * target))
 
 
 def cosines(masses: Array, coordinates: Array, target: Array) -> Array:
-    """(batch, axes, target's axes): the mass-weighted cosines between two sets of axes."""
+    """The mass-weighted cosines between two sets of axes, as (batch, axes, target's axes)."""
     xp = array_namespace(coordinates)
 
     def unit(x: Array) -> Array:
@@ -54,7 +61,7 @@ def matched_axes(masses: Array, coordinates: Array, target: Array) -> Array:
 
 
 def varimax(masses: Array, standard: Array, tol: float = 1e-13, max_iter: int = 10_000) -> Array:
-    """The rotation that maximises the mass-weighted variance of the squared standard coordinates.
+    """Kaiser's varimax: the rotation that maximises the mass-weighted variance of the squared standard coordinates.
 
     Their weighted mean is 1 on any axis, so that is the weighted sum of fourth powers. It is
     convex, and each step to the rotation nearest its gradient raises it.

@@ -1,4 +1,9 @@
-"""Simple correspondence analysis of a two-way table."""
+"""Simple correspondence analysis of a two-way table.
+
+Divide the table by its total to get P, with row masses r and column masses c. CA decomposes the
+standardised residuals S = (P - rcᵀ)/√(rcᵀ) (Nenadić and Greenacre, 2007). They are never stored, so a
+sparse table stays sparse: multiplying by S is one use of the transition formula.
+"""
 
 import math
 from collections.abc import Callable
@@ -9,7 +14,8 @@ from array_api_compat import array_namespace
 
 from fastca.backends.protocols import Array, Table
 from fastca.core import eigen
-from fastca.core.common import Plan, Selection, Solution, as_row, inverse, positive_part, squared_distances, total
+from fastca.core.arithmetic import as_row, inverse, positive_part, squared_distances, total
+from fastca.core.problem import Plan, Selection, Solution
 
 Sides = tuple[Selection, Selection]  # columns, rows
 
@@ -25,7 +31,8 @@ class Profiles:
         """The transition formula: each profile's average of the standard coordinates of the other side."""
         return self.times(standard) * self.per_total - masses.mT @ standard
 
-    def present(self, coordinates: Array) -> Array:
+    def nan_if_absent(self, coordinates: Array) -> Array:
+        """A point whose cells are all zero has no position."""
         return array_namespace(coordinates).where(self.per_total > 0, coordinates, math.nan)
 
 
@@ -37,58 +44,69 @@ class Cloud(Profiles):
     selection: Selection
 
     def standard(self, vectors: Array) -> Array:
+        """Standard coordinates: unit vectors, divided by the roots of the masses."""
         return vectors * array_namespace(vectors).sqrt(inverse(self.masses))
 
     def analysed(self, coordinates: Array) -> Array:
+        """With zeros for the points that are not analysed."""
         return coordinates * array_namespace(coordinates).sign(self.masses)
 
 
 def clouds(table: Table, sides: Sides) -> tuple[Cloud, Cloud]:
-    def cloud(times: Callable[[Array], Array], own: Selection, other: Selection) -> Cloud:
-        totals = times(other.active) if own.totals is None else own.totals
-        return Cloud(times, inverse(totals), own.analysed * totals * inverse(total(own.active * totals)), own)
+    """The profiles of the columns, and those of the rows."""
+
+    def cloud(times: Callable[[Array], Array], side: Selection, other_side: Selection) -> Cloud:
+        totals = times(other_side.active) if side.totals is None else side.totals
+        masses = side.analysed * totals * inverse(total(side.active * totals))
+        return Cloud(times, inverse(totals), masses, side)
 
     columns, rows = sides
     return cloud(table.transposed_times, columns, rows), cloud(table.times, rows, columns)
 
 
-def solve(table: Table, sides: Sides, start: Array, plan: Plan) -> Solution:
-    """Decompose the residuals on one side, and reach the other by the transition formula."""
-    xp = array_namespace(start)
-    k = plan.n_axes
-    order = -1 if plan.transposed else 1
-    near, far = clouds(table, sides)[::order]
+def solve(table: Table, sides: Sides, start: Array, *, by_rows: bool, plan: Plan) -> Solution:
+    """Decompose the residuals on one side, and reach the other by the transition formula.
 
-    def scores(x: Array) -> Array:
-        """Sx/√r, for the standardised residuals S = (P - rcᵀ)/√(rcᵀ)."""
-        return far.project(near.masses, near.standard(x))
+    The side that is decomposed is the shorter: the rows if `by_rows`, and otherwise the columns.
+    """
+    xp = array_namespace(start)
+    columns, rows = clouds(table, sides)
+    short, long = (rows, columns) if by_rows else (columns, rows)
+
+    def long_coordinates(x: Array) -> Array:
+        """Sx, divided by the roots of the long side's masses."""
+        return long.project(short.masses, short.standard(x))
 
     def cross_product(x: Array) -> Array:
-        """SᵀSx: there and back by the transition formula."""
-        there = scores(x) if far.selection.is_whole else far.analysed(scores(x))
-        return xp.sqrt(near.masses) * near.project(far.masses, there)
+        """SᵀSx: to the long side and back, by the transition formula."""
+        coordinates = long_coordinates(x)
+        if not long.selection.is_whole:
+            coordinates = long.analysed(coordinates)
+        return xp.sqrt(short.masses) * short.project(long.masses, coordinates)
 
-    if plan.solver == "svd":
-        units = eigen.unit_vectors(near.selection.positions, start)
-        _, singular, right = xp.linalg.svd(xp.sqrt(far.masses) * scores(units), full_matrices=False)
-        found = eigen.exact(singular**2, eigen.nearest_basis(singular**2, right.mT, start, units))
+    if plan.algorithm == "svd":
+        units = eigen.unit_vectors(short.selection.positions, start)
+        residuals = xp.sqrt(long.masses) * long_coordinates(units)
+        _, singular_values, right = xp.linalg.svd(residuals, full_matrices=False)
+        found = eigen.exact(singular_values**2, eigen.nearest_basis(singular_values**2, right.mT, start, units))
     else:
-        found = eigen.leading(cross_product, start, near.selection.positions, plan)
+        found = eigen.leading(cross_product, start, short.selection.positions, plan)
 
     inertias = positive_part(found.values)
-    singular = xp.sqrt(as_row(inertias, k))
-    standard = near.standard(found.vectors[..., :k])
-    far_principal = far.project(near.masses, standard)
-    near_principal = standard * singular
-    if not near.selection.is_whole:
-        far_standard = far.analysed(far_principal) * inverse(singular)
-        near_principal = xp.where(near.masses > 0, near_principal, near.project(far.masses, far_standard))
-    principal = near.present(near_principal), far.present(far_principal)
-    return Solution(inertias, found.vectors, principal[::order], found.converged, found.n_iter)
+    singular_values = xp.sqrt(as_row(inertias, plan.n_axes))
+    short_standard = short.standard(found.vectors[..., : plan.n_axes])
+    short_principal = short_standard * singular_values
+    long_principal = long.project(short.masses, short_standard)
+    if not short.selection.is_whole:  # Its supplementary points are projected from the long side.
+        long_standard = long.analysed(long_principal) * inverse(singular_values)
+        short_principal = xp.where(short.masses > 0, short_principal, short.project(long.masses, long_standard))
+    short_principal, long_principal = short.nan_if_absent(short_principal), long.nan_if_absent(long_principal)
+    principal = (long_principal, short_principal) if by_rows else (short_principal, long_principal)
+    return Solution(inertias, found.vectors, principal, found.converged, found.n_iter)
 
 
 class Description(NamedTuple):
-    """Each is (batch, points, 1)."""
+    """Figures of the points on one side. Each is (batch, points, 1)."""
 
     masses: Array
     totals: Array
@@ -98,14 +116,15 @@ class Description(NamedTuple):
 def describe(table: Table, squares: Table, sides: Sides) -> tuple[Description, Description]:
     """The columns and the rows, from the table and its squared cells."""
 
-    def side(own: Cloud, other: Cloud, squares_times: Callable[[Array], Array]) -> Description:
-        totals = inverse(own.per_total)
-        sums = totals if other.selection.is_whole else own.times(other.selection.analysed)
-        distances = squared_distances(own.per_total, squares_times(inverse(other.masses)), sums, total(other.masses))
-        return Description(own.masses, totals, own.present(distances))
+    def describe_side(cloud: Cloud, other: Cloud, squares_times: Callable[[Array], Array]) -> Description:
+        totals = inverse(cloud.per_total)
+        sums = totals if other.selection.is_whole else cloud.times(other.selection.analysed)
+        sums_of_squares = squares_times(inverse(other.masses))
+        distances = squared_distances(cloud.per_total, sums_of_squares, sums, total(other.masses))
+        return Description(cloud.masses, totals, cloud.nan_if_absent(distances))
 
     columns, rows = clouds(table, sides)
-    return side(columns, rows, squares.transposed_times), side(rows, columns, squares.times)
+    return describe_side(columns, rows, squares.transposed_times), describe_side(rows, columns, squares.times)
 
 
 def project(
@@ -117,8 +136,11 @@ def project(
     coordinates, and the coordinates of the columns and of the rows.
     """
     columns, rows = clouds(table, sides)
-    column_points = columns.project(masses[1], standard[1])
-    row_points = rows.project(masses[0], standard[0])
-    covariance = total(rows.masses * standard[1] * rows.project(columns.masses, standard[0]))
-    variances = total(columns.masses * standard[0] ** 2) * total(rows.masses * standard[1] ** 2)
-    return (covariance**2 * inverse(variances))[:, 0, :], columns.present(column_points), rows.present(row_points)
+    column_masses, row_masses = masses
+    column_standard, row_standard = standard
+    column_points = columns.project(row_masses, row_standard)
+    row_points = rows.project(column_masses, column_standard)
+    covariance = total(rows.masses * row_standard * rows.project(columns.masses, column_standard))
+    variances = total(columns.masses * column_standard**2) * total(rows.masses * row_standard**2)
+    inertias = (covariance**2 * inverse(variances))[:, 0, :]
+    return inertias, columns.nan_if_absent(column_points), rows.nan_if_absent(row_points)

@@ -5,16 +5,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fastca.analysis.fit import Fit
-from fastca.analysis.points import Points, by_axis, frame
-from fastca.analysis.table_fit import CAFit
+from fastca.analysis.fit import Fit, state_with_axes
+from fastca.analysis.frames import by_axis, frame
+from fastca.analysis.points import Points, axis_shares, n_analysed
+from fastca.analysis.state import FitState
 from fastca.backends.portable import Backend
 from fastca.core import orientation
-from fastca.data.roles import name_list
 from fastca.errors import InputError, not_found
-from fastca.inference import running
-from fastca.inference.jobs import Job, Worker, batch_size_for
-from fastca.inference.refit import Refit, check_fit
+from fastca.execution.jobs import Job, Worker, collect
+from fastca.readers.spelling import name_list
+from fastca.resampling.refit import Refit
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -29,18 +29,17 @@ def influence(
     direction leaves their space. `outlier` marks the points of less than average mass that make more than
     twice the average contribution to some axis. A category of an MCA is left out of the subset.
     """
-    check_fit(fit, "`influence`")
-    if points == "rows" and not isinstance(fit, CAFit):
+    state = state_with_axes(fit, "`influence`")
+    if points == "rows" and "rows" not in state.sides:
         raise InputError(
             "One respondent hardly moves an MCA: see `rows.contribution`. Use points='columns' for categories."
         )
-    cloud = fit._points(points)
+    cloud = state.points(points)
     chosen = _chosen(cloud, labels)
-    engine = fit._where.unless(backend, device).backend()
-    turns = running.collect(_LeaveOut(fit, points), chosen, engine)
+    turns = collect(_LeaveOut(state, points), chosen, state.placement.overridden(backend, device).backend())
     mass = cloud.mass[chosen]
-    shares = cloud._axis_shares()[chosen]
-    average = 1 / cloud._n_analysed
+    shares = axis_shares(cloud)[chosen]
+    average = 1 / n_analysed(cloud)
     columns = {
         "mass": mass,
         **by_axis("contribution", shares),
@@ -63,26 +62,30 @@ def _chosen(cloud: Points, labels: Any) -> np.ndarray:
 
 
 class _LeaveOut(Job):
-    def __init__(self, fit: Fit, points: str) -> None:
-        self.refit, self.side = Refit(fit), int(points == "rows")
-        self.judged = 1 - self.side if isinstance(fit, CAFit) else 0  # the side that keeps all its points
+    """Gives angles in degrees: the largest between the two spaces of axes, and then that of each axis."""
+
+    def __init__(self, state: FitState, points: str) -> None:
+        self.refit = Refit(state)
+        self.side = 0 if points == "columns" else 1
+        # The angles are measured on the other side, which keeps all its points, if there is one.
+        self.judged = 1 - self.side if len(state.clouds) == 2 else self.side
 
     def batch_size(self, backend: Backend) -> int:
-        return batch_size_for(self.refit, backend)
+        return self.refit.batch_size(backend)
 
     def run(self, worker: Worker, numbers: np.ndarray) -> np.ndarray:
-        fit = self.refit.fit
-        sides, masks = list(fit._model.sides), fit._model.sides[self.side]
+        model = self.refit.state.model
+        sides, masks = list(model.sides), model.sides[self.side]
         kept = np.arange(masks.active.size) != masks.shown[numbers, None]
         sides[self.side] = masks._replace(active=masks.active & kept, analysed=masks.analysed & kept)
-        without = replace(fit._model, sides=tuple(sides))
-        principal = self.refit.solve(worker.backend, without.table, without).principal
+        refitted = self.refit.solve(worker.backend, model.table, replace(model, sides=tuple(sides)))
+
         masses = self.refit.masses[self.judged]
-        target = np.nan_to_num(self.refit.principal[self.judged])
         if self.judged == self.side:
             masses = masses * kept[:, masks.shown, None]
-        after = np.nan_to_num(principal[self.judged])
-        bases = [np.linalg.qr(np.sqrt(masses) * points)[0] for points in (after, target)]
-        least = np.linalg.svd(bases[0].mT @ bases[1], compute_uv=False)[:, -1]
-        each = np.abs(np.diagonal(orientation.cosines(masses, after, target), 0, -2, -1))
-        return np.degrees(np.arccos(np.minimum(np.column_stack([least, each]), 1)))
+        before, after = np.nan_to_num(self.refit.principal[self.judged]), np.nan_to_num(refitted.principal[self.judged])
+        # The singular values of the product of two orthonormal bases are the cosines of their principal angles.
+        basis_after, basis_before = (np.linalg.qr(np.sqrt(masses) * points).Q for points in (after, before))
+        of_spaces = np.linalg.svd(basis_after.mT @ basis_before, compute_uv=False)[:, -1]
+        of_axes = np.abs(np.diagonal(orientation.cosines(masses, after, before), 0, -2, -1))
+        return np.degrees(np.arccos(np.minimum(np.column_stack([of_spaces, of_axes]), 1)))

@@ -5,6 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+_LIFTED = 3  # the plane's dimensions and one more, which at the solution is the leverage of a vertex on the ellipse
+_TOLERANCE, _MOST_STEPS = 1e-7, 10_000
+
 
 class Peeled(NamedTuple):
     vertices: np.ndarray  # anticlockwise
@@ -19,7 +22,9 @@ def _corners(cloud: np.ndarray) -> np.ndarray:
     try:
         return ConvexHull(cloud).vertices
     except QhullError:  # The cloud is a line or a point, and its hull is its ends.
-        return np.unique(np.lexsort(cloud.T[np.argsort(np.ptp(cloud, axis=0))])[[0, -1]])
+        widest_last = np.argsort(np.ptp(cloud, axis=0))
+        along_line = np.lexsort(cloud.T[widest_last])
+        return np.unique(along_line[[0, -1]])
 
 
 def peeled(cloud: np.ndarray, level: float, layers: int | None) -> Peeled:
@@ -52,14 +57,16 @@ def covering_ellipse(vertices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     def leverages() -> np.ndarray:
         return (lifted @ np.linalg.inv(lifted.T * weights @ lifted) * lifted).sum(axis=1)
 
-    for _ in range(10_000):
+    for _ in range(_MOST_STEPS):
         reach = leverages()
         out = reach.argmax()
         inside = np.where(weights > 0, reach, np.inf).argmin()
-        if reach[out] < 3 + 1e-7:
+        if reach[out] < _LIFTED + _TOLERANCE:
             break
-        vertex = out if reach[out] - 3 > 3 - reach[inside] else inside
-        step = max((reach[vertex] - 3) / (3 * reach[vertex] - 3), -weights[vertex] / (1 - weights[vertex]))
+        vertex = out if reach[out] - _LIFTED > _LIFTED - reach[inside] else inside
+        step = max(
+            (reach[vertex] - _LIFTED) / (_LIFTED * (reach[vertex] - 1)), -weights[vertex] / (1 - weights[vertex])
+        )
         weights *= 1 - step
         weights[vertex] += step
         weights[weights < 1e-14] = 0

@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from fastca.analysis.points import ReadOnly, frame
-from fastca.analysis.records import fields_of
-from fastca.data.files import archive
+from fastca.analysis.frames import frame
 from fastca.errors import InputError
+from fastca.frozen import ReadOnly
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_ON_THE_EDGE = 1e-12  # A position this close to a region is in it, even if the region has no width.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -23,13 +24,13 @@ class Regions(ReadOnly, ABC):
     level: float
     axes: tuple[int, int]
     points: str  # "columns" or "rows"
-    _SAVED: ClassVar[tuple[str, ...]]
+    _TITLE: ClassVar[str]
 
     def __len__(self) -> int:
         return len(self.labels)
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__}: {len(self):,} {self.points} on axes {self.axes[0] + 1} and {self.axes[1] + 1}>"
+        return f"<{self._TITLE}: {len(self):,} {self.points} on axes {self.axes[0] + 1} and {self.axes[1] + 1}>"
 
     def _positions(self, xy: Any) -> np.ndarray:
         xy = np.asarray(xy, dtype=float)
@@ -45,8 +46,9 @@ class Regions(ReadOnly, ABC):
 
     def save(self, path: str | os.PathLike) -> None:
         """Write an `.npz` file for `fastca.load`."""
-        names = ("labels", "n_replicates", "level", "axes", "points", *self._SAVED)
-        archive.write(path, type(self).__name__.lower(), fields_of(self, names))
+        from fastca.storage.saving import save
+
+        save(self, path)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -63,19 +65,20 @@ class Ellipses(Regions):
     center: np.ndarray
     covariance: np.ndarray
     radius: np.ndarray
-    _SAVED = ("center", "covariance", "radius")
+    _TITLE = "Ellipses"
 
     def _shape(self) -> tuple[np.ndarray, np.ndarray]:
         """The half-axes (m, 2), the shorter first, and their directions (m, 2, 2). NaN where there is no ellipse."""
         variances, directions = np.linalg.eigh(np.nan_to_num(self.covariance))
-        unknown = 0 * self.covariance[:, 0, :1]
-        return np.sqrt(np.maximum(variances, 0)) * self.radius[:, None] + unknown, directions
+        half_axes = np.sqrt(np.maximum(variances, 0)) * self.radius[:, None]
+        half_axes[np.isnan(self.covariance[:, 0, 0])] = np.nan
+        return half_axes, directions
 
     def contains(self, xy: Any) -> np.ndarray:
-        """(m,): whether each ellipse holds its own row of `xy`, which is (m, 2) or one position for all."""
+        """Whether each ellipse holds its own row of `xy`, which is (m, 2) or one position for all."""
         half_axes, directions = self._shape()
         along = ((self._positions(xy) - self.center)[..., None, :] @ directions)[..., 0, :]
-        return ((along / (half_axes + 1e-12)) ** 2).sum(axis=-1) <= 1 + 1e-9
+        return ((along / (half_axes + _ON_THE_EDGE)) ** 2).sum(axis=-1) <= 1 + 1e-9
 
     def outlines(self) -> list[np.ndarray]:
         half_axes, directions = self._shape()
@@ -86,6 +89,7 @@ class Ellipses(Regions):
     def to_frame(self) -> "pd.DataFrame":
         """With the half-axes, and the angle of the longer in degrees."""
         half_axes, directions = self._shape()
+        angles = np.degrees(np.arctan2(directions[:, 1, 1], directions[:, 0, 1])) % 180
         columns = {
             "x": self.center[:, 0],
             "y": self.center[:, 1],
@@ -95,7 +99,7 @@ class Ellipses(Regions):
             "radius": self.radius,
             "major": half_axes[:, 1],
             "minor": half_axes[:, 0],
-            "angle": np.degrees(np.arctan2(directions[:, 1, 1], directions[:, 0, 1])) % 180 + 0 * half_axes[:, 0],
+            "angle": np.where(np.isnan(half_axes[:, 0]), np.nan, angles),
             "n_replicates": self.n_replicates,
         }
         return frame(columns, self.labels)
@@ -117,27 +121,30 @@ class Hulls(Regions):
 
     vertices: tuple[np.ndarray, ...]
     share: np.ndarray
-    _SAVED = ("vertices", "share")
+    _TITLE = "Hulls"
 
     def contains(self, xy: Any) -> np.ndarray:
-        """(m,): whether each hull holds its own row of `xy`, which is (m, 2) or one position for all."""
+        """Whether each hull holds its own row of `xy`, which is (m, 2) or one position for all."""
         positions = np.moveaxis(self._positions(xy), -2, 0)
-        return np.stack([_in_polygon(*own) for own in zip(self.vertices, positions, strict=True)], axis=-1)
+        return np.stack(list(map(_in_polygon, self.vertices, positions)), axis=-1)
 
     def outlines(self) -> list[np.ndarray]:
         return list(self.vertices)
 
     def to_frame(self) -> "pd.DataFrame":
         """A row for each vertex."""
-        sizes = [len(own) for own in self.vertices]
+        sizes = [len(corners) for corners in self.vertices]
         corners = np.concatenate(self.vertices)
         each = {"share": np.repeat(self.share, sizes), "n_replicates": np.repeat(self.n_replicates, sizes)}
         return frame({"x": corners[:, 0], "y": corners[:, 1], **each}, np.repeat(self.labels, sizes))
 
 
 def _in_polygon(corners: np.ndarray, xy: np.ndarray) -> np.ndarray:
+    """A point is inside an anticlockwise polygon if it is to the left of every edge."""
     edges = np.roll(corners, -1, axis=0) - corners
     offsets = xy[..., None, :] - corners
-    left = edges[:, 0] * offsets[..., 1] - edges[:, 1] * offsets[..., 0] >= -1e-12 * np.hypot(*edges.T)
-    within = (offsets >= -1e-12).any(axis=-2) & (offsets <= 1e-12).any(axis=-2)  # which settles it for a flat hull
+    left = edges[:, 0] * offsets[..., 1] - edges[:, 1] * offsets[..., 0] >= -_ON_THE_EDGE * np.hypot(*edges.T)
+    within = (offsets >= -_ON_THE_EDGE).any(axis=-2) & (offsets <= _ON_THE_EDGE).any(
+        axis=-2
+    )  # which settles it for a flat hull
     return left.all(axis=-1) & within.all(axis=-1)

@@ -4,40 +4,50 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from fastca.analysis.burt_fit import MCAFit
-from fastca.analysis.fit import Fit
-from fastca.analysis.points import by_axis, frame
-from fastca.analysis.table_fit import CAFit
-from fastca.core.common import inverse
-from fastca.data.tally import SLAB_ROWS
+from fastca.analysis.fit import Fit, state_with_axes
+from fastca.analysis.frames import by_axis, frame
+from fastca.analysis.multiple.fit import survey_state_of
+from fastca.analysis.multiple.state import SurveyState
+from fastca.analysis.simple.fit import table_state_of
+from fastca.coding.chunks import Chunk
+from fastca.core.arithmetic import inverse
 from fastca.errors import InputError, warn
-from fastca.inference.refit import check_fit
-from fastca.inference.table_schemes import sample_size_of
+from fastca.execution.passes import Pass
+from fastca.frozen import reduced
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
+_SMALL_COUNT, _MOST_SMALL = 5, 1 / 5  # Cochran's rule: no more than a fifth of the expected counts below 5
+
+
 class ChiSquareTest(NamedTuple):
+    """Pearson's statistic, its degrees of freedom and p-value, and Cramér's V."""
+
     statistic: float
     df: int
     p_value: float
     cramers_v: float
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return reduced(self)
 
 
 def _chi_squares(fit: Fit, sample_size: int | None, n_tests: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
     """n times the inertia left after 0, 1, ... axes, its degrees of freedom and p-value, and the table's dimension."""
     from scipy.special import chdtrc
 
-    if not isinstance(fit, CAFit):
-        raise InputError("Chi-square tests are for the result of `ca`. For an MCA, use `permutation_test`.")
-    if any(side.shown.size < side.active.size for side in fit._model.sides):
+    state = table_state_of(fit, "Chi-square tests are for the result of `ca`. For an MCA, use `permutation_test`.")
+    if any(side.shown.size < side.active.size for side in state.model.sides):
         raise InputError("The inertia of a subset has no chi-square distribution. Use `permutation_test`.")
-    n = sample_size_of(fit, sample_size, "A chi-square test")
+    n = state.sample_size(sample_size, "A chi-square test")
     rows, columns = (np.sort(cloud.mass[cloud.mass > 0]) for cloud in (fit.rows, fit.columns))
     if (dimension := min(rows.size, columns.size) - 1) == 0:
         raise InputError("A chi-square test needs two rows and two columns that are not all zero.")
-    if np.searchsorted(columns, 5 / (n * rows)).sum() > rows.size * columns.size / 5 or n * rows[0] * columns[0] < 1:
+    # An expected count is n times the two masses. So in each row, the small ones are in the lightest columns.
+    n_small = np.searchsorted(columns, _SMALL_COUNT / (n * rows)).sum()
+    if n_small > _MOST_SMALL * rows.size * columns.size or n * rows[0] * columns[0] < 1:
         warn(
             "Many expected counts are below 5, or one is below 1, so the chi-square p-values are rough. "
             "`permutation_test` is exact."
@@ -57,7 +67,7 @@ def chi_square_test(fit: Fit, *, sample_size: int | None = None) -> ChiSquareTes
 
 def malinvaud_test(fit: Fit, *, sample_size: int | None = None) -> "pd.DataFrame":
     """Malinvaud and Saporta's test for each axis: whether any association is left once those before it are removed."""
-    check_fit(fit, "`malinvaud_test`")
+    state_with_axes(fit, "`malinvaud_test`")
     statistics, df, p_values, _ = _chi_squares(fit, sample_size, fit.spectrum.size)
     return frame({"statistic": statistics, "df": df, "p_value": p_values}, np.arange(1, df.size + 1), "axis")
 
@@ -67,33 +77,49 @@ def v_test(fit: Fit) -> "pd.DataFrame":
 
     The standard error is that of drawing as many respondents, with the same weights, without
     replacement. It ignores clusters and strata, for which a bootstrap's `ratios` serve.
+
+    With equal weights this is Lebart's test value, m √(nₖ(n - 1)/(n - nₖ)), for a category of nₖ
+    respondents whose mean is m standard deviations.
     """
-    check_fit(fit, "`v_test`")
-    if not isinstance(fit, MCAFit) or not fit.columns.supplementary.any():
-        raise InputError("Test values are for the supplementary categories of an MCA. Name some in `supplementary`.")
-    shares, means = fit._category_means()
-    squares = _squared_weight_shares(fit, shares)
-    per_share = inverse(shares)
-    variances = (squares * per_share**2 - 2 * squares * per_share + 1) / fit._effective_n * fit.n / (fit.n - 1)
-    shown = fit._model.decomposed.shown[fit.columns.supplementary]
-    values = (means * np.sqrt(inverse(np.where(variances > 1e-12 / fit.n, variances, 0), np.nan)))[shown]
-    return frame(by_axis("dim", values), fit.columns.labels[fit.columns.supplementary])
+    state_with_axes(fit, "`v_test`")
+    refusal = "Test values are for the supplementary categories of an MCA. Name some in `supplementary`."
+    state, supplementary = survey_state_of(fit, refusal), fit.columns.supplementary
+    if not supplementary.any():
+        raise InputError(refusal)
+    shares, means = state.category_means()
+    squares, per_share = _squared_weight_shares(state, shares), inverse(shares)
+    # The mean is Σ w (z/share - 1) x/Σ w, for the category's indicator z and standardised coordinates x.
+    variances = (squares * per_share**2 - 2 * squares * per_share + 1) / state.effective_n * fit.n / (fit.n - 1)
+    variances[variances <= 1e-12 / fit.n] = 0  # A category that holds everyone has no test.
+    values = means * np.sqrt(inverse(variances, np.nan))
+    return frame(by_axis("dim", values[state.model.decomposed.shown[supplementary]]), fit.columns.labels[supplementary])
 
 
-def _squared_weight_shares(fit: MCAFit, shares: np.ndarray) -> Any:
-    """(categories, 1): each category's share of the sum of the squared weights."""
-    if fit._sample is not None and fit._sample.has_design:
+def _squared_weight_shares(state: SurveyState, shares: np.ndarray) -> np.ndarray:
+    """Each category's share of the sum of the squared weights, as a column."""
+    model = state.model
+    if state.sample is not None and state.sample.has_design:
         warn(
             "Test values ignore the design, and overstate the evidence from a clustered sample. "
             "Use a bootstrap's `ratios`."
         )
-    if any(variable.fuzzy and variable.name in fit._model.coding.supplementary for variable in fit._model.variables):
+    if any(variable.fuzzy and variable.name in model.coding.supplementary for variable in model.variables):
         raise InputError("Test values need crisp supplementary variables. For fuzzy ones, use a bootstrap's `ratios`.")
-    if np.isclose(fit._effective_n, fit.n, rtol=1e-12):
+    if np.isclose(state.effective_n, state.n, rtol=1e-12):
         return shares
-    sums = np.zeros(len(shares))
-    for chunk in fit._respondents("`v_test` with weights").chunks(SLAB_ROWS):
-        squares = chunk.amounts * chunk.weights  # type: ignore[operator]
-        for codes, offset in zip(chunk.answers.codes, chunk.answers.offsets, strict=False):
+    sums = state.respondents("`v_test` with weights").run(_SquaredWeights())
+    return sums[:, None] / sums[model.variable_of == 0].sum()
+
+
+class _SquaredWeights(Pass[Chunk, np.ndarray]):
+    """Their sum over the respondents in each crisp category."""
+
+    def of_part(self, part: Chunk) -> np.ndarray:
+        squares = part.amounts_or_ones * part.weights
+        sums = np.zeros(part.answers.n_categories)
+        for codes, offset in zip(part.answers.codes, part.answers.offsets, strict=False):
             sums += np.bincount(codes + np.intp(offset), squares, sums.size)
-    return sums[:, None] / sums[fit._model.variable_of == 0].sum()
+        return sums
+
+    def add(self, earlier: np.ndarray, later: np.ndarray) -> np.ndarray:
+        return earlier + later

@@ -2,12 +2,15 @@
 
 import numpy as np
 
-from fastca.core.common import inverse
-from fastca.data.design import Variance
+from fastca.core.arithmetic import inverse
+from fastca.sample.design import Variance
 
 
 def _deviations(replicates: np.ndarray, estimate: np.ndarray, variance: Variance) -> np.ndarray:
-    """(R, m, k), scaled so that their products add up to the covariance. NaN for a point with too few replicates."""
+    """The replicates' deviations, scaled so that their products add up to the covariance.
+
+    A point with too few replicates gets NaN.
+    """
     present = ~np.isnan(replicates[..., :1])
     if variance.factors is None:
         n = present.sum(axis=0).astype(float)
@@ -30,16 +33,23 @@ def covariances(replicates: np.ndarray, estimate: np.ndarray, variance: Variance
 
 
 def critical_value(level: float, df: float) -> float:
+    """The two-sided quantile of Student's t."""
     from scipy.special import ndtri, stdtrit
 
     return float(ndtri((1 + level) / 2) if np.isinf(df) else stdtrit(df, (1 + level) / 2))
 
 
 def ellipse_radius(level: float, df: np.ndarray) -> np.ndarray:
-    """Hotelling's, in two dimensions, where it has a closed form that tends to the chi-square's."""
+    """The root of a quantile of Hotelling's T² in two dimensions, for a covariance with d degrees of freedom.
+
+    That is 2d/(d - 1) times F(2, d - 1), whose quantile has a closed form: T² = d((1 - level)^(-2/(d - 1)) - 1).
+    As d grows it tends to -2 log(1 - level), the quantile of a chi-square with 2 degrees of freedom.
+    """
     chi_square = -2 * np.log1p(-level)
-    few = np.where(np.isinf(df), 2, df)
-    return np.sqrt(np.where(np.isinf(df), chi_square, few * np.expm1(chi_square * inverse(few - 1.0, np.nan))))
+    squared_radius = np.full(df.shape, chi_square)
+    finite = np.isfinite(df)
+    squared_radius[finite] = df[finite] * np.expm1(chi_square * inverse(df[finite] - 1.0, np.nan))
+    return np.sqrt(squared_radius)
 
 
 def bias(replicates: np.ndarray, estimate: np.ndarray, variance: Variance) -> np.ndarray:
@@ -49,7 +59,10 @@ def bias(replicates: np.ndarray, estimate: np.ndarray, variance: Variance) -> np
 
 
 def basic_interval(replicates: np.ndarray, estimate: np.ndarray, variance: Variance, level: float) -> np.ndarray:
-    """(k, 2): the replicates' errors, reflected about the estimate."""
+    """The basic bootstrap interval of each estimate: the replicates' errors, reflected about it.
+
+    With few degrees of freedom it is widened by the ratio of Student's quantile to the normal one.
+    """
     critical = critical_value(level, variance.df)
     centre = estimate - bias(replicates, estimate, variance)
     if variance.factors is not None:  # Their quantiles mean nothing.

@@ -6,11 +6,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from fastca.analysis.fit import Fit
-from fastca.core.common import inverse
+from fastca.analysis.fit import Fit, state_of
+from fastca.analysis.points import axis_shares, n_analysed
+from fastca.core.arithmetic import inverse
 from fastca.errors import check_fraction, check_whole
 from fastca.inference import spread
-from fastca.inference.result import Bootstrap
+from fastca.inference.bootstrap_result import Bootstrap, bootstrap_state_of
 from fastca.report import scene
 from fastca.report.maps import new_axes
 from fastca.report.sections import printable
@@ -20,7 +21,7 @@ def draw_scree(fit: Fit, ax: Axes | None, intervals: Any, level: float, top: int
     scene.plotted_axes(fit, None, 2)
     k = fit.n_components
     inertias = np.append(fit.eigenvalues, fit.spectrum[k:])[: check_whole("top", top)]
-    ends = None if intervals is None else scene.check_own(fit, intervals).eigenvalue_interval(level)[:top]
+    ends = None if intervals is None else scene.checked_bootstrap(fit, intervals).eigenvalue_interval(level)[:top]
     ax = ax or new_axes((6.5, 4))
     positions = np.arange(1, inertias.size + 1)
     ax.bar(positions, inertias, color=[scene.COLOURS[0] if axis <= k else "#bbbbbb" for axis in positions])
@@ -28,7 +29,7 @@ def draw_scree(fit: Fit, ax: Axes | None, intervals: Any, level: float, top: int
         _whiskers(ax, positions[:k], ends, upright=True)
     ax.set(xlabel="Axis", ylabel="Principal inertia", xlim=(0.4, inertias.size + 0.6))
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    if fit.method != "jca":
+    if state_of(fit).model.nested:
         total = fit.total_inertia
         shares = ax.secondary_yaxis("right", functions=(lambda y: np.divide(y, total), lambda y: np.multiply(y, total)))
         shares.yaxis.set_major_formatter(PercentFormatter(1))
@@ -39,12 +40,12 @@ def draw_scree(fit: Fit, ax: Axes | None, intervals: Any, level: float, top: int
 def draw_contributions(
     fit: Fit, ax: Axes | None, axis: int, points: str, top: int, intervals: Any, level: float
 ) -> Axes:
-    [axis], cloud = fit._check_axes(axis, 1), fit._points(points)
-    shares, n_active = cloud._axis_shares()[:, axis], cloud._n_analysed
+    [axis], cloud = state_of(fit).checked_axes(axis, 1), state_of(fit).points(points)
+    shares, n_active = axis_shares(cloud)[:, axis], n_analysed(cloud)
     shown = np.argsort(-np.nan_to_num(shares, nan=-1), kind="stable")[: min(check_whole("top", top), n_active)]
     ends = None
     if intervals is not None:
-        ends = _contribution_intervals(scene.check_own(fit, intervals), points, axis, level)[shown]
+        ends = _contribution_intervals(scene.checked_bootstrap(fit, intervals), points, axis, level)[shown]
     ax = ax or new_axes((6.5, 1.5 + 0.22 * shown.size))
     positions = -np.arange(shown.size)
     negative = cloud.principal[shown, axis] < 0
@@ -69,7 +70,7 @@ def _contribution_intervals(boot: Bootstrap, points: str, axis: int, level: floa
 
     Masses are the fit's.
     """
-    cloud = boot.fit._points(points)
+    cloud = state_of(boot.fit).points(points)
 
     def roots(principal: np.ndarray) -> np.ndarray:
         weighted = np.sqrt(cloud.mass)[:, None] * principal[..., axis : axis + 1]
@@ -77,7 +78,9 @@ def _contribution_intervals(boot: Bootstrap, points: str, axis: int, level: floa
 
     estimate = roots(cloud.principal)
     critical = spread.critical_value(check_fraction("level", level), boot.df)
-    reach = critical * spread.standard_errors(roots(boot._cloud(points)), estimate, boot._spread)
+    reach = critical * spread.standard_errors(
+        roots(bootstrap_state_of(boot).cloud(points)), estimate, bootstrap_state_of(boot).checked_variance
+    )
     return np.clip(np.abs(estimate) + reach * [-1, 1], 0, 1) ** 2
 
 

@@ -1,6 +1,7 @@
 """Maps in plotly, which pan, zoom and rotate."""
 
 from html import escape
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -41,7 +42,7 @@ def _points(layer: Layer, shapes: tuple[str, ...], named: np.ndarray, which: Any
         "textfont": {"color": layer.colour, "size": 11},
         "hovertext": [f"{label}<br>mass {mass:.3g}<br>quality {quality:.2f}" for label, mass, quality in facts],
         "hoverinfo": "text",
-        "marker": {"color": layer.colour, "symbol": shapes[layer.shape] + "-open" * layer.supplementary},
+        "marker": {"color": layer.colour, "symbol": shapes[layer.shape] + ("-open" if layer.supplementary else "")},
     }
 
 
@@ -92,7 +93,7 @@ def map_3d(fit: Fit, map: str, axes: Any, rows: str | None, columns: str) -> Any
     layers = scene.layers(fit, map, chosen, rows, columns)
     figure = go.Figure()
     for layer, named in zip(layers, _named(layers), strict=True):
-        if (step := -(-len(layer.labels) // _MOST_POINTS_3D)) > 1:
+        if (step := ceil(len(layer.labels) / _MOST_POINTS_3D)) > 1:
             warn(
                 f"One in {step} of the {len(layer.labels):,} {layer.name} is drawn, which is as many as a browser "
                 "can turn."

@@ -13,6 +13,7 @@ from fastca.report.sections import printable
 # Where a label may go, best first: directions from its marker, and distances in points.
 _DIRECTIONS = np.array([(1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, 1), (1, -1), (-1, -1)])
 _DISTANCES = (2.5, 10, 20, 34, 52)
+_HIDING_COST, _CROSSING_COST = 45, 35  # as so many points of further distance
 
 
 class Label(NamedTuple):
@@ -65,7 +66,7 @@ class Labels(Artist):
             leaders = _boxes(anchor + gaps[:, None] * np.linspace(0.2, 1, 7)[:, None], 0.5)
             crossings = _overlaps(leaders, taken).any(axis=1).sum(axis=1)
             hidden = _overlaps(boxes, obstacles).sum(axis=1)
-            best = np.argmin(np.where(free, reach + 45 * hidden + 35 * crossings, np.inf))
+            best = np.argmin(np.where(free, reach + _HIDING_COST * hidden + _CROSSING_COST * crossings, np.inf))
             text.set_visible(bool(free[best]))
             if free[best]:
                 text.xyann = tuple(offsets[best])

@@ -10,8 +10,9 @@ from matplotlib.colors import LinearSegmentedColormap, LogNorm, to_rgba_array
 from matplotlib.lines import Line2D
 
 from fastca.analysis.fit import Fit
-from fastca.data.roles import name_list
 from fastca.errors import check_choice, check_whole, not_found
+from fastca.inference.bootstrap_result import bootstrap_state_of
+from fastca.readers.spelling import name_list
 from fastca.report import scene
 from fastca.report.labels import Label, Labels
 from fastca.report.scene import Layer, in_plane
@@ -19,6 +20,9 @@ from fastca.report.sections import printable
 
 _SHAPES = "o^sDvP"
 _MOST_IN_LEGEND, _MOST_IN_CLOUD = 28, 200_000
+_MANY_POINTS = 200  # More in a layer get small markers, which labels may cover.
+_MOST_OBSTACLES = 2000
+_MARKER_EDGE = 0.3  # points
 _ARROWS: dict[str, Any] = {
     "angles": "xy",
     "scale_units": "xy",
@@ -69,7 +73,7 @@ def draw_map(
     most_labels = _most_labels(layers, style.labels)
     if style.shade is not None:
         check_choice("shade", style.shade, ("absolute", "relative"))
-    clouded = [] if cloud is None else scene.resampled_sides(map, layers, scene.check_own(fit, cloud))
+    clouded = [] if cloud is None else scene.resampled_sides(map, layers, scene.checked_bootstrap(fit, cloud))
     ax = ax or new_axes(FIGURE_SIZE)
 
     extent, marked, areas = [np.zeros((1, 2))], [], []
@@ -84,14 +88,14 @@ def draw_map(
         colours = to_rgba_array(layer.colour, _opacity(layer, same_side, style.shade))
         _draw_points(ax, layer, colours, areas[-1])
         if layer.side in arrowed:
-            ax.quiver(*(0 * xy).T, *xy.T, color=colours, **_ARROWS)
+            ax.quiver(*np.zeros_like(xy).T, *xy.T, color=colours, **_ARROWS)
         if joined(layer):
             dashes = "--" if layer.supplementary else "-"
             ax.plot(*xy[layer.answered].T, color=layer.colour, linewidth=0.9, alpha=0.7, linestyle=dashes)
         if layer.side in outlines:
             extent += _draw_regions(ax, layer, outlines[layer.side], thick=len(chosen) == 1)
         if layer.side in clouded:
-            replicates = cloud._cloud(layer.side)[:, layer.positions][..., chosen]
+            replicates = bootstrap_state_of(cloud).cloud(layer.side)[:, layer.positions][..., chosen]
             extent.append(_draw_cloud(ax, layer, in_plane(replicates)))
         marked.append(layer)
 
@@ -130,7 +134,7 @@ def _opacity(layer: Layer, same_side: list[Layer], shade: str | None) -> np.ndar
 def _sizes(layer: Layer, same_side: list[Layer], by_mass: bool) -> np.ndarray:
     if by_mass:  # The area is in proportion, down to a dot.
         return np.maximum(3, 220 * layer.mass / max(other.mass.max() for other in same_side))
-    return np.full(len(layer.labels), 8 if len(layer.labels) > 200 else 24)
+    return np.full(len(layer.labels), 8 if len(layer.labels) > _MANY_POINTS else 24)
 
 
 def _draw_points(ax: Axes, layer: Layer, colours: np.ndarray, sizes: np.ndarray) -> None:
@@ -156,8 +160,8 @@ def _draw_density(ax: Axes, layer: Layer) -> None:
 
 
 def _draw_regions(ax: Axes, layer: Layer, outlines: list[np.ndarray], thick: bool) -> list[np.ndarray]:
-    own = (outlines[at] for at in layer.positions)
-    polygons = [outline for outline in own if len(outline) and np.isfinite(outline).all()]
+    of_layer = (outlines[at] for at in layer.positions)
+    polygons = [outline for outline in of_layer if len(outline) and np.isfinite(outline).all()]
     fill, edge = to_rgba_array([layer.colour] * 2, [0.07, 0.4 if thick else 0.8])
     ax.add_collection(
         PolyCollection(polygons, facecolors=[fill], edgecolors=[edge], linewidths=4 if thick else 0.7, zorder=2)
@@ -227,11 +231,11 @@ def _legend(ax: Axes, layers: list[Layer]) -> None:
 
 def _label(ax: Axes, layers: list[Layer], areas: list[np.ndarray], most: int) -> None:
     """The points that contribute most, or that would if they were active. Respondents are named if all can be."""
-    radii = [np.sqrt(own) / 2 + 0.3 for own in areas]
+    radii = [np.sqrt(of_layer) / 2 + _MARKER_EDGE for of_layer in areas]
     candidates = [
-        (layer, point, own[point])
-        for layer, own in zip(layers, radii, strict=True)
-        if not layer.respondents or len(own) <= most
+        (layer, point, layer_radii[point])
+        for layer, layer_radii in zip(layers, radii, strict=True)
+        if not layer.respondents or len(layer_radii) <= most
         for point in np.argsort(-layer.inertia, kind="stable")[:most]
     ]
     labels = []
@@ -240,9 +244,9 @@ def _label(ax: Axes, layers: list[Layer], areas: list[np.ndarray], most: int) ->
         style = {"color": tuple(ink), "fontsize": 8, "fontstyle": "italic" if layer.supplementary else "normal"}
         labels.append(Label(str(layer.labels[point]), in_plane(layer.coordinates[point]), radius, style))
     markers = [
-        np.column_stack([in_plane(layer.coordinates), own])
-        for layer, own in zip(layers, radii, strict=True)
-        if len(own) <= 200
+        np.column_stack([in_plane(layer.coordinates), layer_radii])
+        for layer, layer_radii in zip(layers, radii, strict=True)
+        if len(layer_radii) <= _MANY_POINTS
     ]
-    obstacles = np.vstack([np.empty((0, 3)), *markers])[:2000]
+    obstacles = np.vstack([np.empty((0, 3)), *markers])[:_MOST_OBSTACLES]
     Labels(ax, labels, obstacles[:, :2], obstacles[:, 2])

@@ -5,12 +5,12 @@ from html import escape
 from itertools import combinations
 from typing import Any
 
-from fastca.analysis.fit import Fit
-from fastca.data.files.atomic import replacing
-from fastca.inference.result import Bootstrap
+from fastca.analysis.fit import Fit, state_of
+from fastca.inference.bootstrap_result import Bootstrap, bootstrap_state_of
 from fastca.report import interactive, scene
 from fastca.report.sections import Section, as_html, from_table
 from fastca.report.summary import bootstrap_section, fit_sections, largest
+from fastca.storage.atomic import replacing
 
 _MOST_POINTS = 2000
 _CONFIG = {"displaylogo": False, "scrollZoom": False}
@@ -38,33 +38,33 @@ def write_report(fit: Fit, path: str | os.PathLike, regions: Any = None) -> None
     from plotly.offline import get_plotlyjs
 
     heading, scree, *details = fit_sections(fit, _MOST_POINTS)
-    boot = scene.check_own(fit, regions) if isinstance(regions, Bootstrap) else None
+    boot = scene.checked_bootstrap(fit, regions) if isinstance(regions, Bootstrap) else None
     if boot is not None:
-        details += [_standard_errors(boot, side) for side in fit._sides]
+        details += [_standard_errors(boot, side) for side in state_of(fit).sides]
     maps = [
         figure.to_html(config=_CONFIG, include_plotlyjs=False, full_html=False, div_id=f"map{i}")
         for i, figure in enumerate(_figures(fit, regions), start=1)
     ]
     opening = [heading, scree, *([] if boot is None else [bootstrap_section(boot, 0.95)])]
     body = "\n".join([as_html(opening), *maps, as_html(details)])
-    page = _PAGE.format(title=escape(fit._title), plotly=get_plotlyjs(), body=body)
+    page = _PAGE.format(title=escape(state_of(fit).title), plotly=get_plotlyjs(), body=body)
     with replacing(path) as file:
         file.write(page.encode())
 
 
 def _standard_errors(boot: Bootstrap, side: str) -> Section:
-    points = boot.fit._points(side)
+    points = state_of(boot.fit).points(side)
     shown, remarks = largest(points, _MOST_POINTS)
-    errors = {name: values[shown] for name, values in boot._table(side).items()}
+    errors = {name: values[shown] for name, values in bootstrap_state_of(boot).figures(side).items()}
     return from_table(f"Standard errors and bootstrap ratios of the {side}", errors, points.labels[shown], remarks)
 
 
 def _figures(fit: Fit, regions: Any) -> list[Any]:
     """The planes of the first three axes, after that of any ready-made regions, which are drawn there alone."""
     planes: list[Any] = list(combinations(range(min(fit.n_components, 3)), 2)) or [None] * fit.n_components
-    own_plane = getattr(regions[0] if isinstance(regions, list | tuple) else regions, "axes", None)
-    if own_plane:
-        planes = list(dict.fromkeys([own_plane, *planes]))
+    their_plane = getattr(regions[0] if isinstance(regions, list | tuple) else regions, "axes", None)
+    if their_plane:
+        planes = list(dict.fromkeys([their_plane, *planes]))
     everywhere = isinstance(regions, Bootstrap)
-    figures = [interactive.map_2d(fit, axes, regions if everywhere or axes == own_plane else None) for axes in planes]
+    figures = [interactive.map_2d(fit, axes, regions if everywhere or axes == their_plane else None) for axes in planes]
     return [*figures, fit.plot3d()] if fit.n_components > 2 else figures

@@ -2,23 +2,25 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from fastca.analysis.burt_fit import MCAFit
-from fastca.analysis.fit import MAPS, PRINCIPAL, Fit
-from fastca.core.common import inverse
-from fastca.data.levels import MISSING
+from fastca.analysis.fit import Fit, same_map, state_of
+from fastca.analysis.points import mass_if_active
+from fastca.analysis.scalings import MAPS, PRINCIPAL
+from fastca.analysis.state import PointSet
+from fastca.core.arithmetic import inverse
 from fastca.errors import InputError, check_choice
+from fastca.inference.bootstrap_result import Bootstrap
 from fastca.inference.regions import Regions
-from fastca.inference.result import Bootstrap
-from fastca.inference.shards import same_map
 from fastca.inference.spread import critical_value
+from fastca.readers.spelling import MISSING
 
 SIDES = ("rows", "columns")
 # Okabe and Ito's colours, without the yellow that vanishes on white. Shapes take over when they run out.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#222222")
+_GREY = "#555555"
 N_SHAPES = 6
 CROWD = 5000  # more points than this are drawn as a density
 
@@ -43,16 +45,8 @@ class Layer:
     respondents: bool
 
 
-class _Group(NamedTuple):
-    name: str
-    members: np.ndarray
-    colour: str
-    shape: int
-    ordered: bool
-
-
 def axis_title(fit: Fit, axis: int) -> str:
-    share = "" if fit.method == "jca" else f" ({fit.explained[axis]:.1%})"
+    share = f" ({fit.explained[axis]:.1%})" if state_of(fit).model.nested else ""
     return f"Axis {axis + 1}: inertia {fit.eigenvalues[axis]:.4g}{share}"
 
 
@@ -62,7 +56,7 @@ def plotted_axes(fit: Fit, axes: Any, count: int) -> list[int]:
         raise InputError(f"There is nothing to draw. {fit.notes[0]}")
     if axes is None and fit.n_components == 1 and count == 2:
         return [0]
-    return fit._check_axes(range(count) if axes is None else axes, count)
+    return state_of(fit).checked_axes(range(count) if axes is None else axes, count)
 
 
 def sides_of(option: str, value: Any) -> tuple[str, ...]:
@@ -75,7 +69,7 @@ def sides_of(option: str, value: Any) -> tuple[str, ...]:
 
 def layers(fit: Fit, map: str, axes: list[int], rows: str | None, columns: str) -> list[Layer]:
     check_choice("map", map, MAPS)
-    wanted = {"rows": rows or ("none" if isinstance(fit, MCAFit) else "all"), "columns": columns}
+    wanted = {"rows": rows or ("all" if "rows" in state_of(fit).sides else "none"), "columns": columns}
     for side, which in wanted.items():
         check_choice(side, which, ("all", "active", "supplementary", "none"))
     found = [
@@ -90,15 +84,17 @@ def layers(fit: Fit, map: str, axes: list[int], rows: str | None, columns: str) 
 
 
 def _side_layers(fit: Fit, map: str, axes: list[int], side: str, which: str) -> Iterator[Layer]:
-    points = fit._points(side)
+    state = state_of(fit)
+    points, are_respondents = state.points(side), side not in state.sides
     coordinates = fit.coordinates(map, points=side)[:, axes]
     squares = (points.principal[:, axes] ** 2).sum(axis=1)
-    inertia = points._share * squares / np.nansum(points.mass * squares)
-    quality = points.quality if fit.method == "jca" else squares * inverse(points.distance**2)
+    inertia = mass_if_active(points) * squares / np.nansum(points.mass * squares)
+    quality = squares * inverse(points.distance**2) if state.model.nested else points.quality
     drawn = ~np.isnan(squares)
     if which != "all":
         drawn &= points.supplementary == (which == "supplementary")
-    for group in _groups(fit, side):
+    for group in state.point_sets(side):
+        colour, shape = _look(side, group, are_respondents)
         if (at := np.flatnonzero(group.members & drawn)).size:
             yield Layer(
                 side=side,
@@ -107,40 +103,34 @@ def _side_layers(fit: Fit, map: str, axes: list[int], side: str, which: str) -> 
                 labels=points.labels[at],
                 coordinates=coordinates[at],
                 supplementary=bool(points.supplementary[at[0]]),
-                colour=group.colour,
-                shape=group.shape,
-                mass=points._share[at],
+                colour=colour,
+                shape=shape,
+                mass=mass_if_active(points)[at],
                 inertia=inertia[at],
                 quality=quality[at],
                 answered=np.arange(at.size) if points.level is None else np.flatnonzero(points.level[at] != MISSING),
                 ordered=group.ordered,
-                respondents=side not in fit._sides,
+                respondents=are_respondents,
             )
 
 
-def _groups(fit: Fit, side: str) -> Iterator[_Group]:
-    points = fit._points(side)
-    if not isinstance(fit, MCAFit):
-        look = int(side == "columns")
-        yield _Group(side, ~points.supplementary, COLOURS[look], look, True)
-        yield _Group(f"supplementary {side}", points.supplementary, COLOURS[look], look, True)
-    elif side == "rows":
-        yield _Group("respondents", np.ones(len(points), bool), "#555555", 0, False)
-    else:
-        model = fit._model
-        for q, name in enumerate(model.coding.variables):
-            turn, colour = divmod(q, len(COLOURS))
-            ordered = model.variables[model.position_of[name]].ordered
-            yield _Group(name, np.asarray(points.variable) == name, COLOURS[colour], (turn + 1) % N_SHAPES, ordered)
+def _look(side: str, points: PointSet, are_respondents: bool) -> tuple[str, int]:
+    """A colour and a shape. Each variable has its own colour, and when those run out the shape changes."""
+    if are_respondents:
+        return _GREY, 0
+    if points.number is None:
+        return (COLOURS[0], 0) if side == "rows" else (COLOURS[1], 1)
+    times_round, colour = divmod(points.number, len(COLOURS))
+    return COLOURS[colour], (times_round + 1) % N_SHAPES
 
 
 def principal_sides(map: str) -> list[str]:
-    return [side for side, scaling in zip(SIDES, MAPS[map], strict=True) if scaling == PRINCIPAL]
+    return [side for side in SIDES if MAPS[map][side] == PRINCIPAL]
 
 
 def resampled_sides(map: str, shown: list[Layer], boot: Bootstrap | None) -> list[str]:
     """The sides on which replicates can be drawn."""
-    drawn = {layer.side for layer in shown if boot is None or layer.side in boot.fit._sides}
+    drawn = {layer.side for layer in shown if boot is None or layer.side in state_of(boot.fit).sides}
     if not (sides := [side for side in principal_sides(map) if side in drawn]):
         raise InputError(
             f"Regions are in principal coordinates, and map={map!r} shows no resampled points in those. "
@@ -149,7 +139,7 @@ def resampled_sides(map: str, shown: list[Layer], boot: Bootstrap | None) -> lis
     return sides
 
 
-def check_own(fit: Fit, boot: object) -> Bootstrap:
+def checked_bootstrap(fit: Fit, boot: object) -> Bootstrap:
     if not isinstance(boot, Bootstrap):
         raise InputError(f"This needs the result of `bootstrap`, not a {type(boot).__name__}.")
     if not same_map(fit, boot.fit):
@@ -166,29 +156,33 @@ def outlines(
     if regions is None:
         return {}
     if isinstance(regions, Bootstrap):
-        sides = resampled_sides(map, shown, check_own(fit, regions))
+        sides = resampled_sides(map, shown, checked_bootstrap(fit, regions))
         if len(axes) == 1:
             return {side: _intervals(regions, side, level) for side in sides}
         regions = [regions.ellipses(level, axes=axes, points=side) for side in sides]
     found = {}
-    for own in regions if isinstance(regions, list | tuple) else [regions]:
-        if not isinstance(own, Regions):
-            raise InputError(f"`regions` takes a bootstrap, ellipses or hulls, not a {type(own).__name__}.")
-        if list(own.axes) != axes or not np.array_equal(own.labels, fit._points(own.points).labels):
+    for given in regions if isinstance(regions, list | tuple) else [regions]:
+        if not isinstance(given, Regions):
+            raise InputError(f"`regions` takes a bootstrap, ellipses or hulls, not a {type(given).__name__}.")
+        if list(given.axes) != axes or not np.array_equal(given.labels, state_of(fit).points(given.points).labels):
             raise InputError("The regions are of other axes or another fit. Make them with the `axes` of this map.")
-        resampled_sides(map, [layer for layer in shown if layer.side == own.points], None)
-        found[own.points] = own.outlines()
+        resampled_sides(map, [layer for layer in shown if layer.side == given.points], None)
+        found[given.points] = given.outlines()
     return found
 
 
 def _intervals(boot: Bootstrap, side: str, level: float) -> list[np.ndarray]:
     reach = critical_value(level, boot.df) * boot.standard_errors(points=side)
-    return [np.column_stack([ends, np.zeros(2)]) for ends in boot.fit._points(side).principal + reach * [-1, 1]]
+    return [
+        np.column_stack([ends, np.zeros(2)]) for ends in state_of(boot.fit).points(side).principal + reach * [-1, 1]
+    ]
 
 
 def in_plane(coordinates: np.ndarray) -> np.ndarray:
     """Points on one axis lie on a line."""
-    return coordinates if coordinates.shape[-1] > 1 else np.concatenate([coordinates, 0 * coordinates], axis=-1)
+    if coordinates.shape[-1] > 1:
+        return coordinates
+    return np.concatenate([coordinates, np.zeros_like(coordinates)], axis=-1)
 
 
 def density(layer: Layer, n_bins: int = 120) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -1,24 +1,18 @@
 """Streams the coordinates of rows to a file."""
 
 import os
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
-import numpy as np
-
-from fastca.analysis.burt_fit import MCAFit
-from fastca.analysis.fit import Fit
-from fastca.analysis.points import by_axis
-from fastca.data.columns import is_arrow, single_array
-from fastca.data.files.arrow import pyarrow
-from fastca.data.files.atomic import replacing
-from fastca.data.files.source import files_of
-from fastca.data.levels import name_of
-from fastca.data.parts import as_source
-from fastca.data.table import read_table
+from fastca.analysis.fit import Fit, state_of
+from fastca.analysis.frames import by_axis
 from fastca.errors import InputError
+from fastca.readers.arrow import is_arrow, pyarrow, single_array
+from fastca.readers.files.opening import files_of
+from fastca.readers.inputs import as_source
+from fastca.readers.spelling import name_of
 from fastca.report.tables import FORMULA_START, PLAIN_NUMBER
+from fastca.storage.atomic import replacing
 
 
 def write_scores(
@@ -50,9 +44,11 @@ def stream_scores(fit: Fit, data: Any, file: BinaryIO, as_csv: bool, identifier:
     pa = pyarrow()
     from pyarrow import csv, parquet
 
+    identifier = None if identifier is None else name_of(identifier)
     writer, schema, n_rows = None, None, 0
     try:
-        for name, labels, coordinates in _batches(fit, data, identifier, unknown):
+        for name, identifiers, coordinates in state_of(fit).scored(data, identifier, unknown):
+            labels = _as_arrow(identifiers)
             axes = {axis: pa.array(values, from_pandas=True) for axis, values in by_axis("dim", coordinates).items()}
             table = pa.table([_as_text(labels) if as_csv else labels, *axes.values()], [name, *axes])
             if writer is None:
@@ -70,23 +66,10 @@ def stream_scores(fit: Fit, data: Any, file: BinaryIO, as_csv: bool, identifier:
     return n_rows
 
 
-def _batches(fit: Fit, data: Any, identifier: Any, unknown: str) -> Iterator[tuple[str, Any, np.ndarray]]:
+def _as_arrow(values: Any) -> Any:
     pa = pyarrow()
-    if not isinstance(fit, MCAFit):
-        if identifier is not None:
-            raise InputError("The rows of a table are identified by their labels. Leave `identifier` out.")
-        table = read_table(data)
-        yield "label", pa.array(table.rows, pa.string()), fit.transform(table, unknown=unknown)
-        return
-    name = None if identifier is None else name_of(identifier)
-    first = 1
-    for batch, coordinates in fit._scorer().new_rows(data, unknown, [] if name is None else [name]):
-        values = np.arange(first, first + batch.n_rows) if name is None else batch.columns[name].values
-        labels = single_array(values if is_arrow(values) else pa.array(values, from_pandas=True))
-        if pa.types.is_dictionary(labels.type):
-            labels = labels.dictionary_decode()
-        yield name or "row", labels, coordinates
-        first += batch.n_rows
+    labels = single_array(values if is_arrow(values) else pa.array(values, from_pandas=True))
+    return labels.dictionary_decode() if pa.types.is_dictionary(labels.type) else labels
 
 
 def _as_text(labels: Any) -> Any:

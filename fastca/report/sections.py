@@ -50,7 +50,8 @@ def printable(text: str) -> str:
 def _width(text: str) -> int:
     if text.isascii():
         return len(text)
-    return sum(0 if unicodedata.combining(c) else 2 if unicodedata.east_asian_width(c) in "WF" else 1 for c in text)
+    spacing = [character for character in text if not unicodedata.combining(character)]
+    return sum(2 if unicodedata.east_asian_width(character) in "WF" else 1 for character in spacing)
 
 
 def as_text(sections: Iterable[Section]) -> str:
@@ -74,7 +75,9 @@ def as_html(sections: Iterable[Section]) -> str:
     for title, columns, remarks, text_columns in sections:
 
         def row(tag: str, cells: Iterable[str], left: Sequence[int] = text_columns) -> str:
-            marked = ((' class="text"' * (position in left), escape(cell)) for position, cell in enumerate(cells))
+            marked = (
+                (' class="text"' if position in left else "", escape(cell)) for position, cell in enumerate(cells)
+            )
             return "<tr>" + "".join(f"<{tag}{kind}>{cell}</{tag}>" for kind, cell in marked) + "</tr>"
 
         parts.append(f"<h3>{escape(title)}</h3>")

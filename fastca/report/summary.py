@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fastca.analysis.burt_fit import MCAFit
-from fastca.analysis.fit import Fit
-from fastca.analysis.points import Points
-from fastca.core.common import inverse
+from fastca.analysis.fit import Fit, state_of
+from fastca.analysis.points import Points, leading_points, mass_if_active
+from fastca.analysis.state import VariableFigures
+from fastca.core.arithmetic import inverse
 from fastca.errors import check_whole
-from fastca.inference.result import Bootstrap
+from fastca.inference.bootstrap_result import Bootstrap
 from fastca.report.sections import Section, as_html, as_text, numbers, thousandths
 
 _SCREE_AXES, _POINT_AXES, _LEADERS, _BAR = 20, 6, 10, 25
@@ -24,39 +24,23 @@ def summary_html(fit: Fit, max_points: int | None) -> str:
 
 
 def fit_sections(fit: Fit, max_points: int | None) -> Iterator[Section]:
-    yield Section(fit._title, remarks=[_extent(fit), *(f"Note: {note}" for note in fit.notes)])
+    state = state_of(fit)
+    yield Section(state.title, remarks=[state.extent(), *(f"Note: {note}" for note in fit.notes)])
     yield _scree(fit)
-    yield from (_points(fit, side, max_points) for side in fit._sides)
+    yield from (_points(fit, side, max_points) for side in state.sides)
     if fit.n_components:
-        yield from (_leaders(fit, side) for side in fit._sides)
-    if isinstance(fit, MCAFit) and fit.n_components:
-        coding = fit._model.coding
-        yield _by_variable("Correlation ratios", coding.variables, fit._correlation_ratios(), len(coding.active))
-        if fit._moments:
-            yield _by_variable("Correlations with the axes", tuple(fit._moments), fit._correlations(), 0)
-
-
-def _heading(fit: Fit, side: str) -> str:
-    return "Categories" if isinstance(fit, MCAFit) else side.capitalize()
-
-
-def _extent(fit: Fit) -> str:
-    columns = fit.columns._n_analysed
-    if not isinstance(fit, MCAFit):
-        return f"{fit.rows._n_analysed:,} active rows, {columns:,} active columns, total {fit.n:,.12g}"
-    weighted = "" if np.isclose(fit._effective_n, fit.n) else f" (weighted; effective size {fit._effective_n:,.0f})"
-    return (
-        f"{fit.n:,.0f} respondents{weighted}, {fit._model.n_variables} active variables, {columns:,} active categories"
-    )
+        yield from (_leaders(fit, side) for side in state.sides)
+        yield from map(_by_variable, state.variable_figures())
 
 
 def _scree(fit: Fit) -> Section:
     k = fit.n_components
-    inertias = fit.eigenvalues if fit.method == "jca" else np.append(fit.eigenvalues, fit.spectrum[k:_SCREE_AXES])
+    nested = state_of(fit).model.nested
+    inertias = np.append(fit.eigenvalues, fit.spectrum[k:_SCREE_AXES]) if nested else fit.eigenvalues
     shares = inertias * inverse(np.asarray(fit.total_inertia))
     columns = [("axis", [str(axis + 1) for axis in range(inertias.size)]), ("inertia", numbers(inertias, ".6f"))]
     remarks = [f"Total inertia: {fit.total_inertia:.6f}"]
-    if fit.method == "jca":
+    if not nested:
         remarks.append(
             f"The {k} axes together explain {fit.explained_total:.2%} of the off-diagonal inertia. They are not nested."
         )
@@ -76,13 +60,13 @@ def largest(points: Points, most: int | None) -> tuple[np.ndarray, list[str]]:
     """The positions of the points to list, and a remark if that is not all of them."""
     if most is None or len(points) <= most:
         return np.arange(len(points)), []
-    size = np.nan_to_num(points._share * (points.principal**2).sum(axis=1)).round(14)
+    size = np.nan_to_num(mass_if_active(points) * (points.principal**2).sum(axis=1)).round(14)
     remark = f"These are the {most:,} of {len(points):,} with most inertia on the axes."
     return np.sort(np.argsort(-size, kind="stable")[:most]), [remark]
 
 
 def _points(fit: Fit, side: str, most: int | None) -> Section:
-    points, nested = fit._points(side), fit.method != "jca"
+    points, nested = state_of(fit).points(side), state_of(fit).model.nested
     shown, remarks = largest(points, most)
     inertia = points.inertia * inverse(np.asarray(fit.total_inertia))
     figures = [("mass", points.mass), ("qlt", points.quality), ("inr", inertia)]
@@ -98,25 +82,26 @@ def _points(fit: Fit, side: str, most: int | None) -> Section:
         remarks.append(f"The first {_POINT_AXES} of {fit.n_components} axes are shown.")
     labels = _marked(points.labels[shown], points.supplementary[shown])
     columns = [("", labels), *((name, thousandths(values[shown])) for name, values in figures)]
-    return Section(f"{_heading(fit, side)}, in thousandths", columns, remarks)
+    return Section(f"{state_of(fit).heading(side)}, in thousandths", columns, remarks)
 
 
 def _leaders(fit: Fit, side: str) -> Section:
-    table, labels = fit._leading_points(side)
+    table, labels = leading_points(state_of(fit).points(side))
     lines = []
     for axis in range(1, min(fit.n_components, _POINT_AXES) + 1):
         for sign in "-+":
-            own = np.flatnonzero((table["axis"] == axis) & (table["side"] == sign))
-            shares = thousandths(table["contribution"][own[:_LEADERS]])
-            named = [f"{label} ({share})" for label, share in zip(labels[own], shares, strict=False)]
-            if own.size > _LEADERS:
-                named.append(f"and {own.size - _LEADERS:,} more")
+            on_side = np.flatnonzero((table["axis"] == axis) & (table["side"] == sign))
+            shares = thousandths(table["contribution"][on_side[:_LEADERS]])
+            named = [f"{label} ({share})" for label, share in zip(labels[on_side], shares, strict=False)]
+            if on_side.size > _LEADERS:
+                named.append(f"and {on_side.size - _LEADERS:,} more")
             lines.append(f"Axis {axis} {sign}  {', '.join(named) or '(no point)'}")
-    return Section(f"{_heading(fit, side)} that contribute above average", remarks=lines)
+    return Section(f"{state_of(fit).heading(side)} that contribute above average", remarks=lines)
 
 
-def _by_variable(title: str, names: tuple[str, ...], values: np.ndarray, n_active: int) -> Section:
-    columns = [(f"k={axis + 1}", thousandths(own)) for axis, own in enumerate(values.T[:_POINT_AXES])]
+def _by_variable(figures: VariableFigures) -> Section:
+    title, names, values, n_active = figures
+    columns = [(f"k={axis + 1}", thousandths(on_axis)) for axis, on_axis in enumerate(values.T[:_POINT_AXES])]
     labels = _marked(np.array(names), np.arange(len(names)) >= n_active)
     return Section(f"{title}, in thousandths", [("", labels), *columns])
 

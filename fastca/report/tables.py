@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from fastca.analysis.fit import Fit
-from fastca.data.files.atomic import replacing
-from fastca.inference.result import Bootstrap
+from fastca.analysis.fit import Fit, state_of
+from fastca.analysis.points import point_figures
+from fastca.inference.bootstrap_result import Bootstrap, bootstrap_state_of
+from fastca.storage.atomic import replacing
 
 # A spreadsheet runs a cell that starts like this, unless it is a plain number. An apostrophe makes it text.
 FORMULA_START, PLAIN_NUMBER = r"^[=+\-@\t\r]", r"^[-+]?\d+(\.\d+)?$"
@@ -34,13 +35,18 @@ def write_csv(path: str | os.PathLike, columns: Mapping[str, Any]) -> None:
 
 def eigenvalue_table(fit: Fit, boot: Bootstrap | None, level: float) -> dict[str, Any]:
     table = {"axis": np.arange(1, fit.n_components + 1), "eigenvalue": fit.eigenvalues, "explained": fit.explained}
-    table["cumulative"] = np.append(fit.explained.cumsum()[:-1], [fit.explained_total][: fit.n_components])
+    table["cumulative"] = fit.explained.cumsum()
+    table["cumulative"][-1:] = fit.explained_total  # JCA has this last figure alone.
     if boot is None:
         return table
-    lower, upper = boot._eigenvalue_interval(level).T
+    lower, upper = bootstrap_state_of(boot).eigenvalue_interval(level).T
     return table | {"se": boot.eigenvalue_se, "lower": lower, "upper": upper, "swap_rate": boot.swap_rate}
 
 
 def point_table(fit: Fit, boot: Bootstrap | None, points: str) -> dict[str, Any]:
-    cloud = fit._points(points)
-    return {"label": cloud.labels} | cloud._table() | ({} if boot is None else boot._table(points))
+    cloud = state_of(fit).points(points)
+    return (
+        {"label": cloud.labels}
+        | point_figures(cloud)
+        | ({} if boot is None else bootstrap_state_of(boot).figures(points))
+    )

@@ -7,8 +7,8 @@ from support import answers, close, close_axes, same_fit, same_replicates
 
 import fastca
 from fastca import InputError
-from fastca.analysis.solving import is_dense
-from fastca.data import tally
+from fastca.analysis.solver import is_dense
+from fastca.backends import counting
 
 
 @pytest.mark.parametrize(
@@ -29,9 +29,9 @@ def test_a_sparse_burt_table_gives_the_dense_results(on, method, monkeypatch, ra
     options = {"method": method, "supplementary": "q6", "exclude": "q1:0", "weights": random.uniform(1, 2, 3000)}
     expected = fastca.mca(data, **options)
     with monkeypatch.context() as patch:
-        patch.setattr(tally, "_ALWAYS_DENSE", 10)
+        patch.setattr(counting, "ALWAYS_DENSE", 10)
         fit = fastca.mca(data, solver="iterative", **options, **on)
-    assert sparse.issparse(fit._model.table)
+    assert sparse.issparse(fit._state.model.table)
     same_fit(fit, expected, 1e-7)
     close(fit.burt().sparse.to_dense(), expected.burt())
     close(fit.pair_inertias(), expected.pair_inertias())

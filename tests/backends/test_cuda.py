@@ -13,11 +13,12 @@ from numpy.testing import assert_array_equal
 from support import ROOT, answers, close, same_fit, same_replicates
 
 import fastca
-from fastca.backends import cuda, selection
+from fastca.backends import placement
 from fastca.backends.answers import Answers, code_type
-from fastca.backends.numpy import NumpyBackend
+from fastca.backends.cpu.plain import NumpyBackend
+from fastca.backends.cuda import launch as cuda
 from fastca.cli import main
-from fastca.inference.schemes import Respondents
+from fastca.resampling.schemes import Respondents
 
 pytestmark = [pytest.mark.own_backend, pytest.mark.xdist_group("cuda")]  # One process compiles the shim.
 PORTABLE = NumpyBackend(1)
@@ -58,7 +59,7 @@ def test_a_whole_analysis_sends_the_codes_once(monkeypatch, random):
     data, weights, shim, sent = answers(900, [3, 4, 5, 3]), random.random(900), ShimBackend(), []
     expected = fastca.mca(data, weights=weights)
     replicates, rows = fastca.bootstrap(expected, 12, seed=1), expected.rows
-    monkeypatch.setattr(selection.Where, "backend", lambda *_: shim)
+    monkeypatch.setattr(placement.Placement, "backend", lambda *_: shim)
     fit = fastca.mca(data, weights=weights)
     same_fit(fit, expected)
     close(fit.rows.principal, rows.principal)
@@ -126,7 +127,7 @@ def test_cupy_without_a_gpu_is_an_error(monkeypatch, smoke):
 
 
 def test_a_backend_that_is_not_installed_says_how_to_get_it(monkeypatch, smoke):
-    monkeypatch.setattr(selection, "find_spec", lambda _: None)
+    monkeypatch.setattr(placement, "find_spec", lambda _: None)
     with pytest.raises(fastca.InputError, match="pip install cupy-cuda13x"):
         fastca.ca(smoke, backend="cupy")
 

@@ -11,10 +11,10 @@ from numpy.testing import assert_array_equal
 from support import ROOT, answers, close, same_fit
 
 import fastca
-from fastca.backends import jax as jax_backend
 from fastca.backends.answers import Answers
-from fastca.backends.numpy import NumpyBackend
-from fastca.inference.schemes import Respondents
+from fastca.backends.cpu.plain import NumpyBackend
+from fastca.backends.jax import backend as jax_backend
+from fastca.resampling.schemes import Respondents
 
 pytestmark = pytest.mark.own_backend
 
@@ -42,7 +42,7 @@ def test_the_compiled_kernels_match_the_portable_twin(levels, random):
 def test_float64_whatever_the_callers_setting(smoke):
     assert not jax.config.jax_enable_x64
     fit = fastca.ca(jnp.asarray(smoke.to_numpy()))
-    assert fit._where[0] == "jax"
+    assert fit._state.placement[0] == "jax"
     same_fit(fit, fastca.ca(smoke.to_numpy()), 1e-13)
     scores = fit.transform(jnp.asarray(smoke.to_numpy()))
     assert isinstance(scores, jax.Array) and scores.dtype == np.float64
@@ -58,7 +58,7 @@ def test_transform_answers_in_the_arrays_own_library(attitudes):
     device = array_api_strict.Device("device1")
     data = array_api_strict.asarray(attitudes.to_numpy(), device=device)
     fit = fastca.mca(data)
-    assert fit._where == ("array_api_strict", device) and fit.transform(data).device == device
+    assert fit._state.placement == ("array_api_strict", device) and fit.transform(data).device == device
     assert isinstance(fit.transform(attitudes.to_numpy()), np.ndarray)
 
 
@@ -90,7 +90,7 @@ def test_a_device_that_is_not_there(smoke):
 
 SEVERAL_DEVICES = """
 import fastca, pickle
-from fastca.backends.jax import JaxBackend
+from fastca.backends.jax.backend import JaxBackend
 from support import same_replicates
 
 used, get = set(), JaxBackend.get

@@ -12,12 +12,13 @@ from scipy import sparse, stats
 from support import answers, close
 
 import fastca
-from fastca.backends import cpu, draws, kernels, machine
+from fastca.backends import cpu, draws
 from fastca.backends.answers import Answers, code_type, fused_groups
-from fastca.backends.numpy import Indices, NumpyBackend
-from fastca.data.columns import Column
-from fastca.data.factors import row_labels
-from fastca.inference.schemes import Respondents
+from fastca.backends.cpu import kernels
+from fastca.backends.cpu.plain import Indices, NumpyBackend
+from fastca.readers.columns import Column
+from fastca.readers.factors import row_labels
+from fastca.resampling.schemes import Respondents
 
 pytestmark = pytest.mark.own_backend
 PORTABLE = NumpyBackend(1)
@@ -232,7 +233,7 @@ def test_sparse_products(tuned, shape, density, width, random):
 def test_threads_change_no_bit(monkeypatch, random):
     data, weights, results = answers(40_000, [9] * 12), random.random(40_000), []
     for threads in (1, 3, 8):
-        monkeypatch.setattr(machine, "thread_count", lambda threads=threads: threads)
+        monkeypatch.setattr(cpu, "thread_count", lambda threads=threads: threads)
         fit = fastca.mca(data, weights=weights)
         wide = fastca.mca(answers(40_000, [3000, 900, 5]), weights=weights)
         results.append([fit.rows.principal, fastca.bootstrap(fit, 70, seed=0).columns, wide.columns.principal])

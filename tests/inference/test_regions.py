@@ -38,7 +38,9 @@ def test_errors_and_ratios(boot):
 def test_eigenvalue_intervals_reflect_the_bias(boot):
     low, high = np.quantile(np.sqrt(boot.eigenvalues), [0.05, 0.95], axis=0)
     roots = np.sqrt(boot.fit.eigenvalues)
-    close(boot._eigenvalue_interval(0.9), np.maximum(np.column_stack([2 * roots - high, 2 * roots - low]), 0) ** 2)
+    close(
+        boot._state.eigenvalue_interval(0.9), np.maximum(np.column_stack([2 * roots - high, 2 * roots - low]), 0) ** 2
+    )
 
 
 def test_hulls(boot):

@@ -10,7 +10,7 @@ from support import answers, close
 
 import fastca
 from fastca import InputError
-from fastca.analysis.fit import MAPS
+from fastca.analysis.scalings import MAPS
 
 
 @pytest.fixture(scope="module")

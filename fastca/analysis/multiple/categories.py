@@ -1,0 +1,78 @@
+"""The categories of a Burt table: their labels, and which of them an analysis shows."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from fastca.analysis.model import Masks
+from fastca.backends.protocols import Matrix
+from fastca.coding.chunks import Variables
+from fastca.coding.rules import Coding
+from fastca.errors import InputError, listing, not_found
+from fastca.readers.spelling import MISSING, label_of, name_of
+
+
+class Categories:
+    """In the order of the table, where crisp variables come first."""
+
+    def __init__(self, variables: Variables, coding: Coding, table: Matrix) -> None:
+        sizes = [len(variable.levels) for variable in variables]
+        rank = {name: q for q, name in enumerate(coding.variables)}
+        self.coding = coding
+        self.variable = np.repeat(np.array([variable.name for variable in variables], dtype=object), sizes)
+        self.level = np.array([level for variable in variables for level in variable.levels], dtype=object)
+        self.labels = self.variable + ":" + self.level
+        # The place of each category's variable in the user's order: the active ones, then the supplementary.
+        self.rank = np.repeat([rank[variable.name] for variable in variables], sizes)
+        in_first_variable = np.arange(sum(sizes)) < sizes[0]  # Any variable gives the margins.
+        self.totals = table @ in_first_variable.astype(float)
+        if (negative := self.totals < 0).any():
+            raise InputError(
+                f"The cells of {listing(self.labels[negative])} add up to less than 0, so it has no mass. "
+                "Check the coding."
+            )
+
+    def masks(self, subset: Any, exclude: Any) -> Masks:
+        active = self.rank < len(self.coding.active)
+        wanted = (self.totals > 0) & ~self._chosen(exclude)
+        if self.coding.missing != "category":
+            wanted &= self.level != MISSING
+        if subset is not None:  # A subset that names no supplementary category leaves them all in.
+            inside = self._chosen(subset)
+            names_supplementary = inside[~active].any()
+            wanted &= inside if names_supplementary else inside | ~active
+        if not (wanted & active).any():
+            raise InputError("No active category is left to analyse. Check `subset`, `exclude` and `missing`.")
+        order = np.argsort(self.rank, kind="stable")
+        return Masks(active & (self.totals > 0), active & wanted, order[wanted[order]])
+
+    def _chosen(self, labels: Any) -> np.ndarray:
+        """From labels, or from (variable, level) pairs where a colon makes a label ambiguous."""
+        chosen = np.zeros(self.labels.size, bool)
+        if labels is None:
+            return chosen
+        positions: dict[Any, list[int]] = defaultdict(list)
+        for position, keys in enumerate(zip(self.labels, zip(self.variable, self.level, strict=True), strict=True)):
+            for key in keys:
+                positions[key].append(position)
+        for label in [labels] if np.isscalar(labels) else labels:
+            key = (name_of(label[0]), label_of(label[1])) if isinstance(label, tuple | list) else str(label)
+            if key not in positions:
+                raise not_found("category", key, self.labels.tolist())
+            if len(positions[key]) > 1:
+                raise InputError(
+                    f"Two categories have the label {label!r}. Name the one you mean as a (variable, level) pair."
+                )
+            chosen[positions[key]] = True
+        return chosen
+
+    def notes(self) -> list[str]:
+        n_levels = np.bincount(self.rank, self.totals > 0)
+        constant = [name for name, n in zip(self.coding.active, n_levels, strict=False) if n == 1]
+        if not constant:
+            return []
+        return [
+            f"Everyone has the same level of {listing(constant)}. Such a variable only dilutes the inertia: "
+            "leave it out."
+        ]

@@ -1,0 +1,172 @@
+"""Multiple and joint correspondence analysis."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fastca.analysis.multiple.categories import Categories
+from fastca.analysis.multiple.fit import MCAFit
+from fastca.analysis.multiple.model import BurtModel
+from fastca.analysis.multiple.moments import covariances_with_axes
+from fastca.analysis.multiple.state import SurveyState
+from fastca.analysis.points import Points, make_points
+from fastca.analysis.solver import Found, Settings, disconnected_blocks, find_axes
+from fastca.coding.recodings import Recoding
+from fastca.core.arithmetic import inverse
+from fastca.core.methods import METHODS
+from fastca.core.multiple import Description
+from fastca.errors import check_choice, check_whole, warn
+from fastca.execution.partitions import Input
+from fastca.readers.columns import DEFAULT_NA
+from fastca.readers.inputs import as_source, home_of_input
+from fastca.sample.design import Design
+from fastca.sample.first_pass import read_sample
+from fastca.sample.roles import assign_roles
+
+
+def mca(
+    data: Any,
+    n_components: int | None = 2,
+    *,
+    method: str = "adjusted",
+    columns: Any = None,
+    supplementary: Any = None,
+    supplementary_numeric: Any = None,
+    weights: Any = None,
+    counts: Any = None,
+    design: Design | None = None,
+    subset: Any = None,
+    exclude: Any = None,
+    missing: str = "category",
+    missing_codes: Any = None,
+    recode: Mapping[Any, Recoding] | None = None,
+    categorical: Any = None,
+    backend: Any = None,
+    device: Any = None,
+    solver: str = "auto",
+    max_iter: int = 1000,
+    tol: float = 1e-10,
+) -> MCAFit:
+    """Multiple or joint correspondence analysis of categorical answers.
+
+    Parameters
+    ----------
+    data : (respondents, variables)
+        A pandas, Polars, Arrow or Dask frame, a 2-D array, an `Indicator`, or files: a path, a list
+        of paths or a `Source`.
+    n_components
+        Axes to keep; None keeps all.
+    method
+        "indicator", "burt", "adjusted" or "jca".
+    columns
+        The active variables. By default, every column that no other argument names.
+    supplementary, supplementary_numeric
+        Variables that do not shape the axes: categorical ones to project, and numeric ones to
+        correlate with the axes.
+    weights, counts
+        A column name or an array. Sampling weights have no scale; a count stands for that many respondents.
+    design
+        How the sample was drawn, for inference.
+    subset, exclude
+        Category labels ("variable:level") to keep or to leave out. Margins stay those of the whole table.
+    missing
+        "category" gives missing answers a level, "exclude" leaves that level out of the subset, and
+        "drop" keeps the rows that answer every active variable.
+    missing_codes
+        Values that mean missing, such as ``[-9, 99]``, or a mapping from variables to their own.
+    recode
+        A mapping from variables to `Bins`, `Fuzzy`, `Doubled`, `Escofier` or `Pool`.
+    categorical
+        Variables to accept although they look like identifiers, dates or measurements.
+    backend, device
+        "numpy", "jax", "cupy" or an Array API namespace, and where it runs. By default, the data's own.
+    solver
+        "dense", "iterative" or "auto", which iterates when there are more than 500 categories and
+        at most a tenth as many axes are wanted.
+    max_iter, tol
+        For JCA and the iterative solver: steps, and the residual relative to the first eigenvalue.
+    """
+    check_choice("method", method, METHODS)
+    settings = Settings(solver, tol, max_iter)
+    n_components = None if n_components is None else check_whole("n_components", n_components)
+    placement = home_of_input(data).overridden(backend, device)
+    placement.backend()  # One that cannot be had is refused before any file is read.
+    source, opened = as_source(data), Input(data)
+    roles = assign_roles(
+        opened.names(),
+        design,
+        na=DEFAULT_NA if source is None else tuple(source.na),
+        columns=columns,
+        supplementary=supplementary,
+        supplementary_numeric=supplementary_numeric,
+        weights=weights,
+        counts=counts,
+        missing=missing,
+        missing_codes=missing_codes,
+        recode=recode,
+        categorical=categorical,
+    )
+    memory = math.inf if source is None else float(source.memory)
+    tally, sample = read_sample(opened, roles, design, placement, memory)
+
+    coding = sample.roles.coding
+    table = tally.burt if tally.n == tally.weight else tally.burt * (tally.n / tally.weight)
+    categories = Categories(tally.variables, coding, table)
+    model = BurtModel(table, (categories.masks(subset, exclude),), METHODS[method], tally.variables, coding)
+    engine = placement.backend()
+    found = find_axes(model, settings, engine, n_components)
+    with engine.scope():
+        described = engine.get_all(model.describe(engine, found.axes))
+    found = found.signed(described.masses[0, :, 0])
+    total_inertia = float(described.masses[0, :, 0] @ described.distances[0, :, 0])
+    points = _category_points(model, categories, found, described)
+    explained_total = found.share_of(total_inertia)
+    if not model.nested and found.axes.inertias.size:
+        points, explained_total = _on_off_diagonal_scale(points, model, described)
+    state = SurveyState(
+        model=model,
+        settings=settings,
+        placement=placement,
+        convergence=found.convergence,
+        axes=found.axes,
+        clouds=(points,),
+        eigenvalues=found.axes.inertias,
+        spectrum=found.spectrum,
+        total_inertia=total_inertia,
+        explained_total=explained_total,
+        n=tally.n,
+        notes=(*found.notes, *categories.notes(), *disconnected_blocks(described.score_variances)),
+        sample=sample,
+        effective_n=tally.effective_n,
+    )
+    for note in state.notes:
+        warn(note)
+    if roles.measurements:
+        state = replace(state, moments=covariances_with_axes(sample, state.scorer()))
+    return MCAFit(state)
+
+
+def _category_points(model: BurtModel, categories: Categories, found: Found, described: Description) -> Points:
+    active, shown = model.decomposed.active, model.decomposed.shown
+    points = make_points(
+        labels=categories.labels[shown],
+        supplementary=~active[shown],
+        shares=categories.totals[shown] / categories.totals[active].sum(),
+        squared_distances=described.distances[0, shown, 0],
+        principal=found.principal[0][shown],
+        deviations=np.sqrt(found.axes.inertias),
+        nested=model.nested,
+    )
+    return replace(points, variable=categories.variable[shown], level=categories.level[shown])
+
+
+def _on_off_diagonal_scale(points: Points, model: BurtModel, described: Description) -> tuple[Points, float]:
+    """What JCA explains is the off-diagonal inertia. Gives the points with their shares of that, and the total."""
+    shown = model.decomposed.shown
+    between, modelled = described.between[0, :, 0], described.modelled[0, :, 0]
+    quality = np.where(points.supplementary, points.quality, (modelled * inverse(between))[shown])
+    contribution = np.where(points.supplementary, np.nan, modelled[shown] / modelled.sum())
+    return replace(points, quality=quality, total_contribution=contribution), float(modelled.sum() / between.sum())

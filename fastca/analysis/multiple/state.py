@@ -1,0 +1,139 @@
+"""The state of a fit of respondents' answers."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from fastca.analysis.multiple.model import BurtModel
+from fastca.analysis.multiple.scores import Scorer, respondent_points
+from fastca.analysis.points import Points, n_analysed, turned_points
+from fastca.analysis.state import FitState, PointSet, ScoredRows, VariableFigures
+from fastca.backends.memory import require_memory
+from fastca.core.arithmetic import inverse
+from fastca.errors import InputError
+from fastca.sample.respondents import Sample
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SurveyState(FitState):
+    model: BurtModel
+    effective_n: float  # Kish's
+    # For each numeric supplementary variable: the covariance matrix of it and the unrotated axes.
+    moments: Mapping[str, np.ndarray] = field(default_factory=dict)
+    sides = ("columns",)
+
+    def respondents(self, task: str) -> Sample:
+        """The sample, for a task that cannot do without."""
+        if self.sample is None:
+            raise InputError(
+                f"{task} needs the respondents' answers, which a saved fit does not hold. "
+                "Fit the data again; or for their coordinates, pass them to `transform`."
+            )
+        self.sample.check_unchanged()
+        return self.sample
+
+    def resampled(self, task: str) -> Sample:
+        return self.respondents(task)
+
+    @property
+    def unrotated_vectors(self) -> np.ndarray:
+        return self.axes.vectors[:, : self.n_axes]
+
+    @property
+    def vectors(self) -> np.ndarray:
+        """The unit vectors of the axes."""
+        return self.unrotated_vectors @ self.turn
+
+    def scorer(self) -> Scorer:
+        return Scorer(self.model, self.vectors, self.placement)
+
+    @cached_property
+    def rows(self) -> Points:
+        sample = self.respondents("`rows`")
+        figures_each = 8 * self.n_axes + 12  # what Points hold for a respondent, and copies while they are made
+        require_memory(
+            8 * figures_each * sample.n_rows,
+            f"Holding the coordinates of {sample.n_rows:,} respondents",
+            "Stream them to a file with `write_scores`.",
+        )
+        points = respondent_points(
+            sample, Scorer(self.model, self.unrotated_vectors, self.placement), self.model.nested
+        )
+        return points if self.rotation is None else turned_points(points, self.rotation, self.model.nested)
+
+    def category_means(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each category's share of the respondents, and their mean on each axis in standard deviations."""
+        burt, vectors = self.model.burt(), self.vectors
+        means = burt.mean_scores(burt.metric.standard(vectors)) / np.sqrt(burt.score_variances(vectors))
+        return burt.shares[0], means[0]
+
+    def correlation_ratios(self) -> np.ndarray:
+        """η² for each variable and axis: the variance of its categories' means, over that of the respondents."""
+        shares, means = self.category_means()
+        ratios = self.model.membership.T @ (shares * means**2)
+        return ratios[[self.model.position_of[name] for name in self.model.coding.variables]]
+
+    def correlations(self) -> np.ndarray:
+        """Pearson's, of each numeric supplementary variable with each axis."""
+        correlations = np.empty((len(self.moments), self.n_axes))
+        for row, moments in zip(correlations, self.moments.values(), strict=True):
+            covariances = moments[0, 1:] @ self.turn
+            axis_variances = np.diag(self.turn.T @ moments[1:, 1:] @ self.turn)
+            row[:] = covariances * np.sqrt(inverse(moments[0, 0] * axis_variances, np.nan))
+        return correlations
+
+    def flipped(self, signs: np.ndarray) -> Self:
+        flipped = super().flipped(signs)
+        if self.rotation is not None:  # The unrotated axes, which the moments are of, stay as they were.
+            return flipped
+        with_variable = np.append(1, signs)
+        factors = np.outer(with_variable, with_variable)
+        return replace(flipped, moments={name: moments * factors for name, moments in self.moments.items()})
+
+    def n_observations(self, sample_size: int | None) -> float:
+        """Each respondent gives an answer to each active variable."""
+        return self.effective_n * self.model.n_variables
+
+    def heading(self, side: str) -> str:
+        return "Categories"
+
+    def extent(self) -> str:
+        weighted = (
+            "" if np.isclose(self.effective_n, self.n) else f" (weighted; effective size {self.effective_n:,.0f})"
+        )
+        return (
+            f"{self.n:,.0f} respondents{weighted}, {self.model.n_variables} active variables, "
+            f"{n_analysed(self.columns):,} active categories"
+        )
+
+    def point_sets(self, side: str) -> list[PointSet]:
+        if side == "rows":
+            return [PointSet("respondents", np.ones(len(self.rows), bool), None, False)]
+        model, variable_of_point = self.model, np.asarray(self.columns.variable)
+        return [
+            PointSet(name, variable_of_point == name, number, model.variables[model.position_of[name]].ordered)
+            for number, name in enumerate(model.coding.variables)
+        ]
+
+    def variable_figures(self) -> list[VariableFigures]:
+        names = self.model.coding.variables
+        figures = [VariableFigures("Correlation ratios", names, self.correlation_ratios(), self.model.n_variables)]
+        if self.moments:
+            figures.append(VariableFigures("Correlations with the axes", tuple(self.moments), self.correlations(), 0))
+        return figures
+
+    @property
+    def missing_cells(self) -> tuple[str, ...]:
+        return self.model.coding.na
+
+    def scored(self, data: Any, identifier: str | None, unknown: str) -> Iterator[ScoredRows]:
+        next_number = 1
+        for batch, coordinates in self.scorer().new_rows(data, unknown, [] if identifier is None else [identifier]):
+            if identifier is None:
+                yield ScoredRows("row", np.arange(next_number, next_number + batch.n_rows), coordinates)
+            else:
+                yield ScoredRows(identifier or "row", batch.columns[identifier].values, coordinates)
+            next_number += batch.n_rows

@@ -1,0 +1,98 @@
+"""The result of `ca`."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fastca.analysis.fit import Fit
+from fastca.analysis.frames import frame
+from fastca.analysis.points import mass_if_active
+from fastca.analysis.simple.state import TableState
+from fastca.backends.matrices import as_dense, as_frame
+from fastca.backends.memory import require_memory
+from fastca.backends.placement import in_library_of, to_host
+from fastca.core.arithmetic import inverse
+from fastca.errors import InputError, not_found
+from fastca.readers.frames import library_of
+from fastca.readers.spelling import name_of
+from fastca.readers.tables import read_table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CAFit(Fit):
+    """A simple correspondence analysis. See `Fit` for the attributes."""
+
+    _state: TableState
+
+    def transform(self, new: Any, *, unknown: str = "error") -> Any:
+        """The principal coordinates of new rows, as an array of rows by axes. A row of zeros gets NaN.
+
+        Labelled columns may come in any order, and supplementary ones may be absent. A column that
+        the fit lacks is an error, unless `unknown` is "ignore".
+        """
+        return in_library_of(new, self._state.coordinates_of(read_table(_as_rows(new)), unknown))
+
+    def reconstitute(self, n_axes: int | None = None) -> "pd.DataFrame":
+        """The active table as the first `n_axes` axes give it back: with none, as independence would.
+
+        This is the reconstitution formula, n rcᵀ(1 + FYᵀ), for principal rows F and standard columns Y.
+        """
+        k = self._state.checked_number_of_axes(n_axes)
+        rows, columns = ~self.rows.supplementary, ~self.columns.supplementary
+        require_memory(24 * int(rows.sum()) * int(columns.sum()), "The dense table", "Analyse a subset.")
+        ratios = 1 + np.nan_to_num(self.rows.principal[rows, :k]) @ np.nan_to_num(self.columns.standard[columns, :k]).T
+        cells = self.n * np.outer(self.rows.mass[rows], self.columns.mass[columns]) * ratios
+        return as_frame(cells, self.rows.labels[rows], self.columns.labels[columns])
+
+    def distances(self, *, points: str = "rows") -> "pd.DataFrame":
+        """The chi-square distances between all the row profiles, or all the column profiles."""
+        from scipy.spatial.distance import pdist, squareform
+
+        labels = self._state.points(points).labels
+        require_memory(16 * labels.size**2, f"The distances between {labels.size:,} {points}", "Analyse a subset.")
+        profiles, _ = self._stretched_profiles(points, np.arange(labels.size))
+        return as_frame(squareform(pdist(profiles)), labels, labels)
+
+    def distance_shares(self, first: Any, second: Any, *, points: str = "rows") -> "pd.Series":
+        """Each column's share in the squared distance between two rows, or each row's for two columns."""
+        labels = self._state.points(points).labels.tolist()
+        for label in (first, second):
+            if name_of(label) not in labels:
+                raise not_found(f"point among the {points} called", label, labels)
+        both = np.array([labels.index(name_of(label)) for label in (first, second)])
+        (one, other), across = self._stretched_profiles(points, both)
+        parts = (one - other) ** 2
+        return frame({"share": parts * inverse(parts.sum(keepdims=True), np.nan)}, across)["share"]
+
+    def _stretched_profiles(self, points: str, which: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Profiles whose Euclidean distances are chi-square distances, and the labels of their elements."""
+        table, (column_masks, row_masks) = self._state.model.table, self._state.model.sides
+        if points == "rows":
+            cloud, across, masks, masks_across = self.rows, self.columns, row_masks, column_masks
+        else:
+            cloud, across, masks, masks_across = self.columns, self.rows, column_masks, row_masks
+            table = table.T
+        used = across.mass > 0
+        require_memory(24 * which.size * int(used.sum()), "The dense profiles", "Analyse a subset.")
+        cells = as_dense(table[masks.shown[which]][:, masks_across.shown[used]])
+        profiles = cells * inverse(self.n * mass_if_active(cloud)[which, None], np.nan)
+        return profiles / np.sqrt(across.mass[used]), across.labels[used]
+
+
+def _as_rows(new: Any) -> Any:
+    """One row may come as a flat sequence."""
+    if library_of(new) == "pandas" and new.ndim == 1:
+        return new.to_frame().T
+    numbers = type(new) in (list, tuple) and all(isinstance(value, int | float | np.number) for value in new)
+    return np.asarray(to_host(new))[None] if numbers or getattr(new, "ndim", 2) == 1 else new
+
+
+def table_state_of(fit: object, refusal: str) -> TableState:
+    """For what only a two-way table has."""
+    if not isinstance(fit, CAFit):
+        raise InputError(refusal)
+    return fit._state

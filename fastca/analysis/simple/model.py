@@ -1,0 +1,76 @@
+"""The model of a two-way table."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastca.analysis.model import Axes, Masks, Model, Reference
+from fastca.backends.matrices import is_factorisable
+from fastca.backends.portable import Backend
+from fastca.backends.protocols import Array, Matrix
+from fastca.core import simple
+from fastca.core.arithmetic import ROUNDING, total
+from fastca.core.problem import Algorithm, Plan, Selection, Solution
+
+_SPARSE_PANEL = 32  # Each column of a panel is a dense vector as long as the table's longer side.
+
+
+@dataclass(frozen=True, eq=False)
+class TableModel(Model):
+    column_labels: np.ndarray  # all of them, to match the columns of new rows
+    by_rows: bool  # whether the rows, being fewer, are the side that is decomposed
+    totals: tuple[np.ndarray, ...] | None = None  # of each side. They tie the model to its own table and roles.
+
+    @property
+    def name(self) -> str:
+        return "ca"
+
+    @property
+    def title(self) -> str:
+        return "Correspondence analysis"
+
+    @property
+    def decomposed(self) -> Masks:
+        columns, rows = self.sides
+        return rows if self.by_rows else columns
+
+    @property
+    def why_no_axes(self) -> str:
+        return "all profiles are the same"
+
+    def rounding_error(self, first_inertia: float) -> float:
+        return ROUNDING
+
+    def dense_algorithm(self, is_replicate: bool) -> Algorithm:
+        """The SVD is the more accurate for small inertias, and the slower."""
+        return "svd" if is_factorisable(self.table) and not is_replicate else "eigh"
+
+    @property
+    def panel(self) -> int:
+        return self.decomposed.n_analysed if is_factorisable(self.table) else _SPARSE_PANEL
+
+    def _selections(self, backend: Backend) -> tuple[Selection, ...]:
+        selections = tuple(side.on(backend) for side in self.sides)
+        if self.totals is None:
+            return selections
+        pairs = zip(selections, self.totals, strict=True)
+        return tuple(side._replace(totals=backend.put(totals[None, :, None])) for side, totals in pairs)
+
+    def solve_on_device(self, backend: Backend, tables: Matrix, start: Axes, plan: Plan) -> Solution:
+        vectors = backend.put(start.vectors[None])
+        solve = backend.compiled(simple.solve)
+        return solve(backend.table(tables), self._selections(backend), vectors, by_rows=self.by_rows, plan=plan)
+
+    def describe(self, backend: Backend, tables: Matrix) -> tuple[simple.Description, simple.Description]:
+        """The columns, and the rows."""
+        describe = backend.compiled(simple.describe)
+        return describe(backend.table(tables), backend.squared_table(tables), self._selections(backend))
+
+    def association(self, backend: Backend, tables: Matrix) -> Array:
+        columns, _ = self.describe(backend, tables)
+        return total(backend.xp.where(columns.masses > 0, columns.masses * columns.distances, 0.0))[:, 0, 0]
+
+    def project(self, backend: Backend, tables: Matrix, reference: Reference) -> tuple[Array, ...]:
+        reference = reference.on(backend)
+        project = backend.compiled(simple.project)
+        return project(backend.table(tables), self._selections(backend), reference.masses, reference.standard)

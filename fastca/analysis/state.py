@@ -1,0 +1,167 @@
+"""All that a fit knows, written down once for inference, reports and storage.
+
+What differs between a table and a survey is a method here, which `simple.state.TableState` and
+`multiple.state.SurveyState` each give in their own way.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from fastca.analysis.model import Axes, Model
+from fastca.analysis.points import Points, turned_points
+from fastca.analysis.solver import Convergence, Settings
+from fastca.backends.placement import Placement
+from fastca.errors import InputError, check_choice, check_whole
+from fastca.readers.columns import DEFAULT_NA
+from fastca.sample.respondents import Sample
+
+
+class PointSet(NamedTuple):
+    """Points of one side that belong together: its active points, say, or the categories of a variable."""
+
+    name: str
+    members: np.ndarray  # a mask over the side's points
+    number: int | None  # of its variable, in the user's order; None if it is no variable
+    ordered: bool  # whether the order of its points means something
+
+
+class VariableFigures(NamedTuple):
+    """A figure for each variable and axis."""
+
+    title: str
+    names: tuple[str, ...]
+    values: np.ndarray  # (variables, axes)
+    n_active: int  # the first so many
+
+
+class ScoredRows(NamedTuple):
+    """The coordinates of some new rows, beside a column that identifies them."""
+
+    heading: str
+    labels: Any  # a pandas, NumPy or Arrow column
+    coordinates: np.ndarray
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FitState(ABC):
+    model: Model
+    settings: Settings
+    placement: Placement  # where it was fitted, which is where it is resampled by default
+    convergence: Convergence
+    axes: Axes  # before any rotation
+    rotation: np.ndarray | None = None
+    clouds: tuple[Points, ...]  # the points of each of the model's sides, after any rotation
+    eigenvalues: np.ndarray  # likewise after any rotation
+    spectrum: np.ndarray
+    total_inertia: float
+    explained_total: float
+    n: float
+    notes: tuple[str, ...]
+    sample: Sample | None = None  # the respondents, if there are any and the fit holds them
+
+    # The names of the model's sides, in the order of summaries and files. Replicates exist for these alone.
+    sides: ClassVar[tuple[str, ...]]
+
+    @property
+    def n_axes(self) -> int:
+        return self.eigenvalues.size
+
+    @property
+    def title(self) -> str:
+        return self.model.title + ("" if self.rotation is None else ", rotated")
+
+    @property
+    def turn(self) -> np.ndarray:
+        """The rotation, which is the identity if there is none."""
+        return np.eye(self.n_axes) if self.rotation is None else self.rotation
+
+    @property
+    def columns(self) -> Points:
+        return self.clouds[0]
+
+    @property
+    @abstractmethod
+    def rows(self) -> Points: ...
+
+    def points(self, side: str) -> Points:
+        check_choice("points", side, ("columns", "rows"))
+        return self.columns if side == "columns" else self.rows
+
+    def checked_axes(self, axes: Any, count: int | None = None) -> list[int]:
+        """Different axes that the fit has, and `count` of them if that is given."""
+        chosen = [check_whole("An axis", axis, 0) for axis in np.atleast_1d(axes).tolist()]
+        if max(chosen, default=0) >= self.n_axes:
+            raise InputError(
+                f"Axis {max(chosen, default=0) + 1} (counting from 1) was asked for, but the fit has "
+                f"{self.n_axes}. Fit with more `n_components`, if the data have more."
+            )
+        if len(set(chosen)) != len(chosen) or (count is not None and len(chosen) != count):
+            raise InputError(f"`axes` takes {count or 'only'} different axes, not {axes!r}.")
+        return chosen
+
+    def checked_plane(self, axes: Any) -> tuple[int, int]:
+        first, second = self.checked_axes(axes, 2)
+        return first, second
+
+    def checked_number_of_axes(self, n_axes: int | None) -> int:
+        """All by default, and perhaps none."""
+        n_axes = self.n_axes if n_axes is None else check_whole("n_axes", n_axes, 0)
+        if n_axes:
+            self.checked_axes(range(n_axes))
+        return n_axes
+
+    def flipped(self, signs: np.ndarray) -> Self:
+        """A flip is no rotation: unless there is one already, the axes themselves are reflected."""
+        clouds = self._turned_clouds(np.diag(signs))
+        if self.rotation is None:
+            return replace(self, clouds=clouds, axes=self.axes.reflected(signs))
+        return replace(self, clouds=clouds, rotation=self.rotation * signs)
+
+    def rotated(self, rotation: np.ndarray) -> Self:
+        """Each new axis has the inertia that lies along it."""
+        whole = self.turn @ rotation
+        eigenvalues = self.axes.inertias @ whole**2
+        return replace(self, clouds=self._turned_clouds(rotation), rotation=whole, eigenvalues=eigenvalues)
+
+    def _turned_clouds(self, rotation: np.ndarray) -> tuple[Points, ...]:
+        return tuple(turned_points(cloud, rotation, self.model.nested) for cloud in self.clouds)
+
+    def resampled(self, task: str) -> Sample | None:
+        """The respondents that a task would resample, or None if it would resample the cells of a table."""
+        return None
+
+    def without_respondents(self) -> Self:
+        return self if self.sample is None else replace(self, sample=None)
+
+    # What differs between a table and a survey
+
+    @abstractmethod
+    def n_observations(self, sample_size: int | None) -> float:
+        """The observations that the masses of a side's points are shares of."""
+
+    @abstractmethod
+    def heading(self, side: str) -> str:
+        """What the points of a side are called in a summary."""
+
+    @abstractmethod
+    def extent(self) -> str:
+        """A line that says how much was analysed."""
+
+    @abstractmethod
+    def point_sets(self, side: str) -> list[PointSet]: ...
+
+    def variable_figures(self) -> list[VariableFigures]:
+        return []
+
+    @property
+    def missing_cells(self) -> tuple[str, ...]:
+        """The cells of a text file that stand for a missing value in new rows."""
+        return DEFAULT_NA
+
+    @abstractmethod
+    def scored(self, data: Any, identifier: str | None, unknown: str) -> Iterator[ScoredRows]:
+        """New rows, a batch at a time. `identifier` names a column to be carried along."""

@@ -1,0 +1,92 @@
+"""The portable code on NumPy, and the work that stays on the host whatever the backend."""
+
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastca.backends.answers import Answers
+from fastca.backends.matrices import LibraryTable
+from fastca.backends.portable import Backend
+from fastca.backends.protocols import Table
+from fastca.backends.threads import single_threaded_blas
+
+_SMALL_MATRIX = 1024  # rows, up to which BLAS threads gain nothing
+
+
+class TextColumn(NamedTuple):
+    """The buffers of an Arrow dictionary of strings."""
+
+    indices: np.ndarray
+    offsets: bytes
+    values: bytes
+
+
+class Strings(NamedTuple):
+    """The buffers of an Arrow array of strings."""
+
+    offsets: np.ndarray
+    text: np.ndarray
+
+
+class Indices(NamedTuple):
+    """Row i holds value number indices[i] - lowest, which may be outside the `n_values` that there are."""
+
+    indices: np.ndarray  # signed integers
+    lowest: int
+    n_values: int
+
+    def positions(self) -> np.ndarray:
+        """Each row's value number, or `n_values` for one that is outside."""
+        shifted = self.indices.astype(np.int64) - self.lowest
+        return np.minimum(shifted.view(np.uint64), self.n_values).view(np.int64)
+
+
+class NumpyBackend(Backend):
+    def __init__(self, threads: int) -> None:
+        super().__init__(np)
+        self.threads = threads
+
+    def scope(self, size: int = 0) -> AbstractContextManager[Any]:
+        return single_threaded_blas() if size <= _SMALL_MATRIX else nullcontext()
+
+    def team(self, n_tasks: int) -> list[Backend]:
+        size = max(1, min(self.threads, n_tasks))
+        return [self._with_threads(self.threads // size) for _ in range(size)]
+
+    def _with_threads(self, threads: int) -> "NumpyBackend":
+        return NumpyBackend(threads)
+
+    def get(self, array: np.ndarray) -> np.ndarray:
+        return np.asarray(array)
+
+    def _sparse_table(self, matrix: Any) -> Table:
+        return LibraryTable(matrix)
+
+    def count_sparse(self, answers: Answers, weights: np.ndarray | None) -> Any:
+        """One Burt table, as a CSR array."""
+        z = answers.sparse_indicator()
+        table = (z.T @ (z if weights is None else z.multiply(weights[:, None]))).tocsr()
+        table.sort_indices()
+        return table
+
+    def used_values(self, columns: Sequence[Indices]) -> list[np.ndarray]:
+        """For each column, whether each value occurs, and last whether any row is outside them."""
+        return [np.bincount(column.positions(), minlength=column.n_values + 1) > 0 for column in columns]
+
+    def recode(self, indices: np.ndarray, lowest: int, lookup: np.ndarray, out: np.ndarray) -> None:
+        """out = lookup[indices - lowest], with the last entry for an index outside the table."""
+        unsigned = np.dtype(f"u{indices.itemsize}")
+        places = (indices - indices.dtype.type(lowest)).view(unsigned)
+        np.take(lookup, np.minimum(places, min(lookup.size - 1, np.iinfo(unsigned).max)).astype(np.intp), out=out)
+
+    def index_strings(self, arrays: Sequence[Strings], most_values: int) -> TextColumn | None:
+        """The arrays as one column, if it has so few distinct values. None leaves it to Arrow."""
+        return None
+
+    def split_text(
+        self, text: bytes, delimiter: str, width: int, wanted: list[int], most_rows: int
+    ) -> list[TextColumn] | None:
+        """The wanted columns of plain, well-formed text. None leaves it to the general parser."""
+        return None

@@ -1,0 +1,144 @@
+"""NumPy with the compiled kernels."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from fastca.backends.answers import Answers
+from fastca.backends.cpu import costs, kernels
+from fastca.backends.cpu.plain import Indices, NumpyBackend, Strings, TextColumn
+from fastca.backends.draws import Draws
+from fastca.backends.matrices import is_sparse
+from fastca.backends.protocols import Matrix, Table
+
+LANES = 32  # replicates that one addition serves
+_CACHE_BYTES = 4 << 20  # Batches of small tables grow until they fill this.
+_MODEST_BYTES = 128 << 20  # A batch up to this size is taken without asking what is free.
+_MOST_BYTES = 1 << 30
+_MOST_VECTORS, _FEWEST_LANES = 16, 8
+
+
+class TunedBackend(NumpyBackend):
+    def __init__(self, threads: int, variant: str) -> None:
+        super().__init__(threads)
+        self.variant, self.kernels = variant, kernels.module_of(variant)
+
+    def _with_threads(self, threads: int) -> "TunedBackend":
+        return TunedBackend(threads, self.variant)
+
+    def batch_size(self, bytes_each: int) -> int:
+        """Whole vectors of replicates, where memory allows."""
+        vector_bytes = LANES * bytes_each
+        if vector_bytes <= _MODEST_BYTES:
+            return LANES * max(1, min(_MOST_VECTORS, _CACHE_BYTES // vector_bytes))
+        lanes = min(_MOST_BYTES, self.free_memory() // (8 * self.threads)) // bytes_each
+        # The kernel's own sums take as much as 16 tables, which a few replicates do not repay.
+        return min(LANES, lanes) if lanes >= _FEWEST_LANES else 1
+
+    def put_answers(self, answers: Answers) -> Answers:
+        return answers
+
+    def _count_crisp(self, answers: Answers, multipliers: np.ndarray | None, weights: np.ndarray | None) -> np.ndarray:
+        if multipliers is None:
+            return self._count_one(answers, weights)[None]
+        if multipliers.shape[1] == 1:
+            return self._count_one(answers, multipliers[:, 0] * (1.0 if weights is None else weights))[None]
+        codes, levels = tuple(answers.codes), answers.levels
+        tables = np.empty((multipliers.shape[1], answers.n_crisp, answers.n_crisp))
+        groups, _ = costs.cheapest_grouping(levels, min(answers.n_rows, costs.REPLICATE_ROWS), costs.REPLICATE_BYTES)
+        self.kernels.count_replicates(codes, levels, groups, multipliers, weights, tables, self.threads)
+        return tables
+
+    def _count_one(self, answers: Answers, weights: np.ndarray | None) -> np.ndarray:
+        codes, levels = tuple(answers.codes), answers.levels
+        table = np.empty((answers.n_crisp, answers.n_crisp))
+        cell_bytes = costs.COUNT_BYTES if weights is None else costs.WEIGHT_BYTES
+        groups, cost = costs.cheapest_grouping(levels, min(answers.n_rows, costs.TABLE_ROWS), cell_bytes)
+        if weights is None and max(levels) <= 256 and costs.of_bits(levels, self.variant) < cost:
+            self.kernels.count_bits(codes, levels, table, self.threads)
+        else:
+            self.kernels.count_pairs(codes, levels, groups, weights, table, self.threads)
+        return table
+
+    def count_sparse(self, answers: Answers, weights: np.ndarray | None) -> Any:
+        from scipy.sparse import csr_array
+
+        if answers.fuzzy is not None:
+            return super().count_sparse(answers, weights)
+        # A variable whose every block may be full loses nothing by being counted densely, which is quicker.
+        most = max(answers.levels)
+        small = [q for q, n_levels in enumerate(answers.levels) if n_levels * most <= answers.n_rows]
+        known = self._count_one(answers.of_variables(small), weights) if small else np.empty((0, 0))
+        room = int(answers.most_filled_cells())
+        values = np.empty(room)
+        columns = np.empty(room, np.int32)
+        starts = np.empty(answers.n_crisp + 1, np.int64)
+        codes = tuple(answers.codes)
+        self.kernels.count_sparse(codes, answers.levels, weights, small, known, values, columns, starts, self.threads)
+        filled = starts[-1]
+        starts = starts.astype(np.int32) if filled < 2**31 else starts  # or SciPy would widen the columns to match
+        return csr_array((values[:filled], columns[:filled], starts), shape=(answers.n_crisp,) * 2)
+
+    def draw(self, wanted: Draws) -> np.ndarray:
+        multiplicities = np.empty((wanted.starts[-1], len(wanted.keys)), dtype=np.uint8)
+        self.kernels.draw(*wanted, multiplicities, self.threads)
+        return multiplicities
+
+    def _gather_crisp(self, answers: Answers, table: np.ndarray) -> np.ndarray:
+        sums = np.empty((answers.n_rows, table.shape[1]))
+        self.kernels.gather(tuple(answers.codes), answers.levels, np.ascontiguousarray(table), sums, self.threads)
+        return sums
+
+    def used_values(self, columns: Sequence[Indices]) -> list[np.ndarray]:
+        used = [np.zeros(column.n_values + 1, bool) for column in columns]
+        indices = [np.ascontiguousarray(column.indices) for column in columns]
+        self.kernels.mark_used(indices, [column.lowest for column in columns], used, self.threads)
+        return used
+
+    def recode(self, indices: np.ndarray, lowest: int, lookup: np.ndarray, out: np.ndarray) -> None:
+        self.kernels.recode(np.ascontiguousarray(indices), lowest, lookup, out)
+
+    def index_strings(self, arrays: Sequence[Strings], most_values: int) -> TextColumn | None:
+        offsets = [array.offsets for array in arrays]
+        texts = [array.text for array in arrays]
+        indices = np.empty(sum(ends.size - 1 for ends in offsets), np.int32)
+        buffers = self.kernels.index_strings(offsets, texts, most_values, indices)
+        return buffers and TextColumn(indices, *buffers)
+
+    def split_text(
+        self, text: bytes, delimiter: str, width: int, wanted: list[int], most_rows: int
+    ) -> list[TextColumn] | None:
+        indices = np.empty((len(wanted), most_rows), np.int32)
+        n_rows, dictionaries = self.kernels.split_text(text, ord(delimiter), width, wanted, indices)
+        if n_rows < 0:
+            return None
+        return [TextColumn(row[:n_rows], *buffers) for row, buffers in zip(indices, dictionaries, strict=True)]
+
+    def _sparse_table(self, matrix: Any) -> Table:
+        return _TunedTable(matrix, self)
+
+    def squared_table(self, matrix: Matrix) -> Table:
+        return _TunedTable(matrix, self, squared=True) if is_sparse(matrix) else super().squared_table(matrix)
+
+
+class _TunedTable:
+    """Its products are laid out by column. NumPy is several times slower along the short rows of a tall block."""
+
+    def __init__(self, matrix: Any, backend: TunedBackend, squared: bool = False) -> None:
+        self.backend, self.shape, self.squared = backend, matrix.shape, squared
+        self.cells = matrix.data, matrix.indices.astype(np.int32, copy=False), matrix.indptr.astype(np.int64)
+
+    def times(self, x: np.ndarray) -> np.ndarray:
+        return self._product(x, transposed=False)
+
+    def transposed_times(self, x: np.ndarray) -> np.ndarray:
+        return self._product(x, transposed=True)
+
+    def _product(self, x: np.ndarray, transposed: bool) -> np.ndarray:
+        vectors = np.ascontiguousarray(x[0].T)
+        n_rows, n_columns = self.shape
+        product = np.empty((x.shape[-1], n_columns if transposed else n_rows))
+        multiply = self.backend.kernels.sparse_product
+        multiply(*self.cells, n_columns, self.squared, transposed, vectors, product, self.backend.threads)
+        return product.T[None]

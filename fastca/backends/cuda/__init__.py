@@ -1,0 +1,1 @@
+"""The CUDA kernels: how they are launched, and CuPy, which runs them."""

@@ -1,0 +1,72 @@
+"""The threads that this process may use."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import AbstractContextManager
+from functools import cache
+from typing import Any, TypeVar
+
+from fastca.errors import InputError
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def thread_count() -> int:
+    """The processors that the scheduler gave us, or `OMP_NUM_THREADS` if that is fewer."""
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    asked = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
+    if not asked:
+        return allowed
+    if not asked.isdecimal() or int(asked) == 0:
+        raise InputError(f"OMP_NUM_THREADS is {asked!r}. Set it to a positive whole number, or unset it.")
+    return min(allowed, int(asked))
+
+
+def in_threads(work: Callable[[Item], Result], items: Iterable[Item], worthwhile: bool = True) -> list[Result]:
+    """The result for each item, in order. Work that is not `worthwhile` stays in this thread."""
+    threads = thread_count()
+    if threads == 1 or not worthwhile:
+        return [work(item) for item in items]
+    pool = ThreadPoolExecutor(threads)
+    try:
+        return list(pool.map(work, items))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def at_once(*works: Callable[[], Any], worthwhile: bool = True) -> list[Any]:
+    """The results of several functions, run side by side."""
+    return in_threads(lambda work: work(), works, worthwhile)
+
+
+def ahead(work: Callable[[Item], Result], items: Iterable[Item], most: int = 8) -> Iterator[Result]:
+    """The results in order, while up to `most` threads work on the next few."""
+    threads = min(most, thread_count())
+    # With one item more than threads, none is idle while the caller uses a result.
+    most_waiting = threads + 1 if threads > 1 else 1
+    coming = deque[Future[Result]]()
+    with ThreadPoolExecutor(threads) as pool:
+        for item in items:
+            coming.append(pool.submit(work, item))
+            if len(coming) >= most_waiting:
+                yield coming.popleft().result()
+        while coming:
+            yield coming.popleft().result()
+
+
+def single_threaded_blas() -> AbstractContextManager[Any]:
+    """On small matrices BLAS threads gain nothing, change the rounding, and spin on the kernels' cores.
+
+    Some libraries limit one thread and some the process, so enter it both in and around worker threads.
+    """
+    return _thread_pools().limit(limits=1, user_api="blas")
+
+
+@cache
+def _thread_pools() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()

@@ -1,0 +1,157 @@
+"""Some rows of the data as codes, with the levels that those rows have."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from fastca.backends import cpu
+from fastca.backends.answers import Answers, code_type
+from fastca.backends.matrices import as_dense
+from fastca.backends.protocols import Matrix
+from fastca.coding.levels import Variable, merged
+from fastca.readers.spelling import MISSING
+
+Variables = tuple[Variable, ...]  # the crisp ones first, as in Answers
+
+
+@dataclass(frozen=True)
+class Chunk:
+    variables: Variables
+    answers: Answers
+    weights: np.ndarray | None = None
+    counts: np.ndarray | None = None
+    numbers: dict[str, np.ndarray] = field(default_factory=dict)  # replicate weights and measurements
+    first_row: int = 0  # its place in the sample, for a chunk that a sample gives
+    # The pandas columns whose codes are used in place. While we hold them, copy-on-write makes
+    # pandas copy the codes before the user's frame changes.
+    shared_columns: tuple[Any, ...] = ()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"shared_columns": ()}  # A pickled chunk has codes of its own.
+
+    @property
+    def n_rows(self) -> int:
+        return self.answers.n_rows
+
+    @property
+    def place(self) -> slice:
+        """Its rows among the sample's."""
+        return slice(self.first_row, self.first_row + self.n_rows)
+
+    @property
+    def amounts(self) -> np.ndarray | None:
+        """What each row weighs in the Burt table."""
+        if self.weights is None or self.counts is None:
+            return self.counts if self.weights is None else self.weights
+        return self.weights * self.counts
+
+    @property
+    def amounts_or_ones(self) -> np.ndarray:
+        amounts = self.amounts
+        return np.ones(self.n_rows) if amounts is None else amounts
+
+    @property
+    def nbytes(self) -> int:
+        arrays = *self.answers.codes, self.answers.fuzzy, self.weights, self.counts, *self.numbers.values()
+        return sum(getattr(array, "nbytes", 0) for array in arrays)
+
+    def rows(self, which: slice | np.ndarray) -> "Chunk":
+        """A slice of them, or those at some positions."""
+
+        def cut(array: np.ndarray | None) -> np.ndarray | None:
+            return None if array is None else array[which]
+
+        numbers = {name: values[which] for name, values in self.numbers.items()}
+        return Chunk(self.variables, self.answers.take(which), cut(self.weights), cut(self.counts), numbers)
+
+    def split(self, n_rows: int) -> list["Chunk"]:
+        """Into chunks of `n_rows`, but for the last."""
+        if self.n_rows <= n_rows:
+            return [self]
+        starts = range(0, self.n_rows, n_rows)
+        return [replace(self.rows(slice(start, start + n_rows)), first_row=self.first_row + start) for start in starts]
+
+
+def united(several: Iterable[Variables]) -> Variables:
+    """The variables with all the levels that any of several chunks has."""
+    return tuple(merged(versions) for versions in zip(*several, strict=True))
+
+
+def category_places(variables: Variables, among: Variables) -> np.ndarray:
+    """Where each category of `variables` is among the categories of the same variables with more levels."""
+    places, offset = [], 0
+    for variable, whole in zip(variables, among, strict=True):
+        position = {level: offset + i for i, level in enumerate(whole.levels)}
+        places += [position[level] for level in variable.levels]
+        offset += len(whole.levels)
+    return np.array(places, dtype=np.intp)
+
+
+def joined(chunks: Sequence[Chunk], variables: Variables | None = None) -> Chunk:
+    """One chunk, with the levels of `variables`: by default all that the chunks have."""
+    variables = variables or united(chunk.variables for chunk in chunks)
+    if len(chunks) == 1 and [v.levels for v in chunks[0].variables] == [v.levels for v in variables]:
+        return replace(chunks[0], variables=variables)
+    levels = tuple(len(variable.levels) for variable in variables if not variable.fuzzy)
+    n_rows = sum(chunk.n_rows for chunk in chunks)
+    offsets = np.cumsum((0, *levels))
+    codes: np.ndarray = np.empty((len(levels), n_rows), code_type(levels))
+    fuzzy = np.zeros((n_rows, sum(len(variable.levels) for variable in variables if variable.fuzzy)))
+    start, host = 0, cpu.host()
+    for chunk in chunks:
+        answers, rows = chunk.answers, slice(start, start + chunk.n_rows)
+        places = np.split(category_places(chunk.variables, variables), answers.offsets[1:])
+        for q, old_codes in enumerate(answers.codes):
+            new_code_of = (places[q] - offsets[q]).astype(codes.dtype)
+            host.recode(old_codes.view(f"i{old_codes.itemsize}"), 0, new_code_of, codes[q, rows])
+        if answers.fuzzy is not None:  # It is dense: a sparse Indicator is always one chunk.
+            fuzzy[rows, places[-1] - offsets[-1]] = answers.fuzzy
+        start = rows.stop
+
+    def stacked(arrays: list) -> np.ndarray | None:
+        return None if arrays[0] is None else np.concatenate(arrays)
+
+    return Chunk(
+        variables,
+        Answers(codes, levels, fuzzy if fuzzy.shape[1] else None),
+        stacked([chunk.weights for chunk in chunks]),
+        stacked([chunk.counts for chunk in chunks]),
+        {name: np.concatenate([chunk.numbers[name] for chunk in chunks]) for name in chunks[0].numbers},
+        chunks[0].first_row,
+    )
+
+
+def whole_chunks(chunks: list[Chunk], n_rows: int) -> tuple[list[Chunk], list[Chunk]]:
+    """The same rows in chunks of exactly `n_rows`, and those that are left over."""
+    if sum(chunk.n_rows for chunk in chunks) < n_rows:
+        return [], chunks
+    cut = joined(chunks).split(n_rows)
+    return (cut, []) if cut[-1].n_rows == n_rows else (cut[:-1], cut[-1:])
+
+
+def in_equal_chunks(chunks: Iterable[Chunk], n_rows: int) -> Iterator[Chunk]:
+    """The same rows, `n_rows` at a time but for the last."""
+    waiting: list[Chunk] = []
+    for chunk in chunks:
+        ready, waiting = whole_chunks([*waiting, chunk], n_rows)
+        yield from ready
+    if waiting:
+        yield joined(waiting)
+
+
+def complete_rows(chunk: Chunk, active: Sequence[str]) -> np.ndarray | None:
+    """The rows that answer every active variable, or None if all do. The missing level is always the last."""
+    gaps, n_fuzzy_categories = [], 0
+    for q, variable in enumerate(chunk.variables):
+        if variable.fuzzy:
+            n_fuzzy_categories += len(variable.levels)
+        if variable.levels[-1] != MISSING or variable.name not in active:
+            continue
+        if variable.fuzzy:
+            fuzzy: Matrix = chunk.answers.fuzzy
+            gaps.append(as_dense(fuzzy[:, [n_fuzzy_categories - 1]])[:, 0] > 0)
+        else:
+            gaps.append(chunk.answers.codes[q] == len(variable.levels) - 1)
+    return ~np.logical_or.reduce(gaps) if gaps else None

@@ -1,0 +1,179 @@
+"""Ways to turn a measurement, a rating or a long tail of levels into a variable.
+
+A recoding is fitted once, on the data of the analysis and with its weights. The fit keeps the
+fitted one, so new rows meet the same cut points.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from numbers import Integral
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from fastca.errors import InputError, check_fraction, check_whole, warn
+from fastca.frozen import Pickled
+from fastca.readers.columns import Column, Memberships
+from fastca.readers.factors import Factors
+from fastca.readers.spelling import MISSING
+
+
+def _rising(option: str, points: int | Sequence[float], least: int) -> int | tuple[float, ...]:
+    if isinstance(points, Integral) or np.ndim(points) == 0:
+        return check_whole(option, points, 2)
+    values = tuple(map(float, points))  # type: ignore[arg-type]
+    if len(values) < least or not np.isfinite(values).all() or (np.diff(values) <= 0).any():
+        raise InputError(
+            f"{option} takes a number of levels, or at least {least} finite rising values, not {points!r}."
+        )
+    return values
+
+
+def _quantiles(values: np.ndarray, weights: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """Distinct observed values. The slack makes a tie fall the same way at any scale of the weights."""
+    distinct, which = np.unique(values, return_inverse=True)
+    below = np.cumsum(np.bincount(which, weights))
+    return np.unique(distinct[np.searchsorted(below / below[-1], shares - 1e-9)])
+
+
+def _spelled(points: Sequence[float]) -> list[str]:
+    """With as many digits as tell them apart."""
+    spellings = ([f"{point:.{digits}g}" for point in points] for digits in (7, 12, 17))
+    return next(spelling for spelling in spellings if len(set(spelling)) == len(points))
+
+
+def _two_poles(plus: np.ndarray) -> Memberships:
+    """From each row's share of the upper pole. A missing value has no share of either."""
+    return Memberships(np.nan_to_num(np.column_stack([1 - plus, plus])), ("-", "+"))
+
+
+@dataclass(frozen=True)
+class Bins(Pickled):
+    """Intervals, closed on the right: this many of about equal weight, or those between the given cut points."""
+
+    cuts: int | Sequence[float] = 4
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "cuts", _rising("Bins", self.cuts, 1))
+
+    def _needs_data(self) -> bool:
+        return isinstance(self.cuts, int)
+
+    def _fitted(self, name: str, values: np.ndarray, weights: np.ndarray) -> "Bins":
+        assert isinstance(self.cuts, int)
+        cuts = _quantiles(values, weights, np.arange(1, self.cuts) / self.cuts)
+        cuts = np.unique(np.minimum(cuts, values[values < values.max()].max()))
+        if cuts.size < self.cuts - 1:
+            warn(f"Ties in {name!r} leave {cuts.size + 1} bins of the {self.cuts} asked for.")
+        return Bins(cuts.tolist())
+
+    def _apply(self, column: Column, values: np.ndarray) -> Factors:
+        assert not isinstance(self.cuts, int)
+        ends, missing = _spelled(self.cuts), np.isnan(values)
+        labels = [f"<={ends[0]}", *(f"({a},{b}]" for a, b in pairwise(ends)), f">{ends[-1]}"]
+        indices = np.where(missing, -1, np.searchsorted(self.cuts, values))
+        return Factors(indices, labels, declared=True, ordered=True)
+
+
+@dataclass(frozen=True)
+class Fuzzy(Pickled):
+    """Each value is shared between its two nearest hinges: so many quantiles, or the values given."""
+
+    hinges: int | Sequence[float] = 3
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "hinges", _rising("Fuzzy", self.hinges, 2))
+
+    def _needs_data(self) -> bool:
+        return isinstance(self.hinges, int)
+
+    def _fitted(self, name: str, values: np.ndarray, weights: np.ndarray) -> "Fuzzy":
+        assert isinstance(self.hinges, int)
+        hinges = np.union1d(_quantiles(values, weights, np.linspace(0, 1, self.hinges)[:-1]), values.max())
+        if hinges.size < self.hinges:
+            warn(f"Ties in {name!r} leave {hinges.size} hinges of the {self.hinges} asked for.")
+        return Fuzzy(hinges.tolist())
+
+    def _apply(self, column: Column, values: np.ndarray) -> Memberships:
+        assert not isinstance(self.hinges, int)
+        shares = np.column_stack([np.interp(values, self.hinges, peak) for peak in np.eye(len(self.hinges))])
+        return Memberships(np.nan_to_num(shares), tuple(f"~{hinge}" for hinge in _spelled(self.hinges)))
+
+
+@dataclass(frozen=True)
+class Doubled(Pickled):
+    """A rating as its shares of the two poles of its scale. The poles default to the extremes observed."""
+
+    low: float | None = None
+    high: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.low is not None and self.high is not None and not self.low < self.high:
+            raise InputError(f"Doubled needs `low` below `high`, not {self.low!r} and {self.high!r}.")
+
+    def _needs_data(self) -> bool:
+        return self.low is None or self.high is None
+
+    def _fitted(self, name: str, values: np.ndarray, weights: np.ndarray) -> "Doubled":
+        low = float(values.min()) if self.low is None else self.low
+        return Doubled(low, float(values.max()) if self.high is None else self.high)
+
+    def _apply(self, column: Column, values: np.ndarray) -> Memberships:
+        assert self.low is not None and self.high is not None
+        if (outside := (values < self.low) | (values > self.high)).any():
+            raise column.error(
+                outside.argmax(),
+                f"{values[outside.argmax()]:g} is off the scale from {self.low:g} to {self.high:g}. "
+                "Give Doubled the true poles, or name the value in `missing_codes`.",
+            )
+        return _two_poles((values - self.low) / (self.high - self.low))
+
+
+@dataclass(frozen=True)
+class Escofier(Pickled):
+    """A standardised measurement z as the pair (1 - z)/2 and (1 + z)/2, which may be negative."""
+
+    mean: float | None = None
+    deviation: float | None = None
+
+    def __post_init__(self) -> None:
+        if (self.mean is None) != (self.deviation is None) or not (self.deviation is None or self.deviation > 0):
+            raise InputError("Escofier takes a mean together with a positive deviation, or neither.")
+
+    def _needs_data(self) -> bool:
+        return self.mean is None
+
+    def _fitted(self, name: str, values: np.ndarray, weights: np.ndarray) -> "Escofier":
+        mean = np.average(values, weights=weights)
+        return Escofier(float(mean), float(np.sqrt(np.average((values - mean) ** 2, weights=weights))))
+
+    def _apply(self, column: Column, values: np.ndarray) -> Memberships:
+        return _two_poles((1 + (values - self.mean) / self.deviation) / 2)
+
+
+@dataclass(frozen=True)
+class Pool(Pickled):
+    """Levels with less than `min_share` of the weight, or those not in `keep`, become one level called `label`."""
+
+    min_share: float = 0.01
+    label: str = "(other)"
+    keep: Sequence[str] | None = None
+
+    def __post_init__(self) -> None:
+        check_fraction("Pool's min_share", self.min_share)
+        if self.keep is not None:
+            object.__setattr__(self, "keep", tuple(map(str, self.keep)))
+
+    def _needs_data(self) -> bool:
+        return self.keep is None
+
+    def _fitted(self, totals: Mapping[str, float]) -> "Pool":
+        least = self.min_share * sum(totals.values()) * (1 - 1e-9)
+        return replace(
+            self, keep=sorted(level for level, total in totals.items() if total >= least and level != MISSING)
+        )
+
+
+Recoding: TypeAlias = Bins | Fuzzy | Doubled | Escofier | Pool
+RECODINGS: dict[str, Any] = {kind.__name__.lower(): kind for kind in (Bins, Fuzzy, Doubled, Escofier, Pool)}

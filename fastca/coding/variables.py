@@ -1,0 +1,143 @@
+"""Raw columns to variables and their codes."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fastca.backends import cpu, threads
+from fastca.backends.answers import Answers, code_type
+from fastca.backends.matrices import side_by_side
+from fastca.backends.protocols import Matrix
+from fastca.coding import levels, plausibility
+from fastca.coding.chunks import Chunk
+from fastca.coding.labels import labelled, without_needless_order
+from fastca.coding.levels import SortKey, Variable
+from fastca.coding.recodings import Pool
+from fastca.coding.rules import Coding
+from fastca.readers.columns import Batch, Column, Memberships, is_copy_on_write
+from fastca.readers.factors import Factors, factorise
+from fastca.readers.indicator import checked_memberships
+from fastca.readers.numbers import measurements
+from fastca.readers.spelling import MISSING
+
+Encoded = tuple[Variable, Matrix]  # with its codes if it is crisp, and its shares if it is fuzzy
+_ROWS_FOR_THREADS = 1 << 18  # Fewer are encoded before threads would have started.
+
+
+def encode_answers(batch: Batch, coding: Coding) -> Chunk:
+    columns = [batch.columns[name] for name in coding.variables]
+    # One allocation is quicker than many, and a row that goes unused costs nothing.
+    room = np.empty((len(columns), batch.n_rows), np.uint8)
+    room_for = dict(zip(coding.variables, room, strict=True))
+
+    # Columns that have their indices already are scanned together. The others are hashed or copied, a thread each.
+    shared = {column.name: column for column in columns if is_copy_on_write(column.values)}
+    groups = [[column] for column in columns if column.name not in shared] + [list(shared.values())]
+    threaded = batch.n_rows >= _ROWS_FOR_THREADS and len(groups) > 1
+    results = threads.in_threads(lambda group: _encode_together(group, coding, room_for), groups, threaded)
+    by_name = {variable.name: (variable, values) for group in results for variable, values in group}
+    encoded = [by_name[name] for name in coding.variables]
+
+    crisp = [(variable, codes) for variable, codes in encoded if not variable.fuzzy]
+    fuzzy = [(variable, shares) for variable, shares in encoded if variable.fuzzy]
+    n_levels = tuple(len(variable.levels) for variable, _ in crisp)
+    code = code_type(n_levels)
+    answers = Answers(
+        codes=tuple(codes.astype(code, copy=False) for _, codes in crisp) or room[:0],
+        levels=n_levels,
+        fuzzy=side_by_side([shares for _, shares in fuzzy]) if fuzzy else None,
+    )
+    shared_columns = tuple(column.values for column in shared.values())
+    return Chunk(tuple(variable for variable, _ in crisp + fuzzy), answers, shared_columns=shared_columns)
+
+
+class _Crisp(NamedTuple):
+    """A column that is known by its distinct values, and how those become levels."""
+
+    column: Column
+    factors: Factors
+    declared: bool = True  # whether the input says that it is categorical
+    missing_codes: tuple[str, ...] = ()
+    pool: Pool | None = None
+
+
+def _encode_together(columns: Sequence[Column], coding: Coding, room_for: dict[str, np.ndarray]) -> list[Encoded]:
+    read = [_read(column, coding) for column in columns]
+    unfinished = [column for column in read if isinstance(column, _Crisp)]
+    encoded = [column for column in read if not isinstance(column, _Crisp)]
+    used_values = cpu.host().used_values([crisp.factors.numbered for crisp in unfinished])
+    for crisp, used in zip(unfinished, used_values, strict=True):
+        variable, codes = _crisp_variable(crisp, used, room_for[crisp.column.name])
+        if variable.name not in coding.categorical:
+            plausibility.check_kind(variable)
+        encoded.append((variable, codes))
+    return encoded
+
+
+def _read(column: Column, coding: Coding) -> _Crisp | Encoded:
+    """A fuzzy variable is finished at once."""
+    recoding = coding.recodings.get(column.name)
+    missing_codes = coding.missing_codes.get(column.name, ())
+    if isinstance(column.values, Memberships | Factors):
+        found = checked_memberships(column) if isinstance(column.values, Memberships) else column.values
+    elif recoding is None or isinstance(recoding, Pool):
+        factors = factorise(column)
+        declared = factors.declared or bool(column.value_labels) or recoding is not None
+        return _Crisp(column, without_needless_order(factors), declared, missing_codes, recoding)
+    else:
+        found = recoding._apply(column, measurements(column, missing_codes))
+        column, missing_codes = Column(column.name, None, column.place), ()  # Its spelling and codes are dealt with.
+    if isinstance(found, Memberships):
+        return _fuzzy_variable(column.name, found)
+    return _Crisp(column, found, missing_codes=missing_codes, pool=recoding if isinstance(recoding, Pool) else None)
+
+
+def _crisp_variable(crisp: _Crisp, used: np.ndarray, room: np.ndarray) -> Encoded:
+    """`used` marks the values that occur, and last whether any row is missing. `room` may take the codes."""
+    column, factors = crisp.column, crisp.factors
+    chosen, any_missing = np.flatnonzero(used[:-1]), bool(used[-1])
+    found = _levels_of(crisp, chosen)
+    keys = dict(reversed(found))
+    if any_missing:
+        keys[MISSING] = levels.natural_key(MISSING)
+    levels.check_level_count(column.name, len(keys))
+    labels = tuple(sorted(keys, key=keys.__getitem__))
+    ordered = factors.ordered or all(levels.natural_key(label)[0] != levels.TEXT for label in labels)
+    variable = Variable(column.name, labels, tuple(map(keys.__getitem__, labels)), False, crisp.declared, ordered)
+
+    code_of = {label: code for code, label in enumerate(labels)}
+    codes = [code_of[label] for label, _ in found]
+    kind = np.dtype(code_type([len(labels)]))
+    # Indices that are the codes already, and that nobody else can change, need no copy.
+    alike = factors.indices.itemsize == kind.itemsize and factors.indices.flags.c_contiguous and not any_missing
+    if alike and codes == (chosen + factors.lowest).tolist() and (column.ours or is_copy_on_write(column.values)):
+        return variable, factors.indices.view(kind)
+    # Whatever the column holds, no entry of the table is beyond the last level: the kernels rely on that.
+    lookup = np.full(used.size, len(labels) - 1, kind)
+    lookup[chosen] = codes
+    out = room if room.dtype == kind else np.empty(room.size, kind)
+    cpu.host().recode(factors.indices, factors.lowest, lookup, out)
+    return variable, out
+
+
+def _levels_of(crisp: _Crisp, chosen: np.ndarray) -> list[tuple[str, SortKey]]:
+    pool = crisp.pool
+    if pool is None:
+        levels.check_level_count(crisp.column.name, chosen.size)
+    found = labelled(crisp.column, crisp.factors, chosen, crisp.missing_codes)
+    if pool is None:
+        return found
+    kept = {*(pool.keep or ()), MISSING} - {pool.label}
+    other = pool.label, (levels.TEXT, np.inf, pool.label)
+    return [level if level[0] in kept else other for level in found]
+
+
+def _fuzzy_variable(name: str, memberships: Memberships) -> Encoded:
+    shares, labels = memberships
+    keys = [(levels.DECLARED, float(i), label) for i, label in enumerate(labels)]
+    if (gaps := np.asarray(shares.sum(axis=1)).ravel() == 0).any():
+        shares = side_by_side([shares, gaps[:, None].astype(float)])
+        labels = (*labels, MISSING)
+        keys.append(levels.natural_key(MISSING))
+    return Variable(name, labels, tuple(keys), fuzzy=True, declared=True, ordered=True), shares

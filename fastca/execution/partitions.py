@@ -1,0 +1,48 @@
+"""Any input as a list of parts, a Dask frame included."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from fastca.execution.remote import Remote
+from fastca.readers.columns import Batch, Part
+from fastca.readers.frames import FramePart, library_of
+from fastca.readers.inputs import local_parts
+from fastca.readers.spelling import name_of
+
+
+class Partition(Remote):
+    """A part of a Dask frame. A pass reads it in a task; `batches` brings it to this process."""
+
+    def __init__(self, frame: Any, number: int, names: list[str]) -> None:
+        self.frame = frame  # a dask.delayed
+        self._names = names
+        super().__init__(Remote(frame).then(FramePart, f"partition {number}").task)
+
+    def names(self) -> list[str]:
+        return self._names
+
+    def batches(self, names: Sequence[str], numeric: Sequence[str] = ()) -> Iterator[Batch]:
+        return self.fetch().batches(names, numeric)
+
+
+class Input:
+    """Files, an array or a frame, opened once."""
+
+    def __init__(self, data: Any) -> None:
+        self.data = data
+        self.is_partitioned = library_of(data).startswith("dask") and hasattr(data, "columns")
+        self._local_parts = [] if self.is_partitioned else local_parts(data)
+
+    def names(self) -> list[str]:
+        """Of the columns."""
+        if self.is_partitioned:
+            return [name_of(key) for key in self.data.columns]
+        return self._local_parts[0].names()
+
+    def parts(self, needed: Sequence[str]) -> list[Part]:
+        """Knowing the columns that are `needed` lets Dask read no other."""
+        if not self.is_partitioned:
+            return self._local_parts
+        keys = [key for key in self.data.columns if name_of(key) in needed]
+        names = [name_of(key) for key in keys]
+        return [Partition(frame, number, names) for number, frame in enumerate(self.data[keys].to_delayed())]

@@ -1,0 +1,60 @@
+"""The one way to go over the rows: work out something small for each part, and add the results."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from functools import reduce
+from typing import Any, Generic, TypeVar
+
+from fastca.backends import threads
+from fastca.execution.remote import Remote, added_in_tree
+
+Rows = TypeVar("Rows")
+Result = TypeVar("Result")
+
+
+class Pass(ABC, Generic[Rows, Result]):
+    """A function of a part, and a way to add its results. It is pickled if it has to run on a cluster."""
+
+    @abstractmethod
+    def of_part(self, part: Rows) -> Result: ...
+
+    @abstractmethod
+    def add(self, earlier: Result, later: Result) -> Result:
+        """The result for two runs of rows, of which one follows the other."""
+
+    def continued(self, earlier: Result, part: Rows) -> Result:
+        """The result for the earlier rows and one more part.
+
+        A stream is read by this method. A pass overrides it if it gains from knowing what came before.
+        """
+        return self.add(earlier, self.of_part(part))
+
+
+def run_pass(pass_: Pass[Any, Result], parts: Iterable[Any]) -> Result:
+    """On Dask if the parts are there. Otherwise as a stream, of which one part at a time is in memory."""
+    if isinstance(parts, Sequence) and isinstance(parts[0], Remote):
+        return remote_pass(pass_, parts).fetch()
+    remaining = iter(parts)
+    return reduce(pass_.continued, remaining, pass_.of_part(next(remaining)))
+
+
+def run_pass_on_threads(pass_: Pass[Rows, Result], parts: Sequence[Rows]) -> Result:
+    """For parts in memory. Results are added in order, so the number of threads changes no bit."""
+    if len(parts) == 1:
+        return pass_.of_part(parts[0])
+    with threads.single_threaded_blas():
+        return reduce(pass_.add, threads.ahead(pass_.of_part, parts))
+
+
+def remote_pass(pass_: Pass[Any, Result] | Remote, parts: Sequence[Remote]) -> Remote:
+    """A task for each part, whose results are added in a tree. Nothing runs until it is fetched."""
+    shared = Remote.of(pass_)
+    return added_in_tree([shared.then(_of_part, part) for part in parts], lambda *some: shared.then(_added, *some))
+
+
+def _of_part(pass_: Pass[Rows, Result], part: Rows) -> Result:
+    return pass_.of_part(part)
+
+
+def _added(pass_: Pass[Rows, Result], *results: Result) -> Result:
+    return reduce(pass_.add, results)

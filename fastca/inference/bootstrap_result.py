@@ -1,0 +1,219 @@
+"""The result of `bootstrap`."""
+
+import os
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fastca.analysis.fit import Fit, state_of
+from fastca.analysis.frames import by_axis, frame
+from fastca.errors import InputError, check_fraction, check_whole, warn
+from fastca.execution.shards import Shard
+from fastca.frozen import ReadOnly
+from fastca.inference import cautions, peeling
+from fastca.inference.bootstrap_state import BootstrapState, Run
+from fastca.inference.regions import Ellipses, Hulls
+from fastca.resampling.refit import Replicates
+from fastca.sample.design import Variance
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+_FEW_DF = 30  # below which a region that ignores the degrees of freedom is much too small
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Bootstrap(ReadOnly):
+    """R replicates of a fit on k axes.
+
+    Attributes
+    ----------
+    fit
+        The fit that was resampled, without its respondents.
+    replicates : (R,)
+        Their numbers: all from 0, or those of the `shard`.
+    eigenvalues : (R, k)
+    columns, rows : (R, m, k)
+        Principal coordinates, NaN where a replicate lacks the point. `rows` is None for an MCA.
+    converged : (R,)
+    seed, n_resamples, kind, scheme, align
+    df
+        The degrees of freedom of the design, or infinity.
+    """
+
+    fit: Fit
+    shard: tuple[int, int] | None
+    _state: BootstrapState
+
+    def __post_init__(self) -> None:
+        for array in self._state.replicates:
+            if array is not None:
+                array.flags.writeable = False
+
+    @property
+    def replicates(self) -> np.ndarray:
+        """The numbers of the replicates: all from 0, or those of the `shard`."""
+        return self._state.replicates.numbers
+
+    @property
+    def eigenvalues(self) -> np.ndarray:
+        """The principal inertias of each replicate."""
+        return self._state.replicates.eigenvalues
+
+    @property
+    def columns(self) -> np.ndarray:
+        """The principal coordinates of the columns, by replicate, point and axis."""
+        return self._state.replicates.columns
+
+    @property
+    def rows(self) -> np.ndarray | None:
+        """The same for the rows of a table. The respondents of an MCA have none."""
+        return self._state.replicates.rows
+
+    @property
+    def converged(self) -> np.ndarray:
+        """Whether the solver converged on each replicate."""
+        return self._state.replicates.converged
+
+    @property
+    def seed(self) -> int | None:
+        """The seed that gives these replicates. Supplied replicate weights need none."""
+        return self._state.run.seed
+
+    @property
+    def n_resamples(self) -> int:
+        """The number of replicates in the whole run, of which a shard has some."""
+        return self._state.run.n_resamples
+
+    @property
+    def kind(self) -> str:
+        """Whether the bootstrap is "total" or "partial", as was asked."""
+        return self._state.run.kind
+
+    @property
+    def scheme(self) -> str:
+        """The name of the way in which the replicates were drawn."""
+        return self._state.run.scheme
+
+    @property
+    def align(self) -> str:
+        """How each replicate was turned to face the fit."""
+        return self._state.run.align
+
+    @property
+    def df(self) -> float:
+        """The degrees of freedom of the design, or infinity without one."""
+        return self._state.variance.df
+
+    @property
+    def swap_rate(self) -> np.ndarray:
+        """The share of replicates in which each axis changed places with the next, kept or not."""
+        return self._state.swap_rate
+
+    @property
+    def eigenvalue_se(self) -> np.ndarray:
+        """The standard error of each principal inertia."""
+        return self._state.eigenvalue_errors()
+
+    def __repr__(self) -> str:
+        shard = "" if self.shard is None else f", shard {self.shard[0]}/{self.shard[1]}"
+        return f"<Bootstrap: {len(self.replicates):,} {self.kind} replicates ({self.scheme}), seed {self.seed}{shard}>"
+
+    def eigenvalue_interval(self, level: float = 0.95) -> np.ndarray:
+        """The two ends of an interval for each principal inertia.
+
+        They are basic bootstrap intervals, which take off the eigenvalues' upward bias where percentiles
+        would add it again.
+        """
+        state = self._state
+        cautions.for_eigenvalues(state.fit, self.kind, self.swap_rate, self.eigenvalues, state.checked_variance)
+        return state.eigenvalue_interval(check_fraction("level", level))
+
+    def standard_errors(self, *, points: str = "columns") -> np.ndarray:
+        """The standard errors of the principal coordinates, as an array of points by axes."""
+        return self._state.standard_errors(points)
+
+    def ratios(self, *, points: str = "columns") -> np.ndarray:
+        """Each coordinate over its standard error, as an array of points by axes.
+
+        Beyond about ±2, the point is off the centre of that axis.
+        """
+        return self._state.ratios(self.standard_errors(points=points), points)
+
+    def to_frame(self, *, points: str = "columns") -> "pd.DataFrame":
+        """Coordinates, standard errors and ratios, and how many replicates have each point."""
+        figures = self._state.figures(points)
+        fitted = self._state.fit.points(points)
+        return frame(by_axis("dim", fitted.principal) | figures, fitted.labels)
+
+    def ellipses(self, level: float = 0.95, *, axes: Any = (0, 1), points: str = "columns") -> Ellipses:
+        """Confidence ellipses about the fit's points."""
+        ellipses = self._state.ellipses(check_fraction("level", level), self._state.fit.checked_plane(axes), points)
+        self._caution(points)
+        return ellipses
+
+    def hulls(
+        self, level: float = 0.95, *, axes: Any = (0, 1), points: str = "columns", peel: int | None = None
+    ) -> Hulls:
+        """Convex hulls, peeled down to the share `level` of the replicates (1 for all), or else `peel` times."""
+        plane = self._state.fit.checked_plane(axes)
+        peeled = self._peeled(level, peel, plane, points)
+        if peel is None and level < 1:
+            cautions.for_hulls(np.mean([len(hull.vertices) for hull in peeled]) / len(self.replicates))
+        return Hulls(
+            labels=self._state.fit.points(points).labels,
+            n_replicates=self._state.n_present(points),
+            level=float(level) if peel is None else np.nan,
+            axes=plane,
+            points=points,
+            vertices=tuple(hull.vertices for hull in peeled),
+            share=np.array([hull.share for hull in peeled]),
+        )
+
+    def covering_ellipses(self, level: float = 1.0, *, axes: Any = (0, 1), points: str = "columns") -> Ellipses:
+        """The ellipses of least area round all the replicates, or round the hulls peeled to `level`."""
+        plane = self._state.fit.checked_plane(axes)
+        ellipses = [peeling.covering_ellipse(hull.vertices) for hull in self._peeled(level, None, plane, points)]
+        return Ellipses(
+            labels=self._state.fit.points(points).labels,
+            n_replicates=self._state.n_present(points),
+            level=float(level),
+            axes=plane,
+            points=points,
+            center=np.array([center for center, _ in ellipses]),
+            covariance=np.array([matrix for _, matrix in ellipses]),
+            radius=np.ones(len(ellipses)),
+        )
+
+    def save(self, path: str | os.PathLike) -> None:
+        """Write an `.npz` file for `fastca.load`, with the fit inside."""
+        from fastca.storage.saving import save
+
+        save(self, path)
+
+    def _caution(self, side: str) -> None:
+        cautions.for_points(self._state.fit, side, self._state.run.sample_size, self.align, self.swap_rate)
+
+    def _peeled(self, level: float, peel: int | None, plane: tuple[int, int], side: str) -> list[peeling.Peeled]:
+        if self._state.checked_variance.factors is not None:
+            raise InputError("The raw spread of supplied replicate weights is not the sampling spread. Use `ellipses`.")
+        level = 1.0 if level == 1 else check_fraction("level", level)
+        by_point = self._state.cloud(side)[..., plane].swapaxes(0, 1)
+        self._caution(side)
+        if self.df < _FEW_DF:
+            warn(
+                f"With {self.df:g} degrees of freedom, regions drawn round the replicates are too small. "
+                "`ellipses` allows for that."
+            )
+        layers = None if peel is None else check_whole("peel", peel, 0)
+        return [peeling.peeled(cloud[~np.isnan(cloud[:, 0])], level, layers) for cloud in by_point]
+
+
+def make_bootstrap(fit: Fit, shard: Shard | None, run: Run, variance: Variance, replicates: Replicates) -> Bootstrap:
+    return Bootstrap(fit, shard, BootstrapState(state_of(fit), run, variance, replicates))
+
+
+def bootstrap_state_of(boot: Bootstrap) -> BootstrapState:
+    return boot._state

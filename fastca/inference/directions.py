@@ -1,0 +1,177 @@
+"""The sampling covariance of a fit's table, split into independent directions for the delta method."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import singledispatch
+from typing import NamedTuple
+
+import numpy as np
+
+from fastca.analysis.multiple.model import BurtModel
+from fastca.analysis.multiple.state import SurveyState
+from fastca.analysis.simple.state import TableState
+from fastca.analysis.state import FitState
+from fastca.backends.matrices import diagonal_blocks
+from fastca.backends.memory import require_memory
+from fastca.backends.protocols import Matrix
+from fastca.coding.chunks import Chunk
+from fastca.errors import InputError
+from fastca.execution.passes import Pass
+from fastca.resampling.table_schemes import TableScheme
+from fastca.sample.respondents import Sample
+
+MOST_CELLS, MOST_TERMS = 20_000, 4000
+_CELLS_AT_ONCE = 1 << 22  # of the respondents' effects
+_NEGLIGIBLE = 1e-13  # a variance, as a share of the largest
+
+
+class Directions(NamedTuple):
+    """Each is one standard error long."""
+
+    number: int
+    moved: Callable[[np.ndarray, float], Matrix]  # the tables that lie a step along the directions of these numbers
+    state: FitState  # the fit that is to be repeated on them
+    df: float = np.inf
+
+
+@singledispatch
+def directions_of(state: FitState, points: str, scheme: str, sample_size: int | None) -> Directions:
+    raise NotImplementedError
+
+
+def _too_large(what: str) -> InputError:
+    return InputError(f"The delta method takes at most {what}. Use `bootstrap`, which is quicker at this size.")
+
+
+@directions_of.register
+def _of_table(state: TableState, points: str, scheme: str, sample_size: int | None) -> Directions:
+    """A direction for each cell: it grows by the root of its count, and its group shrinks to keep its total."""
+    cells = TableScheme(state, scheme, sample_size)
+    expected, group = cells.expected, cells.group
+    if expected.size > MOST_CELLS:
+        raise _too_large(f"{MOST_CELLS:,} filled cells, and this table has {expected.size:,}")
+    # Under the Poisson scheme no total is fixed, so nothing shrinks.
+    shares = np.zeros(expected.size) if scheme == "poisson" else expected / np.bincount(group, expected)[group]
+
+    def moved(numbers: np.ndarray, step: float) -> Matrix:
+        is_the_cell = np.arange(expected.size) == numbers[:, None]
+        in_its_group = group == group[numbers, None]
+        return cells.tables(expected + step * np.sqrt(expected[numbers, None]) * (is_the_cell - shares * in_its_group))
+
+    return Directions(expected.size, moved, state)
+
+
+@directions_of.register
+def _of_survey(state: SurveyState, points: str, scheme: str, sample_size: int | None) -> Directions:
+    """To first order the fit sees a change D of the Burt table only through DB.
+
+    B, the probe, holds the standard coordinates and a column that gives the margins. So it is enough to
+    find the covariance of DB, and for each of its principal directions some symmetric D that gives it.
+    """
+    if points == "rows" or scheme != "multinomial" or sample_size is not None:
+        raise InputError("For an MCA, `delta_ellipses` takes neither points='rows' nor `scheme` or `sample_size`.")
+    sample = state.respondents("`delta_ellipses`")
+    if (terms := state.model.table.shape[0] * (state.n_axes + 1)) > MOST_TERMS:
+        raise _too_large(f"{MOST_TERMS:,} for the categories times one more than the axes, and this fit has {terms:,}")
+    if sample.roles.replicates:
+        raise InputError("Supplied replicate weights need no delta method. Use `bootstrap`.")
+    model = _with_crisp_diagonal(state.model)
+    shares = model.table / state.n
+    probe = np.column_stack([model.burt().metric.standard(state.unrotated_vectors)[0], model.variable_of == 0])
+    variances, directions = np.linalg.eigh(_covariance(model, sample, probe, shares @ probe))
+    kept = variances > _NEGLIGIBLE * variances[-1]
+    changes = (directions[:, kept] * np.sqrt(variances[kept])).T.reshape(-1, *probe.shape)
+    back = np.linalg.pinv(probe)
+
+    def moved(numbers: np.ndarray, step: float) -> Matrix:
+        half = (changes[numbers] - back.T @ (probe.T @ changes[numbers]) / 2) @ back
+        return shares + step * (half + half.mT)
+
+    return Directions(len(changes), moved, replace(state, model=model), sample.variance.df)
+
+
+def _with_crisp_diagonal(model: BurtModel) -> BurtModel:
+    """A model with the same axes, whose table can be moved without regard to fuzzy diagonal blocks.
+
+    The adjusted method and JCA ignore those blocks, which can become diagonal; the others need them whole.
+    """
+    table = model.table
+    if model.method.ignores_diagonal_blocks:
+        blocks = diagonal_blocks(table, model.variable_of)
+        table = table - blocks + np.diag(blocks.sum(axis=1))
+    return replace(model, table=table, variables=tuple(replace(variable, fuzzy=False) for variable in model.variables))
+
+
+class _Sums(NamedTuple):
+    """Of the respondents' effects on DB."""
+
+    squares: np.ndarray  # their weighted squares and products; zero where clusters' totals take their place
+    groups: np.ndarray  # the clusters that these rows lie in, or with no clusters their strata
+    totals: np.ndarray  # a row for each of those
+    weight: float
+
+
+@dataclass(frozen=True)
+class _SumEffects(Pass[Chunk, _Sums]):
+    """A respondent's effect is their weight times (zzᵀ - P)B, flattened."""
+
+    model: BurtModel
+    probe: np.ndarray
+    mean: np.ndarray  # PB
+    group_of_row: np.ndarray  # the cluster, or with no clusters the stratum
+    factor_of_group: np.ndarray | None  # by which a stratum's squares are scaled; None with clusters
+
+    def of_part(self, part: Chunk) -> _Sums:
+        counts = np.ones(part.n_rows) if part.counts is None else part.counts
+        effects, group = self._effects(part), self.group_of_row[part.place]
+        groups, totals = _totals_by_group(group, effects, counts)
+        squares = np.zeros((1, 1))
+        if self.factor_of_group is not None:
+            effects *= np.sqrt(counts * self.factor_of_group[group])[:, None]
+            squares = effects.T @ effects
+        return _Sums(squares, groups, totals, float(part.amounts_or_ones.sum()))
+
+    def add(self, earlier: _Sums, later: _Sums) -> _Sums:
+        both = np.concatenate([earlier.groups, later.groups])
+        groups, totals = _totals_by_group(both, np.vstack([earlier.totals, later.totals]), np.ones(both.size))
+        return _Sums(earlier.squares + later.squares, groups, totals, earlier.weight + later.weight)
+
+    def _effects(self, chunk: Chunk) -> np.ndarray:
+        z, members = chunk.answers.sparse_indicator().toarray(), self.model.membership
+        terms = (z @ self.probe)[:, None, :]
+        if self.model.method.ignores_diagonal_blocks and chunk.answers.fuzzy is not None:  # Make those blocks crisp.
+            terms = terms - members @ (members.T @ (z[..., None] * self.probe)) + self.probe
+        effects = (z[..., None] * terms - self.mean).reshape(chunk.n_rows, -1)
+        return effects if chunk.weights is None else effects * chunk.weights[:, None]
+
+
+def _totals_by_group(group: np.ndarray, values: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The groups that occur, and for each the sum of its rows of values, each taken so many times."""
+    from scipy.sparse import csr_array
+
+    groups, places = np.unique(group, return_inverse=True)
+    return groups, csr_array((counts, (places, np.arange(counts.size)))) @ values
+
+
+def _covariance(model: BurtModel, sample: Sample, probe: np.ndarray, mean: np.ndarray) -> np.ndarray:
+    """Of DB, by Taylor linearisation: between respondents, or between the totals of the clusters of each stratum."""
+    units = sample.units
+    if units is None:
+        sizes, factors = np.ones(1, int), np.ones(1)
+        group_of_row = np.broadcast_to(0, sample.n_rows)
+    else:
+        sizes = units.per_stratum
+        factors = np.where(sizes > 1, units.inflation, 0.0)  # A lone unit adds no variance.
+        group_of_row = units.of_row if sample.roles.clusters else units.stratum[units.of_row]
+    n_groups = int(sizes.sum()) if sample.roles.clusters else sizes.size
+    require_memory(24 * n_groups * probe.size, "The delta method for this design", "Use `bootstrap`.")
+    effects = _SumEffects(model, probe, mean, group_of_row, None if sample.roles.clusters else factors)
+    sums = sample.run(effects, _CELLS_AT_ONCE // probe.size)
+
+    squares, stratum_totals = sums.squares, np.zeros((n_groups, probe.size))
+    stratum_totals[sums.groups] = sums.totals
+    if sample.roles.clusters:
+        cluster_totals = stratum_totals
+        squares = cluster_totals.T * np.repeat(factors, sizes) @ cluster_totals
+        stratum_totals = np.add.reduceat(cluster_totals, np.cumsum(sizes) - sizes)
+    return (squares - stratum_totals.T * (factors / sizes) @ stratum_totals) / sums.weight**2

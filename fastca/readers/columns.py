@@ -1,0 +1,103 @@
+"""Columns as they come, before anything is known of their role."""
+
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from fastca.backends.protocols import Matrix
+from fastca.errors import InputError, listing, not_found
+
+Place = Callable[[int], str]  # tells the user where a row of a batch is
+DEFAULT_NA = ("", "NA")
+
+
+@dataclass(frozen=True)
+class TextStyle:
+    """How a text file or a sheet spells its values."""
+
+    na: tuple[str, ...] = DEFAULT_NA
+    delimiter: str = ","
+    decimal: str | None = None
+    head: Sequence[str] = ()  # the column's first cells, which help to tell a decimal mark
+
+    @property
+    def decimal_commas_likely(self) -> bool:
+        return self.decimal == "," or (self.decimal is None and self.delimiter == ";")
+
+
+class Memberships(NamedTuple):
+    """A variable as columns of an indicator matrix. A row of zeros is a missing answer."""
+
+    matrix: Matrix
+    levels: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    values: Any  # a pandas Series, a NumPy or Arrow array, or an Indicator's Memberships or Factors
+    place: Place
+    text: TextStyle | None = None
+    ordered_dictionary: bool = True  # False where only the reader put an Arrow column in a dictionary
+    value_labels: Mapping[Any, str] = field(default_factory=dict)
+    ours: bool = False  # whether a reader made the values, so that nobody else can change them
+
+    def error(self, row: int | np.integer, problem: str) -> InputError:
+        return InputError(f"Column {self.name!r}, {self.place(int(row))}: {problem}")
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Some consecutive rows of a part, as raw columns."""
+
+    n_rows: int
+    columns: dict[str, Column]
+
+
+class Part(Protocol):
+    """A frame, a file or some of a file's rows. It can be pickled, and read any number of times."""
+
+    def names(self) -> list[str]:
+        """The columns. One called "" holds row labels."""
+
+    def batches(self, names: Sequence[str], numeric: Sequence[str] = ()) -> Iterator[Batch]:
+        """These columns alone, of which some will be read as numbers."""
+
+
+def numbered(origin: str, first: int) -> Place:
+    """For rows that are known by their numbers, from `first`."""
+    return lambda row: f"{origin}row {first + row}"
+
+
+def check_names(wanted: Sequence[str], present: Sequence[str], origin: str) -> None:
+    for name in wanted:
+        if name not in present:
+            raise not_found(f"column in {origin} called", name, present)
+
+
+def check_unique(names: Sequence[str], origin: str) -> None:
+    if len(set(names)) < len(names):
+        repeated = dict.fromkeys(name for name in names if names.count(name) > 1)
+        raise InputError(f"{origin} has more than one column called {listing(repeated)}. Give each its own name.")
+
+
+def is_copy_on_write(values: Any) -> bool:
+    """Whether this is a categorical Series that pandas will not change under us."""
+    categorical = hasattr(values, "iloc") and hasattr(values.array, "categories")
+    return categorical and int(sys.modules["pandas"].__version__.partition(".")[0]) >= 3
+
+
+def unwrapped(values: Any) -> Any:
+    """What is inside a pandas Series: a Categorical, an Arrow array or a NumPy one."""
+    if not hasattr(values, "iloc"):
+        return values
+    if isinstance(values.dtype, np.dtype):
+        return values.to_numpy()
+    if hasattr(values.array, "categories"):
+        return values.array
+    if hasattr(values.array, "__arrow_array__") and values.dtype.name.partition("[")[0] not in ("period", "interval"):
+        return values.array.__arrow_array__()
+    return np.asarray(values)

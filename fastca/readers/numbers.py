@@ -1,0 +1,135 @@
+"""Columns of numbers, however a file spells them."""
+
+import re
+from collections.abc import Collection, Iterable, Sequence
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from fastca.errors import InputError, warn
+from fastca.readers.arrow import arrow_numbers, is_arrow, single_array
+from fastca.readers.columns import Column, TextStyle, unwrapped
+from fastca.readers.factors import factorise
+from fastca.readers.spelling import MISSING, cell_text, is_number, label_of
+
+# For each decimal mark, the numbers that can be written with it and any thousands separator.
+_SPELLINGS = {
+    decimal: re.compile(
+        rf"[-+]?(\d*|[1-9]\d{{0,2}}((?P<gap>[{other} '’\u00a0\u202f\u2009])\d{{3}})((?P=gap)\d{{3}})*)"
+        rf"([{decimal}]\d*)?([eE][-+]?\d+)?"
+    )
+    for decimal, other in (".,", ",.")
+}
+_GAPS = re.compile(r"[.,\s'’]")
+
+
+def numbers(column: Column, missing_codes: Collection[str] = (), counts: bool = False) -> np.ndarray:
+    """Float64, with NaN for what is missing."""
+    values = table_of_numbers([column], counts)[0]
+    codes = [float(code) for code in missing_codes if is_number(code)]
+    return np.where(np.isin(values, codes), np.nan, values) if codes else values
+
+
+def measurements(column: Column, missing_codes: Collection[str]) -> np.ndarray:
+    values = numbers(column, missing_codes)
+    if (infinite := np.isinf(values)).any():
+        raise column.error(infinite.argmax(), "the value is infinite. Correct it, or leave the cell empty.")
+    return values
+
+
+def table_of_numbers(columns: Sequence[Column], counts: bool) -> list[np.ndarray]:
+    """Columns that share their decimal mark. `counts` says that whole numbers are to be expected."""
+    plain = [_plain_numbers(column) for column in columns]
+    if all(values is not None for values in plain):
+        return plain  # type: ignore[return-value]
+    factors = [factorise(column) for column in columns]
+    style = columns[0].text or TextStyle(decimal=".")
+    cells = [[cell_text(value) if isinstance(value, str) else label_of(value) for value in f.values] for f in factors]
+    decimal = style.decimal or _decimal_mark(chain(style.head, *cells), columns[0], counts)
+    parsed = []
+    for column, factor, texts in zip(columns, factors, cells, strict=True):
+        values = [np.nan if cell in style.na or cell in ("", MISSING) else _parse(cell, decimal) for cell in texts]
+        positions = factor.positions()
+        if (bad := np.array([*(value is None for value in values), False])[positions]).any():
+            raise column.error(
+                bad.argmax(),
+                f"{texts[positions[bad.argmax()]]!r} is not a number. "
+                "Correct it, leave the column out, or say how the file spells "
+                "numbers and missing values with the options `decimal` and `na`.",
+            )
+        parsed.append(np.array([*values, np.nan], dtype=float)[positions])
+    return parsed
+
+
+def _plain_numbers(column: Column) -> np.ndarray | None:
+    """The values, if no spelling has to be worked out."""
+    values: Any = unwrapped(column.values)
+    if not is_arrow(values):
+        numeric = isinstance(values, np.ndarray) and values.dtype.kind in "biuf"
+        return np.ma.filled(values.astype(float), np.nan) if numeric else None
+    import pyarrow as pa
+
+    style = column.text
+    if style is not None and (style.decimal_commas_likely or any(map(is_number, style.na))):
+        return None
+    if pa.types.is_temporal(values.type):
+        return None
+    try:
+        data, valid = arrow_numbers(single_array(values.cast(pa.float64(), safe=False)))
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+        return None
+    return data.copy() if valid is None else np.where(valid, data, np.nan)
+
+
+def _parse(cell: str, decimal: str) -> float | None:
+    if not _SPELLINGS[decimal].fullmatch(cell):
+        return float(cell) if cell.lower().lstrip("+-") in ("inf", "infinity", "nan") else None
+    whole, mark, fraction = cell.partition(decimal)
+    try:
+        return float(_GAPS.sub("", whole) + "." * len(mark) + fraction)
+    except ValueError:
+        return None
+
+
+def _decimal_mark(cells: Iterable[str], column: Column, counts: bool) -> str:
+    """The mark that the cells show, or else the one that goes with the delimiter."""
+    undecided = None
+    for cell in cells:
+        if "." not in cell and "," not in cell:
+            continue
+        marks = [decimal for decimal in ".," if _parse(cell, decimal) is not None]
+        if marks == [","]:
+            warn(
+                f"Read {cell!r} and the numbers with it as having a decimal comma. The option `decimal` overrides this."
+            )
+        if len(marks) == 1:
+            return marks[0]
+        undecided = undecided or (cell if marks else None)
+    delimiter = column.text.delimiter if column.text else ","
+    if undecided is None or ("." in undecided and delimiter != ";"):
+        return "."
+    if not counts or delimiter not in ",;":
+        raise InputError(
+            f"Column {column.name!r}, from {column.place(0)}: {undecided!r} may have a decimal mark or a thousands "
+            "separator. Say which with the option `decimal`, '.' or ','."
+        )
+    decimal = "," if delimiter == ";" else "."
+    warn(
+        f"Read {undecided!r} as {_parse(undecided, decimal):g}, and others like it. "
+        "The option `decimal` overrides this."
+    )
+    return decimal
+
+
+def check_amounts(column: Column, values: np.ndarray, what: str, negative: bool = False, whole: bool = False) -> None:
+    """Weights and counts must all be there, and be finite."""
+    lowest, highest = values.min(initial=0), values.max(initial=0)
+    if not (np.isfinite(lowest) and np.isfinite(highest) and (negative or lowest >= 0)):
+        row = np.argmax(~np.isfinite(values) | ((values < 0) & (not negative)))
+        found = "missing" if np.isnan(values[row]) else f"{values[row]:g}"
+        rule = "a finite number" if negative else "a finite number, 0 or more"
+        raise column.error(row, f"the {what} is {found}, and must be {rule}. Correct it or remove the row.")
+    if whole and (fractional := values != np.rint(values)).any():
+        row = fractional.argmax()
+        raise column.error(row, f"the {what} {values[row]:g} is not a whole number. Sampling weights go in `weights`.")

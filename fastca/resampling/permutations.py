@@ -1,0 +1,96 @@
+"""Tables under complete independence, and their inertias."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import singledispatch
+
+import numpy as np
+
+from fastca.analysis.multiple.state import SurveyState
+from fastca.analysis.simple.margins import margins
+from fastca.analysis.simple.state import TableState
+from fastca.analysis.solver import cold_start, make_plan
+from fastca.analysis.state import FitState
+from fastca.backends.answers import Answers
+from fastca.backends.counting import Counter
+from fastca.backends.matrices import as_batch, side_by_side
+from fastca.backends.memory import require_memory
+from fastca.backends.portable import Backend
+from fastca.backends.protocols import Matrix
+from fastca.backends.shuffles import TableShuffler, observations
+from fastca.coding.chunks import joined
+from fastca.errors import InputError
+from fastca.execution.jobs import Job, Worker
+from fastca.resampling.refit import Refit
+from fastca.resampling.streams import generators
+
+Shuffle = Callable[[np.random.Generator, Backend], Matrix]
+_MOST_IN_BATCH = 32  # Each is shuffled on the host, so a larger batch would only leave threads idle.
+_LARGEST_TOTAL = 1e9  # that NumPy's hypergeometric draws take
+
+
+class PermutationJob(Job):
+    def __init__(self, state: FitState, seed: int) -> None:
+        self.state, self.seed = state, seed
+        self.model = state.model.start  # Under independence JCA has nothing to fit, and need not converge.
+        self.shuffle = _shuffle_for(state)
+
+    def batch_size(self, backend: Backend) -> int:
+        return min(_MOST_IN_BATCH, Refit(self.state).batch_size(backend))
+
+    def statistics(self, backend: Backend, tables: Matrix) -> np.ndarray:
+        """A row for each table: its total inertia, then its eigenvalues."""
+        model, k = self.model, self.state.n_axes
+        solution = model.solve(backend, tables, cold_start(model, k), make_plan(model, self.state.settings, backend, k))
+        return np.column_stack([backend.get(model.association(backend, tables)), solution.inertias[:, :k]])
+
+    def run(self, worker: Worker, numbers: np.ndarray) -> np.ndarray:
+        tables = []
+        for generator in generators(self.seed, numbers):
+            worker.check()
+            tables.append(self.shuffle(generator, worker.backend))
+        return self.statistics(worker.backend, as_batch(tables))
+
+
+@singledispatch
+def _shuffle_for(state: FitState) -> Shuffle:
+    raise NotImplementedError
+
+
+@_shuffle_for.register
+def _of_table(state: TableState) -> Shuffle:
+    """Both margins are fixed."""
+    if state.whole_total("A permutation test", "Use `chi_square_test` with `sample_size`.") >= _LARGEST_TOTAL:
+        raise InputError("A permutation test takes totals below a billion. At this size `chi_square_test` is as exact.")
+    columns, rows = (side.active for side in state.model.sides)
+    row_totals, column_totals = margins(state.model.table, rows, columns)
+    shuffler = TableShuffler(state.model.table, row_totals * rows, column_totals * columns)
+    return lambda generator, backend: shuffler.draw(generator)
+
+
+@_shuffle_for.register
+def _of_survey(state: SurveyState) -> Shuffle:
+    """Each variable is shuffled on its own, and weights stay with the rows."""
+    sample, model = state.respondents("`permutation_test`"), state.model
+    if sample.has_design:
+        raise InputError(
+            "Shuffling would break up the clusters and strata of the design. Use the bootstrap's ratios and intervals."
+        )
+    bytes_each = 4 * len(model.variables) + 32  # codes in order and shuffled, weights, and the permutation
+    require_memory(state.n * bytes_each, "Shuffling the respondents", "Test a sample of them.")
+    chunk = sample.held or joined(list(sample.chunks()))
+    if chunk.counts is not None:
+        chunk = replace(chunk.rows(observations(chunk.counts)), counts=None)
+    answers, weights = chunk.answers, chunk.weights
+    counter = Counter.like(model.table, answers)
+    fuzzy: Matrix = answers.fuzzy
+    variable_of_fuzzy = model.variable_of[answers.n_crisp :]
+    fuzzy_variables = [np.flatnonzero(variable_of_fuzzy == q) for q in np.unique(variable_of_fuzzy)]
+
+    def shuffle(generator: np.random.Generator, backend: Backend) -> Matrix:
+        blocks = [fuzzy[:, columns][generator.permutation(answers.n_rows)] for columns in fuzzy_variables]
+        codes = generator.permuted(np.asarray(answers.codes), axis=1)
+        shuffled = Answers(codes, answers.levels, side_by_side(blocks) if blocks else None)
+        return counter.one_table(shuffled, weights, backend)
+
+    return shuffle

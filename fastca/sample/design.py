@@ -1,0 +1,113 @@
+"""How a sample was drawn."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastca.errors import InputError, check_choice, check_whole, listing
+from fastca.frozen import Pickled
+
+_METHODS = ("sdr", "brr", "fay", "jk1", "jk2", "jkn", "bootstrap")
+_OTHER_NAMES = {"successive-difference": "sdr", "successive-differences": "sdr", "acs": "sdr"}
+
+
+@dataclass(frozen=True, eq=False)
+class Design(Pickled):
+    """Strata and clusters, which are resampled by the Rao-Wu bootstrap, or supplied replicate weights.
+
+    Parameters
+    ----------
+    strata, clusters
+        A column name or an array. Cluster labels are nested: two strata may use the same one.
+    replicates
+        The columns of replicate weights: their names, a pattern such as ``"pwgtp*"``, or an
+        (n, R) array. Each is a whole weight, not a factor, and may be negative.
+    method
+        How they were made: "sdr" (successive differences), "brr", "fay", "jk1", "jk2", "jkn" or
+        "bootstrap". It sets the variance factor.
+    rho
+        Fay's coefficient.
+    scale
+        The variance factor itself, or one for each replicate. "jkn" needs it.
+    lonely
+        What to do with a stratum that has one cluster: "error"; "certainty", which gives it no
+        variance; or "pool", which joins all such strata, or a single one to its neighbour.
+    df
+        Degrees of freedom for critical values, in place of those that the design implies.
+    """
+
+    strata: Any = None
+    clusters: Any = None
+    _: KW_ONLY
+    replicates: Any = None
+    method: str | None = None
+    rho: float | None = None
+    scale: float | Sequence[float] | None = None
+    lonely: str = "error"
+    df: int | None = None
+
+    def __post_init__(self) -> None:
+        check_choice("lonely", self.lonely, ("error", "certainty", "pool"))
+        if self.df is not None:
+            check_whole("df", self.df)
+        if (self.replicates is None) == (self.strata is None and self.clusters is None):
+            raise InputError("A Design takes either `strata` and `clusters` (one or both), or `replicates`.")
+        if self.replicates is None:
+            if (self.method, self.rho) != (None, None) or self.scale is not None:
+                raise InputError(
+                    "`method`, `rho` and `scale` describe replicate weights. Give `replicates`, or drop them."
+                )
+            return
+        if self.method is None and self.scale is None:
+            raise InputError(
+                f"Say how the replicate weights were made: give `method` ({listing(_METHODS)}) or `scale`."
+            )
+        if self.method is not None:
+            name = str(self.method).lower().replace("_", "-")
+            object.__setattr__(self, "method", _OTHER_NAMES.get(name, name))
+            check_choice("method", self.method, _METHODS)
+        if self.method == "jkn" and self.scale is None:
+            raise InputError(
+                "The method 'jkn' needs `scale`: (m - 1)/m for each replicate of a stratum with m clusters."
+            )
+        if self.rho is not None and (self.method != "fay" or not 0 <= self.rho < 1):
+            raise InputError(
+                f"`rho` belongs to the method 'fay', and must be at least 0 and below 1, not {self.rho!r}."
+            )
+        if self.method == "fay" and self.rho is None and self.scale is None:
+            raise InputError("The method 'fay' needs `rho`, which the survey's documentation gives (0.5 in PISA).")
+
+
+class Variance(NamedTuple):
+    """How replicates give a variance: Σ factor × (replicate - estimate)², or with no factors their own spread."""
+
+    factors: np.ndarray | None = None
+    df: float = np.inf
+    balanced: bool = True  # whether the replicates' linear errors cancel, so that their sum shows the bias
+
+
+def _usual_factor(design: Design, n_replicates: int) -> float:
+    if design.method == "sdr":  # successive differences, as in the American Community Survey
+        return 4 / n_replicates
+    if design.method == "fay":  # Fay's balanced half-samples, whose weights move only 1 - rho of the way
+        return 1 / (n_replicates * (1 - (design.rho or 0)) ** 2)
+    if design.method == "jk1":  # the jackknife that leaves out one cluster
+        return (n_replicates - 1) / n_replicates
+    if design.method == "jk2":  # the jackknife with one replicate for each stratum of two clusters
+        return 1.0
+    return 1 / n_replicates
+
+
+def replicate_variance(design: Design, n_replicates: int) -> Variance:
+    if n_replicates < 2:
+        raise InputError(f"A design needs at least two replicate weights, and has {n_replicates}.")
+    r = n_replicates
+    factors = np.asarray(_usual_factor(design, r) if design.scale is None else design.scale, dtype=float)
+    if factors.shape not in ((), (r,)) or not (np.isfinite(factors) & (factors >= 0)).all() or not factors.any():
+        raise InputError(f"`scale` must be one positive variance factor, or one for each of the {r} replicates.")
+    factors = np.broadcast_to(factors, r).copy()
+    # A jackknife's factors add up to its clusters less its strata.
+    df = max(1, round(factors.sum())) if design.method in ("jk1", "jk2", "jkn") else r - 1
+    return Variance(factors, design.df or df, design.method not in ("jk2", None))

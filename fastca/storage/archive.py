@@ -1,0 +1,83 @@
+"""The `.npz` container of saved results: a JSON record whose arrays are stored beside it, with no pickle."""
+
+import json
+import os
+import zipfile
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fastca.backends.matrices import is_sparse
+from fastca.errors import InputError
+from fastca.readers.files.source import reading
+from fastca.storage.atomic import replacing
+
+FORMAT_VERSION = 1
+Record = dict[str, Any]
+
+
+def fields_of(source: object, names: tuple[str, ...]) -> Record:
+    return {name: getattr(source, name) for name in names}
+
+
+def frozen(value: Any) -> Any:
+    """JSON's lists as tuples."""
+    return tuple(map(frozen, value)) if isinstance(value, list) else value
+
+
+def check_version(version: int, what: object) -> None:
+    if version > FORMAT_VERSION:
+        raise InputError(f"{what} has format {version}, and this fastca reads up to {FORMAT_VERSION}. Upgrade fastca.")
+
+
+def write(path: str | os.PathLike, kind: str, record: Record) -> None:
+    arrays: dict[str, Any] = {}
+
+    def set_aside(value: Any) -> Any:
+        """Stands in for what JSON cannot hold.
+
+        No name that a user chose is ever a key, so none can be taken for these.
+        """
+        if is_sparse(value):
+            return {"$sparse": [value.data, value.indices, value.indptr], "shape": value.shape}
+        if isinstance(value, np.generic):
+            return value.item()
+        if value.dtype == object:
+            return {"$text": value.tolist()}
+        arrays[name := f"array{len(arrays)}"] = value
+        return {"$array": name}
+
+    text = json.dumps({"format": FORMAT_VERSION, "kind": kind, "record": record}, default=set_aside)
+    with replacing(path) as file:
+        np.savez(file, fastca=np.frombuffer(text.encode(), np.uint8), **arrays)
+
+
+def read(path: str | os.PathLike) -> tuple[str, Record]:
+    faults = (ValueError, KeyError, TypeError, NotImplementedError, RuntimeError, zipfile.BadZipFile, zlib.error)
+    with reading(Path(path), "a file that fastca saved", *faults), zipfile.ZipFile(path) as archive:
+
+        def array(name: str) -> np.ndarray:
+            with archive.open(f"{name}.npy") as member:
+                values = np.lib.format.read_array(member, allow_pickle=False)
+                member.read()  # Reaching the end checks the CRC.
+                return values
+
+        def restore(value: Record) -> Any:
+            if "$sparse" in value:
+                from scipy.sparse import csr_array
+
+                matrix = csr_array(tuple(value["$sparse"]), shape=value["shape"])
+                matrix.check_format()
+                return matrix
+            if "$text" in value:
+                return np.array(value["$text"], dtype=object)
+            return array(value["$array"]) if "$array" in value else value
+
+        if "fastca.npy" not in archive.namelist():
+            raise InputError(f"{path} was not saved by fastca. Give a file from `save` or from `--out`.")
+        text = array("fastca").tobytes()
+        check_version(json.loads(text)["format"], path)
+        saved = json.loads(text, object_hook=restore)
+        return saved["kind"], saved["record"]

@@ -1,0 +1,131 @@
+"""Fits as records. Every key here is part of the format, whatever the classes come to be called."""
+
+from collections.abc import Callable
+from dataclasses import asdict
+from functools import partial, singledispatch
+from typing import TypeVar
+
+from fastca.analysis.fit import Fit
+from fastca.analysis.model import Axes, Masks
+from fastca.analysis.multiple.fit import MCAFit
+from fastca.analysis.multiple.model import BurtModel
+from fastca.analysis.multiple.state import SurveyState
+from fastca.analysis.points import Points
+from fastca.analysis.simple.fit import CAFit
+from fastca.analysis.simple.model import TableModel
+from fastca.analysis.simple.state import TableState
+from fastca.analysis.solver import Convergence, Settings
+from fastca.analysis.state import FitState
+from fastca.backends.placement import HOST, Placement
+from fastca.coding.levels import Variable
+from fastca.coding.recodings import RECODINGS, Recoding
+from fastca.coding.rules import Coding
+from fastca.core.methods import METHODS
+from fastca.storage.archive import Record, fields_of, frozen
+from fastca.storage.samples import sample_from
+
+State = TypeVar("State", bound=FitState)
+
+_POINTS = (
+    *("labels", "variable", "level", "supplementary", "mass", "distance", "inertia", "quality", "total_contribution"),
+    *("principal", "standard", "contribution", "cos2", "_share"),
+)
+_VARIABLE = ("name", "levels", "keys", "fuzzy", "declared", "ordered")
+_CODING = ("active", "supplementary", "missing", "categorical", "na")
+
+
+def points_record(points: Points) -> Record:
+    return fields_of(points, _POINTS)
+
+
+def points_from(record: Record) -> Points:
+    return Points(**record)
+
+
+def fit_record(state: FitState) -> Record:
+    """It holds no respondent's answers."""
+    return {
+        **fields_of(state, ("eigenvalues", "spectrum", "total_inertia", "explained_total", "n", "notes", "rotation")),
+        **fields_of(state.convergence, ("solver", "converged", "n_iter")),
+        "method": state.model.name,
+        "columns": points_record(state.columns),
+        "table": state.model.table,
+        "sides": [fields_of(side, ("active", "analysed", "shown")) for side in state.model.sides],
+        "axes": fields_of(state.axes, ("inertias", "vectors")),
+        "settings": fields_of(state.settings, ("solver", "tol", "max_iter")),
+        **_record_of_kind(state),
+    }
+
+
+@singledispatch
+def _record_of_kind(state: FitState) -> Record:
+    raise NotImplementedError
+
+
+@_record_of_kind.register
+def _of_table(state: TableState) -> Record:
+    model = state.model
+    return {"rows": points_record(state.rows), "column_labels": model.column_labels, "transposed": model.by_rows}
+
+
+@_record_of_kind.register
+def _of_survey(state: SurveyState) -> Record:
+    coding = state.model.coding
+    return {
+        "variables": [fields_of(variable, _VARIABLE) for variable in state.model.variables],
+        "coding": fields_of(coding, _CODING),
+        "missing_codes": list(coding.missing_codes.items()),
+        "recodings": [(name, _recoding_record(recoding)) for name, recoding in coding.recodings.items()],
+        "effective_n": state.effective_n,
+        "moments": list(state.moments.items()),
+    }
+
+
+def fit_from(record: Record, placement: Placement = HOST, sample: Record | None = None) -> Fit:
+    """A pickle also has the place where it was fitted, and the record of its sample."""
+    sides = tuple(Masks(**side) for side in record["sides"])
+    columns = points_from(record["columns"])
+    if record["method"] == "ca":
+        model = TableModel(record["table"], sides, record["column_labels"], record["transposed"])
+        clouds = (columns, points_from(record["rows"]))
+        return CAFit(_with_solution(TableState, record, placement)(model=model, clouds=clouds))
+    coding = Coding(
+        **{name: frozen(value) for name, value in record["coding"].items()},
+        missing_codes=dict(frozen(record["missing_codes"])),
+        recodings={name: _recoding_from(recoding) for name, recoding in record["recodings"]},
+    )
+    variables = tuple(Variable(*(frozen(variable[name]) for name in _VARIABLE)) for variable in record["variables"])
+    state = _with_solution(SurveyState, record, placement)(
+        model=BurtModel(record["table"], sides, METHODS[record["method"]], variables, coding),
+        clouds=(columns,),
+        sample=None if sample is None else sample_from(sample, coding, variables),
+        effective_n=record["effective_n"],
+        moments=dict(record["moments"]),
+    )
+    return MCAFit(state)
+
+
+def _with_solution(kind: type[State], record: Record, placement: Placement) -> Callable[..., State]:
+    """The constructor of a state, with what every fit has already filled in."""
+    return partial(
+        kind,
+        settings=Settings(**record["settings"]),
+        placement=placement,
+        convergence=Convergence(record["solver"], record["converged"], record["n_iter"]),
+        axes=Axes(**record["axes"]),
+        rotation=record["rotation"],
+        eigenvalues=record["eigenvalues"],
+        spectrum=record["spectrum"],
+        total_inertia=record["total_inertia"],
+        explained_total=record["explained_total"],
+        n=record["n"],
+        notes=tuple(record["notes"]),
+    )
+
+
+def _recoding_record(recoding: Recoding) -> Record:
+    return {"kind": type(recoding).__name__.lower(), **asdict(recoding)}
+
+
+def _recoding_from(record: Record) -> Recoding:
+    return RECODINGS[record["kind"]](**{key: value for key, value in record.items() if key != "kind"})

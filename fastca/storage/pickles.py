@@ -1,0 +1,57 @@
+"""Pickles, which hold a versioned record and name nothing of fastca's but `restore`.
+
+So this module and that function must keep their names, and everything else is free to move.
+"""
+
+from dataclasses import fields
+from typing import Any
+
+import fastca
+from fastca.analysis.fit import Fit, state_of
+from fastca.backends.placement import Placement
+from fastca.coding.recodings import Recoding
+from fastca.inference.bootstrap_result import Bootstrap
+from fastca.readers.files.source import Source
+from fastca.readers.indicator import Indicator, indicator_arguments
+from fastca.sample.design import Design
+from fastca.storage.archive import FORMAT_VERSION, Record, check_version
+from fastca.storage.fits import fit_from
+from fastca.storage.records import bootstrap_from, record_of, result_from
+from fastca.storage.samples import sample_record
+
+
+def reduce(value: object) -> tuple[Any, ...]:
+    """For the `__reduce__` of every public class."""
+    return restore, (FORMAT_VERSION, *_record_to_pickle(value))
+
+
+def _record_to_pickle(value: Any) -> tuple[str, Record]:
+    """More than a file holds: a fit keeps its backend and its respondents."""
+    if isinstance(value, Indicator):
+        return "argument", {"class": "Indicator", "arguments": indicator_arguments(value)}
+    if isinstance(value, Design | Source | Recoding):  # Their public constructors will always take these.
+        arguments = {field.name: getattr(value, field.name) for field in fields(value)}
+        return "argument", {"class": _public_name(value), "arguments": arguments}
+    kind, record = record_of(value)
+    if isinstance(value, Bootstrap):
+        record["fit"] = value.fit
+    if isinstance(value, Fit):
+        state = state_of(value)
+        record["placement"] = tuple(state.placement)
+        record["sample"] = None if state.sample is None else sample_record(state.sample)
+    return kind, record
+
+
+def _public_name(value: object) -> str:
+    return next(cls.__name__ for cls in type(value).__mro__ if cls.__name__ in fastca.__all__)
+
+
+def restore(version: int, kind: str, record: Record) -> Any:
+    check_version(version, "This pickle")
+    if kind == "argument":
+        return getattr(fastca, record["class"])(**record["arguments"])
+    if kind == "fit":
+        return fit_from(record, Placement(*record["placement"]), record["sample"])
+    if kind == "bootstrap":
+        return bootstrap_from(record, record["fit"])
+    return result_from(kind, record)

@@ -1,0 +1,70 @@
+"""Every kind of result as a record. Every key here is part of the format."""
+
+from typing import Any
+
+from fastca.analysis.fit import Fit, state_of
+from fastca.analysis.points import Points
+from fastca.inference.bootstrap_result import Bootstrap, bootstrap_state_of, make_bootstrap
+from fastca.inference.bootstrap_state import Run
+from fastca.inference.permutation import PermutationTest
+from fastca.inference.regions import Ellipses, Hulls
+from fastca.inference.significance import ChiSquareTest
+from fastca.resampling.refit import Replicates
+from fastca.sample.design import Variance
+from fastca.storage.archive import Record, fields_of, frozen
+from fastca.storage.fits import fit_from, fit_record, points_from, points_record
+from fastca.storage.samples import variance_record
+
+_RUN = ("data", "seed", "n_resamples", "kind", "scheme", "align", "sample_size")
+_REPLICATES = ("numbers", "eigenvalues", "swapped", "converged", "columns", "rows")
+_REGIONS = ("labels", "n_replicates", "level", "axes", "points")
+
+# The results whose record is their public attributes: the class of each kind, and those attributes.
+_PLAIN: dict[str, tuple[type, tuple[str, ...]]] = {
+    "ellipses": (Ellipses, (*_REGIONS, "center", "covariance", "radius")),
+    "hulls": (Hulls, (*_REGIONS, "vertices", "share")),
+    "permutation_test": (
+        PermutationTest,
+        ("total_inertia", "eigenvalues", "null_total_inertia", "null_eigenvalues", "seed"),
+    ),
+    "chi_square_test": (ChiSquareTest, ("statistic", "df", "p_value", "cramers_v")),
+}
+
+
+def record_of(result: object) -> tuple[str, Record]:
+    """Its kind, and its record."""
+    if isinstance(result, Fit):
+        return "fit", fit_record(state_of(result))
+    if isinstance(result, Bootstrap):
+        return "bootstrap", _bootstrap_record(result)
+    if isinstance(result, Points):
+        return "points", points_record(result)
+    kind = next(kind for kind, (cls, _) in _PLAIN.items() if isinstance(result, cls))
+    return kind, fields_of(result, _PLAIN[kind][1])
+
+
+def result_from(kind: str, record: Record) -> Any:
+    if kind == "fit":
+        return fit_from(record)
+    if kind == "bootstrap":
+        return bootstrap_from(record, fit_from(record["fit"]))
+    if kind == "points":
+        return points_from(record)
+    cls, _ = _PLAIN[kind]
+    return cls(**{name: frozen(value) for name, value in record.items()})
+
+
+def _bootstrap_record(boot: Bootstrap) -> Record:
+    state = bootstrap_state_of(boot)
+    return {
+        "fit": fit_record(state.fit),
+        "shard": boot.shard,
+        "run": fields_of(state.run, _RUN),
+        "variance": variance_record(state.variance),
+        "replicates": fields_of(state.replicates, _REPLICATES),
+    }
+
+
+def bootstrap_from(record: Record, fit: Fit) -> Bootstrap:
+    run, replicates = Run(**record["run"]), Replicates(**record["replicates"])
+    return make_bootstrap(fit, frozen(record["shard"]), run, Variance(**record["variance"]), replicates)

@@ -1,0 +1,82 @@
+"""The respondents of a fit as a record, which pickles hold and files do not. Every key is part of the format."""
+
+from pathlib import Path
+
+from fastca.backends.answers import Answers
+from fastca.coding.chunks import Chunk, Variables
+from fastca.coding.rules import Coding
+from fastca.execution.partitions import Partition
+from fastca.readers.columns import Part
+from fastca.readers.files.opening import FilePart
+from fastca.sample.design import Variance
+from fastca.sample.respondents import Sample, SamplePart
+from fastca.sample.roles import Roles
+from fastca.sample.units import Units
+from fastca.storage.archive import Record, fields_of
+
+_ROLES = ("weights", "counts", "strata", "clusters", "replicates", "measurements", "supplied")
+_SAMPLE = ("n_rows", "digest", "index", "positions", "counts")
+
+
+def variance_record(variance: Variance) -> Record:
+    return fields_of(variance, ("factors", "df", "balanced"))
+
+
+def sample_record(sample: Sample) -> Record:
+    """Without the coding and the variables, which the record of the fit has."""
+    return {
+        **fields_of(sample, _SAMPLE),
+        "roles": fields_of(sample.roles, _ROLES),
+        "held": None if sample.held is None else _chunk_record(sample.held),
+        "parts": [_part_record(part) for part in sample.parts],
+        "units": None if sample.units is None else fields_of(sample.units, ("of_row", "per_stratum")),
+        "variance": variance_record(sample.variance),
+    }
+
+
+def sample_from(record: Record, coding: Coding, variables: Variables) -> Sample:
+    return Sample(
+        roles=Roles(coding, **record["roles"]),
+        variables=variables,
+        n_rows=record["n_rows"],
+        held=None if record["held"] is None else _chunk_from(record["held"], variables),
+        parts=[_part_from(part, number) for number, part in enumerate(record["parts"])],
+        digest=record["digest"],
+        index=record["index"],
+        positions=record["positions"],
+        counts=record["counts"],
+        units=None if record["units"] is None else Units(**record["units"]),
+        variance=Variance(**record["variance"]),
+    )
+
+
+def _chunk_record(chunk: Chunk) -> Record:
+    return fields_of(chunk.answers, ("codes", "levels", "fuzzy")) | fields_of(chunk, ("weights", "counts", "numbers"))
+
+
+def _chunk_from(record: Record, variables: Variables) -> Chunk:
+    answers = Answers(record["codes"], record["levels"], record["fuzzy"])
+    return Chunk(variables, answers, record["weights"], record["counts"], record["numbers"])
+
+
+def _part_record(located: SamplePart) -> Record:
+    """A file is recorded by its name, and a partition by Dask's own task."""
+    part = located.part
+    record = {"first_input_row": located.first_input_row, "rows": located.rows}
+    if isinstance(part, Partition):
+        return record | {"partition": part.frame, "names": part.names()}
+    assert isinstance(part, FilePart)
+    return record | {"path": str(part.path)} | fields_of(part, ("shown", "source", "constants", "stamp", "row_groups"))
+
+
+def _part_from(record: Record, number: int) -> SamplePart:
+    """No file is opened until its rows are wanted."""
+    part: Part
+    if "partition" in record:
+        part = Partition(record["partition"], number, record["names"])
+    else:
+        path = Path(record["path"])
+        part = FilePart(
+            path, record["shown"], record["source"], record["constants"], record["stamp"], record["row_groups"]
+        )
+    return SamplePart(part, record["first_input_row"], record["rows"])

@@ -1,0 +1,109 @@
+"""On worker processes that these tests start on 127.0.0.1."""
+
+import os
+import signal
+
+import dask
+import dask.dataframe as dd
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster, WorkerPlugin
+from support import answers, close, same_fit, same_replicates
+
+import fastca
+from fastca.cli import main
+
+pytestmark = [pytest.mark.own_backend, pytest.mark.xdist_group("cluster")]
+
+
+@pytest.fixture(scope="module")
+def client():
+    local = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **local) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+@pytest.fixture(scope="module")
+def data():
+    """The last level of q0 turns up in the last partition alone."""
+    frame = answers(40_000, [5, 4, 3, 6, 4]).sort_values("q0", ignore_index=True)
+    frame.loc[:5000:7, "q2"] = np.nan
+    return frame.assign(w=1 + frame.index % 5, n=frame.index % 3, psu=frame.index % 97)
+
+
+OPTIONS = [
+    {},
+    {"weights": "w", "missing": "drop"},
+    {"counts": "n"},
+    {"design": fastca.Design(clusters="psu"), "recode": {"q3": fastca.Fuzzy()}},
+]
+
+
+@pytest.mark.parametrize("options", OPTIONS)
+def test_a_dask_frame_gives_the_result_in_memory(client, data, options):
+    options = {"columns": data.columns[:5], **options}
+    frame = dd.from_pandas(data, npartitions=6)
+    with dask.config.set(scheduler=client):
+        fit, expected = fastca.mca(frame, **options), fastca.mca(data, **options)
+    same_fit(fit, expected)
+    same_replicates(fastca.bootstrap(fit, 40, seed=1, client=client), fastca.bootstrap(expected, 40, seed=1))
+
+
+def test_a_dask_frame_needs_no_cluster_and_may_have_empty_partitions(data):
+    frame = dd.from_pandas(data.iloc[:, :5], npartitions=6)
+    fit, expected = fastca.mca(frame[frame["q0"] > 1]), fastca.mca(data.iloc[:, :5].query("q0 > 1"))
+    same_replicates(fastca.bootstrap(fit, 3, seed=1), fastca.bootstrap(expected, 3, seed=1))
+    close(fit.rows.principal, expected.rows.principal)
+    with pytest.raises(fastca.InputError, match="as a column name"):
+        fastca.mca(frame, weights=np.ones(len(data)))
+
+
+def test_replicates_of_a_table(client, author):
+    same_replicates(*(fastca.bootstrap(fastca.ca(author), 1200, seed=1, client=own) for own in (client, None)))
+
+
+def test_the_command_line_spreads_files_over_the_cluster(client, data, tmp_path):
+    for i in range(3):
+        data.iloc[i * 15_000 : (i + 1) * 15_000, :5].to_parquet(tmp_path / f"part-{i}.parquet")
+    command = [
+        "mca",
+        str(tmp_path),
+        "--memory",
+        "1K",
+        "--bootstrap",
+        "40",
+        "--seed",
+        "1",
+        "--out",
+        str(tmp_path / "_out"),
+    ]
+    assert main([*command, "--scheduler", client.scheduler.address]) == 0
+    same_replicates(
+        fastca.load(tmp_path / "_out/bootstrap.npz"), fastca.bootstrap(fastca.mca(data.iloc[:, :5]), 40, seed=1)
+    )
+
+
+@pytest.mark.parametrize("partitioned", [False, True])
+def test_a_worker_is_killed_mid_run(client, data, tmp_path, partitioned):
+    class Doomed(WorkerPlugin):
+        """The first worker to start its third task of counting kills itself."""
+
+        started = 0
+
+        def transition(self, key, start, finish, **_):
+            self.started += finish == "executing" and ("run_batches" in str(key) or "of_part" in str(key))
+            if self.started == 3 and not (tmp_path / "killed").exists():
+                (tmp_path / "killed").touch(exist_ok=False)
+                os.kill(os.getpid(), signal.SIGKILL)
+
+    frame = data.iloc[:, :5]
+    fit = fastca.mca(dd.from_pandas(frame, npartitions=8) if partitioned else frame)
+    client.wait_for_workers(2)
+    client.register_plugin(Doomed(), name="doomed")
+    boot = fastca.bootstrap(fit, 400, seed=1, client=client)
+    client.unregister_worker_plugin("doomed")
+    assert (tmp_path / "killed").exists()
+    same_replicates(boot, fastca.bootstrap(fastca.mca(frame), 400, seed=1))

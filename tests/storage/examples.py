@@ -1,0 +1,47 @@
+"""The results that are kept in each format version. After a change of format: python tests/storage/examples.py"""
+
+from pathlib import Path
+
+import numpy as np
+from scipy.sparse import csr_array
+
+import fastca
+from fastca.storage.archive import FORMAT_VERSION
+
+
+def examples():
+    caith, wg93 = fastca.datasets.load("caith"), fastca.datasets.load("wg93")
+    table = fastca.ca(caith, supplementary_columns="red")
+    recode = {
+        "A": fastca.Bins([2, 3]),
+        "B": fastca.Fuzzy(),
+        "C": fastca.Doubled(),
+        "D": fastca.Escofier(),
+        "edu": fastca.Pool(0.1),
+    }
+    design = fastca.Design(replicates=1 + np.arange(871)[:, None] % [2, 3, 5], method="jk1")
+    options = {
+        "supplementary": "sex",
+        "supplementary_numeric": "age",
+        "missing_codes": {"edu": 6},
+        "missing": "exclude",
+    }
+    survey = fastca.mca(wg93, method="indicator", recode=recode, design=design, **options).varimax()
+    boot = fastca.bootstrap(table, 12, seed=1)
+    return {
+        "ca": table,
+        "sparse": fastca.ca(csr_array(caith)),
+        "mca": survey,
+        "shard": fastca.bootstrap(survey, shard=(0, 2)),
+        "bootstrap": boot,
+        "ellipses": boot.ellipses(),
+        "hulls": boot.hulls(points="rows", peel=1),
+        "permutation": fastca.permutation_test(table, 5, seed=1),
+    }
+
+
+if __name__ == "__main__":
+    folder = Path(__file__).with_name(f"format-{FORMAT_VERSION}")
+    folder.mkdir()  # Never written twice: these stand for what users have saved.
+    for name, result in examples().items():
+        result.save(folder / f"{name}.npz")

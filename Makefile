@@ -1,5 +1,7 @@
 # Each target first makes .venv and installs what it needs there.
 PYTHON ?= python3
+FUZZ_SECONDS ?= 300
+FUZZ_SEED ?= 0
 BIN := .venv/bin
 SOURCES := pyproject.toml CMakeLists.txt $(wildcard kernels/*/*)
 # OpenBLAS must pick its own kernel, so that the baselines are at their best.
@@ -8,16 +10,27 @@ BENCHMARK := env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python -m bench
 # The many test dependencies are compiled as they are first imported, and must be allowed to keep the result.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint benchmarks compare coverage gallery
+.PHONY: demo test test-lowest fuzz lint benchmarks compare coverage gallery
 
 demo: .venv/installed
 	$(BIN)/fastca mca fastca/datasets/cces2016.csv.gz \
 		--columns ideo,pid7na,bornagain,religimp,churchatd,prayerfreq,angryracism,whiteadv,fearraces,racerare \
+		--codebook fastca/datasets/cces2016-codebook.csv \
 		--supplementary votetrump,racef,collegeed --missing exclude --bootstrap 1000 --seed 1 --out demo
 
 test: .venv/installed-for-tests
 	$(BIN)/pytest -q -n auto --dist loadgroup
 	$(BIN)/pytest -q -n auto --strict-device
+
+# The data and analysis tests, on the lowest versions that pyproject.toml allows.
+test-lowest: build/lowest/installed
+	build/lowest/bin/pytest -q -n auto -k "not jax" --ignore tests/analysis/test_other_packages.py \
+		tests/readers tests/coding tests/sample tests/analysis tests/test_sklearn.py
+
+# The text kernels against Arrow, under the address and undefined-behaviour sanitizers. Python itself leaks.
+fuzz: build/fuzz/_kernels_generic.so
+	LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
+		ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc $(BIN)/python tests/fuzz_text.py $< $(FUZZ_SECONDS) $(FUZZ_SEED)
 
 lint: .venv/installed-for-tests
 	$(BIN)/ruff check .
@@ -50,3 +63,18 @@ $(BIN)/python:
 .venv/installed-for-tests: $(SOURCES) | $(BIN)/python
 	$(BIN)/pip install -q --no-compile -e ".[test]"
 	touch .venv/installed $@
+
+build/lowest/installed: $(SOURCES)
+	$(PYTHON) -m venv --clear build/lowest
+	$(PYTHON) tests/lowest_versions.py > build/lowest/requirements.txt
+	build/lowest/bin/pip install -q --no-compile -r build/lowest/requirements.txt -e . \
+		array-api-strict hypothesis openpyxl polars pytest pytest-xdist
+	touch $@
+
+build/fuzz/_kernels_generic.so: $(SOURCES) | .venv/installed-for-tests
+	mkdir -p build/fuzz
+	nanobind=$$($(BIN)/python -c "import nanobind; print(nanobind.__path__[0])"); \
+	$(CXX) -std=c++17 -O1 -g1 -fsanitize=address,undefined -fno-sanitize-recover=all -shared -fPIC -pthread \
+		-fno-strict-aliasing -Wno-psabi -DFASTCA_MODULE=_kernels_generic -I$$nanobind/include -I$$nanobind/ext/robin_map/include \
+		-I$$($(BIN)/python -c "import sysconfig; print(sysconfig.get_path('include'))") \
+		$$nanobind/src/nb_combined.cpp kernels/cpu/*.cpp -o $@

@@ -78,7 +78,11 @@ def pictures() -> Iterator[tuple[str, Figure]]:
     yield "wg93", axes[0].figure
 
     cces = fastca.mca(
-        load("cces2016"), columns=ATTITUDES, supplementary=["votetrump", "racef", "collegeed"], missing="exclude"
+        load("cces2016"),
+        columns=ATTITUDES,
+        supplementary=["votetrump", "racef", "collegeed"],
+        missing="exclude",
+        codebook=fastca.datasets.codebook("cces2016"),
     )
     boot, axes = fastca.bootstrap(cces, seed=1), panels(1, 3, (16, 5))
     yield "cces2016", cces.plot(*panels(1, 1, (10, 7)), regions=boot).figure

@@ -7,8 +7,10 @@ import numpy as np
 import fastca
 from fastca.analysis.multiple.fit import survey_state_of
 from fastca.backends.matrices import rows_scaled
+from fastca.coding.codebook import Codebook
 from fastca.errors import not_installed
-from fastca.readers.frames import library_of
+from fastca.readers.frames import by_position, library_of
+from fastca.readers.matching import check_aligned, index_of
 
 try:
     from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
@@ -17,6 +19,20 @@ except ImportError:
     raise ImportError(str(not_installed("fastca.sklearn", "scikit-learn", "sklearn"))) from None
 
 __all__ = ["CA", "MCA"]
+
+
+def _weights(sample_weight: Any, X: Any, checked: Any) -> np.ndarray | None:
+    if sample_weight is None:
+        return None
+    check_aligned("sample_weight", index_of(sample_weight), index_of(X))
+    return _check_sample_weight(sample_weight, checked, ensure_non_negative=True)
+
+
+def _with_missing_kept(X: Any) -> Any:
+    """scikit-learn would drop an array's mask, and turn NaN in a list of text into "nan"."""
+    if np.ma.isMaskedArray(X):
+        return np.where(np.ma.getmaskarray(X), np.array(None), np.ma.getdata(X).astype(object))
+    return np.array(X, dtype=object) if type(X) in (list, tuple) and np.asarray(X).dtype.kind in "US" else X
 
 
 class _Transformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
@@ -59,8 +75,7 @@ class CA(_Transformer):
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         table = self._checked(X, fitting=True)
         labels = getattr(X, "index", None) if library_of(X) == "pandas" else None
-        if sample_weight is not None:
-            weights = _check_sample_weight(sample_weight, table, ensure_non_negative=True)
+        if (weights := _weights(sample_weight, X, table)) is not None:
             table = rows_scaled(table, weights)[weights > 0]
             labels = None if labels is None else labels[weights > 0]
         if hasattr(self, "feature_names_in_") and isinstance(table, np.ndarray):
@@ -87,6 +102,8 @@ class MCA(_Transformer):
     `MCAFit`. `sample_weight` gives sampling weights.
     """
 
+    codebook: Codebook | None = None  # for an estimator that was pickled before it had this parameter
+
     def __init__(
         self,
         n_components: int | None = 2,
@@ -104,6 +121,7 @@ class MCA(_Transformer):
         tol: float = 1e-10,
         backend: Any = None,
         device: Any = None,
+        codebook: Codebook | None = None,
     ) -> None:
         self.n_components = n_components
         self.method = method
@@ -117,26 +135,25 @@ class MCA(_Transformer):
         self.solver = solver
         self.max_iter = max_iter
         self.tol = tol
+        self.codebook = codebook
         self.backend = backend
         self.device = device
 
     def _checked(self, X: Any, fitting: bool) -> Any:
-        """A frame stays a frame, with its categories. An array gets the names that the fit has."""
+        """A frame stays a frame, with its categories. Without feature names, columns go by position."""
         if library_of(X):
             X = validate_data(self, X, reset=fitting, skip_check_array=True)
-            if fitting:
+            has_names = all(isinstance(name, str) for name in getattr(X, "column_names", X.columns))
+            if fitting or (has_names and hasattr(self, "feature_names_in_")):
                 return X
-            named = all(isinstance(name, str) for name in getattr(X, "column_names", X.columns))
-            if named == hasattr(self, "feature_names_in_"):
-                return X
-        X = self._as_array(X, fitting, dtype=None, ensure_all_finite="allow-nan")
+            return dict(zip(self._columns, by_position(X), strict=True))
+        X = self._as_array(_with_missing_kept(X), fitting, dtype=None, ensure_all_finite=False)
         return X if fitting else dict(zip(self._columns, X.T, strict=True))
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         X, options = self._checked(X, fitting=True), self.get_params()
         del options["unknown"]
-        weights = None if sample_weight is None else _check_sample_weight(sample_weight, X, ensure_non_negative=True)
-        result = fastca.mca(X, weights=weights, **options)
+        result = fastca.mca(X, weights=_weights(sample_weight, X, X), **options)
         self._columns = survey_state_of(result).model.coding.active
         return self._keep(result)
 

@@ -1,12 +1,13 @@
 """The rows, columns or categories of a fit."""
 
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from fastca.analysis.frames import by_axis, frame
 from fastca.core.arithmetic import inverse
+from fastca.errors import warn
 from fastca.frozen import ReadOnly
 
 if TYPE_CHECKING:
@@ -49,6 +50,7 @@ class Points(ReadOnly):
     _share: np.ndarray = field(repr=False)  # the mass, or what it would be if the point were active
     variable: np.ndarray | None = None
     level: np.ndarray | None = None
+    _index: Any = None  # what the input had for the labels: a pandas index or an array. None if it is not known.
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -59,9 +61,36 @@ class Points(ReadOnly):
             f"{self.principal.shape[1]} axes>"
         )
 
-    def to_frame(self) -> "pd.DataFrame":
-        """A row for each label; `dim1`, `dim2`, ... are the principal coordinates."""
-        return frame(point_figures(self), self.labels)
+    def to_frame(self, *, keep_index: bool = False) -> "pd.DataFrame":
+        """The figures of the points, with a row for each.
+
+        Parameters
+        ----------
+        keep_index : bool, default False
+            Whether to index the rows as the input was indexed, so that they can be joined back to it. Input with
+            no index gives its labels, or positions. By default the index is `labels`, which for a table is text.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Its columns `dim1`, `dim2`, ... are the principal coordinates. The other attributes follow.
+
+        Examples
+        --------
+        >>> table = fastca.datasets.load("caith").set_axis([2001, 2002, 2003, 2004])
+        >>> scores = fastca.ca(table).rows.to_frame(keep_index=True)
+        >>> table.join(scores["dim1"])["dim1"].round(2).tolist()
+        [-0.4, -0.44, 0.03, 0.7]
+        """
+        figures = frame(point_figures(self), self.labels)
+        if not keep_index or self.variable is not None:  # The categories of an MCA are no rows of the input.
+            return figures
+        if self._index is None:
+            warn(
+                "This fit was saved without the index of its table, so the frame has the labels, as text. Fit it again."
+            )
+            return figures
+        return figures.set_axis(self._index)
 
 
 def point_figures(points: Points) -> dict[str, np.ndarray]:
@@ -74,6 +103,10 @@ def point_figures(points: Points) -> dict[str, np.ndarray]:
         **by_axis("contribution", points.contribution),
         **by_axis("cos2_", points.cos2),
     }
+
+
+def input_index(points: Points) -> Any:
+    return points._index
 
 
 def mass_if_active(points: Points) -> np.ndarray:
@@ -128,6 +161,7 @@ def make_points(
     principal: np.ndarray,
     deviations: np.ndarray,
     nested: bool = True,
+    index: Any = None,
 ) -> Points:
     """`deviations` are the points' standard deviations along the axes."""
     mass = np.where(supplementary, np.nan, shares)
@@ -149,5 +183,6 @@ def make_points(
         contribution=unset,
         cos2=unset,
         _share=shares,
+        _index=index,
     )
     return _with_axis_figures(points) if nested else points

@@ -16,7 +16,7 @@ from fastca.analysis.points import Points, turned_points
 from fastca.analysis.solver import Convergence, Settings
 from fastca.backends.placement import Placement
 from fastca.errors import InputError, check_choice, check_whole
-from fastca.readers.columns import DEFAULT_NA
+from fastca.readers.spelling import DEFAULT_NA
 from fastca.sample.respondents import Sample
 
 
@@ -27,6 +27,7 @@ class PointSet(NamedTuple):
     members: np.ndarray  # a mask over the side's points
     number: int | None  # of its variable, in the user's order; None if it is no variable
     ordered: bool  # whether the order of its points means something
+    title: str = ""  # of its variable, if a codebook or a file gave one
 
 
 class VariableFigures(NamedTuple):
@@ -153,6 +154,10 @@ class FitState(ABC):
 
     @abstractmethod
     def point_sets(self, side: str) -> list[PointSet]: ...
+
+    def title_of(self, variable: str) -> str:
+        """What a codebook or a file calls the variable, if anything."""
+        return ""
 
     def variable_figures(self) -> list[VariableFigures]:
         return []

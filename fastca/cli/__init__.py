@@ -44,7 +44,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except (OSError, MemoryError) as error:
-        log(f"error: {error or 'Out of memory.'}")
+        log(f"error: {str(error) or 'Out of memory. Ask for more, or lower --memory.'}")
         return 1
     except KeyboardInterrupt:
         log("interrupted")

@@ -62,13 +62,16 @@ _LIST: dict[str, Any] = {"type": _names, "action": "extend", "metavar": "A,B"}
 
 
 def _add_reading(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("files", nargs="+", type=Path, metavar="FILE", help="data files, or folders of them")
+    parser.add_argument("files", nargs="+", type=Path, metavar="FILE", help="data files, folders, archives or patterns")
     add = parser.add_argument_group("reading").add_argument
     add("--delimiter", type=lambda text: "\t" if text in ("tab", "\\t") else text, help="one character, or tab")
     add("--encoding", help="such as utf-8 or cp1250")
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
     add("--skip-rows", type=int, metavar="N", help="lines above the header")
     add("--no-header", dest="header", action="store_false", default=None, help="name the columns 0, 1, ...")
+    add("--header-rows", type=_COUNT, metavar="N", help="rows that the header takes; the first holds the names")
+    add("--label-columns", type=int, metavar="N", help="of a two-way table: leading columns that hold labels")
+    add("--member", metavar="NAME", help="the file to read in an archive")
     add("--na", **_LIST, help="the cells that mean missing, in place of NA; '' for none")
     add("--keep-blank-rows", action="store_true", default=None, help="an empty row is a respondent")
     add("--sheet", help="of a workbook, by name")
@@ -96,6 +99,7 @@ def _add_microdata(parser: argparse.ArgumentParser) -> None:
         metavar="COLUMN=HOW",
         help=recipes,
     )
+    add("--codebook", type=Path, metavar="FILE", help="labels for the codes: CSV (variable, code, label) or DDI XML")
     add("--categorical", **_LIST, help="accept these although they look like identifiers or measurements")
     add = parser.add_argument_group("sample design").add_argument
     add("--strata", metavar="COLUMN")
@@ -133,6 +137,7 @@ def _add_table(parser: argparse.ArgumentParser) -> None:
     )
     add("--missing", choices=("category", "drop"), help="with --cross; default: category")
     add("--missing-codes", **_LIST, help="with --cross: values that mean missing")
+    add("--codebook", type=Path, metavar="FILE", help="with --cross: labels for the codes, as CSV or DDI XML")
     add("--scheme", choices=SCHEMES, help="of the bootstrap; default: multinomial")
     add("--sample-size", type=_COUNT, metavar="N", help="the observations behind a table that does not hold counts")
 

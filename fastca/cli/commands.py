@@ -3,7 +3,7 @@
 import sys
 from argparse import Namespace
 from collections.abc import Iterator
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,8 @@ from fastca.errors import InputError
 from fastca.execution.cluster import connected
 from fastca.execution.partitions import Input
 from fastca.execution.shards import shard_suffix
-from fastca.readers.columns import check_names
+from fastca.readers.outline import check_names
+from fastca.readers.spelling import Code, is_number
 from fastca.readers.tables import read_table
 from fastca.report.scores import stream_scores
 from fastca.report.sections import Section, as_text, from_table
@@ -94,7 +95,7 @@ def _print(fit: fastca.Fit, sections: list[Section]) -> None:
 
 def _check_combination(arguments: Namespace) -> None:
     """A flag that would do nothing is a mistake."""
-    needs = {**_NEEDS, "cross": ("values", "missing", "missing_codes") if arguments.command == "ca" else ()}
+    needs = {**_NEEDS, "cross": ("values", "missing", "missing_codes", "codebook") if arguments.command == "ca" else ()}
     for needed, dependants in needs.items():
         if getattr(arguments, needed, None) is None and (used := given(arguments, *dependants)):
             raise InputError(f"--{next(iter(used)).replace('_', '-')} needs --{needed}.")
@@ -108,9 +109,14 @@ def _missing_codes(arguments: Namespace, variables: list[str]) -> dict[str, list
     """`99` is for every variable, and `age=99` for one."""
     if arguments.missing_codes is None:
         return None
-    codes = [(name, code) for name, _, code in (text.rpartition("=") for text in arguments.missing_codes)]
+    codes = [(name, _as_typed(code)) for name, _, code in (text.rpartition("=") for text in arguments.missing_codes)]
     check_names([name for name, _ in codes if name], variables, "the analysis")
     return {variable: [code for name, code in codes if name in ("", variable)] for variable in variables}
+
+
+def _as_typed(name: str) -> str:
+    """On a command line, a number names a code."""
+    return Code(name) if is_number(name) else name
 
 
 def _mca(arguments: Namespace, source: fastca.Source) -> fastca.Fit:
@@ -119,13 +125,15 @@ def _mca(arguments: Namespace, source: fastca.Source) -> fastca.Fit:
     design |= {name: design[name][0] for name in ("replicates", "scale") if len(design.get(name, ())) == 1}
     design |= {"method": arguments.replicate_method} if arguments.replicate_method else {}
     roles = ("columns", "supplementary", "supplementary_numeric", "weights", "counts", "categorical")
-    options = given(arguments, "method", "subset", "exclude", "missing", *roles, *_FITTING)
+    options = given(arguments, "method", "subset", "exclude", "missing", "codebook", *roles, *_FITTING)
     options |= {"design": fastca.Design(**design) if design else None, "recode": dict(arguments.recode or ())}
     if arguments.id is not None or arguments.missing_codes is not None:
-        present = Input(source).names()
+        opened = Input(source)
+        present = opened.outline.names
         check_names([arguments.id] if arguments.id else [], present, "the data")
-        present = present if arguments.columns else [name for name in present if name != arguments.id]
-        named = assign_roles(present, options["design"], **given(arguments, *roles))
+        if not arguments.columns:  # The identifier is no variable.
+            opened.outline = replace(opened.outline, names=[name for name in present if name != arguments.id])
+        named = assign_roles(opened, options["design"], **given(arguments, *roles, "codebook"))
         options |= {
             "columns": named.coding.active,
             "missing_codes": _missing_codes(arguments, [*named.coding.variables, *named.measurements]),
@@ -137,7 +145,9 @@ def _table(arguments: Namespace, source: fastca.Source) -> Any:
     data: Any = source
     if arguments.cross:
         codes = _missing_codes(arguments, arguments.cross)
-        data = fastca.crosstab(source, *arguments.cross, missing_codes=codes, **given(arguments, "values", "missing"))
+        data = fastca.crosstab(
+            source, *arguments.cross, missing_codes=codes, **given(arguments, "values", "missing", "codebook")
+        )
     return read_table(data, arguments.columns and [*arguments.columns, *(arguments.supplementary_columns or ())])
 
 

@@ -15,7 +15,7 @@ from fastca.cli.log import log
 from fastca.errors import InputError, listing, warn
 from fastca.execution.shards import shard_suffix
 from fastca.inference.bootstrap_result import bootstrap_state_of
-from fastca.readers.files.opening import file_hashes
+from fastca.readers.files.finding import file_hashes
 from fastca.report import interactive, scene, tables
 from fastca.report.scores import check_not_input, check_scores_path
 from fastca.storage.atomic import replacing

@@ -1,32 +1,169 @@
-"""The level that each value of a column stands for."""
+"""The level that each value of a column stands for, and which values are missing."""
 
-from collections.abc import Collection
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
 
+from fastca.coding.entries import unlabelled
 from fastca.coding.levels import DECLARED, SortKey, natural_key
+from fastca.coding.rules import Coding
+from fastca.errors import InputError, listing, warn
 from fastca.readers.columns import Column
-from fastca.readers.factors import Factors, spelled
-from fastca.readers.spelling import MISSING, label_of
+from fastca.readers.dates import as_years
+from fastca.readers.factors import Factors, row_labels, spelled
+from fastca.readers.numbers import table_of_numbers
+from fastca.readers.outline import Description
+from fastca.readers.spelling import MISSING, is_number, label_of
 
 _MOST_TO_SORT = 1000  # categories, beyond which their declared order is kept without looking
 
 
-def labelled(
-    column: Column, factors: Factors, positions: np.ndarray, missing_codes: Collection[str] = ()
-) -> list[tuple[str, SortKey]]:
-    """The level of each of these values, and the key that sorts it."""
-    found = []
-    for position in positions.tolist():
-        value = factors.values[position]
-        code = spelled(column, value)
-        label = label_of(column.value_labels[value]) if value in column.value_labels else code
-        if code in missing_codes or label in missing_codes:
-            code = label = MISSING
-        in_place = factors.declared and label != MISSING
-        found.append((label, (DECLARED, float(position), label) if in_place else natural_key(code)))
-    return found
+class Labeller:
+    """Applies a variable's entry and missing codes to one column, whose own file may label it otherwise.
+
+    A label that the analysis knows keeps its meaning, under whatever code. Any other value goes by its code.
+    """
+
+    def __init__(self, column: Column, coding: Coding, met: set[str] | None = None) -> None:
+        """The missing codes that are found in the column are added to `met`."""
+        self.column, self.entry = column, coding.entry(column.name)
+        self.missing_codes = frozenset(coding.missing_codes.get(column.name, ()))
+        self.met = set() if met is None else met
+        self.in_file = column.value_labels
+        self.labels_in_file = set(self.in_file.values())
+        self.matched_by_label = self._matched_by_label()
+
+    def _matched_by_label(self) -> set[str]:
+        """A label that is a number may equal a level by chance, so it counts only if all the labels are known."""
+        known = self.labels_in_file & self.entry.code_of.keys()
+        if known == self.labels_in_file:
+            return known
+        agreeing = {label for code, label in self.in_file.items() if self.entry.labels.get(code) == label}
+        return {label for label in known if not is_number(label)} | agreeing
+
+    def level(self, code: str) -> str:
+        entry, label = self.entry, self.in_file.get(code)
+        listed = entry.listed(code)
+        if listed in entry.fixed_codes:
+            return entry.labels[listed]
+        if label in self.matched_by_label:
+            return label
+        if listed is not None and entry.labels[listed] not in self.matched_by_label:
+            return entry.labels[listed]
+        if label is not None:
+            return f"{label} ({code})" if label in entry.code_of else label
+        is_taken = code in self.labels_in_file or code in entry.code_of
+        return unlabelled(code) if is_taken and code not in entry.fitted_levels else code
+
+    def is_missing(self, code: str, level: str) -> bool:
+        names = {level, self.in_file.get(code)}
+        if code not in self.labels_in_file and code not in self.entry.code_of:
+            names.add(code)
+        found = self.missing_codes.intersection(names)
+        self.met.update(found)
+        return bool(found)
+
+    def levels(self, factors: Factors, positions: np.ndarray) -> list[tuple[str, SortKey]]:
+        """The level of each of these values, and the key that sorts it."""
+        entry = self.entry
+        codes = [spelled(self.column, factors.values[position]) for position in positions.tolist()]
+        levels = codes
+        if entry.labels or self.in_file:
+            holds_labels = self._holds_labels(codes)
+            levels = [code if holds_labels and code in entry.code_of else self.level(code) for code in codes]
+        if self.missing_codes:
+            pairs = zip(codes, levels, strict=True)
+            levels = [MISSING if self.is_missing(code, level) else level for code, level in pairs]
+        found = []
+        for position, code, level in zip(positions.tolist(), codes, levels, strict=True):
+            if level == MISSING:
+                found.append((level, natural_key(MISSING)))
+            elif factors.declared and not entry.labels:
+                found.append((level, (DECLARED, float(position), level)))
+            else:
+                found.append((level, natural_key(entry.code_of.get(level, code))))
+        return found
+
+    def _holds_labels(self, values: list[str]) -> bool:
+        """Whether the column has labels in place of codes: some value is only a label, and none is only a code."""
+        if self.in_file:
+            return False
+        head = [] if self.column.text is None else [spelled(self.column, cell) for cell in self.column.text.head]
+        seen, entry = {*values, *head}, self.entry
+        only_labels = [value for value in seen if value in entry.code_of and entry.listed(value) is None]
+        if not only_labels or any(entry.listed(value) is not None and value not in entry.code_of for value in seen):
+            return False
+        if all(map(is_number, only_labels)) and not entry.fitted_levels:
+            warn(
+                f"Column {self.column.name!r} holds {listing(sorted(only_labels))}, which are labels and not codes, so "
+                "all its values were read as labels. If they are codes, add them to the codebook."
+            )
+        return True
+
+    def level_of_each(self, factors: Factors) -> list[str]:
+        """The level at each position that `factors.positions` may give."""
+        used = np.flatnonzero(np.bincount(factors.positions(), minlength=len(factors.values) + 1)[:-1])
+        levels = np.full(len(factors.values) + 1, MISSING, dtype=object)
+        levels[used] = [level for level, _ in self.levels(factors, used)]
+        return levels.tolist()
+
+    def measurements(self) -> np.ndarray:
+        """The column as numbers, or dates as years, with NaN for what is missing."""
+        words = [name for name in self.missing_codes if not is_number(name)]
+        try:
+            values = table_of_numbers([self.column], counts=False, missing=words)[0]
+        except InputError:
+            if (years := as_years(self.column, words)) is None:
+                raise
+            values = years
+        if words and np.isnan(values).any():
+            self.met.update(set(words).intersection(row_labels(self.column)[np.isnan(values)]))
+        for code in self._missing_numbers():
+            is_code = values == float(code)
+            if "." in code:  # A value that was once in single precision is the same code.
+                is_code |= values == float(np.float32(code))
+            if is_code.any():
+                self.met.add(code)
+                values = np.where(is_code, np.nan, values)
+        if (infinite := np.isinf(values)).any():
+            raise self.column.error(infinite.argmax(), "the value is infinite. Correct it, or leave the cell empty.")
+        return values
+
+    def _missing_numbers(self) -> Iterable[str]:
+        if not self.missing_codes:
+            return []
+        labelled = [code for code in {*self.entry.labels, *self.in_file} if self.is_missing(code, self.level(code))]
+        named = [
+            name for name in self.missing_codes if name not in self.labels_in_file and name not in self.entry.code_of
+        ]
+        return filter(is_number, {*labelled, *named})
+
+    def reworded(self) -> list[tuple[str, str]]:
+        """The labels of the column's file that were matched by their code with another wording, and that wording."""
+        pairs = ((code, label, self.level(code)) for code, label in self.in_file.items())
+        return [
+            (label, level)
+            for code, label, level in pairs
+            if level not in (label, code) and self.entry.listed(code) not in self.entry.fixed_codes
+        ]
+
+
+def note_rewordings(files: Iterable[Mapping[str, Description]], coding: Coding) -> None:
+    """Says once for each variable if some file's labels are not those of the analysis."""
+    examples: dict[str, list[tuple[str, str]]] = {}
+    categorical = set(coding.variables) - set(coding.measured)
+    for descriptions in files:
+        for name in [name for name in descriptions if name in categorical and not examples.get(name)]:
+            column = Column(name, None, str, value_labels=descriptions[name].labels)
+            examples[name] = Labeller(column, coding).reworded()
+    for name, pairs in examples.items():
+        if pairs:
+            shown = ", ".join(f"{label!r} as {level!r}" for label, level in pairs[:3])
+            warn(
+                f"The codes of {name!r} are labelled in more than one way, and were matched by code: {shown}. If those "
+                "are the same answers, a `codebook` settles the wording. If not, recode one of the files."
+            )
 
 
 def without_needless_order(factors: Factors) -> Factors:
@@ -35,9 +172,3 @@ def without_needless_order(factors: Factors) -> Factors:
         return factors
     keys = [natural_key(label_of(value)) for value in factors.values]
     return replace(factors, declared=keys != sorted(keys))
-
-
-def position_labels(column: Column, factors: Factors, missing_codes: Collection[str] = ()) -> list[str]:
-    """The level at each position that `factors.positions` may give."""
-    found = labelled(column, factors, np.arange(len(factors.values)), missing_codes)
-    return [*(label for label, _ in found), MISSING]

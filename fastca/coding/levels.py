@@ -48,5 +48,5 @@ def check_level_count(name: str, n_levels: int) -> None:
     if n_levels > MOST_LEVELS:
         raise InputError(
             f"Column {name!r} has more than {MOST_LEVELS:,} different values, the most that a variable may have. "
-            "If it is an identifier, leave it out with `columns`; if it is a measurement, bin it with `recode`."
+            "If it is an identifier, leave it out with `columns`; if it holds measurements, bin it with `recode`."
         )

@@ -5,13 +5,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fastca.coding.labels import position_labels
+from fastca.coding.labels import Labeller
 from fastca.coding.recodings import Pool, Recoding
 from fastca.coding.rules import Coding
 from fastca.errors import InputError
 from fastca.readers.columns import Column
 from fastca.readers.factors import factorise
-from fastca.readers.numbers import measurements
 
 
 @dataclass(frozen=True)
@@ -33,11 +32,11 @@ def unfitted_recodings(coding: Coding) -> list[str]:
 
 
 def observe(column: Column, weights: np.ndarray, coding: Coding) -> Observations:
-    missing_codes = coding.missing_codes.get(column.name, ())
+    labeller = Labeller(column, coding)
     if not isinstance(coding.recodings[column.name], Pool):
-        return Observations(values=(measurements(column, missing_codes),), weights=(weights,))
+        return Observations(values=(labeller.measurements(),), weights=(weights,))
     factors = factorise(column)
-    labels = position_labels(column, factors, missing_codes)
+    labels = labeller.level_of_each(factors)
     level_weights = Counter[str]()
     for label, weight in zip(labels, np.bincount(factors.positions(), weights, len(labels)).tolist(), strict=True):
         level_weights[label] += weight

@@ -2,23 +2,42 @@
 
 import math
 import re
-from collections import Counter
+from collections import Counter, defaultdict
+from collections.abc import Collection
 
-from fastca.coding.chunks import Chunk
+from fastca.coding.chunks import Chunk, Variables
 from fastca.coding.levels import Variable
+from fastca.coding.recodings import Pool
+from fastca.coding.rules import Coding
 from fastca.errors import InputError, listing, warn
-from fastca.readers.spelling import MISSING, is_number
+from fastca.readers.dates import ISO_DATE
+from fastca.readers.spelling import MISSING, is_number, label_of
 
 _DATE = re.compile(r"\d{4}[-/.]\d\d?[-/.]\d\d?([ T].*)?|\d\d?[-/.]\d\d?[-/.]\d{4}( .*)?")
+_DOT = re.compile(r"\.[a-zA-Z_]?")
+_SEPARATORS = {
+    ",": 1,
+    ";": 1,
+    "|": 1,
+    " ": 2,
+}  # and how many levels must be made of others with each, to be no accident
+_TO_KEEP = " To keep the levels as they are, name the column in `categorical`."
 _FEW = 25  # so many levels may be anything: waves named by their dates, or a scale in half points
 _FEWEST_RESPONDENTS = 20  # Among fewer, any variable may have a level for each.
 _FEWEST_ROWS = 5  # Among so few, one row may well have half the weight.
 
 
 def _refusal(variable: Variable, kind: str) -> InputError:
+    levels = [level for level in variable.levels if level != MISSING]
+    if all(map(is_number, levels)) or all(map(ISO_DATE.fullmatch, levels)):
+        remedy = "bin it with `recode`"
+    elif all(map(_DATE.fullmatch, levels)):
+        remedy = "write it as 2020-12-31 and bin it with `recode`"
+    else:
+        remedy = "pool its rare values with `recode`"
     return InputError(
         f"Column {variable.name!r} looks like {kind}: it has {len(variable.levels):,} different values, such as "
-        f"{variable.levels[len(variable.levels) // 2]!r}. Leave it out with `columns`, bin it with `recode`, "
+        f"{variable.levels[len(variable.levels) // 2]!r}. Leave it out with `columns`, {remedy}, "
         "or name it in `categorical` if each value really is a category."
     )
 
@@ -51,6 +70,46 @@ def note_case_variants(variable: Variable) -> None:
         )
 
 
+def note_number_variants(variable: Variable) -> None:
+    """Such as 1 and 1E+00. But a leading zero is part of a code, and so 01 is not 1."""
+    by_value = defaultdict(list)
+    for level in variable.levels:
+        if not (level.isascii() and level.isdecimal()) and is_number(level):
+            by_value[float(level)].append(level)
+    levels = set(variable.levels) if by_value else set()
+    for value, spellings in by_value.items():
+        if len(alike := sorted({*spellings, *({label_of(value)} & levels)})) > 1:
+            warn(
+                f"In column {variable.name!r} the levels {listing(alike)} are the same number, and were kept apart. "
+                "If they mean the same, spell them alike."
+            )
+            return
+
+
+def note_dots(variable: Variable, otherwise: str = _TO_KEEP) -> None:
+    """SAS, Stata and SPSS write a missing number as a dot, and the first two have .a to .z as well."""
+    if dots := [level for level in variable.levels if level.startswith(".") and _DOT.fullmatch(level)]:
+        warn(
+            f"In column {variable.name!r}, {listing(dots)} looks like a missing value, but was kept as a level. "
+            f"If it is one, name it in `missing_codes`.{otherwise}"
+        )
+
+
+def note_several_answers(variable: Variable, otherwise: str = _TO_KEEP) -> None:
+    """A question that allows several ticks is often exported as one column, with its options joined."""
+    levels = set(variable.levels)
+    all_levels = "".join(levels)
+    for separator, least in _SEPARATORS.items():
+        candidates = [level for level in variable.levels if separator in level] if separator in all_levels else []
+        joined = [level for level in candidates if all(part.strip() in levels for part in level.split(separator))]
+        if len(joined) >= least:
+            warn(
+                f"Column {variable.name!r} seems to hold several answers in one cell, as in {joined[0]!r}, and each "
+                f"combination became a level. Split it into a yes-or-no column for each option.{otherwise}"
+            )
+            return
+
+
 def note_total_row(last: Chunk, n_rows: int, n_respondents: float, weight: float) -> None:
     """A spreadsheet's closing row of totals would count as a respondent, with half of all the weight."""
     answers = [variable.levels[codes[0]] for variable, codes in zip(last.variables, last.answers.codes, strict=False)]
@@ -59,3 +118,26 @@ def note_total_row(last: Chunk, n_rows: int, n_respondents: float, weight: float
     summed = any(amounts is not None and math.isclose(2 * amounts[0], whole, rel_tol=1e-4) for amounts, whole in sums)
     if n_rows > _FEWEST_ROWS and (summed or (any(named) and MISSING in answers)):
         warn("The last row looks like a total of the others, and was counted as a respondent. If it is one, remove it.")
+
+
+def note_unmatched_names(variables: Variables, coding: Coding, missing_codes_met: Collection[str]) -> None:
+    """A name of a level that neither the data nor a codebook has is probably a slip."""
+    named = dict.fromkeys(name for names in coding.missing_codes.values() for name in names)
+    declared = set()
+    for name, levels in coding.missing_codes.items():
+        code_of = coding.entry(name).code_of
+        declared.update(spelling for level in levels if level in code_of for spelling in (level, code_of[level]))
+    if unmatched := [name for name in named if name not in missing_codes_met and name not in declared]:
+        warn(f"`missing_codes` names {listing(unmatched)}, which matches no value. Check its spelling, or take it out.")
+    measured = set(coding.measured)
+    for variable in variables:
+        entry, recoding = coding.entry(variable.name), coding.recodings.get(variable.name)
+        if isinstance(recoding, Pool):
+            known = {*variable.levels, *entry.code_of, *coding.missing_codes.get(variable.name, ())}
+            if unmatched := [str(name) for name in recoding.keep or () if name not in known]:
+                warn(f"The Pool of {variable.name!r} keeps {listing(unmatched)}, which matches no value. Check it.")
+        elif entry.fixed and variable.name not in measured and entry.code_of.keys().isdisjoint(variable.levels):
+            warn(
+                f"None of the codebook's codes for {variable.name!r} is in the data, which have "
+                f"{listing(variable.levels, 4)}. Check that it is the codebook of these data."
+            )

@@ -16,7 +16,7 @@ from fastca.errors import InputError, check_fraction, check_whole, warn
 from fastca.frozen import Pickled
 from fastca.readers.columns import Column, Memberships
 from fastca.readers.factors import Factors
-from fastca.readers.spelling import MISSING
+from fastca.readers.spelling import MISSING, level_names
 
 
 def _rising(option: str, points: int | Sequence[float], least: int) -> int | tuple[float, ...]:
@@ -154,16 +154,19 @@ class Escofier(Pickled):
 
 @dataclass(frozen=True)
 class Pool(Pickled):
-    """Levels with less than `min_share` of the weight, or those not in `keep`, become one level called `label`."""
+    """Levels with less than `min_share` of the weight, or those not in `keep`, become one level called `label`.
+
+    `keep` names levels by their codes or their labels.
+    """
 
     min_share: float = 0.01
     label: str = "(other)"
-    keep: Sequence[str] | None = None
+    keep: Sequence[str | float] | None = None
 
     def __post_init__(self) -> None:
         check_fraction("Pool's min_share", self.min_share)
         if self.keep is not None:
-            object.__setattr__(self, "keep", tuple(map(str, self.keep)))
+            object.__setattr__(self, "keep", level_names(self.keep))
 
     def _needs_data(self) -> bool:
         return self.keep is None

@@ -1,10 +1,12 @@
 """How the answers of an analysis become categories."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
+from fastca.coding.chunks import Variables
+from fastca.coding.entries import Entry, entry_of_fitted
 from fastca.coding.recodings import Pool, Recoding
-from fastca.readers.columns import DEFAULT_NA
+from fastca.readers.spelling import DEFAULT_NA
 
 
 @dataclass(frozen=True)
@@ -14,10 +16,11 @@ class Coding:
     active: tuple[str, ...]
     supplementary: tuple[str, ...] = ()
     missing: str = "category"
-    missing_codes: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    missing_codes: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # as levels
     recodings: Mapping[str, Recoding] = field(default_factory=dict)
     categorical: tuple[str, ...] = ()  # taken at their word, whatever they look like
     na: tuple[str, ...] = DEFAULT_NA
+    codebook: Mapping[str, Entry] = field(default_factory=dict)
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -28,3 +31,15 @@ class Coding:
         """The variables that are recoded from numbers."""
         recoded = {name for name, recoding in self.recodings.items() if not isinstance(recoding, Pool)}
         return [name for name in self.variables if name in recoded]
+
+    def entry(self, variable: str) -> Entry:
+        return self.codebook.get(variable) or Entry()
+
+    def for_new_rows(self, fitted: Variables) -> "Coding":
+        """So that rows which are read after the fit meet its levels."""
+        measured, codebook = set(self.measured), dict(self.codebook)
+        for variable in fitted:
+            entry = self.entry(variable.name)
+            if not (entry.labels or variable.fuzzy or variable.name in measured):
+                codebook[variable.name] = entry_of_fitted(variable, entry.title)
+        return replace(self, codebook=codebook)

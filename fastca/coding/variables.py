@@ -11,21 +11,22 @@ from fastca.backends.matrices import side_by_side
 from fastca.backends.protocols import Matrix
 from fastca.coding import levels, plausibility
 from fastca.coding.chunks import Chunk
-from fastca.coding.labels import labelled, without_needless_order
+from fastca.coding.entries import Entry
+from fastca.coding.labels import Labeller, without_needless_order
 from fastca.coding.levels import SortKey, Variable
 from fastca.coding.recodings import Pool
 from fastca.coding.rules import Coding
 from fastca.readers.columns import Batch, Column, Memberships, is_copy_on_write
 from fastca.readers.factors import Factors, factorise
 from fastca.readers.indicator import checked_memberships
-from fastca.readers.numbers import measurements
-from fastca.readers.spelling import MISSING
+from fastca.readers.spelling import MISSING, is_number
 
 Encoded = tuple[Variable, Matrix]  # with its codes if it is crisp, and its shares if it is fuzzy
 _ROWS_FOR_THREADS = 1 << 18  # Fewer are encoded before threads would have started.
 
 
-def encode_answers(batch: Batch, coding: Coding) -> Chunk:
+def encode_answers(batch: Batch, coding: Coding, met: set[str] | None = None) -> Chunk:
+    """The missing codes that occur are added to `met`."""
     columns = [batch.columns[name] for name in coding.variables]
     # One allocation is quicker than many, and a row that goes unused costs nothing.
     room = np.empty((len(columns), batch.n_rows), np.uint8)
@@ -35,7 +36,7 @@ def encode_answers(batch: Batch, coding: Coding) -> Chunk:
     shared = {column.name: column for column in columns if is_copy_on_write(column.values)}
     groups = [[column] for column in columns if column.name not in shared] + [list(shared.values())]
     threaded = batch.n_rows >= _ROWS_FOR_THREADS and len(groups) > 1
-    results = threads.in_threads(lambda group: _encode_together(group, coding, room_for), groups, threaded)
+    results = threads.in_threads(lambda group: _encode_together(group, coding, room_for, met), groups, threaded)
     by_name = {variable.name: (variable, values) for group in results for variable, values in group}
     encoded = [by_name[name] for name in coding.variables]
 
@@ -57,13 +58,15 @@ class _Crisp(NamedTuple):
 
     column: Column
     factors: Factors
+    labeller: Labeller
     declared: bool = True  # whether the input says that it is categorical
-    missing_codes: tuple[str, ...] = ()
     pool: Pool | None = None
 
 
-def _encode_together(columns: Sequence[Column], coding: Coding, room_for: dict[str, np.ndarray]) -> list[Encoded]:
-    read = [_read(column, coding) for column in columns]
+def _encode_together(
+    columns: Sequence[Column], coding: Coding, room_for: dict[str, np.ndarray], met: set[str] | None
+) -> list[Encoded]:
+    read = [_read(column, coding, met) for column in columns]
     unfinished = [column for column in read if isinstance(column, _Crisp)]
     encoded = [column for column in read if not isinstance(column, _Crisp)]
     used_values = cpu.host().used_values([crisp.factors.numbered for crisp in unfinished])
@@ -75,22 +78,23 @@ def _encode_together(columns: Sequence[Column], coding: Coding, room_for: dict[s
     return encoded
 
 
-def _read(column: Column, coding: Coding) -> _Crisp | Encoded:
+def _read(column: Column, coding: Coding, met: set[str] | None) -> _Crisp | Encoded:
     """A fuzzy variable is finished at once."""
     recoding = coding.recodings.get(column.name)
-    missing_codes = coding.missing_codes.get(column.name, ())
+    labeller = Labeller(column, coding, met)
     if isinstance(column.values, Memberships | Factors):
         found = checked_memberships(column) if isinstance(column.values, Memberships) else column.values
     elif recoding is None or isinstance(recoding, Pool):
         factors = factorise(column)
-        declared = factors.declared or bool(column.value_labels) or recoding is not None
-        return _Crisp(column, without_needless_order(factors), declared, missing_codes, recoding)
+        declared = factors.declared or bool(column.value_labels or labeller.entry.labels) or recoding is not None
+        return _Crisp(column, without_needless_order(factors), labeller, declared, recoding)
     else:
-        found = recoding._apply(column, measurements(column, missing_codes))
-        column, missing_codes = Column(column.name, None, column.place), ()  # Its spelling and codes are dealt with.
+        found = recoding._apply(column, labeller.measurements())
+        column = Column(column.name, None, column.place)  # Its spelling, labels and missing codes are dealt with.
+        labeller = Labeller(column, Coding(active=()))
     if isinstance(found, Memberships):
-        return _fuzzy_variable(column.name, found)
-    return _Crisp(column, found, missing_codes=missing_codes, pool=recoding if isinstance(recoding, Pool) else None)
+        return _fuzzy_variable(column.name, found._replace(levels=tuple(map(labeller.level, found.levels))))
+    return _Crisp(column, found, labeller, pool=recoding if isinstance(recoding, Pool) else None)
 
 
 def _crisp_variable(crisp: _Crisp, used: np.ndarray, room: np.ndarray) -> Encoded:
@@ -103,7 +107,7 @@ def _crisp_variable(crisp: _Crisp, used: np.ndarray, room: np.ndarray) -> Encode
         keys[MISSING] = levels.natural_key(MISSING)
     levels.check_level_count(column.name, len(keys))
     labels = tuple(sorted(keys, key=keys.__getitem__))
-    ordered = factors.ordered or all(levels.natural_key(label)[0] != levels.TEXT for label in labels)
+    ordered = factors.ordered or all(_is_numbered(label, crisp.labeller.entry) for label in labels)
     variable = Variable(column.name, labels, tuple(map(keys.__getitem__, labels)), False, crisp.declared, ordered)
 
     code_of = {label: code for code, label in enumerate(labels)}
@@ -121,11 +125,15 @@ def _crisp_variable(crisp: _Crisp, used: np.ndarray, room: np.ndarray) -> Encode
     return variable, out
 
 
+def _is_numbered(level: str, entry: Entry) -> bool:
+    return level == MISSING or is_number(entry.code_of.get(level, level))
+
+
 def _levels_of(crisp: _Crisp, chosen: np.ndarray) -> list[tuple[str, SortKey]]:
     pool = crisp.pool
     if pool is None:
         levels.check_level_count(crisp.column.name, chosen.size)
-    found = labelled(crisp.column, crisp.factors, chosen, crisp.missing_codes)
+    found = crisp.labeller.levels(crisp.factors, chosen)
     if pool is None:
         return found
     kept = {*(pool.keep or ()), MISSING} - {pool.label}

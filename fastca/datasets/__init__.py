@@ -8,7 +8,7 @@ from fastca.errors import check_choice
 if TYPE_CHECKING:
     import pandas as pd
 
-__all__ = ["credit", "load", "names", "path"]
+__all__ = ["codebook", "credit", "load", "names", "path"]
 
 _TABLES = {
     "author": "Letter counts in twelve texts. Greenacre (2006), table 1, as distributed with the R package ca.",
@@ -20,7 +20,9 @@ _TABLES = {
 }
 _MICRODATA = {
     "cces2016": "64,600 respondents of the Cooperative Congressional Election Study 2016, as extracted by Steven V. "
-    "Miller (stevedata::TV16), without the identifier and three derived scores.",
+    "Miller (stevedata::TV16), without the identifier and three derived scores. In its codebook, each variable's "
+    "meaning and the ends of its scale are from that extract's documentation; the steps between the ends are "
+    "model-labelled, from the usual wording of those scales.",
     "farms": "Twenty farms on Terschelling. Gower and Hand (1996), as distributed with the R package MASS.",
     "wg93": "Attitudes to science of 871 respondents. International Social Survey Programme 1993, as distributed "
     "with the R package ca.",
@@ -48,3 +50,27 @@ def load(name: str) -> "pd.DataFrame":
     import pandas as pd
 
     return pd.read_csv(path(name), index_col=0 if name in _TABLES else None).rename_axis(index=None)
+
+
+def codebook(name: str) -> Path:
+    """The codebook of a bundled data set.
+
+    Parameters
+    ----------
+    name : str
+        The data set. Only "cces2016" has a codebook; `credit` says where its labels come from.
+
+    Returns
+    -------
+    pathlib.Path
+        A CSV file with the columns `variable`, `code` and `label`, for the `codebook` of `fastca.mca`.
+
+    Examples
+    --------
+    >>> survey = fastca.datasets.load("cces2016")
+    >>> fit = fastca.mca(survey, columns=["ideo", "pid7na"], codebook=fastca.datasets.codebook("cces2016"))
+    >>> fit.columns.labels[0]
+    'ideo:very liberal'
+    """
+    check_choice("name", name, ["cces2016"])
+    return Path(__file__).with_name(f"{name}-codebook.csv")

@@ -1,12 +1,13 @@
 """Any input as a list of parts, a Dask frame included."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from fastca.execution.remote import Remote
 from fastca.readers.columns import Batch, Part
-from fastca.readers.frames import FramePart, library_of
+from fastca.readers.frames import FramePart, library_of, naming_of
 from fastca.readers.inputs import local_parts
+from fastca.readers.outline import Description, Outline
 from fastca.readers.spelling import name_of
 
 
@@ -15,11 +16,8 @@ class Partition(Remote):
 
     def __init__(self, frame: Any, number: int, names: list[str]) -> None:
         self.frame = frame  # a dask.delayed
-        self._names = names
+        self.outline = Outline(names)
         super().__init__(Remote(frame).then(FramePart, f"partition {number}").task)
-
-    def names(self) -> list[str]:
-        return self._names
 
     def batches(self, names: Sequence[str], numeric: Sequence[str] = ()) -> Iterator[Batch]:
         return self.fetch().batches(names, numeric)
@@ -32,17 +30,20 @@ class Input:
         self.data = data
         self.is_partitioned = library_of(data).startswith("dask") and hasattr(data, "columns")
         self._local_parts = [] if self.is_partitioned else local_parts(data)
-
-    def names(self) -> list[str]:
-        """Of the columns."""
         if self.is_partitioned:
-            return [name_of(key) for key in self.data.columns]
-        return self._local_parts[0].names()
+            self.outline = Outline([name_of(key) for key in data.columns], naming_of(data.columns))
+        else:
+            self.outline = self._local_parts[0].outline
+
+    def descriptions(self) -> list[Mapping[str, Description]]:
+        """What each file says of its variables."""
+        return [part.outline.descriptions for part in self._local_parts]
 
     def parts(self, needed: Sequence[str]) -> list[Part]:
         """Knowing the columns that are `needed` lets Dask read no other."""
         if not self.is_partitioned:
             return self._local_parts
-        keys = [key for key in self.data.columns if name_of(key) in needed]
+        wanted = set(needed)
+        keys = [key for key in self.data.columns if name_of(key) in wanted]
         names = [name_of(key) for key in keys]
         return [Partition(frame, number, names) for number, frame in enumerate(self.data[keys].to_delayed())]

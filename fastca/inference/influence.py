@@ -13,7 +13,7 @@ from fastca.backends.portable import Backend
 from fastca.core import orientation
 from fastca.errors import InputError, not_found
 from fastca.execution.jobs import Job, Worker, collect
-from fastca.readers.spelling import name_list
+from fastca.readers.table_labels import point_labels
 from fastca.resampling.refit import Refit
 
 if TYPE_CHECKING:
@@ -54,7 +54,8 @@ def _chosen(cloud: Points, labels: Any) -> np.ndarray:
     active = np.flatnonzero(cloud.mass > 0)
     if labels is None:
         return active
-    wanted, known = name_list(labels), cloud.labels[active].tolist()
+    known = cloud.labels[active].tolist()
+    wanted = point_labels(labels, known)
     for label in wanted or [""]:
         if label not in known:
             raise not_found("active point called", label, known)

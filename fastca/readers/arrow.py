@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from fastca.backends.threads import thread_count
+from fastca.readers.outline import Outline
 
 
 def pyarrow() -> Any:
@@ -43,3 +44,22 @@ def arrow_validity(array: Any) -> np.ndarray | None:
     first, skipped = divmod(array.offset, 8)
     bits = np.frombuffer(array.buffers()[0], np.uint8)[first:]
     return np.unpackbits(bits, count=skipped + len(array), bitorder="little")[skipped:].view(bool)
+
+
+def outline_of_schema(schema: Any) -> Outline:
+    """With the index that pandas may have stored: in columns, or as the ends of a range."""
+    try:
+        metadata = schema.pandas_metadata or {}
+    except ValueError:  # What pandas noted is damaged, and the columns are still sound.
+        metadata = {}
+    stored, names = metadata.get("index_columns", []), schema.names
+    ranges = [range(entry["start"], entry["stop"], entry["step"]) for entry in stored if isinstance(entry, dict)]
+    columns = tuple(entry for entry in stored if isinstance(entry, str) and entry in names)
+    return Outline(names, index=ranges[0] if ranges else None, index_columns=columns)
+
+
+def teach_arrow_pandas_types() -> None:
+    """pandas registers its intervals and periods with Arrow when it first converts one."""
+    import pandas as pd
+
+    pyarrow().array(pd.arrays.IntervalArray.from_breaks([0, 1]))

@@ -8,24 +8,11 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from fastca.backends.protocols import Matrix
-from fastca.errors import InputError, listing, not_found
+from fastca.errors import InputError
+from fastca.readers.outline import Outline
+from fastca.readers.spelling import TextStyle
 
 Place = Callable[[int], str]  # tells the user where a row of a batch is
-DEFAULT_NA = ("", "NA")
-
-
-@dataclass(frozen=True)
-class TextStyle:
-    """How a text file or a sheet spells its values."""
-
-    na: tuple[str, ...] = DEFAULT_NA
-    delimiter: str = ","
-    decimal: str | None = None
-    head: Sequence[str] = ()  # the column's first cells, which help to tell a decimal mark
-
-    @property
-    def decimal_commas_likely(self) -> bool:
-        return self.decimal == "," or (self.decimal is None and self.delimiter == ";")
 
 
 class Memberships(NamedTuple):
@@ -42,7 +29,7 @@ class Column:
     place: Place
     text: TextStyle | None = None
     ordered_dictionary: bool = True  # False where only the reader put an Arrow column in a dictionary
-    value_labels: Mapping[Any, str] = field(default_factory=dict)
+    value_labels: Mapping[str, str] = field(default_factory=dict)  # those of its own file
     ours: bool = False  # whether a reader made the values, so that nobody else can change them
 
     def error(self, row: int | np.integer, problem: str) -> InputError:
@@ -60,8 +47,8 @@ class Batch:
 class Part(Protocol):
     """A frame, a file or some of a file's rows. It can be pickled, and read any number of times."""
 
-    def names(self) -> list[str]:
-        """The columns. One called "" holds row labels."""
+    @property
+    def outline(self) -> Outline: ...
 
     def batches(self, names: Sequence[str], numeric: Sequence[str] = ()) -> Iterator[Batch]:
         """These columns alone, of which some will be read as numbers."""
@@ -70,18 +57,6 @@ class Part(Protocol):
 def numbered(origin: str, first: int) -> Place:
     """For rows that are known by their numbers, from `first`."""
     return lambda row: f"{origin}row {first + row}"
-
-
-def check_names(wanted: Sequence[str], present: Sequence[str], origin: str) -> None:
-    for name in wanted:
-        if name not in present:
-            raise not_found(f"column in {origin} called", name, present)
-
-
-def check_unique(names: Sequence[str], origin: str) -> None:
-    if len(set(names)) < len(names):
-        repeated = dict.fromkeys(name for name in names if names.count(name) > 1)
-        raise InputError(f"{origin} has more than one column called {listing(repeated)}. Give each its own name.")
 
 
 def is_copy_on_write(values: Any) -> bool:

@@ -37,12 +37,12 @@ class Factors:
 
 
 def factorise(column: Column) -> Factors:
-    values = unwrapped(column.values)
     try:
+        values = unwrapped(column.values)
         if hasattr(values, "categories"):
             return Factors(values.codes, values.categories.tolist(), declared=True, ordered=bool(values.ordered))
         return _from_arrow(values, column.ordered_dictionary) if is_arrow(values) else _from_numpy(values)
-    except (TypeError, NotImplementedError) as error:
+    except (TypeError, NotImplementedError, ValueError, OverflowError) as error:
         raise InputError(
             f"Column {column.name!r} holds lists or other values that cannot be levels ({error}). "
             "Leave it out with `columns`."
@@ -56,14 +56,48 @@ def _from_arrow(array: Any, ordered_dictionary: bool) -> Factors:
         return _from_numpy(*arrow_numbers(single_array(array)))
     if array.type in (pa.string(), pa.large_string()) and (factors := _from_strings(array)):
         return factors
+    if _is_from_pandas(array.type):
+        return _from_numpy(_as_pandas(array))
     declared = pa.types.is_dictionary(array.type) and ordered_dictionary
-    array = single_array(array if pa.types.is_dictionary(array.type) else array.dictionary_encode())
+    array = _one_dictionary(array if pa.types.is_dictionary(array.type) else array.dictionary_encode())
     indices, valid = arrow_numbers(array.indices)
     if indices.dtype.kind == "u":
         indices = indices.astype(np.int32)
     indices = indices if valid is None else np.where(valid, indices, indices.dtype.type(-1))
-    values = _LazyValues(array.dictionary) if len(array.dictionary) > MOST_LEVELS else array.dictionary.to_pylist()
-    return Factors(indices, values, declared=declared, ordered=declared and array.type.ordered)
+    return Factors(indices, _values_of(array.dictionary), declared=declared, ordered=declared and array.type.ordered)
+
+
+def _is_from_pandas(kind: Any) -> bool:
+    """Its intervals and periods, which Arrow holds as plain numbers."""
+    return getattr(kind, "extension_name", "").startswith("pandas.")
+
+
+def _as_pandas(array: Any) -> np.ndarray:
+    return np.asarray(array.type.to_pandas_dtype().__from_arrow__(array), dtype=object)
+
+
+def _values_of(dictionary: Any) -> Sequence[Any]:
+    if _is_from_pandas(dictionary.type):
+        return _as_pandas(dictionary).tolist()
+    if dictionary.type.num_fields:
+        raise TypeError(dictionary.type)
+    return _LazyValues(dictionary) if len(dictionary) > MOST_LEVELS else dictionary.to_pylist()
+
+
+def _one_dictionary(array: Any) -> Any:
+    """Arrow cannot unite dictionaries that hold nulls, or that together outgrow their indices. Stacking them can."""
+    import pyarrow as pa
+
+    try:
+        return single_array(array)
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+        indices, n_values = [], 0
+        for chunk in array.chunks:
+            indices.append(chunk.indices.cast(pa.int64()).fill_null(-n_values - 1).to_numpy() + n_values)
+            n_values += len(chunk.dictionary)
+        stacked = np.concatenate(indices)
+        values = pa.concat_arrays([chunk.dictionary for chunk in array.chunks])
+        return pa.DictionaryArray.from_arrays(pa.array(stacked, mask=stacked < 0), values, ordered=array.type.ordered)
 
 
 def _from_strings(array: Any) -> Factors | None:
@@ -106,7 +140,7 @@ class _LazyValues(Sequence[Any]):
 def _from_numpy(array: np.ndarray, valid: np.ndarray | None = None) -> Factors:
     if np.ma.isMaskedArray(array):
         array, valid = np.ma.getdata(array), ~np.ma.getmaskarray(array)
-    array = np.ascontiguousarray(array)
+    array = np.ascontiguousarray(array, None if array.dtype.isnative else array.dtype.newbyteorder("="))
     if array.dtype.kind == "f":
         valid = ~np.isnan(array) if valid is None else valid & ~np.isnan(array)
         with np.errstate(invalid="ignore"):
@@ -133,7 +167,7 @@ def _small_integers(array: np.ndarray, valid: np.ndarray | None) -> Factors | No
         return None
     signed = np.dtype(f"i{array.itemsize}")
     fits = np.iinfo(signed).min < lowest and highest <= np.iinfo(signed).max
-    indices = array.view(signed) if fits and array.dtype.isnative else array.astype(np.int32)
+    indices = array.view(signed) if fits else array.astype(np.int32)
     if valid is not None:
         indices = np.where(valid, indices, indices.dtype.type(lowest - 1))
     return Factors(indices, range(lowest, highest + 1), lowest)
@@ -148,8 +182,7 @@ def spelled(column: Column, value: object) -> str:
 
 
 def row_labels(column: Column) -> np.ndarray:
-    """Each row's value label, or else its value as text."""
-    factors, labels = factorise(column), column.value_labels
-    values = (factors.values[position] for position in range(len(factors.values)))
-    texts = [label_of(labels[value]) if value in labels else spelled(column, value) for value in values]
+    """Each row's value as text, before any value label."""
+    factors = factorise(column)
+    texts = [spelled(column, factors.values[position]) for position in range(len(factors.values))]
     return np.array([*texts, MISSING], dtype=object)[factors.positions()]

@@ -1,6 +1,7 @@
 """Frames and arrays in memory, as parts."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,10 @@ import numpy as np
 from fastca.backends.matrices import is_sparse
 from fastca.backends.placement import to_host
 from fastca.errors import InputError
-from fastca.readers.columns import Batch, Column, check_names, check_unique, numbered
+from fastca.readers.arrow import outline_of_schema, pyarrow
+from fastca.readers.columns import Batch, Column, Place, numbered
+from fastca.readers.matching import index_of, is_default, shared_index
+from fastca.readers.outline import Naming, Outline, check_names, check_unique
 from fastca.readers.spelling import name_of
 
 _MANY_CELLS = 1 << 20
@@ -21,47 +25,78 @@ def library_of(data: object) -> str:
     return next((name for name in packages if name in ("pandas", "polars", "pyarrow", "dask", "dask_expr")), "")
 
 
+def naming_of(columns: Any) -> Naming:
+    """Of the columns of a pandas frame."""
+    return "default" if is_default(columns) else "given"
+
+
 class FramePart:
     def __init__(self, data: Any, origin: str = "the data") -> None:
-        self.origin, self.library, self.index = origin, library_of(data), None
+        self.origin, self.library = origin, library_of(data)
+        outline = Outline([])
         if self.library == "pandas" and data.ndim == 2:
-            self.index, keys = data.index, data.columns.tolist()
+            keys, outline = data.columns.tolist(), Outline([], naming_of(data.columns), index=data.index)
         elif self.library == "polars" and hasattr(data, "collect_schema"):
             keys = data.collect_schema().names()
         elif hasattr(data, "__arrow_c_stream__") and self.library not in ("pandas", "polars"):
-            import pyarrow as pa
-
-            self.library, data = "pyarrow", pa.table(data)
-            keys = data.column_names
-        elif isinstance(data, dict):
+            self.library, data = "pyarrow", _arrow_table(data, origin)
+            keys, outline = data.column_names, outline_of_schema(data.schema)
+        elif isinstance(data, dict) and not is_sparse(data):  # A DOK matrix is a dict too.
             self.library, keys = "dict", list(data)
-            data = {key: as_column(values) for key, values in data.items()}
-            if len({len(values) for values in data.values()}) > 1:
-                raise InputError("The columns of the data differ in length. Give each a value for every row.")
+            data = _equal_columns(data)
+            outline = Outline([], index=shared_index({name_of(key): index_of(data[key]) for key in keys}))
         else:
-            self.library = "array"
-            data = _by_column(two_dimensional(data, "The data"))
-            keys = list(range(data.shape[1]))
-        check_unique([name_of(key) for key in keys], origin.capitalize())
+            self.library, data = "array", _by_column(two_dimensional(data, origin.capitalize()))
+            keys, outline = list(range(data.shape[1])), Outline([], "none")
+        names = [name_of(key) for key in keys]
+        check_unique(names, origin.capitalize())
         self.data = data
-        self.keys = {name_of(key): key for key in keys}
-
-    def names(self) -> list[str]:
-        return list(self.keys)
+        self.keys = dict(zip(names, keys, strict=True))
+        self.outline = replace(outline, names=names)
 
     def batches(self, names: Sequence[str], numeric: Sequence[str] = ()) -> Iterator[Batch]:
-        check_names(names, self.names(), self.origin)
-        data, undeclared = self.data, set()  # Polars keeps a Categorical's values as it met them.
-        if self.library == "polars":
-            data = data.lazy().select(list(names)).collect()
-            undeclared = {name for name in names if not str(data.schema[name]).startswith("Enum")}
-            data = data.to_arrow()
+        check_names(names, self.outline.names, self.origin)
         place = numbered("" if self.origin == "the data" else f"{self.origin}, ", 0)
-        columns = {}
-        for name in names:
-            values = data[:, self.keys[name]] if self.library == "array" else data[self.keys[name]]
-            columns[name] = Column(name, values, place, ordered_dictionary=name not in undeclared)
+        if self.library == "polars":
+            columns = self._polars_columns(names, place)
+        elif self.library == "array":
+            columns = {name: Column(name, self.data[:, self.keys[name]], place) for name in names}
+        else:
+            columns = {name: Column(name, self.data[self.keys[name]], place) for name in names}
         yield Batch(len(columns[names[0]].values), columns)
+
+    def _polars_columns(self, names: Sequence[str], place: Place) -> dict[str, Column]:
+        """They are selected by position, since Polars would take a name such as "*" for a pattern."""
+        import polars as pl
+
+        position_of = {name: position for position, name in enumerate(self.outline.names)}
+        frame = self.data.lazy().select(pl.nth([position_of[name] for name in names])).collect()
+        # An Enum has a declared order. A Categorical keeps its values as it met them.
+        return {
+            name: Column(name, as_column(values), place, ordered_dictionary=values.dtype == pl.Enum)
+            for name, values in zip(names, frame.get_columns(), strict=True)
+        }
+
+
+def _arrow_table(data: Any, origin: str) -> Any:
+    pa = pyarrow()
+    try:
+        return pa.table(data)
+    except (pa.ArrowException, TypeError) as error:
+        raise InputError(f"{origin.capitalize()} is not a table of columns ({error}). Give a whole frame.") from None
+
+
+def _equal_columns(data: dict[Any, Any]) -> dict[Any, Any]:
+    """A dict of single values is one row."""
+    columns = {key: as_column(values) for key, values in data.items()}
+    if all(getattr(values, "ndim", 1) == 0 for values in columns.values()):
+        return {key: as_column([value]) for key, value in data.items()}
+    for key, values in columns.items():
+        if getattr(values, "ndim", 1) != 1:
+            raise InputError(f"Column {name_of(key)!r} is not a sequence of values. Give it one for every row.")
+    if len({len(values) for values in columns.values()}) > 1:
+        raise InputError("The columns of the data differ in length. Give each a value for every row.")
+    return columns
 
 
 def _by_column(array: np.ndarray) -> np.ndarray:
@@ -82,12 +117,21 @@ def _by_column(array: np.ndarray) -> np.ndarray:
 def as_column(values: Any) -> Any:
     """One-dimensional data of any library, in a form that a Column takes."""
     library = library_of(values)
-    if library == "polars":
-        return values.to_arrow()
+    if library == "polars":  # Arrow would get the addresses of Python objects.
+        return _as_objects(values.to_list()) if str(getattr(values, "dtype", "")) == "Object" else values.to_arrow()
     if library == "pyarrow" or (library == "pandas" and hasattr(values, "iloc")):
         return values
     values = to_host(values)
-    return values if isinstance(values, np.ndarray) or hasattr(values, "categories") else _as_array(values)
+    if isinstance(values, np.ndarray) or hasattr(values, "categories"):
+        return values
+    try:
+        return _as_array(values)
+    except ValueError:  # Its values are lists of different lengths, which are refused by name if the column is used.
+        return _as_objects(values)
+
+
+def _as_objects(values: Sequence[Any]) -> np.ndarray:
+    return np.fromiter(values, object, len(values))
 
 
 def _as_array(values: Any) -> np.ndarray:
@@ -110,3 +154,20 @@ def two_dimensional(data: Any, what: str) -> np.ndarray:
             f"{array.shape}."
         )
     return array if np.ma.isMaskedArray(array) else np.asarray(array)
+
+
+def as_rows(new: Any) -> Any:
+    """One new row may come as a pandas Series, or as a flat sequence."""
+    if library_of(new) == "pandas" and hasattr(new, "iloc") and new.ndim == 1:
+        return new.to_frame().T
+    has_a_number = type(new) in (list, tuple) and any(isinstance(value, int | float | np.number) for value in new)
+    if has_a_number or getattr(new, "ndim", 2) == 1:  # A list of text alone is a list of paths.
+        return as_column(new if library_of(new) == "" else np.asarray(new))[None]
+    return new
+
+
+def by_position(frame: Any) -> list[Any]:
+    """The columns of a frame, whatever they are called."""
+    if library_of(frame) == "pandas":
+        return [frame.iloc[:, position] for position in range(frame.shape[1])]
+    return list(frame.get_columns() if library_of(frame) == "polars" else frame.columns)

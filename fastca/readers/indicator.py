@@ -11,8 +11,10 @@ from fastca.backends.placement import to_host
 from fastca.backends.protocols import Matrix
 from fastca.errors import InputError, check_whole
 from fastca.frozen import Pickled
-from fastca.readers.columns import Batch, Column, Memberships, check_names, check_unique, numbered
+from fastca.readers.columns import Batch, Column, Memberships, numbered
 from fastca.readers.factors import Factors
+from fastca.readers.matching import index_of
+from fastca.readers.outline import Outline, check_names, check_unique
 from fastca.readers.spelling import name_of
 
 _CACHED_ROWS = 2048  # so few that a block of them stays in the processor's cache
@@ -81,12 +83,12 @@ def _stem(labels: list[str]) -> str:
 class IndicatorPart:
     def __init__(self, indicator: Indicator) -> None:
         self.indicator = indicator
-
-    def names(self) -> list[str]:
-        return list(self.indicator._variables)
+        names = list(indicator._variables)
+        has_names = names != [str(position) for position in range(len(names))]
+        self.outline = Outline(names, "given" if has_names else "none", index=index_of(indicator.matrix))
 
     def batches(self, names: Sequence[str], numeric: Sequence[str] = ()) -> Iterator[Batch]:
-        check_names(names, self.names(), "the Indicator")
+        check_names(names, self.outline.names, "the Indicator")
         if numeric:
             raise InputError(f"An Indicator has no numeric column such as {numeric[0]!r}. Give an array in its place.")
         matrix = _as_matrix(to_host(self.indicator.matrix))
@@ -108,7 +110,16 @@ class IndicatorPart:
 def _as_matrix(matrix: Any) -> Matrix:
     if hasattr(matrix, "sparse"):
         return matrix.sparse.to_coo()
-    return matrix if is_sparse(matrix) else np.asarray(matrix)
+    kinds = set(matrix.dtypes) if hasattr(matrix, "iloc") else set()
+    if (
+        kinds
+        and all(kind.kind in "biuf" for kind in kinds)
+        and not (len(kinds) == 1 and isinstance(next(iter(kinds)), np.dtype))
+    ):
+        return matrix.to_numpy(float, na_value=np.nan)  # Nullable or mixed columns would become objects.
+    if is_sparse(matrix):
+        return matrix.tocsr() if matrix.format in ("dok", "lil") else matrix
+    return np.asarray(matrix)
 
 
 def _listed_codes(matrix: Matrix, n_levels: tuple[int, ...]) -> np.ndarray | None:

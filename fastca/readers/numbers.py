@@ -9,9 +9,9 @@ import numpy as np
 
 from fastca.errors import InputError, warn
 from fastca.readers.arrow import arrow_numbers, is_arrow, single_array
-from fastca.readers.columns import Column, TextStyle, unwrapped
+from fastca.readers.columns import Column, unwrapped
 from fastca.readers.factors import factorise
-from fastca.readers.spelling import MISSING, cell_text, is_number, label_of
+from fastca.readers.spelling import MISSING, TextStyle, cell_text, is_number, label_of
 
 # For each decimal mark, the numbers that can be written with it and any thousands separator.
 _SPELLINGS = {
@@ -24,40 +24,36 @@ _SPELLINGS = {
 _GAPS = re.compile(r"[.,\s'’]")
 
 
-def numbers(column: Column, missing_codes: Collection[str] = (), counts: bool = False) -> np.ndarray:
+def numbers(column: Column, counts: bool = False) -> np.ndarray:
     """Float64, with NaN for what is missing."""
-    values = table_of_numbers([column], counts)[0]
-    codes = [float(code) for code in missing_codes if is_number(code)]
-    return np.where(np.isin(values, codes), np.nan, values) if codes else values
+    return table_of_numbers([column], counts)[0]
 
 
-def measurements(column: Column, missing_codes: Collection[str]) -> np.ndarray:
-    values = numbers(column, missing_codes)
-    if (infinite := np.isinf(values)).any():
-        raise column.error(infinite.argmax(), "the value is infinite. Correct it, or leave the cell empty.")
-    return values
+def table_of_numbers(columns: Sequence[Column], counts: bool, missing: Collection[str] = ()) -> list[np.ndarray]:
+    """Columns that share their decimal mark.
 
-
-def table_of_numbers(columns: Sequence[Column], counts: bool) -> list[np.ndarray]:
-    """Columns that share their decimal mark. `counts` says that whole numbers are to be expected."""
+    `counts` says that whole numbers are to be expected, and `missing` are further words that stand for no number.
+    """
     plain = [_plain_numbers(column) for column in columns]
     if all(values is not None for values in plain):
         return plain  # type: ignore[return-value]
     factors = [factorise(column) for column in columns]
-    style = columns[0].text or TextStyle(decimal=".")
     cells = [[cell_text(value) if isinstance(value, str) else label_of(value) for value in f.values] for f in factors]
-    decimal = style.decimal or _decimal_mark(chain(style.head, *cells), columns[0], counts)
+    styles = [column.text or TextStyle(decimal=".") for column in columns]
+    guessed = None if styles[0].decimal else _decimal_mark(chain(styles[0].head, *cells), columns[0], counts)
     parsed = []
-    for column, factor, texts in zip(columns, factors, cells, strict=True):
-        values = [np.nan if cell in style.na or cell in ("", MISSING) else _parse(cell, decimal) for cell in texts]
+    for column, style, factor, texts in zip(columns, styles, factors, cells, strict=True):
+        absent, decimal = {*style.na, *missing, "", MISSING}, style.decimal or guessed or "."
+        values = [np.nan if cell in absent else _parse(cell, decimal) for cell in texts]
         positions = factor.positions()
         if (bad := np.array([*(value is None for value in values), False])[positions]).any():
-            raise column.error(
-                bad.argmax(),
-                f"{texts[positions[bad.argmax()]]!r} is not a number. "
-                "Correct it, leave the column out, or say how the file spells "
-                "numbers and missing values with the options `decimal` and `na`.",
-            )
+            remedy = "Correct it or leave the column out."
+            if column.text is not None:
+                remedy = (
+                    "Correct it, leave the column out, or say how the file spells numbers and missing values with "
+                    "the options `decimal` and `na`."
+                )
+            raise column.error(bad.argmax(), f"{texts[positions[bad.argmax()]]!r} is not a number. {remedy}")
         parsed.append(np.array([*values, np.nan], dtype=float)[positions])
     return parsed
 
@@ -92,20 +88,32 @@ def _parse(cell: str, decimal: str) -> float | None:
         return None
 
 
+def is_spelled_number(cell: str) -> bool:
+    """Whether it is a number with either decimal mark."""
+    return any(_parse(cell, decimal) is not None for decimal in ".,")
+
+
+def evident_decimal_mark(cells: Iterable[str]) -> str | None:
+    """That of the first cell that can be read with only one of the two."""
+    for cell in cells:
+        if "." in cell or "," in cell:
+            marks = [decimal for decimal in ".," if _parse(cell, decimal) is not None]
+            if marks == [","]:
+                warn(
+                    f"Read {cell!r} and the numbers with it as having a decimal comma. "
+                    "The option `decimal` overrides this."
+                )
+            if len(marks) == 1:
+                return marks[0]
+    return None
+
+
 def _decimal_mark(cells: Iterable[str], column: Column, counts: bool) -> str:
     """The mark that the cells show, or else the one that goes with the delimiter."""
-    undecided = None
-    for cell in cells:
-        if "." not in cell and "," not in cell:
-            continue
-        marks = [decimal for decimal in ".," if _parse(cell, decimal) is not None]
-        if marks == [","]:
-            warn(
-                f"Read {cell!r} and the numbers with it as having a decimal comma. The option `decimal` overrides this."
-            )
-        if len(marks) == 1:
-            return marks[0]
-        undecided = undecided or (cell if marks else None)
+    marked = [cell for cell in cells if "." in cell or "," in cell]
+    if evident := evident_decimal_mark(marked):
+        return evident
+    undecided = next(filter(is_spelled_number, marked), None)
     delimiter = column.text.delimiter if column.text else ","
     if undecided is None or ("." in undecided and delimiter != ";"):
         return "."

@@ -4,17 +4,35 @@ import datetime
 import math
 import re
 import unicodedata
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from decimal import Decimal
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from fastca.readers.columns import TextStyle
-
 MISSING = "(missing)"
+_LONGEST_PLAIN_FLOAT = 13  # characters
+_LARGEST_SINGLE = 3e38
 _WHOLE = re.compile(r"(-?\d+)\.0+")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _DECIMAL_COMMA = re.compile(r"-?\d+,\d+")
+DEFAULT_NA = ("", "NA")
+
+
+@dataclass(frozen=True)
+class TextStyle:
+    """How a text file or a sheet spells its values."""
+
+    na: tuple[str, ...] = DEFAULT_NA
+    delimiter: str = ","
+    decimal: str | None = None
+    head: Sequence[str] = ()  # the column's first cells, which help to tell a decimal mark
+
+    @property
+    def decimal_commas_likely(self) -> bool:
+        return self.decimal == "," or (self.decimal is None and self.delimiter == ";")
 
 
 def label_of(value: object) -> str:
@@ -29,17 +47,46 @@ def label_of(value: object) -> str:
             text = unicodedata.normalize("NFC", text)
         whole = _WHOLE.fullmatch(text)
         return whole[1] if whole else text or MISSING
-    if value is None:
+    if value is None or type(value).__name__ in ("NAType", "NaTType"):  # pandas' own, without importing it
         return MISSING
     if isinstance(value, float | np.floating | Decimal):
         if math.isnan(value):
             return MISSING
-        return str(int(value)) if math.isfinite(value) and value == int(value) else str(value)
+        if math.isfinite(value) and value == int(value):
+            return str(int(value))
+        return str(value.normalize()) if isinstance(value, Decimal) else shortest_spelling(value)
     if isinstance(value, np.datetime64):
         value = value.astype("datetime64[us]").item()
     if isinstance(value, datetime.datetime):
         return str(value).removesuffix(" 00:00:00")
     return str(value)
+
+
+def shortest_spelling(value: float | np.floating) -> str:
+    """A number that was once in single precision is spelled as it was then: 0.1, and not 0.10000000149011612."""
+    text = str(value)
+    if len(text) <= _LONGEST_PLAIN_FLOAT or not abs(float(value)) < _LARGEST_SINGLE:
+        return text
+    single = np.float32(value)
+    return str(single) if math.isclose(single, value, rel_tol=1e-14) else text  # A workbook keeps 15 digits.
+
+
+class Code(str):
+    """The name of a level that was given as a number, and so means a code rather than a label."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return (int if self.lstrip("-").isdecimal() else float), (str(self),)
+
+
+def level_names(given: Any) -> tuple[str, ...]:
+    """From one name of a level, or several."""
+    is_several = isinstance(given, Iterable) and not isinstance(given, str | bytes)
+    return tuple(map(level_name, given if is_several else [given]))
+
+
+def level_name(value: object) -> str:
+    text = label_of(value)
+    return Code(text) if isinstance(value, Code | Real | Decimal) and is_number(text) else text
 
 
 def name_of(name: object) -> str:

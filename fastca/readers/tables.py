@@ -1,7 +1,6 @@
 """Two-way tables: their cells and labels, from any input."""
 
-from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,65 +10,113 @@ from fastca.backends.memory import require_memory
 from fastca.backends.placement import to_host
 from fastca.backends.protocols import Matrix
 from fastca.backends.threads import at_once
-from fastca.errors import InputError, not_found
-from fastca.readers.columns import Column, Part
-from fastca.readers.factors import factorise, row_labels
+from fastca.errors import InputError
+from fastca.readers.columns import Column, Part, Place
+from fastca.readers.factors import row_labels
 from fastca.readers.files.matrices import is_matrix_file, read_matrix
 from fastca.readers.files.opening import file_parts
-from fastca.readers.frames import FramePart, library_of, two_dimensional
+from fastca.readers.frames import FramePart, library_of, naming_of, two_dimensional
 from fastca.readers.inputs import as_source
 from fastca.readers.numbers import table_of_numbers
-from fastca.readers.spelling import cell_text, is_number, name_list, name_of
+from fastca.readers.outline import Naming, Outline
+from fastca.readers.spelling import cell_text
+from fastca.readers.table_labels import check_no_second_labels, chosen_labels, count_label_columns, labels_of
 
 MANY_CELLS = 1 << 20  # which repay a thread
+_MOST_LABEL_COLUMNS = 8  # that are looked for
 
 
 class LabelledTable(NamedTuple):
     cells: Matrix  # float64 on the host: a NumPy array, or CSR with sorted indices
     rows: np.ndarray
     columns: np.ndarray
-    place: Any = None  # tells where a row stands in its file
+    naming: Naming  # of the columns
+    # What the input itself had for the labels: a pandas index, a range of positions, or else the labels.
+    row_index: Any
+    column_index: Any
+    place: Place | None = None  # tells where a row stands in its file
 
 
-def labels_of(names: Any) -> np.ndarray:
-    if isinstance(names, range):
-        return np.array(list(map(str, names)), dtype=object)
-    labels = [":".join(map(name_of, name)) if isinstance(name, tuple) else name_of(name) for name in names]
-    return np.array(labels, dtype=object)
+def _indexed(cells: Matrix, rows: Any, columns: Any, naming: Naming) -> LabelledTable:
+    return LabelledTable(cells, labels_of(rows), labels_of(columns), naming, rows, columns)
 
 
-def read_table(data: Any, columns: Sequence[str] | None = None) -> LabelledTable:
-    """With only these columns, if any are named."""
+def _unlabelled(cells: Matrix) -> LabelledTable:
+    return _indexed(cells, range(cells.shape[0]), range(cells.shape[1]), "none")
+
+
+def indexed_at(index: Any, positions: np.ndarray) -> Any:
+    """Some of a `row_index` or a `column_index`."""
+    return index.start + index.step * positions if isinstance(index, range) else index[positions]
+
+
+def read_table(data: Any, columns: Sequence[str] | None = None, expected: Iterable[str] = ()) -> LabelledTable:
+    """With only these `columns`, if any are named. Those that a fit has `expected` are counts, however they look."""
     source = as_source(data)
     if source is not None and not is_matrix_file(source.paths[0]):
-        return _from_columns(file_parts(source), True, columns)
+        parts = file_parts(source)
+        n_labels = source.label_columns
+        return _from_columns(
+            parts, True, _by_expected(parts[0].outline, expected) if n_labels is None else n_labels, columns
+        )
     if source is not None and len(source.paths) > 1:
         raise InputError("A sparse table must be in one file.")
     if source is not None:
         data = read_matrix(source.paths[0])
-    table = data if isinstance(data, LabelledTable) else _from_memory(data)
+    table = data if isinstance(data, LabelledTable) else _from_memory(data, expected)
     if columns is None:
         return table
     kept = np.flatnonzero(chosen_labels(table.columns, "column", columns))
-    return table._replace(cells=table.cells[:, kept], columns=table.columns[kept])
+    return table._replace(
+        cells=table.cells[:, kept], columns=table.columns[kept], column_index=indexed_at(table.column_index, kept)
+    )
 
 
-def _from_memory(data: Any) -> LabelledTable:
+def _by_expected(outline: Outline, expected: Iterable[str]) -> int | None:
+    """No column holds labels if the first is one of a fit's."""
+    is_counts = (
+        outline.naming == "given" and not outline.index_columns and not set(expected).isdisjoint(outline.names[:1])
+    )
+    return 0 if is_counts else None
+
+
+def _from_memory(data: Any, expected: Iterable[str]) -> LabelledTable:
+    data = data if library_of(data) else to_host(data)
+    if is_sparse(data):
+        return _unlabelled(_canonical(data))
     if library_of(data) == "pandas" and data.ndim == 2:
-        if data.shape[1] and hasattr(data, "sparse") and all(kind.fill_value == 0 for kind in data.dtypes):
-            return LabelledTable(_canonical(data.sparse.to_coo()), labels_of(data.index), labels_of(data.columns))
-        if all(isinstance(kind, np.dtype) and kind.kind in "biuf" for kind in data.dtypes):
-            return LabelledTable(data.to_numpy(float, copy=True), labels_of(data.index), labels_of(data.columns))
+        return _from_pandas(data, expected)
     if library_of(data) or isinstance(data, dict):
         part = FramePart(data, "the table")
-        return _from_columns([part], labelled=_starts_with_labels(part))
-    data = to_host(data)
-    if is_sparse(data):
-        return LabelledTable(_canonical(data), labels_of(range(data.shape[0])), labels_of(range(data.shape[1])))
+        return _from_columns([part], in_file=False, n_labels=_by_expected(part.outline, expected))
     array = two_dimensional(data, "The table")
-    if array.dtype.kind not in "biuf":
-        return _from_columns([FramePart(array, "the table")], labelled=False)
-    return LabelledTable(np.ma.filled(array.astype(float), np.nan), *(labels_of(range(size)) for size in array.shape))
+    if array.dtype.kind in "biuf":
+        return _unlabelled(np.ma.filled(array.astype(float), np.nan))
+    return _unlabelled(_from_columns([FramePart(array, "the table")], in_file=False, n_labels=0).cells)
+
+
+def _from_pandas(frame: Any, expected: Iterable[str]) -> LabelledTable:
+    naming = naming_of(frame.columns)
+    if frame.shape[1] and hasattr(frame, "sparse") and all(kind.fill_value == 0 for kind in frame.dtypes):
+        return _indexed(_canonical(frame.sparse.to_coo()), frame.index, frame.columns, naming)
+    are_numbers = all(isinstance(kind, np.dtype) and kind.kind in "biuf" for kind in set(frame.dtypes))
+    # Numbers with no name are what sorting and filtering leave of pandas' default index.
+    has_row_labels = frame.index.dtype.kind not in "iu" or frame.index.name is not None
+    n_labels = 0
+    starts_with_counts = (are_numbers and naming == "default") or not set(expected).isdisjoint(
+        labels_of(frame.columns[:1])
+    )
+    if not has_row_labels and frame.size and not starts_with_counts:
+        leading = FramePart(frame.iloc[:, :_MOST_LABEL_COLUMNS], "the table")
+        columns = list(next(leading.batches(leading.outline.names)).columns.values())
+        n_labels = count_label_columns(columns, in_file=False, has_index=True)
+    if are_numbers and n_labels == 0:
+        return _indexed(frame.to_numpy(float, copy=True), frame.index, frame.columns, naming)
+    part = FramePart(frame.set_axis(labels_of(frame.columns), axis=1), "the table")
+    if has_row_labels and frame.size:
+        check_no_second_labels(next(part.batches(part.outline.names[:1])).columns[part.outline.names[0]])
+    table = _from_columns([part], in_file=False, n_labels=n_labels)
+    return table._replace(naming=naming, row_index=frame.index, column_index=frame.columns[n_labels:])
 
 
 def _canonical(matrix: Any) -> Any:
@@ -97,55 +144,56 @@ def _canonical(matrix: Any) -> Any:
     return table
 
 
-def _starts_with_labels(part: FramePart) -> bool:
-    """Frames with no index of their own keep their row labels in a first column of text."""
-    if not part.names() or (part.index is not None and type(part.index).__name__ != "RangeIndex"):
-        return False
-    first = next(iter(next(part.batches(part.names()[:1])).columns.values()))
-    return any(isinstance(value, str) and not is_number(value.strip()) for value in factorise(first).values)
-
-
-def _from_columns(parts: Sequence[Part], labelled: bool, wanted: Sequence[str] | None = None) -> LabelledTable:
-    names = parts[0].names() if wanted is None else list(dict.fromkeys([parts[0].names()[0], *wanted]))
-    n_label_columns = 1 if labelled else 0
-    if len(names) <= n_label_columns:
-        raise InputError("The table has no column of numbers. For a file, check its delimiter.")
-    labels: list[np.ndarray] = []
-    blocks: list[np.ndarray] = []
-    place = None
-    for batch in (batch for part in parts for batch in part.batches(names, names)):
-        columns = list(batch.columns.values())
-        if labelled:
-            labels.append(_row_names(columns[0]))
-        blocks.append(np.column_stack(table_of_numbers(columns[n_label_columns:], counts=True)))
-        place = columns[0].place if len(blocks) == 1 and columns[0].text else None
-        require_memory(
-            4 * sum(block.nbytes for block in blocks), "This table", "Save it sparse, as Matrix Market or `.npz`."
+def _label_columns(part: Part, in_file: bool, n_labels: int | None) -> list[str]:
+    """`n_labels` is how many the user says there are."""
+    outline = part.outline
+    if n_labels is None and outline.index_columns:
+        return list(outline.index_columns)
+    if n_labels is None:
+        leading = outline.names[:_MOST_LABEL_COLUMNS]
+        batch = next(part.batches(leading, leading), None) if leading else None
+        has_index = outline.index is not None
+        n_labels = (
+            count_label_columns(list(batch.columns.values()), in_file, has_index) if batch and batch.n_rows else 0
         )
+    return outline.names[:n_labels]
+
+
+def _from_columns(
+    parts: Sequence[Part], in_file: bool, n_labels: int | None = None, wanted: Sequence[str] | None = None
+) -> LabelledTable:
+    outline = parts[0].outline
+    if wanted and in_file and n_labels is None and outline.names[0] not in wanted and not outline.index_columns:
+        n_labels = 1  # The user has said which columns are the counts.
+    label_names = _label_columns(parts[0], in_file, n_labels)
+    not_counts = {*label_names, *outline.index_columns}
+    names = [name for name in dict.fromkeys(outline.names if wanted is None else wanted) if name not in not_counts]
+    if not names:
+        raise InputError("The table has no column of numbers. For a file, check its delimiter and `label_columns`.")
+    labels: list[str] = []
+    blocks: list[np.ndarray] = []
+    place, n_bytes, every = None, 0, [*label_names, *names]
+    for batch in (batch for part in parts for batch in part.batches(every, every)):
+        columns = [batch.columns[name] for name in names]
+        labels += map(":".join, zip(*(_row_names(batch.columns[name]) for name in label_names), strict=True))
+        blocks.append(np.column_stack(table_of_numbers(columns, counts=True)))
+        place = columns[0].place if len(blocks) == 1 and columns[0].text else None
+        n_bytes += blocks[-1].nbytes
+        require_memory(4 * n_bytes, "This table", "Save it sparse, as Matrix Market or `.npz`.")
     if not blocks:
         raise InputError("The table has no rows. Check that this is the file you meant.")
-    cells, index = np.vstack(blocks), getattr(parts[0], "index", None)
-    rows = np.concatenate(labels) if labelled else labels_of(range(len(cells)) if index is None else index)
-    return LabelledTable(cells, rows, labels_of(names[n_label_columns:]), place)
+    cells, column_labels = np.vstack(blocks), labels_of(names)
+    index: Any
+    if label_names:
+        rows = index = np.array(labels, dtype=object)
+    else:
+        index = outline.index if outline.index is not None and len(outline.index) == len(cells) else range(len(cells))
+        rows = labels_of(index)
+    return LabelledTable(cells, rows, column_labels, outline.naming, index, column_labels, place)
 
 
-def _row_names(column: Column) -> np.ndarray:
+def _row_names(column: Column) -> list[str]:
     """In a file "NA" is a name like any other."""
     if column.text is None:
-        return row_labels(column)
-    return labels_of(cell_text(cell) for cell in column.values.to_pylist())
-
-
-def chosen_labels(labels: np.ndarray, what: str, wanted: Any) -> np.ndarray:
-    """A mask, from a mask or from labels."""
-    if np.ndim(wanted) == 1 and np.asarray(wanted).dtype == bool and len(wanted) == labels.size:
-        return np.array(wanted)
-    chosen, positions = np.zeros(labels.size, bool), defaultdict(list)
-    names = name_list(wanted)
-    for position, label in enumerate(labels if names else ()):
-        positions[label].append(position)
-    for name in names:
-        if name not in positions:
-            raise not_found(f"{what} in the table called", name, labels.tolist())
-        chosen[positions[name]] = True
-    return chosen
+        return [column.value_labels.get(code, code) for code in row_labels(column)]
+    return [cell_text(cell) for cell in column.values.to_pylist()]

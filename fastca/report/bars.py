@@ -13,11 +13,12 @@ from fastca.errors import check_fraction, check_whole
 from fastca.inference import spread
 from fastca.inference.bootstrap_result import Bootstrap, bootstrap_state_of
 from fastca.report import scene
-from fastca.report.maps import new_axes
+from fastca.report.maps import check_axes_object, new_axes
 from fastca.report.sections import printable
 
 
 def draw_scree(fit: Fit, ax: Axes | None, intervals: Any, level: float, top: int) -> Axes:
+    check_axes_object(ax)
     scene.plotted_axes(fit, None, 2)
     k = fit.n_components
     inertias = np.append(fit.eigenvalues, fit.spectrum[k:])[: check_whole("top", top)]
@@ -40,6 +41,7 @@ def draw_scree(fit: Fit, ax: Axes | None, intervals: Any, level: float, top: int
 def draw_contributions(
     fit: Fit, ax: Axes | None, axis: int, points: str, top: int, intervals: Any, level: float
 ) -> Axes:
+    check_axes_object(ax)
     [axis], cloud = state_of(fit).checked_axes(axis, 1), state_of(fit).points(points)
     shares, n_active = axis_shares(cloud)[:, axis], n_analysed(cloud)
     shown = np.argsort(-np.nan_to_num(shares, nan=-1), kind="stable")[: min(check_whole("top", top), n_active)]

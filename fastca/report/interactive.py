@@ -34,7 +34,7 @@ def _points(layer: Layer, shapes: tuple[str, ...], named: np.ndarray, which: Any
     facts = zip(labels, layer.mass[which], layer.quality[which], strict=True)
     return {
         **dict(zip("xyz", scene.in_plane(layer.coordinates[which]).T, strict=False)),
-        "name": _plain(layer.name),
+        "name": _plain(layer.title),
         "legendgroup": layer.name,
         "mode": "markers+text",
         "text": [label if wanted else "" for label, wanted in zip(labels, named[which], strict=True)],

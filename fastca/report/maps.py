@@ -10,7 +10,7 @@ from matplotlib.colors import LinearSegmentedColormap, LogNorm, to_rgba_array
 from matplotlib.lines import Line2D
 
 from fastca.analysis.fit import Fit
-from fastca.errors import check_choice, check_whole, not_found
+from fastca.errors import InputError, check_choice, check_whole, not_found
 from fastca.inference.bootstrap_result import bootstrap_state_of
 from fastca.readers.spelling import name_list
 from fastca.report import scene
@@ -40,6 +40,14 @@ def new_axes(size: tuple[float, float]) -> Axes:
     return pyplot.subplots(figsize=size, layout="constrained")[1]
 
 
+def check_axes_object(ax: object) -> None:
+    if ax is not None and not isinstance(ax, Axes):
+        raise InputError(
+            f"The first argument is the Matplotlib axes to draw on, not a {type(ax).__name__}. "
+            "A fit holds its own points, so leave it out."
+        )
+
+
 class Style(NamedTuple):
     """The arguments of `Fit.plot` that change how the points look."""
 
@@ -64,6 +72,7 @@ def draw_map(
     cloud: Any,
 ) -> Axes:
     """See `Fit.plot`. Every argument is checked before a figure is made."""
+    check_axes_object(ax)
     chosen = scene.plotted_axes(fit, axes, 2)
     layers = scene.layers(fit, map, chosen, rows, columns)
     outlines = scene.outlines(fit, regions, map, chosen, layers, level)
@@ -226,7 +235,7 @@ def _legend(ax: Axes, layers: list[Layer]) -> None:
         handletextpad=0.2,
     )
     for text, layer in zip(legend.get_texts(), layers, strict=True):
-        text.set(text=printable(layer.name), parse_math=False, usetex=False)
+        text.set(text=printable(layer.title), parse_math=False, usetex=False)
 
 
 def _label(ax: Axes, layers: list[Layer], areas: list[np.ndarray], most: int) -> None:

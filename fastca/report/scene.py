@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from textwrap import shorten
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ SIDES = ("rows", "columns")
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#222222")
 _GREY = "#555555"
 N_SHAPES = 6
+_LONGEST_TITLE = 48  # characters
 CROWD = 5000  # more points than this are drawn as a density
 
 
@@ -31,6 +33,7 @@ class Layer:
 
     side: str
     name: str
+    title: str  # for the legend
     positions: np.ndarray  # among the side's points
     labels: np.ndarray
     coordinates: np.ndarray
@@ -99,6 +102,7 @@ def _side_layers(fit: Fit, map: str, axes: list[int], side: str, which: str) -> 
             yield Layer(
                 side=side,
                 name=group.name,
+                title=shorten(group.title, _LONGEST_TITLE, placeholder=" …") or group.name,
                 positions=at,
                 labels=points.labels[at],
                 coordinates=coordinates[at],

@@ -8,7 +8,7 @@ from fastca.analysis.fit import Fit, state_of
 from fastca.analysis.frames import by_axis
 from fastca.errors import InputError
 from fastca.readers.arrow import is_arrow, pyarrow, single_array
-from fastca.readers.files.opening import files_of
+from fastca.readers.files.finding import files_of
 from fastca.readers.inputs import as_source
 from fastca.readers.spelling import name_of
 from fastca.report.tables import FORMULA_START, PLAIN_NUMBER
@@ -36,7 +36,7 @@ def check_scores_path(path: str | os.PathLike, data: Any) -> None:
 
 def check_not_input(path: Path, data: Any) -> None:
     source = as_source(data)
-    if source is not None and path.exists() and any(path.samefile(file) for file, _ in files_of(source)):
+    if source is not None and path.exists() and any(path.samefile(file) for file, _ in files_of(source, quietly=True)):
         raise InputError(f"{path} is an input, and would be overwritten. Write the results somewhere else.")
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from fastca.analysis.fit import Fit, state_of
 from fastca.analysis.points import Points, leading_points, mass_if_active
-from fastca.analysis.state import VariableFigures
+from fastca.analysis.state import FitState, VariableFigures
 from fastca.core.arithmetic import inverse
 from fastca.errors import check_whole
 from fastca.inference.bootstrap_result import Bootstrap
@@ -30,7 +30,7 @@ def fit_sections(fit: Fit, max_points: int | None) -> Iterator[Section]:
     yield from (_points(fit, side, max_points) for side in state.sides)
     if fit.n_components:
         yield from (_leaders(fit, side) for side in state.sides)
-        yield from map(_by_variable, state.variable_figures())
+        yield from (_by_variable(figures, state) for figures in state.variable_figures())
 
 
 def _scree(fit: Fit) -> Section:
@@ -99,11 +99,15 @@ def _leaders(fit: Fit, side: str) -> Section:
     return Section(f"{state_of(fit).heading(side)} that contribute above average", remarks=lines)
 
 
-def _by_variable(figures: VariableFigures) -> Section:
+def _by_variable(figures: VariableFigures, state: FitState) -> Section:
     title, names, values, n_active = figures
     columns = [(f"k={axis + 1}", thousandths(on_axis)) for axis, on_axis in enumerate(values.T[:_POINT_AXES])]
     labels = _marked(np.array(names), np.arange(len(names)) >= n_active)
-    return Section(f"{title}, in thousandths", [("", labels), *columns])
+    if not any(titles := [state.title_of(name) for name in names]):
+        return Section(f"{title}, in thousandths", [("", labels), *columns])
+    return Section(
+        f"{title}, in thousandths", [("", labels), *columns, ("", titles)], text_columns=(0, len(columns) + 1)
+    )
 
 
 def bootstrap_section(boot: Bootstrap, level: float) -> Section:

@@ -158,6 +158,10 @@ def _check_variables(variables: Variables, n_respondents: float, coding: Coding)
         if variable.name not in coding.categorical and n_respondents > 0:
             plausibility.check_not_identifier(variable, n_respondents)
         plausibility.note_case_variants(variable)
+        if variable.name not in coding.categorical:
+            plausibility.note_number_variants(variable)
+            plausibility.note_dots(variable)
+            plausibility.note_several_answers(variable)
 
 
 def _check_amounts(tally: Tally, logs: list[_PartLog], roles: Roles) -> None:
@@ -183,6 +187,7 @@ def _sample(
         first_kept_row += log.n_kept
 
     facts = joined_facts([facts for log in logs for facts in log.batches])
+    plausibility.note_unmatched_names(tally.variables, roles.coding, facts.missing_codes_met)
     positions = None if facts.complete is None else np.flatnonzero(facts.complete)
     units, variance = _design_of_rows(design, roles, facts, positions)
     return Sample(
@@ -192,7 +197,7 @@ def _sample(
         held=held,
         parts=located if held is None else [],
         digest=sha256(str([log.digest for log in logs])) if logs[0].digest else None,
-        index=getattr(parts[0], "index", None),
+        index=parts[0].outline.pandas_index,
         positions=positions,
         counts=facts.counts,
         units=units,

@@ -31,7 +31,7 @@ class SamplePart(NamedTuple):
 
     def chunks(self, roles: Roles, variables: Variables) -> Iterator[Chunk]:
         """The rows read again, with the levels of the whole sample."""
-        next_row = self.rows.start
+        next_row, roles = self.rows.start, replace(roles, coding=roles.coding.for_new_rows(variables))
         for batch in input_batches(self.part, roles, self.first_input_row):
             chunk, _ = encode_rows(batch, roles)
             pairs = zip(chunk.variables, variables, strict=True)
@@ -105,10 +105,11 @@ class Sample:
             if any(codes.max() >= n_levels for codes, n_levels in zip(answers.codes, answers.levels, strict=True)):
                 raise _changed()
 
-    def labels(self) -> np.ndarray:
-        """Of the rows that were kept."""
-        positions = np.arange(self.n_rows) if self.positions is None else self.positions
-        return positions if self.index is None else np.asarray(self.index)[positions]
+    def index_of_kept_rows(self) -> Any:
+        """The input's pandas index, or else positions in the input."""
+        if self.index is None:
+            return np.arange(self.n_rows) if self.positions is None else self.positions
+        return self.index if self.positions is None else self.index[self.positions]
 
     @cached_property
     def fingerprint(self) -> str:

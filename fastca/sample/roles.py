@@ -1,18 +1,23 @@
 """Which column does what in a multiple analysis."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 from typing import Any
 
 import numpy as np
 
-from fastca.coding.recodings import Recoding
+from fastca.coding.codebook import Codebook, entries_for, read_codebook
+from fastca.coding.labels import note_rewordings
+from fastca.coding.recodings import Pool, Recoding
 from fastca.coding.rules import Coding
 from fastca.errors import InputError, check_choice, listing, warn
-from fastca.readers.columns import DEFAULT_NA, check_names
-from fastca.readers.frames import as_column, two_dimensional
-from fastca.readers.spelling import label_of, name_list, name_of
+from fastca.execution.partitions import Input
+from fastca.readers.frames import as_column, by_position, library_of, two_dimensional
+from fastca.readers.matching import index_of, shared_index
+from fastca.readers.outline import check_names
+from fastca.readers.spelling import DEFAULT_NA, level_names, name_list, name_of
 from fastca.sample.design import Design
 
 
@@ -46,7 +51,7 @@ def argument_name(supplied: str) -> str:
 
 
 def assign_roles(
-    present: Sequence[str],
+    data: Input,
     design: Design | None = None,
     *,
     na: tuple[str, ...] = DEFAULT_NA,
@@ -59,11 +64,13 @@ def assign_roles(
     missing_codes: Any = None,
     recode: Any = None,
     categorical: Any = None,
+    codebook: Codebook | None = None,
 ) -> Roles:
     """Check the arguments of `mca` that name columns, and settle the active variables."""
     check_choice("missing", missing, ("category", "exclude", "drop"))
     if design is not None and not isinstance(design, Design):
         raise InputError(f"`design` must be a fastca.Design, not a {type(design).__name__}.")
+    present = data.outline.names
     supplied: dict[str, Any] = {}
 
     def column(argument: str, given: Any) -> str | None:
@@ -85,8 +92,8 @@ def assign_roles(
     measurements = name_list(supplementary_numeric)
     others = [name for name in (weights, counts, strata, clusters, *replicates) if name is not None]
     if columns is None:
-        taken = {*others, *supplementary, *measurements, ""}
-        active = tuple(name for name in present if name not in taken)
+        taken = {*others, *supplementary, *measurements}
+        active = tuple(name for name in data.outline.data_names if name not in taken)
         if "" in present:
             warn("The first column has no name, so it was taken for row labels and left out.")
     else:
@@ -96,15 +103,24 @@ def assign_roles(
     check_names([*variables, *measurements, *(name for name in others if name not in supplied)], present, "the data")
     check_names([*recodings, *categorical], variables, "the analysis")
     if len(set(variables)) < len(variables):
-        twice = {name for name in variables if variables.count(name) > 1}
+        twice = [name for name, uses in Counter(variables).items() if uses > 1]
         raise InputError(f"{listing(twice)} is named twice in `columns` and `supplementary`. Name each variable once.")
     if len(active) < 2:
         raise InputError(
             f"MCA needs at least two active variables, and has {listing(active) or 'none'}. "
             "Check `columns` and, for a file, its delimiter."
         )
-    codes = _missing_codes(missing_codes, variables + measurements)
-    coding = Coding(active, supplementary, missing, codes, recodings, categorical, na)
+    by_argument = {"weights": weights, "counts": counts, "strata": strata, "clusters": clusters}
+    indexes = {argument: index_of(supplied.get(name or "")) for argument, name in by_argument.items()}
+    if design is not None and replicates and replicates[0] in supplied:
+        indexes["replicates"] = index_of(design.replicates)
+    shared_index(indexes, data.outline.pandas_index)
+
+    files = data.descriptions()
+    entries = entries_for(variables + measurements, files, read_codebook(codebook, present))
+    coding = Coding(active, supplementary, missing, {}, recodings, categorical, na, entries)
+    coding = _with_levels_named(coding, _missing_codes(missing_codes, variables + measurements))
+    note_rewordings(files, coding)
     return Roles(coding, weights, counts, strata, clusters, replicates, measurements, supplied)
 
 
@@ -120,7 +136,12 @@ def _replicate_columns(
         return matches
     if given is None or len(getattr(given, "shape", ())) < 2:
         return name_list(given)
-    arrays = {f"<replicate {r}>": values for r, values in enumerate(two_dimensional(given, "`replicates`").T)}
+    arrays = {
+        f"<replicate {r}>": as_column(values)
+        for r, values in enumerate(
+            by_position(given) if library_of(given) else two_dimensional(given, "`replicates`").T
+        )
+    }
     supplied.update(arrays)
     return tuple(arrays)
 
@@ -138,4 +159,18 @@ def _missing_codes(given: Any, variables: tuple[str, ...]) -> dict[str, tuple[st
     given = given if isinstance(given, Mapping) else dict.fromkeys(variables, given)
     each = {name_of(name): codes for name, codes in given.items()}
     check_names(list(each), variables, "the analysis")
-    return {name: tuple(map(label_of, name_list(codes))) for name, codes in each.items()}
+    return {name: level_names(codes) for name, codes in each.items() if codes is not None}
+
+
+def _with_levels_named(coding: Coding, missing_codes: dict[str, tuple[str, ...]]) -> Coding:
+    """From here on, each name of a level that the user gave is the level itself."""
+
+    def levels(variable: str, names: Any) -> tuple[str, ...]:
+        return tuple(coding.entry(variable).level_named(name, variable) for name in names)
+
+    recodings = dict(coding.recodings)
+    for variable, recoding in recodings.items():
+        if isinstance(recoding, Pool) and recoding.keep is not None:
+            recodings[variable] = replace(recoding, keep=levels(variable, recoding.keep))
+    named = {variable: levels(variable, names) for variable, names in missing_codes.items()}
+    return replace(coding, missing_codes=named, recodings=recodings)

@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastca.coding.chunks import Chunk, complete_rows
+from fastca.coding.labels import Labeller
 from fastca.coding.variables import encode_answers
 from fastca.errors import InputError
 from fastca.readers.columns import Batch, Column, Part, numbered
 from fastca.readers.factors import row_labels
-from fastca.readers.numbers import check_amounts, measurements, numbers
+from fastca.readers.numbers import check_amounts, numbers
 from fastca.readers.spelling import MISSING
 from fastca.sample.roles import Roles, argument_name
 
@@ -24,6 +25,7 @@ class RowFacts(NamedTuple):
     counts: np.ndarray | None  # of those
     strata: np.ndarray | None  # of all the rows
     clusters: np.ndarray | None
+    missing_codes_met: set[str]
 
 
 def joined_facts(batches: list[RowFacts]) -> RowFacts:
@@ -41,13 +43,12 @@ def joined_facts(batches: list[RowFacts]) -> RowFacts:
         counts=stacked([facts.counts for facts in batches]),
         strata=stacked([facts.strata for facts in batches]),
         clusters=stacked([facts.clusters for facts in batches]),
+        missing_codes_met={name for facts in batches for name in facts.missing_codes_met},
     )
 
 
 def input_batches(part: Part, roles: Roles, first_row: int = 0) -> Iterator[Batch]:
     """A part's batches, with the arrays that were given in place of columns."""
-    for name, values in roles.supplied.items():
-        _check_alignment(name, values, getattr(part, "index", None))
     for batch in part.batches(roles.needed, roles.numeric):
         rows = slice(first_row, first_row + batch.n_rows)
         for name, values in roles.supplied.items():
@@ -57,17 +58,6 @@ def input_batches(part: Part, roles: Roles, first_row: int = 0) -> Iterator[Batc
         first_row = rows.stop
         if batch.n_rows:
             yield batch
-
-
-def _check_alignment(name: str, values: Any, index: Any) -> None:
-    """Arrays go by position, where pandas' users would expect a Series to go by its index."""
-    if index is None or not hasattr(values, "iloc") or len(values) != len(index) or values.index.equals(index):
-        return
-    if values.index.isin(index).all():
-        raise InputError(
-            f"`{argument_name(name)}` has the data's index in another order. "
-            "Reorder it with `.loc[data.index]`, or pass `.to_numpy()` to go by position."
-        )
 
 
 def wrong_length(name: str, n_values: int, n_rows: str) -> InputError:
@@ -82,7 +72,8 @@ def no_rows() -> InputError:
 
 def encode_rows(batch: Batch, roles: Roles) -> tuple[Chunk, RowFacts]:
     coding, columns = roles.coding, batch.columns
-    chunk = encode_answers(batch, coding)
+    met: set[str] = set()
+    chunk = encode_answers(batch, coding, met)
     weights = read_amounts(batch, roles.weights)
     counts = read_amounts(batch, roles.counts, counts=True)
     chunk = replace(chunk, weights=weights, counts=counts)
@@ -90,13 +81,13 @@ def encode_rows(batch: Batch, roles: Roles) -> tuple[Chunk, RowFacts]:
         chunk.numbers[name] = numbers(columns[name])
         check_amounts(columns[name], chunk.numbers[name], "replicate weight", negative=True)
     for name in roles.measurements:
-        chunk.numbers[name] = measurements(columns[name], coding.missing_codes.get(name, ()))
+        chunk.numbers[name] = Labeller(columns[name], coding, met).measurements()
     complete = complete_rows(chunk, coding.active) if coding.missing == "drop" else None
     if complete is not None:
         chunk = chunk.rows(np.flatnonzero(complete))
     strata = None if roles.strata is None else _unit_labels(columns[roles.strata])
     clusters = None if roles.clusters is None else _unit_labels(columns[roles.clusters])
-    return chunk, RowFacts(batch.n_rows, complete, chunk.counts, strata, clusters)
+    return chunk, RowFacts(batch.n_rows, complete, chunk.counts, strata, clusters, met)
 
 
 def read_amounts(batch: Batch, name: str | None, counts: bool = False) -> np.ndarray | None:

@@ -14,7 +14,7 @@ from fastca.errors import InputError
 from fastca.readers.files.source import reading
 from fastca.storage.atomic import replacing
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 Record = dict[str, Any]
 
 
@@ -54,7 +54,8 @@ def write(path: str | os.PathLike, kind: str, record: Record) -> None:
         np.savez(file, fastca=np.frombuffer(text.encode(), np.uint8), **arrays)
 
 
-def read(path: str | os.PathLike) -> tuple[str, Record]:
+def read(path: str | os.PathLike) -> tuple[int, str, Record]:
+    """The version of its format, its kind and its record."""
     faults = (ValueError, KeyError, TypeError, NotImplementedError, RuntimeError, zipfile.BadZipFile, zlib.error)
     with reading(Path(path), "a file that fastca saved", *faults), zipfile.ZipFile(path) as archive:
 
@@ -80,4 +81,4 @@ def read(path: str | os.PathLike) -> tuple[str, Record]:
         text = array("fastca").tobytes()
         check_version(json.loads(text)["format"], path)
         saved = json.loads(text, object_hook=restore)
-        return saved["kind"], saved["record"]
+        return saved["format"], saved["kind"], saved["record"]

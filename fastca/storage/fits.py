@@ -10,18 +10,21 @@ from fastca.analysis.model import Axes, Masks
 from fastca.analysis.multiple.fit import MCAFit
 from fastca.analysis.multiple.model import BurtModel
 from fastca.analysis.multiple.state import SurveyState
-from fastca.analysis.points import Points
+from fastca.analysis.points import Points, input_index
 from fastca.analysis.simple.fit import CAFit
 from fastca.analysis.simple.model import TableModel
 from fastca.analysis.simple.state import TableState
 from fastca.analysis.solver import Convergence, Settings
 from fastca.analysis.state import FitState
 from fastca.backends.placement import HOST, Placement
+from fastca.coding.entries import Entry
 from fastca.coding.levels import Variable
 from fastca.coding.recodings import RECODINGS, Recoding
 from fastca.coding.rules import Coding
 from fastca.core.methods import METHODS
+from fastca.readers.matching import FittedColumns
 from fastca.storage.archive import Record, fields_of, frozen
+from fastca.storage.indexes import index_from, index_record
 from fastca.storage.samples import sample_from
 
 State = TypeVar("State", bound=FitState)
@@ -35,11 +38,11 @@ _CODING = ("active", "supplementary", "missing", "categorical", "na")
 
 
 def points_record(points: Points) -> Record:
-    return fields_of(points, _POINTS)
+    return fields_of(points, _POINTS) | {"index": index_record(input_index(points), points.labels)}
 
 
 def points_from(record: Record) -> Points:
-    return Points(**record)
+    return Points(**{name: record[name] for name in _POINTS}, _index=index_from(record["index"], record["labels"]))
 
 
 def fit_record(state: FitState) -> Record:
@@ -65,7 +68,12 @@ def _record_of_kind(state: FitState) -> Record:
 @_record_of_kind.register
 def _of_table(state: TableState) -> Record:
     model = state.model
-    return {"rows": points_record(state.rows), "column_labels": model.column_labels, "transposed": model.by_rows}
+    return {
+        "rows": points_record(state.rows),
+        "column_labels": model.column_labels,
+        "column_naming": model.column_naming,
+        "transposed": model.by_rows,
+    }
 
 
 @_record_of_kind.register
@@ -76,6 +84,10 @@ def _of_survey(state: SurveyState) -> Record:
         "coding": fields_of(coding, _CODING),
         "missing_codes": list(coding.missing_codes.items()),
         "recodings": [(name, _recoding_record(recoding)) for name, recoding in coding.recodings.items()],
+        "codebook": [
+            (name, entry.title, list(entry.labels.items()), entry.fixed) for name, entry in coding.codebook.items()
+        ],
+        "input_columns": fields_of(state.input_columns, ("naming", "positions", "width")),
         "effective_n": state.effective_n,
         "moments": list(state.moments.items()),
     }
@@ -86,13 +98,16 @@ def fit_from(record: Record, placement: Placement = HOST, sample: Record | None 
     sides = tuple(Masks(**side) for side in record["sides"])
     columns = points_from(record["columns"])
     if record["method"] == "ca":
-        model = TableModel(record["table"], sides, record["column_labels"], record["transposed"])
+        model = TableModel(
+            record["table"], sides, record["column_labels"], record["column_naming"], record["transposed"]
+        )
         clouds = (columns, points_from(record["rows"]))
         return CAFit(_with_solution(TableState, record, placement)(model=model, clouds=clouds))
     coding = Coding(
         **{name: frozen(value) for name, value in record["coding"].items()},
         missing_codes=dict(frozen(record["missing_codes"])),
         recodings={name: _recoding_from(recoding) for name, recoding in record["recodings"]},
+        codebook={name: Entry(title, dict(labels), tuple(fixed)) for name, title, labels, fixed in record["codebook"]},
     )
     variables = tuple(Variable(*(frozen(variable[name]) for name in _VARIABLE)) for variable in record["variables"])
     state = _with_solution(SurveyState, record, placement)(
@@ -100,6 +115,7 @@ def fit_from(record: Record, placement: Placement = HOST, sample: Record | None 
         clouds=(columns,),
         sample=None if sample is None else sample_from(sample, coding, variables),
         effective_n=record["effective_n"],
+        input_columns=FittedColumns(**{name: frozen(value) for name, value in record["input_columns"].items()}),
         moments=dict(record["moments"]),
     )
     return MCAFit(state)

@@ -16,6 +16,7 @@ from fastca.readers.indicator import Indicator, indicator_arguments
 from fastca.sample.design import Design
 from fastca.storage.archive import FORMAT_VERSION, Record, check_version
 from fastca.storage.fits import fit_from
+from fastca.storage.migrations import migrated
 from fastca.storage.records import bootstrap_from, record_of, result_from
 from fastca.storage.samples import sample_record
 
@@ -48,6 +49,7 @@ def _public_name(value: object) -> str:
 
 def restore(version: int, kind: str, record: Record) -> Any:
     check_version(version, "This pickle")
+    record = migrated(kind, record, version)
     if kind == "argument":
         return getattr(fastca, record["class"])(**record["arguments"])
     if kind == "fit":

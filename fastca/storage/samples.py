@@ -7,6 +7,7 @@ from fastca.coding.chunks import Chunk, Variables
 from fastca.coding.rules import Coding
 from fastca.execution.partitions import Partition
 from fastca.readers.columns import Part
+from fastca.readers.files.containers import Location
 from fastca.readers.files.opening import FilePart
 from fastca.sample.design import Variance
 from fastca.sample.respondents import Sample, SamplePart
@@ -64,9 +65,14 @@ def _part_record(located: SamplePart) -> Record:
     part = located.part
     record = {"first_input_row": located.first_input_row, "rows": located.rows}
     if isinstance(part, Partition):
-        return record | {"partition": part.frame, "names": part.names()}
+        return record | {"partition": part.frame, "names": part.outline.names}
     assert isinstance(part, FilePart)
-    return record | {"path": str(part.path)} | fields_of(part, ("shown", "source", "constants", "stamp", "row_groups"))
+    return (
+        record
+        | {"path": str(part.location.path)}
+        | fields_of(part.location, ("shown", "member"))
+        | fields_of(part, ("source", "constants", "stamp", "row_groups"))
+    )
 
 
 def _part_from(record: Record, number: int) -> SamplePart:
@@ -75,8 +81,6 @@ def _part_from(record: Record, number: int) -> SamplePart:
     if "partition" in record:
         part = Partition(record["partition"], number, record["names"])
     else:
-        path = Path(record["path"])
-        part = FilePart(
-            path, record["shown"], record["source"], record["constants"], record["stamp"], record["row_groups"]
-        )
+        location = Location(Path(record["path"]), record["shown"], record["member"])
+        part = FilePart(location, record["source"], record["constants"], record["stamp"], record["row_groups"])
     return SamplePart(part, record["first_input_row"], record["rows"])

@@ -6,6 +6,7 @@ from typing import Any
 
 from fastca.readers.files.source import reading
 from fastca.storage import archive
+from fastca.storage.migrations import migrated
 from fastca.storage.records import record_of, result_from
 
 
@@ -15,6 +16,6 @@ def save(result: object, path: str | os.PathLike) -> None:
 
 def load(path: str | os.PathLike) -> Any:
     """A fit, a bootstrap, regions or a permutation test, from a file that its `save` wrote."""
-    kind, record = archive.read(path)
+    version, kind, record = archive.read(path)
     with reading(Path(path), "a file that fastca saved", KeyError, TypeError):
-        return result_from(kind, record)
+        return result_from(kind, migrated(kind, record, version))

@@ -103,7 +103,8 @@ def test_the_three_treatments_of_missing_answers(gappy, method):
     fit = lambda data=gappy, **options: fastca.mca(data, method=method, columns=list("ABCD"), **options)  # noqa: E731
     assert list(fit().columns.labels[:7]) == ["A:1", "A:2", "A:3", "A:4", "A:5", "A:(missing)", "B:1"]
     close(fit().columns.principal, fit(gappy.fillna(9)).columns.principal)
-    same_fit(fit(gappy.fillna(-9), missing_codes=[-9, 99]), fit())
+    with pytest.warns(FastcaWarning, match="'99', which matches no value"):
+        same_fit(fit(gappy.fillna(-9), missing_codes=[-9, 99]), fit())
     same_fit(fit(missing="exclude"), fit(exclude=["A:(missing)", "C:(missing)"]))
     dropped, complete = fit(missing="drop"), gappy.dropna(subset=list("ABCD"))
     same_fit(dropped, fit(complete))

@@ -36,6 +36,7 @@ def examples():
         "bootstrap": boot,
         "ellipses": boot.ellipses(),
         "hulls": boot.hulls(points="rows", peel=1),
+        "labelled": fastca.mca(wg93, columns=["C", "A", "sex"], codebook={"sex": {"": "Sex", 1: "man", 2: "woman"}}),
         "permutation": fastca.permutation_test(table, 5, seed=1),
     }
 

@@ -17,8 +17,8 @@ def fresh():
     return examples()
 
 
-def check_folder(folder, fresh):
-    saved = {name: fastca.load(folder / f"{name}.npz") for name in fresh}
+def check_folder(folder, fresh, version=FORMAT_VERSION):
+    saved = {path.stem: fastca.load(path) for path in folder.glob("*.npz")}
     for name in ("ca", "sparse", "mca"):
         same_fit(saved[name], fresh[name])
         assert saved[name].summary() == fresh[name].summary()
@@ -29,6 +29,10 @@ def check_folder(folder, fresh):
     close(saved["mca"].burt(), fresh["mca"].burt())
     merged = fastca.merge([saved["shard"], fastca.bootstrap(fresh["mca"], shard=(1, 2))])
     close(merged.standard_errors(), fastca.bootstrap(fresh["mca"]).standard_errors())
+    if version >= 2:
+        assert saved["labelled"].summary() == fresh["labelled"].summary()
+        close(saved["labelled"].transform(wg93.to_numpy()), fresh["labelled"].rows.principal)
+        assert saved["ca"].rows.to_frame(keep_index=True).index.equals(fastca.datasets.load("caith").index)
     # What follows compares the files with one another, since NumPy may change its random streams.
     boot = saved["bootstrap"]
     assert (boot.seed, boot.kind, boot.scheme, boot.rows.shape) == (1, "total", "multinomial", (12, 4, 2))
@@ -39,7 +43,7 @@ def check_folder(folder, fresh):
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 def test_files_of_every_format_open_whole(version, fresh):
-    check_folder(Path(__file__).with_name(f"format-{version}"), fresh)
+    check_folder(Path(__file__).with_name(f"format-{version}"), fresh, version)
 
 
 def test_what_is_saved_now_opens_whole(fresh, tmp_path):

@@ -1,6 +1,5 @@
 """The categories of a Burt table: their labels, and which of them an analysis shows."""
 
-from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ from fastca.backends.protocols import Matrix
 from fastca.coding.chunks import Variables
 from fastca.coding.rules import Coding
 from fastca.errors import InputError, listing, not_found
-from fastca.readers.spelling import MISSING, label_of, name_of
+from fastca.readers.spelling import MISSING, label_of, level_name, name_of
 
 
 class Categories:
@@ -48,24 +47,34 @@ class Categories:
         return Masks(active & (self.totals > 0), active & wanted, order[wanted[order]])
 
     def _chosen(self, labels: Any) -> np.ndarray:
-        """From labels, or from (variable, level) pairs where a colon makes a label ambiguous."""
+        """From "variable:level", or from (variable, level) pairs where a colon makes that ambiguous."""
         chosen = np.zeros(self.labels.size, bool)
         if labels is None:
             return chosen
-        positions: dict[Any, list[int]] = defaultdict(list)
-        for position, keys in enumerate(zip(self.labels, zip(self.variable, self.level, strict=True), strict=True)):
-            for key in keys:
-                positions[key].append(position)
+        position_of = {pair: position for position, pair in enumerate(zip(self.variable, self.level, strict=True))}
         for label in [labels] if np.isscalar(labels) else labels:
-            key = (name_of(label[0]), label_of(label[1])) if isinstance(label, tuple | list) else str(label)
-            if key not in positions:
-                raise not_found("category", key, self.labels.tolist())
-            if len(positions[key]) > 1:
+            found = [position_of[pair] for pair in self._readings(label) if pair in position_of]
+            if not found:
+                raise not_found("category", label, self.labels.tolist())
+            if len(found) > 1:
                 raise InputError(
                     f"Two categories have the label {label!r}. Name the one you mean as a (variable, level) pair."
                 )
-            chosen[positions[key]] = True
+            chosen[found] = True
         return chosen
+
+    def _readings(self, label: Any) -> list[tuple[str, str]]:
+        """The variables and levels that it may stand for. A level is named by its code or by its label."""
+        if isinstance(label, tuple | list) and len(label) == 2:
+            named = [(name_of(label[0]), level_name(label[1]))]
+        else:
+            text = str(label)
+            named = [(text[:at], label_of(text[at + 1 :])) for at, character in enumerate(text) if character == ":"]
+        measured = self.coding.measured
+        return [
+            (variable, name if variable in measured else self.coding.entry(variable).level_named(name, variable))
+            for variable, name in named
+        ]
 
     def notes(self) -> list[str]:
         n_levels = np.bincount(self.rank, self.totals > 0)

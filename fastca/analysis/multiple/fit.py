@@ -28,10 +28,12 @@ class MCAFit(Fit):
     def transform(self, new: Any, *, unknown: str = "error") -> Any:
         """The principal coordinates of new respondents, from any input that `mca` takes, as an array of rows by axes.
 
-        A level that the fit never saw is an error; with `unknown="ignore"` the average profile
+        Columns are matched by label if both they and the fit have labels, and otherwise by position. Answers may be
+        codes or labels. A level that the fit never saw
+        is an error; with `unknown="ignore"` the average profile
         takes its place. If the fit dropped incomplete rows, such rows get NaN.
         """
-        batches = [coordinates for _, coordinates in self._state.scorer().new_rows(new, unknown)]
+        batches = [coordinates for _, coordinates in self._state.new_rows(new, unknown)]
         return in_library_of(new, np.concatenate([np.empty((0, self.n_components)), *batches]))
 
     def burt(self, *, supplementary: bool = False) -> "pd.DataFrame":

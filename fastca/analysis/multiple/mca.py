@@ -14,14 +14,16 @@ from fastca.analysis.multiple.moments import covariances_with_axes
 from fastca.analysis.multiple.state import SurveyState
 from fastca.analysis.points import Points, make_points
 from fastca.analysis.solver import Found, Settings, disconnected_blocks, find_axes
+from fastca.coding.codebook import Codebook
 from fastca.coding.recodings import Recoding
 from fastca.core.arithmetic import inverse
 from fastca.core.methods import METHODS
 from fastca.core.multiple import Description
 from fastca.errors import check_choice, check_whole, warn
 from fastca.execution.partitions import Input
-from fastca.readers.columns import DEFAULT_NA
 from fastca.readers.inputs import as_source, home_of_input
+from fastca.readers.matching import places_of
+from fastca.readers.spelling import DEFAULT_NA
 from fastca.sample.design import Design
 from fastca.sample.first_pass import read_sample
 from fastca.sample.roles import assign_roles
@@ -44,6 +46,7 @@ def mca(
     missing_codes: Any = None,
     recode: Mapping[Any, Recoding] | None = None,
     categorical: Any = None,
+    codebook: Codebook | None = None,
     backend: Any = None,
     device: Any = None,
     solver: str = "auto",
@@ -76,11 +79,15 @@ def mca(
         "category" gives missing answers a level, "exclude" leaves that level out of the subset, and
         "drop" keeps the rows that answer every active variable.
     missing_codes
-        Values that mean missing, such as ``[-9, 99]``, or a mapping from variables to their own.
+        Codes or labels that mean missing, such as ``[-9, 99]``, or a mapping from variables to their own.
     recode
         A mapping from variables to `Bins`, `Fuzzy`, `Doubled`, `Escofier` or `Pool`.
     categorical
         Variables to accept although they look like identifiers, dates or measurements.
+    codebook : mapping or path, optional
+        Labels for the codes: ``{variable: {code: label}}``, a CSV file with the columns `variable`, `code` and
+        `label`, or a DDI XML file. An empty code gives the variable's title. Levels take the labels, in the order
+        of the codes, and it overrides a file's own value labels. The fit keeps it, so `transform` takes codes.
     backend, device
         "numpy", "jax", "cupy" or an Array API namespace, and where it runs. By default, the data's own.
     solver
@@ -96,7 +103,7 @@ def mca(
     placement.backend()  # One that cannot be had is refused before any file is read.
     source, opened = as_source(data), Input(data)
     roles = assign_roles(
-        opened.names(),
+        opened,
         design,
         na=DEFAULT_NA if source is None else tuple(source.na),
         columns=columns,
@@ -108,6 +115,7 @@ def mca(
         missing_codes=missing_codes,
         recode=recode,
         categorical=categorical,
+        codebook=codebook,
     )
     memory = math.inf if source is None else float(source.memory)
     tally, sample = read_sample(opened, roles, design, placement, memory)
@@ -141,6 +149,7 @@ def mca(
         notes=(*found.notes, *categories.notes(), *disconnected_blocks(described.score_variances)),
         sample=sample,
         effective_n=tally.effective_n,
+        input_columns=places_of(coding.active, opened.outline),
     )
     for note in state.notes:
         warn(note)

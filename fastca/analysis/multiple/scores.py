@@ -12,16 +12,19 @@ from fastca.backends import matrices
 from fastca.backends.answers import Answers
 from fastca.backends.placement import Placement
 from fastca.coding.chunks import Chunk, complete_rows
+from fastca.coding.labels import note_rewordings
 from fastca.coding.variables import encode_answers
 from fastca.core.arithmetic import inverse
-from fastca.errors import check_choice
+from fastca.errors import InputError, check_choice, listing, warn
 from fastca.execution.partitions import Input
 from fastca.execution.passes import Pass
-from fastca.readers.columns import Batch
+from fastca.readers.columns import Batch, Column
+from fastca.readers.frames import as_rows
 from fastca.readers.inputs import as_source
+from fastca.readers.matching import FittedColumns, matched_columns
+from fastca.readers.outline import Outline
 from fastca.readers.spelling import MISSING
 from fastca.sample.respondents import Sample
-from fastca.sample.roles import Roles
 
 
 class Scorer:
@@ -56,39 +59,68 @@ class Scorer:
         sums = self._gather(answers, (self.masses > 0) * self.weight)
         return np.maximum((sums_of_squares - 2 * sums)[:, 0] + self.masses.sum(), 0)
 
-    def new_rows(self, data: Any, unknown: str, carried: Sequence[str] = ()) -> Iterator[tuple[Batch, np.ndarray]]:
+    def new_rows(
+        self, data: Any, fitted_columns: FittedColumns, unknown: str, carried: Sequence[str] = ()
+    ) -> Iterator[tuple[Batch, np.ndarray]]:
         """Batches of any input, with the columns `carried`, and their coordinates."""
         check_choice("unknown", unknown, ("error", "ignore"))
-        coding = self.coding
-        roles = Roles(replace(coding, supplementary=(), categorical=coding.active))
-        names = list(dict.fromkeys([*roles.needed, *carried]))
-        for part in Input(as_source(data, na=coding.na) or data).parts(names):
-            for batch in part.batches(names, roles.numeric):
-                if batch.n_rows:
-                    chunk = encode_answers(batch, roles.coding)
-                    coordinates = np.array(self._gather(chunk.answers, self._scores_for(chunk, batch, unknown)))
-                    if coding.missing == "drop" and (complete := complete_rows(chunk, coding.active)) is not None:
-                        coordinates[~complete] = np.nan
-                    yield batch, coordinates
+        coding = replace(self.coding.for_new_rows(self.variables), supplementary=(), categorical=self.coding.active)
+        opened = Input(as_source(data, na=coding.na) or as_rows(data))
+        name_in_data = _names_in_data(coding.active, fitted_columns, opened.outline)
+        note_rewordings(opened.descriptions(), coding)
+        names = list(dict.fromkeys([*name_in_data.values(), *carried]))
+        has_strangers, has_known = set[str](), set[str]()
+        for part in opened.parts(names):
+            for batch in part.batches(names, [name_in_data[name] for name in coding.measured]):
+                if batch.n_rows == 0:
+                    continue
+                columns = {name: replace(batch.columns[given], name=name) for name, given in name_in_data.items()}
+                chunk = encode_answers(Batch(batch.n_rows, columns), coding)
+                tables = []
+                for q, variable in enumerate(chunk.variables):
+                    known = self._scores_by_level(variable.name)
+                    strangers = [level for level in variable.levels if level not in known]
+                    if strangers and unknown == "error":
+                        raise _never_seen(strangers[0], chunk, q, columns[variable.name])
+                    if strangers:
+                        has_strangers.add(variable.name)
+                    if any(level in known and level != MISSING for level in variable.levels):
+                        has_known.add(variable.name)
+                    tables += [known.get(level, np.zeros(self.scores.shape[1])) for level in variable.levels]
+                coordinates = np.array(self._gather(chunk.answers, np.array(tables)))
+                if coding.missing == "drop" and (complete := complete_rows(chunk, coding.active)) is not None:
+                    coordinates[~complete] = np.nan
+                yield batch, coordinates
+        if unrecognised := [name for name in coding.active if name in has_strangers - has_known]:
+            warn(
+                f"The fit knows none of the levels that the new rows have for {listing(unrecognised)}, so those "
+                "answers counted for nothing. Check that the data are coded as the fitted ones were."
+            )
 
-    def _scores_for(self, chunk: Chunk, batch: Batch, unknown: str) -> np.ndarray:
-        """The scores of the levels that a chunk happens to have."""
-        tables = []
-        for q, variable in enumerate(chunk.variables):
-            position = self.position_of[variable.name]
-            fitted = np.flatnonzero(self.variable_of == position)
-            known = dict(zip(self.variables[position].levels, self.scores[fitted], strict=True))
-            if self.coding.missing != "category":
-                known.setdefault(MISSING, self.outside[fitted[0]])
-            strangers = [code for code, level in enumerate(variable.levels) if level not in known]
-            if strangers and unknown == "error":
-                raise batch.columns[variable.name].error(
-                    0 if variable.fuzzy else np.argmax(chunk.answers.codes[q] == strangers[0]),
-                    f"the fit has never seen the level {variable.levels[strangers[0]]!r}. Correct it, or pass "
-                    "unknown='ignore' to put the average profile in its place.",
-                )
-            tables += [known.get(level, np.zeros(self.scores.shape[1])) for level in variable.levels]
-        return np.array(tables)
+    def _scores_by_level(self, name: str) -> dict[str, np.ndarray]:
+        position = self.position_of[name]
+        categories = np.flatnonzero(self.variable_of == position)
+        scores = dict(zip(self.variables[position].levels, self.scores[categories], strict=True))
+        if self.coding.missing != "category":
+            scores.setdefault(MISSING, self.outside[categories[0]])
+        return scores
+
+
+def _names_in_data(active: Sequence[str], fitted: FittedColumns, outline: Outline) -> dict[str, str]:
+    """For each active variable, the new column that holds it. One that is not there is reported when it is read."""
+    names = outline.names if outline.naming == fitted.naming == "given" else outline.data_names
+    positions = matched_columns(active, fitted, names, outline.naming)
+    return dict(zip(active, active if positions is None else [names[position] for position in positions], strict=True))
+
+
+def _never_seen(level: str, chunk: Chunk, q: int, column: Column) -> InputError:
+    variable = chunk.variables[q]
+    row = 0 if variable.fuzzy else np.argmax(chunk.answers.codes[q] == variable.levels.index(level))
+    return column.error(
+        row,
+        f"the fit has never seen the level {level!r}. Correct it, or pass unknown='ignore' to put the average "
+        "profile in its place.",
+    )
 
 
 class _Places(NamedTuple):
@@ -114,4 +146,6 @@ def respondent_points(sample: Sample, scorer: Scorer, nested: bool) -> Points:
     principal, distances, amounts = map(np.concatenate, zip(*sample.run(_PlaceRespondents(scorer)), strict=True))
     masses = amounts / amounts.sum()
     deviations = np.sqrt(masses @ principal**2)
-    return make_points(sample.labels(), np.zeros(sample.n_rows, bool), masses, distances, principal, deviations, nested)
+    index = sample.index_of_kept_rows()
+    supplementary = np.zeros(sample.n_rows, bool)
+    return make_points(np.asarray(index), supplementary, masses, distances, principal, deviations, nested, index)

@@ -1,6 +1,6 @@
 """The state of a fit of respondents' answers."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
@@ -14,6 +14,8 @@ from fastca.analysis.state import FitState, PointSet, ScoredRows, VariableFigure
 from fastca.backends.memory import require_memory
 from fastca.core.arithmetic import inverse
 from fastca.errors import InputError
+from fastca.readers.columns import Batch
+from fastca.readers.matching import FittedColumns
 from fastca.sample.respondents import Sample
 
 
@@ -21,6 +23,7 @@ from fastca.sample.respondents import Sample
 class SurveyState(FitState):
     model: BurtModel
     effective_n: float  # Kish's
+    input_columns: FittedColumns
     # For each numeric supplementary variable: the covariance matrix of it and the unrotated axes.
     moments: Mapping[str, np.ndarray] = field(default_factory=dict)
     sides = ("columns",)
@@ -114,9 +117,18 @@ class SurveyState(FitState):
             return [PointSet("respondents", np.ones(len(self.rows), bool), None, False)]
         model, variable_of_point = self.model, np.asarray(self.columns.variable)
         return [
-            PointSet(name, variable_of_point == name, number, model.variables[model.position_of[name]].ordered)
+            PointSet(
+                name,
+                variable_of_point == name,
+                number,
+                model.variables[model.position_of[name]].ordered,
+                self.title_of(name),
+            )
             for number, name in enumerate(model.coding.variables)
         ]
+
+    def title_of(self, variable: str) -> str:
+        return self.model.coding.entry(variable).title
 
     def variable_figures(self) -> list[VariableFigures]:
         names = self.model.coding.variables
@@ -129,9 +141,12 @@ class SurveyState(FitState):
     def missing_cells(self) -> tuple[str, ...]:
         return self.model.coding.na
 
+    def new_rows(self, data: Any, unknown: str, carried: Sequence[str] = ()) -> Iterator[tuple[Batch, np.ndarray]]:
+        return self.scorer().new_rows(data, self.input_columns, unknown, carried)
+
     def scored(self, data: Any, identifier: str | None, unknown: str) -> Iterator[ScoredRows]:
         next_number = 1
-        for batch, coordinates in self.scorer().new_rows(data, unknown, [] if identifier is None else [identifier]):
+        for batch, coordinates in self.new_rows(data, unknown, [] if identifier is None else [identifier]):
             if identifier is None:
                 yield ScoredRows("row", np.arange(next_number, next_number + batch.n_rows), coordinates)
             else:

@@ -15,7 +15,7 @@ from fastca.analysis.solver import Settings, disconnected_blocks, find_axes
 from fastca.backends.placement import home_of
 from fastca.core.simple import Description
 from fastca.errors import InputError, check_whole, warn
-from fastca.readers.tables import read_table
+from fastca.readers.tables import indexed_at, read_table
 
 
 def ca(
@@ -37,12 +37,12 @@ def ca(
     Parameters
     ----------
     table : (rows, columns)
-        Non-negative values: a frame, an array, a sparse matrix, a path or a `Source`. A file's first
-        column holds the row labels.
+        Non-negative values: a frame, an array, a sparse matrix, a path or a `Source`. The row labels are
+        a frame's index, the index that pandas stored in a file, or else the first column.
     n_components
         Axes to keep; None keeps all.
     supplementary_rows, supplementary_columns
-        Labels, or positions for unlabelled input, to project without letting them shape the axes.
+        Labels, positions for unlabelled input, or a mask, to project without letting them shape the axes.
     subset_rows, subset_columns
         Labels to analyse. The margins stay those of the whole table.
     backend, device
@@ -58,14 +58,14 @@ def ca(
     placement = home_of(table).overridden(backend, device)
     engine = placement.backend()
     labelled = read_table(table)
-    rows = side_of(labelled.rows, "row", supplementary_rows, subset_rows)
-    columns = side_of(labelled.columns, "column", supplementary_columns, subset_columns)
+    rows = side_of(labelled.rows, labelled.row_index, "row", supplementary_rows, subset_rows)
+    columns = side_of(labelled.columns, labelled.column_index, "column", supplementary_columns, subset_columns)
     cells, column_totals, row_totals = checked_cells(labelled, rows, columns)
     column_masks, row_masks = _masks(columns, column_totals), _masks(rows, row_totals)
     if not (column_masks.n_analysed and row_masks.n_analysed):
         raise InputError("Every row or every column of the subset is all zero. Choose another subset.")
     by_rows = row_masks.n_analysed < column_masks.n_analysed
-    model = TableModel(cells, (column_masks, row_masks), columns.labels, by_rows)
+    model = TableModel(cells, (column_masks, row_masks), columns.labels, labelled.naming, by_rows)
 
     with_totals = replace(model, totals=(column_totals, row_totals))  # which saves four passes over the cells
     found = find_axes(with_totals, settings, engine, n_components)
@@ -108,4 +108,5 @@ def _points(
     shown = masks.shown
     shares = described.totals[0, shown, 0] / n
     distances = described.distances[0, shown, 0]
-    return make_points(side.labels[shown], ~masks.active[shown], shares, distances, principal[shown], deviations)
+    labels, index = side.labels[shown], indexed_at(side.index, shown)
+    return make_points(labels, ~masks.active[shown], shares, distances, principal[shown], deviations, index=index)

@@ -11,11 +11,11 @@ from fastca.analysis.points import mass_if_active
 from fastca.analysis.simple.state import TableState
 from fastca.backends.matrices import as_dense, as_frame
 from fastca.backends.memory import require_memory
-from fastca.backends.placement import in_library_of, to_host
+from fastca.backends.placement import in_library_of
 from fastca.core.arithmetic import inverse
 from fastca.errors import InputError, not_found
-from fastca.readers.frames import library_of
-from fastca.readers.spelling import name_of
+from fastca.readers.frames import as_rows
+from fastca.readers.table_labels import point_label
 from fastca.readers.tables import read_table
 
 if TYPE_CHECKING:
@@ -31,10 +31,12 @@ class CAFit(Fit):
     def transform(self, new: Any, *, unknown: str = "error") -> Any:
         """The principal coordinates of new rows, as an array of rows by axes. A row of zeros gets NaN.
 
-        Labelled columns may come in any order, and supplementary ones may be absent. A column that
+        Columns are matched by label if both they and the fit have labels, and otherwise by position.
+        Supplementary ones may be absent. A column that
         the fit lacks is an error, unless `unknown` is "ignore".
         """
-        return in_library_of(new, self._state.coordinates_of(read_table(_as_rows(new)), unknown))
+        table = read_table(as_rows(new), expected=self._state.model.column_labels)
+        return in_library_of(new, self._state.coordinates_of(table, unknown))
 
     def reconstitute(self, n_axes: int | None = None) -> "pd.DataFrame":
         """The active table as the first `n_axes` axes give it back: with none, as independence would.
@@ -61,9 +63,9 @@ class CAFit(Fit):
         """Each column's share in the squared distance between two rows, or each row's for two columns."""
         labels = self._state.points(points).labels.tolist()
         for label in (first, second):
-            if name_of(label) not in labels:
+            if point_label(label) not in labels:
                 raise not_found(f"point among the {points} called", label, labels)
-        both = np.array([labels.index(name_of(label)) for label in (first, second)])
+        both = np.array([labels.index(point_label(label)) for label in (first, second)])
         (one, other), across = self._stretched_profiles(points, both)
         parts = (one - other) ** 2
         return frame({"share": parts * inverse(parts.sum(keepdims=True), np.nan)}, across)["share"]
@@ -81,14 +83,6 @@ class CAFit(Fit):
         cells = as_dense(table[masks.shown[which]][:, masks_across.shown[used]])
         profiles = cells * inverse(self.n * mass_if_active(cloud)[which, None], np.nan)
         return profiles / np.sqrt(across.mass[used]), across.labels[used]
-
-
-def _as_rows(new: Any) -> Any:
-    """One row may come as a flat sequence."""
-    if library_of(new) == "pandas" and new.ndim == 1:
-        return new.to_frame().T
-    numbers = type(new) in (list, tuple) and all(isinstance(value, int | float | np.number) for value in new)
-    return np.asarray(to_host(new))[None] if numbers or getattr(new, "ndim", 2) == 1 else new
 
 
 def table_state_of(fit: object, refusal: str) -> TableState:

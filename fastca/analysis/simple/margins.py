@@ -1,5 +1,6 @@
 """The roles of a two-way table's rows and columns, and the checks of its cells and totals."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +11,13 @@ from fastca.backends.matrices import cell_places, cell_values, clear_cells
 from fastca.backends.protocols import Matrix
 from fastca.backends.threads import at_once
 from fastca.errors import InputError, listing, warn
-from fastca.readers.tables import MANY_CELLS, LabelledTable, chosen_labels
+from fastca.readers.table_labels import chosen_labels
+from fastca.readers.tables import MANY_CELLS, LabelledTable
+
+_NAMED_TOTAL = re.compile(r"(?i:^\W*(sub.?|grand )?totals?\b|\btotal\W*$)|^NET\b")
+_PERHAPS_TOTAL = ("all", "sum", "overall", "base")  # at either end of a table
+_PRINTED = 0.02  # the relative error that a rounded table may have
+_MOST_NAMED = 10  # More are not totals, but a list of words.
 
 
 @dataclass(frozen=True)
@@ -18,18 +25,19 @@ class Side:
     """The rows or the columns of a table."""
 
     labels: np.ndarray
+    index: Any  # what the input had for them
     active: np.ndarray  # those that count towards the margins
     shown: np.ndarray  # those inside the subset, and the supplementary ones
 
 
-def side_of(labels: np.ndarray, what: str, supplementary: Any, subset: Any) -> Side:
-    extra = chosen_labels(labels, what, supplementary)
-    inside = np.ones(labels.size, bool) if subset is None else chosen_labels(labels, what, subset)
+def side_of(labels: np.ndarray, index: Any, what: str, supplementary: Any, subset: Any) -> Side:
+    extra = chosen_labels(labels, what, supplementary, index)
+    inside = np.ones(labels.size, bool) if subset is None else chosen_labels(labels, what, subset, index)
     if (n_active := int((~extra).sum())) < 2:
         raise InputError(f"CA needs at least two active {what}s, and the table has {n_active}.")
     if not (inside & ~extra).any():
         raise InputError(f"`subset_{what}s` leaves no active {what} to analyse.")
-    return Side(labels, ~extra, inside | extra)
+    return Side(labels, index, ~extra, inside | extra)
 
 
 def check_cells(table: LabelledTable) -> None:
@@ -78,13 +86,37 @@ def _note_margins(cells: Matrix, side: Side, what: str, totals: np.ndarray, othe
             f"Left out of the analysis for being all zero: {what} {listing(side.labels[empty])}. "
             "The coordinates are NaN."
         )
+    is_counted = side.active & (totals > 0)
+    if np.count_nonzero(is_counted) <= 2:
+        return
+
+    def profile(position: int) -> np.ndarray:
+        return ((np.arange(totals.size) == position) @ cells) * (other_totals > 0)
+
+    named = [position for position in _named_like_totals(side) if is_counted[position]]
     # A row of totals is as large as all the others together, up to the rounding of a printed table.
     largest = int(np.argmax(totals * side.active))
-    if np.count_nonzero(totals * side.active) > 2 and np.isclose(2 * totals[largest], other_totals.sum(), rtol=0.01):
-        profile = ((np.arange(totals.size) == largest) @ cells) * (other_totals > 0)
-        named = "total" in side.labels[largest].lower() or side.labels[largest].lower() in ("all", "sum")
-        if np.allclose(2 * profile, other_totals, rtol=0.02 if named else 1e-9):
-            warn(
-                f"The {what} {side.labels[largest]!r} is the sum of the other {what}s, and distorts the analysis. "
-                f"If it is a total, remove it or name it in `supplementary_{what}s`."
-            )
+    is_half = np.isclose(2 * totals[largest], other_totals.sum(), rtol=_PRINTED / 2, atol=0)
+    if is_half and np.allclose(2 * profile(largest), other_totals, rtol=_PRINTED if largest in named else 1e-9, atol=0):
+        warn(
+            f"The {what} {side.labels[largest]!r} is the sum of the other {what}s, and distorts the analysis. "
+            f"If it is a total, remove it or name it in `supplementary_{what}s`."
+        )
+    elif 0 < len(named) <= _MOST_NAMED:
+        warn(
+            f"The {what} {listing(side.labels[named])} is named like a total, which would distort the analysis. "
+            f"If it is one, remove it or name it in `supplementary_{what}s`. If not, rename it."
+        )
+
+
+def _named_like_totals(side: Side) -> list[int]:
+    """Subtotals and percentages keep a total from being the sum of the rest, so its name has to tell."""
+    if isinstance(side.index, range):
+        return []
+    labels = side.labels.tolist()
+    ends = {0, len(labels) - 1}
+    return [
+        position
+        for position, label in enumerate(labels)
+        if _NAMED_TOTAL.search(label) or (position in ends and label.strip(":").lower() in _PERHAPS_TOTAL)
+    ]

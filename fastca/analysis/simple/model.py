@@ -11,6 +11,7 @@ from fastca.backends.protocols import Array, Matrix
 from fastca.core import simple
 from fastca.core.arithmetic import ROUNDING, total
 from fastca.core.problem import Algorithm, Plan, Selection, Solution
+from fastca.readers.outline import Naming
 
 _SPARSE_PANEL = 32  # Each column of a panel is a dense vector as long as the table's longer side.
 
@@ -18,6 +19,7 @@ _SPARSE_PANEL = 32  # Each column of a panel is a dense vector as long as the ta
 @dataclass(frozen=True, eq=False)
 class TableModel(Model):
     column_labels: np.ndarray  # all of them, to match the columns of new rows
+    column_naming: Naming
     by_rows: bool  # whether the rows, being fewer, are the side that is decomposed
     totals: tuple[np.ndarray, ...] | None = None  # of each side. They tie the model to its own table and roles.
 

@@ -14,6 +14,7 @@ from fastca.backends.matrices import cell_values
 from fastca.core.arithmetic import inverse
 from fastca.core.simple import Profiles
 from fastca.errors import InputError, check_choice, check_whole, listing
+from fastca.readers.matching import FittedColumns, matched_columns
 from fastca.readers.tables import LabelledTable, read_table
 
 _EXACT_UP_TO = 2**53  # the whole numbers that float64 holds
@@ -49,20 +50,45 @@ class TableState(FitState):
     def scored(self, data: Any, identifier: str | None, unknown: str) -> Iterator[ScoredRows]:
         if identifier is not None:
             raise InputError("The rows of a table are identified by their labels. Leave `identifier` out.")
-        table = read_table(data)
+        table = read_table(data, expected=self.model.column_labels)
         yield ScoredRows("label", table.rows, self.coordinates_of(table, unknown))
 
     def coordinates_of(self, table: LabelledTable, unknown: str) -> np.ndarray:
         """The principal coordinates of new rows, by the transition formula."""
         check_choice("unknown", unknown, ("error", "ignore"))
         masks, labels = self.model.sides[0], self.model.column_labels
-        cells = table.cells[:, _matching_columns(table, labels, masks.active, unknown)]
+        cells = table.cells[:, self._matching_columns(table, unknown)]
         check_cells(table._replace(cells=cells, columns=labels[masks.active]))
         masses = masks.spread(self.columns.mass[:, None])
         standard = masks.spread(self.columns.standard) * (masses > 0)
         row_totals = cells @ np.ones((cells.shape[1], 1))
         rows = Profiles(cells.__matmul__, inverse(row_totals))
         return rows.nan_if_absent(rows.project(masses[masks.active], standard[masks.active]))
+
+    def _matching_columns(self, table: LabelledTable, unknown: str) -> list[int]:
+        """Where the new table has each of the fit's active columns."""
+        labels, active = self.model.column_labels.tolist(), np.flatnonzero(self.model.sides[0].active).tolist()
+        given = table.columns.tolist()
+        if getattr(table.column_index, "nlevels", 1) > 1 and set(given).isdisjoint(labels):
+            given = [str(key) for key in table.column_index]  # as some fits of format 1 spell a MultiIndex
+        if given == labels:
+            return active
+        if len(set(given)) < len(given):
+            raise InputError("The new rows repeat a column label. Give each column once.")
+        needed = [labels[position] for position in active]
+        positions = matched_columns(
+            needed, FittedColumns(self.model.column_naming, tuple(active), len(labels)), given, table.naming
+        )
+        if positions is None:
+            absent = set(needed) - set(given)
+            raise InputError(
+                f"The new rows lack the columns {listing(label for label in needed if label in absent)}. "
+                "Add them, with zeros if need be."
+            )
+        is_by_label = [given[position] for position in positions] == needed
+        if is_by_label and unknown == "error" and (strangers := sorted(set(given) - set(labels))):
+            raise InputError(f"The fit has no columns {listing(strangers)}. Remove them, or pass unknown='ignore'.")
+        return positions
 
     def whole_total(self, task: str, remedy: str) -> float:
         """The total of a table that must hold counts."""
@@ -79,22 +105,3 @@ class TableState(FitState):
             return float(check_whole("sample_size", stated))
         remedy = "If it is weighted or in percentages, give the number of observations as `sample_size`."
         return self.whole_total(task, remedy)
-
-
-def _matching_columns(table: LabelledTable, labels: np.ndarray, active: np.ndarray, unknown: str) -> np.ndarray:
-    """Where the new table has each of the fit's active columns."""
-    given = table.columns.tolist()
-    if given == labels.tolist():
-        return np.flatnonzero(active)
-    if given == list(map(str, range(len(given)))) and not set(labels[active]) <= set(given[: labels.size]):
-        if len(given) not in (labels.size, active.sum()):
-            raise InputError(f"The new rows have {len(given)} columns, and the fit has {active.sum()} active ones.")
-        return np.flatnonzero(active) if len(given) == labels.size else np.arange(len(given))
-    position = {label: j for j, label in enumerate(given)}
-    if len(position) < len(given):
-        raise InputError("The new rows repeat a column label. Give each column once.")
-    if absent := [label for label in labels[active] if label not in position]:
-        raise InputError(f"The new rows lack the columns {listing(absent)}. Add them, with zeros if need be.")
-    if unknown == "error" and (strangers := sorted(set(given) - set(labels))):
-        raise InputError(f"The fit has no columns {listing(strangers)}. Remove them, or pass unknown='ignore'.")
-    return np.array([position[label] for label in labels[active]])

@@ -2,12 +2,15 @@
 
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
+from contextlib import AbstractContextManager
 from typing import Any
 
-from fastca.readers.arrow import pyarrow
-from fastca.readers.columns import Batch, Column, check_names, check_unique, numbered
+from fastca.errors import InputError
+from fastca.readers.arrow import outline_of_schema, pyarrow, teach_arrow_pandas_types
+from fastca.readers.columns import Batch, Column, numbered
+from fastca.readers.files.containers import Location, PlainFile
 from fastca.readers.files.source import reading
+from fastca.readers.outline import check_unique
 
 _BATCH_BYTES = 48 << 20
 _FEWEST_BATCH_ROWS = 1 << 14
@@ -29,21 +32,18 @@ def _cell_bytes(kind: Any) -> int:
 
 
 class ColumnarFile:
-    def __init__(self, path: Path, shown: str, row_groups: Sequence[int] | None = None) -> None:
+    def __init__(self, location: Location, row_groups: Sequence[int] | None = None) -> None:
         """Of a Parquet file only these `row_groups` are read, if any are named."""
-        self.path, self.shown = path, shown
-        pa = pyarrow()
-        with reading(path, "a Parquet or Feather file", pa.ArrowException), path.open("rb") as file:
-            self.is_parquet = file.read(4) == b"PAR1" or path.suffix.lower() in (".parquet", ".pq")
-            if self.is_parquet:
-                import pyarrow.parquet as pq
-
-                parquet = pq.ParquetFile(file)
-                self.schema = parquet.schema_arrow
-                self.group_sizes = [parquet.metadata.row_group(i).num_rows for i in range(parquet.num_row_groups)]
-            else:
-                self.schema, self.group_sizes = pa.ipc.open_file(file).schema, []
-        check_unique(self.schema.names, shown)
+        self.location, self.file = location, PlainFile(location, location.suffix)
+        self.is_parquet = location.start().startswith(b"PAR1") or location.suffix in (".parquet", ".pq")
+        with self._reading():
+            self.schema, self.group_sizes = self._read_schema()
+            plain = (field for field in self.schema if not pyarrow().types.is_dictionary(field.type))
+            if any(b"pandas." in value for field in plain for value in (field.metadata or {}).values()):
+                teach_arrow_pandas_types()
+                self.schema, _ = self._read_schema()
+        check_unique(self.schema.names, str(location))
+        self.outline = outline_of_schema(self.schema)
         self.row_groups = range(len(self.group_sizes)) if row_groups is None else row_groups
         self.first_row = sum(self.group_sizes[: self.row_groups[0]]) if self.row_groups else 0
 
@@ -59,20 +59,33 @@ class ColumnarFile:
             n_rows += size
         return [tuple(run) for run in runs]
 
-    def names(self) -> list[str]:
-        """Without the index that pandas may have saved."""
-        index = (self.schema.pandas_metadata or {}).get("index_columns", [])
-        return [name for name in self.schema.names if name not in index or not name.startswith("__index_level_")]
+    def _reading(self) -> AbstractContextManager[None]:
+        return reading(self.location, "a Parquet or Feather file", pyarrow().ArrowException, UnicodeError)
+
+    def _read_schema(self) -> tuple[Any, list[int]]:
+        """Also gives the rows in each row group."""
+        with self.file.path.open("rb") as file:
+            if not self.is_parquet:
+                try:
+                    return pyarrow().ipc.open_file(file).schema, []
+                except TypeError:  # from pandas, once it has registered its types with Arrow
+                    raise InputError(
+                        f"{self.location} has a column of categories that are intervals, as from `pd.cut`, which "
+                        "Arrow cannot read back. Save it again, with that column as text: `.astype(str)`."
+                    ) from None
+            import pyarrow.parquet as pq
+
+            parquet = pq.ParquetFile(file)
+            return parquet.schema_arrow, [parquet.metadata.row_group(i).num_rows for i in range(parquet.num_row_groups)]
 
     def batches(self, names: Sequence[str], numeric: Sequence[str] = ()) -> Iterator[Batch]:
-        check_names(names, self.names(), self.shown)
         pa, first_row = pyarrow(), self.first_row
         declared = {
             name: pa.types.is_dictionary(self.schema.field(name).type) and not self._from_polars(name) for name in names
         }
-        with reading(self.path, "a Parquet or Feather file", pa.ArrowException):
+        with self._reading():
             for batch in _read_ahead(self._parquet(names) if self.is_parquet else self._feather(names)):
-                place = numbered(f"{self.shown}, ", first_row + 1)
+                place = numbered(f"{self.location}, ", first_row + 1)
                 columns = {name: Column(name, batch[name], place, None, declared[name], ours=True) for name in names}
                 yield Batch(len(batch), columns)
                 first_row += len(batch)
@@ -84,16 +97,26 @@ class ColumnarFile:
     def _parquet(self, names: Sequence[str]) -> Iterator[Any]:
         import pyarrow.parquet as pq
 
-        text = [name for name in names if "string" in str(self.schema.field(name).type)]
-        kinds = [self.schema.field(name).type for name in names]
-        row_bytes = sum(map(_cell_bytes, kinds))
-        with pq.ParquetFile(self.path, read_dictionary=text, pre_buffer=False) as file:
+        pa, kinds = pyarrow(), {name: self.schema.field(name).type for name in names}
+        text = {name for name, kind in kinds.items() if kind in (pa.string(), pa.large_string())}
+        if text:  # Arrow cannot read text into a dictionary if it is stored as differences.
+            metadata = pq.read_metadata(self.file.path)
+            chunks = (
+                metadata.row_group(group).column(i) for group in self.row_groups for i in range(metadata.num_columns)
+            )
+            text -= {chunk.path_in_schema for chunk in chunks if any("DELTA" in name for name in chunk.encodings)}
+        row_bytes = sum(map(_cell_bytes, kinds.values()))
+        with pq.ParquetFile(
+            self.file.path, read_dictionary=list(text), pre_buffer=False, page_checksum_verification=True
+        ) as file:
             for group in self.row_groups:  # One at a time: a reader holds on to all that it is given.
                 yield from file.iter_batches(max(_FEWEST_BATCH_ROWS, _BATCH_BYTES // row_bytes), [group], list(names))
 
     def _feather(self, names: Sequence[str]) -> Iterator[Any]:
         pa = pyarrow()
         options = pa.ipc.IpcReadOptions(included_fields=[self.schema.get_field_index(name) for name in names])
-        with pa.OSFile(str(self.path)) as file:
+        with pa.OSFile(str(self.file.path)) as file:
             reader = pa.ipc.open_file(file, options=options)
-            yield from map(reader.get_batch, range(reader.num_record_batches))
+            for batch in map(reader.get_batch, range(reader.num_record_batches)):
+                batch.validate(full=True)  # The format has no checksum, but a bad index or offset shows.
+                yield batch

@@ -1,21 +1,12 @@
 """A text file, compressed or not and in any encoding, as blocks of UTF-8 that end where a row ends."""
 
-import bz2
 import codecs
-import gzip
-import lzma
-import zipfile
-import zlib
 from collections.abc import Iterator
-from contextlib import ExitStack
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from fastca.errors import InputError, warn
-from fastca.readers.arrow import pyarrow
-from fastca.readers.files.source import reading
+from fastca.readers.files.containers import Location
 
 LONGEST_ROW = 16 << 20  # bytes
 _MARKS = {
@@ -32,31 +23,8 @@ def count_lines(block: bytes) -> int:
     return sum(int(np.count_nonzero(text[i : i + (1 << 18)] == ord("\n"))) for i in range(0, text.size, 1 << 18))
 
 
-def _opened(path: Path, stack: ExitStack) -> Any:
-    file = stack.enter_context(path.open("rb"))
-    start = file.peek(10)
-    if start.startswith(b"\x1f\x8b"):
-        return gzip.open(file)
-    if start.startswith(b"BZh") and start[4:10] == b"1AY&SY":
-        return bz2.open(file)
-    if start.startswith(b"\xfd7zXZ"):
-        return lzma.open(file)
-    if start.startswith(b"\x28\xb5\x2f\xfd"):
-        return pyarrow().CompressedInputStream(file, "zstd")
-    if start.startswith(b"PK\x03\x04"):
-        archive = zipfile.ZipFile(file)
-        members = [name for name in archive.namelist() if not name.endswith("/") and not name.startswith("__MACOSX")]
-        if len(members) != 1:
-            raise InputError(
-                f"{path} is an archive of {len(members)} files. Unpack it; or if it is a workbook, name it `.xlsx`."
-            )
-        return archive.open(members[0])
-    return file
-
-
-def _bytes(path: Path, size: int) -> Iterator[bytes]:
-    with reading(path, "a text file", zlib.error, lzma.LZMAError, zipfile.BadZipFile), ExitStack() as stack:
-        file = _opened(path, stack)
+def _bytes(location: Location, size: int) -> Iterator[bytes]:
+    with location.open("a text file") as file:
         while block := file.read(size):
             yield block
 
@@ -72,9 +40,10 @@ def _marked_encoding(start: bytes, origin: str) -> str | None:
     return "utf-8" if start.startswith(codecs.BOM_UTF8) else None
 
 
-def _utf8(path: Path, origin: str, encoding: str | None, size: int) -> Iterator[bytes]:
+def _utf8(location: Location, encoding: str | None, size: int) -> Iterator[bytes]:
+    origin = str(location)
     decoder, line = None, 1
-    for number, block in enumerate(_bytes(path, size)):
+    for number, block in enumerate(_bytes(location, size)):
         if number == 0:
             encoding = encoding or _marked_encoding(block, origin)
         if decoder is None and encoding is None and not block.isascii():
@@ -91,7 +60,8 @@ def _utf8(path: Path, origin: str, encoding: str | None, size: int) -> Iterator[
                 ) from None
         if b"\0" in block:
             raise InputError(
-                f"{origin} holds zero bytes, so it is damaged or is not a text file. Check its name and format."
+                f"{origin} holds zero bytes, so it is not plain text. If it is UTF-16 or UTF-32, name that with the "
+                "option `encoding`; if it is another program's format, export it as Parquet or CSV."
             )
         line += count_lines(block)
         yield block.removeprefix(codecs.BOM_UTF8) if number == 0 else block
@@ -125,9 +95,9 @@ def _last_row_end(block: bytes) -> int:
     return last + 1  # With no such break nearby, a stray quote inside a cell has upset the count.
 
 
-def blocks(path: Path, origin: str, encoding: str | None, size: int) -> Iterator[bytes]:
+def blocks(location: Location, encoding: str | None, size: int) -> Iterator[bytes]:
     held, bare_returns = b"", None
-    for block in _utf8(path, origin, encoding, size):
+    for block in _utf8(location, encoding, size):
         if bare_returns is None:
             bare_returns = b"\n" not in block and b"\r" in block[:-1]
         if end := _last_row_end(held):
@@ -135,7 +105,7 @@ def blocks(path: Path, origin: str, encoding: str | None, size: int) -> Iterator
         held = held[end:] + (block.replace(b"\r", b"\n") if bare_returns else block)
         if len(held) > size + LONGEST_ROW and b"\n" not in held[:LONGEST_ROW]:
             raise InputError(
-                f"{origin} has a row longer than {LONGEST_ROW >> 20} MiB, the most allowed. Is it a text table?"
+                f"{location} has a row longer than {LONGEST_ROW >> 20} MiB, the most allowed. Is it a text table?"
             )
     if held := held.removesuffix(b"\x1a"):  # the end-of-file mark of old Windows programs
         yield held

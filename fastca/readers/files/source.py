@@ -1,16 +1,17 @@
 """The files to read, the options for reading them, and how a failure to read one is reported."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import KW_ONLY, dataclass
+from io import IOBase
 from pathlib import Path
 from typing import Any
 
 from fastca.backends.memory import parse_size
 from fastca.errors import InputError, check_choice, check_whole
 from fastca.frozen import Pickled
-from fastca.readers.columns import DEFAULT_NA
+from fastca.readers.spelling import DEFAULT_NA
 
 
 @dataclass(frozen=True)
@@ -20,7 +21,8 @@ class Source(Pickled):
     Parameters
     ----------
     paths
-        Files are read in this order, and a folder's files in the natural order of their names.
+        Files, folders, or patterns such as ``"waves/*.sav"``. They are read in this order, and the files of a folder
+        or a pattern in the natural order of their names.
     delimiter, encoding, decimal, skip_rows
         Of a text file. Each is worked out if not given, with a warning unless it is the usual one.
     header
@@ -35,6 +37,15 @@ class Source(Pickled):
         The `.sas7bcat` file with the value labels of a SAS data set. By default, the one beside it.
     memory
         Codes up to this size are held in memory. More are streamed: the files are read again for each pass.
+    member : str, optional
+        The file to read in a zip or tar archive: its name, or a pattern such as ``"psam_p*.csv"``. By default
+        the data files are read, and the documents beside them passed over.
+    header_rows : int, optional
+        How many rows the header takes. The first holds the names, and the second the variables' titles.
+        The headers of Qualtrics and SurveyMonkey are recognised without it.
+    label_columns : int, optional
+        How many leading columns of a two-way table hold labels, which are joined by colons. It may be 0. By
+        default they are the index that pandas stored, or else the first column and any of words after it.
     """
 
     paths: Any
@@ -49,11 +60,15 @@ class Source(Pickled):
     sheet: str | int | None = None
     catalog: str | os.PathLike | None = None
     memory: int | str = "256M"
+    member: str | None = None
+    header_rows: int | None = None
+    label_columns: int | None = None
 
     def __post_init__(self) -> None:
-        paths = [self.paths] if isinstance(self.paths, str | os.PathLike) else list(self.paths)
-        if not paths:
-            raise InputError("A Source needs at least one path.")
+        is_several = isinstance(self.paths, Iterable) and not isinstance(self.paths, str | IOBase)
+        paths = list(self.paths) if is_several else [self.paths]
+        if not paths or not all(isinstance(path, str | os.PathLike) for path in paths):
+            raise InputError(f"A Source needs at least one path, and was given a {type(self.paths).__name__}.")
         object.__setattr__(self, "paths", tuple(Path(path).expanduser() for path in paths))
         object.__setattr__(self, "na", tuple(map(str, [self.na] if isinstance(self.na, str) else self.na)))
         object.__setattr__(self, "memory", parse_size(self.memory, "memory"))
@@ -67,6 +82,14 @@ class Source(Pickled):
             check_choice("decimal", self.decimal, (".", ","))
         if self.skip_rows is not None:
             check_whole("skip_rows", self.skip_rows, 0)
+        if self.header_rows is not None:
+            check_whole("header_rows", self.header_rows)
+            if not self.header:
+                raise InputError(
+                    "`header_rows` counts the rows of a header, and header=False says there is none. Drop one."
+                )
+        if self.label_columns is not None:
+            check_whole("label_columns", self.label_columns, 0)
         try:
             "".encode(self.encoding or "utf-8")
             b" ".decode(self.encoding or "utf-8", "ignore")
@@ -77,7 +100,7 @@ class Source(Pickled):
 
 
 @contextmanager
-def reading(path: Path, what: str, *faults: type[Exception]) -> Iterator[None]:
+def reading(path: object, what: str, *faults: type[Exception]) -> Iterator[None]:
     """Turns a library's complaint about a file into ours."""
     complaints: tuple[type[Exception], ...] = (OSError, EOFError, *faults)
     try:
@@ -86,7 +109,12 @@ def reading(path: Path, what: str, *faults: type[Exception]) -> Iterator[None]:
         raise
     except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
         raise InputError(f"Cannot open {path}: {error.strerror or error}. Check the path.") from None
-    except complaints as error:
+    except MemoryError:
         raise InputError(
-            f"{path} is cut off or damaged, or is not {what} ({str(error).strip()[:200]}). Copy or export it again."
+            f"Reading {path} took more memory than there is. Ask for more; or if the file is small, it is damaged."
+        ) from None
+    except complaints as error:
+        complaint = str(error).strip()[:200] or type(error).__name__
+        raise InputError(
+            f"{path} is cut off or damaged, or is not {what} ({complaint}). Copy or export it again."
         ) from None

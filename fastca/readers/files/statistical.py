@@ -1,68 +1,105 @@
-"""SPSS, Stata and SAS, with their value labels. The codes that they declare missing are missing."""
+"""SPSS, Stata and SAS, with their titles and value labels. The codes that they declare missing are missing."""
 
-from collections import Counter
+import codecs
+import re
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 from typing import Any
 
 from fastca.errors import InputError, not_installed, warn
-from fastca.readers.columns import Batch, Column, Part, check_names, numbered
+from fastca.readers.columns import Batch, Column, Part, numbered
+from fastca.readers.files.containers import Location, PlainFile, located
 from fastca.readers.files.source import Source, reading
-from fastca.readers.spelling import label_of
+from fastca.readers.outline import Outline, description_of
 
-_BATCH_CELLS = 4 << 20
+_BATCH_CELLS, _FEWEST_BATCH_ROWS = 4 << 20, 1 << 14
 _FUNCTIONS = {".sav": "sav", ".zsav": "sav", ".por": "por", ".dta": "dta", ".sas7bdat": "sas7bdat", ".xpt": "xport"}
+_TRANSPORT_RECORD = 80  # bytes
+_ICONV_NAMES = {"utf-8-sig": "UTF-8", "mac-roman": "MACINTOSH", "shift_jis": "SHIFT_JIS"}
 
 
-def open_file(path: Path, shown: str, source: Source) -> Part:
-    return _StatisticalFile(path, shown, source)
+def open_file(location: Location, suffix: str, source: Source) -> Part:
+    return _StatisticalFile(location, suffix, source)
 
 
 class _StatisticalFile:
-    def __init__(self, path: Path, shown: str, source: Source) -> None:
-        self.shown = shown
-        self.path = path
+    def __init__(self, location: Location, suffix: str, source: Source) -> None:
+        self.location, self.file = location, PlainFile(location, suffix)
         self.encoding = source.encoding
-        self.kind = _FUNCTIONS[path.suffix.lower()]
-        if self.kind == "xport" and path.stat().st_size % 80:  # It records no number of rows to check against.
-            raise InputError(f"{path} is cut off: a transport file is made of 80-byte records. Copy it again.")
-        _, about = self._read(self.kind, self.path, metadataonly=True)
-        self._names = about.column_names
+        self.suffix, self.kind = suffix, _FUNCTIONS[suffix]
+        # A transport file records no number of rows to check against.
+        if self.kind == "xport" and self.file.path.stat().st_size % _TRANSPORT_RECORD:
+            raise InputError(f"{location} is cut off: a transport file is made of 80-byte records. Copy it again.")
+        _, about = self._read(metadataonly=True)
         self.n_rows = about.number_rows
         labels = about.variable_value_labels
         if self.kind in ("sas7bdat", "xport") and (catalog := self._catalog(source)):
-            formats = self._read("sas7bcat", catalog)[1].value_labels
-            labels = {name: formats[used] for name, used in about.variable_to_label.items() if used in formats}
-        self.value_labels = {name: _told_apart(by_code) for name, by_code in labels.items()}
+            labels = self._labels_in(catalog, about.original_variable_types)
+        titles = about.column_names_to_labels
+        described = [name for name in about.column_names if titles.get(name) or name in labels]
+        descriptions = {name: description_of(titles.get(name), labels.get(name, {})) for name in described}
+        self.outline = Outline(list(about.column_names), descriptions=descriptions)
 
-    def _catalog(self, source: Source) -> Path | None:
+    def _catalog(self, source: Source) -> Location | None:
         if source.catalog is not None:
-            return Path(source.catalog)
-        beside = (self.path.with_suffix(".sas7bcat"), self.path.with_name("formats.sas7bcat"))
-        if found := next((path for path in beside if path.is_file()), None):
-            warn(f"{self.shown}: took the value labels from {found.name}. The option `catalog` overrides this.")
+            return located(source.catalog)
+        beside = {file.name.name.lower(): file for file in self.location.neighbours()}
+        found = beside.get(f"{self.location.name.stem.lower()}.sas7bcat") or beside.get("formats.sas7bcat")
+        if found is not None:
+            warn(f"{self.location}: took the value labels from {found.name.name}. The option `catalog` overrides this.")
         return found
 
-    def _read(self, kind: str, path: Path, **options: Any) -> Any:
+    def _labels_in(self, catalog: Location, formats: dict[str, str | None]) -> dict[str, dict[Any, str]]:
+        _, about = self._call("sas7bcat", catalog, PlainFile(catalog, ".sas7bcat"), {})
+        known = {_format_name(name): labels for name, labels in about.value_labels.items()}
+        used = {name: _format_name(used) for name, used in formats.items() if used}
+        labels = {name: known[format_name] for name, format_name in used.items() if format_name in known}
+        if not labels:
+            warn(f"No variable of {self.location} has a format from {catalog}, so none has labels. Check `catalog`.")
+        return labels
+
+    def _read(self, **options: Any) -> Any:
+        return self._call(self.kind, self.location, self.file, options)
+
+    def _call(self, kind: str, location: Location, file: PlainFile, options: dict[str, Any]) -> Any:
         try:
             import pyreadstat
         except ImportError:
-            raise not_installed(f"Reading {self.shown}", "pyreadstat", "formats") from None
-        options |= {} if self.encoding is None or kind == "por" else {"encoding": self.encoding}
-        faults = pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeError
-        with reading(path, f"a {path.suffix} file in the encoding expected", *faults):
-            return getattr(pyreadstat, f"read_{kind}")(str(path), **options)
+            raise not_installed(f"Reading {location}", "pyreadstat", "formats") from None
+        if self.encoding is not None and kind != "por":
+            options = options | {"encoding": _iconv_name(self.encoding)}
+        with reading(location, f"a {location.suffix} file", pyreadstat.ReadstatError, pyreadstat.PyreadstatError):
+            try:
+                return getattr(pyreadstat, f"read_{kind}")(str(file.path), **options)
+            except (pyreadstat.ReadstatError, UnicodeError) as error:
+                if not (
+                    isinstance(error, UnicodeError) or re.search("encoding|character set|byte sequence", str(error))
+                ):
+                    raise
+                raise InputError(
+                    f"The text in {location} cannot be read as {self.encoding or 'the encoding that it declares'}. "
+                    "Name another with the option `encoding`, such as 'cp1252' or 'utf-8'."
+                ) from None
 
-    def names(self) -> list[str]:
-        return list(self._names)
+    def _rows(self, names: Sequence[str], first: int, count: int) -> Any:
+        try:
+            return self._read(usecols=list(names), row_offset=first, row_limit=count)[0]
+        except InputError:
+            raise
+        except (OverflowError, ValueError) as error:  # from Python's dates, which end in the year 9999
+            if len(names) > 1:
+                for name in names:
+                    self._rows([name], first, count)
+            raise InputError(
+                f"Column {names[0]!r} of {self.location} holds a date that is out of range ({error}). "
+                "Correct it, or leave the column out with `columns`."
+            ) from None
 
     def batches(self, names: Sequence[str], numeric: Sequence[str] = ()) -> Iterator[Batch]:
-        check_names(names, self._names, self.shown)
-        step, first = max(1 << 14, _BATCH_CELLS // len(names)), 0
+        step, first = max(_FEWEST_BATCH_ROWS, _BATCH_CELLS // len(names)), 0
+        labels = {name: description.labels for name, description in self.outline.descriptions.items()}
         while self.n_rows is None or self.n_rows < 0 or first < self.n_rows:
-            frame, _ = self._read(self.kind, self.path, usecols=list(names), row_offset=first, row_limit=step)
-            place = numbered(f"{self.shown}, ", first + 1)
-            labels = self.value_labels
+            frame = self._rows(names, first, step)
+            place = numbered(f"{self.location}, ", first + 1)
             columns = {name: Column(name, frame[name], place, value_labels=labels.get(name, {})) for name in names}
             yield Batch(len(frame), columns)
             first += len(frame)
@@ -70,12 +107,16 @@ class _StatisticalFile:
                 break
         if first < (self.n_rows or 0):
             raise InputError(
-                f"{self.shown} is cut off after row {first:,} of {self.n_rows:,}. Copy or export it again."
+                f"{self.location} is cut off after row {first:,} of {self.n_rows:,}. Copy or export it again."
             )
 
 
-def _told_apart(labels: dict[Any, str]) -> dict[Any, str]:
-    """Codes that share a label are still different levels."""
-    uses = Counter(label.strip() for label in labels.values())
-    named = {code: label for code, label in labels.items() if label.strip()}
-    return {code: label if uses[label.strip()] == 1 else f"{label} ({label_of(code)})" for code, label in named.items()}
+def _format_name(used: str) -> str:
+    """A SAS format without its width and decimals, as in VOTE8.2. No format's own name ends in a digit."""
+    return re.sub(r"[\d.]*$", "", used).upper()
+
+
+def _iconv_name(encoding: str) -> str:
+    """ReadStat knows an encoding by iconv's name for it, which is not always one of Python's."""
+    name = codecs.lookup(encoding).name
+    return _ICONV_NAMES.get(name) or name.replace("iso8859", "iso-8859").replace("_", "-").upper()

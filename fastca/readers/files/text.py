@@ -6,14 +6,14 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
-from pathlib import Path
 from typing import Any
 
 from fastca.backends import cpu, threads
 from fastca.errors import InputError, warn
 from fastca.readers.arrow import pyarrow
-from fastca.readers.columns import Batch, Column, Part, Place, TextStyle, check_names
+from fastca.readers.columns import Batch, Column, Part, Place
 from fastca.readers.files import decoding
+from fastca.readers.files.containers import Location
 from fastca.readers.files.header import (
     HEAD_ROWS,
     Row,
@@ -24,14 +24,15 @@ from fastca.readers.files.header import (
     usual_width,
 )
 from fastca.readers.files.source import Source
+from fastca.readers.spelling import TextStyle
 
 BLOCK_BYTES = 8 << 20
 _START_BYTES = 1 << 18  # in which the header and the delimiter are sought
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 
 
-def open_file(path: Path, shown: str, source: Source) -> Part:
-    return _TextFile(path, shown, source)
+def open_file(location: Location, suffix: str, source: Source) -> Part:
+    return _TextFile(location, source)
 
 
 def _rows(block: bytes, delimiter: str, first_line: int = 1) -> Iterator[Row]:
@@ -43,27 +44,53 @@ def _rows(block: bytes, delimiter: str, first_line: int = 1) -> Iterator[Row]:
         line = first_line + reader.line_num
 
 
+def _single_spaced(block: bytes) -> bytes:
+    """With one space between cells, and none at the ends of a line. Text in quotes is left alone."""
+    pieces = block.split(b'"')
+    pieces[::2] = [re.sub(rb" ?(\r?\n) ?", rb"\1", re.sub(rb"  +", b" ", piece)) for piece in pieces[::2]]
+    return b'"'.join(pieces).strip(b" ")
+
+
 class _TextFile:
-    def __init__(self, path: Path, shown: str, source: Source) -> None:
-        self.origin, self.path, self.source = shown, path, source
+    def __init__(self, location: Location, source: Source) -> None:
+        self.location, self.origin, self.source = location, str(location), source
+        self.is_aligned = False  # whether runs of spaces line the columns up
         start = next(self._blocks(_START_BYTES), b"")
         stated = re.match(rb'"?sep=(.)"?\r?\n', start)  # Excel's way to name the delimiter
         self.delimiter = source.delimiter or (stated[1].decode() if stated else self._guess_delimiter(start))
+        if self.delimiter == " " and self._looks_aligned(start):
+            self.is_aligned, start = True, _single_spaced(start)
         first_row = 1 if stated else 0
         rows = list(islice(_rows(start, self.delimiter), first_row, HEAD_ROWS + (source.skip_rows or 0)))
         self.header = find_header(rows, self.origin, source)
+        self.outline = self.header.outline
+        if location.suffix == ".dat" and len(self.outline.names) == 1:
+            raise InputError(
+                f"{location} seems to hold records of fixed width. Put the DDI codebook that describes them beside "
+                f"it, as {location.name.stem}.xml; or get the data in another format."
+            )
         lines, following = start.splitlines(), rows[self.header.first_data :]
         self.first_line = following[0][0] if following else len(lines) + 1
-        self.header_text = lines[self.first_line - 2].strip() if source.header else b""
+        self.header_text = lines[self.header.line - 1].strip() if source.header else b""
 
     def _blocks(self, size: int) -> Iterator[bytes]:
-        return decoding.blocks(self.path, self.origin, self.source.encoding, size)
+        blocks = decoding.blocks(self.location, self.source.encoding, size)
+        return map(_single_spaced, blocks) if self.is_aligned else blocks
+
+    def _head(self, start: bytes, delimiter: str) -> list[Row]:
+        return list(islice(_rows(start, delimiter), self.source.skip_rows or 0, HEAD_ROWS))
+
+    def _looks_aligned(self, start: bytes) -> bool:
+        """Two spaces may also stand round an empty cell. Then closing them up makes the rows differ in length."""
+        _, n_alike = usual_width(self._head(start, " "))
+        _, n_alike_closed_up = usual_width(self._head(_single_spaced(start), " "))
+        return n_alike_closed_up >= n_alike and (b"  " in start or n_alike_closed_up > n_alike)
 
     def _guess_delimiter(self, start: bytes) -> str:
         """The one that splits most rows alike. A space is the last resort."""
 
         def agreement(delimiter: str) -> tuple[int, int]:
-            width, n_rows = usual_width(list(islice(_rows(start, delimiter), self.source.skip_rows or 0, HEAD_ROWS)))
+            width, n_rows = usual_width(self._head(start, delimiter))
             if width < 2:
                 return 0, 0
             preference = 1 if delimiter == " " else 2
@@ -71,21 +98,17 @@ class _TextFile:
 
         best = max(_DELIMITERS, key=agreement)
         best = best if agreement(best)[0] else ","
-        if best != "," and not (best == "\t" and {".tsv", ".tab"} & set(self.path.suffixes)):
+        if best != "," and not (best == "\t" and self.location.suffix in (".tsv", ".tab")):
             warn(f"{self.origin}: read as separated by {_DELIMITERS[best]}. The option `delimiter` overrides this.")
         return best
 
-    def names(self) -> list[str]:
-        return self.header.columns
-
     def batches(self, names: Sequence[str], numeric: Sequence[str] = ()) -> Iterator[Batch]:
-        check_names(names, self.names(), self.origin)
-
         def batch_of(located: tuple[bytes, int, int]) -> Batch:
             block, first_line, n_lines = located
             table = self._parse(block, first_line, n_lines, names, numeric)
             place = self._place(block, first_line)
-            columns = {name: Column(name, table[name], place, self._style(name), False) for name in names}
+            arrays = zip(names, table.columns, strict=True)
+            columns = {name: Column(name, values, place, self._style(name), False) for name, values in arrays}
             return Batch(len(table), columns)
 
         return threads.ahead(batch_of, self._data_blocks())
@@ -132,7 +155,7 @@ class _TextFile:
         pa = pyarrow()
         position = {name: i for i, name in enumerate(self.header.names)}
         wanted = [position[name] for name in names]
-        arrays = []
+        arrays, as_text = [], set(numeric)
         columns = cpu.host().split_text(block, self.delimiter, len(self.header.names), wanted, n_lines)
         if columns is None:
             return None
@@ -142,7 +165,7 @@ class _TextFile:
             )
             codes = pa.Array.from_buffers(pa.int32(), indices.size, [None, pa.py_buffer(indices)])
             coded = pa.DictionaryArray.from_arrays(codes, strings, safe=False)
-            arrays.append(coded.dictionary_decode() if name in numeric else coded)
+            arrays.append(coded.dictionary_decode() if name in as_text else coded)
         return pa.Table.from_arrays(arrays, list(names))
 
     def _arrow(self, block: bytes, quoted: bool, names: Sequence[str], numeric: Sequence[str]) -> Any:

@@ -1,0 +1,70 @@
+"""What is known of a part before any of its rows is read."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from fastca.errors import InputError, listing, not_found
+from fastca.readers.spelling import MISSING, label_of
+
+MOST_COLUMNS = 1_000_000
+
+# The labels of the columns: "given" ones; the 0, 1, ... that pandas puts in by "default"; or "none", as in an array.
+Naming = Literal["given", "default", "none"]
+
+
+@dataclass(frozen=True)
+class Description:
+    """What a file or a codebook says of a variable."""
+
+    title: str = ""
+    labels: Mapping[str, str] = field(default_factory=dict)  # of its codes, which are spelled as levels are
+
+
+@dataclass(frozen=True)
+class Outline:
+    names: list[str]  # of the columns. One called "" holds row labels.
+    naming: Naming = "given"
+    descriptions: Mapping[str, Description] = field(default_factory=dict)
+    index: Any = None  # the pandas index of a frame, or the range that a file holds in its place
+    index_columns: tuple[str, ...] = ()  # the columns in which pandas stored an index
+
+    @property
+    def data_names(self) -> list[str]:
+        """Without the columns that hold row labels."""
+        return [name for name in self.names if name != "" and name not in self.index_columns]
+
+    @property
+    def pandas_index(self) -> Any:
+        return None if isinstance(self.index, range) else self.index
+
+
+def description_of(title: str | None, labels: Mapping[Any, Any]) -> Description:
+    """With the codes spelled as levels, and no blank label. Codes that share a label are still different levels."""
+    spelled = {label_of(code): label_of(label) for code, label in labels.items()}
+    spelled = {code: label for code, label in spelled.items() if MISSING not in (code, label)}
+    uses = Counter(spelled.values())
+    told_apart = {code: label if uses[label] == 1 else f"{label} ({code})" for code, label in spelled.items()}
+    return Description(" ".join((title or "").split()), told_apart)
+
+
+def check_names(wanted: Sequence[str], present: Sequence[str], origin: str) -> None:
+    known = set(present)
+    for name in wanted:
+        if name not in known:
+            raise not_found(f"column in {origin} called", name, present)
+
+
+def check_unique(names: Sequence[str], origin: str) -> None:
+    check_width(len(names), origin)
+    if repeated := [name for name, uses in Counter(names).items() if uses > 1]:
+        raise InputError(f"{origin} has more than one column called {listing(repeated)}. Give each its own name.")
+
+
+def check_width(n_columns: int, origin: str) -> None:
+    if n_columns > MOST_COLUMNS:
+        raise InputError(
+            f"{origin} has {n_columns:,} columns, and the most allowed is {MOST_COLUMNS:,}. Leave some out; "
+            "or if it is a two-way table, give it as an array or a sparse matrix."
+        )

@@ -1,0 +1,42 @@
+"""Brings the records of older formats up to the present one."""
+
+from dataclasses import replace
+
+from fastca.storage.archive import Record
+
+
+def migrated(kind: str, record: Record, version: int) -> Record:
+    return _to_format_2(kind, record) if version < 2 else record
+
+
+def _to_format_2(kind: str, record: Record) -> Record:
+    """Format 2 has a codebook, the places of the input's columns, and the input's own index."""
+    if kind == "bootstrap" and isinstance(record["fit"], dict):  # In a pickle the fit has a version of its own.
+        return record | {"fit": _to_format_2("fit", record["fit"])}
+    if kind == "points":
+        return record | {"index": None}
+    if kind != "fit":
+        return record
+    record = record | {side: _to_format_2("points", record[side]) for side in ("columns", "rows") if side in record}
+    if record["method"] == "ca":
+        labels = list(record["column_labels"])
+        is_numbered = labels == [str(position) for position in range(len(labels))]
+        return record | {"column_naming": "default" if is_numbered else "given"}
+    names = [*record["coding"]["active"], *record["coding"]["supplementary"]]
+    active = record["coding"]["active"]
+    if all(name.isdecimal() for name in names):  # They may have been an array's, whose width is not known.
+        columns = {"naming": "default", "positions": [int(name) for name in active], "width": 1 + max(map(int, names))}
+    else:
+        columns = {"naming": "given", "positions": list(range(len(active))), "width": len(active)}
+    if record.get("sample"):
+        record["sample"] = record["sample"] | {"parts": [_part_in_format_2(part) for part in record["sample"]["parts"]]}
+    return record | {"codebook": [], "input_columns": columns}
+
+
+def _part_in_format_2(part: Record) -> Record:
+    """A file is read again as it was read then: with one row of header, and from a workbook's very first sheet."""
+    if "source" not in part:
+        return part
+    source = part["source"]
+    as_then = replace(source, header_rows=1 if source.header else None, sheet=source.sheet or 0)
+    return part | {"source": as_then, "member": None}

@@ -1,0 +1,9 @@
+"""Prints the lowest version that pyproject.toml allows of each library that reads or analyses data, for pip."""
+
+import tomllib
+from pathlib import Path
+
+project = tomllib.loads((Path(__file__).parent.parent / "pyproject.toml").read_text())["project"]
+extras = project["optional-dependencies"]
+for requirement in (*project["dependencies"], *extras["formats"], *extras["sklearn"], *extras["dask"]):
+    print(requirement.replace(">=", "=="))

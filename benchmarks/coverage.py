@@ -1,179 +1,232 @@
-"""How often nominal 95% regions and intervals hold the truth, in samples from known populations.
+"""How often 95% regions and intervals hold the truth, and 5% tests reject it, in samples from known populations.
 
-python -m benchmarks.coverage [--samples 400] [--resamples 200]
+python -m benchmarks.coverage [--samples 1000] [--resamples 200]
+
+A figure keeps its promise if it is within two points of it, or if fastca warned in four samples of five.
 """
 
 import argparse
 import multiprocessing
 import os
 import warnings
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Callable, Iterator
 from functools import cache, partial
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr
 
 import fastca
+from benchmarks.populations import LEVELS, LOCAL, SUPPLEMENTARY, Case, informative_sample, population
 from benchmarks.reporting import print_table, save
 
-LEVELS = (3, 4, 3, 4, 3, 4, 3, 4)
-CLUSTER, POPULATION = 20, 400_000
-METHODS = ("indicator", "burt", "adjusted", "jca")
+CASES = [
+    *(Case("separated", method, n) for method in ("ca", "adjusted") for n in (300, 2000, 20_000)),
+    *(Case("separated", method, 2000) for method in ("indicator", "burt", "jca")),
+    Case("separated", "adjusted", 2000, "informative weights"),
+    *(Case(kind, "adjusted", n) for kind in ("rare", "close") for n in (2000, 20_000)),
+    Case("third", "adjusted", 2000),
+    *(Case("clustered", "adjusted", 2400, design) for design in ("", "Rao-Wu", "jk1", "brr", "fay")),
+    Case("clustered", "adjusted", 400, "Rao-Wu"),
+]
+TOLERANCE, ENOUGH_WARNED = 2, 80  # percentage points
+
+
+class Outcome(NamedTuple):
+    """Of one figure in one sample."""
+
+    name: str
+    missed: float  # the share of its regions that lack the truth, or of its tests that reject it
+    warned: bool
+
+
+def with_warning(make: Callable[[], Any], about: str | None = None) -> tuple[Any, bool]:
+    """Its result, and whether it warned. A warning that names other points does not count."""
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        result = make()
+    messages = [str(warning.message) for warning in caught]
+    return result, any("stand behind" not in message or about is None or about in message for message in messages)
 
 
 @cache
-def population(kind: str) -> np.ndarray:
-    """Answers driven by two latent traits. Consecutive rows form clusters."""
-    random = np.random.default_rng(99)
-    traits = random.standard_normal((POPULATION, 2))
-    if kind == "clustered":  # Three tenths of the traits' variance lies between clusters.
-        traits = np.sqrt(0.7) * traits + np.sqrt(0.3) * random.standard_normal((POPULATION // CLUSTER, 2)).repeat(
-            CLUSTER, axis=0
-        )
-    angles = np.pi * (np.arange(len(LEVELS)) + 0.5) / len(LEVELS)
-    loadings = np.array([1.3 * np.cos(angles), (1.28 if kind == "close" else 0.9) * np.sin(angles)])
-    values = (traits @ loadings + random.standard_normal((POPULATION, len(LEVELS)))) / np.sqrt(
-        1 + (loadings**2).sum(axis=0)
-    )
-    shares = [np.cumsum([0.25, 0.4] if n == 3 else [0.2, 0.3, 0.3]) for n in LEVELS]
-    shares[0][0] = 0.004 if kind == "rare" else shares[0][0]
-    return np.column_stack(
-        [np.searchsorted(ndtri(cuts), own) for cuts, own in zip(shares, values.T, strict=True)]
-    ).astype(np.int8)
+def truth_of(case: Case) -> fastca.Fit:
+    return case.analyse(population(case.population))
 
 
-def analyse(rows: np.ndarray, method: str, **options: object) -> fastca.Fit:
-    """For CA, the table crosses two pairs of variables."""
-    if method != "ca":
-        return fastca.mca(rows, method=method, **options)
-    sides = np.minimum(rows[:, [4, 3]], 1) * 3 + rows[:, [0, 7]].clip(max=2)
-    return fastca.ca(np.bincount(sides[:, 0] * 6 + sides[:, 1], minlength=36).reshape(6, 6))
+def true_points(fit: fastca.Fit, truth: fastca.Fit) -> np.ndarray:
+    """The population's principal coordinates. The levels of the local variable are random, and lie at the origin."""
+    known = dict(zip(truth.columns.labels, truth.columns.principal, strict=True))
+    return np.array([known.get(label, np.zeros(2)) for label in fit.columns.labels])
 
 
-@dataclass(frozen=True)
-class Case:
-    population: str
-    method: str
-    n: int
-    design: bool = False
-
-    def sample(self, random: np.random.Generator) -> fastca.Fit:
-        rows, unit = population(self.population), CLUSTER if self.population == "clustered" else 1
-        drawn = rows.reshape(-1, unit, len(LEVELS))[random.integers(POPULATION // unit, size=self.n // unit)].reshape(
-            self.n, -1
-        )
-        return analyse(
-            drawn, self.method, **({"design": fastca.Design(clusters=np.arange(self.n) // unit)} if self.design else {})
-        )
-
-
-def turned_onto(fit: fastca.Fit, truth: fastca.Fit) -> np.ndarray:
+def turned_onto(fit: fastca.Fit, points: np.ndarray) -> np.ndarray:
     """What a total bootstrap's region is for: the population's point, with its map turned onto the sample's."""
-    points = truth.columns.principal[np.isin(truth.columns.labels, fit.columns.labels)]
-    left, _, right = np.linalg.svd(points.T @ (fit.columns.mass[:, None] * fit.columns.principal))
+    left, _, right = np.linalg.svd(points.T @ (np.nan_to_num(fit.columns.mass)[:, None] * fit.columns.principal))
     return points @ left @ right
 
 
 def projected_onto(fit: fastca.Fit, truth: fastca.Fit) -> np.ndarray:
     """What a partial bootstrap's region is for: the population's profile on the sample's axes."""
-    if isinstance(truth, fastca.CAFit):
+    if not isinstance(truth, fastca.MCAFit) or not isinstance(fit, fastca.MCAFit):
         table = truth._state.model.table
         return table.T / table.sum(axis=0)[:, None] @ fit.rows.standard
-    kept, q = np.isin(truth.columns.labels, fit.columns.labels), len(LEVELS)
-    tables = truth._state.model.table[np.ix_(kept, kept)], fit._state.model.table
-    population, sample = (table / np.diag(table)[:, None] @ fit.columns.standard / q for table in tables)
+    active, q = ~fit.columns.supplementary, len(LEVELS)
+    tables = truth.burt().to_numpy(), fit.burt().to_numpy()
+    of_population, of_sample = (table / np.diag(table)[:, None] @ fit.columns.standard[active] / q for table in tables)
     factor = {"indicator": 1 / np.sqrt(fit.eigenvalues), "burt": 1}.get(fit.method, q / (q - 1))
-    return fit.columns.principal + factor * (population - sample)
+    points = fit.columns.principal.copy()
+    points[active] += factor * (of_population - of_sample)
+    return points
 
 
-def with_warning(make: Callable[[], object]) -> tuple[object, bool]:
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        return make(), bool(caught)
+def outcomes(case: Case, fit: fastca.Fit, n_resamples: int, seed: int) -> Iterator[Outcome]:
+    truth, labels = truth_of(case), fit.columns.labels
+    points = true_points(fit, truth)
+    aligned = turned_onto(fit, points)
+    # Regions are averaged over the active points, or taken for the rare one alone.
+    active = labels == "0:0" if case.population == "rare" else ~fit.columns.supplementary
+    about = "0:0" if case.population == "rare" else "'0:"
+    supplementary = np.char.startswith(labels.astype(str), f"{SUPPLEMENTARY}:")
+    is_drawn = case.design not in ("jk1", "brr", "fay")
+    boot = fastca.bootstrap(fit, n_resamples if is_drawn else 1000, seed=seed, progress=False)
 
+    groups = [("ellipses", active, about), ("supplementary", supplementary, f"'{SUPPLEMENTARY}:")]
+    for name, chosen, called in [*groups, ("local", labels == f"{LOCAL}:1", f"'{LOCAL}:1'")]:
+        if chosen.any():
+            ellipses, warned = with_warning(boot.ellipses, called)
+            yield Outcome(name, 1 - ellipses.contains(aligned)[chosen].mean(), warned)
 
-def study(case: Case, n_samples: int, n_resamples: int) -> dict[str, object]:
-    """Regions are averaged over the points, or taken for the rare one alone."""
-    truth, random, found = (analyse(population(case.population), case.method), np.random.default_rng(case.n), [])
-    points = slice(1) if case.population == "rare" else slice(None)
-    every_kind = case.method in ("ca", "adjusted")
-    while len(found) < n_samples:
-        fit = case.sample(random)
-        if len(fit.columns) < len(truth.columns):  # The rare category was not drawn, and has no region.
-            continue
-        total, projected = (
-            fastca.bootstrap(fit, n_resamples, kind=kind, seed=len(found), progress=False)
-            for kind in ("total", "partial")
-        )
-        aligned = turned_onto(fit, truth)
-        ellipses, ellipses_warned = with_warning(total.ellipses)
-        ends, ends_warned = with_warning(total.eigenvalue_interval)
-        with warnings.catch_warnings(action="ignore"):
-            inside = (ends[:, 0] <= truth.eigenvalues) & (truth.eigenvalues <= ends[:, 1])
-            found.append(
-                {
-                    "total": ellipses.contains(aligned)[points].mean(),
-                    "partial": projected.ellipses().contains(projected_onto(fit, truth))[points].mean(),
-                    "delta": fastca.delta_ellipses(fit).contains(aligned)[points].mean() if every_kind else np.nan,
-                    "hulls": total.hulls().contains(aligned)[points].mean() if every_kind else np.nan,
-                    "regions warned": ellipses_warned,
-                    "eigenvalue 1": inside[0],
-                    "eigenvalue 2": inside[1],
-                    "intervals warned": ends_warned,
-                }
-            )
-    name = case.population + ", with design" * case.design
-    rates = {key: round(100 * float(np.mean([own[key] for own in found])), 1) for key in found[0]}
-    rates = {key: None if np.isnan(rate) else rate for key, rate in rates.items()}
-    return {"population": name, "method": case.method, "n": case.n, **rates}
+    # A ratio tests whether a coordinate is 0. That is all but true of the supplementary points on the second axis,
+    # and their true values make it exactly so. A table has none, so all its columns are tested in that way.
+    tested = supplementary if supplementary.any() else active
+    ratios, warned = with_warning(boot.ratios, f"'{SUPPLEMENTARY}:" if supplementary.any() else None)
+    signs = np.sign(np.nansum(fit.columns.mass[:, None] * points * fit.columns.principal, axis=0))
+    errors = (1 - points * signs / fit.columns.principal) * ratios
+    yield Outcome("ratios", (np.abs(errors[tested, 1]) > 2).mean(), warned)
 
+    for method in ("normal", "basic") if is_drawn else ("normal",):
+        ends, warned = with_warning(partial(boot.eigenvalue_interval, method=method))
+        for axis, (low, high) in enumerate(ends):
+            yield Outcome(f"{method} {axis + 1}", not low <= truth.eigenvalues[axis] <= high, warned)
 
-def null_rejections(n_samples: int, n_resamples: int) -> dict[str, float]:
-    """The share of samples of 300 independent answers in which each test rejects at 5%."""
-    random, found = np.random.default_rng(1), []
-    for seed in range(n_samples):
-        rows = np.column_stack(
-            [random.choice(n, 300, p=np.arange(3, n + 3) / np.arange(3, n + 3).sum()) for n in LEVELS[:5]]
-        )
-        table = fastca.ca(np.bincount(rows[:, 1] * 4 + rows[:, 3], minlength=16).reshape(4, 4))
-        survey = fastca.mca(rows, method="indicator", supplementary=4, weights=random.lognormal(0, 0.5, 300))
-        of_table, of_survey = (
-            fastca.permutation_test(fit, n_resamples, seed=seed, progress=False) for fit in (table, survey)
-        )
-        p_values = {
-            "chi-square": fastca.chi_square_test(table).p_value,
-            "table, total": of_table.total_p_value,
-            "table, axis 1": of_table.p_values[0],
-            "MCA, total": of_survey.total_p_value,
-            "MCA, axis 1": of_survey.p_values[0],
+    if is_drawn and case.method in ("ca", "adjusted") and case.n <= 2400:
+        projected = fastca.bootstrap(fit, n_resamples, kind="partial", seed=seed, progress=False)
+        others = {
+            "partial": (projected.ellipses, projected_onto(fit, truth)),
+            "delta": (partial(fastca.delta_ellipses, fit), aligned),
         }
-        found.append(
-            {
-                **{name: p <= 0.05 for name, p in p_values.items()},
-                "test value": abs(fastca.v_test(survey).iloc[0, 0]) > 1.96,
-            }
+        if case.population == "separated" and case.n == 2000 and not case.design:
+            others["hulls"] = boot.hulls, aligned
+        for name, (make, target) in others.items():
+            regions, warned = with_warning(make, about if case.method != "ca" else None)
+            yield Outcome(name, 1 - regions.contains(target)[active].mean(), warned)
+
+
+def summarised(found: list[Outcome]) -> dict[str, dict[str, Any]]:
+    """For each figure: the percentages missed and warned, and whether that keeps its promise."""
+    by_name = defaultdict(list)
+    for outcome in found:
+        by_name[outcome.name].append((outcome.missed, outcome.warned))
+    figures = {}
+    for name, pairs in by_name.items():
+        missed, warned = np.round(100 * np.mean(pairs, axis=0), 1).tolist()
+        figures[name] = {
+            "missed": missed,
+            "warned": warned,
+            "kept": abs(missed - 5) <= TOLERANCE or warned >= ENOUGH_WARNED,
+        }
+    return figures
+
+
+def study(case: Case, n_samples: int, n_resamples: int) -> dict[str, dict[str, Any]]:
+    random, found, seed = np.random.default_rng([case.n, *repr(case).encode()]), [], 0
+    while seed < n_samples:
+        fit = case.sample(random)
+        # A rare category that was not drawn has no region, and a small sample may have one axis alone.
+        if fit.n_components == 2 and set(truth_of(case).columns.labels) <= set(fit.columns.labels):
+            found += outcomes(case, fit, n_resamples, seed)
+            seed += 1
+    return summarised(found)
+
+
+def outcomes_of_tests(random: np.random.Generator, n_resamples: int, seed: int) -> Iterator[Outcome]:
+    """Each test, on a sample in which its null hypothesis is true. A refusal counts as a warning."""
+
+    def tested(name: str, p_value: Callable[[], float]) -> Outcome:
+        try:
+            p, warned = with_warning(p_value)
+        except fastca.InputError:
+            return Outcome(name, 0.0, True)
+        return Outcome(name, p <= 0.05, warned)
+
+    def permuted(name: str, fit: fastca.Fit) -> Iterator[Outcome]:
+        test = cache(partial(fastca.permutation_test, fit, n_resamples, seed=seed, progress=False))
+        yield tested(f"permutation, {name}, total", lambda: test().total_p_value)
+        yield tested(f"permutation, {name}, axis 1", lambda: test().p_values[0])
+
+    def test_value(rows: np.ndarray, weights: np.ndarray | None) -> float:
+        with_noise = np.column_stack([rows[:, :SUPPLEMENTARY], random.integers(3, size=len(rows))])
+        return 2 * ndtr(
+            -abs(fastca.v_test(fastca.mca(with_noise, supplementary=SUPPLEMENTARY, weights=weights)).iloc[0, 0])
         )
-    return {key: round(100 * float(np.mean([own[key] for own in found])), 1) for key in found[0]}
+
+    shares = [np.arange(3, n + 3) / np.arange(3, n + 3).sum() for n in LEVELS[:4]]
+    rows = np.column_stack([random.choice(len(chances), 600, p=chances) for chances in shares])
+    table = fastca.ca(np.bincount(rows[:, 1] * 4 + rows[:, 3], minlength=16).reshape(4, 4))
+    scores = np.array([-3, -1, 1, 3]) / 5
+    one_axis = fastca.ca(random.multinomial(2000, (1 + np.outer(scores, scores)).ravel() / 16).reshape(4, 4))
+    yield tested("chi-square", lambda: fastca.chi_square_test(table).p_value)
+    yield tested("Malinvaud, axis 2 after a real axis 1", lambda: fastca.malinvaud_test(one_axis)["p_value"][2])
+    yield from permuted("table", table)
+    weightings = {
+        "MCA": None,
+        "unrelated weights": random.lognormal(0, 0.5, 600),
+        "post-stratified": np.where(rows[:, 0] == 0, 4.0, 1.0),
+    }
+    for name, weights in weightings.items():
+        yield from permuted(name, fastca.mca(rows, method="indicator", weights=weights))
+    answers, informative = informative_sample("separated", 1000, random)
+    yield tested("test value", partial(test_value, answers, None))
+    yield tested("test value, informative weights", partial(test_value, answers, informative))
 
 
-CASES = [
-    *(Case("separated", method, n) for method in ("ca", *METHODS) for n in (300, 2000, 20_000)),
-    *(Case(kind, "adjusted", n) for kind in ("rare", "close") for n in (300, 2000, 20_000)),
-    *(Case("clustered", "adjusted", 2000, design) for design in (False, True)),
-]
+def sizes_of_tests(n_samples: int, n_resamples: int) -> dict[str, dict[str, Any]]:
+    random = np.random.default_rng(1)
+    return summarised(
+        [outcome for seed in range(n_samples) for outcome in outcomes_of_tests(random, n_resamples, seed)]
+    )
+
+
+def as_cell(figure: dict[str, Any], is_test: bool) -> str:
+    """Its rate, then in brackets how often it was warned of, and a mark if it breaks its promise."""
+    rate = figure["missed"] if is_test else 100 - figure["missed"]
+    return (
+        f"{rate:.1f}"
+        + (f" ({figure['warned']:.0f})" if figure["warned"] >= 0.5 else "")
+        + ("" if figure["kept"] else " ✗")
+    )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--samples", type=int, default=400)
+    parser.add_argument("--samples", type=int, default=1000)
     parser.add_argument("--resamples", type=int, default=200)
     arguments = parser.parse_args()
     os.environ["OMP_NUM_THREADS"] = "1"  # A process for each core serves small fits better than threads.
     with multiprocessing.get_context("spawn").Pool(initializer=warnings.simplefilter, initargs=["ignore"]) as pool:
-        tests = pool.apply_async(null_rejections, [3 * arguments.samples, 99])
+        tests = pool.apply_async(sizes_of_tests, [arguments.samples, 39])
         each = partial(study, n_samples=arguments.samples, n_resamples=arguments.resamples)
-        rows, [levels] = print_table(pool.imap(each, CASES)), print_table([tests.get()])
-    save("coverage", {**vars(arguments), "cases": rows, "null rejections": levels})
+        cases = [vars(case) | {"figures": figures} for case, figures in zip(CASES, pool.imap(each, CASES), strict=True)]
+        sizes = tests.get()
+    save("coverage", {**vars(arguments), "cases": cases, "tests": sizes})
+    names = list(dict.fromkeys(name for case in cases for name in case["figures"]))
+    print_table(
+        {key: value for key, value in case.items() if key != "figures"}
+        | {name: as_cell(case["figures"][name], name == "ratios") if name in case["figures"] else "" for name in names}
+        for case in cases
+    )
+    print_table({"test": name, "rejected": as_cell(figure, True)} for name, figure in sizes.items())
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ from fastca.analysis.model import Axes, Model
 from fastca.analysis.points import Points, turned_points
 from fastca.analysis.solver import Convergence, Settings
 from fastca.backends.placement import Placement
-from fastca.errors import InputError, check_choice, check_whole
+from fastca.errors import InputError, check_choice, check_whole, warn
 from fastca.readers.spelling import DEFAULT_NA
 from fastca.sample.respondents import Sample
 
@@ -92,6 +92,16 @@ class FitState(ABC):
         check_choice("points", side, ("columns", "rows"))
         return self.columns if side == "columns" else self.rows
 
+    def cloud_number(self, side: str) -> int:
+        """Where a side stands among `clouds`, and among all else that goes with them."""
+        check_choice("points", side, ("columns", "rows"))
+        return 0 if side == "columns" else 1
+
+    def note_unrotated(self, figures: str) -> None:
+        """For figures that only the principal axes have."""
+        if self.rotation is not None:
+            warn(f"{figures} are of the principal axes, before `varimax`, and not of the rotated axes of this fit.")
+
     def checked_axes(self, axes: Any, count: int | None = None) -> list[int]:
         """Different axes that the fit has, and `count` of them if that is given."""
         chosen = [check_whole("An axis", axis, 0) for axis in np.atleast_1d(axes).tolist()]
@@ -139,6 +149,11 @@ class FitState(ABC):
         return self if self.sample is None else replace(self, sample=None)
 
     # What differs between a table and a survey
+
+    @property
+    def is_weighted(self) -> bool:
+        """Whether respondents differ in their sampling weights."""
+        return False
 
     @abstractmethod
     def n_observations(self, sample_size: int | None) -> float:

@@ -14,17 +14,19 @@ from fastca.cli.diagnostics import versions
 from fastca.cli.log import log
 from fastca.errors import InputError, listing, warn
 from fastca.execution.shards import shard_suffix
+from fastca.inference import cautions
 from fastca.inference.bootstrap_result import bootstrap_state_of
 from fastca.readers.files.finding import file_hashes
 from fastca.report import interactive, scene, tables
 from fastca.report.scores import check_not_input, check_scores_path
+from fastca.report.sections import printable
 from fastca.storage.atomic import replacing
 
 _TABLES = ("eigenvalues", "columns", "rows", "tests", "permutations")
 _USUAL = (  # all that a run may write under a fixed name
     *(f"{name}.csv" for name in _TABLES),
     *(f"{kind}-{side}.csv" for kind in ("regions", "influence") for side in scene.SIDES),
-    *("map.png", "fit.npz", "bootstrap.npz"),
+    *("cautions.txt", "map.png", "fit.npz", "bootstrap.npz"),
 )
 
 
@@ -97,6 +99,9 @@ def write_results(arguments: Namespace, folder: Folder, fit: fastca.Fit, boot: f
     folder.save("fit.npz", fit)
     folder.save("bootstrap.npz", boot)
     if folder.path:
+        if boot is not None and (found := cautions.everything(bootstrap_state_of(boot))):
+            with replacing(folder.file("cautions.txt")) as file:
+                file.write("".join(f"{printable(caution)}\n" for caution in found).encode())
         folder.table("eigenvalues.csv", tables.eigenvalue_table(fit, boot, arguments.level))
         for side in state_of(fit).sides:
             folder.table(f"{side}.csv", tables.point_table(fit, boot, side))

@@ -8,7 +8,7 @@ import numpy as np
 
 from fastca.backends import cpu
 from fastca.backends.answers import Answers, code_type
-from fastca.backends.matrices import as_dense
+from fastca.backends.matrices import as_dense, squared
 from fastca.backends.protocols import Matrix
 from fastca.coding.levels import Variable, merged
 from fastca.readers.spelling import MISSING
@@ -56,6 +56,24 @@ class Chunk:
     def nbytes(self) -> int:
         arrays = *self.answers.codes, self.answers.fuzzy, self.weights, self.counts, *self.numbers.values()
         return sum(getattr(array, "nbytes", 0) for array in arrays)
+
+    def category_sums(self, values: np.ndarray, of_squares: bool = False) -> np.ndarray:
+        """For each category, the sum of the rows' values, each times the row's share in it, or its square."""
+        answers = self.answers
+        pairs = zip(answers.codes, answers.levels, strict=True)
+        sums = [np.bincount(codes, values, n_levels) for codes, n_levels in pairs]
+        if answers.fuzzy is not None:
+            sums.append(values @ (squared(answers.fuzzy) if of_squares else answers.fuzzy))
+        return np.concatenate(sums)
+
+    def members(self) -> Iterator[tuple[np.ndarray | slice, np.ndarray]]:
+        """Rows and their categories, a variable at a time. A fuzzy row is in each one that it has a share of."""
+        answers = self.answers
+        for codes, offset in zip(answers.codes, answers.offsets, strict=False):
+            yield slice(None), codes + np.intp(offset)
+        if answers.fuzzy is not None:
+            rows, columns = answers.fuzzy.nonzero()
+            yield rows, columns + np.intp(answers.n_crisp)
 
     def rows(self, which: slice | np.ndarray) -> "Chunk":
         """A slice of them, or those at some positions."""

@@ -28,6 +28,8 @@ def read_codebook(given: Codebook | None, columns: Sequence[str]) -> dict[str, D
         strangers = set(described) - set(columns)
     elif isinstance(given, str | os.PathLike):
         described = _from_file(located(given))
+        if not any(description.title or description.labels for description in described.values()):
+            raise InputError(f"The codebook {given} holds no label. Check that this is the file you meant.")
         strangers = set(described) if set(described).isdisjoint(columns) else set()
     else:
         raise InputError(f"`codebook` is a mapping, or the path of a CSV or DDI file, not a {type(given).__name__}.")
@@ -61,6 +63,17 @@ def _from_file(location: Location) -> dict[str, Description]:
                 f"{location} is XML, but has none of the `var` elements of a DDI Codebook. Give that kind."
             )
         return ddi.descriptions
+    try:
+        return _from_table(location)
+    except InputError as error:
+        if "option" not in str(error):
+            raise
+        # The options of a Source are for the data, so the remedy is another here.
+        cause, _, _ = str(error).rpartition(". ")
+        raise InputError(f"{cause}. Save the codebook as plain CSV in UTF-8.") from None
+
+
+def _from_table(location: Location) -> dict[str, Description]:
     pairs = defaultdict(list)
     for part in file_parts(Source(location.shown, na=(), header_rows=1)):
         named = {name.casefold(): name for name in part.outline.names}

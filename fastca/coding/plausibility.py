@@ -123,7 +123,7 @@ def note_total_row(last: Chunk, n_rows: int, n_respondents: float, weight: float
 def note_unmatched_names(variables: Variables, coding: Coding, missing_codes_met: Collection[str]) -> None:
     """A name of a level that neither the data nor a codebook has is probably a slip."""
     named = dict.fromkeys(name for names in coding.missing_codes.values() for name in names)
-    declared = set()
+    declared: set[str] = set()
     for name, levels in coding.missing_codes.items():
         code_of = coding.entry(name).code_of
         declared.update(spelling for level in levels if level in code_of for spelling in (level, code_of[level]))

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from functools import reduce
 from typing import Any, Generic, TypeVar
 
@@ -28,6 +29,22 @@ class Pass(ABC, Generic[Rows, Result]):
         A stream is read by this method. A pass overrides it if it gains from knowing what came before.
         """
         return self.add(earlier, self.of_part(part))
+
+
+@dataclass(frozen=True)
+class Together(Pass[Any, tuple[Any, ...]]):
+    """Several passes, for which the rows are read once."""
+
+    passes: tuple[Pass[Any, Any], ...]
+
+    def of_part(self, part: Any) -> tuple[Any, ...]:
+        return tuple(pass_.of_part(part) for pass_ in self.passes)
+
+    def continued(self, earlier: tuple[Any, ...], part: Any) -> tuple[Any, ...]:
+        return tuple(pass_.continued(result, part) for pass_, result in zip(self.passes, earlier, strict=True))
+
+    def add(self, earlier: tuple[Any, ...], later: tuple[Any, ...]) -> tuple[Any, ...]:
+        return tuple(pass_.add(first, second) for pass_, first, second in zip(self.passes, earlier, later, strict=True))
 
 
 def run_pass(pass_: Pass[Any, Result], parts: Iterable[Any]) -> Result:

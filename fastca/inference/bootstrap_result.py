@@ -8,20 +8,18 @@ import numpy as np
 
 from fastca.analysis.fit import Fit, state_of
 from fastca.analysis.frames import by_axis, frame
-from fastca.errors import InputError, check_fraction, check_whole, warn
+from fastca.errors import InputError, check_fraction, check_whole
 from fastca.execution.shards import Shard
 from fastca.frozen import ReadOnly
 from fastca.inference import cautions, peeling
 from fastca.inference.bootstrap_state import BootstrapState, Run
 from fastca.inference.regions import Ellipses, Hulls
+from fastca.inference.support import Support
 from fastca.resampling.refit import Replicates
 from fastca.sample.design import Variance
 
 if TYPE_CHECKING:
     import pandas as pd
-
-
-_FEW_DF = 30  # below which a region that ignores the degrees of freedom is much too small
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -104,8 +102,8 @@ class Bootstrap(ReadOnly):
 
     @property
     def df(self) -> float:
-        """The degrees of freedom of the design, or infinity without one."""
-        return self._state.variance.df
+        """The degrees of freedom of the design, or of the subpopulation that was analysed; infinity without one."""
+        return self._state.support.df
 
     @property
     def swap_rate(self) -> np.ndarray:
@@ -121,37 +119,56 @@ class Bootstrap(ReadOnly):
         shard = "" if self.shard is None else f", shard {self.shard[0]}/{self.shard[1]}"
         return f"<Bootstrap: {len(self.replicates):,} {self.kind} replicates ({self.scheme}), seed {self.seed}{shard}>"
 
-    def eigenvalue_interval(self, level: float = 0.95) -> np.ndarray:
-        """The two ends of an interval for each principal inertia.
+    def eigenvalue_interval(self, level: float = 0.95, *, method: str = "normal") -> np.ndarray:
+        """A confidence interval for each principal inertia.
 
-        They are basic bootstrap intervals, which take off the eigenvalues' upward bias where percentiles
-        would add it again.
+        Both methods work on the singular values, and take off their upward bias, which percentiles would add again.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+        method : {"normal", "basic"}, default "normal"
+            "normal" uses the replicates' mean and standard deviation, with Student's t. "basic" reflects their
+            quantiles about the estimate, and covers too seldom unless there are very many of them.
+            Supplied replicate weights always give the first.
+
+        Returns
+        -------
+        numpy.ndarray of shape (axes, 2)
+            The lower and the upper ends.
         """
-        state = self._state
-        cautions.for_eigenvalues(state.fit, self.kind, self.swap_rate, self.eigenvalues, state.checked_variance)
-        return state.eigenvalue_interval(check_fraction("level", level))
+        ends = self._state.eigenvalue_interval(check_fraction("level", level), method)
+        cautions.give(cautions.for_eigenvalues(self._state))
+        return ends
 
     def standard_errors(self, *, points: str = "columns") -> np.ndarray:
-        """The standard errors of the principal coordinates, as an array of points by axes."""
+        """The standard errors of the aligned principal coordinates, as an array of points by axes.
+
+        They are raw figures, and come with no cautions. `to_frame` has them with those.
+        """
         return self._state.standard_errors(points)
 
     def ratios(self, *, points: str = "columns") -> np.ndarray:
         """Each coordinate over its standard error, as an array of points by axes.
 
-        Beyond about ±2, the point is off the centre of that axis.
+        Beyond about ±2, the point is off the centre of that axis. This standard error includes the turning of the
+        axes from sample to sample, so after a Procrustes alignment it is larger than that of `standard_errors`.
         """
-        return self._state.ratios(self.standard_errors(points=points), points)
+        ratios = self._state.ratios(points)
+        cautions.give(cautions.for_ratios(self._state, points))
+        return ratios
 
     def to_frame(self, *, points: str = "columns") -> "pd.DataFrame":
-        """Coordinates, standard errors and ratios, and how many replicates have each point."""
+        """Coordinates, standard errors and ratios, how many replicates have each point, and under a design its `df`."""
         figures = self._state.figures(points)
+        cautions.give(cautions.for_ratios(self._state, points))
         fitted = self._state.fit.points(points)
         return frame(by_axis("dim", fitted.principal) | figures, fitted.labels)
 
     def ellipses(self, level: float = 0.95, *, axes: Any = (0, 1), points: str = "columns") -> Ellipses:
         """Confidence ellipses about the fit's points."""
         ellipses = self._state.ellipses(check_fraction("level", level), self._state.fit.checked_plane(axes), points)
-        self._caution(points)
+        cautions.give(cautions.for_points(self._state, points))
         return ellipses
 
     def hulls(
@@ -161,7 +178,8 @@ class Bootstrap(ReadOnly):
         plane = self._state.fit.checked_plane(axes)
         peeled = self._peeled(level, peel, plane, points)
         if peel is None and level < 1:
-            cautions.for_hulls(np.mean([len(hull.vertices) for hull in peeled]) / len(self.replicates))
+            corners = float(np.mean([len(hull.vertices) for hull in peeled]))
+            cautions.give(cautions.for_hulls(corners / len(self.replicates)))
         return Hulls(
             labels=self._state.fit.points(points).labels,
             n_replicates=self._state.n_present(points),
@@ -193,26 +211,20 @@ class Bootstrap(ReadOnly):
 
         save(self, path)
 
-    def _caution(self, side: str) -> None:
-        cautions.for_points(self._state.fit, side, self._state.run.sample_size, self.align, self.swap_rate)
-
     def _peeled(self, level: float, peel: int | None, plane: tuple[int, int], side: str) -> list[peeling.Peeled]:
         if self._state.checked_variance.factors is not None:
             raise InputError("The raw spread of supplied replicate weights is not the sampling spread. Use `ellipses`.")
         level = 1.0 if level == 1 else check_fraction("level", level)
         by_point = self._state.cloud(side)[..., plane].swapaxes(0, 1)
-        self._caution(side)
-        if self.df < _FEW_DF:
-            warn(
-                f"With {self.df:g} degrees of freedom, regions drawn round the replicates are too small. "
-                "`ellipses` allows for that."
-            )
+        cautions.give(cautions.for_peeling(self._state, side))
         layers = None if peel is None else check_whole("peel", peel, 0)
         return [peeling.peeled(cloud[~np.isnan(cloud[:, 0])], level, layers) for cloud in by_point]
 
 
-def make_bootstrap(fit: Fit, shard: Shard | None, run: Run, variance: Variance, replicates: Replicates) -> Bootstrap:
-    return Bootstrap(fit, shard, BootstrapState(state_of(fit), run, variance, replicates))
+def make_bootstrap(
+    fit: Fit, shard: Shard | None, run: Run, variance: Variance, support: Support, replicates: Replicates
+) -> Bootstrap:
+    return Bootstrap(fit, shard, BootstrapState(state_of(fit), run, variance, support, replicates))
 
 
 def bootstrap_state_of(boot: Bootstrap) -> BootstrapState:

@@ -11,6 +11,7 @@ from fastca.core.arithmetic import inverse
 from fastca.errors import InputError, check_choice
 from fastca.inference import spread
 from fastca.inference.regions import Ellipses
+from fastca.inference.support import Support
 from fastca.resampling.refit import Replicates
 from fastca.sample.design import Variance
 
@@ -29,11 +30,12 @@ class Run(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class BootstrapState:
-    """Its methods give no cautions: those of `Bootstrap` add them."""
+    """Its methods warn of nothing. Whatever shows their figures to a user adds the `cautions`."""
 
     fit: FitState
     run: Run
     variance: Variance
+    support: Support
     replicates: Replicates
 
     @property
@@ -44,7 +46,7 @@ class BootstrapState:
             raise InputError("A variance from supplied replicate weights needs all of them. Merge the shards first.")
         if n_replicates < 2:
             raise InputError("A spread needs at least two replicates. Ask for more, or merge the shards.")
-        return self.variance
+        return self.variance._replace(df=self.support.df)
 
     @property
     def swap_rate(self) -> np.ndarray:
@@ -67,31 +69,48 @@ class BootstrapState:
         as_one_point = self.replicates.eigenvalues[:, None]
         return spread.standard_errors(as_one_point, self.fit.eigenvalues[None], self.checked_variance)[0]
 
-    def eigenvalue_interval(self, level: float) -> np.ndarray:
+    def eigenvalue_interval(self, level: float, method: str = "normal") -> np.ndarray:
         """It is found for the singular values, whose variance is steadier than that of their squares."""
+        check_choice("method", method, spread.INTERVALS)
         replicates, estimate = np.sqrt(self.replicates.eigenvalues), np.sqrt(self.fit.eigenvalues)
-        return np.maximum(spread.basic_interval(replicates, estimate, self.checked_variance, level), 0) ** 2
+        return np.maximum(spread.INTERVALS[method](replicates, estimate, self.checked_variance, level), 0) ** 2
 
     def standard_errors(self, side: str) -> np.ndarray:
         return spread.standard_errors(self.cloud(side), self.fit.points(side).principal, self.checked_variance)
 
-    def ratios(self, errors: np.ndarray, side: str) -> np.ndarray:
-        return self.fit.points(side).principal * inverse(errors, np.nan)
+    def point_df(self, side: str) -> np.ndarray:
+        """Each point's degrees of freedom. Drawn replicates estimate a variance no better than their number allows."""
+        df = self.support.point_df[self.fit.cloud_number(side)]
+        return np.minimum(df, self.n_present(side) - 1) if self.variance.factors is None else df
+
+    @property
+    def knows_turning(self) -> np.ndarray:
+        """For each replicate. Those that were saved in format 1 or 2 after a Procrustes rotation do not."""
+        return ~np.isnan(self.replicates.turns[:, 0, 0])
+
+    def on_own_axes(self, side: str) -> np.ndarray:
+        """The `cloud`, with each replicate on its own axes, which turn from sample to sample as the fit's have.
+
+        Replicates that do not know their turning are left out, unless too few would be left.
+        """
+        known = self.knows_turning
+        return self.cloud(side) if known.sum() < max(2, known.size / 4) else self.cloud(side) @ self.replicates.turns
+
+    def ratios(self, side: str) -> np.ndarray:
+        cloud, estimate = self.on_own_axes(side), self.fit.points(side).principal
+        return estimate * inverse(spread.standard_errors(cloud, estimate, self.checked_variance), np.nan)
 
     def figures(self, side: str) -> dict[str, np.ndarray]:
         """The columns that a bootstrap adds to a table of points."""
-        errors = self.standard_errors(side)
-        ratios = self.ratios(errors, side)
-        return by_axis("se", errors) | by_axis("ratio", ratios) | {"n_replicates": self.n_present(side)}
+        columns = by_axis("se", self.standard_errors(side)) | by_axis("ratio", self.ratios(side))
+        columns["n_replicates"] = self.n_present(side)
+        return columns if np.isinf(self.support.df) else columns | {"df": self.point_df(side)}
 
     def ellipses(self, level: float, axes: tuple[int, int], side: str) -> Ellipses:
         """From the covariance of the replicates, about the fit's points."""
         cloud, variance, n_present = self.cloud(side), self.checked_variance, self.n_present(side)
         points = self.fit.points(side)
         center = points.principal[:, axes]
-        df = np.full(len(center), variance.df)
-        if variance.factors is None:  # Drawn replicates estimate the covariance no better than their number allows.
-            df = np.minimum(df, n_present - 1)
         return Ellipses(
             labels=points.labels,
             n_replicates=n_present,
@@ -100,5 +119,5 @@ class BootstrapState:
             points=side,
             center=center,
             covariance=spread.covariances(cloud[..., axes], center, variance),
-            radius=spread.ellipse_radius(level, df),
+            radius=spread.ellipse_radius(level, self.point_df(side)),
         )

@@ -17,6 +17,7 @@ from fastca.execution.jobs import Job, Worker, collect
 from fastca.inference import cautions, spread
 from fastca.inference.directions import Directions, directions_of
 from fastca.inference.regions import Ellipses
+from fastca.inference.support import support_of
 from fastca.resampling.refit import Refit
 
 _STEP = 0.01  # of a standard error
@@ -47,7 +48,8 @@ def delta_ellipses(
     require_memory(32 * directions.number * len(cloud), "The delta method for so many points", "Use `bootstrap`.")
     job = _Slopes(Refit(directions.state, align=align), directions, points, plane)
     slopes = collect(job, np.arange(directions.number), engine).swapaxes(0, 1)
-    cautions.for_rare_points(state, points, sample_size)
+    support = support_of(state, sample_size)
+    cautions.give(cautions.for_support(state, support, points))
     return Ellipses(
         labels=cloud.labels,
         n_replicates=np.zeros(len(cloud), int),
@@ -56,7 +58,7 @@ def delta_ellipses(
         points=points,
         center=cloud.principal[:, plane],
         covariance=slopes.mT @ slopes,
-        radius=spread.ellipse_radius(level, np.full(len(cloud), directions.df)),
+        radius=spread.ellipse_radius(level, support.point_df[state.cloud_number(points)]),
     )
 
 

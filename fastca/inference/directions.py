@@ -31,7 +31,6 @@ class Directions(NamedTuple):
     number: int
     moved: Callable[[np.ndarray, float], Matrix]  # the tables that lie a step along the directions of these numbers
     state: FitState  # the fit that is to be repeated on them
-    df: float = np.inf
 
 
 @singledispatch
@@ -87,7 +86,7 @@ def _of_survey(state: SurveyState, points: str, scheme: str, sample_size: int | 
         half = (changes[numbers] - back.T @ (probe.T @ changes[numbers]) / 2) @ back
         return shares + step * (half + half.mT)
 
-    return Directions(len(changes), moved, replace(state, model=model), sample.variance.df)
+    return Directions(len(changes), moved, replace(state, model=model))
 
 
 def _with_crisp_diagonal(model: BurtModel) -> BurtModel:

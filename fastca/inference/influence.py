@@ -67,7 +67,7 @@ class _LeaveOut(Job):
 
     def __init__(self, state: FitState, points: str) -> None:
         self.refit = Refit(state)
-        self.side = 0 if points == "columns" else 1
+        self.side = state.cloud_number(points)
         # The angles are measured on the other side, which keeps all its points, if there is one.
         self.judged = 1 - self.side if len(state.clouds) == 2 else self.side
 
@@ -85,6 +85,8 @@ class _LeaveOut(Job):
         if self.judged == self.side:
             masses = masses * kept[:, masks.shown, None]
         before, after = np.nan_to_num(self.refit.principal[self.judged]), np.nan_to_num(refitted.principal[self.judged])
+        if (rotation := self.refit.state.rotation) is not None:  # The angles are those of the rotated axes.
+            before, after = before @ rotation, after @ orientation.matched_axes(masses, after, before) @ rotation
         # The singular values of the product of two orthonormal bases are the cosines of their principal angles.
         basis_after, basis_before = (np.linalg.qr(np.sqrt(masses) * points).Q for points in (after, before))
         of_spaces = np.linalg.svd(basis_after.mT @ basis_before, compute_uv=False)[:, -1]

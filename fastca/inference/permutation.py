@@ -84,13 +84,14 @@ def permutation_test(
     """Test the total inertia, and each axis, against complete independence.
 
     A table is drawn with both its margins fixed. In an MCA each variable is shuffled on its own, and
-    weights stay with the rows.
+    weights stay with the rows. So weights that are related to the answers are refused.
     """
     state = state_with_axes(fit, "`permutation_test`")
     n_resamples = check_whole("n_resamples", n_resamples)
     seed = checked_seed(seed)
     engine = state.placement.overridden(backend, device).backend()
     job = PermutationJob(state, seed)
+    state.note_unrotated("The inertias that are tested")
     with engine.scope():
         [observed] = job.statistics(engine, state.model.table)
     null = collect(job, np.arange(n_resamples), engine, progress)

@@ -1,5 +1,6 @@
 """Tests that need no resampling."""
 
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from fastca.analysis.fit import Fit, state_with_axes
 from fastca.analysis.frames import by_axis, frame
 from fastca.analysis.multiple.fit import survey_state_of
+from fastca.analysis.multiple.scores import Scorer
 from fastca.analysis.multiple.state import SurveyState
 from fastca.analysis.simple.fit import table_state_of
 from fastca.coding.chunks import Chunk
@@ -67,16 +69,17 @@ def chi_square_test(fit: Fit, *, sample_size: int | None = None) -> ChiSquareTes
 
 def malinvaud_test(fit: Fit, *, sample_size: int | None = None) -> "pd.DataFrame":
     """Malinvaud and Saporta's test for each axis: whether any association is left once those before it are removed."""
-    state_with_axes(fit, "`malinvaud_test`")
+    state = state_with_axes(fit, "`malinvaud_test`")
     statistics, df, p_values, _ = _chi_squares(fit, sample_size, fit.spectrum.size)
+    state.note_unrotated("Malinvaud's tests")
     return frame({"statistic": statistics, "df": df, "p_value": p_values}, np.arange(1, df.size + 1), "axis")
 
 
 def v_test(fit: Fit) -> "pd.DataFrame":
     """Test values of the supplementary categories: how many standard errors their respondents' mean is from the centre.
 
-    The standard error is that of drawing as many respondents, with the same weights, without
-    replacement. It ignores clusters and strata, for which a bootstrap's `ratios` serve.
+    The standard error is that of drawing as many respondents without replacement. It allows for weights, even
+    those that are related to the answers. It ignores clusters and strata, for which a bootstrap's `ratios` serve.
 
     With equal weights this is Lebart's test value, m √(nₖ(n - 1)/(n - nₖ)), for a category of nₖ
     respondents whose mean is m standard deviations.
@@ -86,17 +89,17 @@ def v_test(fit: Fit) -> "pd.DataFrame":
     state, supplementary = survey_state_of(fit, refusal), fit.columns.supplementary
     if not supplementary.any():
         raise InputError(refusal)
+    _check_test_values(state)
     shares, means = state.category_means()
-    squares, per_share = _squared_weight_shares(state, shares), inverse(shares)
+    inside, outside = _spread_of_weighted_scores(state, shares)
     # The mean is Σ w (z/share - 1) x/Σ w, for the category's indicator z and standardised coordinates x.
-    variances = (squares * per_share**2 - 2 * squares * per_share + 1) / state.effective_n * fit.n / (fit.n - 1)
-    variances[variances <= 1e-12 / fit.n] = 0  # A category that holds everyone has no test.
+    variances = (inside * (inverse(shares) - 1) ** 2 + outside) * fit.n / (fit.n - 1)
+    variances = np.where(variances > 1e-12 / fit.n, variances, 0)  # A category that holds everyone has no test.
     values = means * np.sqrt(inverse(variances, np.nan))
     return frame(by_axis("dim", values[state.model.decomposed.shown[supplementary]]), fit.columns.labels[supplementary])
 
 
-def _squared_weight_shares(state: SurveyState, shares: np.ndarray) -> np.ndarray:
-    """Each category's share of the sum of the squared weights, as a column."""
+def _check_test_values(state: SurveyState) -> None:
     model = state.model
     if state.sample is not None and state.sample.has_design:
         warn(
@@ -105,21 +108,37 @@ def _squared_weight_shares(state: SurveyState, shares: np.ndarray) -> np.ndarray
         )
     if any(variable.fuzzy and variable.name in model.coding.supplementary for variable in model.variables):
         raise InputError("Test values need crisp supplementary variables. For fuzzy ones, use a bootstrap's `ratios`.")
-    if np.isclose(state.effective_n, state.n, rtol=1e-12):
-        return shares
-    sums = state.respondents("`v_test` with weights").run(_SquaredWeights())
-    return sums[:, None] / sums[model.variable_of == 0].sum()
 
 
-class _SquaredWeights(Pass[Chunk, np.ndarray]):
-    """Their sum over the respondents in each crisp category."""
+def _spread_of_weighted_scores(state: SurveyState, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Σw²x²/(Σw)² for each category and axis, over its members and over everyone else, were it a random subset.
+
+    The weighted mean of x² would then be 1 on both sides. So each sum is divided by what that mean came to,
+    which with equal weights leaves Lebart's formula.
+    """
+    if not state.is_weighted:
+        return shares / state.n, (1 - shares) / state.n
+    sums = state.respondents("`v_test` with weights").run(_WeightedSquares(state.scorer()))
+    overall = sums[:, state.model.variable_of == 0].sum(axis=1, keepdims=True)
+
+    def spread_within(of_rows: np.ndarray) -> np.ndarray:
+        weights, by_weight, by_squared_weight = of_rows
+        return by_squared_weight * inverse(by_weight) * weights / overall[0] ** 2
+
+    return spread_within(sums), spread_within(overall - sums)
+
+
+@dataclass(frozen=True)
+class _WeightedSquares(Pass[Chunk, np.ndarray]):
+    """Σw, Σwx² and Σw²x² over the respondents in each category, as (3, categories, axes)."""
+
+    scorer: Scorer
 
     def of_part(self, part: Chunk) -> np.ndarray:
-        squares = part.amounts_or_ones * part.weights
-        sums = np.zeros(part.answers.n_categories)
-        for codes, offset in zip(part.answers.codes, part.answers.offsets, strict=False):
-            sums += np.bincount(codes + np.intp(offset), squares, sums.size)
-        return sums
+        amounts, squares = part.amounts_or_ones, self.scorer.coordinates(part).T ** 2
+        by_weight = np.column_stack([part.category_sums(amounts * axis) for axis in squares])
+        by_squared_weight = np.column_stack([part.category_sums(amounts * part.weights * axis) for axis in squares])
+        return np.stack(np.broadcast_arrays(part.category_sums(amounts)[:, None], by_weight, by_squared_weight))
 
     def add(self, earlier: np.ndarray, later: np.ndarray) -> np.ndarray:
         return earlier + later

@@ -1,5 +1,7 @@
 """From replicates to variances, intervals and critical values."""
 
+from typing import Any
+
 import numpy as np
 
 from fastca.core.arithmetic import inverse
@@ -32,11 +34,11 @@ def covariances(replicates: np.ndarray, estimate: np.ndarray, variance: Variance
     return deviations.mT @ deviations
 
 
-def critical_value(level: float, df: float) -> float:
-    """The two-sided quantile of Student's t."""
+def critical_value(level: float, df: Any) -> Any:
+    """The two-sided quantile of Student's t, for one or several degrees of freedom. NaN where there are none."""
     from scipy.special import ndtri, stdtrit
 
-    return float(ndtri((1 + level) / 2) if np.isinf(df) else stdtrit(df, (1 + level) / 2))
+    return np.where(np.isinf(df), ndtri((1 + level) / 2), stdtrit(df, (1 + level) / 2))
 
 
 def ellipse_radius(level: float, df: np.ndarray) -> np.ndarray:
@@ -63,10 +65,20 @@ def basic_interval(replicates: np.ndarray, estimate: np.ndarray, variance: Varia
 
     With few degrees of freedom it is widened by the ratio of Student's quantile to the normal one.
     """
-    critical = critical_value(level, variance.df)
+    if variance.factors is not None:  # The quantiles of supplied replicates mean nothing.
+        return normal_interval(replicates, estimate, variance, level)
     centre = estimate - bias(replicates, estimate, variance)
-    if variance.factors is not None:  # Their quantiles mean nothing.
-        error = standard_errors(replicates[:, None], estimate[None], variance)[0]
-        return centre[:, None] + np.outer(error, [-critical, critical])
     errors = np.quantile(replicates - replicates.mean(axis=0), [(1 + level) / 2, (1 - level) / 2], axis=0).T
-    return centre[:, None] - errors * critical / critical_value(level, np.inf)
+    return centre[:, None] - errors * critical_value(level, variance.df) / critical_value(level, np.inf)
+
+
+def normal_interval(replicates: np.ndarray, estimate: np.ndarray, variance: Variance, level: float) -> np.ndarray:
+    """The estimate less its bias, give or take Student's t times its standard error."""
+    error, df = standard_errors(replicates[:, None], estimate[None], variance)[0], variance.df
+    if variance.factors is None:  # The bias and the error are themselves estimated from so many draws.
+        error, df = error * np.sqrt(1 + 1 / len(replicates)), min(df, len(replicates) - 1)
+    critical = critical_value(level, df)
+    return (estimate - bias(replicates, estimate, variance))[:, None] + np.outer(error, [-critical, critical])
+
+
+INTERVALS = {"basic": basic_interval, "normal": normal_interval}

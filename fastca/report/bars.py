@@ -10,7 +10,7 @@ from fastca.analysis.fit import Fit, state_of
 from fastca.analysis.points import axis_shares, n_analysed
 from fastca.core.arithmetic import inverse
 from fastca.errors import check_fraction, check_whole
-from fastca.inference import spread
+from fastca.inference import cautions, spread
 from fastca.inference.bootstrap_result import Bootstrap, bootstrap_state_of
 from fastca.report import scene
 from fastca.report.maps import check_axes_object, new_axes
@@ -70,7 +70,7 @@ def draw_contributions(
 def _contribution_intervals(boot: Bootstrap, points: str, axis: int, level: float) -> np.ndarray:
     """From the spread of each point's signed root of its contribution, which is close to normal.
 
-    Masses are the fit's.
+    Masses are the fit's. Like a ratio, it includes the turning of the axes.
     """
     cloud = state_of(boot.fit).points(points)
 
@@ -79,10 +79,10 @@ def _contribution_intervals(boot: Bootstrap, points: str, axis: int, level: floa
         return weighted * np.sqrt(inverse(np.nansum(weighted**2, axis=-2, keepdims=True)))
 
     estimate = roots(cloud.principal)
-    critical = spread.critical_value(check_fraction("level", level), boot.df)
-    reach = critical * spread.standard_errors(
-        roots(bootstrap_state_of(boot).cloud(points)), estimate, bootstrap_state_of(boot).checked_variance
-    )
+    state = bootstrap_state_of(boot)
+    cautions.give(cautions.for_ratios(state, points))
+    critical = spread.critical_value(check_fraction("level", level), state.point_df(points))[:, None]
+    reach = critical * spread.standard_errors(roots(state.on_own_axes(points)), estimate, state.checked_variance)
     return np.clip(np.abs(estimate) + reach * [-1, 1], 0, 1) ** 2
 
 

@@ -11,6 +11,7 @@ from matplotlib.lines import Line2D
 
 from fastca.analysis.fit import Fit
 from fastca.errors import InputError, check_choice, check_whole, not_found
+from fastca.inference import cautions
 from fastca.inference.bootstrap_result import bootstrap_state_of
 from fastca.readers.spelling import name_list
 from fastca.report import scene
@@ -83,6 +84,8 @@ def draw_map(
     if style.shade is not None:
         check_choice("shade", style.shade, ("absolute", "relative"))
     clouded = [] if cloud is None else scene.resampled_sides(map, layers, scene.checked_bootstrap(fit, cloud))
+    for side in clouded:
+        cautions.give(cautions.for_points(bootstrap_state_of(cloud), side))
     ax = ax or new_axes(FIGURE_SIZE)
 
     extent, marked, areas = [np.zeros((1, 2))], [], []

@@ -13,7 +13,8 @@ from fastca.analysis.scalings import MAPS, PRINCIPAL
 from fastca.analysis.state import PointSet
 from fastca.core.arithmetic import inverse
 from fastca.errors import InputError, check_choice
-from fastca.inference.bootstrap_result import Bootstrap
+from fastca.inference import cautions
+from fastca.inference.bootstrap_result import Bootstrap, bootstrap_state_of
 from fastca.inference.regions import Regions
 from fastca.inference.spread import critical_value
 from fastca.readers.spelling import MISSING
@@ -176,7 +177,9 @@ def outlines(
 
 
 def _intervals(boot: Bootstrap, side: str, level: float) -> list[np.ndarray]:
-    reach = critical_value(level, boot.df) * boot.standard_errors(points=side)
+    state = bootstrap_state_of(boot)
+    cautions.give(cautions.for_points(state, side))
+    reach = critical_value(level, state.point_df(side))[:, None] * state.standard_errors(side)
     return [
         np.column_stack([ends, np.zeros(2)]) for ends in state_of(boot.fit).points(side).principal + reach * [-1, 1]
     ]

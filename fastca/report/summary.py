@@ -9,7 +9,8 @@ from fastca.analysis.points import Points, leading_points, mass_if_active
 from fastca.analysis.state import FitState, VariableFigures
 from fastca.core.arithmetic import inverse
 from fastca.errors import check_whole
-from fastca.inference.bootstrap_result import Bootstrap
+from fastca.inference import cautions
+from fastca.inference.bootstrap_result import Bootstrap, bootstrap_state_of
 from fastca.report.sections import Section, as_html, as_text, numbers, thousandths
 
 _SCREE_AXES, _POINT_AXES, _LEADERS, _BAR = 20, 6, 10, 25
@@ -111,7 +112,10 @@ def _by_variable(figures: VariableFigures, state: FitState) -> Section:
 
 
 def bootstrap_section(boot: Bootstrap, level: float) -> Section:
-    fit, (low, high) = boot.fit, boot.eigenvalue_interval(level).T
+    """It lists every caution about the run, and warns of each."""
+    state = bootstrap_state_of(boot)
+    fit, (low, high) = boot.fit, state.eigenvalue_interval(level).T
+    cautions.give(found := cautions.everything(state))
     percent = f"{level * 100:g}%"
     figures = {"inertia": fit.eigenvalues, "se": boot.eigenvalue_se, f"{percent} from": low, f"{percent} to": high}
     columns = [("axis", [str(axis + 1) for axis in range(fit.n_components)])]
@@ -120,4 +124,4 @@ def bootstrap_section(boot: Bootstrap, level: float) -> Section:
         columns.append(("swaps with next", numbers(boot.swap_rate, ".1%")))
     seed = "" if boot.seed is None else f", seed {boot.seed}"
     title = f"Bootstrap: {len(boot.replicates):,} {boot.kind} replicates ({boot.scheme}){seed}"
-    return Section(title, columns, text_columns=())
+    return Section(title, columns, [f"Caution: {caution}" for caution in found], text_columns=())

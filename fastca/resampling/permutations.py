@@ -6,6 +6,7 @@ from functools import singledispatch
 
 import numpy as np
 
+from fastca.analysis.multiple.model import BurtModel
 from fastca.analysis.multiple.state import SurveyState
 from fastca.analysis.simple.margins import margins
 from fastca.analysis.simple.state import TableState
@@ -18,8 +19,9 @@ from fastca.backends.memory import require_memory
 from fastca.backends.portable import Backend
 from fastca.backends.protocols import Matrix
 from fastca.backends.shuffles import TableShuffler, observations
-from fastca.coding.chunks import joined
-from fastca.errors import InputError
+from fastca.coding.chunks import Chunk, joined
+from fastca.core.arithmetic import inverse
+from fastca.errors import InputError, listing
 from fastca.execution.jobs import Job, Worker
 from fastca.resampling.refit import Refit
 from fastca.resampling.streams import generators
@@ -27,6 +29,8 @@ from fastca.resampling.streams import generators
 Shuffle = Callable[[np.random.Generator, Backend], Matrix]
 _MOST_IN_BATCH = 32  # Each is shuffled on the host, so a larger batch would only leave threads idle.
 _LARGEST_TOTAL = 1e9  # that NumPy's hypergeometric draws take
+_EVIDENCE = 0.001  # the chance that unrelated weights are taken for related
+_HARMLESS_SHIFT = 0.1  # standard deviations of the total inertia, which make a 5% test reject about 6%
 
 
 class PermutationJob(Job):
@@ -81,6 +85,8 @@ def _of_survey(state: SurveyState) -> Shuffle:
     chunk = sample.held or joined(list(sample.chunks()))
     if chunk.counts is not None:
         chunk = replace(chunk.rows(observations(chunk.counts)), counts=None)
+    if state.is_weighted:
+        _check_weights_are_unrelated(chunk, model)
     answers, weights = chunk.answers, chunk.weights
     counter = Counter.like(model.table, answers)
     fuzzy: Matrix = answers.fuzzy
@@ -94,3 +100,36 @@ def _of_survey(state: SurveyState) -> Shuffle:
         return counter.one_table(shuffled, weights, backend)
 
     return shuffle
+
+
+def _check_weights_are_unrelated(chunk: Chunk, model: BurtModel) -> None:
+    """Shuffling parts the answers from their weights. If the two are related, the shuffled tables vary too little.
+
+    They are refused if Kruskal and Wallis's test finds a relation, and it is strong enough to matter.
+    """
+    from scipy.special import chdtrc
+    from scipy.stats import rankdata
+
+    def by_variable(values: np.ndarray) -> np.ndarray:
+        return np.bincount(model.variable_of, np.where(model.decomposed.active, values, 0.0))
+
+    weights = chunk.amounts_or_ones
+    ranks = rankdata(weights)
+    ranks = (ranks - ranks.mean()) / ranks.std(ddof=1)
+    df = np.maximum(by_variable(np.ones(model.variable_of.size)) - 1, 0)
+    statistics = by_variable(chunk.category_sums(ranks) ** 2 * inverse(chunk.category_sums(np.ones(chunk.n_rows))))
+    is_related = (df > 0) & (chdtrc(np.maximum(df, 1), statistics) < _EVIDENCE / model.n_variables)
+
+    # Under independence, a two-way table's inertia is in proportion to the product of its variables' effective
+    # degrees of freedom: Σ (share of the squared weights)/(share of the weights) - 1, over the categories.
+    shares, square_shares = (chunk.category_sums(values) / values.sum() for values in (weights, weights**2))
+    effective = np.maximum(by_variable(square_shares * inverse(shares)) - 1, 0)
+    pairs = np.triu_indices(df.size, 1)
+    expected, when_shuffled = np.outer(effective, effective)[pairs], np.outer(df, df)[pairs]
+    shift = np.abs(expected - when_shuffled).sum() / np.sqrt(max(2 * when_shuffled.sum(), 1))
+    if is_related.any() and shift > _HARMLESS_SHIFT:
+        names = [variable.name for variable, related in zip(model.variables, is_related, strict=True) if related]
+        raise InputError(
+            f"The weights are related to {listing(names)}, and shuffling would part them, so the test would not keep "
+            "its level. Use a bootstrap's intervals and ratios, or test the fit without `weights`."
+        )

@@ -16,9 +16,9 @@ from fastca.backends.portable import Backend
 from fastca.backends.protocols import Matrix
 from fastca.core import orientation
 from fastca.core.arithmetic import inverse
+from fastca.core.problem import Solution
 from fastca.errors import check_choice
 
-_ALIGNMENTS = {"procrustes": orientation.procrustes, "axes": orientation.matched_axes}
 _COPIES_OF_A_TABLE = 4  # that are alive while it is counted and solved
 
 
@@ -27,6 +27,10 @@ class Replicates(NamedTuple):
     eigenvalues: np.ndarray  # (R, k)
     swapped: np.ndarray  # (R, k): whether the axis changed places with the next
     converged: np.ndarray  # (R,)
+    # (R, k, k): the coordinates times this are on the replicate's own axes, which have turned from the fit's.
+    # This and the next are NaN in replicates that were saved in format 1 or 2.
+    turns: np.ndarray
+    gaps: np.ndarray  # (R, k): see `_gaps`
     columns: np.ndarray  # (R, m, k)
     rows: np.ndarray | None = None
 
@@ -45,16 +49,19 @@ class Unaligned(NamedTuple):
     inertias: np.ndarray  # (R, k)
     principal: list[np.ndarray]  # (R, m, k) for each side
     swapped: np.ndarray
+    gaps: np.ndarray
     converged: np.ndarray
 
 
 class Refit:
     """Call its methods within the backend's scope."""
 
-    def __init__(self, state: FitState, kind: str = "total", align: str = "procrustes") -> None:
+    def __init__(self, state: FitState, kind: str = "total", align: str = "procrustes", stretch: float = 1.0) -> None:
+        """`stretch` says how many times further from the fit a new sample would be than a replicate is."""
         check_choice("kind", kind, ("total", "partial"))
-        check_choice("align", align, _ALIGNMENTS)
+        check_choice("align", align, ("procrustes", "axes"))
         self.state, self.kind, self.align = state.without_respondents(), kind, align
+        self.stretch = stretch
         # The fit before any rotation, which is where its solver and its transition formulas hold.
         self.principal = [cloud.principal @ state.turn.T for cloud in state.clouds]
         self.masses = [np.nan_to_num(cloud.mass)[:, None] for cloud in state.clouds]
@@ -71,27 +78,42 @@ class Refit:
         return batch_limit(self.state.model.table, backend.batch_size(bytes_each))
 
     def __call__(self, backend: Backend, tables: Matrix, numbers: np.ndarray) -> Replicates:
+        rotation = self.state.turn
         if self.kind == "total":
             found = self.solve(backend, tables)
-            columns, target = np.nan_to_num(found.principal[0]), np.nan_to_num(self.principal[0])
-            turns = _ALIGNMENTS[self.align](self.masses[0], columns, target) @ self.state.turn
+            points = self.masses[0], np.nan_to_num(found.principal[0]), np.nan_to_num(self.principal[0])
+            matched = orientation.matched_axes(*points) @ rotation
+            aligned = orientation.procrustes(*points) @ rotation if self.align == "procrustes" else matched
         else:
-            found, turns = self._project(backend, tables), self.state.turn
+            found = self._project(backend, tables)
+            aligned = matched = np.broadcast_to(rotation, (len(numbers), *rotation.shape))
         inertias = found.inertias
         is_reordered = self.kind == "total" and self.align == "axes"
         if is_reordered or self.state.rotation is not None:  # Each axis gets the inertia that lies along it.
-            inertias = (inertias[:, None, :] @ turns**2)[:, 0]
-        return Replicates(
-            numbers, inertias, found.swapped, found.converged, *(side @ turns for side in found.principal)
-        )
+            inertias = (inertias[:, None, :] @ aligned**2)[:, 0]
+        sides = (side @ aligned for side in found.principal)
+        return Replicates(numbers, inertias, found.swapped, found.converged, aligned.mT @ matched, found.gaps, *sides)
 
     def solve(self, backend: Backend, tables: Matrix, model: Model | None = None) -> Unaligned:
         """The total bootstrap: each table's own axes. `model` may give the points other roles."""
         state, k = self.state, self.state.n_axes
-        plan = make_plan(state.model, state.settings, backend, k, is_replicate=True)
-        solution = (model or state.model).solve(backend, tables, state.axes, plan)
-        swapped = _swapped(solution.vectors[..., :k], state.axes.vectors)
-        return Unaligned(solution.inertias[:, :k], self._shown(solution.principal), swapped, solution.converged)
+        solution = self._solution(backend, tables, model or state.model)
+        gaps = _gaps(solution, state.axes.vectors, k)
+        if self.stretch == 1:
+            swapped = _swapped(solution.vectors[..., :k], state.axes.vectors)
+        else:  # A jackknife's replicates barely move. Two axes have changed places once their gap is negative.
+            swapped = self._gaps_of_fit + self.stretch * (gaps - self._gaps_of_fit) < 0
+        return Unaligned(solution.inertias[:, :k], self._shown(solution.principal), swapped, gaps, solution.converged)
+
+    def _solution(self, backend: Backend, tables: Matrix, model: Model) -> Solution:
+        state = self.state
+        plan = make_plan(state.model, state.settings, backend, state.n_axes, is_replicate=True)
+        return model.solve(backend, tables, state.axes, plan)
+
+    @cached_property
+    def _gaps_of_fit(self) -> np.ndarray:
+        state = self.state
+        return _gaps(self._solution(cpu.host(1), state.model.table, state.model), state.axes.vectors, state.n_axes)
 
     def _shown(self, sides: Sequence[np.ndarray]) -> list[np.ndarray]:
         return [side[:, masks.shown] for side, masks in zip(sides, self.state.model.sides, strict=True)]
@@ -105,6 +127,7 @@ class Refit:
             inertias=self.state.axes.inertias * inertias * inverse(fitted_inertias),
             principal=[start + move for start, move in zip(self.principal, moves, strict=True)],
             swapped=np.zeros(inertias.shape, bool),
+            gaps=np.full(inertias.shape, np.nan),
             converged=np.ones(len(inertias), bool),
         )
 
@@ -134,3 +157,18 @@ def _swapped(vectors: np.ndarray, fitted: np.ndarray) -> np.ndarray:
     swapped = np.zeros(with_same.shape, bool)
     swapped[:, :n_with_next] = with_next > with_same[:, :n_with_next]
     return swapped
+
+
+def _gaps(solution: Solution, fitted: np.ndarray, n_axes: int) -> np.ndarray:
+    """How far each of the fit's axes leads the next in each replicate, in singular values. NaN if there is no next.
+
+    The difference of a replicate's own singular values is never negative, and hides how near it came to 0.
+    So they are averaged by their squared cosines with the fit's axis, which gives the table's strength along it.
+    """
+    n_vectors = solution.vectors.shape[-1]
+    shares = (solution.vectors.mT @ fitted[:, : n_axes + 1]) ** 2
+    singular_values = np.sqrt(solution.inertias[:, None, :n_vectors])
+    along = (singular_values @ shares)[:, 0] * inverse(shares.sum(axis=1), np.nan)
+    gaps = np.full((len(along), n_axes), np.nan)
+    gaps[:, : along.shape[1] - 1] = along[:, :-1] - along[:, 1:]
+    return gaps

@@ -16,8 +16,10 @@ from fastca.execution.cluster import check_client
 from fastca.execution.jobs import batches_of, without_padding
 from fastca.execution.progress import progress_meter
 from fastca.execution.shards import checked_shard, numbers_in
+from fastca.inference import cautions
 from fastca.inference.bootstrap_result import Bootstrap, bootstrap_state_of, make_bootstrap
 from fastca.inference.bootstrap_state import Run
+from fastca.inference.support import support_of
 from fastca.resampling.jobs import bootstrap_job
 from fastca.resampling.refit import Refit, concatenated
 from fastca.resampling.streams import checked_seed
@@ -74,8 +76,9 @@ def bootstrap(
     """
     state = state_with_axes(fit, "`bootstrap`")
     n_resamples = check_whole("n_resamples", n_resamples)
-    refit = Refit(state, kind, align)
     sample = state.resampled("`bootstrap`")
+    variance = Variance() if sample is None else sample.variance
+    refit = Refit(state, kind, align, variance.stretch)
     supplied = () if sample is None else sample.roles.replicates
     if supplied:
         n_resamples = _n_supplied(supplied, n_resamples)
@@ -88,6 +91,7 @@ def bootstrap(
     saved = None if path is None else read_checkpoint(path)
     seed = checked_seed(saved.seed if saved is not None and seed is None else seed)
     job = bootstrap_job(state, refit, scheme, sample_size, seed)
+    support = support_of(state, sample_size)
     run = Run(_fingerprint(state), None if supplied else seed, n_resamples, kind, job.scheme_name, align, sample_size)
     finished = []
     if saved is not None:
@@ -106,8 +110,7 @@ def bootstrap(
     batches = batches_of(job, numbers[n_done:], (placement if client is None else HOST).backend())
 
     def so_far() -> Bootstrap:
-        variance = Variance() if sample is None else sample.variance
-        return make_bootstrap(without_respondents(fit), shard, run, variance, concatenated(finished))
+        return make_bootstrap(without_respondents(fit), shard, run, variance, support, concatenated(finished))
 
     def save_checkpoint() -> None:
         if path is not None and finished:
@@ -123,11 +126,7 @@ def bootstrap(
             advance(finished[-1].numbers.size)
             save_if_due()
     boot = so_far()
-    if not boot.converged.all():
-        warn(
-            f"{np.count_nonzero(~boot.converged)} replicates did not converge, and `converged` marks them. "
-            "Fit with a higher `max_iter`."
-        )
+    cautions.give(cautions.for_run(bootstrap_state_of(boot)))
     return boot
 
 

@@ -50,7 +50,9 @@ def merge(parts: Iterable[Bootstrap | str | os.PathLike] | str | os.PathLike) ->
             f"{np.count_nonzero(times == 0)} of {first.n_resamples} replicates are missing. "
             f"Run the shards {listing(lacking, 20)}."
         )
-    return make_bootstrap(first.fit, None, state.run, state.variance, joined.take(np.argsort(joined.numbers)))
+    # A shard of an older format knows less of the sample than a new one.
+    support = max((bootstrap_state_of(part).support for _, part in named), key=lambda support: support.is_exact)
+    return make_bootstrap(first.fit, None, state.run, state.variance, support, joined.take(np.argsort(joined.numbers)))
 
 
 def _loaded(parts: Iterable[Bootstrap | str | os.PathLike] | str | os.PathLike) -> list[tuple[str, Bootstrap]]:

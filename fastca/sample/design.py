@@ -87,6 +87,11 @@ class Variance(NamedTuple):
     df: float = np.inf
     balanced: bool = True  # whether the replicates' linear errors cancel, so that their sum shows the bias
 
+    @property
+    def stretch(self) -> float:
+        """How many times further from the estimate a new sample would be than a replicate is."""
+        return 1.0 if self.factors is None else float(np.sqrt(self.factors.sum()))
+
 
 def _usual_factor(design: Design, n_replicates: int) -> float:
     if design.method == "sdr":  # successive differences, as in the American Community Survey

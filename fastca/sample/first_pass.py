@@ -142,6 +142,7 @@ def read_sample(
     if held is None:
         _check_variables(tally.variables, tally.n, roles.coding)
     _check_amounts(tally, reading.logs, roles)
+    tally = replace(tally, n_dropped=sum(log.n_input for log in reading.logs) - tally.n_rows)
     return tally, _sample(tally, held, parts, reading.logs, roles, design)
 
 

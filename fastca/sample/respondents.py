@@ -1,8 +1,7 @@
 """The respondents of a fit, held in memory or read again for each pass."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -10,7 +9,7 @@ import numpy as np
 from fastca.backends.counting import CHUNK_ROWS
 from fastca.coding.chunks import Chunk, Variables, joined
 from fastca.errors import InputError
-from fastca.execution.passes import Pass, remote_pass, run_pass, run_pass_on_threads
+from fastca.execution.passes import Pass, Together, remote_pass, run_pass, run_pass_on_threads
 from fastca.execution.remote import Remote
 from fastca.readers.columns import Part
 from fastca.sample.design import Variance
@@ -62,6 +61,7 @@ class Sample:
     counts: np.ndarray | None
     units: Units | None
     variance: Variance
+    _hashed: list[str] = field(default_factory=list, init=False)  # the fingerprint, once it is known
 
     @property
     def has_design(self) -> bool:
@@ -111,10 +111,25 @@ class Sample:
             return np.arange(self.n_rows) if self.positions is None else self.positions
         return self.index if self.positions is None else self.index[self.positions]
 
-    @cached_property
+    def run_all(self, passes: Sequence[Pass[Chunk, Any]]) -> list[Any]:
+        """Run these passes at one reading, which for streamed files serves the fingerprint too."""
+        if not passes:
+            return []
+        if self.held is None and not self.is_partitioned and not self._hashed:
+            *results, digests = run_pass(Together((*passes, HashRows())), self.chunks())
+            self._hashed.append(self._with_design(*digests))
+            return results
+        return list(self.run(Together(tuple(passes))))
+
+    @property
     def fingerprint(self) -> str:
         """A hash of all that a replicate depends on. It is the same whether the rows are held or streamed."""
-        [digest] = [Digest()] if self.digest else run_pass(HashRows(), self.chunks())
+        if not self._hashed:
+            digests = [Digest()] if self.digest else run_pass(HashRows(), self.chunks())
+            self._hashed.append(self._with_design(*digests))
+        return self._hashed[0]
+
+    def _with_design(self, digest: Digest) -> str:
         for array in (*(self.units or ()), self.variance.factors):
             digest.add_array("design", array)
         return sha256(f"{self.digest} {digest.text()} {(self.variance.df, self.variance.balanced)}")

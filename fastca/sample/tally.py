@@ -18,6 +18,7 @@ class Tally:
     n: float  # respondents: the sum of the counts
     weight: float  # the sum of their weights
     squared_weight: float
+    n_dropped: int = 0  # rows of the input that were left out for missing answers
 
     def __add__(self, other: "Tally") -> "Tally":
         """The tables are matched by label, since each has the levels that its own rows happened to have."""
@@ -31,6 +32,7 @@ class Tally:
             self.n + other.n,
             self.weight + other.weight,
             self.squared_weight + other.squared_weight,
+            self.n_dropped + other.n_dropped,
         )
 
     @property

@@ -89,6 +89,7 @@ def _of_survey(state: SurveyState) -> Record:
         ],
         "input_columns": fields_of(state.input_columns, ("naming", "positions", "width")),
         "effective_n": state.effective_n,
+        "n_dropped": state.n_dropped,
         "moments": list(state.moments.items()),
     }
 
@@ -115,6 +116,7 @@ def fit_from(record: Record, placement: Placement = HOST, sample: Record | None 
         clouds=(columns,),
         sample=None if sample is None else sample_from(sample, coding, variables),
         effective_n=record["effective_n"],
+        n_dropped=record["n_dropped"],
         input_columns=FittedColumns(**{name: frozen(value) for name, value in record["input_columns"].items()}),
         moments=dict(record["moments"]),
     )

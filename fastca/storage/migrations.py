@@ -2,17 +2,37 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from fastca.storage.archive import Record
 
 
 def migrated(kind: str, record: Record, version: int) -> Record:
-    return _to_format_2(kind, record) if version < 2 else record
+    for format_made, migrate in ((2, _to_format_2), (3, _to_format_3)):
+        if version < format_made:
+            if kind == "bootstrap" and isinstance(record["fit"], dict):  # In a pickle, the fit has its own version.
+                record = record | {"fit": migrate("fit", record["fit"])}
+            record = migrate(kind, record)
+    return record
+
+
+def _to_format_3(kind: str, record: Record) -> Record:
+    """Format 3 has the rows that a fit dropped, and a bootstrap's support and the turning of its axes."""
+    if kind == "fit":
+        return record | {"n_dropped": None}
+    if kind != "bootstrap":
+        return record
+    run, replicates = record["run"], record["replicates"]
+    n_replicates, n_axes = replicates["eigenvalues"].shape
+    # Procrustes left no trace of its rotations. Without it, the coordinates are on their own axes already.
+    was_turned = run["kind"] == "total" and run["align"] == "procrustes" and n_axes > 1
+    turns = np.tile(np.full((n_axes, n_axes), np.nan) if was_turned else np.eye(n_axes), (n_replicates, 1, 1))
+    gaps = np.full((n_replicates, n_axes), np.nan)
+    return record | {"support": None, "replicates": replicates | {"turns": turns, "gaps": gaps}}
 
 
 def _to_format_2(kind: str, record: Record) -> Record:
     """Format 2 has a codebook, the places of the input's columns, and the input's own index."""
-    if kind == "bootstrap" and isinstance(record["fit"], dict):  # In a pickle the fit has a version of its own.
-        return record | {"fit": _to_format_2("fit", record["fit"])}
     if kind == "points":
         return record | {"index": None}
     if kind != "fit":

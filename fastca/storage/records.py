@@ -9,6 +9,7 @@ from fastca.inference.bootstrap_state import Run
 from fastca.inference.permutation import PermutationTest
 from fastca.inference.regions import Ellipses, Hulls
 from fastca.inference.significance import ChiSquareTest
+from fastca.inference.support import Support, support_without_rows
 from fastca.resampling.refit import Replicates
 from fastca.sample.design import Variance
 from fastca.storage.archive import Record, fields_of, frozen
@@ -16,7 +17,7 @@ from fastca.storage.fits import fit_from, fit_record, points_from, points_record
 from fastca.storage.samples import variance_record
 
 _RUN = ("data", "seed", "n_resamples", "kind", "scheme", "align", "sample_size")
-_REPLICATES = ("numbers", "eigenvalues", "swapped", "converged", "columns", "rows")
+_REPLICATES = ("numbers", "eigenvalues", "swapped", "converged", "turns", "gaps", "columns", "rows")
 _REGIONS = ("labels", "n_replicates", "level", "axes", "points")
 
 # The results whose record is their public attributes: the class of each kind, and those attributes.
@@ -61,10 +62,16 @@ def _bootstrap_record(boot: Bootstrap) -> Record:
         "shard": boot.shard,
         "run": fields_of(state.run, _RUN),
         "variance": variance_record(state.variance),
+        "support": fields_of(state.support, ("sizes", "point_df", "df", "lacks_weights", "is_exact")),
         "replicates": fields_of(state.replicates, _REPLICATES),
     }
 
 
 def bootstrap_from(record: Record, fit: Fit) -> Bootstrap:
     run, replicates = Run(**record["run"]), Replicates(**record["replicates"])
-    return make_bootstrap(fit, frozen(record["shard"]), run, Variance(**record["variance"]), replicates)
+    variance = Variance(**record["variance"])
+    if record["support"] is None:
+        support = support_without_rows(state_of(fit), run.sample_size, variance)
+    else:
+        support = Support(**{name: frozen(value) for name, value in record["support"].items()})
+    return make_bootstrap(fit, frozen(record["shard"]), run, variance, support, replicates)

@@ -322,6 +322,7 @@ def test_changing_the_frame_later_leaves_the_fit_alone(attitudes):
         close(pickle.loads(pickle.dumps(fit)).rows.principal, expected)
 
 
+@pytest.mark.skipif(int(pd.__version__.partition(".")[0]) < 3, reason="Codes are shared only with pandas 3.")
 def test_codes_changed_behind_the_back_of_pandas_never_reach_a_kernel(attitudes):
     data = attitudes.astype("category")
     fit = fastca.mca(data)

@@ -94,8 +94,8 @@ def test_a_table_with_every_kind_of_inference(run, tmp_path):
         ),
         ("--strata sex --clusters age --memory 1K", {"design": fastca.Design("sex", "age")}),
         (
-            "--replicates age,edu --replicate-method fay --rho 0.3",
-            {"design": fastca.Design(replicates=["age", "edu"], method="fay", rho=0.3)},
+            "--replicates age,edu --replicate-method fay --rho 0.3 --weights sex",
+            {"weights": "sex", "design": fastca.Design(replicates=["age", "edu"], method="fay", rho=0.3)},
         ),
     ],
 )

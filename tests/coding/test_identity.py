@@ -188,6 +188,8 @@ def test_a_codebook_overrides_a_files_labels_and_keeps_its_titles(data):
         ("name,value\nq0,1\n", "Give it 'variable', 'code', 'label'"),
         ("variable,code,label\nq0,1,a\nq0,1,b\n", "more than one label for code 1 of 'q0'"),
         ("variable,code,label\nq0,1,a\n,2,b\n", "line 3: every row of a codebook needs its variable"),
+        ("variable,code,label\n", "holds no label"),
+        ("variable,code,label\nq0,1,\0\n", "Save the codebook as plain CSV in UTF-8"),
         ("<html></html>", "none of the `var` elements"),
         ("<codeBook><dataDscr>", "cut off or damaged"),
     ],

@@ -3,27 +3,38 @@
 import pytest
 
 from benchmarks import coverage
-from benchmarks.coverage import Case
+from benchmarks.populations import Case
 
 pytestmark = [pytest.mark.own_backend, pytest.mark.filterwarnings("ignore::fastca.FastcaWarning")]
 
 
+def missed(found):
+    return {name: figure["missed"] for name, figure in found.items()}
+
+
 @pytest.mark.parametrize(
     "case",
-    [Case("separated", "ca", 2000), Case("separated", "indicator", 2000), Case("clustered", "burt", 2000, True)],
+    [Case("separated", "ca", 2000), Case("separated", "adjusted", 2000), Case("clustered", "adjusted", 2400, "Rao-Wu")],
     ids=repr,
 )
 def test_regions_and_intervals_cover(case):
     """The bounds are three standard errors of 80 samples, each of which has one interval and several regions."""
-    found = coverage.study(case, 80, 120)
-    assert 91 <= found["total"] <= 99 and 91 <= found["partial"] <= 99
-    assert min(found["eigenvalue 1"], found["eigenvalue 2"]) >= 86
+    found = missed(coverage.study(case, 80, 120))
+    assert 1 <= found["ellipses"] <= 9 and 1 <= found["partial"] <= 9
+    assert max(found[name] for name in ("basic 1", "basic 2", "normal 1", "normal 2", "ratios")) <= 14
+
+
+@pytest.mark.parametrize("design", ["Rao-Wu", "jk1", "fay"])
+def test_a_category_in_four_clusters_is_covered(design):
+    found = coverage.study(Case("clustered", "burt", 2400, design), 60, 100)["local"]
+    assert found["missed"] <= 14 and found["warned"] == 100
 
 
 def test_ignoring_the_clusters_does_not_cover():
-    assert coverage.study(Case("clustered", "burt", 2000), 40, 100)["eigenvalue 1"] < 86
+    assert missed(coverage.study(Case("clustered", "burt", 2400), 40, 100))["basic 1"] > 14
 
 
-def test_the_tests_hold_their_level_under_independence():
+def test_the_tests_hold_their_level_or_refuse():
     """Three standard errors of 300 samples are 3.8 points."""
-    assert all(1.2 <= rate <= 8.8 for rate in coverage.null_rejections(300, 19).values())
+    for name, figure in coverage.sizes_of_tests(300, 19).items():
+        assert figure["warned"] == 100 if "post-stratified" in name else 1.2 <= figure["missed"] <= 8.8

@@ -31,7 +31,8 @@ def test_ellipses(boot):
 
 def test_errors_and_ratios(boot):
     close(boot.eigenvalue_se, boot.eigenvalues.std(axis=0, ddof=1))
-    close(boot.ratios(), boot.fit.columns.principal / boot.columns.std(axis=0, ddof=1))
+    on_own_axes = fastca.bootstrap(boot.fit, 400, align="axes", seed=0).columns
+    close(boot.ratios(), boot.fit.columns.principal / on_own_axes.std(axis=0, ddof=1))
     close(boot.to_frame(points="rows")["se2"], boot.rows[..., 1].std(axis=0, ddof=1))
 
 
@@ -39,8 +40,18 @@ def test_eigenvalue_intervals_reflect_the_bias(boot):
     low, high = np.quantile(np.sqrt(boot.eigenvalues), [0.05, 0.95], axis=0)
     roots = np.sqrt(boot.fit.eigenvalues)
     close(
-        boot._state.eigenvalue_interval(0.9), np.maximum(np.column_stack([2 * roots - high, 2 * roots - low]), 0) ** 2
+        boot._state.eigenvalue_interval(0.9, "basic"),
+        np.maximum(np.column_stack([2 * roots - high, 2 * roots - low]), 0) ** 2,
     )
+
+
+def test_normal_intervals_take_off_the_bias(boot):
+    roots = np.sqrt(boot.eigenvalues)
+    centre = 2 * np.sqrt(boot.fit.eigenvalues) - roots.mean(axis=0)
+    reach = stats.t.ppf(0.95, 399) * roots.std(axis=0, ddof=1) * np.sqrt(1 + 1 / 400)
+    close(boot._state.eigenvalue_interval(0.9), np.maximum(np.column_stack([centre - reach, centre + reach]), 0) ** 2)
+    with pytest.raises(InputError, match="'basic'"):
+        boot.eigenvalue_interval(method="bca")
 
 
 def test_hulls(boot):

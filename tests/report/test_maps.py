@@ -81,7 +81,8 @@ def test_regions_and_clouds(caith, boot):
 
 def test_one_axis_is_a_line_with_intervals(attitudes):
     fit = fastca.mca(attitudes, 1)
-    ax = fit.plot(regions=fastca.bootstrap(fit, 20, seed=0))
+    with pytest.warns(fastca.FastcaWarning, match="Axes 1 and 2 .* so close"):
+        ax = fit.plot(regions=fastca.bootstrap(fit, 20, seed=0))
     assert len(shown_labels(ax)) == 20 and len(drawn(ax, PolyCollection)) == 4
 
 

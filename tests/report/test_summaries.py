@@ -83,7 +83,7 @@ def test_the_report_in_a_browser(wg93, tmp_path):
         pytest.skip("needs Chromium, which .ci/run installs")
     labels = ["</script><script>window.hacked=1</script>", *AWKWARD[:4]]
     fit = fastca.mca(wg93.iloc[:, :5].assign(A=np.array(labels)[wg93["A"] - 1]), 3, supplementary="sex")
-    with pytest.warns(fastca.FastcaWarning, match="changed places|bias"):
+    with pytest.warns(fastca.FastcaWarning, match="changed places|bias|too close"):
         fit.report(tmp_path / "report.html", regions=fastca.bootstrap(fit, 50, seed=0))
     with sync_playwright() as playwright:
         flags = [

@@ -109,9 +109,12 @@ def test_few_degrees_of_freedom_widen_the_regions(sample):
     from scipy import stats
 
     boot = fastca.bootstrap(fit_of(sample, Design("stratum", "cluster")), 300, seed=0)
-    close(boot._state.ellipses(0.95, (0, 1), "columns").radius ** 2, 2 * 12 / 11 * stats.f.ppf(0.95, 2, 11))
+    holding = sample.melt(["stratum", "cluster"], list("ABCD")).groupby(["variable", "value"])
+    df = (holding["cluster"].nunique() - holding["stratum"].nunique()).to_numpy()  # as in survey::degf
+    assert df.max() == boot.df == 12
+    close(boot._state.ellipses(0.95, (0, 1), "columns").radius ** 2, 2 * df / (df - 1) * stats.f.ppf(0.95, 2, df - 1))
     many = fastca.bootstrap(fit_of(sample, Design("stratum", "cluster", df=10**6)), 300, seed=0)
-    widths = [np.diff(np.sqrt(own._state.eigenvalue_interval(0.95))) for own in (boot, many)]
+    widths = [np.diff(np.sqrt(own._state.eigenvalue_interval(0.95, "basic"))) for own in (boot, many)]
     close(widths[0] / widths[1], stats.t.ppf(0.975, 12) / stats.t.ppf(0.975, 10**6))
 
 

@@ -36,7 +36,7 @@ def path(data, tmp_path_factory):
         {"weights": np.arange(40_000.0), "missing": "drop", "supplementary_numeric": "n"},
         {"counts": "n", "weights": "w", "missing": "exclude"},
         {"design": Design("r0", "psu"), "recode": {"q3": fastca.Fuzzy(), "q4": fastca.Bins(5), "q1": fastca.Pool(0.2)}},
-        {"design": Design(replicates=["r0", "r1"], method="brr")},
+        {"weights": "w", "design": Design(replicates=["r0", "r1"], method="brr")},
     ],
 )
 def test_a_stream_gives_the_result_in_memory(data, path, options, monkeypatch):

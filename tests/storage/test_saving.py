@@ -11,6 +11,8 @@ import fastca
 from fastca import InputError
 from fastca.storage.archive import FORMAT_VERSION
 
+pytestmark = pytest.mark.filterwarnings("ignore:The design has replicate weights, but the fit has no")
+
 
 @pytest.fixture(scope="module")
 def fresh():

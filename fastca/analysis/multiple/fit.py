@@ -1,6 +1,6 @@
 """The result of `mca`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,11 +8,12 @@ import numpy as np
 from fastca.analysis.fit import Fit
 from fastca.analysis.frames import by_axis, frame
 from fastca.analysis.multiple.state import SurveyState
+from fastca.analysis.solver import find_axes
 from fastca.backends import cpu
 from fastca.backends.matrices import as_frame
 from fastca.backends.memory import require_memory
 from fastca.backends.placement import in_library_of
-from fastca.core.methods import SMALLEST_SQUARED_INERTIA
+from fastca.core.methods import SMALLEST_SQUARED_INERTIA, AdjustedMethod
 from fastca.errors import InputError
 
 if TYPE_CHECKING:
@@ -71,7 +72,13 @@ class MCAFit(Fit):
         is_subset = (model.decomposed.active != model.decomposed.analysed).any()
         if not model.nested or (is_subset and not model.method.ignores_diagonal_blocks):
             raise InputError("Benzécri's rates are not defined for this analysis. Use method='adjusted'.")
+        self._state.note_unrotated("Benzécri's rates")
         adjusted = model.method.adjusted_inertias(self.spectrum, model.n_variables)
+        if model.has_fuzzy_active_variables and not model.method.ignores_diagonal_blocks:
+            # Their diagonal blocks do not add 1/Q to each eigenvalue, so those blocks have to be emptied instead.
+            settings = replace(self._state.settings, solver="dense")
+            adjusted = find_axes(replace(model, method=AdjustedMethod()), settings, cpu.host(), None).spectrum
+            return adjusted / adjusted.sum()
         if self.solver == "iterative" and adjusted.all():
             raise InputError("Benzécri's rates need every eigenvalue above 1/Q. Fit with solver='dense'.")
         adjusted = adjusted[adjusted > SMALLEST_SQUARED_INERTIA]

@@ -149,6 +149,7 @@ def mca(
         notes=(*found.notes, *categories.notes(), *disconnected_blocks(described.score_variances)),
         sample=sample,
         effective_n=tally.effective_n,
+        n_dropped=tally.n_dropped,
         input_columns=places_of(coding.active, opened.outline),
     )
     for note in state.notes:

@@ -59,6 +59,10 @@ class BurtModel(Model):
         """Q: the active ones."""
         return len(self.coding.active)
 
+    @property
+    def has_fuzzy_active_variables(self) -> bool:
+        return any(variable.fuzzy and variable.name in self.coding.active for variable in self.variables)
+
     @cached_property
     def variable_of(self) -> np.ndarray:
         """For each category, the position of its variable."""

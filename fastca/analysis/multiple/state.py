@@ -1,5 +1,6 @@
 """The state of a fit of respondents' answers."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -24,6 +25,7 @@ class SurveyState(FitState):
     model: BurtModel
     effective_n: float  # Kish's
     input_columns: FittedColumns
+    n_dropped: int | None  # rows with missing answers. None in a fit that was saved before they were counted.
     # For each numeric supplementary variable: the covariance matrix of it and the unrotated axes.
     moments: Mapping[str, np.ndarray] = field(default_factory=dict)
     sides = ("columns",)
@@ -65,7 +67,11 @@ class SurveyState(FitState):
         points = respondent_points(
             sample, Scorer(self.model, self.unrotated_vectors, self.placement), self.model.nested
         )
-        return points if self.rotation is None else turned_points(points, self.rotation, self.model.nested)
+        if self.rotation is None:
+            return points
+        # Respondents' coordinates on two axes may be correlated, and then a rotation changes their variance.
+        turned = turned_points(points, self.rotation, self.model.nested)
+        return replace(turned, standard=turned.standard / np.sqrt(turned.mass @ turned.standard**2))
 
     def category_means(self) -> tuple[np.ndarray, np.ndarray]:
         """Each category's share of the respondents, and their mean on each axis in standard deviations."""
@@ -96,6 +102,10 @@ class SurveyState(FitState):
         factors = np.outer(with_variable, with_variable)
         return replace(flipped, moments={name: moments * factors for name, moments in self.moments.items()})
 
+    @property
+    def is_weighted(self) -> bool:
+        return not math.isclose(self.effective_n, self.n, rel_tol=1e-12)
+
     def n_observations(self, sample_size: int | None) -> float:
         """Each respondent gives an answer to each active variable."""
         return self.effective_n * self.model.n_variables
@@ -109,8 +119,15 @@ class SurveyState(FitState):
         )
         return (
             f"{self.n:,.0f} respondents{weighted}, {self.model.n_variables} active variables, "
-            f"{n_analysed(self.columns):,} active categories"
+            f"{n_analysed(self.columns):,} active categories{self._dropped()}"
         )
+
+    def _dropped(self) -> str:
+        if self.model.coding.missing != "drop" or self.n_dropped == 0:
+            return ""
+        if self.n_dropped is None:
+            return "; rows with missing answers were dropped"
+        return f"; {self.n_dropped:,} {'row was' if self.n_dropped == 1 else 'rows were'} dropped for missing answers"
 
     def point_sets(self, side: str) -> list[PointSet]:
         if side == "rows":

@@ -59,6 +59,12 @@ class ColumnarFile:
             n_rows += size
         return [tuple(run) for run in runs]
 
+    def _unreadable_intervals(self) -> InputError:
+        return InputError(
+            f"{self.location} has a column of categories that are intervals, as from `pd.cut`, which Arrow cannot "
+            "read back. Save it again, with that column as text: `.astype(str)`."
+        )
+
     def _reading(self) -> AbstractContextManager[None]:
         return reading(self.location, "a Parquet or Feather file", pyarrow().ArrowException, UnicodeError)
 
@@ -69,10 +75,7 @@ class ColumnarFile:
                 try:
                     return pyarrow().ipc.open_file(file).schema, []
                 except TypeError:  # from pandas, once it has registered its types with Arrow
-                    raise InputError(
-                        f"{self.location} has a column of categories that are intervals, as from `pd.cut`, which "
-                        "Arrow cannot read back. Save it again, with that column as text: `.astype(str)`."
-                    ) from None
+                    raise self._unreadable_intervals() from None
             import pyarrow.parquet as pq
 
             parquet = pq.ParquetFile(file)
@@ -114,6 +117,14 @@ class ColumnarFile:
 
     def _feather(self, names: Sequence[str]) -> Iterator[Any]:
         pa = pyarrow()
+        about = (
+            (self.schema.pandas_metadata or {}).get("columns", [])
+            if "interval" in str(self.schema.types).lower()
+            else []
+        )
+        categorical = {column["field_name"] for column in about if column["pandas_type"] == "categorical"}
+        if any(name in categorical and "interval" in str(self.schema.field(name).type) for name in names):
+            raise self._unreadable_intervals()
         options = pa.ipc.IpcReadOptions(included_fields=[self.schema.get_field_index(name) for name in names])
         with pa.OSFile(str(self.file.path)) as file:
             reader = pa.ipc.open_file(file, options=options)

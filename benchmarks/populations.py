@@ -1,0 +1,106 @@
+"""Known populations, and the ways in which the coverage study samples them."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy.linalg import hadamard
+from scipy.special import ndtri
+
+import fastca
+
+LEVELS = (3, 4, 3, 4, 3, 4, 3, 4)
+SUPPLEMENTARY, LOCAL = len(LEVELS), len(LEVELS) + 1  # the columns that follow the active ones
+SIZE, CLUSTER = 2_000_000, 40
+LOCAL_CLUSTERS = 4
+
+
+@cache
+def population(kind: str) -> np.ndarray:
+    """Answers driven by two latent traits, and a supplementary one driven by the first alone.
+
+    Consecutive rows form clusters. In the kind "third", a third trait is nearly as strong as the second.
+    """
+    random = np.random.default_rng(99)
+    traits = random.standard_normal((SIZE, 3))
+    if kind == "clustered":  # A fifth of the traits' variance lies between clusters.
+        of_clusters = random.standard_normal((SIZE // CLUSTER, 3)).repeat(CLUSTER, axis=0)
+        traits = np.sqrt(0.8) * traits + np.sqrt(0.2) * of_clusters
+    angles = np.pi * (np.arange(len(LEVELS)) + 0.5) / len(LEVELS)
+    second = (1.28 if kind == "close" else 0.9) * np.sin(angles)
+    of_active = np.array([1.3 * np.cos(angles), second, np.zeros(len(LEVELS))])
+    if kind == "third":  # Three unrelated patterns of signs.
+        of_active = np.array([[1.2], [0.86], [0.85]]) * hadamard(len(LEVELS))[[4, 2, 6]]
+    loadings = np.column_stack([of_active, [1, 0, 0]])
+    values = (traits @ loadings + random.standard_normal((SIZE, len(LEVELS) + 1))) / np.sqrt(
+        1 + (loadings**2).sum(axis=0)
+    )
+    shares = [np.cumsum([0.25, 0.4] if n_levels == 3 else [0.2, 0.3, 0.3]) for n_levels in (*LEVELS, 3)]
+    if kind == "rare":
+        shares[0][0] = 0.004
+    codes = [np.searchsorted(ndtri(cuts), column) for cuts, column in zip(shares, values.T, strict=True)]
+    return np.column_stack(codes).astype(np.int8)
+
+
+def as_table(rows: np.ndarray) -> np.ndarray:
+    """A 6×6 table that crosses two pairs of variables."""
+    sides = np.minimum(rows[:, [4, 3]], 1) * 3 + rows[:, [0, 7]].clip(max=2)
+    return np.bincount(sides[:, 0] * 6 + sides[:, 1], minlength=36).reshape(6, 6)
+
+
+@cache
+def _cumulative_chances(kind: str) -> tuple[np.ndarray, np.ndarray]:
+    """Those who are high on the first trait are drawn at a quarter of the rate."""
+    rows = population(kind)
+    chances = np.where(rows[:, 0] + rows[:, 1] - rows[:, 6] - rows[:, 7] >= 3, 0.25, 1.0)
+    return chances, np.cumsum(chances) / chances.sum()
+
+
+def informative_sample(kind: str, n: int, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Rows, and weights that are related to their answers."""
+    chances, cumulative = _cumulative_chances(kind)
+    drawn = np.searchsorted(cumulative, random.random(n))
+    return population(kind)[drawn], 1 / chances[drawn]
+
+
+@dataclass(frozen=True)
+class Case:
+    population: str
+    method: str
+    n: int
+    design: str = ""  # "informative weights", "Rao-Wu", "jk1", "brr" or "fay"
+
+    def analyse(self, rows: np.ndarray, **options: object) -> fastca.Fit:
+        if self.method == "ca":
+            return fastca.ca(as_table(rows))
+        return fastca.mca(rows, method=self.method, supplementary=range(len(LEVELS), rows.shape[1]), **options)
+
+    def sample(self, random: np.random.Generator) -> fastca.Fit:
+        """A clustered sample has a further supplementary variable, whose level 1 is its first few clusters."""
+        if self.design == "informative weights":
+            rows, weights = informative_sample(self.population, self.n, random)
+            return self.analyse(rows, weights=weights)
+        everyone = population(self.population)
+        if self.population != "clustered":
+            return self.analyse(everyone[random.integers(SIZE, size=self.n)])
+        cluster = np.arange(self.n) // CLUSTER
+        drawn = (
+            random.integers(SIZE // CLUSTER, size=self.n // CLUSTER)[cluster] * CLUSTER + np.arange(self.n) % CLUSTER
+        )
+        rows = np.column_stack([everyone[drawn], cluster < LOCAL_CLUSTERS])
+        return self.analyse(rows, weights=np.ones(self.n), design=self._design(cluster))
+
+    def _design(self, cluster: np.ndarray) -> fastca.Design | None:
+        """Pairs of clusters form the strata of the half-samples. The other designs have no strata."""
+        n_clusters = cluster[-1] + 1
+        if self.design == "Rao-Wu":
+            return fastca.Design(clusters=cluster)
+        if self.design == "jk1":
+            weights = (cluster[:, None] != np.arange(n_clusters)) * n_clusters / (n_clusters - 1)
+            return fastca.Design(replicates=weights, method="jk1")
+        if self.design in ("brr", "fay"):
+            signs = hadamard(32)[:, 1 + cluster // 2].T * np.where(cluster % 2, 1, -1)[:, None]
+            if self.design == "brr":
+                return fastca.Design(replicates=1.0 + signs, method="brr")
+            return fastca.Design(replicates=1 + 0.5 * signs, method="fay", rho=0.5)
+        return None

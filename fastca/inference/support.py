@@ -1,0 +1,84 @@
+"""What each point rests on: its own effective sample size, and its own degrees of freedom."""
+
+from functools import singledispatch
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastca.analysis.multiple.state import SurveyState
+from fastca.analysis.points import mass_if_active
+from fastca.analysis.state import FitState
+from fastca.backends.memory import require_memory
+from fastca.coding.chunks import Chunk
+from fastca.core.arithmetic import inverse
+from fastca.execution.passes import Pass
+from fastca.sample.category_samples import Members, ReplicateProducts, SquaredWeights, UnitsHolding
+from fastca.sample.design import Variance
+from fastca.sample.respondents import Sample
+
+# An estimate from replicate weights replaces the design's degrees of freedom only if it is below this share of them.
+_CLEARLY_FEWER = 0.5
+
+
+class Support(NamedTuple):
+    """Each tuple has an array for each of the fit's clouds."""
+
+    sizes: tuple[np.ndarray, ...]
+    point_df: tuple[np.ndarray, ...]
+    df: float = np.inf  # of the whole fit, which may be of a subpopulation
+    lacks_weights: bool = False  # whether there are replicate weights, but none for the full sample
+    is_exact: bool = True  # False if the respondents were not at hand, and the whole sample's figures stand in
+
+
+def support_without_rows(state: FitState, sample_size: int | None, variance: Variance) -> Support:
+    """From the masses alone. That is exact for a table, and for unweighted respondents with no design."""
+    sizes = tuple(mass_if_active(cloud) * state.n_observations(sample_size) for cloud in state.clouds)
+    point_df = tuple(np.full(len(cloud), variance.df) for cloud in state.clouds)
+    return Support(sizes, point_df, variance.df, is_exact=not state.is_weighted and variance.df == np.inf)
+
+
+@singledispatch
+def support_of(state: FitState, sample_size: int | None) -> Support:
+    return support_without_rows(state, sample_size, Variance())
+
+
+@support_of.register
+def _of_survey(state: SurveyState, sample_size: int | None) -> Support:
+    sample, model = state.respondents("Inference"), state.model
+    shares = model.burt().shares[0, :, 0]
+    of_design = _pass_for_design(sample, shares)
+    passes: list[Pass[Chunk, Any]] = [SquaredWeights()] if state.is_weighted else []
+    results = sample.run_all(passes + ([] if of_design is None else [of_design]))
+
+    # Kish's effective size of the category: (Σwz)²/Σ(wz)².
+    squares, weight = (results[0][:-1], results[0][-1]) if state.is_weighted else (model.table.diagonal(), state.n)
+    sizes = (shares * weight) ** 2 * inverse(squares)
+    df = np.full(shares.size + 1, np.inf) if of_design is None else _degrees_of_freedom(sample, of_design, results[-1])
+    shown = model.decomposed.shown
+    lacks_weights = bool(sample.roles.replicates) and sample.roles.weights is None
+    whole = df[-1] if np.isinf(df[-1]) else int(df[-1])
+    return Support((sizes[shown],), (np.minimum(df[shown], whole),), whole, lacks_weights)
+
+
+def _pass_for_design(sample: Sample, shares: np.ndarray) -> Pass[Chunk, np.ndarray] | None:
+    if columns := sample.roles.replicates:
+        needed = 3 * 8 * (shares.size + 1) * (len(columns) + 1) ** 2
+        require_memory(needed, "Finding each category's degrees of freedom", "Pool the rare levels with `recode`.")
+        return ReplicateProducts(columns, np.append(shares, 1) * sample.n_rows)
+    if sample.units is None:
+        return None
+    return UnitsHolding(sample.units.of_row, shares.size) if sample.roles.clusters else Members()
+
+
+def _degrees_of_freedom(sample: Sample, pass_: Any, found: np.ndarray) -> np.ndarray:
+    """Of each category, and last of everyone."""
+    stated, units = sample.variance.df, sample.units
+    if units is None:
+        estimated = pass_.degrees_of_freedom(found, sample.variance.factors)
+        return np.where(estimated < _CLEARLY_FEWER * min(stated, len(sample.roles.replicates)), estimated, stated)
+    if sample.roles.clusters:
+        counted = pass_.degrees_of_freedom(found, units)
+    else:  # Its members may be spread over all the strata, but still tell of its variance.
+        counted = np.maximum(found - 1, 0) * units.df / (units.per_stratum.sum() - 1)
+    # Those that the user stated hold for whatever rests on the whole design.
+    return np.where(counted < units.df - 0.5, np.minimum(np.rint(counted), stated), stated)

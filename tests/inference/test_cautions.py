@@ -1,0 +1,242 @@
+"""Each point rests on its own sample, and whatever shows the same replicates gives the same cautions."""
+
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from scipy.linalg import hadamard
+from support import answers, close
+
+import fastca
+from fastca import Design, FastcaWarning, InputError
+from fastca.cli import main
+
+ACTIVE = [f"q{q}" for q in range(6)]
+STORED = Path(__file__).parent.parent / "storage"
+
+
+def said(call):
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        call()
+    return {str(warning.message) for warning in caught}
+
+
+def quietly(call):
+    with warnings.catch_warnings(action="ignore"):
+        return call()
+
+
+@pytest.fixture(scope="module")
+def clustered():
+    """Thirty strata of two clusters. The north is the first two strata, and the coast one cluster of each of five."""
+    rows = np.arange(3000)
+    stratum, half = rows // 100, rows // 50 % 2
+    region = np.select([stratum < 2, (stratum < 7) & (half == 0)], ["north", "coast"], "rest")
+    return answers(3000, [3] * 6).assign(stratum=stratum, half=half, region=region, w=1.0)
+
+
+def designs(data):
+    signs = hadamard(32)[:, 1 + data["stratum"]].T * np.where(data["half"], 1, -1)[:, None]
+    cluster = (2 * data["stratum"] + data["half"]).to_numpy()[:, None]
+    jackknife = np.where(cluster // 2 == np.arange(60) // 2, 2.0 * (cluster != np.arange(60)), 1.0)
+    weights = data[["w"]].to_numpy()
+    return {
+        "Rao-Wu": Design("stratum", "half"),
+        "jkn": Design(replicates=jackknife * weights, method="jkn", scale=0.5),
+        "fay": Design(replicates=(1 + signs / 2) * weights, method="fay", rho=0.5),
+    }
+
+
+def fitted(data, design, given=None, **options):
+    given = data if given is None else given
+    return fastca.mca(
+        given, columns=ACTIVE, supplementary="region", weights="w", design=designs(data)[design], **options
+    )
+
+
+def test_ratios_include_the_turning_of_the_axes_whatever_the_alignment():
+    fit = fastca.mca(answers(5000, [3] * 6), supplementary="q5")
+    turned, matched = (fastca.bootstrap(fit, 200, align=align, seed=0) for align in ("procrustes", "axes"))
+    expected = fit.columns.principal / matched.columns.std(axis=0, ddof=1)
+    for boot in (turned, matched):
+        close(quietly(boot.ratios), expected)
+        close(quietly(boot.to_frame)[["ratio1", "ratio2"]], expected)
+    assert (np.abs(fit.columns.principal / turned.standard_errors()) / np.abs(expected)).max() > 1.2
+
+
+@pytest.mark.parametrize("design", ["Rao-Wu", "jkn", "fay"])
+def test_each_point_has_its_own_degrees_of_freedom(clustered, design):
+    boot = fastca.bootstrap(fitted(clustered, design), seed=0)
+    df = quietly(boot.to_frame)["df"]
+    assert df["region:north"] == 2 and df["q0:0"] == boot.df >= 30 and 2 <= df["region:coast"] <= 5
+    with pytest.warns(FastcaWarning, match="Few clusters stand behind 'region:coast', 'region:north'"):
+        radius = boot.ellipses().to_frame()["radius"]
+    close(radius["region:north"] ** 2, 2 * 2 * stats.f.ppf(0.95, 2, 1))
+
+
+def test_the_delta_method_and_streams_have_them_too(clustered, tmp_path):
+    clustered.to_parquet(tmp_path / "data.parquet", row_group_size=700)
+    streamed = fastca.Source(tmp_path / "data.parquet", memory=0)
+    for design in ("fay", "Rao-Wu"):
+        fits = fitted(clustered, design), fitted(clustered, design, streamed)
+        ellipses = [quietly(fastca.bootstrap(fit, seed=0).ellipses) for fit in fits]
+        close(*(found.radius for found in ellipses))
+    with pytest.warns(FastcaWarning, match="Few clusters stand behind"):
+        close(fastca.delta_ellipses(fits[0]).radius, ellipses[0].radius)
+
+
+@pytest.mark.parametrize("design", ["Rao-Wu", "jkn", "fay"])
+def test_a_subpopulation_has_its_own_degrees_of_freedom(clustered, design):
+    inside = clustered["stratum"] < 8
+    weightless = fitted(clustered.assign(w=inside * 1.0), design)
+    dropped = fitted(clustered.assign(q0=clustered["q0"].where(inside)), design, missing="drop")
+    for fit in (weightless, dropped):
+        boot = fastca.bootstrap(fit, seed=0)
+        assert boot.df == 8
+        assert any("degrees of freedom, judge ratios" in message for message in said(boot.ratios))
+    assert "800 respondents" in dropped.summary() and "2,200 rows were dropped" in dropped.summary()
+
+
+def test_rarity_is_judged_by_a_categorys_own_weights():
+    data = answers(2000, [3] * 6).assign(g=np.repeat(["few", "many", "rest"], [6, 500, 1494]))
+    fit = fastca.mca(data, supplementary="g", weights=data["g"].map({"few": 10, "many": 0.01, "rest": 1}))
+    for call in (fastca.bootstrap(fit, 100, seed=0).ellipses, lambda: fastca.delta_ellipses(fit)):
+        assert [message for message in said(call) if "stand behind 'g:few', whose" in message]
+
+
+def test_a_jackknifes_swaps_are_those_of_a_new_sample(clustered):
+    """With independent answers beyond the first axis, the second and the third are tied."""
+    random = np.random.default_rng(0)
+    rates = []
+    for _ in range(8):
+        data = clustered.assign(**{name: random.integers(3, size=3000) for name in ACTIVE[2:]})
+        boots = [fastca.bootstrap(fitted(data, design, method="indicator"), seed=0) for design in designs(data)]
+        rates.append([boot.swap_rate[1] for boot in boots])
+    drawn, *supplied = np.mean(rates, axis=0)
+    assert drawn > 0.15 and np.abs(np.array(supplied) - drawn).max() < 0.1
+
+
+@pytest.mark.own_backend
+def test_everything_that_shows_the_points_gives_the_same_cautions(clustered, tmp_path, capsys):
+    data = clustered.assign(region=clustered["region"].where(clustered.index > 5, "tiny"))
+    fit = fitted(data, "Rao-Wu")
+    boot = fastca.bootstrap(fit, 100, seed=1)
+    cautions = said(boot.ellipses)
+    assert len(cautions) == 2
+    shown = [boot.hulls, boot.covering_ellipses, boot.ratios, boot.to_frame, lambda: fit.plot(cloud=boot)]
+    shown += [lambda: fit.plot_contributions(intervals=boot), lambda: fit.report(tmp_path / "r.html", regions=boot)]
+    for call in shown:
+        assert cautions <= said(call)
+    assert "Caution: Few clusters stand behind" in (tmp_path / "r.html").read_text()
+    data.to_csv(tmp_path / "data.csv", index=False)
+    flags = "--supplementary region --weights w --strata stratum --clusters half --bootstrap 100 --seed 1"
+    assert main(["mca", str(tmp_path / "data.csv"), *flags.split(), "--out", str(tmp_path / "out")]) == 0
+    printed = capsys.readouterr()
+    for text in (printed.out, printed.err, (tmp_path / "out/cautions.txt").read_text()):
+        assert all(caution in text for caution in cautions)
+
+
+def test_replicate_weights_without_weights_are_questioned(clustered):
+    fit = fastca.mca(clustered, columns=ACTIVE, design=designs(clustered)["fay"])
+    with pytest.warns(FastcaWarning, match="the fit has no `weights`"):
+        boot = fastca.bootstrap(fit)
+    for call in (boot.ellipses, boot.ratios, boot.eigenvalue_interval):
+        assert any("the fit has no `weights`" in message for message in said(call))
+
+
+@pytest.mark.own_backend
+def test_few_replicates_give_no_caution_from_noise_alone():
+    fit = fastca.ca(fastca.datasets.load("caith"))
+    boots = [fastca.bootstrap(fit, n, seed=seed) for n in (3, 5, 10) for seed in range(40)]
+    assert sum(bool(said(boot.eigenvalue_interval) | said(boot.ratios)) for boot in boots) <= 2
+
+
+def test_close_axes_partial_replicates_and_rotations_put_ratios_in_doubt(attitudes):
+    fit = fastca.mca(attitudes)
+    cases = {
+        "Axes 1 and 2 are too close": fastca.bootstrap(fit, 200, seed=0),
+        "leave out the turning": fastca.bootstrap(fit, 20, kind="partial", seed=0),
+        "uncertainty of that rotation": fastca.bootstrap(fit.varimax(), 20, seed=0),
+    }
+    for message, boot in cases.items():
+        for call in (boot.ratios, boot.eigenvalue_interval):
+            assert any(message in caution for caution in said(call))
+        boot.ellipses()
+
+
+def test_bootstraps_of_older_formats_say_what_they_lack():
+    with pytest.warns(FastcaWarning, match="saved without the turning of their axes"):
+        fastca.load(STORED / "format-1/bootstrap.npz").ratios()
+    old = fastca.load(STORED / "pickles-0/runs/shard-design.npz")
+    assert any("saved without each point's own sample size" in message for message in said(old.ellipses))
+
+
+def test_test_values_against_their_formula(random):
+    data = answers(900, [3] * 6).assign(s=random.integers(3, size=900))
+    weights = np.where(data["q0"] == 2, 5.0, 1.0) * (1 + data["s"])
+    fit = fastca.mca(data, supplementary="s", weights=weights)
+    w, x, member = (weights / weights.sum()).to_numpy(), fit.rows.standard[:, 0], (data["s"] == 1).to_numpy()
+    share = w[member].sum()
+    inside, outside = (
+        (w * x)[rows] @ (w * x)[rows] / np.average(x[rows] ** 2, weights=w[rows]) for rows in (member, ~member)
+    )
+    variance = (inside * (1 / share - 1) ** 2 + outside) * 900 / 899
+    close(fastca.v_test(fit).loc["s:1", "dim1"], w[member] @ x[member] / share / np.sqrt(variance))
+    nearly_equal = fastca.mca(data, supplementary="s", weights=1 + 1e-5 * random.random(900))
+    close(fastca.v_test(nearly_equal), fastca.v_test(fastca.mca(data, supplementary="s")), 1e-4)
+
+
+def test_weights_that_follow_the_answers_cannot_be_permuted(attitudes, random):
+    with pytest.raises(InputError, match="weights are related to 'A'"):
+        fastca.permutation_test(fastca.mca(attitudes, weights=np.where(attitudes["A"] == 5, 4.0, 1.0)))
+    for weights in (random.lognormal(0, 0.5, 871), np.where(attitudes["A"] == 5, 1.001, 1.0)):
+        assert fastca.permutation_test(fastca.mca(attitudes, weights=weights), 19).total_p_value == 0.05
+
+
+@pytest.mark.parametrize("recoding", [fastca.Fuzzy(3), fastca.Doubled(), fastca.Escofier()])
+@pytest.mark.parametrize("method", ["indicator", "burt"])
+def test_benzecris_rates_with_fuzzy_variables(recoding, method):
+    data, recode = answers(800, [9] * 6), dict.fromkeys(ACTIVE[:4], recoding)
+    close(
+        fastca.mca(data, method=method, recode=recode).benzecri_rates(),
+        fastca.mca(data, recode=recode).benzecri_rates(),
+    )
+
+
+@pytest.mark.parametrize("crossed", [{}, {"exclude": ["A:1", "B:1"]}, {"recode": {"A": fastca.Fuzzy()}}], ids=str)
+def test_the_figures_of_a_rotated_fit_are_those_of_its_respondents(wg93, method, crossed):
+    fit = fastca.mca(
+        wg93, method=method, supplementary=["sex", "edu"], supplementary_numeric="age", **crossed
+    ).varimax()
+    close(fit.rows.mass @ fit.rows.standard**2, [1, 1])
+    scores = pd.DataFrame(fit.rows.principal / fit.rows.principal.std(axis=0))
+    means, sizes = scores.groupby(wg93["edu"]).mean().to_numpy(), wg93.groupby("edu").size().to_numpy()[:, None]
+    close(fastca.v_test(fit)[2:], means * np.sqrt(sizes * 870 / (871 - sizes)))
+    close(fit.correlation_ratios().loc["edu"], (sizes * means**2).sum(axis=0) / 871)
+    close(fit.correlations().loc["age"], scores.corrwith(wg93["age"]))
+
+
+def test_figures_of_the_principal_axes_say_so_after_a_rotation(attitudes):
+    table, survey = fastca.ca(fastca.datasets.load("caith")).varimax(), fastca.mca(attitudes).varimax()
+    for call in (
+        lambda: fastca.permutation_test(table, 5),
+        lambda: fastca.malinvaud_test(table),
+        survey.benzecri_rates,
+    ):
+        with pytest.warns(FastcaWarning, match="of the principal axes, before `varimax`"):
+            call()
+
+
+def test_influence_is_on_the_rotated_axes(author):
+    fit, without = fastca.ca(author), fastca.ca(author.drop(columns="y"))
+    rotated = fit.varimax()
+    rotation = np.linalg.lstsq(fit.rows.principal, rotated.rows.principal, rcond=None)[0]
+    signs = np.sign(fit.rows.mass @ (fit.rows.principal * without.rows.principal))
+    before, after = (
+        np.sqrt(fit.rows.mass)[:, None] * x for x in (rotated.rows.principal, without.rows.principal * signs @ rotation)
+    )
+    cosines = (before * after).sum(axis=0) / np.linalg.norm(before, axis=0) / np.linalg.norm(after, axis=0)
+    close(fastca.influence(rotated).loc["y", ["turn1", "turn2"]], np.degrees(np.arccos(cosines)), 1e-6)

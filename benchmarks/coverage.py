@@ -29,6 +29,8 @@ CASES = [
     Case("third", "adjusted", 2000),
     *(Case("clustered", "adjusted", 2400, design) for design in ("", "Rao-Wu", "jk1", "brr", "fay")),
     Case("clustered", "adjusted", 400, "Rao-Wu"),
+    *(Case("separated", "adjusted", 20_000, f"groups, {sample}") for sample in ("sorted rows", "strata")),
+    Case("rare", "adjusted", 20_000, "groups"),
 ]
 TOLERANCE, ENOUGH_WARNED = 2, 80  # percentage points
 
@@ -89,7 +91,7 @@ def outcomes(case: Case, fit: fastca.Fit, n_resamples: int, seed: int) -> Iterat
     about = "0:0" if case.population == "rare" else "'0:"
     supplementary = np.char.startswith(labels.astype(str), f"{SUPPLEMENTARY}:")
     is_drawn = case.design not in ("jk1", "brr", "fay")
-    boot = fastca.bootstrap(fit, n_resamples if is_drawn else 1000, seed=seed, progress=False)
+    boot = fastca.bootstrap(fit, n_resamples if is_drawn else 1000, scheme=case.scheme, seed=seed, progress=False)
 
     groups = [("ellipses", active, about), ("supplementary", supplementary, f"'{SUPPLEMENTARY}:")]
     for name, chosen, called in [*groups, ("local", labels == f"{LOCAL}:1", f"'{LOCAL}:1'")]:

@@ -12,7 +12,7 @@ import fastca
 LEVELS = (3, 4, 3, 4, 3, 4, 3, 4)
 SUPPLEMENTARY, LOCAL = len(LEVELS), len(LEVELS) + 1  # the columns that follow the active ones
 SIZE, CLUSTER = 2_000_000, 40
-LOCAL_CLUSTERS = 4
+LOCAL_CLUSTERS, STRATA = 4, 20
 
 
 @cache
@@ -63,12 +63,28 @@ def informative_sample(kind: str, n: int, random: np.random.Generator) -> tuple[
     return population(kind)[drawn], 1 / chances[drawn]
 
 
+@cache
+def _by_first_trait(kind: str) -> np.ndarray:
+    rows = population(kind)
+    return np.argsort(rows[:, 0] + rows[:, 1] - rows[:, 6] - rows[:, 7], kind="stable")
+
+
+def stratified_sample(kind: str, n: int, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Rows, and their strata. Those are equal slices of the population, ordered by the first trait's answers."""
+    stratum, size = np.arange(n) % STRATA, SIZE // STRATA
+    return population(kind)[_by_first_trait(kind)[stratum * size + random.integers(size, size=n)]], stratum
+
+
 @dataclass(frozen=True)
 class Case:
     population: str
     method: str
     n: int
-    design: str = ""  # "informative weights", "Rao-Wu", "jk1", "brr" or "fay"
+    design: str = ""  # "informative weights", "Rao-Wu", "jk1", "brr", "fay", or one that starts with "groups"
+
+    @property
+    def scheme(self) -> str | None:
+        return "groups" if self.design.startswith("groups") else None
 
     def analyse(self, rows: np.ndarray, **options: object) -> fastca.Fit:
         if self.method == "ca":
@@ -80,7 +96,13 @@ class Case:
         if self.design == "informative weights":
             rows, weights = informative_sample(self.population, self.n, random)
             return self.analyse(rows, weights=weights)
+        if self.design == "groups, strata":
+            rows, strata = stratified_sample(self.population, self.n, random)
+            return self.analyse(rows, design=fastca.Design(strata=strata))
         everyone = population(self.population)
+        if self.design == "groups, sorted rows":
+            rows = everyone[random.integers(SIZE, size=self.n)]
+            return self.analyse(rows[np.lexsort(rows.T)])
         if self.population != "clustered":
             return self.analyse(everyone[random.integers(SIZE, size=self.n)])
         cluster = np.arange(self.n) // CLUSTER

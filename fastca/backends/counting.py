@@ -36,6 +36,11 @@ def count_table(answers: Answers, weights: np.ndarray | None, backend: Backend) 
         return Counter(sparse, is_sparse(answers.fuzzy)).one_table(answers, weights, backend)
 
 
+def can_count_groups(table: Matrix) -> bool:
+    """Whether a table like this one can be kept for each of many groups. Those are always dense."""
+    return not is_sparse(table)
+
+
 @dataclass(frozen=True)
 class Counter:
     """Counts tables of one kind. Call its methods within the backend's scope."""

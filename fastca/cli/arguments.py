@@ -114,6 +114,8 @@ def _add_microdata(parser: argparse.ArgumentParser) -> None:
         help="the variance factor, or one for each replicate",
     )
     add("--df", type=_COUNT, help="degrees of freedom, in place of the design's")
+    add("--scheme", choices=("groups",), help="resample random groups of respondents: much quicker for many rows")
+    add("--n-groups", type=_COUNT, metavar="G", help="with --scheme groups: about how many (1024)")
 
 
 def _add_table(parser: argparse.ArgumentParser) -> None:

@@ -30,6 +30,7 @@ _READING = [field.name for field in fields(fastca.Source) if field.kw_only]
 _FITTING = ("solver", "max_iter", "tol", "backend", "device")
 _NEEDS = {
     "bootstrap": ("shard", "checkpoint", "checkpoint_interval", "scheduler", "kind"),
+    "scheme": ("n_groups",),
     "out": ("shard", "regions"),
     "scores": ("id",),
 }
@@ -99,6 +100,8 @@ def _check_combination(arguments: Namespace) -> None:
     for needed, dependants in needs.items():
         if getattr(arguments, needed, None) is None and (used := given(arguments, *dependants)):
             raise InputError(f"--{next(iter(used)).replace('_', '-')} needs --{needed}.")
+    if arguments.scheme == "groups" and not arguments.bootstrap:
+        raise InputError("--scheme groups needs --bootstrap.")
     if arguments.regions not in (None, "delta") and not arguments.bootstrap:
         raise InputError(f"--regions {arguments.regions} needs --bootstrap.")
     if arguments.shard and (arguments.report or arguments.regions):
@@ -157,7 +160,8 @@ def _ca(arguments: Namespace, table: Any) -> fastca.Fit:
 
 
 def _bootstrap(arguments: Namespace, fit: fastca.Fit, client: Any) -> fastca.Bootstrap:
-    options = given(arguments, "kind", "scheme", "align", "sample_size", "seed", "shard", "checkpoint_interval")
+    options = given(arguments, "kind", "scheme", "n_groups", "align", "sample_size", "seed", "shard")
+    options |= given(arguments, "checkpoint_interval")
     checkpoint = arguments.checkpoint or arguments.out
     if checkpoint and (kept := checkpoint_path(checkpoint, arguments.shard)).exists():
         log(f"resuming from {kept}")

@@ -119,7 +119,8 @@ def write_results(arguments: Namespace, folder: Folder, fit: fastca.Fit, boot: f
 def _regions(arguments: Namespace, fit: fastca.Fit, boot: fastca.Bootstrap | None, side: str) -> Any:
     options = {"level": arguments.level, "axes": arguments.axes or (0, 1), "points": side}
     if arguments.regions == "delta":
-        return fastca.delta_ellipses(fit, **options, **given(arguments, "align", "scheme", "sample_size"))
+        of_table = given(arguments, "scheme", "sample_size") if isinstance(fit, fastca.CAFit) else {}
+        return fastca.delta_ellipses(fit, **options, **given(arguments, "align"), **of_table)
     assert boot is not None
     kinds: dict[str, Any] = {"ellipses": boot.ellipses, "hulls": boot.hulls, "covering": boot.covering_ellipses}
     return kinds[arguments.regions or "ellipses"](**options)

@@ -16,6 +16,11 @@ Result = TypeVar("Result")
 class Pass(ABC, Generic[Rows, Result]):
     """A function of a part, and a way to add its results. It is pickled if it has to run on a cluster."""
 
+    @property
+    def rows_at_once(self) -> int | None:
+        """A pass whose result is large asks for parts this long. It takes one at a time, and has its own threads."""
+        return None
+
     @abstractmethod
     def of_part(self, part: Rows) -> Result: ...
 
@@ -36,6 +41,10 @@ class Together(Pass[Any, tuple[Any, ...]]):
     """Several passes, for which the rows are read once."""
 
     passes: tuple[Pass[Any, Any], ...]
+
+    @property
+    def rows_at_once(self) -> int | None:
+        return max(pass_.rows_at_once or 0 for pass_ in self.passes) or None
 
     def of_part(self, part: Any) -> tuple[Any, ...]:
         return tuple(pass_.of_part(part) for pass_ in self.passes)

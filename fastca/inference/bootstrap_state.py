@@ -26,6 +26,7 @@ class Run(NamedTuple):
     scheme: str
     align: str
     sample_size: int | None
+    n_groups: int | None  # that were asked for, if the scheme is "groups"
 
 
 @dataclass(frozen=True, eq=False)

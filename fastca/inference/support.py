@@ -44,29 +44,43 @@ def support_of(state: FitState, sample_size: int | None) -> Support:
 
 @support_of.register
 def _of_survey(state: SurveyState, sample_size: int | None) -> Support:
-    sample, model = state.respondents("Inference"), state.model
-    shares = model.burt().shares[0, :, 0]
-    of_design = _pass_for_design(sample, shares)
+    return support_from(state, state.respondents("Inference").run_all(passes_for_support(state)))
+
+
+def passes_for_support(state: SurveyState) -> list[Pass[Chunk, Any]]:
+    """For a caller that runs them beside passes of its own, and hands their results to `support_from`."""
     passes: list[Pass[Chunk, Any]] = [SquaredWeights()] if state.is_weighted else []
-    results = sample.run_all(passes + ([] if of_design is None else [of_design]))
+    of_design = _pass_for_design(state)
+    return passes if of_design is None else [*passes, of_design]
+
+
+def support_from(state: SurveyState, results: list[Any], df_of_groups: np.ndarray | None = None) -> Support:
+    """`df_of_groups` is the most that random groups leave to each category, and last to everyone."""
+    sample, model = state.respondents("Inference"), state.model
+    shares, of_design = model.burt().shares[0, :, 0], _pass_for_design(state)
 
     # Kish's effective size of the category: (Σwz)²/Σ(wz)².
     squares, weight = (results[0][:-1], results[0][-1]) if state.is_weighted else (model.table.diagonal(), state.n)
     sizes = (shares * weight) ** 2 * inverse(squares)
     df = np.full(shares.size + 1, np.inf) if of_design is None else _degrees_of_freedom(sample, of_design, results[-1])
+    if df_of_groups is not None:
+        df = np.minimum(df, df_of_groups)
     shown = model.decomposed.shown
     lacks_weights = bool(sample.roles.replicates) and sample.roles.weights is None
     whole = df[-1] if np.isinf(df[-1]) else int(df[-1])
     return Support((sizes[shown],), (np.minimum(df[shown], whole),), whole, lacks_weights)
 
 
-def _pass_for_design(sample: Sample, shares: np.ndarray) -> Pass[Chunk, np.ndarray] | None:
+def _pass_for_design(state: SurveyState) -> Pass[Chunk, np.ndarray] | None:
+    sample = state.respondents("Inference")
+    if not sample.has_design:
+        return None
+    shares = state.model.burt().shares[0, :, 0]
     if columns := sample.roles.replicates:
         needed = 3 * 8 * (shares.size + 1) * (len(columns) + 1) ** 2
         require_memory(needed, "Finding each category's degrees of freedom", "Pool the rare levels with `recode`.")
         return ReplicateProducts(columns, np.append(shares, 1) * sample.n_rows)
-    if sample.units is None:
-        return None
+    assert sample.units is not None
     return UnitsHolding(sample.units.of_row, shares.size) if sample.roles.clusters else Members()
 
 

@@ -226,8 +226,9 @@ def _of_survey(
 ) -> BootstrapJob:
     sample = state.respondents("`bootstrap`")
     drawn = scheme_for(sample, seed)
-    if sample_size is not None or scheme not in (None, drawn.name, *drawn.other_names):
+    if scheme not in (None, drawn.name, *drawn.other_names):
         raise InputError(
-            "`scheme` and `sample_size` are for two-way tables. For respondents, give `mca` a `design` or `counts`."
+            f"`scheme` is {scheme!r}, but these respondents take {drawn.name!r} or 'groups'. The other schemes are "
+            "for two-way tables. To say how respondents were sampled, give `mca` a `design` or `counts`."
         )
     return RespondentJob(refit, drawn, sample)

@@ -116,14 +116,7 @@ class RaoWu(Scheme):
         return int(self.units.per_stratum.sum())
 
     def prepare(self, replicates: np.ndarray) -> np.ndarray:
-        sizes = self.units.per_stratum
-        n_draws = np.maximum(sizes - 1, 1)
-        # For each draw: how many units its stratum has, and the number of the first.
-        among, first = np.repeat(sizes, n_draws), np.repeat(np.cumsum(sizes) - sizes, n_draws)
-        drawn = np.empty((sizes.sum(), replicates.size), np.uint8)
-        for column, generator in zip(drawn.T, generators(self.seed, replicates), strict=True):
-            column[:] = np.bincount(first + generator.integers(among), minlength=column.size)
-        return drawn
+        return rao_wu_draws(self.seed, self.units.per_stratum, replicates)
 
     def multipliers(self, prepared: np.ndarray, chunk: Chunk, backend: Backend) -> Array:
         return backend.xp.take(backend.put(prepared), backend.put(self.units.of_row[chunk.place]), axis=0)
@@ -131,6 +124,17 @@ class RaoWu(Scheme):
     def weights(self, chunk: Chunk) -> np.ndarray:
         factors = self.units.inflation[self.units.stratum[self.units.of_row[chunk.place]]]
         return factors if chunk.amounts is None else factors * chunk.amounts
+
+
+def rao_wu_draws(seed: int, per_stratum: np.ndarray, replicates: np.ndarray) -> np.ndarray:
+    """How often each unit is drawn, as (units, replicates). Units are numbered stratum by stratum."""
+    n_draws = np.maximum(per_stratum - 1, 1)
+    # For each draw: how many units its stratum has, and the number of the first.
+    among, first = np.repeat(per_stratum, n_draws), np.repeat(np.cumsum(per_stratum) - per_stratum, n_draws)
+    drawn = np.empty((per_stratum.sum(), replicates.size), np.uint8)
+    for column, generator in zip(drawn.T, generators(seed, replicates), strict=True):
+        column[:] = np.bincount(first + generator.integers(among), minlength=column.size)
+    return drawn
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from fastca.analysis.fit import Fit, state_with_axes, without_respondents
+from fastca.analysis.multiple.fit import survey_state_of
+from fastca.analysis.multiple.state import SurveyState
 from fastca.analysis.state import FitState
 from fastca.backends.memory import require_memory
 from fastca.backends.placement import HOST
@@ -19,8 +21,10 @@ from fastca.execution.shards import checked_shard, numbers_in
 from fastca.inference import cautions
 from fastca.inference.bootstrap_result import Bootstrap, bootstrap_state_of, make_bootstrap
 from fastca.inference.bootstrap_state import Run
-from fastca.inference.support import support_of
-from fastca.resampling.jobs import bootstrap_job
+from fastca.inference.support import Support, passes_for_support, support_from, support_of
+from fastca.resampling.group_tables import CountGroups, GroupJob, checked_n_groups, grouping_for, mention_groups_if_long
+from fastca.resampling.groupings import RANDOM_GROUPS, Grouping
+from fastca.resampling.jobs import BootstrapJob, bootstrap_job
 from fastca.resampling.refit import Refit, concatenated
 from fastca.resampling.streams import checked_seed
 from fastca.runs.checkpoints import check_same_run, checkpoint_path, read_checkpoint
@@ -36,6 +40,7 @@ def bootstrap(
     *,
     kind: str = "total",
     scheme: str | None = None,
+    n_groups: int | None = None,
     align: str = "procrustes",
     sample_size: int | None = None,
     seed: int | None = None,
@@ -57,6 +62,11 @@ def bootstrap(
         "total" refits each replicate and aligns it; "partial" projects it on the fit's axes.
     scheme
         For a table: "multinomial" (the default), "rows" or "columns" (those totals fixed), or "poisson".
+        For respondents, "groups" deals the sampling units into random groups, counts each group's table once,
+        and resamples the groups. A replicate's cost then no longer depends on the number of rows.
+    n_groups
+        About how many groups scheme="groups" makes: 1,024 by default. Each stratum gets two at least, and none
+        gets more than it has units. `df` of the result is at most the groups less the strata.
     align
         "procrustes" rotates; "axes" reorders and reflects.
     sample_size
@@ -90,24 +100,33 @@ def bootstrap(
     path = None if checkpoint is None else checkpoint_path(checkpoint, shard)
     saved = None if path is None else read_checkpoint(path)
     seed = checked_seed(saved.seed if saved is not None and seed is None else seed)
-    job = bootstrap_job(state, refit, scheme, sample_size, seed)
-    support = support_of(state, sample_size)
-    run = Run(_fingerprint(state), None if supplied else seed, n_resamples, kind, job.scheme_name, align, sample_size)
-    finished = []
-    if saved is not None:
-        check_same_run(saved, path, run, fit, shard)
-        finished.append(bootstrap_state_of(saved).replicates)
-
+    n_groups = checked_n_groups(scheme, n_groups)
+    if sample is not None and sample_size is not None:
+        raise InputError("`sample_size` is for two-way tables. For respondents, give `mca` a `design` or `counts`.")
     numbers = numbers_in(shard, n_resamples)
     require_memory(
         3 * numbers.size * sum(cloud.principal.nbytes for cloud in state.clouds),
         f"Holding the coordinates of {numbers.size:,} replicates",
         "Ask for fewer replicates or axes, or run it in shards.",
     )
-    n_done = sum(batch.numbers.size for batch in finished)
     placement = state.placement.overridden(backend, device)
-    # A cluster's backend need not exist here, where batches are only cut.
-    batches = batches_of(job, numbers[n_done:], (placement if client is None else HOST).backend())
+    # A cluster's backend need not exist here, where the work is only planned.
+    planner = (placement if client is None else HOST).backend()
+    grouping = grouping_for(state, scheme, n_groups, seed, planner)
+    if grouping is None:
+        job, support = bootstrap_job(state, refit, scheme, sample_size, seed), support_of(state, sample_size)
+        mention_groups_if_long(state, n_resamples)
+    else:
+        job, support = _counted_by_groups(survey_state_of(fit), refit, grouping, seed, client)
+
+    drawn_by = None if supplied else seed
+    run = Run(_fingerprint(state), drawn_by, n_resamples, kind, job.scheme_name, align, sample_size, n_groups)
+    finished = []
+    if saved is not None:
+        check_same_run(saved, path, run, fit, shard)
+        finished.append(bootstrap_state_of(saved).replicates)
+    n_done = sum(batch.numbers.size for batch in finished)
+    batches = batches_of(job, numbers[n_done:], planner)
 
     def so_far() -> Bootstrap:
         return make_bootstrap(without_respondents(fit), shard, run, variance, support, concatenated(finished))
@@ -128,6 +147,17 @@ def bootstrap(
     boot = so_far()
     cautions.give(cautions.for_run(bootstrap_state_of(boot)))
     return boot
+
+
+def _counted_by_groups(
+    state: SurveyState, refit: Refit, grouping: Grouping, seed: int, client: Any
+) -> tuple[BootstrapJob, Support]:
+    """One reading of the rows gives the groups' tables, each point's support and the fingerprint."""
+    sample = state.respondents("`bootstrap`")
+    tables, *for_support = sample.run_all([CountGroups.of(sample, grouping), *passes_for_support(state)], client)
+    job = GroupJob(refit, grouping, tables, seed)
+    df_of_groups = job.degrees_of_freedom() if grouping.name == RANDOM_GROUPS else None
+    return job, support_from(state, for_support, df_of_groups)
 
 
 def _n_supplied(columns: tuple[str, ...], asked: int) -> int:

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from fastca.backends.counting import CHUNK_ROWS
-from fastca.coding.chunks import Chunk, Variables, joined
+from fastca.coding.chunks import Chunk, Variables, in_equal_chunks, joined
 from fastca.errors import InputError
 from fastca.execution.passes import Pass, Together, remote_pass, run_pass, run_pass_on_threads
-from fastca.execution.remote import Remote
+from fastca.execution.remote import Remote, fetch_all
 from fastca.readers.columns import Part
 from fastca.sample.design import Variance
 from fastca.sample.fingerprint import Digest, HashRows, sha256
@@ -42,6 +42,11 @@ class SamplePart(NamedTuple):
             next_row += chunk.n_rows
         if next_row < self.rows.stop:
             raise _changed()
+
+
+def _as_wanted(chunks: Iterator[Chunk], pass_: Pass[Chunk, Any]) -> Iterator[Chunk]:
+    """Chunks come as the files give them, and are joined for a pass that asks for long ones."""
+    return in_equal_chunks(chunks, pass_.rows_at_once) if pass_.rows_at_once else chunks
 
 
 def _changed() -> InputError:
@@ -80,13 +85,16 @@ class Sample:
             for chunk in part.chunks(self.roles, self.variables):
                 yield from chunk.split(n_rows)
 
-    def run(self, pass_: Pass[Chunk, Result], n_rows: int = CHUNK_ROWS) -> Result:
-        """Run a pass, on chunks of at most `n_rows`, wherever the rows are."""
-        if self.held is not None:
-            return run_pass_on_threads(pass_, self.held.split(n_rows))
+    def run(self, pass_: Pass[Chunk, Result], n_rows: int = CHUNK_ROWS, client: Any = None) -> Result:
+        """Run a pass wherever the rows are, on chunks of at most `n_rows` unless it asks for others."""
+        n_rows = pass_.rows_at_once or n_rows
         if self.is_partitioned:
-            return self.remote_passes([Remote.of(pass_)], n_rows)[0].fetch()
-        return run_pass(pass_, self.chunks(n_rows))
+            return fetch_all(self.remote_passes([Remote.of(pass_)], n_rows), client)[0]
+        if self.held is None:
+            return run_pass(pass_, _as_wanted(self.chunks(n_rows), pass_))
+        if pass_.rows_at_once:
+            return run_pass(pass_, self.held.split(n_rows))
+        return run_pass_on_threads(pass_, self.held.split(n_rows))
 
     def remote_passes(self, passes: list[Remote], n_rows: int) -> list[Remote]:
         """These passes as Dask's tasks, which read the files or partitions where they run."""
@@ -111,15 +119,15 @@ class Sample:
             return np.arange(self.n_rows) if self.positions is None else self.positions
         return self.index if self.positions is None else self.index[self.positions]
 
-    def run_all(self, passes: Sequence[Pass[Chunk, Any]]) -> list[Any]:
+    def run_all(self, passes: Sequence[Pass[Chunk, Any]], client: Any = None) -> list[Any]:
         """Run these passes at one reading, which for streamed files serves the fingerprint too."""
-        if not passes:
-            return []
-        if self.held is None and not self.is_partitioned and not self._hashed:
-            *results, digests = run_pass(Together((*passes, HashRows())), self.chunks())
+        if self.held is not None or not passes:
+            return [self.run(pass_) for pass_ in passes]
+        if not self.is_partitioned and not self._hashed:
+            *results, digests = self.run(Together((*passes, HashRows())))
             self._hashed.append(self._with_design(*digests))
             return results
-        return list(self.run(Together(tuple(passes))))
+        return list(self.run(Together(tuple(passes)), client=client))
 
     @property
     def fingerprint(self) -> str:
@@ -145,8 +153,8 @@ class _OverParts(Pass[SamplePart, Any]):
     n_rows: int
 
     def of_part(self, part: SamplePart) -> Any:
-        chunks = part.chunks(self.roles, self.variables)
-        return run_pass(self.over_chunks, (short for chunk in chunks for short in chunk.split(self.n_rows)))
+        chunks = (short for chunk in part.chunks(self.roles, self.variables) for short in chunk.split(self.n_rows))
+        return run_pass(self.over_chunks, _as_wanted(chunks, self.over_chunks))
 
     def add(self, earlier: Any, later: Any) -> Any:
         return self.over_chunks.add(earlier, later)

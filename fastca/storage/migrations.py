@@ -8,12 +8,17 @@ from fastca.storage.archive import Record
 
 
 def migrated(kind: str, record: Record, version: int) -> Record:
-    for format_made, migrate in ((2, _to_format_2), (3, _to_format_3)):
+    for format_made, migrate in ((2, _to_format_2), (3, _to_format_3), (4, _to_format_4)):
         if version < format_made:
             if kind == "bootstrap" and isinstance(record["fit"], dict):  # In a pickle, the fit has its own version.
                 record = record | {"fit": migrate("fit", record["fit"])}
             record = migrate(kind, record)
     return record
+
+
+def _to_format_4(kind: str, record: Record) -> Record:
+    """Format 4 has the number of a bootstrap's random groups."""
+    return record | {"run": record["run"] | {"n_groups": None}} if kind == "bootstrap" else record
 
 
 def _to_format_3(kind: str, record: Record) -> Record:

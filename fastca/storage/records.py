@@ -16,7 +16,7 @@ from fastca.storage.archive import Record, fields_of, frozen
 from fastca.storage.fits import fit_from, fit_record, points_from, points_record
 from fastca.storage.samples import variance_record
 
-_RUN = ("data", "seed", "n_resamples", "kind", "scheme", "align", "sample_size")
+_RUN = ("data", "seed", "n_resamples", "kind", "scheme", "align", "sample_size", "n_groups")
 _REPLICATES = ("numbers", "eigenvalues", "swapped", "converged", "turns", "gaps", "columns", "rows")
 _REGIONS = ("labels", "n_replicates", "level", "axes", "points")
 

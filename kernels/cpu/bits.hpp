@@ -24,6 +24,7 @@ using Word = __m512i;
 inline Word zero() { return _mm512_setzero_si512(); }
 inline Word load(const uint64_t* from) { return _mm512_load_si512(from); }
 inline Word add_bytes(Word a, Word b) { return _mm512_add_epi8(a, b); }
+inline Word both(Word a, Word b) { return _mm512_and_si512(a, b); }
 
 // The carry follows from the sum before, between and after the two additions.
 inline Word carry(Word before, Word between, Word after) {
@@ -64,6 +65,7 @@ using Word = __m256i;
 inline Word zero() { return _mm256_setzero_si256(); }
 inline Word load(const uint64_t* from) { return _mm256_load_si256(reinterpret_cast<const Word*>(from)); }
 inline Word add_bytes(Word a, Word b) { return _mm256_add_epi8(a, b); }
+inline Word both(Word a, Word b) { return _mm256_and_si256(a, b); }
 
 inline Word add(Word& sum, Word a, Word b) {
     Word odd = _mm256_xor_si256(a, b), carry = _mm256_or_si256(_mm256_and_si256(a, b), _mm256_and_si256(odd, sum));
@@ -108,6 +110,7 @@ using Word = uint64_t;
 
 inline Word zero() { return Word{}; }
 inline Word add_bytes(Word a, Word b) { return a + b; }
+inline Word both(Word a, Word b) { return a & b; }
 
 inline Word load(const uint64_t* from) {
     Word word;

@@ -69,6 +69,19 @@ FASTCA_NOINLINE void count_shared(const Column* tile, const Column& other, size_
     for (size_t t = 0; t < kTile; ++t) counts[t] += trees[t].total();
 }
 
+// The same for columns shorter than a round, as a small group's are, where finishing a tree would be most of the work.
+FASTCA_NOINLINE void count_shared_in_short(const Column* tile, const Column& other, size_t n_words, uint64_t* counts) {
+    Word ones[kTile] = {};
+    for (size_t word = 0; word < n_words; word += kStep) {
+        const Word others = bits::load(other.words + word);
+        FASTCA_UNROLL
+        for (size_t t = 0; t < kTile; ++t)
+            ones[t] = bits::add_bytes(ones[t], bits::count_bytes(bits::both(bits::load(tile[t].words + word), others)));
+    }
+    FASTCA_UNROLL
+    for (size_t t = 0; t < kTile; ++t) counts[t] += bits::total(ones[t], bits::zero());
+}
+
 struct Scratch {
     std::vector<Column> columns;
     std::vector<uint64_t> counts;
@@ -142,7 +155,9 @@ void count_bits(const Codes<Code>& codes, double* burt, Team& team) {
         auto& [columns, counts] = scratches[member];
         columns.resize(n_columns + kTile);
         counts.resize(counts_of(n_columns));
-        const size_t n_words = rounded_up(end - begin, 64 * kRound) / 64;
+        const bool is_short = end - begin <= 64 * kRound / 2;
+        const size_t n_words = rounded_up(end - begin, 64 * (is_short ? kStep : kRound)) / 64;
+        const auto count = is_short ? count_shared_in_short : count_shared;
         for (size_t q = 0; q < codes.n_variables(); ++q)
             pack(codes.variable(q) + begin, end - begin, codes.levels[q], n_words, &columns[codes.offsets[q] - q]);
         for (size_t panel = 0; panel < n_columns; panel += kPanel) {
@@ -150,7 +165,7 @@ void count_bits(const Codes<Code>& codes, double* burt, Team& team) {
             for (size_t a = 0; a < stop; a += kTile)
                 for (size_t b = std::max(a, panel); b < stop; ++b)
                     if (b < a + kTile || variable[a] != variable[b])  // Two levels of a variable share nothing.
-                        count_shared(&columns[a], columns[b], n_words, &counts[counts_of(b) + a]);
+                        count(&columns[a], columns[b], n_words, &counts[counts_of(b) + a]);
         }
     });
 

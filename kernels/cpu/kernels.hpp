@@ -48,6 +48,13 @@ struct KnownTable {
     const double* cells;
 };
 
+// Row i is in group number group[i]. Each group has `width` sums, which start with a table's lower triangle.
+struct GroupedRows {
+    const int32_t* group;
+    size_t n_groups, width;
+    double* sums;
+};
+
 // Row i holds value number indices[i] - lowest. `used` has a flag for each value, and one for any other number.
 struct IndexColumn {
     const void* indices;
@@ -84,6 +91,11 @@ void count_pairs(const Codes<Code>& codes, const Groups& groups, const double* w
 template <class Code, class Multiplier>
 void count_replicates(const Codes<Code>& codes, const Groups& groups, const Multiplier* multipliers,
                       size_t n_replicates, const double* weights, double* burts, Team& team);
+
+// Adds each group's Burt table to its sums: by `count_pairs`, or if nothing is `fused` by `count_bits`.
+template <class Code>
+void count_groups(const Codes<Code>& codes, const Groups& fused, const double* weights, const GroupedRows& rows,
+                  Team& team);
 
 template <class Code>
 void count_sparse(const Codes<Code>& codes, const double* weights, const KnownTable& known, const SparseRows& burt,

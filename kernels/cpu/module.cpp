@@ -108,6 +108,24 @@ void bind_codes(nb::module_& m) {
         kCodes, nb::arg("levels"), nb::arg("groups"), nb::arg("weights").none(), kOut, nb::arg("threads"));
 
     m.def(
+        "count_groups",
+        [](CodeArray<Code> array, Sizes levels, Groups fused, Weights weights, Array<const int32_t, 1> group,
+           Array<double, 2> out, size_t threads) {
+            auto codes = view(array, levels);
+            const GroupedRows rows{group.data(), out.shape(0), out.shape(1), out.data()};
+            require(codes.n_rows <= UINT32_MAX, "too many rows for one call");
+            require(2 * rows.width >= codes.n_categories() * (codes.n_categories() + 1), "out has the wrong size");
+            require(group.size() == codes.n_rows, "each row needs a group");
+            for (size_t i = 0; i < codes.n_rows; ++i) require(size_t(rows.group[i]) < rows.n_groups, "no such group");
+            const double* each = view(weights, codes.n_rows);
+            for (size_t n_levels : levels)
+                require(!fused.empty() || (n_levels <= 256 && !each), "bit columns take 256 levels and no weights");
+            with_team(threads, [&](Team& team) { count_groups(codes, fused, each, rows, team); });
+        },
+        kCodes, nb::arg("levels"), nb::arg("fused"), nb::arg("weights").none(), nb::arg("group"), kOut,
+        nb::arg("threads"));
+
+    m.def(
         "count_sparse",
         [](CodeArray<Code> array, Sizes levels, Weights weights, Sizes known_variables,
            Array<const double, 2> known_table, Array<double, 1> values, Array<int32_t, 1> columns,

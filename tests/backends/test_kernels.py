@@ -12,10 +12,11 @@ from scipy import sparse, stats
 from support import answers, close
 
 import fastca
-from fastca.backends import cpu, draws
+from fastca.backends import cpu, draws, triangles
 from fastca.backends.answers import Answers, code_type, fused_groups
-from fastca.backends.cpu import kernels
+from fastca.backends.cpu import histograms, kernels
 from fastca.backends.cpu.plain import Indices, NumpyBackend
+from fastca.backends.portable import Backend
 from fastca.readers.columns import Column
 from fastca.readers.factors import row_labels
 from fastca.resampling.schemes import Respondents
@@ -50,6 +51,39 @@ def test_the_portable_twin_is_z_transposed_w_z(random):
     close(PORTABLE.count(data, multipliers, weights)[1], z.T * weights * multipliers[:, 1] @ z)
     close(PORTABLE.count_sparse(data, weights).toarray(), z.T * weights @ z)
     close(PORTABLE.gather(data, z.T @ z), z @ z.T @ z)
+
+
+@pytest.mark.parametrize("levels", SHAPES, ids=str)
+@pytest.mark.parametrize("most", [1, 256])
+def test_numpys_histograms_give_the_product_of_indicator_matrices(levels, most, random, monkeypatch):
+    monkeypatch.setattr(histograms, "cheapest_groups", lambda *_: fused_groups(levels, most))
+    monkeypatch.setattr(histograms, "_ROWS_AT_ONCE", 300)
+    data, weights, multipliers = made_up(700, levels), random.random(700), random.integers(4, size=(700, 9))
+    for amounts in (None, None), (None, weights), (multipliers, None), (multipliers, weights):
+        close(NumpyBackend(2).count(data, *amounts), Backend(np).count(data, *amounts))
+
+
+def test_the_twins_tables_of_groups_are_lower_triangles(random):
+    data, weights, groups = made_up(500, SHAPES[0]), random.random(500), random.integers(3, size=500)
+    z = np.hstack([np.eye(size)[codes] for size, codes in zip(data.levels, data.codes, strict=True)])
+    sums = np.ones((4, triangles.n_cells(data.n_crisp)))
+    PORTABLE.count_groups(data, weights, groups, sums)
+    for group, triangle in enumerate(sums):
+        close(triangle[triangles.places(data.n_crisp)], 1 + z.T * (weights * (groups == group)) @ z)
+
+
+@pytest.mark.parametrize("levels", SHAPES, ids=str)
+@pytest.mark.parametrize(("n_rows", "n_groups"), [(1, 2), (65, 40), (20_001, 2)])
+def test_tables_of_groups(tuned, levels, n_rows, n_groups, random):
+    crisp, groups = made_up(n_rows, levels), random.integers(n_groups, size=n_rows)
+    mixed = Answers(crisp.codes, levels, random.dirichlet([1, 1, 1], n_rows))
+    for data, weights in (crisp, None), (crisp, random.random(n_rows)), (mixed, random.random(n_rows)):
+        found, expected = np.ones((2, n_groups, triangles.n_cells(data.n_categories)))
+        tuned.count_groups(data, weights, groups, found)
+        PORTABLE.count_groups(data, weights, groups, expected)
+        close(found, expected)
+    with pytest.raises(ValueError, match="no such group"):
+        tuned.count_groups(crisp, None, groups + n_groups, found)
 
 
 @pytest.mark.parametrize("levels", SHAPES, ids=str)

@@ -137,6 +137,13 @@ def test_scores_and_transform(run, attitudes):
     assert pd.read_parquet("again.parquet").equals(scores)
 
 
+def test_random_groups(run, wg93):
+    printed = run("mca --bootstrap 20 --scheme groups --n-groups 50 --seed 1 --regions delta --out out", WG93).out
+    assert "(groups)" in printed
+    expected = fastca.bootstrap(fastca.mca(wg93), 20, scheme="groups", n_groups=50, seed=1)
+    same_replicates(fastca.load("out/bootstrap.npz"), expected)
+
+
 @pytest.mark.parametrize(
     ("line", "message"),
     [
@@ -146,6 +153,8 @@ def test_scores_and_transform(run, attitudes):
         ("mca --bootstrap 9 --shard 0/2 --out o", "seed"),
         ("mca --bootstrap 9 --shard 0/2", "--shard needs --out"),
         ("mca --kind partial", "--kind needs --bootstrap"),
+        ("mca --scheme groups", "--scheme groups needs --bootstrap"),
+        ("mca --bootstrap 9 --n-groups 9", "--n-groups needs --scheme"),
         ("mca --recode age=bins:4,2", "rising"),
         ("mca --axes 1,3", "Axis 3"),
         ("mca --scores s.txt", ".parquet or .csv"),

@@ -54,7 +54,8 @@ def test_recodings_mix_with_categorical_variables(on, data, method):
 
 def test_replicates_of_fuzzy_variables(on, data, random):
     recode, weights = {"q5": Fuzzy([0, 4, 9]), "q4": Doubled(0, 10)}, random.random((600, 2))
-    boot = fastca.bootstrap(fastca.mca(data, recode=recode, design=fastca.Design(replicates=weights, scale=1), **on))
+    design = fastca.Design(replicates=weights, scale=1)
+    boot = fastca.bootstrap(fastca.mca(data, recode=recode, weights=np.ones(600), design=design, **on))
     close(boot.eigenvalues[1], fastca.mca(data, recode=recode, weights=weights[:, 1]).eigenvalues)
 
 

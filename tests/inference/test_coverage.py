@@ -31,7 +31,7 @@ def test_a_category_in_four_clusters_is_covered(design):
 
 
 def test_ignoring_the_clusters_does_not_cover():
-    assert missed(coverage.study(Case("clustered", "burt", 2400), 40, 100))["basic 1"] > 14
+    assert missed(coverage.study(Case("clustered", "burt", 2400), 200, 100))["basic 1"] > 14
 
 
 def test_the_tests_hold_their_level_or_refuse():

@@ -34,6 +34,7 @@ def examples():
         "mca": survey,
         "shard": fastca.bootstrap(survey, shard=(0, 2)),
         "bootstrap": boot,
+        "groups": fastca.bootstrap(fastca.mca(wg93[["A", "B"]]), 4, scheme="groups", n_groups=40, seed=1),
         "ellipses": boot.ellipses(),
         "hulls": boot.hulls(points="rows", peel=1),
         "labelled": fastca.mca(wg93, columns=["C", "A", "sex"], codebook={"sex": {"": "Sex", 1: "man", 2: "woman"}}),

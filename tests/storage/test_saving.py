@@ -35,6 +35,8 @@ def check_folder(folder, fresh, version=FORMAT_VERSION):
         assert saved["labelled"].summary() == fresh["labelled"].summary()
         close(saved["labelled"].transform(wg93.to_numpy()), fresh["labelled"].rows.principal)
         assert saved["ca"].rows.to_frame(keep_index=True).index.equals(fastca.datasets.load("caith").index)
+    if version >= 4:
+        assert (saved["groups"].scheme, saved["groups"].df, saved["groups"]._state.run.n_groups) == ("groups", 39, 40)
     # What follows compares the files with one another, since NumPy may change its random streams.
     boot = saved["bootstrap"]
     assert (boot.seed, boot.kind, boot.scheme, boot.rows.shape) == (1, "total", "multinomial", (12, 4, 2))

@@ -11,6 +11,8 @@ COUNT_BYTES, WEIGHT_BYTES, REPLICATE_BYTES = 4, 8, 64
 _SUMMING_CYCLES = 4  # for each cell of a histogram, when the variables are summed out
 _FIRST_CACHE, _SECOND_CACHE = 32 << 10, 512 << 10  # bytes
 
+_CYCLES_TO_FINISH_A_PAIR = 20  # of bit columns, however short they are
+
 
 class Grouping(NamedTuple):
     groups: list[list[int]]
@@ -32,11 +34,11 @@ def _addition_cycles(bytes_in_use: float) -> float:
     return 2.2 if bytes_in_use <= _SECOND_CACHE else 4.0
 
 
-def of_bits(levels: tuple[int, ...], variant: str) -> float:
+def of_bits(levels: tuple[int, ...], variant: str, n_rows: int = TABLE_ROWS) -> float:
     """A pair of columns takes about 2 cycles for each 512 rows with AVX-512, and more with fewer bits."""
     n_columns = sum(levels) - len(levels)
     per_pair = {"avx512": 2.2, "avx2": 5.5, "generic": 11.0}[variant] / 512
-    return n_columns**2 / 2 * per_pair + n_columns / 16
+    return n_columns**2 / 2 * (per_pair + _CYCLES_TO_FINISH_A_PAIR / n_rows) + n_columns / 16
 
 
 @lru_cache(maxsize=64)

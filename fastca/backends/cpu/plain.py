@@ -7,12 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastca.backends.answers import Answers
-from fastca.backends.matrices import LibraryTable
+from fastca.backends.cpu import histograms
+from fastca.backends.matrices import LibraryTable, is_sparse
 from fastca.backends.portable import Backend
 from fastca.backends.protocols import Table
 from fastca.backends.threads import single_threaded_blas
 
 _SMALL_MATRIX = 1024  # rows, up to which BLAS threads gain nothing
+_TABLES_AT_ONCE = 8  # that share the work of fusing the codes
 
 
 class TextColumn(NamedTuple):
@@ -64,12 +66,37 @@ class NumpyBackend(Backend):
     def _sparse_table(self, matrix: Any) -> Table:
         return LibraryTable(matrix)
 
+    def _count_crisp(self, answers: Answers, multipliers: np.ndarray | None, weights: np.ndarray | None) -> np.ndarray:
+        groups = histograms.cheapest_groups(answers.levels, answers.n_rows)
+        if groups is None:
+            return super()._count_crisp(answers, multipliers, weights)
+        if multipliers is None:
+            return histograms.count(answers, groups, [weights], self.threads)
+        tables = []
+        for first in range(0, multipliers.shape[1], _TABLES_AT_ONCE):
+            columns = multipliers[:, first : first + _TABLES_AT_ONCE].T
+            amounts = [column * (1.0 if weights is None else weights) for column in columns]
+            tables.append(histograms.count(answers, groups, amounts, self.threads))
+        return np.concatenate(tables)
+
     def count_sparse(self, answers: Answers, weights: np.ndarray | None) -> Any:
         """One Burt table, as a CSR array."""
         z = answers.sparse_indicator()
         table = (z.T @ (z if weights is None else z.multiply(weights[:, None]))).tocsr()
         table.sort_indices()
         return table
+
+    def count_groups(self, answers: Answers, weights: np.ndarray | None, groups: np.ndarray, sums: np.ndarray) -> None:
+        """Add the lower triangle of each group's Burt table to its row of `sums`. `groups` has each row's group."""
+        lower = np.tri(answers.n_categories, dtype=bool)
+        order = np.argsort(groups, kind="stable")
+        found, starts = np.unique(groups[order], return_index=True)
+        for group, rows in zip(found, np.split(order, starts[1:]), strict=False):
+            members, their_weights = answers.take(rows), None if weights is None else weights[rows]
+            if is_sparse(answers.fuzzy):
+                sums[group] += self.count_sparse(members, their_weights).toarray()[lower]
+            else:
+                sums[group] += self.count(self.put_answers(members), None, their_weights)[0][lower]
 
     def used_values(self, columns: Sequence[Indices]) -> list[np.ndarray]:
         """For each column, whether each value occurs, and last whether any row is outside them."""

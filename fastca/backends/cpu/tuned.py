@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from fastca.backends import triangles
 from fastca.backends.answers import Answers
 from fastca.backends.cpu import costs, kernels
 from fastca.backends.cpu.plain import Indices, NumpyBackend, Strings, TextColumn
@@ -60,6 +61,20 @@ class TunedBackend(NumpyBackend):
         else:
             self.kernels.count_pairs(codes, levels, groups, weights, table, self.threads)
         return table
+
+    def count_groups(self, answers: Answers, weights: np.ndarray | None, groups: np.ndarray, sums: np.ndarray) -> None:
+        if is_sparse(answers.fuzzy) or not answers.levels:
+            super().count_groups(answers, weights, groups, sums)
+            return
+        levels, groups = answers.levels, np.ascontiguousarray(groups, np.int32)
+        rows_each = max(1, answers.n_rows // max(1, int(np.count_nonzero(np.bincount(groups)))))
+        cell_bytes = costs.COUNT_BYTES if weights is None else costs.WEIGHT_BYTES
+        fused, cost = costs.cheapest_grouping(levels, min(rows_each, costs.TABLE_ROWS), cell_bytes)
+        if weights is None and max(levels) <= 256 and costs.of_bits(levels, self.variant, rows_each) < cost:
+            fused = []
+        self.kernels.count_groups(tuple(answers.codes), levels, fused, weights, groups, sums, self.threads)
+        if answers.fuzzy is not None:
+            _add_fuzzy_rows(answers, weights, groups, sums)
 
     def count_sparse(self, answers: Answers, weights: np.ndarray | None) -> Any:
         from scipy.sparse import csr_array
@@ -120,6 +135,21 @@ class TunedBackend(NumpyBackend):
 
     def squared_table(self, matrix: Matrix) -> Table:
         return _TunedTable(matrix, self, squared=True) if is_sparse(matrix) else super().squared_table(matrix)
+
+
+def _add_fuzzy_rows(answers: Answers, weights: np.ndarray | None, groups: np.ndarray, sums: np.ndarray) -> None:
+    """The rows of each group's triangle that belong to the fuzzy categories, which follow the crisp ones."""
+    fuzzy = np.asarray(answers.fuzzy)
+    n_groups, groups = len(sums), groups.astype(np.intp)
+    for f, shares in enumerate(fuzzy.T):
+        amounts = np.ascontiguousarray(shares) if weights is None else shares * weights
+        with_crisp = [
+            np.bincount(groups * n_levels + codes, amounts, n_groups * n_levels).reshape(n_groups, n_levels)
+            for codes, n_levels in zip(answers.codes, answers.levels, strict=True)
+        ]
+        with_fuzzy = [np.bincount(groups, amounts * other, n_groups) for other in fuzzy.T[: f + 1]]
+        row = answers.n_crisp + f
+        sums[:, triangles.n_cells(row) : triangles.n_cells(row + 1)] += np.column_stack([*with_crisp, *with_fuzzy])
 
 
 class _TunedTable:

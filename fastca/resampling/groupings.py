@@ -1,0 +1,156 @@
+"""Ways to put respondents into groups that are resampled whole: a design's clusters, or random groups.
+
+For random groups, see Wolter (2007), "Introduction to variance estimation", chapter 2.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from fastca.coding.chunks import Chunk
+from fastca.resampling.schemes import rao_wu_draws
+from fastca.resampling.shuffling import shuffled_places
+from fastca.resampling.streams import generators
+from fastca.sample.respondents import Sample
+from fastca.sample.units import Units
+
+RANDOM_GROUPS = "groups"  # the name of the scheme
+_SHARES_AT_ONCE = 1 << 20  # of rows with counts in their groups
+
+
+class Groups:
+    """The groups of a sample, numbered stratum by stratum. `sizes` has the number of sampling units in each."""
+
+    def __init__(self, per_stratum: np.ndarray, sizes: np.ndarray) -> None:
+        self.per_stratum, self.sizes = per_stratum, sizes
+        self.firsts = np.cumsum(per_stratum) - per_stratum
+
+    def __len__(self) -> int:
+        return self.sizes.size
+
+    def multipliers(self, seed: int, replicates: np.ndarray) -> np.ndarray:
+        """Rao and Wu's draws, as (replicates, groups), scaled so that every stratum keeps its number of units.
+
+        For clusters, that scale is m/(m - 1). For groups of unequal size, it keeps the differences between
+        strata out of the variance.
+        """
+        drawn = rao_wu_draws(seed, self.per_stratum, replicates).T
+        scales = np.add.reduceat(self.sizes, self.firsts) / np.add.reduceat(drawn * self.sizes, self.firsts, axis=1)
+        return drawn * np.repeat(scales, self.per_stratum, axis=1)
+
+    def degrees_of_freedom(self, holds: np.ndarray) -> np.ndarray:
+        """Of each column of `holds`, which marks the random groups that hold a category.
+
+        One is lost for each stratum whose groups all hold it. Elsewhere, those that lack it show its variance.
+        """
+        in_strata = np.add.reduceat(holds, self.firsts, axis=0, dtype=np.int64)
+        n_filled_strata = (in_strata == self.per_stratum[:, None]).sum(axis=0)
+        return np.maximum(in_strata.sum(axis=0) - np.maximum(n_filled_strata, 1), 0)
+
+
+class Grouping(ABC):
+    name: str
+    groups: Groups
+
+    @abstractmethod
+    def members(self, chunk: Chunk) -> Iterator[tuple[Chunk, np.ndarray]]:
+        """The rows, some at a time, with the group of each."""
+
+
+class Clusters(Grouping):
+    """Each sampling unit is a group, which gives the Rao-Wu bootstrap itself."""
+
+    name = "rao-wu"
+
+    def __init__(self, units: Units) -> None:
+        self.unit_of_row = units.of_row
+        self.groups = Groups(units.per_stratum, np.ones(units.per_stratum.sum(), np.int64))
+
+    def members(self, chunk: Chunk) -> Iterator[tuple[Chunk, np.ndarray]]:
+        yield chunk, self.unit_of_row[chunk.place]
+
+
+class _Dealt(Grouping):
+    """Each stratum's units are shuffled, and dealt out to its groups in turn, as cards are."""
+
+    name = RANDOM_GROUPS
+
+    def __init__(self, seed: int, n_units: np.ndarray, n_groups: int) -> None:
+        """Strata share the groups by their `n_units`. Each gets two at least, and no more than it has units."""
+        self.seed, self.n_units = seed, n_units
+        shares = np.rint(n_groups * (n_units / n_units.sum())).astype(np.int64)
+        per_stratum = np.minimum(np.maximum(shares, 2), n_units)
+        turn = np.arange(per_stratum.sum()) - np.repeat(np.cumsum(per_stratum) - per_stratum, per_stratum)
+        each, left_over = (np.repeat(array, per_stratum) for array in np.divmod(n_units, per_stratum))
+        self.groups = Groups(per_stratum, each + (turn < left_over))
+
+    def group_of(self, places: np.ndarray, strata: np.ndarray | int = 0) -> np.ndarray:
+        """Of the units that stand at these places within these strata."""
+        landed = shuffled_places(self.seed, places, self.n_units[strata], strata)
+        return self.groups.firsts[strata] + landed % self.groups.per_stratum[strata]
+
+
+class DealtRows(_Dealt):
+    def __init__(self, seed: int, n_rows: int, n_groups: int) -> None:
+        super().__init__(seed, np.array([n_rows]), n_groups)
+
+    def members(self, chunk: Chunk) -> Iterator[tuple[Chunk, np.ndarray]]:
+        yield chunk, self.group_of(np.arange(chunk.place.start, chunk.place.stop))
+
+
+class DealtUnits(_Dealt):
+    def __init__(self, seed: int, units: Units, n_groups: int) -> None:
+        super().__init__(seed, units.per_stratum, n_groups)
+        self.units = units
+
+    @cached_property
+    def _group_of_unit(self) -> np.ndarray:
+        strata, firsts = self.units.stratum, np.cumsum(self.n_units) - self.n_units
+        return self.group_of(np.arange(strata.size) - firsts[strata], strata)
+
+    def members(self, chunk: Chunk) -> Iterator[tuple[Chunk, np.ndarray]]:
+        yield chunk, self._group_of_unit[self.units.of_row[chunk.place]]
+
+
+class DealtPeople(_Dealt):
+    """A row stands for several people, who go to different groups."""
+
+    def __init__(self, seed: int, counts: np.ndarray, n_groups: int) -> None:
+        self.counts = counts.astype(np.int64)
+        self.first_person = np.cumsum(self.counts) - self.counts
+        super().__init__(seed, self.counts.sum(keepdims=True), n_groups)
+
+    def members(self, chunk: Chunk) -> Iterator[tuple[Chunk, np.ndarray]]:
+        n_groups = len(self.groups)
+        n_shares = np.minimum(self.counts[chunk.place], n_groups)
+        turn = np.cumsum(n_shares) // _SHARES_AT_ONCE
+        for rows in np.split(np.arange(chunk.place.start, chunk.place.stop), np.flatnonzero(np.diff(turn)) + 1):
+            is_crowded = self.counts[rows] > n_groups
+            for of_rows, groups, counts in self._one_by_one(rows[~is_crowded]), self._in_bulk(rows[is_crowded]):
+                if of_rows.size:
+                    yield replace(chunk.rows(of_rows - chunk.first_row), counts=counts), groups
+
+    def _one_by_one(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+        """Each person is dealt as if the data had a row for each."""
+        counts = self.counts[rows]
+        within_row = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+        of_rows = np.repeat(rows, counts)
+        return of_rows, self.group_of(self.first_person[of_rows] + within_row), None
+
+    def _in_bulk(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+        """A row with more people than there are groups is split by one multinomial draw."""
+        n_groups = len(self.groups)
+        streams = zip(generators(self.seed, rows, part=1), self.counts[rows], strict=True)
+        counts = [generator.multinomial(count, np.full(n_groups, 1 / n_groups)) for generator, count in streams]
+        return np.repeat(rows, n_groups), np.tile(np.arange(n_groups), rows.size), np.array(counts, float).ravel()
+
+
+def random_groups(sample: Sample, seed: int, n_groups: int) -> Grouping:
+    if sample.units is not None:
+        return DealtUnits(seed, sample.units, n_groups)
+    if sample.counts is not None:
+        return DealtPeople(seed, sample.counts, n_groups)
+    return DealtRows(seed, sample.n_rows, n_groups)

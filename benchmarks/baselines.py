@@ -1,9 +1,15 @@
-"""The best that a NumPy or SciPy user would write. Each gives principal inertias."""
+"""What fastca is timed against: the quickest that we could write in NumPy and SciPy. Each gives principal inertias."""
+
+from collections.abc import Callable
+from functools import partial
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
 from scipy import linalg, sparse
 from scipy.sparse.linalg import LinearOperator, svds
+
+from benchmarks.reporting import timed
 
 
 def categories(frame: pd.DataFrame) -> tuple[np.ndarray, int]:
@@ -14,7 +20,7 @@ def categories(frame: pd.DataFrame) -> tuple[np.ndarray, int]:
     return np.ascontiguousarray(chosen.T), offsets[-1]
 
 
-def burt(chosen: np.ndarray, size: int, weights: np.ndarray | None = None) -> np.ndarray:
+def product_burt(chosen: np.ndarray, size: int, weights: np.ndarray | None = None) -> np.ndarray:
     """One-hot products over chunks of 4,096 rows: float32, or float64 with rows scaled by √w."""
     table, z = np.zeros((size, size)), np.empty((4096, size), np.float32 if weights is None else float)
     starts = np.arange(4096)[:, None] * size
@@ -26,6 +32,55 @@ def burt(chosen: np.ndarray, size: int, weights: np.ndarray | None = None) -> np
     return table
 
 
+def fused(frame: pd.DataFrame, most: int) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Groups of variables with at most `most` joint levels: each one's codes, and its 0/1 matrix."""
+    groups: list[tuple[np.ndarray, np.ndarray]] = []
+    for name in sorted(frame, key=lambda name: -len(frame[name].cat.categories)):
+        codes, n = frame[name].array.codes.astype(np.uint16), len(frame[name].cat.categories)
+        home = next((g for g, (_, matrix) in enumerate(groups) if len(matrix) * n <= most), None)
+        if home is None:
+            groups.append((codes, np.eye(n)))
+        else:
+            joint, matrix = groups[home]
+            groups[home] = joint * n + codes, np.hstack([matrix.repeat(n, 0), np.tile(np.eye(n), (len(matrix), 1))])
+    return groups
+
+
+def bincount_burt(groups: list[tuple[np.ndarray, np.ndarray]], weights: np.ndarray | None = None) -> np.ndarray:
+    """`np.bincount` for each pair of groups. The categories come in the groups' order, which changes no inertia."""
+    blocks = [[None] * len(groups) for _ in groups]
+    for g, (codes, matrix) in enumerate(groups):
+        blocks[g][g] = matrix.T * np.bincount(codes, weights, len(matrix)) @ matrix
+    for (g, (first, left)), (h, (second, right)) in combinations(enumerate(groups), 2):
+        cells = np.bincount(first * len(right) + second, weights, len(left) * len(right))
+        blocks[g][h] = left.T @ cells.reshape(len(left), -1) @ right
+        blocks[h][g] = blocks[g][h].T
+    return np.block(blocks)
+
+
+def _counter(frame: pd.DataFrame, most: int | None) -> Callable[..., np.ndarray]:
+    """A function from weights to the Burt table: by `np.bincount`, or with None by one-hot products."""
+    return partial(product_burt, *categories(frame)) if most is None else partial(bincount_burt, fused(frame, most))
+
+
+_best_settings: dict[tuple, int | None] = {}
+
+
+def best_setting(frame: pd.DataFrame, weights: np.ndarray | None) -> int | None:
+    """Found by trial on up to a million rows, once for each shape. Call this before a baseline is timed only once."""
+    frame, weights = frame[:1_000_000], None if weights is None else weights[:1_000_000]
+    levels = tuple(len(frame[name].cat.categories) for name in frame)
+    shape = len(frame), levels, weights is None
+    if shape not in _best_settings:
+        settings = [None, 40, 64, 100, 200, 255] if max(levels) < 256 else [None]
+        _best_settings[shape] = min(settings, key=lambda most: timed(lambda: _counter(frame, most)(weights))[0])
+    return _best_settings[shape]
+
+
+def burt(frame: pd.DataFrame, weights: np.ndarray | None = None) -> np.ndarray:
+    return _counter(frame, best_setting(frame, weights))(weights)
+
+
 def top_axes(table: np.ndarray, k: int) -> np.ndarray:
     """The inertias of the indicator matrix."""
     table = table[np.ix_(*[np.diag(table) > 0] * 2)]
@@ -35,14 +90,16 @@ def top_axes(table: np.ndarray, k: int) -> np.ndarray:
 
 
 def dense_mca(frame: pd.DataFrame, k: int, weights: np.ndarray | None = None) -> np.ndarray:
-    return top_axes(burt(*categories(frame), weights), k)
+    return top_axes(burt(frame, weights), k)
 
 
 def replicates(frame: pd.DataFrame, k: int, n_resamples: int, weights: np.ndarray | None = None) -> np.ndarray:
-    (chosen, size), random = categories(frame), np.random.default_rng(0)
-    drawn = (random.integers(len(frame), size=len(frame)) for _ in range(n_resamples))
-    tables = (burt(chosen.take(rows, axis=0), size, None if weights is None else weights[rows]) for rows in drawn)
-    return np.array([top_axes(table, k) for table in tables])
+    """The codes are fused once. Each replicate is a fit with the rows' draws as weights."""
+    count, random = _counter(frame, best_setting(frame, np.ones(len(frame)))), np.random.default_rng(0)
+    drawn = (
+        np.bincount(random.integers(len(frame), size=len(frame)), minlength=len(frame)) for _ in range(n_resamples)
+    )
+    return np.array([top_axes(count(times * (1.0 if weights is None else weights)), k) for times in drawn])
 
 
 def sparse_ca(table: sparse.csr_array, k: int) -> np.ndarray:

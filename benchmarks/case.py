@@ -59,15 +59,16 @@ def on_backend(contender: str, frame: Any, n_resamples: int) -> dict[str, Any]:
 
 
 def baseline(frame: Any, n_resamples: int) -> dict[str, Any]:
-    chosen, size = baselines.categories(frame)
+    _, size = baselines.categories(frame)
     found: dict[str, Any] = {}
     if size > 500:
         found["fit"], inertias = timed(lambda: baselines.sparse_mca(frame, AXES))
     else:
         found["fit"], _, inertias = warm(lambda: baselines.dense_mca(frame, AXES))
-        found["burt"], table = timed(lambda: baselines.burt(chosen, size))
+        found["burt"], table = timed(lambda: baselines.burt(frame))
         found["decomposition"], _ = timed(lambda: baselines.top_axes(table, AXES))
     if n_resamples:
+        baselines.replicates(frame, AXES, 1)  # which finds its best setting
         found["bootstrap"] = (
             timed(lambda: baselines.replicates(frame, AXES, SLOW_REPLICATES))[0] * n_resamples / SLOW_REPLICATES
         )

@@ -113,7 +113,7 @@ def plot(results: list[dict[str, Any]], present: list[str]) -> None:
             style = {
                 "color": COLOURS[position % 7],
                 "marker": "o^sDvP*X"[position],
-                "linestyle": "-" if position < present.index("baseline") else "--",
+                "linestyle": "--" if contender in ("baseline", *PEER_CELLS) else "-",
             }
             timing.loglog([row[sweep] for row in own], [row[stage] for row in own], label=contender, **style)
             memory.loglog([row[sweep] for row in own], [row["peak MB"] for row in own], **style)

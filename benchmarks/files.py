@@ -32,8 +32,8 @@ def process(code: str, *arguments: object) -> tuple[float, float, str]:
     return seconds, int(re.search(r"VmHWM:\s*(\d+)", output)[1]) * 1024 / 1e6, output
 
 
-def compared(name: str, reader: str, path: Path, expected: float, rounds: int) -> dict[str, Any]:
-    runs = [(process(reader, "", path), process(FASTCA, "mca", path)) for _ in range(rounds)]
+def compared(name: str, reader: str, path: Path, expected: float, rounds: int, *flags: str) -> dict[str, Any]:
+    runs = [(process(reader, "", path), process(FASTCA, "mca", path, *flags)) for _ in range(rounds)]
     (reading, _), (ours, peak) = np.median([[own[:2] for own in pair] for pair in runs], axis=0).tolist()
     if f"1  {expected:.6f}" not in runs[0][1][2]:
         raise SystemExit(f"The summary lacks the first inertia, {expected:.6f}.")
@@ -50,7 +50,11 @@ def rows(folder: Path, stream_rows: int) -> Iterator[dict[str, Any]]:
     with parquet.ParquetWriter(folder / "stream.parquet", table.schema) as writer:
         for _ in range(stream_rows // len(table)):
             writer.write_table(table)
-    yield compared(f"stream, {stream_rows:,} rows", READ_PARQUET, folder / "stream.parquet", first, 2)
+    yield compared(f"stream, {stream_rows:,} rows", READ_PARQUET, folder / "stream.parquet", first, 1)
+    by_groups = "--bootstrap", "10000", "--scheme", "groups", "--seed", "1"
+    yield compared(
+        "the same, and 10,000 replicates by groups", READ_PARQUET, folder / "stream.parquet", first, 1, *by_groups
+    )
 
 
 def imports() -> Iterator[dict[str, Any]]:

@@ -92,3 +92,9 @@ def fused_groups(levels: tuple[int, ...], most: int) -> list[list[int]]:
 
 def joint_levels(levels: tuple[int, ...], groups: list[list[int]]) -> list[int]:
     return [prod(levels[q] for q in group) for group in groups]
+
+
+def joint_indicator(levels: list[int]) -> np.ndarray:
+    """For variables that are fused, the first being the most significant: the categories of each joint level."""
+    chosen = np.unravel_index(np.arange(prod(levels)), levels)
+    return np.hstack([level[:, None] == np.arange(n) for level, n in zip(chosen, levels, strict=True)], dtype=float)

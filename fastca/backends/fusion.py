@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastca.backends.answers import fused_groups, joint_levels
+from fastca.backends.answers import fused_groups, joint_indicator, joint_levels
 from fastca.backends.protocols import Array
 
 
@@ -30,8 +30,8 @@ def fusion(levels: tuple[int, ...], most: int) -> Fusion:
         firsts = np.cumsum((0, *levels))
         indicator = np.zeros((offsets[-1], firsts[-1]))
         for group, start, stop in zip(groups, offsets, offsets[1:], strict=False):
-            chosen = np.unravel_index(np.arange(stop - start), [levels[q] for q in group])
-            indicator[np.arange(start, stop), firsts[group, None] + chosen] = 1
+            categories = np.concatenate([np.arange(firsts[q], firsts[q + 1]) for q in group])
+            indicator[start:stop, categories] = joint_indicator([levels[q] for q in group])
     return Fusion(groups, offsets, np.column_stack(np.triu_indices(len(groups))).astype(np.int32), indicator)
 
 

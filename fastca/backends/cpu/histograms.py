@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastca.backends import threads
-from fastca.backends.answers import Answers, fused_groups, joint_levels
+from fastca.backends.answers import Answers, fused_groups, joint_indicator, joint_levels
 
 _ROWS_AT_ONCE = 1 << 16  # whose codes stay in the processor's cache
 _MOST_JOINT_LEVELS = (1, 8, 16, 32, 64, 128, 256)  # of a group: the choices that are tried
@@ -76,8 +76,7 @@ def _fused(answers: Answers, variables: list[int]) -> _Group:
     for q in variables[1:]:
         codes *= answers.levels[q]
         codes += answers.codes[q]
-    chosen = np.unravel_index(np.arange(np.prod(shape)), shape)
-    indicator = np.hstack([np.eye(n_levels)[level] for n_levels, level in zip(shape, chosen, strict=True)])
+    indicator = joint_indicator(shape)
     return _Group(codes, categories, len(indicator), indicator)
 
 

@@ -24,9 +24,9 @@ class Pass(ABC, Generic[Rows, Result]):
     @abstractmethod
     def of_part(self, part: Rows) -> Result: ...
 
-    @abstractmethod
     def add(self, earlier: Result, later: Result) -> Result:
-        """The result for two runs of rows, of which one follows the other."""
+        """The result for two runs of rows, of which one follows the other. By default arrays add, and lists join."""
+        return earlier + later  # type: ignore[operator]
 
     def continued(self, earlier: Result, part: Rows) -> Result:
         """The result for the earlier rows and one more part.

@@ -29,9 +29,9 @@ class Remote:
         tasks = (Remote.of(argument).task for argument in arguments)
         return Remote(dask.delayed(function)(self.task, *tasks))
 
-    def fetch(self) -> Any:
-        """By Dask's default scheduler."""
-        [value] = fetch_all([self], None)
+    def fetch(self, client: Any = None) -> Any:
+        """With no client, by Dask's default scheduler."""
+        [value] = fetch_all([self], client)
         return value
 
 

@@ -139,6 +139,3 @@ class _WeightedSquares(Pass[Chunk, np.ndarray]):
         by_weight = np.column_stack([part.category_sums(amounts * axis) for axis in squares])
         by_squared_weight = np.column_stack([part.category_sums(amounts * part.weights * axis) for axis in squares])
         return np.stack(np.broadcast_arrays(part.category_sums(amounts)[:, None], by_weight, by_squared_weight))
-
-    def add(self, earlier: np.ndarray, later: np.ndarray) -> np.ndarray:
-        return earlier + later

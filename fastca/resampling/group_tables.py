@@ -128,9 +128,6 @@ class CountGroups(Pass[Chunk, np.ndarray]):
                 host.count_groups(rows.answers, rows.amounts, groups, earlier)
         return earlier
 
-    def add(self, earlier: np.ndarray, later: np.ndarray) -> np.ndarray:
-        return earlier + later
-
 
 class GroupJob(BootstrapJob):
     """It holds the groups' tables, and needs no rows."""

@@ -22,9 +22,6 @@ class SquaredWeights(Pass[Chunk, np.ndarray]):
             part.category_sums(part.amounts_or_ones * part.weights, of_squares=True), part.amounts_or_ones.sum()
         )
 
-    def add(self, earlier: np.ndarray, later: np.ndarray) -> np.ndarray:
-        return earlier + later
-
 
 @dataclass(frozen=True)
 class UnitsHolding(Pass[Chunk, np.ndarray]):
@@ -78,9 +75,6 @@ class Members(Pass[Chunk, np.ndarray]):
         members = sum(np.bincount(categories, counted[rows], size) for rows, categories in part.members())
         return np.append(members, counted.sum())
 
-    def add(self, earlier: np.ndarray, later: np.ndarray) -> np.ndarray:
-        return earlier + later
-
 
 @dataclass(frozen=True)
 class ReplicateProducts(Pass[Chunk, np.ndarray]):
@@ -113,9 +107,6 @@ class ReplicateProducts(Pass[Chunk, np.ndarray]):
             for category, block in zip(found, np.split(values, starts[1:]), strict=False):
                 products[category] += block.T @ block
         return products
-
-    def add(self, earlier: np.ndarray, later: np.ndarray) -> np.ndarray:
-        return earlier + later
 
     def degrees_of_freedom(self, products: np.ndarray, factors: np.ndarray) -> np.ndarray:
         """The rank of the replicate weights among a category's members, less their part that follows the full weights.

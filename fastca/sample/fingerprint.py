@@ -47,6 +47,3 @@ class HashRows(Pass[Chunk, list[Digest]]):
     def continued(self, earlier: list[Digest], part: Chunk) -> list[Digest]:
         earlier[-1].add_chunk(part)
         return earlier
-
-    def add(self, earlier: list[Digest], later: list[Digest]) -> list[Digest]:
-        return earlier + later

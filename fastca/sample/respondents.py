@@ -10,7 +10,7 @@ from fastca.backends.counting import CHUNK_ROWS
 from fastca.coding.chunks import Chunk, Variables, in_equal_chunks, joined
 from fastca.errors import InputError
 from fastca.execution.passes import Pass, Together, remote_pass, run_pass, run_pass_on_threads
-from fastca.execution.remote import Remote, fetch_all
+from fastca.execution.remote import Remote
 from fastca.readers.columns import Part
 from fastca.sample.design import Variance
 from fastca.sample.fingerprint import Digest, HashRows, sha256
@@ -89,7 +89,7 @@ class Sample:
         """Run a pass wherever the rows are, on chunks of at most `n_rows` unless it asks for others."""
         n_rows = pass_.rows_at_once or n_rows
         if self.is_partitioned:
-            return fetch_all(self.remote_passes([Remote.of(pass_)], n_rows), client)[0]
+            return self.remote_passes([Remote.of(pass_)], n_rows)[0].fetch(client)
         if self.held is None:
             return run_pass(pass_, _as_wanted(self.chunks(n_rows), pass_))
         if pass_.rows_at_once:

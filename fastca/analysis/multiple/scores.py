@@ -138,9 +138,6 @@ class _PlaceRespondents(Pass[Chunk, list[_Places]]):
     def of_part(self, part: Chunk) -> list[_Places]:
         return [_Places(self.scorer.coordinates(part), self.scorer.squared_distances(part), part.amounts_or_ones)]
 
-    def add(self, earlier: list[_Places], later: list[_Places]) -> list[_Places]:
-        return earlier + later
-
 
 def respondent_points(sample: Sample, scorer: Scorer, nested: bool) -> Points:
     principal, distances, amounts = map(np.concatenate, zip(*sample.run(_PlaceRespondents(scorer)), strict=True))

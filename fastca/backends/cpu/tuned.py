@@ -51,15 +51,20 @@ class TunedBackend(NumpyBackend):
         self.kernels.count_replicates(codes, levels, groups, multipliers, weights, tables, self.threads)
         return tables
 
+    def _variables_to_fuse(self, levels: tuple[int, ...], n_rows: int, weighted: bool) -> list[list[int]]:
+        """For the histograms of one table of so many rows. None are given where bit columns are cheaper."""
+        n_rows = max(1, min(n_rows, costs.TABLE_ROWS))
+        fused, cost = costs.cheapest_grouping(levels, n_rows, costs.WEIGHT_BYTES if weighted else costs.COUNT_BYTES)
+        by_bits = not weighted and max(levels) <= 256 and costs.of_bits(levels, self.variant, n_rows) < cost
+        return [] if by_bits else fused
+
     def _count_one(self, answers: Answers, weights: np.ndarray | None) -> np.ndarray:
         codes, levels = tuple(answers.codes), answers.levels
         table = np.empty((answers.n_crisp, answers.n_crisp))
-        cell_bytes = costs.COUNT_BYTES if weights is None else costs.WEIGHT_BYTES
-        groups, cost = costs.cheapest_grouping(levels, min(answers.n_rows, costs.TABLE_ROWS), cell_bytes)
-        if weights is None and max(levels) <= 256 and costs.of_bits(levels, self.variant) < cost:
-            self.kernels.count_bits(codes, levels, table, self.threads)
+        if fused := self._variables_to_fuse(levels, answers.n_rows, weights is not None):
+            self.kernels.count_pairs(codes, levels, fused, weights, table, self.threads)
         else:
-            self.kernels.count_pairs(codes, levels, groups, weights, table, self.threads)
+            self.kernels.count_bits(codes, levels, table, self.threads)
         return table
 
     def count_groups(self, answers: Answers, weights: np.ndarray | None, groups: np.ndarray, sums: np.ndarray) -> None:
@@ -67,11 +72,8 @@ class TunedBackend(NumpyBackend):
             super().count_groups(answers, weights, groups, sums)
             return
         levels, groups = answers.levels, np.ascontiguousarray(groups, np.int32)
-        rows_each = max(1, answers.n_rows // max(1, int(np.count_nonzero(np.bincount(groups)))))
-        cell_bytes = costs.COUNT_BYTES if weights is None else costs.WEIGHT_BYTES
-        fused, cost = costs.cheapest_grouping(levels, min(rows_each, costs.TABLE_ROWS), cell_bytes)
-        if weights is None and max(levels) <= 256 and costs.of_bits(levels, self.variant, rows_each) < cost:
-            fused = []
+        rows_each = answers.n_rows // max(1, int(np.count_nonzero(np.bincount(groups))))
+        fused = self._variables_to_fuse(levels, rows_each, weights is not None)
         self.kernels.count_groups(tuple(answers.codes), levels, fused, weights, groups, sums, self.threads)
         if answers.fuzzy is not None:
             _add_fuzzy_rows(answers, weights, groups, sums)

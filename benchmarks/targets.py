@@ -1,6 +1,6 @@
 """The speed targets: whole public calls, as ratios to the baselines in the same run.
 
-python -m benchmarks.targets [headline] [groups] [shapes] [sparse] [threads] [inference] [scaling] [memory]
+python -m benchmarks.targets [PART ...], where a part is one of the functions in `PARTS`.
 
 fastca and its baseline take turns, so that both meet the same load, and the medians are compared.
 """
@@ -28,6 +28,7 @@ from fastca.backends.threads import at_once
 
 Row = dict[str, Any]
 MILLION, SURVEY_ROWS = 1_000_000, 100_000
+SOLVERS = "auto", "iterative", "dense"
 BASELINE_REPLICATES, PORTABLE_REPLICATES = 6, 16
 census = cache(lambda: workloads.answers(MILLION))
 survey = cache(lambda: workloads.answers(SURVEY_ROWS))
@@ -164,6 +165,44 @@ def groups() -> Iterator[Row]:
             agreement(results["ours"].eigenvalues, baselines.adjusted(drawn, 40))
         in_fits = seconds["ours"] / seconds["baseline"]
         yield {"work": name, "s": seconds["ours"], "baseline fit s": seconds["baseline"], "baseline fits": in_fits}
+
+
+def solvers() -> Iterator[Row]:
+    """The fit and 64 replicates by rows, of nine small variables and a large one, under each `solver`."""
+
+    def run(data: Any, n_axes: int, solver: str) -> np.ndarray:
+        with warnings.catch_warnings(action="ignore", category=fastca.FastcaWarning):  # of axes that are noise
+            return fastca.bootstrap(fastca.mca(data, n_axes, solver=solver), 64, seed=1, progress=False).eigenvalues
+
+    for n_levels in (300, 600, 1000, 1800, 3000, 5000):
+        data = workloads.answers(SURVEY_ROWS, [n_levels, *range(2, 11)])
+        for n_axes in (2, 10, 30):
+            # Above 1,000 levels the dense solver takes seconds for one replicate, and is never the better.
+            names = SOLVERS if n_levels <= 1000 else SOLVERS[:2]
+            seconds, results = {}, {}
+            for name in names:
+                seconds[name], results[name] = timed(partial(run, data, n_axes, name))
+                agreement(results[name].ravel(), results["auto"].ravel())
+            row = {"levels": n_levels, "axes": n_axes, **{f"{name} s": seconds.get(name) for name in SOLVERS}}
+            yield row | {"auto over the better": seconds["auto"] / min(seconds[name] for name in names[1:])}
+
+
+def kinds() -> Iterator[Row]:
+    """The fit and 512 replicates by rows of the survey, with one fuzzy variable more, or with counts."""
+    data, random = survey(), np.random.default_rng(0)
+    measured = data.assign(x=random.standard_normal(SURVEY_ROWS))
+    fits = {
+        "plain": partial(fastca.mca, data),
+        "one fuzzy variable": partial(fastca.mca, measured, recode={"x": fastca.Fuzzy()}),
+        "counts of about 3": partial(fastca.mca, data, counts=1 + random.poisson(2, SURVEY_ROWS)),
+        "counts of about 200": partial(fastca.mca, data, counts=random.poisson(200, SURVEY_ROWS)),
+    }
+    works = {name: lambda fit=fit: fastca.bootstrap(fit(), 512, seed=1, progress=False) for name, fit in fits.items()}
+    seconds, results = in_turns(works, 3)
+    for name, boot in results.items():
+        if not np.allclose(boot.eigenvalues.mean(axis=0), boot.fit.eigenvalues, rtol=0.01):
+            raise SystemExit(f"The replicates of {name} are not near their fit.")
+        yield {"sample": name, "s": seconds[name], "relative": seconds[name] / seconds["plain"]}
 
 
 def shapes() -> Iterator[Row]:
@@ -310,8 +349,11 @@ def memory() -> Iterator[Row]:
             yield {"workload": name, "input MB": file.tell() / 1e6, "extra MB": extra, "whole process MB": peak}
 
 
+PARTS = headline, groups, solvers, kinds, shapes, sparse, threads, inference, scaling, memory
+
+
 def main() -> None:
-    parts = {part.__name__: part for part in (headline, groups, shapes, sparse, threads, inference, scaling, memory)}
+    parts = {part.__name__: part for part in PARTS}
     for name in sys.argv[1:] or parts:
         save(name, {"rows": print_table(parts[name]())})
 

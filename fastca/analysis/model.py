@@ -4,7 +4,7 @@ A fit, its replicates and its permutations all go through one model, with differ
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -31,6 +31,9 @@ class Masks(NamedTuple):
         every[self.shown] = np.nan_to_num(values)
         return every
 
+    def for_members(self, members: np.ndarray) -> "Masks":
+        return self if self.active.ndim == 1 else Masks(self.active[members], self.analysed[members], self.shown)
+
     def on(self, backend: Backend) -> Selection:
         active, analysed = np.atleast_2d(self.active, self.analysed)
         return Selection(
@@ -43,8 +46,14 @@ class Masks(NamedTuple):
 class Axes(NamedTuple):
     """A solution on the host, from which other tables can start."""
 
-    inertias: np.ndarray  # (axes,)
+    inertias: np.ndarray  # (axes,). In a start, both may have a batch axis in front.
     vectors: np.ndarray  # (points, axes and spares)
+
+    def on(self, backend: Backend) -> tuple[Array, Array]:
+        """The inertias and the vectors, with a batch axis."""
+        if self.vectors.ndim == 3:
+            return backend.put(self.inertias), backend.put(self.vectors)
+        return backend.put(self.inertias[None]), backend.put(self.vectors[None])
 
     def reflected(self, signs: np.ndarray) -> "Axes":
         """The spare vectors stay as they are."""
@@ -106,6 +115,12 @@ class Model(ABC):
     @abstractmethod
     def rounding_error(self, first_inertia: float) -> float:
         """Inertias up to this are no axes."""
+
+    def for_members(self, members: np.ndarray) -> Self:
+        """For some members of a batch, in which each may give the points other roles."""
+        if all(side.active.ndim == 1 for side in self.sides):
+            return self
+        return replace(self, sides=tuple(side.for_members(members) for side in self.sides))
 
     def dense_algorithm(self, is_replicate: bool) -> Algorithm:
         return "eigh"

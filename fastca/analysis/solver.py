@@ -1,21 +1,22 @@
 """Chooses a solver, runs it for a fit, and says what is degenerate in the result."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import ceil
 from typing import NamedTuple
 
 import numpy as np
 
 from fastca.analysis.model import Axes, Model
-from fastca.backends.matrices import is_factorisable
-from fastca.backends.memory import require_memory
+from fastca.backends import cpu
+from fastca.backends.matrices import cell_values, is_factorisable
+from fastca.backends.memory import free_memory, require_memory
 from fastca.backends.portable import Backend
+from fastca.backends.threads import thread_count
 from fastca.core import orientation
 from fastca.core.problem import Plan, Solution
 from fastca.errors import check_choice, check_fraction, check_whole
 
 DENSE_UP_TO = 500  # points, for a fit
-_DENSE_REPLICATES_UP_TO = 48  # beyond which iterating from the fit's axes is quicker
 _POINTS_FOR_AN_AXIS = 10  # With fewer, an iteration would do as much work as the dense solver.
 _BLOCK = 2  # vectors in a step of the iterative solver: one would hide ties, and more need more vectors in all
 _SPARES = 2  # vectors beyond the axes, which speed iterations and show when the last axis swaps with the next
@@ -25,6 +26,11 @@ _NEARLY_TIED = 1e-6  # An iteration may miss further copies of inertias that are
 # Steps in a cycle of the iterative solver. They were tuned on the workloads in benchmarks/.
 _STEPS_WHILE_REFITTING, _STEPS_FOR_FEW_POINTS = 2, 5
 _FEWEST_STEPS, _MOST_STEPS, _VECTORS_IN_A_CYCLE = 6, 12, 48
+
+_ALWAYS_DENSE_REPLICATES = 48  # points
+_AMPLE_CYCLES = 200  # An iteration that may take so many is the quicker without a trial.
+# Nanoseconds on one core, for a unit of each kind of work. Only their ratios matter.
+_EIGH_FOR_A_CELL, _EIGH_FOR_A_STEP, _MULTIPLYING, _SCALING, _ORTHOGONALISING = 100, 0.12, 0.08, 45, 1.1
 
 
 @dataclass(frozen=True)
@@ -66,11 +72,11 @@ class Found(NamedTuple):
         return self._replace(axes=self.axes.reflected(signs), principal=tuple(side * signs for side in self.principal))
 
 
-def is_dense(solver: str, n_points: int, n_axes: int, up_to: int = DENSE_UP_TO) -> bool:
-    """The rule for "auto": iterate for a few axes of many points."""
+def is_dense(solver: str, n_points: int, n_axes: int) -> bool:
+    """The rule for "auto" in a fit: iterate for a few axes of many points."""
     if solver != "auto":
         return solver == "dense"
-    return n_points <= up_to or n_axes > n_points / _POINTS_FOR_AN_AXIS
+    return n_points <= DENSE_UP_TO or n_axes > n_points / _POINTS_FOR_AN_AXIS
 
 
 def make_plan(
@@ -78,10 +84,7 @@ def make_plan(
 ) -> Plan:
     """A replicate's table is near the fit's, and starts from its axes. So does each step of JCA from the last."""
     n_points = model.decomposed.n_analysed
-    dense_up_to = DENSE_UP_TO
-    if is_replicate:
-        dense_up_to = _DENSE_REPLICATES_UP_TO if model.nested else 0
-    dense = is_dense(settings.solver, n_points, n_axes, dense_up_to)
+    dense = is_dense(settings.solver, n_points, n_axes)
     n_vectors = min(n_points, n_axes + _SPARES)
     has_good_start = is_replicate or not model.nested
     block = n_vectors if has_good_start else min(block, n_vectors)
@@ -99,6 +102,55 @@ def make_plan(
     return plan
 
 
+def settings_for_replicates(model: Model, settings: Settings, n_axes: int) -> Settings:
+    """With "auto" replaced by the solver that will be the quicker.
+
+    How long an iteration takes depends on the gaps between the inertias, and the shape does not tell those.
+    So the fit's own table is solved as a trial, which stops once it has cost as much as the dense solver would.
+    Work is counted and not timed, so the choice is the same in every shard.
+    """
+    n_points = model.decomposed.n_analysed
+    dense, iterative = replace(settings, solver="dense"), replace(settings, solver="iterative")
+    if settings.solver != "auto":
+        return settings
+    if not model.nested:  # The dense solver would be run at every step.
+        return dense if n_axes > n_points / _POINTS_FOR_AN_AXIS else iterative
+    if n_points <= _ALWAYS_DENSE_REPLICATES or 2 * n_axes > n_points:
+        return dense
+    host = cpu.host(1)
+    plan = make_plan(model, iterative, host, n_axes, is_replicate=True)
+    n_cycles = int(_cost_of_dense(model) / _cost_of_a_cycle(model, plan))
+    if n_cycles >= _AMPLE_CYCLES or 8 * _dense_solver_cells(model) > free_memory() / thread_count():
+        return iterative
+    if n_cycles == 0:
+        return dense
+    with host.scope():
+        trial = model.solve(host, model.table, cold_start(model, n_axes), replace(plan, max_iter=n_cycles))
+    return iterative if trial.converged[0] else dense
+
+
+def _cost_of_eigh(size: int) -> float:
+    return _EIGH_FOR_A_CELL * size**2 + _EIGH_FOR_A_STEP * size**3
+
+
+def _cost_of_products(model: Model, n_vectors: int) -> float:
+    """A two-way table is multiplied from both sides."""
+    for_a_vector = _MULTIPLYING * cell_values(model.table).size + _SCALING * max(model.table.shape)
+    return len(model.sides) * n_vectors * for_a_vector
+
+
+def _cost_of_dense(model: Model) -> float:
+    n_points = model.decomposed.n_analysed
+    return _cost_of_products(model, n_points) + _cost_of_eigh(n_points)
+
+
+def _cost_of_a_cycle(model: Model, plan: Plan) -> float:
+    n_new = plan.block * plan.restart_depth
+    n_in_basis = n_new + 2 * plan.block
+    orthogonalising = _ORTHOGONALISING * model.decomposed.analysed.size * n_new * n_in_basis
+    return _cost_of_products(model, n_new) + orthogonalising + _cost_of_eigh(n_in_basis)
+
+
 def _steps_in_a_cycle(model: Model, block: int, n_vectors: int) -> int:
     if model.decomposed.n_analysed <= DENSE_UP_TO and block == n_vectors:
         # A product is cheap here, and a long basis is not.
@@ -114,7 +166,7 @@ def _require_memory(model: Model, plan: Plan, n_vectors: int, backend: Backend) 
     if plan.is_iterative:
         solver_cells = 4 * n_points * (plan.block * plan.depth + 2 * n_vectors)
     else:
-        solver_cells = 5 * n_points**2 + 5 * longer_side * min(plan.panel, n_points)
+        solver_cells = _dense_solver_cells(model)
     coordinate_cells = 10 * longer_side * n_vectors
     require_memory(
         8 * (solver_cells + coordinate_cells),
@@ -122,6 +174,11 @@ def _require_memory(model: Model, plan: Plan, n_vectors: int, backend: Backend) 
         "Ask for fewer `n_components`, with solver='auto'.",
         backend.free_memory,
     )
+
+
+def _dense_solver_cells(model: Model) -> int:
+    n_points = model.decomposed.n_analysed
+    return 5 * n_points**2 + 5 * max(model.table.shape) * min(model.panel, n_points)
 
 
 def _solver_name(plan: Plan) -> str:

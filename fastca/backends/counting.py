@@ -4,7 +4,7 @@ A table of many categories that cannot be half full is sparse. Sparse tables, an
 sparse indicator matrix, are counted on the host, one at a time. All others are counted on the device.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from operator import add
 
@@ -19,6 +19,7 @@ from fastca.backends.protocols import Array, Matrix
 
 CHUNK_ROWS = 1 << 20  # that go to the device at once
 ALWAYS_DENSE = 2048  # categories
+_MOSTLY_EMPTY = 0.4  # the share of its cells that such a table fills, at most
 _BYTES_FOR_A_CELL = 32  # the table, and the copies that its analysis makes
 
 
@@ -52,6 +53,12 @@ class Counter:
     def like(cls, table: Matrix, answers: Answers | None) -> "Counter":
         """For more tables like this one. Answers that are not at hand are streamed, and so never sparse."""
         return cls(is_sparse(table), answers is not None and is_sparse(answers.fuzzy))
+
+    def for_replicates(self, table: Matrix, backend: Backend) -> "Counter":
+        """Of crisp variables. A dense table that is large and mostly empty may have sparse replicates."""
+        if self.sparse_table or table.shape[0] <= backend.most_in_dense_replicates:
+            return self
+        return replace(self, sparse_table=np.count_nonzero(table) < _MOSTLY_EMPTY * table.size)
 
     @property
     def takes_batches(self) -> bool:

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, nullcontext
-from math import ceil
+from math import ceil, inf
 from typing import Any
 
 import numpy as np
 
-from fastca.backends import draws, memory
+from fastca.backends import draws, memory, triangles
 from fastca.backends.answers import Answers, code_type
 from fastca.backends.matrices import DenseTable, is_sparse, squared
 from fastca.backends.padded import PaddedTable
@@ -31,6 +31,7 @@ def python_loop(unfinished: Callable[[Any], Array], advance: Callable[[Any], Any
 class Backend:
     loop = staticmethod(python_loop)
     fixed_shapes = False  # whether a new shape costs a compilation, so that short batches should be padded
+    most_in_dense_replicates = inf  # categories, beyond which a mostly empty Burt table is quicker as a sparse one
 
     def __init__(self, xp: Any, device: Any = None) -> None:
         self.xp, self.device = xp, device
@@ -86,11 +87,19 @@ class Backend:
         if is_sparse(matrix):
             return self._sparse_table(matrix)
         values = self.put(matrix) if isinstance(matrix, np.ndarray) else matrix
-        return DenseTable(values if values.ndim == 3 else values[None, ...])
+        return self._dense_table(values if values.ndim == 3 else values[None, ...])
 
     def squared_table(self, matrix: Matrix) -> Table:
         """With each cell squared."""
         return self.table(squared(matrix))
+
+    def unpacked(self, packed: Array, size: int) -> Array:
+        """Symmetric tables, (batch, size, size), from a row for each that holds its lower triangle."""
+        places = self.put(triangles.places(size).ravel())
+        return self.xp.reshape(self.xp.take(packed, places, axis=1), (-1, size, size))
+
+    def _dense_table(self, values: Array) -> Table:
+        return DenseTable(values)
 
     def _sparse_table(self, matrix: Any) -> Table:
         return PaddedTable(matrix, self.put)
@@ -102,13 +111,18 @@ class Backend:
         xp, n_crisp = self.xp, answers.n_crisp
         if answers.fuzzy is None:
             return self._count_crisp(answers, multipliers, weights)
-        strip: Array = 0.0  # the rows of the fuzzy categories
-        for rows, z in self._indicators(answers, xp.float64):
-            strip = strip + (self._amounts(multipliers, weights, rows, z) * z[:, n_crisp:]).mT @ z
+        strip = self._count_fuzzy(answers, multipliers, weights)
         if n_crisp == 0:
             return strip
         crisp = self._count_crisp(Answers(answers.codes, answers.levels), multipliers, weights)
         return xp.concat([xp.concat([crisp, strip[..., :n_crisp].mT], axis=-1), strip], axis=-2)
+
+    def _count_fuzzy(self, answers: Answers, multipliers: Array | None, weights: Array | None) -> Array:
+        """The rows of the tables that belong to the fuzzy categories."""
+        strip: Array = 0.0
+        for rows, z in self._indicators(answers, self.xp.float64):
+            strip = strip + (self._amounts(multipliers, weights, rows, z) * z[:, answers.n_crisp :]).mT @ z
+        return strip
 
     def _count_crisp(self, answers: Answers, multipliers: Array | None, weights: Array | None) -> Array:
         xp = self.xp

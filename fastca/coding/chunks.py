@@ -60,8 +60,7 @@ class Chunk:
     def category_sums(self, values: np.ndarray, of_squares: bool = False) -> np.ndarray:
         """For each category, the sum of the rows' values, each times the row's share in it, or its square."""
         answers = self.answers
-        pairs = zip(answers.codes, answers.levels, strict=True)
-        sums = [np.bincount(codes, values, n_levels) for codes, n_levels in pairs]
+        sums = [cpu.host(1).category_sums(answers, values[:, None])[:, 0]]
         if answers.fuzzy is not None:
             sums.append(values @ (squared(answers.fuzzy) if of_squares else answers.fuzzy))
         return np.concatenate(sums)

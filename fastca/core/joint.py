@@ -72,7 +72,8 @@ def refit_diagonal(burt: Burt, values: Array, vectors: Array, positions: Array, 
         table = completed_table(loadings(burt, *axes, n_axes))
         return eigen.small_residuals(*axes, table(axes.vectors[..., :n_axes]), plan)
 
-    first, _ = refit(loadings(burt, values, vectors, n_axes), _Axes(values, vectors))
+    start = _Axes(values, vectors)
+    first = step(start) if plan.resumes else refit(loadings(burt, *start, n_axes), start)[0]
     last, converged, n_iter = eigen.iterate(step, has_settled, first, plan)
     return eigen.Eigen(last.values, last.vectors, converged, n_iter)
 

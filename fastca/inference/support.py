@@ -47,11 +47,14 @@ def _of_survey(state: SurveyState, sample_size: int | None) -> Support:
     return support_from(state, state.respondents("Inference").run_all(passes_for_support(state)))
 
 
-def passes_for_support(state: SurveyState) -> list[Pass[Chunk, Any]]:
-    """For a caller that runs them beside passes of its own, and hands their results to `support_from`."""
+def passes_for_support(state: SurveyState, has_clusters: bool = False) -> list[Pass[Chunk, Any]]:
+    """For a caller that runs them beside passes of its own, and hands their results to `support_from`.
+
+    A caller that `has_clusters`, each with its table, adds the result of `UnitsHolding` itself.
+    """
     passes: list[Pass[Chunk, Any]] = [SquaredWeights()] if state.is_weighted else []
     of_design = _pass_for_design(state)
-    return passes if of_design is None else [*passes, of_design]
+    return passes if of_design is None or has_clusters else [*passes, of_design]
 
 
 def support_from(state: SurveyState, results: list[Any], df_of_groups: np.ndarray | None = None) -> Support:

@@ -25,9 +25,10 @@ from fastca.sample.respondents import Sample
 
 USUAL_GROUPS = 1024
 _SHARE_OF_MEMORY = 0.25  # that the tables of a design's clusters may take without being asked for
-_CHUNK_BYTES = 128 << 20  # Each group's table is written once for each chunk, so chunks are long.
+# Each group's table is written once for each chunk, so chunks are long. A stream's are copied as they are joined.
+_HELD_CHUNK_BYTES, _STREAMED_CHUNK_BYTES = 384 << 20, 128 << 20
 _BYTES_TO_SORT_A_ROW = 24
-_REPLICATES_IN_A_PRODUCT = 64  # With fewer, reading the tables takes longer than multiplying them.
+_REPLICATES_IN_A_PRODUCT = 128  # With fewer, reading the tables takes longer than multiplying them.
 _LONG_RUN = 3e12  # pairs of answers counted in all the replicates: about two minutes of one core
 
 
@@ -106,17 +107,19 @@ class CountGroups(Pass[Chunk, np.ndarray]):
     """A row for each group, which holds the lower triangle of its Burt table."""
 
     grouping: Grouping
-    row_bytes: int
+    n_rows: int
     threads: int | None  # None for all
 
     @classmethod
     def of(cls, sample: Sample, grouping: Grouping) -> "CountGroups":
         row_bytes = sum(8 * len(variable.levels) if variable.fuzzy else 1 for variable in sample.variables)
-        return cls(grouping, row_bytes, 1 if sample.is_partitioned else None)  # Dask runs a task for each core.
+        chunk_bytes = _STREAMED_CHUNK_BYTES if sample.held is None else _HELD_CHUNK_BYTES
+        n_rows = max(1, chunk_bytes // (row_bytes + _BYTES_TO_SORT_A_ROW))
+        return cls(grouping, n_rows, 1 if sample.is_partitioned else None)  # Dask runs a task for each core.
 
     @property
     def rows_at_once(self) -> int:
-        return max(1, _CHUNK_BYTES // (self.row_bytes + _BYTES_TO_SORT_A_ROW))
+        return self.n_rows
 
     def of_part(self, part: Chunk) -> np.ndarray:
         return self.continued(np.zeros((len(self.grouping.groups), triangles.n_cells(part.answers.n_categories))), part)
@@ -137,10 +140,14 @@ class GroupJob(BootstrapJob):
         self.groups: Groups = grouping.groups
         self.scheme_name, self.size = grouping.name, refit.state.model.table.shape[0]
 
+    def holds(self) -> np.ndarray:
+        """For each group, whether it has somebody with a weight in each category, and last in any."""
+        holds = self.tables[:, triangles.places(self.size).diagonal()] > 0
+        return np.column_stack([holds, holds.any(axis=1)])
+
     def degrees_of_freedom(self) -> np.ndarray:
         """That random groups leave to each category, and last to everyone."""
-        holds = self.tables[:, triangles.places(self.size).diagonal()] > 0
-        return self.groups.degrees_of_freedom(np.column_stack([holds, holds.any(axis=1)]))
+        return self.groups.degrees_of_freedom(self.holds())
 
     def batch_size(self, backend: Backend) -> int:
         """Several of the solver's batches, unless the tables are so large that memory limits those."""
@@ -148,15 +155,13 @@ class GroupJob(BootstrapJob):
         return solved_at_once * min(4, max(1, _REPLICATES_IN_A_PRODUCT // solved_at_once))
 
     def run(self, worker: Worker, numbers: np.ndarray) -> Replicates:
-        backend, xp = worker.backend, worker.backend.xp
+        backend = worker.backend
         if worker.resident is None:
-            worker.resident = backend.put(self.tables), backend.put(triangles.places(self.size).ravel())
-        tables, places = worker.resident
-        sums = backend.put(self.groups.multipliers(self.seed, numbers)) @ tables
+            worker.resident = backend.put(self.tables)
+        sums = backend.put(self.groups.multipliers(self.seed, numbers)) @ worker.resident
         step, solved = self.refit.batch_size(backend), []
         for first in range(0, numbers.size, step):
             worker.check()
             some = slice(first, min(first + step, numbers.size))
-            whole = xp.reshape(xp.take(sums[some, :], places, axis=1), (-1, self.size, self.size))
-            solved.append(self.refit(backend, whole, numbers[some]))
+            solved.append(self.refit(backend, backend.unpacked(sums[some, :], self.size), numbers[some]))
         return concatenated(solved)

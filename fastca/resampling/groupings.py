@@ -10,9 +10,10 @@ from functools import cached_property
 
 import numpy as np
 
+from fastca.backends import cpu
+from fastca.backends.feistel import Decks
 from fastca.coding.chunks import Chunk
 from fastca.resampling.schemes import rao_wu_draws
-from fastca.resampling.shuffling import shuffled_places
 from fastca.resampling.streams import generators
 from fastca.sample.respondents import Sample
 from fastca.sample.units import Units
@@ -80,16 +81,18 @@ class _Dealt(Grouping):
 
     def __init__(self, seed: int, n_units: np.ndarray, n_groups: int) -> None:
         """Strata share the groups by their `n_units`. Each gets two at least, and no more than it has units."""
-        self.seed, self.n_units = seed, n_units
+        self.seed, self.n_units, self.decks = seed, n_units, Decks.of(seed, n_units)
         shares = np.rint(n_groups * (n_units / n_units.sum())).astype(np.int64)
         per_stratum = np.minimum(np.maximum(shares, 2), n_units)
         turn = np.arange(per_stratum.sum()) - np.repeat(np.cumsum(per_stratum) - per_stratum, per_stratum)
         each, left_over = (np.repeat(array, per_stratum) for array in np.divmod(n_units, per_stratum))
         self.groups = Groups(per_stratum, each + (turn < left_over))
 
-    def group_of(self, places: np.ndarray, strata: np.ndarray | int = 0) -> np.ndarray:
+    def group_of(self, places: np.ndarray, strata: np.ndarray | None = None) -> np.ndarray:
         """Of the units that stand at these places within these strata."""
-        landed = shuffled_places(self.seed, places, self.n_units[strata], strata)
+        landed = cpu.host().shuffled_places(self.decks, places, strata)
+        if strata is None:
+            return landed % len(self.groups)
         return self.groups.firsts[strata] + landed % self.groups.per_stratum[strata]
 
 

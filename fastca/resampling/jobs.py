@@ -71,11 +71,13 @@ class DeviceChunk(NamedTuple):
 class RespondentJob(BootstrapJob):
     """It holds the rows if the sample does. Otherwise passes feed them to `count`."""
 
-    def __init__(self, refit: Refit, scheme: Scheme, sample: Sample) -> None:
+    def __init__(self, refit: Refit, scheme: Scheme, sample: Sample, planner: Backend) -> None:
         self.refit, self.scheme, self.scheme_name = refit, scheme, scheme.name
         self.held = sample.held
         self.levels = tuple(len(variable.levels) for variable in sample.variables if not variable.fuzzy)
         self.counter = Counter.like(refit.state.model.table, None if self.held is None else self.held.answers)
+        if len(self.levels) == len(sample.variables):
+            self.counter = self.counter.for_replicates(refit.state.model.table, planner)
 
     def batch_size(self, backend: Backend) -> int:
         if not self.counter.takes_batches:
@@ -209,20 +211,22 @@ class _CountInTask(_CountRound):
 
 @singledispatch
 def bootstrap_job(
-    state: FitState, refit: Refit, scheme: str | None, sample_size: int | None, seed: int
+    state: FitState, refit: Refit, scheme: str | None, sample_size: int | None, seed: int, planner: Backend
 ) -> BootstrapJob:
     """The job for this kind of fit."""
     raise NotImplementedError
 
 
 @bootstrap_job.register
-def _of_table(state: TableState, refit: Refit, scheme: str | None, sample_size: int | None, seed: int) -> BootstrapJob:
+def _of_table(
+    state: TableState, refit: Refit, scheme: str | None, sample_size: int | None, seed: int, planner: Backend
+) -> BootstrapJob:
     return TableJob(refit, TableScheme(state, scheme or "multinomial", sample_size), seed)
 
 
 @bootstrap_job.register
 def _of_survey(
-    state: SurveyState, refit: Refit, scheme: str | None, sample_size: int | None, seed: int
+    state: SurveyState, refit: Refit, scheme: str | None, sample_size: int | None, seed: int, planner: Backend
 ) -> BootstrapJob:
     sample = state.respondents("`bootstrap`")
     drawn = scheme_for(sample, seed)
@@ -231,4 +235,4 @@ def _of_survey(
             f"`scheme` is {scheme!r}, but these respondents take {drawn.name!r} or 'groups'. The other schemes are "
             "for two-way tables. To say how respondents were sampled, give `mca` a `design` or `counts`."
         )
-    return RespondentJob(refit, drawn, sample)
+    return RespondentJob(refit, drawn, sample, planner)

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fastca.analysis.model import Model, Reference
-from fastca.analysis.solver import make_plan
+from fastca.analysis.solver import Settings, make_plan, settings_for_replicates
+from fastca.analysis.stages import solve_in_stages
 from fastca.analysis.state import FitState
 from fastca.backends import cpu
 from fastca.backends.matrices import batch_limit, cell_values
@@ -107,8 +108,12 @@ class Refit:
 
     def _solution(self, backend: Backend, tables: Matrix, model: Model) -> Solution:
         state = self.state
-        plan = make_plan(state.model, state.settings, backend, state.n_axes, is_replicate=True)
-        return model.solve(backend, tables, state.axes, plan)
+        plan = make_plan(state.model, self._settings, backend, state.n_axes, is_replicate=True)
+        return solve_in_stages(model, backend, tables, state.axes, plan)
+
+    @cached_property
+    def _settings(self) -> Settings:
+        return settings_for_replicates(self.state.model, self.state.settings, self.state.n_axes)
 
     @cached_property
     def _gaps_of_fit(self) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Ways to resample respondents. Each gives a multiplier for every row in every replicate of a batch."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass
 from math import ceil
 from typing import Any
@@ -14,6 +15,8 @@ from fastca.coding.chunks import Chunk
 from fastca.resampling.streams import generators
 from fastca.sample.respondents import Sample
 from fastca.sample.units import Units
+
+_MEAN_OF_SMALL_COUNTS = 16  # Multipliers that small are counted several times more quickly as bytes.
 
 
 class Scheme(ABC):
@@ -77,27 +80,35 @@ class Counted(Scheme):
 
     def prepare(self, replicates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         totals = np.add.reduceat(self.counts, np.arange(0, self.counts.size, BLOCK_ROWS))
-        block_draws = [_multinomial(generator, totals.sum(), totals) for generator in generators(self.seed, replicates)]
-        return replicates, np.array(block_draws)
+        block_draws = np.zeros((replicates.size, totals.size), np.int64)
+        _multinomials(generators(self.seed, replicates), np.full(replicates.size, totals.sum()), totals, block_draws)
+        return replicates, block_draws
 
     def multipliers(self, prepared: tuple[np.ndarray, np.ndarray], chunk: Chunk, backend: Backend) -> Array:
         replicates, block_draws = prepared
         rows = chunk.place
         blocks = range(rows.start // BLOCK_ROWS, ceil(rows.stop / BLOCK_ROWS))
-        drawn = []
-        for block in blocks:
-            counts = self.counts[block * BLOCK_ROWS : (block + 1) * BLOCK_ROWS]
-            streams = zip(generators(self.seed, replicates, 1 + block), block_draws[:, block], strict=True)
-            drawn.append(np.column_stack([_multinomial(generator, n, counts) for generator, n in streams]))
-        return backend.put(np.vstack(drawn)[rows.start - blocks.start * BLOCK_ROWS :][: chunk.n_rows])
+        first = blocks.start * BLOCK_ROWS
+        counts = self.counts[first : blocks.stop * BLOCK_ROWS]
+        drawn = np.zeros((replicates.size, counts.size), np.int64)
+        for block, start in zip(blocks, range(0, counts.size, BLOCK_ROWS), strict=True):
+            in_block = slice(start, start + BLOCK_ROWS)
+            streams = generators(self.seed, replicates, 1 + block)
+            _multinomials(streams, block_draws[:, block], counts[in_block], drawn[:, in_block])
+        drawn = drawn[:, rows.start - first : rows.stop - first]
+        as_bytes = counts.mean() <= _MEAN_OF_SMALL_COUNTS and drawn.max() <= np.iinfo(np.uint8).max
+        return backend.put(np.ascontiguousarray(drawn.astype(np.uint8 if as_bytes else float).T))
 
 
-def _multinomial(generator: np.random.Generator, n: float, counts: np.ndarray) -> np.ndarray:
-    """A multinomial that gives nothing to a count of 0, even the last, which would collect the rounding."""
-    drawn, filled = np.zeros(counts.size), counts > 0
-    if n:
-        drawn[filled] = generator.multinomial(int(n), counts[filled] / counts.sum())
-    return drawn
+def _multinomials(
+    streams: Iterable[np.random.Generator], totals: np.ndarray, counts: np.ndarray, out: np.ndarray
+) -> None:
+    """A row of `out` for each stream. A count of 0 gets nothing, even the last, which would collect the rounding."""
+    filled = slice(None) if counts.all() else np.flatnonzero(counts)
+    shares = counts[filled] / counts.sum()
+    for generator, total, drawn in zip(streams, totals, out, strict=True):
+        if total:
+            drawn[filled] = generator.multinomial(int(total), shares)
 
 
 @dataclass(frozen=True, eq=False)

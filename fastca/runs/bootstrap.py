@@ -114,7 +114,7 @@ def bootstrap(
     planner = (placement if client is None else HOST).backend()
     grouping = grouping_for(state, scheme, n_groups, seed, planner)
     if grouping is None:
-        job, support = bootstrap_job(state, refit, scheme, sample_size, seed), support_of(state, sample_size)
+        job, support = bootstrap_job(state, refit, scheme, sample_size, seed, planner), support_of(state, sample_size)
         mention_groups_if_long(state, n_resamples)
     else:
         job, support = _counted_by_groups(survey_state_of(fit), refit, grouping, seed, client)
@@ -154,8 +154,12 @@ def _counted_by_groups(
 ) -> tuple[BootstrapJob, Support]:
     """One reading of the rows gives the groups' tables, each point's support and the fingerprint."""
     sample = state.respondents("`bootstrap`")
-    tables, *for_support = sample.run_all([CountGroups.of(sample, grouping), *passes_for_support(state)], client)
+    has_clusters = grouping.name != RANDOM_GROUPS and sample.roles.clusters is not None
+    passes = [CountGroups.of(sample, grouping), *passes_for_support(state, has_clusters)]
+    tables, *for_support = sample.run_all(passes, client)
     job = GroupJob(refit, grouping, tables, seed)
+    if has_clusters:
+        for_support.append(np.flatnonzero(job.holds()))
     df_of_groups = job.degrees_of_freedom() if grouping.name == RANDOM_GROUPS else None
     return job, support_from(state, for_support, df_of_groups)
 

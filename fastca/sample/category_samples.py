@@ -38,8 +38,9 @@ class UnitsHolding(Pass[Chunk, np.ndarray]):
         units = self.unit_of_row[part.place][counted].astype(np.int64)
         part = part if counted.all() else part.rows(np.flatnonzero(counted))
         width = self.n_categories + 1
-        pairs = [_distinct(units[rows] * width + categories) for rows, categories in part.members()]
-        return np.concatenate([*pairs, _distinct(units * width + self.n_categories)])
+        firsts = units * width
+        pairs = [_distinct(firsts[rows] + categories) for rows, categories in part.members()]
+        return np.concatenate([*pairs, _distinct(firsts + self.n_categories)])
 
     def add(self, earlier: np.ndarray, later: np.ndarray) -> np.ndarray:
         return np.union1d(earlier, later)

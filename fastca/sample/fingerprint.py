@@ -10,8 +10,11 @@ import numpy as np
 
 from fastca.backends.matrices import stored_arrays
 from fastca.backends.protocols import Matrix
+from fastca.backends.threads import in_threads
 from fastca.coding.chunks import Chunk
 from fastca.execution.passes import Pass
+
+_ROWS_WORTH_THREADS = 1 << 18
 
 
 def sha256(text: str) -> str:
@@ -31,8 +34,11 @@ class Digest:
 
     def add_chunk(self, chunk: Chunk) -> None:
         others = {"fuzzy": chunk.answers.fuzzy, "weights": chunk.weights, "counts": chunk.counts}
-        for key, array in (*enumerate(chunk.answers.codes), *others.items(), *chunk.numbers.items()):
-            self.add_array(key, array)
+        arrays = (*enumerate(chunk.answers.codes), *others.items(), *chunk.numbers.items())
+        given = [(key, array) for key, array in arrays if array is not None]
+        for key, _ in given:  # The order of the columns is part of the hash, and must not be left to the threads.
+            self.columns.setdefault(key, hashlib.sha256())
+        in_threads(lambda column: self.add_array(*column), given, worthwhile=chunk.n_rows > _ROWS_WORTH_THREADS)
 
     def text(self) -> str:
         return hashlib.sha256(b"".join(column.digest() for column in self.columns.values())).hexdigest()

@@ -1,8 +1,11 @@
 // The unweighted Burt table from bit columns: a cell is the number of bits that two categories share.
 // The last level of each variable gets no column, and is recovered from the margins.
+#include "count_bits.hpp"
+
+#include <optional>
+
 #include "bits.hpp"
 #include "compiler.hpp"
-#include "kernels.hpp"
 
 namespace fastca {
 namespace {
@@ -17,21 +20,28 @@ constexpr size_t kWords = std::min<size_t>(512, kMaxRounds* kRound);
 constexpr size_t kTile = kRegisterBytes == 64 ? 4 : 2;
 constexpr size_t kPanel = 192;  // those others, so many at a time that they stay in the second-level cache
 
-struct alignas(64) Column {
+}  // namespace
+
+struct alignas(64) BitColumn {
     uint64_t words[kWords + 8];  // the spare cache line keeps columns out of one another's cache sets
 };
+
+namespace {
+
+using Column = BitColumn;
 
 // A tree of full adders (Harley and Seal) leaves one register in sixteen to be counted bit by bit.
 struct Tree {
     Word digits[4];  // of the count at each bit: ones, twos, fours and eights
     Word sixteens;   // a count in each byte
 
-    uint64_t total() const {
+    // The digits as a count in each byte, which is at most 120.
+    Word below_sixteen() const {
         Word rest = bits::count_bytes(digits[3]);
         FASTCA_UNROLL
         for (size_t i = 1; i < 4; ++i)
             rest = bits::add_bytes(bits::add_bytes(rest, rest), bits::count_bytes(digits[3 - i]));
-        return bits::total(rest, sixteens);
+        return rest;
     }
 };
 
@@ -55,37 +65,33 @@ FASTCA_INLINE void add_shared(const Column* tile, const Column& other, size_t wo
     }
 }
 
-// Adds to counts[t] the number of bits that tile[t] shares with `other`.
+// Adds to counts[t] the number of bits that tile[t] shares with `other`. Whole rounds go through the trees,
+// and the registers that are left, which are all that a small group has, are counted one by one.
+template <bool HasRounds>
 FASTCA_NOINLINE void count_shared(const Column* tile, const Column& other, size_t n_words, uint64_t* counts) {
     Tree trees[kTile] = {};
-    for (size_t word = 0; word < n_words; word += kRound) {
-        Word carries[kTile];
-        add_shared<3>(tile, other, word, trees, carries);
-        FASTCA_UNROLL
-        for (size_t t = 0; t < kTile; ++t)
-            trees[t].sixteens = bits::add_bytes(trees[t].sixteens, bits::count_bytes(carries[t]));
-    }
-    FASTCA_UNROLL
-    for (size_t t = 0; t < kTile; ++t) counts[t] += trees[t].total();
-}
-
-// The same for columns shorter than a round, as a small group's are, where finishing a tree would be most of the work.
-FASTCA_NOINLINE void count_shared_in_short(const Column* tile, const Column& other, size_t n_words, uint64_t* counts) {
     Word ones[kTile] = {};
-    for (size_t word = 0; word < n_words; word += kStep) {
+    size_t word = 0;
+    if constexpr (HasRounds) {
+        for (; word + kRound <= n_words; word += kRound) {
+            Word carries[kTile];
+            add_shared<3>(tile, other, word, trees, carries);
+            FASTCA_UNROLL
+            for (size_t t = 0; t < kTile; ++t)
+                trees[t].sixteens = bits::add_bytes(trees[t].sixteens, bits::count_bytes(carries[t]));
+        }
+        FASTCA_UNROLL
+        for (size_t t = 0; t < kTile; ++t) ones[t] = trees[t].below_sixteen();
+    }
+    for (; word < n_words; word += kStep) {
         const Word others = bits::load(other.words + word);
         FASTCA_UNROLL
         for (size_t t = 0; t < kTile; ++t)
             ones[t] = bits::add_bytes(ones[t], bits::count_bytes(bits::both(bits::load(tile[t].words + word), others)));
     }
     FASTCA_UNROLL
-    for (size_t t = 0; t < kTile; ++t) counts[t] += bits::total(ones[t], bits::zero());
+    for (size_t t = 0; t < kTile; ++t) counts[t] += bits::total(ones[t], trees[t].sixteens);
 }
-
-struct Scratch {
-    std::vector<Column> columns;
-    std::vector<uint64_t> counts;
-};
 
 // Where column b's counts start. It has one for each column up to itself, and room for a tile to overhang.
 size_t counts_of(size_t b) { return b * (b + 1) / 2 + b * kTile; }
@@ -117,71 +123,86 @@ void pack(const Code* codes, size_t n_rows, size_t n_levels, size_t n_words, Col
     }
 }
 
-template <class Code>
-void recover_last_levels(const Codes<Code>& codes, double* burt) {
-    size_t size = codes.n_categories();
-    std::vector<double> totals(size);
-    for (size_t j = 0; j < size; ++j) totals[j] = burt[j * size + j];
-    auto complete = [&](double* row, double total) {
-        for (size_t q = 0; q < codes.n_variables(); ++q) {
-            size_t last = codes.offsets[q + 1] - 1;
-            row[last] = total;
-            for (size_t j = codes.offsets[q]; j < last; ++j) row[last] -= row[j];
-        }
-    };
-    complete(totals.data(), double(codes.n_rows));
-    for (size_t q = 0; q < codes.n_variables(); ++q) {
-        size_t last = codes.offsets[q + 1] - 1;
-        std::copy(totals.begin(), totals.end(), burt + last * size);
-        for (size_t j = codes.offsets[q]; j < last; ++j) {
-            complete(burt + j * size, totals[j]);
-            for (size_t l = 0; l < size; ++l) burt[last * size + l] -= burt[j * size + l];
-        }
-    }
-}
-
 }  // namespace
 
 template <class Code>
-void count_bits(const Codes<Code>& codes, double* burt, Team& team) {
-    std::vector<size_t> category, variable;  // of each column
-    for (size_t q = 0; q < codes.n_variables(); ++q)
-        for (size_t j = codes.offsets[q]; j + 1 < codes.offsets[q + 1]; ++j)
-            category.push_back(j), variable.push_back(q);
-    size_t n_columns = category.size(), size = codes.n_categories();
+BitCounts<Code>::BitCounts(const Codes<Code>& shape) : levels_(shape.levels) {
+    for (size_t q = 0; q < levels_.size(); ++q) variable_.insert(variable_.end(), levels_[q] - 1, q);
+    columns_.resize(variable_.size() + kTile);
+    counts_.resize(counts_of(variable_.size()));
+}
 
-    std::vector<Scratch> scratches(team.size());
-    team.run_ranges(codes.n_rows, task_rows(codes.n_rows, team.size()), [&](size_t begin, size_t end, size_t member) {
-        auto& [columns, counts] = scratches[member];
-        columns.resize(n_columns + kTile);
-        counts.resize(counts_of(n_columns));
-        const bool is_short = end - begin <= 64 * kRound / 2;
-        const size_t n_words = rounded_up(end - begin, 64 * (is_short ? kStep : kRound)) / 64;
-        const auto count = is_short ? count_shared_in_short : count_shared;
-        for (size_t q = 0; q < codes.n_variables(); ++q)
-            pack(codes.variable(q) + begin, end - begin, codes.levels[q], n_words, &columns[codes.offsets[q] - q]);
+template <class Code>
+BitCounts<Code>::~BitCounts() = default;
+
+template <class Code>
+void BitCounts<Code>::add(const Codes<Code>& codes, size_t begin, size_t end) {
+    const size_t n_columns = variable_.size();
+    for (size_t n_rows; begin < end; begin += n_rows, n_rows_ += n_rows) {
+        n_rows = std::min(end - begin, 64 * kWords);
+        const size_t n_words = rounded_up(n_rows, 64 * kStep) / 64;
+        const auto count = n_words < kRound ? count_shared<false> : count_shared<true>;
+        for (size_t q = 0; q < levels_.size(); ++q)
+            pack(codes.variable(q) + begin, n_rows, levels_[q], n_words, &columns_[codes.offsets[q] - q]);
         for (size_t panel = 0; panel < n_columns; panel += kPanel) {
             const size_t stop = std::min(panel + kPanel, n_columns);
             for (size_t a = 0; a < stop; a += kTile)
                 for (size_t b = std::max(a, panel); b < stop; ++b)
-                    if (b < a + kTile || variable[a] != variable[b])  // Two levels of a variable share nothing.
-                        count(&columns[a], columns[b], n_words, &counts[counts_of(b) + a]);
+                    if (b < a + kTile || variable_[a] != variable_[b])  // Two levels of a variable share nothing.
+                        count(&columns_[a], columns_[b], n_words, &counts_[counts_of(b) + a]);
         }
-    });
-
-    std::fill(burt, burt + size * size, 0.0);
-    team.run_ranges(n_columns, 256, [&](size_t begin, size_t end, size_t) {
-        for (size_t b = begin; b < end; ++b)
-            for (size_t a = 0; a <= b; ++a) {
-                uint64_t count = 0;
-                for (const Scratch& scratch : scratches)
-                    count += scratch.counts.empty() ? 0 : scratch.counts[counts_of(b) + a];
-                burt[category[a] * size + category[b]] = burt[category[b] * size + category[a]] = double(count);
-            }
-    });
-    recover_last_levels(codes, burt);
+    }
 }
 
+template <class Code>
+void BitCounts<Code>::move_to(double* triangle) {
+    // Writes a value for each category from one for each column, as far as the variable `until`.
+    auto with_last_levels = [&](auto of_column, int64_t total, size_t until, int64_t* row) {
+        for (size_t q = 0, column = 0; q < until; ++q) {
+            int64_t rest = total;
+            for (size_t level = 1; level < levels_[q]; ++level) rest -= *row++ = int64_t(of_column(column++));
+            *row++ = rest;
+        }
+    };
+    const size_t size = variable_.size() + levels_.size();
+    std::vector<int64_t> totals(size), row(size), last_row(size);
+    with_last_levels([&](size_t b) { return counts_[counts_of(b) + b]; }, n_rows_, levels_.size(), totals.data());
+
+    for (size_t q = 0, i = 0, b = 0; q < levels_.size(); ++q) {
+        const size_t n_before = i;  // categories of the earlier variables
+        std::copy_n(totals.begin(), n_before, last_row.begin());
+        for (size_t level = 0; level < levels_[q]; ++level, triangle += ++i) {
+            if (level + 1 == levels_[q]) {
+                row.swap(last_row);
+            } else {
+                const uint64_t* shared = &counts_[counts_of(b++)];
+                with_last_levels([=](size_t a) { return shared[a]; }, totals[i], q, row.data());
+                for (size_t j = 0; j < n_before; ++j) last_row[j] -= row[j];
+            }
+            for (size_t j = 0; j < n_before; ++j) triangle[j] += double(row[j]);
+            triangle[i] += double(totals[i]);
+        }
+    }
+    std::fill(counts_.begin(), counts_.end(), 0);
+    n_rows_ = 0;
+}
+
+template <class Code>
+void count_bits(const Codes<Code>& codes, double* burt, Team& team) {
+    std::vector<std::optional<BitCounts<Code>>> members(team.size());
+    team.run_ranges(codes.n_rows, task_rows(codes.n_rows, team.size()), [&](size_t begin, size_t end, size_t member) {
+        if (!members[member]) members[member].emplace(codes);
+        members[member]->add(codes, begin, end);
+    });
+    const size_t size = codes.n_categories();
+    std::vector<double> triangle(size * (size + 1) / 2);
+    for (auto& counts : members)
+        if (counts) counts->move_to(triangle.data());
+    unpack_triangles(triangle.data(), 1, size, burt, team);
+}
+
+template class BitCounts<uint8_t>;
+template class BitCounts<uint16_t>;
 template void count_bits(const Codes<uint8_t>&, double*, Team&);
 template void count_bits(const Codes<uint16_t>&, double*, Team&);
 

@@ -4,7 +4,7 @@
 namespace fastca {
 namespace {
 
-constexpr size_t kSegment = 1 << 19;  // rows whose fused codes are held at once
+constexpr size_t kSegment = kRowsForOneTable;
 
 template <class T, class Code, class Weight>
 void count(const Codes<Code>& codes, const Groups& groups, Weight weight, double* burt, Team& team) {

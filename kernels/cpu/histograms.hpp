@@ -12,6 +12,8 @@
 
 namespace fastca {
 
+constexpr size_t kRowsForOneTable = 1 << 19;  // whose fused codes are held at once
+
 // Cell is what a histogram holds, and Sum what the Burt table holds. Tile histograms fill at once:
 // they share their loads, and a run of equal answers no longer waits on one cell.
 template <class Code, class Cell, class Sum, size_t Tile>
@@ -61,6 +63,11 @@ public:
             }
         });
         std::fill(sums_.begin(), sums_.end(), Sum{});
+    }
+
+    // Adds the first table to a lower triangle, and starts again from zero.
+    void move_to(double* triangle) {
+        for (Sum& sum : sums_) *triangle++ += double(sum.lane[0]), sum = Sum{};
     }
 
 private:

@@ -42,6 +42,14 @@ struct SparseView {
     size_t n_cells() const { return size_t(starts[n_rows]); }
 };
 
+// Matrices one after another. A batch of one serves every member of a larger batch.
+struct DenseBatch {
+    const double* cells;
+    size_t n_members, n_rows, n_columns;
+
+    const double* member(size_t i) const { return cells + (n_members == 1 ? 0 : i) * n_rows * n_columns; }
+};
+
 // The dense Burt table of some of the variables, in their order.
 struct KnownTable {
     std::vector<size_t> variables;
@@ -53,6 +61,15 @@ struct GroupedRows {
     const int32_t* group;
     size_t n_groups, width;
     double* sums;
+};
+
+// Decks of items, as fastca/backends/feistel.py describes them. `deck_of` is null if there is only one.
+struct Decks {
+    const uint64_t *keys, *lengths, *bases, *salts;
+    size_t n_rounds;
+    const int64_t* deck_of;
+
+    size_t of(size_t item) const { return deck_of ? size_t(deck_of[item]) : 0; }
 };
 
 // Row i holds value number indices[i] - lowest. `used` has a flag for each value, and one for any other number.
@@ -92,7 +109,7 @@ template <class Code, class Multiplier>
 void count_replicates(const Codes<Code>& codes, const Groups& groups, const Multiplier* multipliers,
                       size_t n_replicates, const double* weights, double* burts, Team& team);
 
-// Adds each group's Burt table to its sums: by `count_pairs`, or if nothing is `fused` by `count_bits`.
+// Adds each group's Burt table to its sums: by histograms, or if nothing is `fused` by bit columns.
 template <class Code>
 void count_groups(const Codes<Code>& codes, const Groups& fused, const double* weights, const GroupedRows& rows,
                   Team& team);
@@ -105,8 +122,20 @@ void count_sparse(const Codes<Code>& codes, const double* weights, const KnownTa
 void draw(const uint32_t* keys, size_t n_replicates, const int64_t* blocks, size_t n_blocks, const int64_t* draws,
           uint8_t* multiplicities, Team& team);
 
+// Replaces each item's place by the one where it lands.
+void shuffle(const Decks& decks, int64_t* places, size_t n_items, Team& team);
+
 template <class Code>
 void gather(const Codes<Code>& codes, const double* table, size_t width, double* sums, Team& team);
+
+// Adds to `sums`, which is (categories, width).
+template <class Code>
+void scatter(const Codes<Code>& codes, const double* values, size_t width, double* sums, Team& team);
+
+// The vectors and their products are rows.
+void thin_product(const DenseBatch& tables, const DenseBatch& vectors, double* products, Team& team);
+
+void unpack_triangles(const double* triangles, size_t n_tables, size_t size, double* tables, Team& team);
 
 template <class Index, class Code>
 void recode(const Index* indices, size_t n, int64_t lowest, const Code* lookup, size_t n_lookup, Code* codes);

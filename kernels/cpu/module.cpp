@@ -155,6 +155,16 @@ void bind_codes(nb::module_& m) {
         },
         kCodes, nb::arg("levels"), nb::arg("table"), kOut, nb::arg("threads"));
 
+    m.def(
+        "scatter",
+        [](CodeArray<Code> array, Sizes levels, Array<const double, 2> values, Array<double, 2> out, size_t threads) {
+            auto codes = view(array, levels);
+            require(values.shape(0) == codes.n_rows, "values need a row for each respondent");
+            require(out.size() == codes.n_categories() * values.shape(1), "out has the wrong size");
+            with_team(threads, [&](Team& team) { scatter(codes, values.data(), values.shape(1), out.data(), team); });
+        },
+        kCodes, nb::arg("levels"), nb::arg("values"), kOut, nb::arg("threads"));
+
     bind_replicates<Code, uint8_t>(m);
     bind_replicates<Code, double>(m);
     bind_recode<Code, int8_t>(m);
@@ -193,7 +203,54 @@ void bind_strings(nb::module_& m) {
         nb::arg("offsets").noconvert(), nb::arg("texts"), nb::arg("most_values"), kOut);
 }
 
+DenseBatch view(const Array<const double, 3>& batch) {
+    return {batch.data(), batch.shape(0), batch.shape(1), batch.shape(2)};
+}
+
+void bind_dense(nb::module_& m) {
+    m.def(
+        "thin_product",
+        [](Array<const double, 3> tables, Array<const double, 3> vectors, Array<double, 3> out, size_t threads) {
+            const size_t n_members = std::max(tables.shape(0), vectors.shape(0));
+            for (size_t n : {tables.shape(0), vectors.shape(0)}) require(n == 1 || n == n_members, "the batches differ");
+            require(tables.shape(2) == vectors.shape(2), "the vectors have the wrong length");
+            require(out.size() == n_members * vectors.shape(1) * tables.shape(1), "out has the wrong size");
+            with_team(threads, [&](Team& team) { thin_product(view(tables), view(vectors), out.data(), team); });
+        },
+        nb::arg("tables"), nb::arg("vectors"), kOut, nb::arg("threads"));
+
+    m.def(
+        "unpack_triangles",
+        [](Array<const double, 2> triangles, Array<double, 3> out, size_t threads) {
+            const size_t n_tables = triangles.shape(0), size = out.shape(1);
+            require(2 * triangles.shape(1) == size * (size + 1) && out.size() == n_tables * size * size,
+                    "out has the wrong size");
+            with_team(threads, [&](Team& team) { unpack_triangles(triangles.data(), n_tables, size, out.data(), team); });
+        },
+        nb::arg("triangles"), kOut, nb::arg("threads"));
+}
+
+void bind_shuffle(nb::module_& m) {
+    using Words = Array<const uint64_t, 1>;
+    m.def(
+        "shuffle",
+        [](Words keys, Words lengths, Words bases, Words salts, Array<const int64_t, 1> deck_of, Array<int64_t, 1> out,
+           size_t threads) {
+            const Decks decks{keys.data(),  lengths.data(), bases.data(),
+                              salts.data(), keys.size(),    deck_of.is_valid() ? deck_of.data() : nullptr};
+            require(bases.size() == lengths.size() && salts.size() == lengths.size(), "the decks' arrays differ");
+            require(!deck_of.is_valid() || deck_of.size() == out.size(), "each item needs a deck");
+            for (size_t i = 0; i < out.size(); ++i)
+                require(decks.of(i) < lengths.size() && uint64_t(out(i)) < lengths(decks.of(i)), "no such place");
+            with_team(threads, [&](Team& team) { shuffle(decks, out.data(), out.size(), team); });
+        },
+        nb::arg("keys"), nb::arg("lengths"), nb::arg("bases"), nb::arg("salts"), nb::arg("deck_of").none(), kOut,
+        nb::arg("threads"));
+}
+
 void bind(nb::module_& m) {
+    bind_shuffle(m);
+    bind_dense(m);
     bind_strings<int32_t>(m);
     bind_strings<int64_t>(m);
     bind_codes<uint8_t>(m);

@@ -7,8 +7,11 @@ from support import answers, close, close_axes, same_fit, same_replicates
 
 import fastca
 from fastca import InputError
-from fastca.analysis.solver import is_dense
+from fastca.analysis import stages
+from fastca.analysis.model import Model
+from fastca.analysis.solver import Settings, is_dense, settings_for_replicates
 from fastca.backends import counting
+from fastca.backends.cpu import TunedBackend
 
 
 @pytest.mark.parametrize(
@@ -22,6 +25,38 @@ def test_the_rule_for_auto(n_points, n_axes, dense):
 
 def test_a_fit_follows_the_rule():
     assert [fastca.mca(answers(9000, [size, 5, 5])).solver for size in (490, 491)] == ["dense", "iterative"]
+
+
+@pytest.mark.parametrize(("n_axes", "solver"), [(2, "iterative"), (12, "dense")])
+def test_replicates_are_iterated_unless_the_axes_are_too_close(n_axes, solver):
+    """Two traits drive the answers, so the later axes are noise."""
+    fit = fastca.mca(answers(2000, [9] * 20), n_axes, method="indicator")
+    assert settings_for_replicates(fit._state.model, Settings(), n_axes).solver == solver
+    assert settings_for_replicates(fit._state.model, Settings("dense"), n_axes).solver == "dense"
+
+
+@pytest.mark.own_backend
+@pytest.mark.parametrize("kind", ["total", "partial"])
+def test_a_large_and_mostly_empty_table_has_sparse_replicates(kind, monkeypatch):
+    fit, counted = fastca.mca(answers(30_000, [1100, 5, 5, 6])), []
+    count_sparse = TunedBackend.count_sparse
+    monkeypatch.setattr(TunedBackend, "count_sparse", lambda *given: counted.append(1) or count_sparse(*given))
+    found = fastca.bootstrap(fit, 2, kind=kind, seed=1)
+    monkeypatch.setattr(TunedBackend, "most_in_dense_replicates", 2000)
+    same_replicates(found, fastca.bootstrap(fit, 2, kind=kind, seed=1))
+    assert len(counted) == 2
+
+
+@pytest.mark.filterwarnings("ignore::fastca.FastcaWarning")
+def test_members_that_have_settled_leave_the_batch(on, monkeypatch):
+    data, sizes = answers(300, [4] * 5), []
+    fit = fastca.mca(data, 3, method="jca", max_iter=60, **on)
+    solve = Model.solve
+    monkeypatch.setattr(Model, "solve", lambda *given: sizes.append(given[2].shape[0]) or solve(*given))
+    staged = fastca.bootstrap(fit, 16, seed=1)
+    assert sizes[0] == 16 and sizes == sorted(sizes, reverse=True) and sizes[-1] <= 4
+    monkeypatch.setattr(stages, "_STEPS_IN_A_STAGE", 60)
+    same_replicates(staged, fastca.bootstrap(fit, 16, seed=1), 1e-7)
 
 
 def test_a_sparse_burt_table_gives_the_dense_results(on, method, monkeypatch, random):

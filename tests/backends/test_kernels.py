@@ -73,7 +73,7 @@ def test_the_twins_tables_of_groups_are_lower_triangles(random):
 
 
 @pytest.mark.parametrize("levels", SHAPES, ids=str)
-@pytest.mark.parametrize(("n_rows", "n_groups"), [(1, 2), (65, 40), (20_001, 2)])
+@pytest.mark.parametrize(("n_rows", "n_groups"), [(1, 2), (65, 40), (70_001, 2)])
 def test_tables_of_groups(tuned, levels, n_rows, n_groups, random):
     crisp, groups = made_up(n_rows, levels), random.integers(n_groups, size=n_rows)
     mixed = Answers(crisp.codes, levels, random.dirichlet([1, 1, 1], n_rows))
@@ -122,6 +122,36 @@ def test_replicate_tables(tuned, n_rows, levels, n_replicates, random):
         (drawn - 0.5, random.random(n_rows)),
     ):
         close(tuned.count(data, multipliers, weights), PORTABLE.count(data, multipliers, weights), 1e-11)
+
+
+@pytest.mark.parametrize(("n_rows", "n_replicates"), [(1, 1), (4097, 13)])
+def test_fuzzy_tables(tuned, n_rows, n_replicates, random):
+    data = Answers(made_up(n_rows, SHAPES[2]).codes, SHAPES[2], random.dirichlet([1, 1, 1], n_rows))
+    drawn, weights = random.integers(4, size=(n_rows, n_replicates), dtype=np.uint8), random.random(n_rows)
+    for amounts in (None, None), (None, weights), (drawn, None), (drawn, weights):
+        close(tuned.count(data, *amounts), PORTABLE.count(data, *amounts), 1e-11)
+    assert_array_equal(tuned.count(data, drawn, weights)[:2], tuned.count(data, drawn[:, :2].copy(), weights))
+
+
+@pytest.mark.parametrize("width", [1, 7, 75])
+def test_sums_by_category(tuned, width, random):
+    data, values = made_up(9001, SHAPES[2]), random.random((9001, width))
+    close(PORTABLE.category_sums(data, values), data.sparse_indicator().T @ values)
+    assert_array_equal(tuned.category_sums(data, values), PORTABLE.category_sums(data, values))
+
+
+@pytest.mark.parametrize(("n_tables", "n_blocks"), [(1, 1), (3, 1), (1, 3), (3, 3)])
+@pytest.mark.parametrize(("shape", "width"), [((1, 1), 1), ((7, 53), 7), ((601, 602), 4), ((9, 48), 13)])
+def test_dense_products(tuned, n_tables, n_blocks, shape, width, random):
+    tables, x = random.random((n_tables, *shape)), random.random((n_blocks, shape[1], width))
+    close(tuned.table(tables).times(x), tables @ x, 1e-13)
+    assert_array_equal(tuned.table(tables).times(x), PORTABLE.table(tables).times(x))
+
+
+@pytest.mark.parametrize("size", [1, 8, 21])
+def test_unpacking_triangles(tuned, size, random):
+    packed = random.random((3, triangles.n_cells(size)))
+    assert_array_equal(tuned.unpacked(packed, size), PORTABLE.unpacked(packed, size))
 
 
 def test_quiet_rows_of_a_sparse_table(tuned):
@@ -220,7 +250,9 @@ def test_recoding(tuned, kind, lookup, random):
 
 
 @pytest.mark.parametrize("kind", [np.int8, np.int16, np.int32, np.int64])
-@pytest.mark.parametrize("usual", [[0], [-3, -2, 4], range(-3, 90, 2)], ids=["one", "few", "many"])
+@pytest.mark.parametrize(
+    "usual", [[0], [-3, -2, 4], range(-3, 90, 2), range(-3, 97)], ids=["one", "few", "many", "all"]
+)
 def test_a_value_that_occurs_once_is_found(tuned, kind, usual, random):
     columns = []
     for rare in (-128, -4, -3, -1, 5, 96, 97, 127):

@@ -8,9 +8,10 @@ from support import answers, close, same_replicates
 
 import fastca
 from fastca import Design, FastcaWarning, InputError
+from fastca.backends import cpu
+from fastca.backends.feistel import Decks
 from fastca.resampling import group_tables
 from fastca.resampling.groupings import random_groups
-from fastca.resampling.shuffling import shuffled_places
 from fastca.sample.respondents import Sample
 
 N = 3000
@@ -52,6 +53,15 @@ def tables_counted(monkeypatch):
         lambda self, part: counted.append(len(self.grouping.groups)) or count(self, part),
     )
     return counted
+
+
+def shuffled_places(seed, places, length, decks=None):
+    """By the kernel and by its twin, which must agree."""
+    deck_of = None if decks is None else np.broadcast_to(decks, places.shape).copy()
+    arguments = Decks.of(seed, np.full(1 + np.max(decks if decks is not None else 0), length)), places, deck_of
+    landed = cpu.host().shuffled_places(*arguments)
+    assert np.array_equal(landed, cpu.NumpyBackend(1).shuffled_places(*arguments))
+    return landed
 
 
 @pytest.mark.parametrize("length", [1, 2, 3, 16, 17, 1000, 20_001])
@@ -169,7 +179,7 @@ def test_streams_are_read_once_and_give_the_same_replicates(survey, name, tmp_pa
     streamed = fastca.mca(fastca.Source(tmp_path, memory=0), **options)
     readings, chunks = [], Sample.chunks
     monkeypatch.setattr(Sample, "chunks", lambda *arguments: readings.append(1) or chunks(*arguments))
-    monkeypatch.setattr(group_tables, "_CHUNK_BYTES", 50_000)
+    monkeypatch.setattr(group_tables, "_STREAMED_CHUNK_BYTES", 50_000)
     same_replicates(fastca.merge([first, by_groups(streamed, shard=(1, 2))]), whole)
     assert len(readings) == 1
 

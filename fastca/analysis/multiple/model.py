@@ -90,8 +90,7 @@ class BurtModel(Model):
         return backend.compiled(multiple.solve)(
             self._blocks(backend.table, tables),
             self._layout(backend),
-            backend.put(start.inertias[None]),
-            backend.put(start.vectors[None]),
+            *start.on(backend),
             method=self.method,
             n_variables=self.n_variables,
             plan=plan,

@@ -59,7 +59,7 @@ class TableModel(Model):
         return tuple(side._replace(totals=backend.put(totals[None, :, None])) for side, totals in pairs)
 
     def solve_on_device(self, backend: Backend, tables: Matrix, start: Axes, plan: Plan) -> Solution:
-        vectors = backend.put(start.vectors[None])
+        _, vectors = start.on(backend)
         solve = backend.compiled(simple.solve)
         return solve(backend.table(tables), self._selections(backend), vectors, by_rows=self.by_rows, plan=plan)
 

@@ -37,7 +37,7 @@ def _addition_cycles(bytes_in_use: float) -> float:
 def of_bits(levels: tuple[int, ...], variant: str, n_rows: int = TABLE_ROWS) -> float:
     """A pair of columns takes about 2 cycles for each 512 rows with AVX-512, and more with fewer bits."""
     n_columns = sum(levels) - len(levels)
-    per_pair = {"avx512": 2.2, "avx2": 5.5, "generic": 11.0}[variant] / 512
+    per_pair = {"avx512": 2.2, "avx2": 4.0, "generic": 9.0}[variant] / 512
     return n_columns**2 / 2 * (per_pair + _CYCLES_TO_FINISH_A_PAIR / n_rows) + n_columns / 16
 
 

@@ -38,7 +38,7 @@ def cheapest_groups(levels: tuple[int, ...], n_rows: int) -> list[list[int]] | N
 
     def cost(groups: list[list[int]]) -> float:
         sizes = np.array(joint_levels(levels, groups), float)
-        n_pairs, n_cells = len(groups) * (len(groups) + 1) / 2, (sizes.sum() ** 2 - sizes @ sizes) / 2
+        n_pairs, n_cells = max(1, len(groups) * (len(groups) - 1) / 2), (sizes.sum() ** 2 - sizes @ sizes) / 2
         return n_pairs * (_FOR_A_ROW * n_rows + _FOR_A_CALL) + _FOR_A_CELL * n_cells * n_blocks
 
     groups = min((fused_groups(levels, most) for most in _MOST_JOINT_LEVELS), key=cost)
@@ -50,17 +50,25 @@ def count(answers: Answers, groups: list[list[int]], amounts: list[np.ndarray | 
     """A table for each array of the rows' amounts. None counts every row once."""
     fused = [_fused(answers, variables) for variables in groups]
     tables = np.zeros((len(amounts), answers.n_crisp, answers.n_crisp))
-    for group in fused:
-        for table, of_rows in zip(tables, amounts, strict=True):
-            totals = np.diag(np.bincount(group.codes, of_rows, group.size))
-            table[np.ix_(group.categories, group.categories)] = group.summed_out(group.summed_out(totals).T)
+
+    def add_own_pairs(group: _Group, totals: np.ndarray) -> None:
+        """From the totals of its joint levels, (tables, joint levels)."""
+        cells = totals[:, :, None] * (np.eye(group.size) if group.indicator is None else group.indicator)
+        tables[:, group.categories[:, None], group.categories] = group.summed_out(cells.mT)
 
     def cross(pair: tuple[_Group, _Group]) -> None:
         first, second = pair
-        blocks = first.summed_out(second.summed_out(_histograms(first, second, amounts)).mT)
+        histograms = _histograms(first, second, amounts)
+        if first is fused[0]:  # The margins of these pairs give every group's totals.
+            add_own_pairs(second, histograms.sum(axis=1))
+            if second is fused[1]:
+                add_own_pairs(first, histograms.sum(axis=2))
+        blocks = first.summed_out(second.summed_out(histograms).mT)
         tables[:, second.categories[:, None], first.categories] = blocks
         tables[:, first.categories[:, None], second.categories] = blocks.mT
 
+    if len(fused) == 1:
+        add_own_pairs(fused[0], np.array([np.bincount(fused[0].codes, of_rows, fused[0].size) for of_rows in amounts]))
     pairs = combinations(fused, 2)
     list(map(cross, pairs) if n_threads == 1 else threads.ahead(cross, pairs, n_threads))
     return tables
@@ -87,7 +95,7 @@ def _histograms(first: _Group, second: _Group, amounts: list[np.ndarray | None])
     histograms = np.zeros((len(amounts), n_cells))
     for start in range(0, first.codes.size, _ROWS_AT_ONCE):
         rows = slice(start, start + _ROWS_AT_ONCE)
-        cells = (first.codes[rows].astype(narrow) * second.size + second.codes[rows]).astype(np.intp)
+        cells = (first.codes[rows].astype(narrow, copy=False) * second.size + second.codes[rows]).astype(np.intp)
         for histogram, of_rows in zip(histograms, amounts, strict=True):
             histogram += np.bincount(cells, None if of_rows is None else of_rows[rows], n_cells)
     return histograms.reshape(-1, first.size, second.size)

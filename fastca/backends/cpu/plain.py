@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fastca.backends import feistel
 from fastca.backends.answers import Answers
 from fastca.backends.cpu import histograms
 from fastca.backends.matrices import LibraryTable, is_sparse
@@ -14,6 +15,8 @@ from fastca.backends.protocols import Table
 from fastca.backends.threads import single_threaded_blas
 
 _SMALL_MATRIX = 1024  # rows, up to which BLAS threads gain nothing
+_FEW_VECTORS, _FEW_COLUMNS = 12, 48  # With more vectors, or fewer columns, BLAS is the quicker.
+_FIRST_ROWS = 1 << 14
 _TABLES_AT_ONCE = 8  # that share the work of fusing the codes
 
 
@@ -45,6 +48,35 @@ class Indices(NamedTuple):
         return np.minimum(shifted.view(np.uint64), self.n_values).view(np.int64)
 
 
+def _used_values(column: Indices) -> np.ndarray:
+    """Usually the first rows have every value, and then only the least and the greatest of the rest matter."""
+    indices, lowest, n_values = column
+    used = np.bincount(column._replace(indices=indices[:_FIRST_ROWS]).positions(), minlength=n_values + 1) > 0
+    if indices.size <= _FIRST_ROWS:
+        return used
+    if not used[:-1].all():
+        return np.bincount(column.positions(), minlength=n_values + 1) > 0
+    used[-1] = int(indices.min()) < lowest or int(indices.max()) >= lowest + n_values
+    return used
+
+
+class _SmallTable(NamedTuple):
+    """Dense tables. BLAS would take longer to copy one into its panels than to multiply a few vectors by it."""
+
+    values: np.ndarray
+    backend: "NumpyBackend"
+
+    def times(self, x: np.ndarray) -> np.ndarray:
+        if x.shape[-1] > _FEW_VECTORS or self.values.shape[-1] < _FEW_COLUMNS:
+            return self.values @ x
+        products = np.empty((max(len(x), len(self.values)), x.shape[-1], self.values.shape[1]))
+        self.backend.thin_product(self.values, np.ascontiguousarray(x.mT), products)
+        return products.mT
+
+    def transposed_times(self, x: np.ndarray) -> np.ndarray:
+        return self.values.mT @ x
+
+
 class NumpyBackend(Backend):
     def __init__(self, threads: int) -> None:
         super().__init__(np)
@@ -62,6 +94,25 @@ class NumpyBackend(Backend):
 
     def get(self, array: np.ndarray) -> np.ndarray:
         return np.asarray(array)
+
+    def _dense_table(self, values: np.ndarray) -> Table:
+        if max(values.shape[1:]) > _SMALL_MATRIX:
+            return super()._dense_table(values)
+        return _SmallTable(np.ascontiguousarray(values), self)
+
+    def thin_product(self, tables: np.ndarray, vectors: np.ndarray, out: np.ndarray) -> None:
+        """out = vectors @ tables.mT, summed in the kernel's order, so that a compiler changes no bit of a result.
+
+        That order is four running sums, and then the columns that are left.
+        """
+        n_rows, n_columns = tables.shape[1:]
+        in_fours = n_columns - n_columns % 4
+        for member, products in enumerate(out):
+            columns = tables[member % len(tables)].T.copy()
+            for product, vector in zip(products, vectors[member % len(vectors)], strict=True):
+                terms = columns * vector[:, None]
+                sums = terms[:in_fours].reshape(-1, 4, n_rows).sum(axis=0)
+                product[:] = sum(terms[in_fours:], start=(sums[0] + sums[1]) + (sums[2] + sums[3]))
 
     def _sparse_table(self, matrix: Any) -> Table:
         return LibraryTable(matrix)
@@ -98,9 +149,20 @@ class NumpyBackend(Backend):
             else:
                 sums[group] += self.count(self.put_answers(members), None, their_weights)[0][lower]
 
+    def category_sums(self, answers: Answers, values: np.ndarray) -> np.ndarray:
+        """For each crisp category, the sums of the columns of `values` over the rows that chose it."""
+        sums, columns = np.zeros((answers.n_crisp, values.shape[1])), np.ascontiguousarray(values.T)
+        for codes, first, n_levels in zip(answers.codes, answers.offsets, answers.levels, strict=False):
+            chosen = codes.astype(np.intp)
+            sums[first : first + n_levels] = np.transpose([np.bincount(chosen, each, n_levels) for each in columns])
+        return sums
+
+    def shuffled_places(self, decks: feistel.Decks, places: np.ndarray, deck_of: np.ndarray | None) -> np.ndarray:
+        return feistel.shuffled_places(decks, places, deck_of)
+
     def used_values(self, columns: Sequence[Indices]) -> list[np.ndarray]:
         """For each column, whether each value occurs, and last whether any row is outside them."""
-        return [np.bincount(column.positions(), minlength=column.n_values + 1) > 0 for column in columns]
+        return [_used_values(column) for column in columns]
 
     def recode(self, indices: np.ndarray, lowest: int, lookup: np.ndarray, out: np.ndarray) -> None:
         """out = lookup[indices - lowest], with the last entry for an index outside the table."""

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fastca.backends import triangles
+from fastca.backends import feistel, triangles
 from fastca.backends.answers import Answers
 from fastca.backends.cpu import costs, kernels
 from fastca.backends.cpu.plain import Indices, NumpyBackend, Strings, TextColumn
@@ -18,9 +18,13 @@ _CACHE_BYTES = 4 << 20  # Batches of small tables grow until they fill this.
 _MODEST_BYTES = 128 << 20  # A batch up to this size is taken without asking what is free.
 _MOST_BYTES = 1 << 30
 _MOST_VECTORS, _FEWEST_LANES = 16, 8
+_FUZZY_ROWS = 4096  # whose amounts stay in the processor's cache
+_WORTH_THREADS = 1 << 18  # cells, below which starting threads takes longer than they save
 
 
 class TunedBackend(NumpyBackend):
+    most_in_dense_replicates = 1024
+
     def __init__(self, threads: int, variant: str) -> None:
         super().__init__(threads)
         self.variant, self.kernels = variant, kernels.module_of(variant)
@@ -50,6 +54,32 @@ class TunedBackend(NumpyBackend):
         groups, _ = costs.cheapest_grouping(levels, min(answers.n_rows, costs.REPLICATE_ROWS), costs.REPLICATE_BYTES)
         self.kernels.count_replicates(codes, levels, groups, multipliers, weights, tables, self.threads)
         return tables
+
+    def _count_fuzzy(self, answers: Answers, multipliers: np.ndarray | None, weights: np.ndarray | None) -> np.ndarray:
+        if not answers.levels:
+            return super()._count_fuzzy(answers, multipliers, weights)
+        fuzzy = np.asarray(answers.fuzzy)
+        n_replicates, n_fuzzy = 1 if multipliers is None else multipliers.shape[1], fuzzy.shape[1]
+        with_crisp = np.zeros((answers.n_crisp, n_replicates * n_fuzzy))
+        with_fuzzy = np.zeros((n_replicates, n_fuzzy, n_fuzzy))
+        for start in range(0, answers.n_rows, _FUZZY_ROWS):
+            rows = slice(start, start + _FUZZY_ROWS)
+            shares = fuzzy[rows] if weights is None else fuzzy[rows] * weights[rows, None]
+            times = np.ones((len(shares), 1)) if multipliers is None else multipliers[rows].astype(float)
+            amounts = shares[:, :, None] * times[:, None, :]
+            with_crisp += self.category_sums(answers.take(rows), amounts.reshape(len(shares), -1))
+            # A product for each replicate, so that its rounding does not depend on the others.
+            with_fuzzy += (np.ascontiguousarray(times.T)[:, None, :] * shares.T.copy()) @ fuzzy[rows]
+        return np.concatenate([with_crisp.reshape(-1, n_fuzzy, n_replicates).T, with_fuzzy], axis=-1)
+
+    def category_sums(self, answers: Answers, values: np.ndarray) -> np.ndarray:
+        sums = np.zeros((answers.n_crisp, values.shape[1]))
+        if answers.levels:
+            threads = self.threads if values.size > _WORTH_THREADS else 1
+            self.kernels.scatter(
+                tuple(answers.codes), answers.levels, np.ascontiguousarray(values, float), sums, threads
+            )
+        return sums
 
     def _variables_to_fuse(self, levels: tuple[int, ...], n_rows: int, weighted: bool) -> list[list[int]]:
         """For the histograms of one table of so many rows. None are given where bit columns are cheaper."""
@@ -107,6 +137,11 @@ class TunedBackend(NumpyBackend):
         self.kernels.gather(tuple(answers.codes), answers.levels, np.ascontiguousarray(table), sums, self.threads)
         return sums
 
+    def shuffled_places(self, decks: feistel.Decks, places: np.ndarray, deck_of: np.ndarray | None) -> np.ndarray:
+        landed = places.astype(np.int64)
+        self.kernels.shuffle(*decks, deck_of, landed, self.threads)
+        return landed
+
     def used_values(self, columns: Sequence[Indices]) -> list[np.ndarray]:
         used = [np.zeros(column.n_values + 1, bool) for column in columns]
         indices = [np.ascontiguousarray(column.indices) for column in columns]
@@ -132,11 +167,19 @@ class TunedBackend(NumpyBackend):
             return None
         return [TextColumn(row[:n_rows], *buffers) for row, buffers in zip(indices, dictionaries, strict=True)]
 
+    def unpacked(self, packed: np.ndarray, size: int) -> np.ndarray:
+        tables = np.empty((len(packed), size, size))
+        self.kernels.unpack_triangles(packed, tables, self.threads)
+        return tables
+
+    def thin_product(self, tables: np.ndarray, vectors: np.ndarray, out: np.ndarray) -> None:
+        self.kernels.thin_product(tables, vectors, out, self.threads if tables.size > _WORTH_THREADS else 1)
+
     def _sparse_table(self, matrix: Any) -> Table:
-        return _TunedTable(matrix, self)
+        return _TunedSparseTable(matrix, self)
 
     def squared_table(self, matrix: Matrix) -> Table:
-        return _TunedTable(matrix, self, squared=True) if is_sparse(matrix) else super().squared_table(matrix)
+        return _TunedSparseTable(matrix, self, squared=True) if is_sparse(matrix) else super().squared_table(matrix)
 
 
 def _add_fuzzy_rows(answers: Answers, weights: np.ndarray | None, groups: np.ndarray, sums: np.ndarray) -> None:
@@ -154,7 +197,7 @@ def _add_fuzzy_rows(answers: Answers, weights: np.ndarray | None, groups: np.nda
         sums[:, triangles.n_cells(row) : triangles.n_cells(row + 1)] += np.column_stack([*with_crisp, *with_fuzzy])
 
 
-class _TunedTable:
+class _TunedSparseTable:
     """Its products are laid out by column. NumPy is several times slower along the short rows of a tall block."""
 
     def __init__(self, matrix: Any, backend: TunedBackend, squared: bool = False) -> None:

@@ -4,6 +4,8 @@ It is a Feistel network on pairs of digits, with cycle walking: Black and Rogawa
 finite domains". A seed keeps its replicates, so nothing here may change.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 _ROUNDS = 6
@@ -14,19 +16,30 @@ _MIXER = np.uint64(0xD6E8FEB86659FD93)  # odd, and known to spread the bits of a
 _HALF = np.uint64(32)  # of the bits
 
 
-def shuffled_places(
-    seed: int, places: np.ndarray, lengths: np.ndarray | int, decks: np.ndarray | int = 0
-) -> np.ndarray:
-    """Where the items at `places` land when each deck is shuffled on its own.
+class Decks(NamedTuple):
+    """Decks of items, each of which is shuffled on its own. All arrays are uint64."""
 
-    `decks` has the number of each item's deck, and `lengths` how many items that deck holds.
-    """
-    keys = np.random.SeedSequence(seed).generate_state(_ROUNDS, np.uint64)
-    # A place is written as two digits in the smallest base that is large enough.
-    bases = np.maximum(np.ceil(np.sqrt(np.asarray(lengths, float))), _SMALLEST_BASE).astype(np.uint64)
-    bases += bases * bases < np.asarray(lengths, np.uint64)  # where the root was rounded down
-    bases, salts = np.broadcast_arrays(bases, _mixed(np.array(decks, np.uint64, ndmin=1)), places)[:2]
-    lengths = np.broadcast_to(lengths, places.shape)
+    keys: np.ndarray  # one for each round
+    lengths: np.ndarray  # this and the rest have an entry for each deck
+    bases: np.ndarray  # A place is written as two digits in the smallest base that is large enough.
+    salts: np.ndarray
+
+    @classmethod
+    def of(cls, seed: int, lengths: np.ndarray) -> "Decks":
+        lengths = lengths.astype(np.uint64)
+        bases = np.maximum(np.ceil(np.sqrt(lengths.astype(float))), _SMALLEST_BASE).astype(np.uint64)
+        bases += bases * bases < lengths  # where the root was rounded down
+        keys = np.random.SeedSequence(seed).generate_state(_ROUNDS, np.uint64)
+        return cls(keys, lengths, bases, _mixed(np.arange(lengths.size, dtype=np.uint64)))
+
+
+def shuffled_places(decks: Decks, places: np.ndarray, deck_of: np.ndarray | None) -> np.ndarray:
+    """Where the items at `places` land. `deck_of` has the number of each one's deck, unless there is only one."""
+    keys = decks.keys
+    lengths, bases, salts = (
+        np.broadcast_to(array if deck_of is None else array[deck_of], places.shape) for array in decks[1:]
+    )
+    lengths = lengths.view(np.int64)
     landed = np.empty(places.size, np.int64)
     for start in range(0, places.size, _AT_ONCE):
         some = slice(start, start + _AT_ONCE)

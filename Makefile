@@ -10,7 +10,7 @@ BENCHMARK := env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python -m bench
 # The many test dependencies are compiled as they are first imported, and must be allowed to keep the result.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-lowest fuzz lint benchmarks compare coverage gallery
+.PHONY: demo test test-slow test-gpu test-slurm test-lowest fuzz lint docs benchmarks compare coverage gallery
 
 demo: .venv/installed
 	$(BIN)/fastca mca fastca/datasets/cces2016.csv.gz \
@@ -19,8 +19,20 @@ demo: .venv/installed
 		--supplementary votetrump,racef,collegeed --missing exclude --bootstrap 1000 --seed 1 --out demo
 
 test: .venv/installed-for-tests
-	$(BIN)/pytest -q -n auto --dist loadgroup
+	$(BIN)/pytest -q -n auto --dist loadgroup -m "not slow"
+
+# The slower suites. CI runs these too, and `test-slurm`.
+test-slow: test-gpu test-lowest
+	$(BIN)/pytest -q -n auto --dist loadgroup -m slow
 	$(BIN)/pytest -q -n auto --strict-device
+
+# The tests marked gpu, on the real CuPy with an emulated device.
+test-gpu: .venv/installed-for-tests
+	$(BIN)/python -m tests.cupy_on_cpu -m pytest -q --gpu cupy -m gpu
+
+# It needs root, and Debian's slurm-wlm, munge and iproute2.
+test-slurm: .venv/installed-for-tests
+	tests/execution/with_slurm.sh $(BIN)/pytest -q tests/execution/test_slurm.py
 
 # The data and analysis tests, on the lowest versions that pyproject.toml allows.
 test-lowest: build/lowest/installed
@@ -42,8 +54,12 @@ benchmarks: .venv/installed-for-tests
 	$(BENCHMARK).targets
 	$(BENCHMARK).files
 	$(BENCHMARK).bounds
+	$(BENCHMARK).cluster
+	JAX_PLATFORMS=cpu $(BIN)/python -m tests.cupy_on_cpu -m benchmarks.gpu
 
+# On a machine with a GPU, it adds the CUDA libraries, so that CuPy and JAX are timed there.
 compare: .venv/installed-for-tests
+	if nvidia-smi > /dev/null 2>&1; then $(BIN)/pip install -q "cupy-cuda13x[ctk]" "jax[cuda13]"; fi
 	$(BENCHMARK).compare $(FLAGS)
 
 coverage: .venv/installed-for-tests

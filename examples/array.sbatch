@@ -4,17 +4,31 @@
 #SBATCH --cpus-per-task=8
 #SBATCH --mem=4G
 #SBATCH --time=01:00:00
-#SBATCH --signal=B:TERM@120
+#SBATCH --signal=B:USR1@120
 #SBATCH --requeue
+#SBATCH --open-mode=append
 #
-# job=$(sbatch --parsable array.sbatch survey.parquet results --weights wt)
-# sbatch --dependency=afterok:$job --wrap "fastca merge results"
+# Runs a command of fastca's in shards. Near its time limit a task saves its work, and goes back in the queue.
 #
-# Submitting a task again carries on from its checkpoint. SHARDS is the size of the whole array,
-# which SLURM_ARRAY_TASK_COUNT is not when only some tasks are submitted again.
+#   job=$(sbatch --parsable array.sbatch survey.parquet results --weights wt)
+#   sbatch --dependency=afterok:$job --wrap "fastca merge results"
+#
+# The first argument may also be the .npz file of `fastca mca --save-tables`, and then no task reads the data.
+# SHARDS is the size of the whole array, which Slurm does not know when only some tasks are submitted again.
 set -euo pipefail
-SHARDS=20
-
+SHARDS=${SHARDS:-20}
 export OMP_NUM_THREADS=$SLURM_CPUS_PER_TASK
-# With exec, the signal reaches fastca, which saves and exits.
-exec fastca mca "$1" --out "$2" --bootstrap 10000 --seed 1 --shard "$SLURM_ARRAY_TASK_ID/$SHARDS" "${@:3}"
+
+if [[ $1 == *.npz ]]; then command=(bootstrap "$1"); else command=(mca "$1" --seed 1); fi
+# In the background, since the shell takes no signal while it runs a command in the foreground.
+fastca "${command[@]}" --out "$2" --bootstrap 10000 --shard "auto/$SHARDS" "${@:3}" &
+work=$!
+
+save_and_requeue() {
+    kill -TERM "$work" || true
+    wait "$work" && exit 0  # It had just finished.
+    scontrol requeue "$SLURM_JOB_ID"
+    exit 143
+}
+trap save_and_requeue USR1
+wait "$work"

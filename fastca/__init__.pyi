@@ -11,6 +11,7 @@ from .analysis.simple.fit import CAFit
 from .coding.recodings import Bins, Doubled, Escofier, Fuzzy, Pool
 from .errors import FastcaWarning, InputError
 from .inference.bootstrap_result import Bootstrap
+from .inference.counted_groups import GroupTables
 from .inference.delta import delta_ellipses
 from .inference.influence import influence
 from .inference.permutation import PermutationTest, permutation_test
@@ -20,6 +21,7 @@ from .readers.files.source import Source
 from .readers.indicator import Indicator
 from .report.scores import write_scores
 from .runs.bootstrap import bootstrap
+from .runs.counting import count_groups
 from .runs.merging import merge
 from .sample.design import Design
 from .storage.saving import load
@@ -37,6 +39,7 @@ __all__ = [
     "FastcaWarning",
     "Fit",
     "Fuzzy",
+    "GroupTables",
     "Hulls",
     "Indicator",
     "InputError",
@@ -50,6 +53,7 @@ __all__ = [
     "ca",
     "chi_square_test",
     "compare_inertia",
+    "count_groups",
     "crosstab",
     "datasets",
     "delta_ellipses",

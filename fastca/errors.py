@@ -3,11 +3,14 @@
 import inspect
 import os
 import warnings
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from difflib import get_close_matches
 from numbers import Integral, Real
 
 _MOST_TO_COMPARE = 2000  # names, in the search for one that a slip of spelling may have meant
+_collected = ContextVar[list[str] | None]("collected", default=None)
 
 
 class InputError(ValueError):
@@ -20,11 +23,25 @@ class FastcaWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Warn from the first caller outside the package."""
+    if (collected := _collected.get()) is not None:
+        collected.append(message)
+        return
     package = os.path.dirname(__file__) + os.sep
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, FastcaWarning, stacklevel=level)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """For a task on a cluster, whose warnings nobody would see. They are to be sent on with its result."""
+    messages: list[str] = []
+    token = _collected.set(messages)
+    try:
+        yield messages
+    finally:
+        _collected.reset(token)
 
 
 def listing(names: Iterable[object], most: int = 8) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 import fastca
 from fastca.analysis.multiple.fit import survey_state_of
 from fastca.backends.matrices import rows_scaled
+from fastca.backends.placement import home_of, in_library_of, to_host
 from fastca.coding.codebook import Codebook
 from fastca.errors import not_installed
 from fastca.readers.frames import by_position, library_of
@@ -25,7 +26,16 @@ def _weights(sample_weight: Any, X: Any, checked: Any) -> np.ndarray | None:
     if sample_weight is None:
         return None
     check_aligned("sample_weight", index_of(sample_weight), index_of(X))
-    return _check_sample_weight(sample_weight, checked, ensure_non_negative=True)
+    return _check_sample_weight(to_host(sample_weight), checked, ensure_non_negative=True)
+
+
+def _for_sklearn(X: Any) -> Any:
+    """scikit-learn checks arrays on the host, and CuPy's refuse to be copied there implicitly."""
+    return to_host(X) if home_of(X).name == "cupy" else X
+
+
+def _as_given(X: Any, result: np.ndarray) -> Any:
+    return in_library_of(X, result) if home_of(X).name == "cupy" else result
 
 
 def _with_missing_kept(X: Any) -> Any:
@@ -44,9 +54,18 @@ class _Transformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
         self.explained_inertia_ratio_ = result.explained
         return self
 
+    def _options(self, X: Any) -> dict[str, Any]:
+        """A CuPy array is analysed on its own device, unless the parameters say otherwise."""
+        options = self.get_params()
+        if options["backend"] is None and (home := home_of(X)).name == "cupy":
+            options["backend"], options["device"] = home.overridden(None, options["device"])
+        return options
+
     def _as_array(self, X: Any, fitting: bool, **options: Any) -> Any:
         least = 2 if fitting else 1
-        return validate_data(self, X, reset=fitting, ensure_min_samples=least, ensure_min_features=least, **options)
+        return validate_data(
+            self, _for_sklearn(X), reset=fitting, ensure_min_samples=least, ensure_min_features=least, **options
+        )
 
     @property
     def _n_features_out(self) -> int:
@@ -82,12 +101,12 @@ class CA(_Transformer):
             import pandas as pd
 
             table = pd.DataFrame(table, labels, self.feature_names_in_)
-        return self._keep(fastca.ca(table, **self.get_params()))
+        return self._keep(fastca.ca(table, **self._options(X)))
 
     def transform(self, X: Any) -> np.ndarray:
         """A row of zeros has no profile, and gets the average one, at the origin."""
         check_is_fitted(self)
-        return np.nan_to_num(self.result_.transform(self._checked(X, fitting=False)))
+        return _as_given(X, np.nan_to_num(self.result_.transform(self._checked(X, fitting=False))))
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -151,7 +170,7 @@ class MCA(_Transformer):
         return X if fitting else dict(zip(self._columns, X.T, strict=True))
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
-        X, options = self._checked(X, fitting=True), self.get_params()
+        X, options = self._checked(X, fitting=True), self._options(X)
         del options["unknown"]
         result = fastca.mca(X, weights=_weights(sample_weight, X, X), **options)
         self._columns = survey_state_of(result).model.coding.active
@@ -159,7 +178,7 @@ class MCA(_Transformer):
 
     def transform(self, X: Any) -> np.ndarray:
         check_is_fitted(self)
-        return self.result_.transform(self._checked(X, fitting=False), unknown=self.unknown)
+        return _as_given(X, self.result_.transform(self._checked(X, fitting=False), unknown=self.unknown))
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

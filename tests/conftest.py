@@ -1,5 +1,6 @@
 import functools
 import os
+import sys
 
 import array_api_strict
 import matplotlib
@@ -22,9 +23,19 @@ def pytest_addoption(parser):
     parser.addoption("--strict-device", action="store_true", help="fit on array-api-strict's second device by default")
 
 
+def pytest_configure(config):
+    if config.getoption("--gpu") != "jax":  # The CUDA plugin is there to compile, and would look for a GPU.
+        os.environ.setdefault("JAX_PLATFORMS", "cpu")
+
+
 def pytest_collection_modifyitems(config, items):
     """Without --gpu the GPU tests are left out. With it they run, and fail if there is no GPU."""
-    unwanted = [item for item in items if item.get_closest_marker("gpu") and not config.getoption("--gpu")]
+    runs = {
+        "gpu": config.getoption("--gpu"),
+        "emulated": "tests.cupy_on_cpu" in sys.modules,
+        "slurm": "FASTCA_TEST_SLURM" in os.environ,
+    }
+    unwanted = [item for item in items for mark in runs if item.get_closest_marker(mark) and not runs[mark]]
     # The Burt method is the indicator method squared: one test of it on JAX repays the compiling.
     unwanted += [item for item in items if "[jax-burt" in item.name and item.originalname != "test_wg93"]
     if config.getoption("--strict-device"):  # These choose their backend, or run in another process.
@@ -53,8 +64,7 @@ def default_backend(request):
 def on(request):
     """The keyword arguments that put a fit on each backend."""
     if request.param == "gpu":
-        name = request.config.getoption("--gpu")
-        return {"backend": name, "device": "gpu" if name == "jax" else None}
+        return {"backend": request.config.getoption("--gpu"), "device": "gpu"}
     return STRICT if request.param == "strict" else {"backend": request.param}
 
 

@@ -10,6 +10,13 @@ from numpy.testing import assert_allclose
 from scipy.special import ndtr
 
 ROOT = Path(__file__).parent.parent
+# For a Dask cluster that listens on the loopback alone.
+LOCAL = {
+    "host": "127.0.0.1",
+    "protocol": "tcp",
+    "dashboard_address": None,
+    "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+}
 POINT_FIGURES = (
     "mass",
     "distance",

@@ -41,8 +41,9 @@ def test_the_gallery_draws_the_pictures_in_use(tmp_path):
 
 
 def test_the_array_script_makes_a_shard(tmp_path, monkeypatch):
-    for name, value in {"SLURM_CPUS_PER_TASK": "2", "SLURM_ARRAY_TASK_ID": "3"}.items():
-        monkeypatch.setenv(name, value)
+    monkeypatch.setenv("SLURM_CPUS_PER_TASK", "2")
+    for name, value in {"ID": "3", "MIN": "3", "MAX": "3", "COUNT": "1"}.items():
+        monkeypatch.setenv(f"SLURM_ARRAY_TASK_{name}", value)
     monkeypatch.setenv("PATH", f"{sys.prefix}/bin", prepend=":")
     subprocess.run(["bash", ROOT / "examples/array.sbatch", ROOT / "fastca/datasets/wg93.csv", tmp_path], check=True)
     assert (tmp_path / "shard-03-of-20.npz").exists()

@@ -34,12 +34,12 @@ class Masks(NamedTuple):
     def for_members(self, members: np.ndarray) -> "Masks":
         return self if self.active.ndim == 1 else Masks(self.active[members], self.analysed[members], self.shown)
 
-    def on(self, backend: Backend) -> Selection:
+    def on(self, backend: Backend, side: int = 0) -> Selection:
         active, analysed = np.atleast_2d(self.active, self.analysed)
         return Selection(
-            active=backend.put(active[..., None].astype(float)),
-            analysed=backend.put(analysed[..., None].astype(float)),
-            positions=backend.put(np.flatnonzero(analysed.any(axis=0))),
+            active=backend.keep(f"active {side}", active[..., None], float),
+            analysed=backend.keep(f"analysed {side}", analysed[..., None], float),
+            positions=backend.keep(f"positions {side}", np.flatnonzero(analysed.any(axis=0)).astype(np.int32)),
         )
 
 
@@ -53,7 +53,7 @@ class Axes(NamedTuple):
         """The inertias and the vectors, with a batch axis."""
         if self.vectors.ndim == 3:
             return backend.put(self.inertias), backend.put(self.vectors)
-        return backend.put(self.inertias[None]), backend.put(self.vectors[None])
+        return backend.keep("inertias", self.inertias[None]), backend.keep("vectors", self.vectors[None])
 
     def reflected(self, signs: np.ndarray) -> "Axes":
         """The spare vectors stay as they are."""
@@ -71,9 +71,9 @@ class Reference(NamedTuple):
     def on(self, backend: Backend) -> "Reference":
         """With a batch axis."""
         return Reference(
-            inertias=backend.put(self.inertias[None]),
-            masses=tuple(backend.put(side[None]) for side in self.masses),
-            standard=tuple(backend.put(side[None]) for side in self.standard),
+            inertias=backend.keep("inertias", self.inertias[None]),
+            masses=tuple(backend.keep(f"masses {i}", side[None]) for i, side in enumerate(self.masses)),
+            standard=tuple(backend.keep(f"standard {i}", side[None]) for i, side in enumerate(self.standard)),
         )
 
 

@@ -92,6 +92,7 @@ def make_plan(
         n_axes=n_axes,
         algorithm=model.dense_algorithm(is_replicate) if dense else "krylov",
         loop=backend.loop,
+        orthonormal=backend.orthonormal,
         tol=settings.tol,
         max_iter=settings.max_iter,
         block=block,

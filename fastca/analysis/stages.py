@@ -17,6 +17,7 @@ def solve_in_stages(model: Model, backend: Backend, tables: Matrix, start: Axes,
     """As `model.solve`. Stages end at fixed steps, so a member's result does not depend on the others."""
     if (model.nested and not plan.is_iterative) or plan.max_iter <= _STEPS_IN_A_STAGE:
         return model.solve(backend, tables, start, plan)
+    tables = backend.placed(tables)
     solution = model.solve(backend, tables, start, replace(plan, max_iter=_STEPS_IN_A_STAGE))
     for n_done in range(_STEPS_IN_A_STAGE, plan.max_iter, _STEPS_IN_A_STAGE):
         if solution.converged.all():
@@ -42,7 +43,7 @@ def _of_members(tables: Matrix, members: np.ndarray, backend: Backend) -> Matrix
     """One table may serve all the members."""
     if tables.ndim == 2 or tables.shape[0] == 1:
         return tables
-    return tables[members] if isinstance(tables, np.ndarray) else backend.xp.take(tables, backend.put(members), axis=0)
+    return backend.xp.take(tables, backend.put(members), axis=0)
 
 
 def _updated(solution: Solution, members: np.ndarray, further: Solution) -> Solution:

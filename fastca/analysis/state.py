@@ -16,6 +16,7 @@ from fastca.analysis.points import Points, turned_points
 from fastca.analysis.solver import Convergence, Settings
 from fastca.backends.placement import Placement
 from fastca.errors import InputError, check_choice, check_whole, warn
+from fastca.execution.remote import Remote
 from fastca.readers.spelling import DEFAULT_NA
 from fastca.sample.respondents import Sample
 
@@ -181,6 +182,10 @@ class FitState(ABC):
     def missing_cells(self) -> tuple[str, ...]:
         """The cells of a text file that stand for a missing value in new rows."""
         return DEFAULT_NA
+
+    def parts_to_score(self, data: Any, identifier: str | None, client: Any) -> list[Remote] | None:
+        """The parts of new rows, each of which `scored` takes, if they are to be read in tasks."""
+        return None
 
     @abstractmethod
     def scored(self, data: Any, identifier: str | None, unknown: str) -> Iterator[ScoredRows]:

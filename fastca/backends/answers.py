@@ -32,6 +32,10 @@ class Answers:
         return self.n_crisp + (0 if self.fuzzy is None else self.fuzzy.shape[1])
 
     @property
+    def row_bytes(self) -> int:
+        return len(self.levels) * np.dtype(code_type(self.levels)).itemsize + 8 * (self.n_categories - self.n_crisp)
+
+    @property
     def offsets(self) -> np.ndarray:
         """Where each crisp variable's categories start, and where the last one's end."""
         return np.cumsum((0, *self.levels))

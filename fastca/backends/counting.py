@@ -12,12 +12,11 @@ import numpy as np
 
 from fastca.backends import cpu
 from fastca.backends.answers import Answers
-from fastca.backends.matrices import is_sparse, row_of_cells
+from fastca.backends.matrices import in_pattern_of, is_sparse, row_of_cells
 from fastca.backends.memory import require_memory
 from fastca.backends.portable import Backend
 from fastca.backends.protocols import Array, Matrix
 
-CHUNK_ROWS = 1 << 20  # that go to the device at once
 ALWAYS_DENSE = 2048  # categories
 _MOSTLY_EMPTY = 0.4  # the share of its cells that such a table fills, at most
 _BYTES_FOR_A_CELL = 32  # the table, and the copies that its analysis makes
@@ -32,6 +31,10 @@ def count_table(answers: Answers, weights: np.ndarray | None, backend: Backend) 
         f"The Burt table of {size:,} categories",
         "Leave out the variables with most levels, or pool their rare levels with `recode`.",
     )
+    if backend.is_accelerator and not sparse:
+        remedy = "Use a larger device, fewer categories, or the numpy backend."
+        task = f"The Burt table of {size:,} categories, on the device,"
+        require_memory(_BYTES_FOR_A_CELL * size**2, task, remedy, backend.free_memory)
     # BLAS threads would change how the products of fuzzy shares round.
     with backend.scope(size if answers.fuzzy is None else 0):
         return Counter(sparse, is_sparse(answers.fuzzy)).one_table(answers, weights, backend)
@@ -40,6 +43,11 @@ def count_table(answers: Answers, weights: np.ndarray | None, backend: Backend) 
 def can_count_groups(table: Matrix) -> bool:
     """Whether a table like this one can be kept for each of many groups. Those are always dense."""
     return not is_sparse(table)
+
+
+def home_of_groups(backend: Backend, has_fuzzy_variables: bool) -> Backend:
+    """Where the tables of groups are counted."""
+    return backend if backend.is_accelerator and not has_fuzzy_variables else cpu.host_beside(backend)
 
 
 @dataclass(frozen=True)
@@ -74,12 +82,14 @@ class Counter:
             table = cpu.host_beside(backend).count_sparse(answers, weights)
             return table if self.sparse_table else table.toarray()
 
+        step = backend.rows_at_once(answers.row_bytes)
+
         def count_from(start: int) -> Array:
-            stop = start + CHUNK_ROWS
+            stop = start + step
             on_device = None if weights is None else backend.put(weights[start:stop])
             return backend.count(backend.put_answers(answers.rows(start, stop)), None, on_device)
 
-        return backend.get(reduce(add, map(count_from, range(0, answers.n_rows, CHUNK_ROWS))))[0]
+        return backend.get(reduce(add, map(count_from, range(0, answers.n_rows, step))))[0]
 
     def replicates(self, answers: Answers, multipliers: Array, weights: Array | None, backend: Backend) -> Matrix:
         """A batch of tables, one for each column of multipliers, which stays where it was counted."""
@@ -87,6 +97,10 @@ class Counter:
             return backend.count(answers, multipliers, weights)
         amounts = multipliers[:, 0] * (1.0 if weights is None else weights)
         return self.one_table(answers, amounts, backend)
+
+    def for_solver(self, tables: Matrix, fitted: Matrix, backend: Backend) -> Matrix:
+        """A sparse replicate gets the indices of the fit's table, which an accelerator has already."""
+        return in_pattern_of(fitted, tables) if backend.is_accelerator and is_sparse(fitted) else tables
 
     def to_host(self, tables: Matrix, backend: Backend) -> Matrix:
         """What `replicates` gave."""

@@ -14,6 +14,7 @@ from array_api_compat import array_namespace
 from fastca.backends.protocols import Array
 
 BLOCK_ROWS = 1 << 14
+LARGEST_BYTE = 127  # Multipliers that are held as bytes are no larger, so that they serve as int8 too.
 PER_COUNTER = 4  # draws that one use of Threefry gives
 
 

@@ -60,6 +60,14 @@ def with_values(matrix: Any, values: np.ndarray) -> Any:
     return type(matrix)((values, matrix.indices, matrix.indptr), shape=matrix.shape)
 
 
+def in_pattern_of(like: Any, matrix: Any) -> Any:
+    """A sparse matrix that stores the cells that `like` does too, so that a device can keep the indices."""
+    trace = np.finfo(float).tiny  # SciPy would drop zeros from a sum.
+    widened = matrix + with_values(like, np.full(like.nnz, trace))
+    widened.data[widened.data == trace] = 0
+    return widened
+
+
 def row_of_cells(matrix: Any) -> np.ndarray:
     """For each stored cell of a sparse matrix."""
     return np.repeat(np.arange(matrix.shape[0], dtype=np.int32), np.diff(matrix.indptr))
@@ -138,7 +146,7 @@ class DenseTable(NamedTuple):
         return self.values @ x
 
     def transposed_times(self, x: Array) -> Array:
-        return self.values.mT @ x
+        return (x.mT @ self.values).mT  # CuPy would copy a transposed table.
 
 
 class LibraryTable(NamedTuple):

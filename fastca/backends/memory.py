@@ -3,10 +3,8 @@
 import os
 import re
 from collections.abc import Callable
-from contextlib import suppress
-from functools import cache
-from pathlib import Path
 
+from fastca.backends.system import cgroups
 from fastca.errors import InputError
 
 _UNITS = {"": 1, "k": 1 << 10, "m": 1 << 20, "g": 1 << 30, "t": 1 << 40}
@@ -27,22 +25,7 @@ def free_memory() -> int:
         return parse_size(stated, "FASTCA_MEMORY")
     import psutil
 
-    used = psutil.Process().memory_info().rss
-    return min([psutil.virtual_memory().available, *(limit - used for limit in _job_limits())])
-
-
-@cache
-def _job_limits() -> list[int]:
-    """The memory limits of this process's control group and of those above it."""
-    limits = []
-    with suppress(OSError):
-        for line in Path("/proc/self/cgroup").read_text().splitlines():
-            group = Path(line.split(":", 2)[-1].lstrip("/"))
-            for folder in (group, *group.parents):
-                for file in (folder / "memory.max", "memory" / folder / "memory.limit_in_bytes"):
-                    with suppress(OSError, ValueError):
-                        limits.append(int(("/sys/fs/cgroup" / file).read_text()))
-    return limits
+    return min([psutil.virtual_memory().available, *cgroups.free_memory()])
 
 
 def require_memory(needed: float, task: str, remedy: str, free: Callable[[], int] = free_memory) -> None:

@@ -2,7 +2,8 @@
 
 from importlib import import_module
 from importlib.util import find_spec
-from typing import Any, NamedTuple
+from types import ModuleType
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import array_api_compat
 import numpy as np
@@ -11,9 +12,13 @@ from fastca.backends import cpu
 from fastca.backends.portable import Backend
 from fastca.errors import InputError, check_choice, not_installed
 
+# What users may give as `backend`, and as `device`: a name, a number, or a library's own device.
+BackendChoice: TypeAlias = Literal["numpy", "jax", "cupy"] | ModuleType | None
+DeviceChoice: TypeAlias = str | int | object | None
+
 NAMES = ("numpy", "jax", "cupy")
 DISTRIBUTIONS = ("numpy", "jax", "cupy-cuda12x", "cupy-cuda13x")
-_PACKAGES = {"jax": ("jax", "jax"), "cupy": ("cupy-cuda13x", "cuda13")}
+_PACKAGES = {"jax": ("jax", "jax"), "cupy": ("'cupy-cuda13x[ctk]'", "cuda13")}
 _NAMESPACES = {"jax.numpy": "jax", "array_api_compat.numpy": "numpy", "array_api_compat.cupy": "cupy"}
 
 
@@ -52,9 +57,13 @@ class Placement(NamedTuple):
             from fastca.backends.jax.backend import JaxBackend
 
             return JaxBackend(device)
-        from fastca.backends.cuda.cupy import CupyBackend
+        from fastca.backends.cuda.backend import CupyBackend
 
         return CupyBackend(device)
+
+    def planner(self, is_remote: bool) -> Backend:
+        """The backend by which work is planned. The devices of a cluster need not exist here."""
+        return Backend(np) if is_remote and self.name != "numpy" else self.backend()
 
 
 HOST = Placement()
@@ -63,7 +72,11 @@ HOST = Placement()
 def home_of(data: Any) -> Placement:
     """The library and device of an array. Anything else lives on the host."""
     array = data.data if _is_cupy_sparse(data) else data
-    if not is_array(array) or (name := _name(array_api_compat.array_namespace(array))) == "numpy":
+    if (
+        not is_array(array)
+        or array_api_compat.is_dask_array(array)
+        or (name := _name(array_api_compat.array_namespace(array))) == "numpy"
+    ):
         return HOST
     if name == "jax" and not (array.committed and len(array.devices()) == 1):
         return Placement(name)  # It is tied to no one device, so the work may use them all.
@@ -90,7 +103,17 @@ def to_host(data: Any) -> Any:
         return data.get()
     if not is_array(data) or isinstance(data, np.ndarray | np.generic):
         return data
+    if array_api_compat.is_dask_array(data):
+        return to_host(data.compute())
     return home_of(data).backend().get(data)
+
+
+def is_on(backend: Backend, data: Any) -> bool:
+    """Whether this is an array on the backend's own device, and that is not the host."""
+    if (home := home_of(data)) == HOST:
+        return False
+    own = home.backend()
+    return own.xp is backend.xp and own.device == backend.device
 
 
 def in_library_of(data: object, result: np.ndarray) -> Any:
@@ -112,7 +135,7 @@ def describe(name: str) -> str:
     if name == "jax":
         devices = import_module("jax").local_devices()
     else:
-        from fastca.backends.cuda.cupy import device_count
+        from fastca.backends.cuda.backend import device_count
 
         devices = [f"gpu:{i}" for i in range(device_count())]
     return f"{version}, devices: {', '.join(map(str, devices)) or 'none'}"

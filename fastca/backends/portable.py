@@ -6,14 +6,17 @@ from math import ceil, inf
 from typing import Any
 
 import numpy as np
+from array_api_compat import array_namespace
 
 from fastca.backends import draws, memory, triangles
 from fastca.backends.answers import Answers, code_type
-from fastca.backends.matrices import DenseTable, is_sparse, squared
+from fastca.backends.matrices import DenseTable, is_sparse, with_values
 from fastca.backends.padded import PaddedTable
 from fastca.backends.protocols import Array, Matrix, Table
 
 _BATCH_BYTES, _MOST_IN_BATCH = 32 << 20, 256
+CHUNK_ROWS = 1 << 20  # that are counted at once, at most
+_COPIES_OF_A_TABLE = 3  # on the device: itself, its squared cells, and the solver's
 _INDICATOR_CELLS = 1 << 22  # that are written out at once
 
 
@@ -28,13 +31,20 @@ def python_loop(unfinished: Callable[[Any], Array], advance: Callable[[Any], Any
     return state
 
 
+def library_qr(blocks: Array) -> Array:
+    return array_namespace(blocks).linalg.qr(blocks)[0]
+
+
 class Backend:
     loop = staticmethod(python_loop)
+    orthonormal = staticmethod(library_qr)
+    is_accelerator = False  # whether the host is free for other work while it computes
     fixed_shapes = False  # whether a new shape costs a compilation, so that short batches should be padded
     most_in_dense_replicates = inf  # categories, beyond which a mostly empty Burt table is quicker as a sparse one
 
     def __init__(self, xp: Any, device: Any = None) -> None:
         self.xp, self.device = xp, device
+        self._kept: dict[str, tuple[np.ndarray, Array]] = {}
 
     # Where and how the work runs
 
@@ -57,6 +67,10 @@ class Backend:
         """How many replicates to take at once."""
         return max(1, min(_MOST_IN_BATCH, _BATCH_BYTES // bytes_each))
 
+    def rows_at_once(self, bytes_each: int) -> int:
+        """How many rows to count at once."""
+        return CHUNK_ROWS
+
     def table_bytes(self, levels: tuple[int, ...], n_categories: int) -> int:
         """What counting one replicate's dense Burt table takes."""
         return 8 * n_categories**2
@@ -65,6 +79,25 @@ class Backend:
 
     def put(self, array: np.ndarray) -> Array:
         return self.xp.asarray(array, device=self.device)
+
+    def keep(self, purpose: str, array: np.ndarray, dtype: Any = None) -> Array:
+        """As `put`, but the last array for each purpose stays on the device, and is not sent again.
+
+        It must not be changed afterwards. A narrow type is widened to `dtype` once it has been sent.
+        """
+        known, placed = self._kept.pop(purpose, (None, None))
+        if known is None or not (known is array or np.array_equal(known, array)):
+            del placed  # which makes room for the new one
+            placed = self.put(array)
+            if dtype is not None:
+                placed = self.xp.astype(placed, getattr(self.xp, np.dtype(dtype).name), copy=False)
+        self._kept[purpose] = array, placed
+        return placed
+
+    def adopt(self, matrix: Matrix, original: Any) -> None:
+        """The table is a copy of `original`, which is on this device. So it need not be sent back."""
+        if not is_sparse(matrix):
+            self._kept["table"] = matrix, self.xp.astype(original, self.xp.float64, copy=False)
 
     def get(self, array: Array) -> np.ndarray:
         return np.from_dlpack(array, device="cpu")
@@ -82,27 +115,39 @@ class Backend:
             fuzzy = self.put(fuzzy)
         return Answers(self.put(np.asarray(answers.codes)), answers.levels, fuzzy)
 
+    def placed(self, tables: Matrix) -> Matrix:
+        """Dense tables on the device, wherever they were. One with no batch axis is a fit's, and stays there."""
+        if not isinstance(tables, np.ndarray):
+            return tables
+        if tables.ndim == 3:
+            return self.put(tables)
+        if "table" not in self._kept:
+            task = f"A table of {tables.shape[0]:,} by {tables.shape[1]:,}, on the device,"
+            remedy = "Use a larger device, or the numpy backend."
+            memory.require_memory(_COPIES_OF_A_TABLE * tables.nbytes, task, remedy, self.free_memory)
+        return self.keep("table", tables)
+
     def table(self, matrix: Matrix) -> Table:
         """From dense matrices on the host or the device, or from one sparse matrix on the host."""
         if is_sparse(matrix):
             return self._sparse_table(matrix)
-        values = self.put(matrix) if isinstance(matrix, np.ndarray) else matrix
+        values = self.placed(matrix)
         return self._dense_table(values if values.ndim == 3 else values[None, ...])
 
     def squared_table(self, matrix: Matrix) -> Table:
         """With each cell squared."""
-        return self.table(squared(matrix))
+        return self._sparse_table(matrix, squared=True) if is_sparse(matrix) else self.table(self.placed(matrix) ** 2)
 
     def unpacked(self, packed: Array, size: int) -> Array:
         """Symmetric tables, (batch, size, size), from a row for each that holds its lower triangle."""
-        places = self.put(triangles.places(size).ravel())
+        places = self.keep("places", triangles.places(size).ravel())
         return self.xp.reshape(self.xp.take(packed, places, axis=1), (-1, size, size))
 
     def _dense_table(self, values: Array) -> Table:
         return DenseTable(values)
 
-    def _sparse_table(self, matrix: Any) -> Table:
-        return PaddedTable(matrix, self.put)
+    def _sparse_table(self, matrix: Any, squared: bool = False) -> Table:
+        return PaddedTable(with_values(matrix, matrix.data**2) if squared else matrix, self.put)
 
     # Counting, drawing and gathering
 
@@ -116,6 +161,15 @@ class Backend:
             return strip
         crisp = self._count_crisp(Answers(answers.codes, answers.levels), multipliers, weights)
         return xp.concat([xp.concat([crisp, strip[..., :n_crisp].mT], axis=-1), strip], axis=-2)
+
+    def with_groups_counted(
+        self, answers: Answers, weights: np.ndarray | None, groups: np.ndarray, sums: Array
+    ) -> Array:
+        """`sums`, which it may change, plus the lower triangle of each group's Burt table. The rows are on the host.
+
+        Only the host and the accelerators do this: see `counting.home_of_groups`.
+        """
+        raise NotImplementedError
 
     def _count_fuzzy(self, answers: Answers, multipliers: Array | None, weights: Array | None) -> Array:
         """The rows of the tables that belong to the fuzzy categories."""

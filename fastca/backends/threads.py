@@ -4,10 +4,10 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import AbstractContextManager
-from functools import cache
+from contextvars import copy_context
 from typing import Any, TypeVar
 
+from fastca.backends.system import cgroups
 from fastca.errors import InputError
 
 Item = TypeVar("Item")
@@ -15,8 +15,9 @@ Result = TypeVar("Result")
 
 
 def thread_count() -> int:
-    """The processors that the scheduler gave us, or `OMP_NUM_THREADS` if that is fewer."""
+    """The processors that the scheduler gave us, or our CPU quota or `OMP_NUM_THREADS` if that is fewer."""
     allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    allowed = min(allowed, cgroups.cpu_quota() or allowed)
     asked = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
     if not asked:
         return allowed
@@ -32,7 +33,8 @@ def in_threads(work: Callable[[Item], Result], items: Iterable[Item], worthwhile
         return [work(item) for item in items]
     pool = ThreadPoolExecutor(threads)
     try:
-        return list(pool.map(work, items))
+        futures = [pool.submit(copy_context().run, work, item) for item in items]
+        return [future.result() for future in futures]
     finally:
         pool.shutdown(cancel_futures=True)
 
@@ -50,23 +52,8 @@ def ahead(work: Callable[[Item], Result], items: Iterable[Item], most: int = 8) 
     coming = deque[Future[Result]]()
     with ThreadPoolExecutor(threads) as pool:
         for item in items:
-            coming.append(pool.submit(work, item))
+            coming.append(pool.submit(copy_context().run, work, item))
             if len(coming) >= most_waiting:
                 yield coming.popleft().result()
         while coming:
             yield coming.popleft().result()
-
-
-def single_threaded_blas() -> AbstractContextManager[Any]:
-    """On small matrices BLAS threads gain nothing, change the rounding, and spin on the kernels' cores.
-
-    Some libraries limit one thread and some the process, so enter it both in and around worker threads.
-    """
-    return _thread_pools().limit(limits=1, user_api="blas")
-
-
-@cache
-def _thread_pools() -> Any:
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()

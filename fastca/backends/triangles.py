@@ -1,6 +1,7 @@
 """Symmetric tables, each kept as its lower triangle, row by row. Cell (i, j) is at i(i + 1)/2 + j."""
 
 from functools import lru_cache
+from math import isqrt
 
 import numpy as np
 
@@ -8,6 +9,16 @@ import numpy as np
 def n_cells(size: int) -> int:
     """Of the triangle of a table with `size` rows. It is also where row number `size` of a larger one starts."""
     return size * (size + 1) // 2
+
+
+def size_of(cells: int) -> int:
+    """The rows of a table whose triangle has so many cells."""
+    return isqrt(2 * cells)
+
+
+def diagonal(size: int) -> np.ndarray:
+    """The places of the diagonal cells."""
+    return np.cumsum(np.arange(1, size + 1)) - 1
 
 
 @lru_cache(maxsize=2)

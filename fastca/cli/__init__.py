@@ -13,6 +13,7 @@ from fastca.errors import FastcaWarning, InputError
 _COMMANDS = {
     "ca": commands.analyse,
     "mca": commands.analyse,
+    "bootstrap": commands.bootstrap,
     "merge": commands.merge,
     "transform": commands.transform,
     "info": diagnostics.info,

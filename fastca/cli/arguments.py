@@ -12,6 +12,7 @@ from fastca.backends.placement import NAMES
 from fastca.coding.recodings import RECODINGS, Recoding
 from fastca.core.methods import METHODS
 from fastca.errors import InputError
+from fastca.execution.shards import Shard, shard_from_environment
 from fastca.resampling.table_schemes import SCHEMES
 from fastca.version import __version__
 
@@ -116,6 +117,7 @@ def _add_microdata(parser: argparse.ArgumentParser) -> None:
     add("--df", type=_COUNT, help="degrees of freedom, in place of the design's")
     add("--scheme", choices=("groups",), help="resample random groups of respondents: much quicker for many rows")
     add("--n-groups", type=_COUNT, metavar="G", help="with --scheme groups: about how many (1024)")
+    add("--save-tables", type=Path, metavar="FILE", help="count the clusters or groups once, for `fastca bootstrap`")
 
 
 def _add_table(parser: argparse.ArgumentParser) -> None:
@@ -158,30 +160,45 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
     add("--varimax", action="store_true", help="rotate the axes")
     add("--flip", type=_AXES, metavar="AXES", help="make these axes point the other way")
     _add_backend(add)
+    add = _add_bootstrap(parser)
+    add("--tests", action="store_true", help="chi-square and Malinvaud's tests, or an MCA's test values")
+    add("--permutations", type=_COUNT, metavar="R", help="test the inertias by permutation")
+    add("--influence", action="store_true", help="how far the axes turn without each point")
+
+
+def _shard(text: str) -> Shard:
+    index, slash, count = text.partition("/")
+    return shard_from_environment(int(count) if slash else None) if index == "auto" else (int(index), int(count))
+
+
+def _add_bootstrap(parser: argparse.ArgumentParser, by_default: int | None = None) -> Callable[..., Any]:
     add = parser.add_argument_group("inference").add_argument
     add(
         "--bootstrap",
         type=_COUNT,
         nargs="?",
         const=1000,
+        default=by_default,
         metavar="R",
         help="replicates (1000, or one for each replicate weight)",
     )
-    add("--kind", choices=("total", "partial"))
-    add("--align", choices=("procrustes", "axes"))
-    add("--seed", type=_typed("a whole number, 0 or more", int, lambda seed: seed >= 0))
-    shard = _typed(
-        "i/n, with i from 0 to n - 1",
-        lambda text: tuple(map(int, text.split("/"))),
-        lambda pair: len(pair) == 2 and 0 <= pair[0] < pair[1],
+    add("--kind", choices=("total", "partial"), help="refit each replicate (total, the default), or project it")
+    add("--align", choices=("procrustes", "axes"), help="rotate replicates (the default), or only reorder and reflect")
+    add(
+        "--seed",
+        type=_typed("a whole number, 0 or more", int, lambda seed: seed >= 0),
+        help="of the random draws; by default one is drawn, and reported",
     )
-    add("--shard", type=shard, metavar="I/N", help="run part I of N, from 0, for `fastca merge`")
+    add(
+        "--shard",
+        type=_typed("auto, or i/n with i from 0 to n - 1", _shard, lambda pair: 0 <= pair[0] < pair[1]),
+        metavar="I/N",
+        help="run part I of N, from 0, for `fastca merge`; auto asks Slurm or MPI, and auto/N fixes an array's size",
+    )
     add("--checkpoint", type=Path, metavar="FILE", help="default: in --out, until the run ends")
     add("--checkpoint-interval", type=float, metavar="SECONDS", help="default: 60")
-    add("--scheduler", metavar="ADDRESS", help="of a Dask cluster to run the replicates on")
-    add("--tests", action="store_true", help="chi-square and Malinvaud's tests, or an MCA's test values")
-    add("--permutations", type=_COUNT, metavar="R", help="test the inertias by permutation")
-    add("--influence", action="store_true", help="how far the axes turn without each point")
+    add("--scheduler", metavar="ADDRESS", help="of a Dask cluster to do the work on, or its scheduler file")
+    return add
 
 
 def _add_backend(add: Callable[..., Any]) -> None:
@@ -238,6 +255,11 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
         add = _add_results(analysis)
         add("--out", type=Path, metavar="DIR", help="the folder for tables, the map and the saved results")
         _add_scores(add, "--scores")
+
+    bootstrap = command("bootstrap", "make replicates from saved tables of groups, without the data")
+    bootstrap.add_argument("tables", type=Path, metavar="TABLES", help="the file that `mca --save-tables` wrote")
+    _add_backend(_add_bootstrap(bootstrap, by_default=1000))
+    _add_results(bootstrap)("--out", type=Path, metavar="DIR", help="the folder for the results, or for the shards")
 
     merge = command("merge", "join the shards in a folder and write the results there")
     merge.add_argument("out", type=Path, metavar="DIR")

@@ -1,11 +1,10 @@
 """The output folder."""
 
-import hashlib
 import json
 import os
 from argparse import Namespace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import fastca
 from fastca.analysis.fit import state_of
@@ -13,13 +12,16 @@ from fastca.cli.arguments import given
 from fastca.cli.diagnostics import versions
 from fastca.cli.log import log
 from fastca.errors import InputError, listing, warn
+from fastca.execution.remote import Remote, fetch_all
 from fastca.execution.shards import shard_suffix
 from fastca.inference import cautions
 from fastca.inference.bootstrap_result import bootstrap_state_of
-from fastca.readers.files.finding import file_hashes
+from fastca.readers.files.finding import file_hash, files_of
 from fastca.report import interactive, scene, tables
 from fastca.report.scores import check_not_input, check_scores_path
 from fastca.report.sections import printable
+from fastca.runs.checkpoints import checkpoint_path
+from fastca.runs.merging import unfinished_mark
 from fastca.storage.atomic import replacing
 
 _TABLES = ("eigenvalues", "columns", "rows", "tests", "permutations")
@@ -37,7 +39,8 @@ def check_destinations(arguments: Namespace, source: fastca.Source | None) -> No
         arguments.report = Path(arguments.out or ".", "report.html") if arguments.report is True else arguments.report
     if scores := getattr(arguments, "scores", None):
         check_scores_path(scores, source)
-    files = [path for path in (arguments.report, scores) if path]
+    files = [path for path in (arguments.report, scores, getattr(arguments, "save_tables", None)) if path]
+    files = [file for file in files if not (file == scores and file.is_dir())]
     if arguments.out:
         files += [arguments.out / name for name in _USUAL]
     for file in files:
@@ -50,13 +53,37 @@ def check_destinations(arguments: Namespace, source: fastca.Source | None) -> No
             raise InputError(f"Cannot write {file}. Choose another place.")
 
 
-class Folder:
-    """Writes into `--out`, if there is one, and ends with a record of the run that names every file."""
+def check_results(arguments: Namespace, fit: fastca.Fit) -> None:
+    """That the fit has the axes that are to be drawn."""
+    if arguments.axes or arguments.regions:
+        state_of(fit).checked_plane(arguments.axes or (0, 1))
 
-    def __init__(self, arguments: Namespace, source: fastca.Source | None) -> None:
+
+class Folder:
+    """Writes into `--out`, if there is one, and ends with a record of the run that names every file.
+
+    As a context, it marks the folder as unfinished until that record is written.
+    """
+
+    def __init__(self, arguments: Namespace, source: fastca.Source | None, client: Any) -> None:
         self.path: Path | None = arguments.out
         self.arguments, self.written = arguments, list[str]()
-        self.inputs = file_hashes(source) if source and self.path else {}
+        self.shard = getattr(arguments, "shard", None)
+        self.inputs = _file_hashes(source, client) if source and self.path else {}
+
+    def __enter__(self) -> Self:
+        if self.path:
+            mark = unfinished_mark(self.path, self.shard)
+            self.was_unfinished = mark.exists()
+            mark.write_text(
+                "A run of fastca began here and has not finished. The other files may be of an older run.\n"
+            )
+        return self
+
+    def __exit__(self, kind: type | None, *_: object) -> None:
+        """A run that was refused, and wrote nothing, leaves the folder as it was."""
+        if self.path and (kind is None or (kind is InputError and not self.written and not self.was_unfinished)):
+            unfinished_mark(self.path, self.shard).unlink(missing_ok=True)
 
     def file(self, name: str) -> Path:
         assert self.path is not None
@@ -74,27 +101,61 @@ class Folder:
     def finish(self, boot: fastca.Bootstrap | None) -> None:
         if self.path is None:
             return
-        shard = getattr(self.arguments, "shard", None)
-        record = {
+        shard = self.shard
+        record: dict[str, Any] = {
             "versions": versions(),
             "options": given(self.arguments, *vars(self.arguments)),
             "seed": getattr(self.arguments, "seed", None) if boot is None else boot.seed,
             "inputs": self.inputs,
             "fingerprint": None if boot is None else bootstrap_state_of(boot).run.data,
-            "outputs": {name: hashlib.sha256((self.path / name).read_bytes()).hexdigest() for name in self.written},
+            "outputs": {name: file_hash(self.path / name) for name in self.written},
         }
-        if self.arguments.command == "merge" and (of_shards := sorted(self.path.glob("run-*-of-*.json"))):
-            first = json.loads(of_shards[0].read_bytes())
+        if self.arguments.command == "merge" and (first := _record_of_first_shard(self.path)):
+            kept = {name: digest for name, digest in first["outputs"].items() if name in _USUAL}
+            kept = {name: digest for name, digest in kept.items() if _is_unchanged(self.path / name, digest)}
             record |= {"inputs": first["inputs"], "shard_options": first["options"]}
+            record["outputs"] |= kept
         with replacing(self.path / f"run{shard_suffix(shard)}.json") as file:
             file.write(json.dumps(record, indent=2, default=str).encode() + b"\n")
-        stale = [name for name in _USUAL if name not in self.written and (self.path / name).exists()]
+        stale = [name for name in _USUAL if name not in record["outputs"] and (self.path / name).exists()]
         if stale and shard is None:
             warn(f"{listing(stale)} in {self.path} came from another run, and were left as they are.")
         log(f"wrote {', '.join(self.written)} in {self.path}")
+        if getattr(self.arguments, "bootstrap", None) and not self.arguments.checkpoint:
+            checkpoint_path(self.path, shard).unlink(missing_ok=True)
 
 
-def write_results(arguments: Namespace, folder: Folder, fit: fastca.Fit, boot: fastca.Bootstrap | None) -> None:
+def _file_hashes(source: fastca.Source, client: Any) -> dict[str, str]:
+    paths = [path for path, _ in files_of(source, quietly=True)]
+    if client is None:
+        return {str(path): file_hash(path) for path in paths}
+    digests = fetch_all([Remote.of(path.absolute()).then(file_hash) for path in paths], client)
+    return dict(zip(map(str, paths), digests, strict=True))
+
+
+def _is_unchanged(path: Path, digest: str) -> bool:
+    return path.exists() and file_hash(path) == digest
+
+
+def _record_of_first_shard(folder: Path) -> dict[str, Any] | None:
+    """Records of older runs may lie there too, but those do not name a shard that is there now."""
+    for file in sorted(folder.glob("run-*-of-*.json")):
+        record = json.loads(file.read_bytes())
+        shards = {name: digest for name, digest in record["outputs"].items() if name.startswith("shard-")}
+        if any(_is_unchanged(folder / name, digest) for name, digest in shards.items()):
+            return record
+    return None
+
+
+def delta_regions(arguments: Namespace, fit: fastca.Fit) -> list[Any]:
+    """If they were asked for. They need no replicates, and may be refused, so they are found first."""
+    sides = state_of(fit).sides if arguments.regions == "delta" else ()
+    return [_regions(arguments, fit, None, side) for side in sides]
+
+
+def write_results(
+    arguments: Namespace, folder: Folder, fit: fastca.Fit, boot: fastca.Bootstrap | None, regions: list[Any]
+) -> None:
     """The saved results go first, since everything else can be made from them."""
     folder.save("fit.npz", fit)
     folder.save("bootstrap.npz", boot)
@@ -105,8 +166,8 @@ def write_results(arguments: Namespace, folder: Folder, fit: fastca.Fit, boot: f
         folder.table("eigenvalues.csv", tables.eigenvalue_table(fit, boot, arguments.level))
         for side in state_of(fit).sides:
             folder.table(f"{side}.csv", tables.point_table(fit, boot, side))
-        wanted = arguments.regions or (boot and fit.n_components > 1)
-        regions = [_regions(arguments, fit, boot, side) for side in state_of(fit).sides] if wanted else []
+        if boot and fit.n_components > 1 and not regions:
+            regions = [_regions(arguments, fit, boot, side) for side in state_of(fit).sides]
         for of_side in regions:
             frame = of_side.to_frame()
             folder.table(f"regions-{of_side.points}.csv", {"label": frame.index, **frame})

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,11 @@ class Chunk:
     weights: np.ndarray | None = None
     counts: np.ndarray | None = None
     numbers: dict[str, np.ndarray] = field(default_factory=dict)  # replicate weights and measurements
-    first_row: int = 0  # its place in the sample, for a chunk that a sample gives
+    positions: np.ndarray | None = None  # of its rows in the input, if some rows may have been left out
+    # These are known for a chunk that a sample gives.
+    units: np.ndarray | None = None  # each row's sampling unit, under a design
+    first_row: int = 0  # its place among the sample's rows
+    first_person: int = 0  # and among the people that those stand for
     # The pandas columns whose codes are used in place. While we hold them, copy-on-write makes
     # pandas copy the codes before the user's frame changes.
     shared_columns: tuple[Any, ...] = ()
@@ -34,6 +39,10 @@ class Chunk:
     @property
     def n_rows(self) -> int:
         return self.answers.n_rows
+
+    @property
+    def n_people(self) -> int:
+        return self.n_rows if self.counts is None else int(self.counts.sum())
 
     @property
     def place(self) -> slice:
@@ -81,14 +90,20 @@ class Chunk:
             return None if array is None else array[which]
 
         numbers = {name: values[which] for name, values in self.numbers.items()}
-        return Chunk(self.variables, self.answers.take(which), cut(self.weights), cut(self.counts), numbers)
+        weights, counts, positions, units = map(cut, (self.weights, self.counts, self.positions, self.units))
+        return Chunk(self.variables, self.answers.take(which), weights, counts, numbers, positions, units)
 
     def split(self, n_rows: int) -> list["Chunk"]:
-        """Into chunks of `n_rows`, but for the last."""
-        if self.n_rows <= n_rows:
+        """Wherever the number of a row in the sample is a multiple of `n_rows`."""
+        ends = [*range(n_rows - self.first_row % n_rows, self.n_rows, n_rows), self.n_rows]
+        if len(ends) == 1:
             return [self]
-        starts = range(0, self.n_rows, n_rows)
-        return [replace(self.rows(slice(start, start + n_rows)), first_row=self.first_row + start) for start in starts]
+        chunks, first_person = [], self.first_person
+        for start, stop in pairwise([0, *ends]):
+            place = {"first_row": self.first_row + start, "first_person": first_person}
+            chunks.append(replace(self.rows(slice(start, stop)), **place))  # type: ignore[arg-type]
+            first_person += chunks[-1].n_people
+        return chunks
 
 
 def united(several: Iterable[Variables]) -> Variables:
@@ -136,20 +151,23 @@ def joined(chunks: Sequence[Chunk], variables: Variables | None = None) -> Chunk
         stacked([chunk.weights for chunk in chunks]),
         stacked([chunk.counts for chunk in chunks]),
         {name: np.concatenate([chunk.numbers[name] for chunk in chunks]) for name in chunks[0].numbers},
+        stacked([chunk.positions for chunk in chunks]),
+        stacked([chunk.units for chunk in chunks]),
         chunks[0].first_row,
+        chunks[0].first_person,
     )
 
 
 def whole_chunks(chunks: list[Chunk], n_rows: int) -> tuple[list[Chunk], list[Chunk]]:
-    """The same rows in chunks of exactly `n_rows`, and those that are left over."""
-    if sum(chunk.n_rows for chunk in chunks) < n_rows:
+    """The same rows in chunks that end at multiples of `n_rows`, and those that are left over."""
+    if chunks[0].first_row % n_rows + sum(chunk.n_rows for chunk in chunks) < n_rows:
         return [], chunks
     cut = joined(chunks).split(n_rows)
-    return (cut, []) if cut[-1].n_rows == n_rows else (cut[:-1], cut[-1:])
+    return (cut, []) if cut[-1].place.stop % n_rows == 0 else (cut[:-1], cut[-1:])
 
 
 def in_equal_chunks(chunks: Iterable[Chunk], n_rows: int) -> Iterator[Chunk]:
-    """The same rows, `n_rows` at a time but for the last."""
+    """The same rows, cut only where the number of a row in the sample is a multiple of `n_rows`."""
     waiting: list[Chunk] = []
     for chunk in chunks:
         ready, waiting = whole_chunks([*waiting, chunk], n_rows)

@@ -1,29 +1,14 @@
 """What a recoding needs to see of its column before it can be used: cut points come from the data."""
 
 from collections import Counter
-from dataclasses import dataclass, field
 
 import numpy as np
 
 from fastca.coding.labels import Labeller
-from fastca.coding.recodings import Pool, Recoding
+from fastca.coding.recodings import QUANTILE_SLACK, Spread
 from fastca.coding.rules import Coding
-from fastca.errors import InputError
 from fastca.readers.columns import Column
 from fastca.readers.factors import factorise
-
-
-@dataclass(frozen=True)
-class Observations:
-    """Of some rows. A `Pool` needs the weight of each level, and the other recodings every value with its weight."""
-
-    level_weights: Counter[str] = field(default_factory=Counter)
-    values: tuple[np.ndarray, ...] = ()
-    weights: tuple[np.ndarray, ...] = ()
-
-    def __add__(self, later: "Observations") -> "Observations":
-        level_weights = self.level_weights + later.level_weights
-        return Observations(level_weights, self.values + later.values, self.weights + later.weights)
 
 
 def unfitted_recodings(coding: Coding) -> list[str]:
@@ -31,23 +16,30 @@ def unfitted_recodings(coding: Coding) -> list[str]:
     return [name for name, recoding in coding.recodings.items() if recoding._needs_data()]
 
 
-def observe(column: Column, weights: np.ndarray, coding: Coding) -> Observations:
-    labeller = Labeller(column, coding)
-    if not isinstance(coding.recodings[column.name], Pool):
-        return Observations(values=(labeller.measurements(),), weights=(weights,))
+def level_weights(column: Column, weights: np.ndarray, coding: Coding) -> Counter[str]:
     factors = factorise(column)
-    labels = labeller.level_of_each(factors)
-    level_weights = Counter[str]()
+    labels = Labeller(column, coding).level_of_each(factors)
+    found = Counter[str]()
     for label, weight in zip(labels, np.bincount(factors.positions(), weights, len(labels)).tolist(), strict=True):
-        level_weights[label] += weight
-    return Observations(level_weights)
+        found[label] += weight
+    return found
 
 
-def fitted_recoding(name: str, recoding: Recoding, seen: Observations) -> Recoding:
-    if isinstance(recoding, Pool):
-        return recoding._fitted(seen.level_weights)
-    values, weights = np.concatenate(seen.values), np.concatenate(seen.weights)
+def measurements(column: Column, weights: np.ndarray, coding: Coding) -> tuple[np.ndarray, np.ndarray]:
+    """The values that are known and have some weight, and those weights."""
+    values = Labeller(column, coding).measurements()
     known = ~np.isnan(values) & (weights > 0)
-    if not known.any() or values[known].min() == values[known].max():
-        raise InputError(f"Column {name!r} does not vary, so it cannot be recoded. Leave it out with `columns`.")
-    return recoding._fitted(name, values[known], weights[known])
+    return values[known], weights[known]
+
+
+def spread_of(values: np.ndarray, weights: np.ndarray) -> Spread:
+    """Of values that are all at hand, and not all the same."""
+
+    def quantiles(shares: np.ndarray) -> np.ndarray:
+        distinct, which = np.unique(values, return_inverse=True)
+        below = np.cumsum(np.bincount(which, weights))
+        return distinct[np.searchsorted(below / below[-1], shares - QUANTILE_SLACK)]
+
+    mean, highest = np.average(values, weights=weights), values.max()
+    deviation = np.sqrt(np.average((values - mean) ** 2, weights=weights))
+    return Spread(values.min(), values[values < highest].max(), highest, mean, deviation, quantiles)

@@ -4,11 +4,11 @@ A recoding is fitted once, on the data of the analysis and with its weights. The
 fitted one, so new rows meet the same cut points.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from numbers import Integral
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -17,6 +17,8 @@ from fastca.frozen import Pickled
 from fastca.readers.columns import Column, Memberships
 from fastca.readers.factors import Factors
 from fastca.readers.spelling import MISSING, level_names
+
+QUANTILE_SLACK = 1e-9  # is taken off a share, so that a tie falls the same way at any scale of the weights
 
 
 def _rising(option: str, points: int | Sequence[float], least: int) -> int | tuple[float, ...]:
@@ -30,11 +32,15 @@ def _rising(option: str, points: int | Sequence[float], least: int) -> int | tup
     return values
 
 
-def _quantiles(values: np.ndarray, weights: np.ndarray, shares: np.ndarray) -> np.ndarray:
-    """Distinct observed values. The slack makes a tie fall the same way at any scale of the weights."""
-    distinct, which = np.unique(values, return_inverse=True)
-    below = np.cumsum(np.bincount(which, weights))
-    return np.unique(distinct[np.searchsorted(below / below[-1], shares - 1e-9)])
+class Spread(NamedTuple):
+    """What a recoding may ask of a measurement, under its weights."""
+
+    lowest: float
+    next_highest: float
+    highest: float
+    mean: float
+    deviation: float
+    quantiles: Callable[[np.ndarray], np.ndarray]  # from shares to observed values
 
 
 def _spelled(points: Sequence[float]) -> list[str]:
@@ -60,10 +66,10 @@ class Bins(Pickled):
     def _needs_data(self) -> bool:
         return isinstance(self.cuts, int)
 
-    def _fitted(self, name: str, values: np.ndarray, weights: np.ndarray) -> "Bins":
+    def _fitted(self, name: str, spread: Spread) -> "Bins":
         assert isinstance(self.cuts, int)
-        cuts = _quantiles(values, weights, np.arange(1, self.cuts) / self.cuts)
-        cuts = np.unique(np.minimum(cuts, values[values < values.max()].max()))
+        cuts = spread.quantiles(np.arange(1, self.cuts) / self.cuts)
+        cuts = np.unique(np.minimum(cuts, spread.next_highest))
         if cuts.size < self.cuts - 1:
             warn(f"Ties in {name!r} leave {cuts.size + 1} bins of the {self.cuts} asked for.")
         return Bins(cuts.tolist())
@@ -88,9 +94,9 @@ class Fuzzy(Pickled):
     def _needs_data(self) -> bool:
         return isinstance(self.hinges, int)
 
-    def _fitted(self, name: str, values: np.ndarray, weights: np.ndarray) -> "Fuzzy":
+    def _fitted(self, name: str, spread: Spread) -> "Fuzzy":
         assert isinstance(self.hinges, int)
-        hinges = np.union1d(_quantiles(values, weights, np.linspace(0, 1, self.hinges)[:-1]), values.max())
+        hinges = np.union1d(spread.quantiles(np.linspace(0, 1, self.hinges)[:-1]), spread.highest)
         if hinges.size < self.hinges:
             warn(f"Ties in {name!r} leave {hinges.size} hinges of the {self.hinges} asked for.")
         return Fuzzy(hinges.tolist())
@@ -115,9 +121,9 @@ class Doubled(Pickled):
     def _needs_data(self) -> bool:
         return self.low is None or self.high is None
 
-    def _fitted(self, name: str, values: np.ndarray, weights: np.ndarray) -> "Doubled":
-        low = float(values.min()) if self.low is None else self.low
-        return Doubled(low, float(values.max()) if self.high is None else self.high)
+    def _fitted(self, name: str, spread: Spread) -> "Doubled":
+        low = float(spread.lowest) if self.low is None else self.low
+        return Doubled(low, float(spread.highest) if self.high is None else self.high)
 
     def _apply(self, column: Column, values: np.ndarray) -> Memberships:
         assert self.low is not None and self.high is not None
@@ -144,9 +150,8 @@ class Escofier(Pickled):
     def _needs_data(self) -> bool:
         return self.mean is None
 
-    def _fitted(self, name: str, values: np.ndarray, weights: np.ndarray) -> "Escofier":
-        mean = np.average(values, weights=weights)
-        return Escofier(float(mean), float(np.sqrt(np.average((values - mean) ** 2, weights=weights))))
+    def _fitted(self, name: str, spread: Spread) -> "Escofier":
+        return Escofier(float(spread.mean), float(spread.deviation))
 
     def _apply(self, column: Column, values: np.ndarray) -> Memberships:
         return _two_poles((1 + (values - self.mean) / self.deviation) / 2)

@@ -15,8 +15,8 @@ def total(x: Array) -> Array:
 
 def inverse(x: Array, otherwise: float = 0.0) -> Array:
     """1/x where x is positive, and `otherwise` elsewhere."""
-    xp = array_namespace(x)
-    return xp.where(x > 0, 1 / xp.where(x > 0, x, 1.0), otherwise)
+    xp, is_positive = array_namespace(x), x > 0
+    return xp.where(is_positive, 1 / xp.where(is_positive, x, 1.0), otherwise)
 
 
 def positive_part(x: Array) -> Array:

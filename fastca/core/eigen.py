@@ -1,12 +1,13 @@
 """The leading eigenpairs of symmetric operators, which are known only by their products."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple, TypeVar
 
 from array_api_compat import array_namespace, device
 
 from fastca.backends.protocols import Array
-from fastca.core.arithmetic import as_row, inverse
+from fastca.core.arithmetic import as_row
 from fastca.core.problem import Plan
 
 Operator = Callable[[Array], Array]  # (batch or 1, points, b) to (batch, points, b)
@@ -14,6 +15,7 @@ State = TypeVar("State", bound=tuple)
 
 _TIED = 1e-12  # Eigenvalues that differ by less than this share of the first are equal.
 _SHORTEST_NEW_DIRECTION = 1e-4  # the squared length that a unit vector must keep, once cleared of a basis
+_TALL = 500  # rows
 
 
 class Eigen(NamedTuple):
@@ -56,10 +58,10 @@ def dense(operator: Operator, start: Array, positions: Array, plan: Plan) -> tup
         for first in range(0, size, plan.panel)
     ]
     values, vectors = _falling_eigh(xp.concat(panels, axis=-1))
-    return values, nearest_basis(values, vectors, start, units)
+    return values, nearest_basis(values, vectors, start, units, plan)
 
 
-def nearest_basis(values: Array, vectors: Array, start: Array, units: Array) -> Array:
+def nearest_basis(values: Array, vectors: Array, start: Array, units: Array, plan: Plan) -> Array:
     """As many leading eigenvectors as `start` has columns, from all of them in the coordinates `units`.
 
     Where eigenvalues are equal any basis would do, and rounding would choose. Taking the one
@@ -70,8 +72,7 @@ def nearest_basis(values: Array, vectors: Array, start: Array, units: Array) -> 
     tied = gaps <= _TIED * xp.abs(values[:, :1, None])
     # Each column of `start` is projected on the eigenvectors that share its eigenvalue.
     projections = xp.where(tied, vectors.mT @ (units.mT @ start), 0.0)
-    mixes, _ = xp.linalg.qr(projections)
-    return units @ (vectors @ mixes)
+    return units @ (vectors @ plan.orthonormal(projections))
 
 
 class _Ritz(NamedTuple):
@@ -94,21 +95,23 @@ def block_lanczos(operator: Operator, start: Array, plan: Plan) -> Eigen:
         return small_residuals(ritz.values, ritz.vectors, ritz.images, plan)
 
     def restart(ritz: _Ritz) -> _Ritz:
-        return krylov_cycle(operator, ritz.block, plan.restart_depth, 2 * width, ritz)
+        return krylov_cycle(operator, ritz.block, plan.restart_depth, 2 * width, plan, ritz)
 
-    first = krylov_cycle(operator, start[..., : plan.block], plan.depth, 2 * width)
+    first = krylov_cycle(operator, start[..., : plan.block], plan.depth, 2 * width, plan)
     ritz, converged, n_iter = iterate(restart, settled, first, plan)
     return Eigen(ritz.values[:, :width], ritz.vectors[..., :width], converged, n_iter)
 
 
-def krylov_cycle(operator: Operator, block: Array, depth: int, n_kept: int, kept: _Ritz | None = None) -> _Ritz:
+def krylov_cycle(
+    operator: Operator, block: Array, depth: int, n_kept: int, plan: Plan, kept: _Ritz | None = None
+) -> _Ritz:
     """The best `n_kept` eigenpairs in the span of the `kept` ones and `depth` powers of the operator on a block."""
     xp = array_namespace(block)
     # The kept vectors stand apart from the new ones, which saves copying them at every step.
     old, images = ([], []) if kept is None else ([kept.vectors], [kept.images])
     new: list[Array] = []
     for step in range(depth):
-        block = _orthonormalised(block, old + new)
+        block = _orthonormalised(block, old + new, plan)
         images.append(operator(block))
         new = [xp.concat([*new, xp.broadcast_to(block, images[-1].shape)], axis=-1)]
         # Lanczos's recurrence: after the first step, an image meets only the last two blocks.
@@ -163,13 +166,16 @@ def where_members(condition: Array, one: State, other: State) -> State:
 
 def _falling_eigh(matrix: Array) -> tuple[Array, Array]:
     xp = array_namespace(matrix)
-    values, vectors = xp.linalg.eigh(matrix)
+    if matrix.shape[0] == 1:  # With a batch axis, a GPU would use the solver that suits many small matrices.
+        values, vectors = (part[None, ...] for part in xp.linalg.eigh(matrix[0, ...]))
+    else:
+        values, vectors = xp.linalg.eigh(matrix)
     return xp.flip(values, axis=-1), xp.flip(vectors, axis=-1)
 
 
 def _mixed(basis: Array, mixes: Array) -> Array:
-    """basis @ mixes, laid out by column, which makes tall blocks much quicker to scale and to join."""
-    return (mixes.mT @ basis.mT).mT
+    """basis @ mixes. A tall one is laid out by column, which makes it much quicker to scale and to join."""
+    return (mixes.mT @ basis.mT).mT if basis.shape[-2] > _TALL else basis @ mixes
 
 
 def _without(block: Array, basis: list[Array]) -> Array:
@@ -179,14 +185,14 @@ def _without(block: Array, basis: list[Array]) -> Array:
     return block
 
 
-def _orthonormalised(block: Array, basis: list[Array]) -> Array:
+def _orthonormalised(block: Array, basis: list[Array], plan: Plan) -> Array:
     """Orthonormal columns for a block that has been cleared of the basis once already.
 
     QR magnifies what was left of the basis, so it is cleared again. A column that then has little
     left lay within the basis: it becomes zero, and does no harm.
     """
     xp = array_namespace(block)
-    block = _without(xp.linalg.qr(block)[0], basis)
+    block = _without(plan.orthonormal(block), basis)
     squared_lengths, mixes = xp.linalg.eigh(block.mT @ block)
-    squared_lengths = xp.where(squared_lengths > _SHORTEST_NEW_DIRECTION, squared_lengths, 0.0)
-    return _mixed(block, mixes * xp.sqrt(inverse(squared_lengths))[:, None, :])
+    is_new = squared_lengths > _SHORTEST_NEW_DIRECTION
+    return _mixed(block, mixes / xp.sqrt(xp.where(is_new, squared_lengths, math.inf))[:, None, :])

@@ -52,7 +52,7 @@ def refit_diagonal(burt: Burt, values: Array, vectors: Array, positions: Array, 
         """The axes of the completed table, and their loadings, turned to face those of `model`."""
         table = completed_table(model)
         if plan.is_iterative:  # The table is about to change, so one cycle is enough.
-            found = eigen.krylov_cycle(table, previous.vectors, plan.depth, vectors.shape[-1])
+            found = eigen.krylov_cycle(table, previous.vectors, plan.depth, vectors.shape[-1], plan)
             axes = _Axes(found.values, found.vectors)
         else:
             axes = _Axes(*eigen.dense(table, previous.vectors, positions, plan))

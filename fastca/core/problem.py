@@ -1,5 +1,6 @@
 """What a decomposition is given, and what it gives back."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -15,6 +16,7 @@ class Plan:
     n_axes: int
     algorithm: Algorithm
     loop: Loop
+    orthonormal: Callable[[Array], Array]  # the Q of each member's QR decomposition
     tol: float
     max_iter: int
     block: int = 0  # vectors in a Krylov step

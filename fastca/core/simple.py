@@ -88,7 +88,7 @@ def solve(table: Table, sides: Sides, start: Array, *, by_rows: bool, plan: Plan
         units = eigen.unit_vectors(short.selection.positions, start)
         residuals = xp.sqrt(long.masses) * long_coordinates(units)
         _, singular_values, right = xp.linalg.svd(residuals, full_matrices=False)
-        found = eigen.exact(singular_values**2, eigen.nearest_basis(singular_values**2, right.mT, start, units))
+        found = eigen.exact(singular_values**2, eigen.nearest_basis(singular_values**2, right.mT, start, units, plan))
     else:
         found = eigen.leading(cross_product, start, short.selection.positions, plan)
 

@@ -10,8 +10,12 @@ from typing import Any
 import numpy as np
 
 from fastca.backends.portable import Backend
-from fastca.backends.threads import single_threaded_blas
+from fastca.backends.system.blas import single_threaded_blas
+from fastca.backends.threads import thread_count
 from fastca.execution.progress import progress_meter
+
+_FEWEST_FEEDERS, _MOST_FEEDERS = 2, 8  # threads that draw on the host for one accelerator
+_SHARE_FOR_THREADS = 0.6  # of the free memory, that all threads' batches may take together
 
 
 class Worker:
@@ -21,6 +25,22 @@ class Worker:
         self.backend = backend
         self.stop = stop or threading.Event()
         self.resident: Any = None
+        self._turn = threading.Lock()
+
+    @contextmanager
+    def at_work(self) -> Iterator[None]:
+        """Surrounds each task. Several threads may share a worker, and take turns at its device."""
+        with self._turn, self.backend.scope():
+            yield
+
+    @contextmanager
+    def on_host(self) -> Iterator[None]:
+        """Surrounds a task's draws on the host, during which another thread may use the device."""
+        self._turn.release()
+        try:
+            yield
+        finally:
+            self._turn.acquire()
 
     def check(self) -> None:
         """Long work calls this now and then, so that it can be interrupted."""
@@ -34,17 +54,33 @@ class Job(ABC):
     @abstractmethod
     def batch_size(self, backend: Backend) -> int: ...
 
+    def bytes_each(self, backend: Backend) -> int:
+        """The memory that a batch takes at its peak, for each of its numbers."""
+        return 0
+
     @abstractmethod
     def run(self, worker: Worker, numbers: np.ndarray) -> Any:
-        """Call within the backend's scope."""
+        """Call while the worker is `at_work`."""
 
 
 def batches_of(job: Job, numbers: np.ndarray, backend: Backend) -> list[np.ndarray]:
-    """Where a new shape would cost a compilation, the last batch is padded with repeats of its last number."""
-    size = min(job.batch_size(backend), max(1, numbers.size))
-    if backend.fixed_shapes and numbers.size:
-        numbers = np.pad(numbers, (0, -numbers.size % size), mode="edge")
+    """The last batch is padded with repeats of its last number, where a new shape would cost a compilation.
+
+    So is a last batch of one, which another kernel would count, with other rounding.
+    """
+    most = job.batch_size(backend)
+    size = min(most, max(2, numbers.size))
+    if numbers.size and (backend.fixed_shapes or numbers.size % size == 1):
+        numbers = np.pad(numbers, (0, -numbers.size % size if backend.fixed_shapes else 1), mode="edge")
     return [numbers[first : first + size] for first in range(0, numbers.size, size)]
+
+
+def n_side_by_side(job: Job, batches: list[np.ndarray], backend: Backend) -> int:
+    """How many of the batches can be under way at once. Accelerators have memory of their own."""
+    needed = 0 if backend.is_accelerator or len(batches) < 2 else job.bytes_each(backend) * batches[0].size
+    return (
+        max(1, min(len(batches), int(_SHARE_FOR_THREADS * backend.free_memory() / needed))) if needed else len(batches)
+    )
 
 
 def without_padding(batch: np.ndarray) -> slice:
@@ -52,18 +88,19 @@ def without_padding(batch: np.ndarray) -> slice:
 
 
 class Crew:
-    """A thread for each core or device. Task i always goes to the same one, so what it left on a device stays there."""
+    """A worker for each core or device. Task i always goes to the same one, so what it left on a device stays there."""
 
     def __init__(self, backend: Backend, n_tasks: int) -> None:
         self.stop = threading.Event()
         self.workers = [Worker(member, self.stop) for member in backend.team(n_tasks)]
-        self.threads = [ThreadPoolExecutor(1) for _ in self.workers]
+        n_feeders = min(max(thread_count() // len(self.workers), _FEWEST_FEEDERS), _MOST_FEEDERS)
+        self.threads = [ThreadPoolExecutor(n_feeders if backend.is_accelerator else 1) for _ in self.workers]
 
     def map(self, work: Callable[..., Any], *arguments: Sequence[Any]) -> Iterator[Any]:
         """As Python's `map`, but `work` takes a worker first."""
 
         def in_scope(worker: Worker, *task: Any) -> Any:
-            with worker.backend.scope():
+            with worker.at_work():
                 return work(worker, *task)
 
         futures = []
@@ -102,7 +139,7 @@ def _result(future: Future) -> Any:
 
 def run_here(job: Job, batches: list[np.ndarray], backend: Backend) -> Generator[Any, None, None]:
     """The result of each batch, in order. Closing it stops the workers."""
-    with crew_for(backend, len(batches)) as crew:
+    with crew_for(backend, n_side_by_side(job, batches, backend)) as crew:
         yield from crew.map(job.run, batches)
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 from fastca.execution.remote import Remote
 from fastca.readers.columns import Batch, Part
+from fastca.readers.files.opening import FilePart
 from fastca.readers.frames import FramePart, library_of, naming_of
 from fastca.readers.inputs import local_parts
 from fastca.readers.outline import Description, Outline
@@ -47,3 +48,7 @@ class Input:
         keys = [key for key in self.data.columns if name_of(key) in wanted]
         names = [name_of(key) for key in keys]
         return [Partition(frame, number, names) for number, frame in enumerate(self.data[keys].to_delayed())]
+
+    def is_read_in_tasks(self, client: Any) -> bool:
+        """A Dask frame always is, and files are if there is a cluster. Rows in this process's memory never are."""
+        return self.is_partitioned or (client is not None and isinstance(self._local_parts[0], FilePart))

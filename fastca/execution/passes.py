@@ -7,6 +7,7 @@ from functools import reduce
 from typing import Any, Generic, TypeVar
 
 from fastca.backends import threads
+from fastca.backends.system.blas import single_threaded_blas
 from fastca.execution.remote import Remote, added_in_tree
 
 Rows = TypeVar("Rows")
@@ -20,6 +21,11 @@ class Pass(ABC, Generic[Rows, Result]):
     def rows_at_once(self) -> int | None:
         """A pass whose result is large asks for parts this long. It takes one at a time, and has its own threads."""
         return None
+
+    @property
+    def result_bytes(self) -> int:
+        """The size of its result, where that is large."""
+        return 0
 
     @abstractmethod
     def of_part(self, part: Rows) -> Result: ...
@@ -35,6 +41,10 @@ class Pass(ABC, Generic[Rows, Result]):
         """
         return self.add(earlier, self.of_part(part))
 
+    def to_send(self, result: Result) -> Result:
+        """A task's result in a form that can go to another machine."""
+        return result
+
 
 @dataclass(frozen=True)
 class Together(Pass[Any, tuple[Any, ...]]):
@@ -46,6 +56,13 @@ class Together(Pass[Any, tuple[Any, ...]]):
     def rows_at_once(self) -> int | None:
         return max(pass_.rows_at_once or 0 for pass_ in self.passes) or None
 
+    @property
+    def result_bytes(self) -> int:
+        return sum(pass_.result_bytes for pass_ in self.passes)
+
+    def to_send(self, result: tuple[Any, ...]) -> tuple[Any, ...]:
+        return tuple(pass_.to_send(own) for pass_, own in zip(self.passes, result, strict=True))
+
     def of_part(self, part: Any) -> tuple[Any, ...]:
         return tuple(pass_.of_part(part) for pass_ in self.passes)
 
@@ -56,10 +73,10 @@ class Together(Pass[Any, tuple[Any, ...]]):
         return tuple(pass_.add(first, second) for pass_, first, second in zip(self.passes, earlier, later, strict=True))
 
 
-def run_pass(pass_: Pass[Any, Result], parts: Iterable[Any]) -> Result:
+def run_pass(pass_: Pass[Any, Result], parts: Iterable[Any], client: Any = None) -> Result:
     """On Dask if the parts are there. Otherwise as a stream, of which one part at a time is in memory."""
     if isinstance(parts, Sequence) and isinstance(parts[0], Remote):
-        return remote_pass(pass_, parts).fetch()
+        return remote_pass(pass_, parts).fetch(client)
     remaining = iter(parts)
     return reduce(pass_.continued, remaining, pass_.of_part(next(remaining)))
 
@@ -68,7 +85,7 @@ def run_pass_on_threads(pass_: Pass[Rows, Result], parts: Sequence[Rows]) -> Res
     """For parts in memory. Results are added in order, so the number of threads changes no bit."""
     if len(parts) == 1:
         return pass_.of_part(parts[0])
-    with threads.single_threaded_blas():
+    with single_threaded_blas():
         return reduce(pass_.add, threads.ahead(pass_.of_part, parts))
 
 

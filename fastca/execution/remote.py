@@ -7,11 +7,12 @@ from contextlib import contextmanager
 from typing import Any
 
 _BRANCHES = 4  # results that one task of a tree adds
+_OF_A_LOST_SCHEDULER = {"CancelledError", "CommClosedError", "ClosedClientError"}
 
 
 class Remote:
     def __init__(self, task: Any) -> None:
-        self.task = task  # a dask.delayed
+        self.task = task  # a dask.delayed, or a future
 
     @staticmethod
     def of(value: object) -> "Remote":
@@ -21,6 +22,15 @@ class Remote:
         import dask
 
         return Remote(dask.delayed(pickle.loads)(pickle.dumps(value)))
+
+    @staticmethod
+    def listed(values: Sequence["Remote"]) -> "Remote":
+        return values[0].then(_as_tuple, *values[1:])
+
+    def started(self, client: Any) -> "Remote":
+        """It is worked out now, and stays on the cluster. Later graphs only name it."""
+        with watching(client), large_graph():
+            return Remote(client.compute(self.task))
 
     def then(self, function: Callable[..., Any], *arguments: object) -> "Remote":
         """The function of this value and the arguments, which may be remote too."""
@@ -35,10 +45,14 @@ class Remote:
         return value
 
 
+def _as_tuple(*values: Any) -> tuple[Any, ...]:
+    return values
+
+
 def fetch_all(values: Sequence[Remote], client: Any) -> tuple[Any, ...]:
     import dask
 
-    with large_graph():
+    with watching(client), large_graph():
         return dask.compute(*(value.task for value in values), scheduler=client)
 
 
@@ -54,3 +68,25 @@ def large_graph() -> Iterator[None]:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
         yield
+
+
+@contextmanager
+def watching(client: Any) -> Iterator[None]:
+    """Says what happened if the cluster fails. An error of a task's own passes as it is."""
+    try:
+        yield
+    except Exception as error:
+        kinds = {kind.__name__ for kind in type(error).__mro__}  # by name, since `distributed` may not be installed
+        if "KilledWorker" in kinds:
+            raise ConnectionError(
+                "Workers died again and again on one task, most likely for want of memory. "
+                "Give them more, or fewer threads each."
+            ) from error
+        if kinds & _OF_A_LOST_SCHEDULER or (
+            client is not None and client.status in ("closed", "closing", "connecting")
+        ):
+            raise ConnectionError(
+                "The Dask scheduler was lost, or it cancelled the work. Start the cluster again and repeat the call: "
+                "with a checkpoint, it carries on from the replicates that were finished."
+            ) from error
+        raise

@@ -1,5 +1,7 @@
 """Cutting a job's numbers into shards, which separate processes run."""
 
+import os
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -7,6 +9,12 @@ import numpy as np
 from fastca.errors import InputError, check_whole
 
 Shard = tuple[int, int]  # part i of n, from 0
+# MPI comes first, since mpirun may start its ranks inside one step of Slurm's.
+_RANK_AND_SIZE = (
+    ("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"),
+    ("PMI_RANK", "PMI_SIZE"),
+    ("SLURM_PROCID", "SLURM_STEP_NUM_TASKS"),
+)
 
 
 def checked_shard(shard: Any, n_resamples: int) -> Shard | None:
@@ -22,6 +30,37 @@ def checked_shard(shard: Any, n_resamples: int) -> Shard | None:
             "replicates."
         )
     return index, count
+
+
+def shard_from_environment(n_tasks: int | None = None) -> Shard:
+    """This process's place among the ranks of `mpirun` or `srun`, within the tasks of a Slurm array.
+
+    `n_tasks` is the size of the whole array, for when only some of it is submitted again.
+    """
+    ranks = next(filter(None, map(_numbers_named, _RANK_AND_SIZE)), None)
+    array = _numbers_named(f"SLURM_ARRAY_TASK_{name}" for name in ("ID", "MIN", "MAX", "COUNT"))
+    if ranks is None and array is None:
+        raise InputError(
+            "--shard auto found no rank of Slurm's or MPI's in the environment. "
+            "Start it with srun, mpirun or sbatch --array, or give --shard I/N."
+        )
+    rank, n_ranks = ranks or (0, 1)
+    task, first, last, n_submitted = array or (0, 0, 0, 1)
+    if n_tasks is None:
+        if first > 1 or last - first + 1 != n_submitted:
+            raise InputError(
+                f"This array has {n_submitted} of the tasks from {first} to {last}, so its whole size is not known. "
+                "Give --shard auto/N, for an array that runs from 0 to N - 1."
+            )
+        task, n_tasks = task - first, n_submitted
+    elif array is None or task >= n_tasks:
+        raise InputError(f"--shard auto/{n_tasks} needs a task of a Slurm array that runs from 0 to {n_tasks - 1}.")
+    return task * n_ranks + rank, n_tasks * n_ranks
+
+
+def _numbers_named(names: Iterable[str]) -> list[int] | None:
+    values = [os.environ.get(name, "") for name in names]
+    return [*map(int, values)] if all(value.isdecimal() for value in values) else None
 
 
 def numbers_in(shard: Shard | None, n_resamples: int) -> np.ndarray:

@@ -19,6 +19,7 @@ from fastca.errors import InputError
 from fastca.execution.passes import Pass
 from fastca.resampling.table_schemes import TableScheme
 from fastca.sample.respondents import Sample
+from fastca.sample.units import Units
 
 MOST_CELLS, MOST_TERMS = 20_000, 4000
 _CELLS_AT_ONCE = 1 << 22  # of the respondents' effects
@@ -117,12 +118,12 @@ class _SumEffects(Pass[Chunk, _Sums]):
     model: BurtModel
     probe: np.ndarray
     mean: np.ndarray  # PB
-    group_of_row: np.ndarray  # the cluster, or with no clusters the stratum
+    units: Units | None
     factor_of_group: np.ndarray | None  # by which a stratum's squares are scaled; None with clusters
 
     def of_part(self, part: Chunk) -> _Sums:
         counts = np.ones(part.n_rows) if part.counts is None else part.counts
-        effects, group = self._effects(part), self.group_of_row[part.place]
+        effects, group = self._effects(part), self._group_of_rows(part)
         groups, totals = _totals_by_group(group, effects, counts)
         squares = np.zeros((1, 1))
         if self.factor_of_group is not None:
@@ -134,6 +135,12 @@ class _SumEffects(Pass[Chunk, _Sums]):
         both = np.concatenate([earlier.groups, later.groups])
         groups, totals = _totals_by_group(both, np.vstack([earlier.totals, later.totals]), np.ones(both.size))
         return _Sums(earlier.squares + later.squares, groups, totals, earlier.weight + later.weight)
+
+    def _group_of_rows(self, chunk: Chunk) -> np.ndarray:
+        """The cluster, or with no clusters the stratum."""
+        if self.units is None or chunk.units is None:
+            return np.zeros(chunk.n_rows, int)
+        return chunk.units if self.factor_of_group is None else self.units.stratum_of(chunk.units)
 
     def _effects(self, chunk: Chunk) -> np.ndarray:
         z, members = chunk.answers.sparse_indicator().toarray(), self.model.membership
@@ -157,14 +164,12 @@ def _covariance(model: BurtModel, sample: Sample, probe: np.ndarray, mean: np.nd
     units = sample.units
     if units is None:
         sizes, factors = np.ones(1, int), np.ones(1)
-        group_of_row = np.broadcast_to(0, sample.n_rows)
     else:
         sizes = units.per_stratum
         factors = np.where(sizes > 1, units.inflation, 0.0)  # A lone unit adds no variance.
-        group_of_row = units.of_row if sample.roles.clusters else units.stratum[units.of_row]
     n_groups = int(sizes.sum()) if sample.roles.clusters else sizes.size
     require_memory(24 * n_groups * probe.size, "The delta method for this design", "Use `bootstrap`.")
-    effects = _SumEffects(model, probe, mean, group_of_row, None if sample.roles.clusters else factors)
+    effects = _SumEffects(model, probe, mean, units, None if sample.roles.clusters else factors)
     sums = sample.run(effects, _CELLS_AT_ONCE // probe.size)
 
     squares, stratum_totals = sums.squares, np.zeros((n_groups, probe.size))

@@ -83,8 +83,7 @@ def _pass_for_design(state: SurveyState) -> Pass[Chunk, np.ndarray] | None:
         needed = 3 * 8 * (shares.size + 1) * (len(columns) + 1) ** 2
         require_memory(needed, "Finding each category's degrees of freedom", "Pool the rare levels with `recode`.")
         return ReplicateProducts(columns, np.append(shares, 1) * sample.n_rows)
-    assert sample.units is not None
-    return UnitsHolding(sample.units.of_row, shares.size) if sample.roles.clusters else Members()
+    return UnitsHolding(shares.size) if sample.roles.clusters else Members()
 
 
 def _degrees_of_freedom(sample: Sample, pass_: Any, found: np.ndarray) -> np.ndarray:

@@ -183,6 +183,12 @@ def spelled(column: Column, value: object) -> str:
 
 def row_labels(column: Column) -> np.ndarray:
     """Each row's value as text, before any value label."""
+    texts, positions = value_texts(column)
+    return texts[positions]
+
+
+def value_texts(column: Column) -> tuple[np.ndarray, np.ndarray]:
+    """The column's values as text, and for each row the position of its own."""
     factors = factorise(column)
     texts = [spelled(column, factors.values[position]) for position in range(len(factors.values))]
-    return np.array([*texts, MISSING], dtype=object)[factors.positions()]
+    return np.array([*texts, MISSING], dtype=object), factors.positions()

@@ -5,7 +5,7 @@ from typing import Any
 
 from fastca.backends.placement import Placement, home_of
 from fastca.readers.columns import Part
-from fastca.readers.files.opening import file_parts
+from fastca.readers.files.opening import FilePart, file_parts
 from fastca.readers.files.source import Source
 from fastca.readers.frames import FramePart
 from fastca.readers.indicator import Indicator, IndicatorPart
@@ -22,6 +22,8 @@ def as_source(data: Any, **options: Any) -> Source | None:
 def local_parts(data: Any) -> list[Part]:
     if (source := as_source(data)) is not None:
         return list(file_parts(source))
+    if isinstance(data, FilePart | FramePart):
+        return [data]
     return [IndicatorPart(data) if isinstance(data, Indicator) else FramePart(data)]
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from fastca.backends.placement import to_host
 from fastca.errors import InputError, not_found, warn
 from fastca.readers.columns import Column
 from fastca.readers.factors import factorise, row_labels, spelled
@@ -43,6 +44,7 @@ def point_labels(wanted: Any, labels: Sequence[str]) -> list[str]:
 
 def chosen_labels(labels: np.ndarray, what: str, wanted: Any, index: Any = None) -> np.ndarray:
     """A mask, from a mask or from labels. `index` is the table's own, which that of a mask must agree with."""
+    wanted = to_host(wanted)
     if _is_mask(wanted, labels.size):
         if (mask_index := index_of(wanted)) is not None:
             _check_mask(mask_index, labels, what, index)

@@ -81,7 +81,7 @@ def _by_expected(outline: Outline, expected: Iterable[str]) -> int | None:
 
 
 def _from_memory(data: Any, expected: Iterable[str]) -> LabelledTable:
-    data = data if library_of(data) else to_host(data)
+    data = to_host(data)
     if is_sparse(data):
         return _unlabelled(_canonical(data))
     if library_of(data) == "pandas" and data.ndim == 2:

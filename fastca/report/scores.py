@@ -1,22 +1,61 @@
 """Streams the coordinates of rows to a file."""
 
 import os
+from collections.abc import Iterable, Iterator
+from itertools import accumulate
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
 
 from fastca.analysis.fit import Fit, state_of
 from fastca.analysis.frames import by_axis
-from fastca.errors import InputError
+from fastca.analysis.state import FitState
+from fastca.errors import InputError, collected_warnings, warn
+from fastca.execution.cluster import check_client, in_order
+from fastca.execution.remote import Remote, fetch_all
 from fastca.readers.arrow import is_arrow, pyarrow, single_array
+from fastca.readers.columns import Part
 from fastca.readers.files.finding import files_of
 from fastca.readers.inputs import as_source
 from fastca.readers.spelling import name_of
 from fastca.report.tables import FORMULA_START, PLAIN_NUMBER
 from fastca.storage.atomic import replacing
 
+if TYPE_CHECKING:
+    from fastca.execution.cluster import Client
+
+
+_SUFFIXES = (".csv", ".parquet", ".pq")
+
+
+class Scoring(NamedTuple):
+    """What is written for each row."""
+
+    state: FitState  # without its respondents, since it may be sent to a cluster
+    identifier: str | None
+    unknown: str
+
+    def tables(self, data: Any) -> Iterator[Any]:
+        """Arrow's tables, a batch at a time."""
+        pa = pyarrow()
+        for name, identifiers, coordinates in self.state.scored(data, self.identifier, self.unknown):
+            axes = {axis: pa.array(values, from_pandas=True) for axis, values in by_axis("dim", coordinates).items()}
+            yield pa.table([_as_arrow(identifiers), *axes.values()], [name, *axes])
+
+    def renumbered(self, table: Any, n_before: int) -> Any:
+        """A part that is scored by itself counts its rows from 1."""
+        if self.identifier is not None:
+            return table
+        return table.set_column(0, table.field(0), pyarrow().array(table.column(0).to_numpy() + n_before))
+
 
 def write_scores(
-    fit: Fit, data: Any, path: str | os.PathLike, *, identifier: Any = None, unknown: str = "error"
+    fit: Fit,
+    data: Any,
+    path: str | os.PathLike,
+    *,
+    identifier: Any = None,
+    unknown: str = "error",
+    client: "Client | None" = None,
 ) -> int:
     """Write `fit.transform(data)` to a `.parquet` or `.csv` file a batch at a time, and return the number of rows.
 
@@ -24,14 +63,77 @@ def write_scores(
     or for a two-way table its `label`.
     """
     check_scores_path(path, data)
+    check_client(client)
+    scoring = scoring_of(fit, identifier, unknown)
+    parts = scoring.state.parts_to_score(data, scoring.identifier, client)
+    if Path(path).is_dir():
+        return _write_folder(scoring, data, parts, Path(path), client)
+    tables = scoring.tables(data) if parts is None else _scored_in_tasks(scoring, parts, client)
     with replacing(path) as file:
-        return stream_scores(fit, data, file, Path(path).suffix.lower() == ".csv", identifier, unknown)
+        return checked_rows(write_tables(tables, file, Path(path).suffix.lower() == ".csv"))
+
+
+def scoring_of(fit: Fit, identifier: Any, unknown: str) -> Scoring:
+    return Scoring(state_of(fit).without_respondents(), None if identifier is None else name_of(identifier), unknown)
 
 
 def check_scores_path(path: str | os.PathLike, data: Any) -> None:
-    if Path(path).suffix.lower() not in (".csv", ".parquet", ".pq"):
-        raise InputError(f"Scores are written as Parquet or CSV. End the name {path} in .parquet or .csv.")
+    if Path(path).is_dir():
+        if any(Path(path).iterdir()):
+            raise InputError(f"The folder {path} is not empty, so old and new scores would be mixed. Choose another.")
+    elif Path(path).suffix.lower() not in _SUFFIXES:
+        raise InputError(
+            f"Scores are written as Parquet or CSV. End {path} in .parquet or .csv, or make it an empty folder."
+        )
     check_not_input(Path(path), data)
+
+
+def checked_rows(n_rows: int) -> int:
+    if n_rows == 0:
+        raise InputError("The data have no rows to score. Check that this is the file or frame you meant.")
+    return n_rows
+
+
+def _scored_in_tasks(scoring: Scoring, parts: list[Remote], client: Any) -> Iterator[Any]:
+    shared, n_before = Remote.of(scoring), 0
+    for tables, warnings in in_order([shared.then(_tables_of_part, part) for part in parts], client):
+        for message in warnings:
+            warn(message)
+        yield from (scoring.renumbered(table, n_before) for table in tables)
+        n_before += sum(map(len, tables))
+
+
+def _tables_of_part(scoring: Scoring, part: Part) -> tuple[list[Any], list[str]]:
+    with collected_warnings() as warnings:
+        return list(scoring.tables(part)), warnings
+
+
+def _write_folder(scoring: Scoring, data: Any, parts: list[Remote] | None, folder: Path, client: Any) -> int:
+    """A Parquet file for each part, which its own task writes."""
+    paths = [folder.absolute() / f"part-{number:05}.parquet" for number in range(len(parts or [data]))]
+    if parts is None:
+        with replacing(paths[0]) as file:
+            return checked_rows(write_tables(scoring.tables(data), file, as_csv=False))
+    lengths = (
+        [0] * len(parts) if scoring.identifier is not None else fetch_all([p.then(_length) for p in parts], client)
+    )
+    shared, places = Remote.of(scoring), zip(parts, paths, accumulate(lengths, initial=0), strict=False)
+    written = fetch_all([shared.then(_write_part, *place) for place in places], client)
+    for message in dict.fromkeys(message for _, warnings in written for message in warnings):
+        warn(message)
+    return checked_rows(sum(n_rows for n_rows, _ in written))
+
+
+def _length(part: Part) -> int:
+    return sum(batch.n_rows for batch in part.batches(part.outline.names[:1]))
+
+
+def _write_part(scoring: Scoring, part: Part, path: Path, n_before: int) -> tuple[int, list[str]]:
+    with collected_warnings() as warnings, replacing(path) as file:
+        n_rows = write_tables((scoring.renumbered(table, n_before) for table in scoring.tables(part)), file, False)
+    if n_rows == 0:
+        path.unlink()
+    return n_rows, warnings
 
 
 def check_not_input(path: Path, data: Any) -> None:
@@ -40,17 +142,15 @@ def check_not_input(path: Path, data: Any) -> None:
         raise InputError(f"{path} is an input, and would be overwritten. Write the results somewhere else.")
 
 
-def stream_scores(fit: Fit, data: Any, file: BinaryIO, as_csv: bool, identifier: Any, unknown: str) -> int:
-    pa = pyarrow()
+def write_tables(tables: Iterable[Any], file: BinaryIO, as_csv: bool) -> int:
+    """Gives the number of rows."""
     from pyarrow import csv, parquet
 
-    identifier = None if identifier is None else name_of(identifier)
     writer, schema, n_rows = None, None, 0
     try:
-        for name, identifiers, coordinates in state_of(fit).scored(data, identifier, unknown):
-            labels = _as_arrow(identifiers)
-            axes = {axis: pa.array(values, from_pandas=True) for axis, values in by_axis("dim", coordinates).items()}
-            table = pa.table([_as_text(labels) if as_csv else labels, *axes.values()], [name, *axes])
+        for table in tables:
+            if as_csv:
+                table = table.set_column(0, table.column_names[0], _as_text(table.column(0)))
             if writer is None:
                 schema = table.schema
                 writer = (
@@ -61,8 +161,6 @@ def stream_scores(fit: Fit, data: Any, file: BinaryIO, as_csv: bool, identifier:
     finally:
         if writer is not None:
             writer.close()
-    if writer is None:
-        raise InputError("The data have no rows to score. Check that this is the file or frame you meant.")
     return n_rows
 
 

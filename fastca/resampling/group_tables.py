@@ -8,16 +8,19 @@ from functools import cache
 
 import numpy as np
 
-from fastca.analysis.multiple.state import SurveyState
 from fastca.analysis.state import FitState
 from fastca.backends import cpu, triangles
-from fastca.backends.counting import can_count_groups
+from fastca.backends.counting import can_count_groups, home_of_groups
 from fastca.backends.memory import free_memory, require_memory
+from fastca.backends.placement import HOST, Placement, home_of, is_on, to_host
 from fastca.backends.portable import Backend
+from fastca.backends.protocols import Array
 from fastca.coding.chunks import Chunk
 from fastca.errors import InputError, check_whole, warn
+from fastca.execution.cluster import own_backend
 from fastca.execution.jobs import Worker
 from fastca.execution.passes import Pass
+from fastca.execution.remote import Remote
 from fastca.resampling.groupings import RANDOM_GROUPS, Clusters, Grouping, Groups, random_groups
 from fastca.resampling.jobs import BootstrapJob
 from fastca.resampling.refit import Refit, Replicates, concatenated
@@ -28,6 +31,7 @@ _SHARE_OF_MEMORY = 0.25  # that the tables of a design's clusters may take witho
 # Each group's table is written once for each chunk, so chunks are long. A stream's are copied as they are joined.
 _HELD_CHUNK_BYTES, _STREAMED_CHUNK_BYTES = 384 << 20, 128 << 20
 _BYTES_TO_SORT_A_ROW = 24
+_COPIES_ON_A_DEVICE = 3  # of the tables, while they are counted
 _REPLICATES_IN_A_PRODUCT = 128  # With fewer, reading the tables takes longer than multiplying them.
 _LONG_RUN = 3e12  # pairs of answers counted in all the replicates: about two minutes of one core
 
@@ -40,7 +44,7 @@ def grouping_for(
     `n_groups` is what `checked_n_groups` gave.
     """
     if n_groups is not None:
-        return _checked_random_groups(state, seed, n_groups, backend)
+        return grouping_to_save(state, n_groups, seed, backend)
     sample = state.sample
     if sample is None or sample.units is None or scheme not in (None, Clusters.name):
         return None
@@ -65,10 +69,11 @@ def _pairs_of_answers(sample: Sample) -> int:
     return sample.n_rows * triangles.n_cells(len(sample.variables))
 
 
-def _checked_random_groups(state: FitState, seed: int, n_groups: int, backend: Backend) -> Grouping:
-    if not isinstance(state, SurveyState):
+def grouping_to_save(state: FitState, n_groups: int | None, seed: int, backend: Backend) -> Grouping:
+    """Random groups, or without `n_groups` the design's clusters. What cannot be had is refused."""
+    sample, size = state.resampled("`bootstrap`"), state.model.table.shape[0]
+    if sample is None:
         raise InputError("scheme='groups' is for respondents. A two-way table is drawn by its cells: leave it out.")
-    sample, size = state.respondents("`bootstrap`"), state.model.table.shape[0]
     if sample.roles.replicates:
         raise InputError("The design has its own replicate weights, so nothing is drawn. Leave out `scheme`.")
     if not can_count_groups(state.model.table):
@@ -76,11 +81,18 @@ def _checked_random_groups(state: FitState, seed: int, n_groups: int, backend: B
             f"scheme='groups' keeps a dense table for each group, and {size:,} categories are too many for that. "
             "Leave out `scheme`, or pool rare levels with `recode`."
         )
-    grouping = random_groups(sample, seed, n_groups)
+    grouping: Grouping
+    if n_groups is not None:
+        grouping = random_groups(sample, seed, n_groups)
+    elif sample.units is not None and sample.roles.clusters:
+        grouping = Clusters(sample.units)
+    else:
+        raise InputError("This sample has no clusters to count. Choose scheme='groups', for random groups.")
     task = f"Holding a table of {size:,} categories for each of {len(grouping.groups):,} groups"
     remedy = "Lower `n_groups`, or join strata, each of which has two groups at least; or leave out `scheme`."
-    for free in (free_memory, backend.free_memory):
-        require_memory(8 * len(grouping.groups) * triangles.n_cells(size), task, remedy, free)
+    needed = 8 * len(grouping.groups) * triangles.n_cells(size)
+    require_memory(needed, task, remedy)
+    require_memory(needed * (_COPIES_ON_A_DEVICE if backend.is_accelerator else 1), task, remedy, backend.free_memory)
     return grouping
 
 
@@ -103,51 +115,69 @@ def _mention_groups() -> None:
 
 
 @dataclass(frozen=True)
-class CountGroups(Pass[Chunk, np.ndarray]):
-    """A row for each group, which holds the lower triangle of its Burt table."""
+class CountGroups(Pass[Chunk, Array]):
+    """A row for each group, which holds the lower triangle of its Burt table. It stays where it was counted."""
 
     grouping: Grouping
+    n_categories: int
     n_rows: int
-    threads: int | None  # None for all
+    placement: Placement
+    in_tasks: bool
 
     @classmethod
-    def of(cls, sample: Sample, grouping: Grouping) -> "CountGroups":
+    def of(cls, sample: Sample, grouping: Grouping, placement: Placement, in_tasks: bool) -> "CountGroups":
         row_bytes = sum(8 * len(variable.levels) if variable.fuzzy else 1 for variable in sample.variables)
         chunk_bytes = _STREAMED_CHUNK_BYTES if sample.held is None else _HELD_CHUNK_BYTES
         n_rows = max(1, chunk_bytes // (row_bytes + _BYTES_TO_SORT_A_ROW))
-        return cls(grouping, n_rows, 1 if sample.is_partitioned else None)  # Dask runs a task for each core.
+        return cls(grouping, sum(len(variable.levels) for variable in sample.variables), n_rows, placement, in_tasks)
 
     @property
     def rows_at_once(self) -> int:
         return self.n_rows
 
-    def of_part(self, part: Chunk) -> np.ndarray:
-        return self.continued(np.zeros((len(self.grouping.groups), triangles.n_cells(part.answers.n_categories))), part)
+    @property
+    def result_bytes(self) -> int:
+        return 8 * len(self.grouping.groups) * triangles.n_cells(self.n_categories)
 
-    def continued(self, earlier: np.ndarray, part: Chunk) -> np.ndarray:
-        host = cpu.host(self.threads)
-        with host.scope():
+    def of_part(self, part: Chunk) -> Array:
+        return self.continued(None, part)
+
+    def continued(self, earlier: Array | None, part: Chunk) -> Array:
+        backend = cpu.host(1) if self.in_tasks and self.placement == HOST else own_backend(self.placement)
+        home, sums = home_of_groups(backend, part.answers.fuzzy is not None), earlier
+        with home.scope():
+            if sums is None:
+                sums = home.xp.zeros((len(self.grouping.groups), triangles.n_cells(self.n_categories)))
             for rows, groups in self.grouping.members(part):
-                host.count_groups(rows.answers, rows.amounts, groups, earlier)
-        return earlier
+                sums = home.with_groups_counted(rows.answers, rows.amounts, groups, sums)
+        return sums
+
+    def to_send(self, result: Array) -> np.ndarray:
+        return to_host(result)
 
 
+def categories_held(tables: Array) -> np.ndarray:
+    """For each group, whether it has somebody with a weight in each category, and last in any."""
+    backend = home_of(tables).backend()
+    diagonal = triangles.diagonal(triangles.size_of(tables.shape[1]))
+    with backend.scope():
+        holds = backend.get(backend.xp.take(tables, backend.put(diagonal), axis=1) > 0)
+    return np.column_stack([holds, holds.any(axis=1)])
+
+
+@dataclass(eq=False)
 class GroupJob(BootstrapJob):
-    """It holds the groups' tables, and needs no rows."""
+    """It has the groups' tables, and needs no rows."""
 
-    def __init__(self, refit: Refit, grouping: Grouping, tables: np.ndarray, seed: int) -> None:
-        self.refit, self.tables, self.seed = refit, tables, seed
-        self.groups: Groups = grouping.groups
-        self.scheme_name, self.size = grouping.name, refit.state.model.table.shape[0]
+    refit: Refit
+    scheme_name: str
+    groups: Groups
+    seed: int
+    tables: Array | Remote
 
-    def holds(self) -> np.ndarray:
-        """For each group, whether it has somebody with a weight in each category, and last in any."""
-        holds = self.tables[:, triangles.places(self.size).diagonal()] > 0
-        return np.column_stack([holds, holds.any(axis=1)])
-
-    def degrees_of_freedom(self) -> np.ndarray:
-        """That random groups leave to each category, and last to everyone."""
-        return self.groups.degrees_of_freedom(self.holds())
+    def remote(self) -> Remote:
+        tables = self.tables if isinstance(self.tables, Remote) else to_host(self.tables)
+        return Remote.of(self.refit).then(GroupJob, self.scheme_name, self.groups, self.seed, tables)
 
     def batch_size(self, backend: Backend) -> int:
         """Several of the solver's batches, unless the tables are so large that memory limits those."""
@@ -157,11 +187,13 @@ class GroupJob(BootstrapJob):
     def run(self, worker: Worker, numbers: np.ndarray) -> Replicates:
         backend = worker.backend
         if worker.resident is None:
-            worker.resident = backend.put(self.tables)
-        sums = backend.put(self.groups.multipliers(self.seed, numbers)) @ worker.resident
+            worker.resident = self.tables if is_on(backend, self.tables) else backend.put(to_host(self.tables))
+        with worker.on_host():
+            multipliers = self.groups.multipliers(self.seed, numbers)
+        sums, size = backend.put(multipliers) @ worker.resident, triangles.size_of(worker.resident.shape[1])
         step, solved = self.refit.batch_size(backend), []
         for first in range(0, numbers.size, step):
             worker.check()
             some = slice(first, min(first + step, numbers.size))
-            solved.append(self.refit(backend, backend.unpacked(sums[some, :], self.size), numbers[some]))
+            solved.append(self.refit(backend, backend.unpacked(sums[some, :], size), numbers[some]))
         return concatenated(solved)

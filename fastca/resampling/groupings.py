@@ -6,7 +6,6 @@ For random groups, see Wolter (2007), "Introduction to variance estimation", cha
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
@@ -67,11 +66,11 @@ class Clusters(Grouping):
     name = "rao-wu"
 
     def __init__(self, units: Units) -> None:
-        self.unit_of_row = units.of_row
         self.groups = Groups(units.per_stratum, np.ones(units.per_stratum.sum(), np.int64))
 
     def members(self, chunk: Chunk) -> Iterator[tuple[Chunk, np.ndarray]]:
-        yield chunk, self.unit_of_row[chunk.place]
+        assert chunk.units is not None
+        yield chunk, chunk.units
 
 
 class _Dealt(Grouping):
@@ -109,51 +108,49 @@ class DealtUnits(_Dealt):
         super().__init__(seed, units.per_stratum, n_groups)
         self.units = units
 
-    @cached_property
-    def _group_of_unit(self) -> np.ndarray:
-        strata, firsts = self.units.stratum, np.cumsum(self.n_units) - self.n_units
-        return self.group_of(np.arange(strata.size) - firsts[strata], strata)
-
     def members(self, chunk: Chunk) -> Iterator[tuple[Chunk, np.ndarray]]:
-        yield chunk, self._group_of_unit[self.units.of_row[chunk.place]]
+        assert chunk.units is not None
+        strata = self.units.stratum_of(chunk.units)
+        yield chunk, self.group_of(chunk.units - self.units.firsts[strata], strata)
 
 
 class DealtPeople(_Dealt):
     """A row stands for several people, who go to different groups."""
 
-    def __init__(self, seed: int, counts: np.ndarray, n_groups: int) -> None:
-        self.counts = counts.astype(np.int64)
-        self.first_person = np.cumsum(self.counts) - self.counts
-        super().__init__(seed, self.counts.sum(keepdims=True), n_groups)
+    def __init__(self, seed: int, n_people: int, n_groups: int) -> None:
+        super().__init__(seed, np.array([n_people]), n_groups)
 
     def members(self, chunk: Chunk) -> Iterator[tuple[Chunk, np.ndarray]]:
-        n_groups = len(self.groups)
-        n_shares = np.minimum(self.counts[chunk.place], n_groups)
-        turn = np.cumsum(n_shares) // _SHARES_AT_ONCE
-        for rows in np.split(np.arange(chunk.place.start, chunk.place.stop), np.flatnonzero(np.diff(turn)) + 1):
-            is_crowded = self.counts[rows] > n_groups
-            for of_rows, groups, counts in self._one_by_one(rows[~is_crowded]), self._in_bulk(rows[is_crowded]):
-                if of_rows.size:
-                    yield replace(chunk.rows(of_rows - chunk.first_row), counts=counts), groups
+        assert chunk.counts is not None
+        n_groups, counts = len(self.groups), chunk.counts.astype(np.int64)
+        first_people = chunk.first_person + np.cumsum(counts) - counts
+        turn = np.cumsum(np.minimum(counts, n_groups)) // _SHARES_AT_ONCE
+        for rows in np.split(np.arange(chunk.n_rows), np.flatnonzero(np.diff(turn)) + 1):
+            few, many = rows[counts[rows] <= n_groups], rows[counts[rows] > n_groups]
+            if counts[few].any():
+                groups = self._one_by_one(first_people[few], counts[few])
+                yield replace(chunk.rows(np.repeat(few, counts[few])), counts=None), groups
+            if many.size:
+                shares = self._in_bulk(chunk.first_row + many, counts[many])
+                yield (
+                    replace(chunk.rows(np.repeat(many, n_groups)), counts=shares),
+                    np.tile(np.arange(n_groups), many.size),
+                )
 
-    def _one_by_one(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
-        """Each person is dealt as if the data had a row for each."""
-        counts = self.counts[rows]
-        within_row = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
-        of_rows = np.repeat(rows, counts)
-        return of_rows, self.group_of(self.first_person[of_rows] + within_row), None
+    def _one_by_one(self, first_people: np.ndarray, counts: np.ndarray) -> np.ndarray:
+        """The group of each person, who is dealt as if the data had a row for each."""
+        return self.group_of(np.repeat(first_people - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum()))
 
-    def _in_bulk(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
-        """A row with more people than there are groups is split by one multinomial draw."""
-        n_groups = len(self.groups)
-        streams = zip(generators(self.seed, rows, part=1), self.counts[rows], strict=True)
-        counts = [generator.multinomial(count, np.full(n_groups, 1 / n_groups)) for generator, count in streams]
-        return np.repeat(rows, n_groups), np.tile(np.arange(n_groups), rows.size), np.array(counts, float).ravel()
+    def _in_bulk(self, rows: np.ndarray, counts: np.ndarray) -> np.ndarray:
+        """Each row's people in each group. A row with more people than there are groups is split by one draw."""
+        chances = np.full(len(self.groups), 1 / len(self.groups))
+        streams = zip(generators(self.seed, rows, part=1), counts, strict=True)
+        return np.array([generator.multinomial(count, chances) for generator, count in streams], float).ravel()
 
 
 def random_groups(sample: Sample, seed: int, n_groups: int) -> Grouping:
     if sample.units is not None:
         return DealtUnits(seed, sample.units, n_groups)
-    if sample.counts is not None:
-        return DealtPeople(seed, sample.counts, n_groups)
+    if sample.roles.counts is not None:
+        return DealtPeople(seed, sample.n_people, n_groups)
     return DealtRows(seed, sample.n_rows, n_groups)

@@ -1,28 +1,25 @@
 """The bootstrap as a job: for a two-way table, and for respondents wherever their rows are."""
 
 from collections.abc import Generator, Iterator
-from functools import cached_property, singledispatch
+from contextlib import nullcontext
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastca.analysis.multiple.state import SurveyState
-from fastca.analysis.simple.state import TableState
-from fastca.analysis.state import FitState
 from fastca.backends.answers import Answers
 from fastca.backends.counting import Counter
 from fastca.backends.draws import BLOCK_ROWS
+from fastca.backends.memory import require_memory
 from fastca.backends.placement import Placement
 from fastca.backends.portable import Backend
 from fastca.backends.protocols import Array, Matrix
 from fastca.coding.chunks import Chunk, in_equal_chunks
-from fastca.errors import InputError
-from fastca.execution.cluster import fetch_in_turn, run_on_cluster, task_worker
-from fastca.execution.jobs import Crew, Job, Worker, crew_for, run_here
+from fastca.execution.cluster import as_finished, run_on_cluster, task_worker
+from fastca.execution.jobs import Crew, Job, Worker, batches_of, crew_for, n_side_by_side, run_here
 from fastca.execution.passes import Pass, run_pass
 from fastca.execution.remote import Remote
 from fastca.resampling.refit import Refit, Replicates
-from fastca.resampling.schemes import Scheme, scheme_for
+from fastca.resampling.schemes import Scheme
 from fastca.resampling.table_schemes import TableScheme
 from fastca.sample.respondents import Sample
 
@@ -38,14 +35,24 @@ class BootstrapJob(Job):
     refit: Refit
     scheme_name: str
 
+    def batch_size(self, backend: Backend) -> int:
+        return self.refit.batch_size(backend)
+
+    def bytes_each(self, backend: Backend) -> int:
+        return self.refit.bytes_each()
+
     def results(
-        self, sample: Sample | None, batches: list[np.ndarray], placement: Placement, client: Any
+        self, sample: Sample | None, numbers: np.ndarray, placement: Placement, client: Any
     ) -> Generator[Replicates, None, None]:
-        """Of each batch, in order. Closing it stops the work."""
+        """Of each batch, in any order, and perhaps padded. Closing it stops the work."""
+        planner = placement.planner(client is not None)
         if client is None:
-            yield from run_here(self, batches, placement.backend())
+            yield from run_here(self, batches_of(self, numbers, planner), planner)
         else:
-            yield from run_on_cluster(self, batches, placement, client)
+            yield from run_on_cluster(self.remote(), numbers, self.batch_size(planner), placement, client)
+
+    def remote(self) -> Remote:
+        return Remote.of(self)
 
 
 class TableJob(BootstrapJob):
@@ -53,11 +60,10 @@ class TableJob(BootstrapJob):
         self.refit, self.scheme, self.seed = refit, scheme, seed
         self.scheme_name = scheme.name
 
-    def batch_size(self, backend: Backend) -> int:
-        return self.refit.batch_size(backend)
-
     def run(self, worker: Worker, numbers: np.ndarray) -> Replicates:
-        return self.refit(worker.backend, self.scheme.draw(self.seed, numbers), numbers)
+        with worker.on_host():
+            tables = self.scheme.draw(self.seed, numbers)
+        return self.refit(worker.backend, tables, numbers)
 
 
 class DeviceChunk(NamedTuple):
@@ -82,9 +88,15 @@ class RespondentJob(BootstrapJob):
     def batch_size(self, backend: Backend) -> int:
         if not self.counter.takes_batches:
             return min(1, self.refit.batch_size(backend))
+        return self.refit.batch_size(backend, self._bytes_to_count(backend))
+
+    def bytes_each(self, backend: Backend) -> int:
+        return self.refit.bytes_each(self._bytes_to_count(backend) if self.counter.takes_batches else 0)
+
+    def _bytes_to_count(self, backend: Backend) -> int:
         table_bytes = backend.table_bytes(self.levels, self.refit.state.model.table.shape[0])
         n_rows = BLOCK_ROWS if self.held is None else min(BLOCK_ROWS, self.held.n_rows)
-        return self.refit.batch_size(backend, table_bytes + self.scheme.state_bytes + 8 * n_rows)
+        return table_bytes + self.scheme.state_bytes + 8 * n_rows
 
     @property
     def chunk_rows(self) -> int:
@@ -94,8 +106,12 @@ class RespondentJob(BootstrapJob):
         return BLOCK_ROWS * _BLOCKS_AT_ONCE // min(4, self.scheme.multiplier_bytes)
 
     def on_device(self, rows: Chunk, backend: Backend) -> list[DeviceChunk]:
-        home, placed = self.counter.home_of_rows(backend), []
-        for chunk in rows.split(self.chunk_rows):
+        home, n_rows, placed = self.counter.home_of_rows(backend), self.chunk_rows, []
+        if home.is_accelerator:
+            remedy = "Use scheme='groups', or a larger device; or give the data as files, which are streamed."
+            require_memory(rows.nbytes, f"Keeping {rows.n_rows:,} rows on the device", remedy, home.free_memory)
+            n_rows = min(n_rows, max(BLOCK_ROWS, home.rows_at_once(rows.answers.row_bytes)))
+        for chunk in rows.split(n_rows):
             weights = self.scheme.weights(chunk)
             placed.append(
                 DeviceChunk(chunk, home.put_answers(chunk.answers), None if weights is None else home.put(weights))
@@ -107,24 +123,36 @@ class RespondentJob(BootstrapJob):
         home = self.counter.home_of_rows(worker.backend)
         for chunk, answers, weights in chunks:
             worker.check()
-            counted = self.counter.replicates(answers, self.scheme.multipliers(prepared, chunk, home), weights, home)
+            with worker.on_host() if self.scheme.draws_on_host else nullcontext():
+                multipliers = self.scheme.multipliers(prepared, chunk, home)
+            with worker.on_host() if home is not worker.backend else nullcontext():
+                counted = self.counter.replicates(answers, multipliers, weights, home)
             tables = counted if tables is None else tables + counted
         return tables
 
     def run(self, worker: Worker, numbers: np.ndarray) -> Replicates:
         assert self.held is not None
         worker.resident = worker.resident or self.on_device(self.held, worker.backend)
-        return self.refit(worker.backend, self.count(worker, worker.resident, self.scheme.prepare(numbers)), numbers)
+        with worker.on_host():
+            prepared = self.scheme.prepare(numbers)
+        return self.refitted(worker, self.count(worker, worker.resident, prepared), numbers)
+
+    def refitted(self, worker: Worker, tables: Matrix, numbers: np.ndarray) -> Replicates:
+        with worker.on_host():
+            tables = self.counter.for_solver(tables, self.refit.state.model.table, worker.backend)
+        return self.refit(worker.backend, tables, numbers)
 
     def results(
-        self, sample: Sample | None, batches: list[np.ndarray], placement: Placement, client: Any
+        self, sample: Sample | None, numbers: np.ndarray, placement: Placement, client: Any
     ) -> Generator[Replicates, None, None]:
         if sample is None or sample.held is not None:
-            yield from super().results(sample, batches, placement, client)
-        elif client is None and not sample.is_partitioned:
-            yield from self._streamed(sample, batches, placement.backend())
+            yield from super().results(sample, numbers, placement, client)
+            return
+        planner = placement.planner(client is not None)
+        if client is None and not sample.is_partitioned:
+            yield from self._streamed(sample, batches_of(self, numbers, planner), planner)
         else:
-            yield from self._partitioned(sample, batches, placement, client)
+            yield from self._partitioned(sample, batches_of(self, numbers, planner), placement, client)
 
     def _rounds(self, batches: list[np.ndarray], round_bytes: int) -> list[list[np.ndarray]]:
         if not batches:
@@ -134,24 +162,20 @@ class RespondentJob(BootstrapJob):
         return [batches[first : first + step] for first in range(0, len(batches), step)]
 
     def _streamed(self, sample: Sample, batches: list[np.ndarray], backend: Backend) -> Iterator[Replicates]:
-        def refit(worker: Worker, tables: Matrix, numbers: np.ndarray) -> Replicates:
-            return self.refit(worker.backend, tables, numbers)
-
-        for round_ in self._rounds(batches, ROUND_BYTES):
-            with crew_for(backend, len(round_)) as crew:
+        for round_ in self._rounds(batches, min(ROUND_BYTES, backend.free_memory() // 4)):
+            with crew_for(backend, n_side_by_side(self, round_, backend)) as crew:
                 chunks = in_equal_chunks(sample.chunks(self.chunk_rows), min(self.chunk_rows, _MOST_STREAMED_ROWS))
-                yield from crew.map(refit, run_pass(_CountByCrew(self, round_, crew), chunks), round_)
+                yield from crew.map(self.refitted, run_pass(_CountByCrew(self, round_, crew), chunks), round_)
 
     def _partitioned(
         self, sample: Sample, batches: list[np.ndarray], placement: Placement, client: Any
     ) -> Iterator[Replicates]:
         """Each part is counted where it is read."""
-        rounds = self._rounds(batches, _ROUND_BYTES_IN_A_TASK)
-        job = Remote.of(self)
-        passes = [job.then(_CountInTask, round_, placement) for round_ in rounds]
-        counted = sample.remote_passes(passes, self.chunk_rows)
-        refitted = [pass_.then(_CountInTask.refitted, tables) for pass_, tables in zip(passes, counted, strict=True)]
-        for results in fetch_in_turn(refitted, len(sample.parts), client):
+        job = self.remote() if client is None else self.remote().started(client)
+        in_tasks = sample.task_maker(self.chunk_rows, client=client)
+        passes = (job.then(_CountInTask, round_, placement) for round_ in self._rounds(batches, _ROUND_BYTES_IN_A_TASK))
+        refitted = (pass_.then(_CountInTask.refitted, in_tasks(pass_)) for pass_ in passes)
+        for results in as_finished(refitted, len(sample.parts), client):
             yield from results
 
 
@@ -160,10 +184,7 @@ class _CountRound(Pass[Chunk, list[Matrix]]):
 
     def __init__(self, job: RespondentJob, batches: list[np.ndarray]) -> None:
         self.job, self.batches = job, batches
-
-    @cached_property
-    def prepared(self) -> list[Any]:
-        return [self.job.scheme.prepare(numbers) for numbers in self.batches]
+        self.prepared = [job.scheme.prepare(numbers) for numbers in batches]
 
     def add(self, earlier: list[Matrix], later: list[Matrix]) -> list[Matrix]:
         return [first + second for first, second in zip(earlier, later, strict=True)]
@@ -183,9 +204,8 @@ class _CountByCrew(_CountRound):
         def count(worker: Worker, batch: int) -> None:
             if worker.resident is None or worker.resident[0].chunk.first_row != part.first_row:
                 worker.resident = self.job.on_device(part, worker.backend)
-            earlier[batch] = self.job.count(worker, worker.resident, prepared[batch], earlier[batch])
+            earlier[batch] = self.job.count(worker, worker.resident, self.prepared[batch], earlier[batch])
 
-        prepared = self.prepared
         list(self.crew.map(count, range(len(self.batches))))
         return earlier
 
@@ -197,42 +217,18 @@ class _CountInTask(_CountRound):
         super().__init__(job, batches)
         self.placement = placement
 
+    @property
+    def rows_at_once(self) -> int:
+        """Whole blocks of the random stream, but for the ends of a part."""
+        return min(self.job.chunk_rows, _MOST_STREAMED_ROWS)
+
     def of_part(self, part: Chunk) -> list[Matrix]:
-        with task_worker(self.placement) as worker:
+        with task_worker(self.placement, self.job) as worker:
             chunks = self.job.on_device(part, worker.backend)
             tables = (self.job.count(worker, chunks, prepared) for prepared in self.prepared)
             return [self.job.counter.to_host(batch, worker.backend) for batch in tables]
 
     def refitted(self, tables: list[Matrix]) -> list[Replicates]:
-        with task_worker(self.placement) as worker:
+        with task_worker(self.placement, self.job) as worker:
             pairs = zip(tables, self.batches, strict=True)
-            return [self.job.refit(worker.backend, batch, numbers) for batch, numbers in pairs]
-
-
-@singledispatch
-def bootstrap_job(
-    state: FitState, refit: Refit, scheme: str | None, sample_size: int | None, seed: int, planner: Backend
-) -> BootstrapJob:
-    """The job for this kind of fit."""
-    raise NotImplementedError
-
-
-@bootstrap_job.register
-def _of_table(
-    state: TableState, refit: Refit, scheme: str | None, sample_size: int | None, seed: int, planner: Backend
-) -> BootstrapJob:
-    return TableJob(refit, TableScheme(state, scheme or "multinomial", sample_size), seed)
-
-
-@bootstrap_job.register
-def _of_survey(
-    state: SurveyState, refit: Refit, scheme: str | None, sample_size: int | None, seed: int, planner: Backend
-) -> BootstrapJob:
-    sample = state.respondents("`bootstrap`")
-    drawn = scheme_for(sample, seed)
-    if scheme not in (None, drawn.name, *drawn.other_names):
-        raise InputError(
-            f"`scheme` is {scheme!r}, but these respondents take {drawn.name!r} or 'groups'. The other schemes are "
-            "for two-way tables. To say how respondents were sampled, give `mca` a `design` or `counts`."
-        )
-    return RespondentJob(refit, drawn, sample, planner)
+            return [self.job.refitted(worker, batch, numbers) for batch, numbers in pairs]

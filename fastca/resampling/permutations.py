@@ -26,7 +26,7 @@ from fastca.execution.jobs import Job, Worker
 from fastca.resampling.refit import Refit
 from fastca.resampling.streams import generators
 
-Shuffle = Callable[[np.random.Generator, Backend], Matrix]
+Shuffle = Callable[[np.random.Generator, Worker], Matrix]
 _MOST_IN_BATCH = 32  # Each is shuffled on the host, so a larger batch would only leave threads idle.
 _LARGEST_TOTAL = 1e9  # that NumPy's hypergeometric draws take
 _EVIDENCE = 0.001  # the chance that unrelated weights are taken for related
@@ -45,14 +45,17 @@ class PermutationJob(Job):
     def statistics(self, backend: Backend, tables: Matrix) -> np.ndarray:
         """A row for each table: its total inertia, then its eigenvalues."""
         model, k = self.model, self.state.n_axes
-        solution = model.solve(backend, tables, cold_start(model, k), make_plan(model, self.state.settings, backend, k))
+        tables, plan = backend.placed(tables), make_plan(model, self.state.settings, backend, k)
+        if not plan.is_iterative:  # A GPU would take the SVDs one after another.
+            plan = replace(plan, algorithm=model.dense_algorithm(is_replicate=True))
+        solution = model.solve(backend, tables, cold_start(model, k), plan)
         return np.column_stack([backend.get(model.association(backend, tables)), solution.inertias[:, :k]])
 
     def run(self, worker: Worker, numbers: np.ndarray) -> np.ndarray:
         tables = []
         for generator in generators(self.seed, numbers):
             worker.check()
-            tables.append(self.shuffle(generator, worker.backend))
+            tables.append(self.shuffle(generator, worker))
         return self.statistics(worker.backend, as_batch(tables))
 
 
@@ -69,7 +72,12 @@ def _of_table(state: TableState) -> Shuffle:
     columns, rows = (side.active for side in state.model.sides)
     row_totals, column_totals = margins(state.model.table, rows, columns)
     shuffler = TableShuffler(state.model.table, row_totals * rows, column_totals * columns)
-    return lambda generator, backend: shuffler.draw(generator)
+
+    def shuffle(generator: np.random.Generator, worker: Worker) -> Matrix:
+        with worker.on_host():
+            return shuffler.draw(generator)
+
+    return shuffle
 
 
 @_shuffle_for.register
@@ -93,11 +101,12 @@ def _of_survey(state: SurveyState) -> Shuffle:
     variable_of_fuzzy = model.variable_of[answers.n_crisp :]
     fuzzy_variables = [np.flatnonzero(variable_of_fuzzy == q) for q in np.unique(variable_of_fuzzy)]
 
-    def shuffle(generator: np.random.Generator, backend: Backend) -> Matrix:
-        blocks = [fuzzy[:, columns][generator.permutation(answers.n_rows)] for columns in fuzzy_variables]
-        codes = generator.permuted(np.asarray(answers.codes), axis=1)
+    def shuffle(generator: np.random.Generator, worker: Worker) -> Matrix:
+        with worker.on_host():
+            blocks = [fuzzy[:, columns][generator.permutation(answers.n_rows)] for columns in fuzzy_variables]
+            codes = generator.permuted(np.asarray(answers.codes), axis=1)
         shuffled = Answers(codes, answers.levels, side_by_side(blocks) if blocks else None)
-        return counter.one_table(shuffled, weights, backend)
+        return counter.one_table(shuffled, weights, worker.backend)
 
     return shuffle
 

@@ -21,6 +21,7 @@ from fastca.core.problem import Solution
 from fastca.errors import check_choice
 
 _COPIES_OF_A_TABLE = 4  # that are alive while it is counted and solved
+_COPIES_IN_A_BATCH = 2  # for each of many, which share the kernels' own sums
 
 
 class Replicates(NamedTuple):
@@ -42,6 +43,11 @@ class Replicates(NamedTuple):
 def concatenated(batches: Sequence[Replicates]) -> Replicates:
     fields = zip(*batches, strict=True)
     return Replicates._make(None if arrays[0] is None else np.concatenate(arrays) for arrays in fields)
+
+
+def in_order(batches: Sequence[Replicates]) -> Replicates:
+    joined = concatenated(batches)
+    return joined if (np.diff(joined.numbers) >= 0).all() else joined.take(np.argsort(joined.numbers))
 
 
 class Unaligned(NamedTuple):
@@ -71,12 +77,22 @@ class Refit:
     def table_bytes(self) -> int:
         return 8 * cell_values(self.state.model.table).size
 
+    def bytes_each(self, making_a_table: int = 0) -> int:
+        """The memory that each replicate of a batch takes, at its peak."""
+        return _COPIES_IN_A_BATCH * max(making_a_table, self.table_bytes)
+
     def batch_size(self, backend: Backend, bytes_each: int = 0) -> int:
         """`bytes_each` is what making one table takes, if that is more than the table."""
         bytes_each = max(bytes_each, self.table_bytes)
         remedy = "Use fewer categories, or a larger device."
         require_memory(_COPIES_OF_A_TABLE * bytes_each, "One replicate", remedy, backend.free_memory)
         return batch_limit(self.state.model.table, backend.batch_size(bytes_each))
+
+    def ready(self) -> "Refit":
+        """With its solver chosen, so that no worker has to try them."""
+        if self.kind == "total":
+            vars(self)["_settings"] = self._settings
+        return self
 
     def __call__(self, backend: Backend, tables: Matrix, numbers: np.ndarray) -> Replicates:
         rotation = self.state.turn

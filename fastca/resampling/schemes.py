@@ -1,17 +1,19 @@
 """Ways to resample respondents. Each gives a multiplier for every row in every replicate of a batch."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from math import ceil
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastca.backends.draws import BLOCK_ROWS, Draws, block_sizes
-from fastca.backends.portable import Backend
+from fastca.backends.draws import BLOCK_ROWS, LARGEST_BYTE, Draws, block_sizes
+from fastca.backends.portable import CHUNK_ROWS, Backend
 from fastca.backends.protocols import Array
 from fastca.coding.chunks import Chunk
+from fastca.errors import InputError
+from fastca.execution.passes import Pass
 from fastca.resampling.streams import generators
 from fastca.sample.respondents import Sample
 from fastca.sample.units import Units
@@ -23,6 +25,7 @@ class Scheme(ABC):
     name: str
     other_names: tuple[str, ...] = ()  # that `scheme=` also takes
     multiplier_bytes = 1
+    draws_on_host = False  # whether `multipliers` is mostly the host's work
 
     @property
     def state_bytes(self) -> int:
@@ -68,18 +71,56 @@ class Respondents(Scheme):
         return backend.draw(wanted)[rows.start - first : rows.stop - first, :]
 
 
+class BlockCounts(NamedTuple):
+    """The counts of some consecutive rows, by blocks of the sample."""
+
+    first_block: int
+    totals: np.ndarray
+    edges: dict[int, np.ndarray]  # the counts of each row, for the blocks that no one chunk holds whole
+
+
+@dataclass(frozen=True)
+class SumBlocks(Pass[Chunk, BlockCounts]):
+    n_rows: int  # of the sample
+
+    @property
+    def rows_at_once(self) -> int:
+        """Whole blocks, so that only the ends of a task's rows cut through one."""
+        return CHUNK_ROWS
+
+    def of_part(self, part: Chunk) -> BlockCounts:
+        totals, edges = [], {}
+        for piece in part.split(BLOCK_ROWS):
+            assert piece.counts is not None
+            block, start = divmod(piece.first_row, BLOCK_ROWS)
+            totals.append(piece.counts.sum())
+            if piece.n_rows < (size := min(BLOCK_ROWS, self.n_rows - block * BLOCK_ROWS)):
+                narrow = piece.counts.astype(np.min_scalar_type(int(piece.counts.max())))
+                edges[block] = np.pad(narrow, (start, size - start - piece.n_rows))
+        return BlockCounts(part.first_row // BLOCK_ROWS, np.array(totals), edges)
+
+    def add(self, earlier: BlockCounts, later: BlockCounts) -> BlockCounts:
+        totals = np.pad(later.totals, (later.first_block - earlier.first_block, 0))
+        totals[: earlier.totals.size] += earlier.totals
+        shared = {
+            block: earlier.edges[block] + later.edges[block] for block in earlier.edges.keys() & later.edges.keys()
+        }
+        return BlockCounts(earlier.first_block, totals, earlier.edges | later.edges | shared)
+
+
 @dataclass(frozen=True, eq=False)
 class Counted(Scheme):
     """Draws from the respondents that the rows stand for: over blocks of rows, and then within each."""
 
     seed: int
-    counts: np.ndarray
+    blocks: BlockCounts
     name = "respondents"
     other_names = ("multinomial",)
     multiplier_bytes = 8
+    draws_on_host = True
 
     def prepare(self, replicates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        totals = np.add.reduceat(self.counts, np.arange(0, self.counts.size, BLOCK_ROWS))
+        totals = self.blocks.totals
         block_draws = np.zeros((replicates.size, totals.size), np.int64)
         _multinomials(generators(self.seed, replicates), np.full(replicates.size, totals.sum()), totals, block_draws)
         return replicates, block_draws
@@ -89,14 +130,18 @@ class Counted(Scheme):
         rows = chunk.place
         blocks = range(rows.start // BLOCK_ROWS, ceil(rows.stop / BLOCK_ROWS))
         first = blocks.start * BLOCK_ROWS
-        counts = self.counts[first : blocks.stop * BLOCK_ROWS]
+        empty = np.zeros(0)
+        before = self.blocks.edges.get(blocks[0], empty)[: rows.start - first]
+        after = self.blocks.edges.get(blocks[-1], empty)[rows.stop - blocks[-1] * BLOCK_ROWS :]
+        assert chunk.counts is not None
+        counts = np.concatenate([before, chunk.counts, after])
         drawn = np.zeros((replicates.size, counts.size), np.int64)
         for block, start in zip(blocks, range(0, counts.size, BLOCK_ROWS), strict=True):
             in_block = slice(start, start + BLOCK_ROWS)
             streams = generators(self.seed, replicates, 1 + block)
             _multinomials(streams, block_draws[:, block], counts[in_block], drawn[:, in_block])
         drawn = drawn[:, rows.start - first : rows.stop - first]
-        as_bytes = counts.mean() <= _MEAN_OF_SMALL_COUNTS and drawn.max() <= np.iinfo(np.uint8).max
+        as_bytes = counts.mean() <= _MEAN_OF_SMALL_COUNTS and drawn.max() <= LARGEST_BYTE
         return backend.put(np.ascontiguousarray(drawn.astype(np.uint8 if as_bytes else float).T))
 
 
@@ -120,6 +165,7 @@ class RaoWu(Scheme):
 
     seed: int
     units: Units
+    is_held: bool = False  # whether the rows are, so that their units may stay on the device too
     name = "rao-wu"
 
     @property
@@ -130,10 +176,12 @@ class RaoWu(Scheme):
         return rao_wu_draws(self.seed, self.units.per_stratum, replicates)
 
     def multipliers(self, prepared: np.ndarray, chunk: Chunk, backend: Backend) -> Array:
-        return backend.xp.take(backend.put(prepared), backend.put(self.units.of_row[chunk.place]), axis=0)
+        units = backend.keep(f"units from row {chunk.first_row if self.is_held else 0}", chunk.units)  # type: ignore[arg-type]
+        return backend.xp.take(backend.keep("draws", prepared), units, axis=0)
 
     def weights(self, chunk: Chunk) -> np.ndarray:
-        factors = self.units.inflation[self.units.stratum[self.units.of_row[chunk.place]]]
+        assert chunk.units is not None
+        factors = self.units.inflation[self.units.stratum_of(chunk.units)]
         return factors if chunk.amounts is None else factors * chunk.amounts
 
 
@@ -155,6 +203,7 @@ class Supplied(Scheme):
     columns: tuple[str, ...]
     name = "supplied"
     multiplier_bytes = 8
+    draws_on_host = True
 
     def prepare(self, replicates: np.ndarray) -> list[str]:
         return [self.columns[r] for r in replicates]
@@ -166,9 +215,23 @@ class Supplied(Scheme):
         return chunk.counts
 
 
-def scheme_for(sample: Sample, seed: int) -> Scheme:
+def passes_for_scheme(sample: Sample) -> list[Pass[Chunk, Any]]:
+    """Whose results `scheme_for` takes."""
+    return [SumBlocks(sample.n_rows)] if sample.roles.counts and not sample.has_design else []
+
+
+def check_scheme(sample: Sample, asked: str | None) -> None:
+    kind = Supplied if sample.roles.replicates else Respondents if sample.units is None else RaoWu
+    if asked not in (None, kind.name, *kind.other_names):
+        raise InputError(
+            f"`scheme` is {asked!r}, but these respondents take {kind.name!r} or 'groups'. The other schemes are "
+            "for two-way tables. To say how respondents were sampled, give `mca` a `design` or `counts`."
+        )
+
+
+def scheme_for(sample: Sample, seed: int, results: Sequence[Any]) -> Scheme:
     if sample.roles.replicates:
         return Supplied(sample.roles.replicates)
     if sample.units is not None:
-        return RaoWu(seed, sample.units)
-    return Respondents(seed, sample.n_rows) if sample.counts is None else Counted(seed, sample.counts)
+        return RaoWu(seed, sample.units, sample.held is not None)
+    return Counted(seed, *results) if sample.roles.counts else Respondents(seed, sample.n_rows)

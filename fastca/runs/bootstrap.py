@@ -9,33 +9,37 @@ import numpy as np
 from fastca.analysis.fit import Fit, state_with_axes, without_respondents
 from fastca.analysis.multiple.fit import survey_state_of
 from fastca.analysis.multiple.state import SurveyState
+from fastca.analysis.simple.state import TableState
 from fastca.analysis.state import FitState
 from fastca.backends.memory import require_memory
-from fastca.backends.placement import HOST
+from fastca.backends.portable import Backend
 from fastca.errors import InputError, check_whole, warn
 from fastca.execution.checkpoints import checked_interval, saving_regularly
 from fastca.execution.cluster import check_client
-from fastca.execution.jobs import batches_of, without_padding
+from fastca.execution.jobs import without_padding
 from fastca.execution.progress import progress_meter
 from fastca.execution.shards import checked_shard, numbers_in
 from fastca.inference import cautions
 from fastca.inference.bootstrap_result import Bootstrap, bootstrap_state_of, make_bootstrap
 from fastca.inference.bootstrap_state import Run
+from fastca.inference.counted_groups import GroupTables, counted_of
 from fastca.inference.support import Support, passes_for_support, support_from, support_of
-from fastca.resampling.group_tables import CountGroups, GroupJob, checked_n_groups, grouping_for, mention_groups_if_long
-from fastca.resampling.groupings import RANDOM_GROUPS, Grouping
-from fastca.resampling.jobs import BootstrapJob, bootstrap_job
-from fastca.resampling.refit import Refit, concatenated
+from fastca.resampling.group_tables import GroupJob, checked_n_groups, grouping_for, mention_groups_if_long
+from fastca.resampling.jobs import BootstrapJob, RespondentJob, TableJob
+from fastca.resampling.refit import Refit, in_order
+from fastca.resampling.schemes import check_scheme, passes_for_scheme, scheme_for
 from fastca.resampling.streams import checked_seed
+from fastca.resampling.table_schemes import TableScheme
 from fastca.runs.checkpoints import check_same_run, checkpoint_path, read_checkpoint
+from fastca.runs.counting import counted_groups
+from fastca.runs.fingerprints import fingerprint
 from fastca.sample.design import Variance
-from fastca.sample.fingerprint import Digest, sha256
 
 _USUAL_RESAMPLES = 1000
 
 
 def bootstrap(
-    fit: Fit,
+    fit: Fit | GroupTables,
     n_resamples: int = _USUAL_RESAMPLES,
     *,
     kind: str = "total",
@@ -84,10 +88,16 @@ def bootstrap(
     progress
         None shows a bar on a terminal; True also writes lines to a log; False shows nothing.
     """
+    tables = fit if isinstance(fit, GroupTables) else None
+    fit = fit.fit if isinstance(fit, GroupTables) else fit
     state = state_with_axes(fit, "`bootstrap`")
     n_resamples = check_whole("n_resamples", n_resamples)
-    sample = state.resampled("`bootstrap`")
-    variance = Variance() if sample is None else sample.variance
+    if tables is None:
+        sample = state.resampled("`bootstrap`")
+        variance = Variance() if sample is None else sample.variance
+    else:
+        sample, variance = None, counted_of(tables).variance
+        scheme, n_groups, seed = _options_of(tables, scheme, n_groups, seed)
     refit = Refit(state, kind, align, variance.stretch)
     supplied = () if sample is None else sample.roles.replicates
     if supplied:
@@ -101,7 +111,7 @@ def bootstrap(
     saved = None if path is None else read_checkpoint(path)
     seed = checked_seed(saved.seed if saved is not None and seed is None else seed)
     n_groups = checked_n_groups(scheme, n_groups)
-    if sample is not None and sample_size is not None:
+    if (sample or tables) is not None and sample_size is not None:
         raise InputError("`sample_size` is for two-way tables. For respondents, give `mca` a `design` or `counts`.")
     numbers = numbers_in(shard, n_resamples)
     require_memory(
@@ -110,34 +120,36 @@ def bootstrap(
         "Ask for fewer replicates or axes, or run it in shards.",
     )
     placement = state.placement.overridden(backend, device)
-    # A cluster's backend need not exist here, where the work is only planned.
-    planner = (placement if client is None else HOST).backend()
-    grouping = grouping_for(state, scheme, n_groups, seed, planner)
-    if grouping is None:
-        job, support = bootstrap_job(state, refit, scheme, sample_size, seed, planner), support_of(state, sample_size)
-        mention_groups_if_long(state, n_resamples)
+    planner = placement.planner(client is not None)
+    job: BootstrapJob
+    if tables is not None:
+        data, _, support, groups, sums = counted_of(tables)
+        job = GroupJob(refit, tables.scheme, groups, seed, sums)
+    elif (grouping := grouping_for(state, scheme, n_groups, seed, planner)) is not None:
+        data, _, support, groups, sums = counted_groups(survey_state_of(fit), grouping, placement, client)
+        job = GroupJob(refit, grouping.name, groups, seed, sums)
     else:
-        job, support = _counted_by_groups(survey_state_of(fit), refit, grouping, seed, client)
+        job, support = _job_without_groups(state, refit, scheme, sample_size, seed, planner, client)
+        mention_groups_if_long(state, n_resamples)
+        data = fingerprint(state)
+    refit.ready()
 
-    drawn_by = None if supplied else seed
-    run = Run(_fingerprint(state), drawn_by, n_resamples, kind, job.scheme_name, align, sample_size, n_groups)
-    finished = []
+    run = Run(data, None if supplied else seed, n_resamples, kind, job.scheme_name, align, sample_size, n_groups)
+    finished, to_do = [], numbers
     if saved is not None:
-        check_same_run(saved, path, run, fit, shard)
-        finished.append(bootstrap_state_of(saved).replicates)
-    n_done = sum(batch.numbers.size for batch in finished)
-    batches = batches_of(job, numbers[n_done:], planner)
+        check_same_run(saved, path, run, fit, support, shard)
+        finished, to_do = [bootstrap_state_of(saved).replicates], np.setdiff1d(numbers, saved.replicates)
 
     def so_far() -> Bootstrap:
-        return make_bootstrap(without_respondents(fit), shard, run, variance, support, concatenated(finished))
+        return make_bootstrap(without_respondents(fit), shard, run, variance, support, in_order(finished))
 
     def save_checkpoint() -> None:
         if path is not None and finished:
             so_far().save(path)
 
     with (
-        closing(job.results(sample, batches, placement, client)) as results,
-        progress_meter(numbers.size, n_done, progress) as advance,
+        closing(job.results(sample, to_do, placement, client)) as results,
+        progress_meter(numbers.size, numbers.size - to_do.size, progress) as advance,
         nullcontext(lambda: None) if path is None else saving_regularly(save_checkpoint, interval) as save_if_due,
     ):
         for batch in results:
@@ -149,33 +161,33 @@ def bootstrap(
     return boot
 
 
-def _counted_by_groups(
-    state: SurveyState, refit: Refit, grouping: Grouping, seed: int, client: Any
+def _options_of(
+    tables: GroupTables, scheme: str | None, n_groups: int | None, seed: int | None
+) -> tuple[str, int | None, int]:
+    """Those that went into the tables cannot be changed. A design's clusters serve any seed."""
+    has_random_groups = tables.n_groups is not None
+    for name, given in {"scheme": scheme, "n_groups": n_groups, "seed": seed if has_random_groups else None}.items():
+        if given not in (None, counted := getattr(tables, name)):
+            raise InputError(f"These tables were counted with {name}={counted!r}. Leave `{name}` out, or count again.")
+    return tables.scheme, tables.n_groups, tables.seed if seed is None else seed
+
+
+def _job_without_groups(
+    state: FitState, refit: Refit, scheme: str | None, sample_size: int | None, seed: int, planner: Backend, client: Any
 ) -> tuple[BootstrapJob, Support]:
-    """One reading of the rows gives the groups' tables, each point's support and the fingerprint."""
+    if isinstance(state, TableState):
+        job = TableJob(refit, TableScheme(state, scheme or "multinomial", sample_size), seed)
+        return job, support_of(state, sample_size)
+    assert isinstance(state, SurveyState)
     sample = state.respondents("`bootstrap`")
-    has_clusters = grouping.name != RANDOM_GROUPS and sample.roles.clusters is not None
-    passes = [CountGroups.of(sample, grouping), *passes_for_support(state, has_clusters)]
-    tables, *for_support = sample.run_all(passes, client)
-    job = GroupJob(refit, grouping, tables, seed)
-    if has_clusters:
-        for_support.append(np.flatnonzero(job.holds()))
-    df_of_groups = job.degrees_of_freedom() if grouping.name == RANDOM_GROUPS else None
-    return job, support_from(state, for_support, df_of_groups)
+    check_scheme(sample, scheme)
+    for_scheme = passes_for_scheme(sample)
+    results = sample.run_all([*for_scheme, *passes_for_support(state)], client)
+    drawn = scheme_for(sample, seed, results[: len(for_scheme)])
+    return RespondentJob(refit, drawn, sample, planner), support_from(state, results[len(for_scheme) :])
 
 
 def _n_supplied(columns: tuple[str, ...], asked: int) -> int:
     if asked not in (_USUAL_RESAMPLES, len(columns)):
         warn(f"The design has {len(columns)} replicate weights, so there are that many replicates and not {asked}.")
     return len(columns)
-
-
-def _fingerprint(state: FitState) -> str:
-    """A hash of the data and of the fit's options. Saved runs hold it, so what goes into it must never change."""
-    digest, sample = Digest(), state.sample
-    digest.add_array("table", state.model.table if sample is None else None)
-    for side in state.model.sides:
-        digest.add_array("roles", np.concatenate([side.active, side.analysed, side.shown], dtype=np.int64))
-    labels = [cloud.labels.tolist() for cloud in state.clouds]
-    of_sample = None if sample is None else sample.fingerprint
-    return sha256(repr((state.model.name, state.n_axes, state.settings.tol, labels, digest.text(), of_sample)))

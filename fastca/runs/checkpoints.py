@@ -8,7 +8,8 @@ from fastca.errors import InputError
 from fastca.execution.shards import Shard, shard_suffix
 from fastca.inference.bootstrap_result import Bootstrap
 from fastca.inference.bootstrap_state import Run
-from fastca.runs.merging import differences
+from fastca.inference.support import Support
+from fastca.runs.fingerprints import differences
 from fastca.storage.saving import load
 
 
@@ -30,8 +31,10 @@ def read_checkpoint(path: Path) -> Bootstrap | None:
     return saved
 
 
-def check_same_run(saved: Bootstrap, path: Path | None, run: Run, fit: Fit, shard: Shard | None) -> None:
-    different = differences(saved, run, fit)
+def check_same_run(
+    saved: Bootstrap, path: Path | None, run: Run, fit: Fit, support: Support, shard: Shard | None
+) -> None:
+    different = differences(saved, run, fit, support)
     if saved.shard != shard:
         different.append("shard")
     if different:

@@ -6,22 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from fastca.analysis.fit import Fit, same_map
 from fastca.errors import InputError, listing
-from fastca.execution.shards import numbers_in
+from fastca.execution.shards import Shard, numbers_in, shard_suffix
 from fastca.inference.bootstrap_result import Bootstrap, bootstrap_state_of, make_bootstrap
-from fastca.inference.bootstrap_state import Run
-from fastca.resampling.refit import concatenated
+from fastca.resampling.refit import in_order
+from fastca.runs.fingerprints import differences
 from fastca.storage.saving import load
-
-
-def differences(boot: Bootstrap, run: Run, fit: Fit) -> list[str]:
-    """What keeps `boot` from belonging to this run."""
-    saved = bootstrap_state_of(boot).run
-    fields = [name for name in Run._fields if getattr(saved, name) != getattr(run, name)]
-    if fields:
-        return ["data or options of the fit" if name == "data" else name for name in fields]
-    return [] if same_map(boot.fit, fit) else ["axes of the fit"]
 
 
 def merge(parts: Iterable[Bootstrap | str | os.PathLike] | str | os.PathLike) -> Bootstrap:
@@ -33,9 +23,9 @@ def merge(parts: Iterable[Bootstrap | str | os.PathLike] | str | os.PathLike) ->
     first_name, first = named[0]
     state = bootstrap_state_of(first)
     for name, part in named:
-        if different := differences(part, state.run, first.fit):
+        if different := differences(part, state.run, first.fit, state.support):
             raise InputError(f"{name} and {first_name} are from different runs: they differ in {', '.join(different)}.")
-    joined = concatenated([bootstrap_state_of(part).replicates for _, part in named])
+    joined = in_order([bootstrap_state_of(part).replicates for _, part in named])
     times = np.bincount(joined.numbers, minlength=first.n_resamples)
     if (times > 1).any():
         again = int(np.argmax(times > 1))
@@ -50,9 +40,29 @@ def merge(parts: Iterable[Bootstrap | str | os.PathLike] | str | os.PathLike) ->
             f"{np.count_nonzero(times == 0)} of {first.n_resamples} replicates are missing. "
             f"Run the shards {listing(lacking, 20)}."
         )
+    if isinstance(parts, str | os.PathLike):
+        _check_nothing_is_unfinished(Path(parts), first)
     # A shard of an older format knows less of the sample than a new one.
     support = max((bootstrap_state_of(part).support for _, part in named), key=lambda support: support.is_exact)
-    return make_bootstrap(first.fit, None, state.run, state.variance, support, joined.take(np.argsort(joined.numbers)))
+    return make_bootstrap(first.fit, None, state.run, state.variance, support, joined)
+
+
+def unfinished_mark(folder: Path, shard: Shard | None) -> Path:
+    """A file that stands in the folder from the start of a run to its end."""
+    return folder / f"unfinished{shard_suffix(shard)}.txt"
+
+
+def _check_nothing_is_unfinished(folder: Path, shard: Bootstrap) -> None:
+    """A folder that was used before may hold all the shards of an old run, while the new one is under way."""
+    state, files = bootstrap_state_of(shard), sorted(folder.glob("unfinished*.txt"))
+    for file in sorted(folder.glob("checkpoint*.npz")):
+        if isinstance(saved := load(file), Bootstrap) and differences(saved, state.run, shard.fit, state.support):
+            files.append(file)
+    if files:
+        raise InputError(
+            f"{folder} holds {listing(file.name for file in files)}, of a run that has not finished, so its shards "
+            "may be those of an older run. Finish that run; or if you want these shards, remove those files."
+        )
 
 
 def _loaded(parts: Iterable[Bootstrap | str | os.PathLike] | str | os.PathLike) -> list[tuple[str, Bootstrap]]:

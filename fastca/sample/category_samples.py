@@ -30,12 +30,12 @@ class UnitsHolding(Pass[Chunk, np.ndarray]):
     One more category stands for everyone.
     """
 
-    unit_of_row: np.ndarray
     n_categories: int
 
     def of_part(self, part: Chunk) -> np.ndarray:
         counted = part.amounts_or_ones > 0
-        units = self.unit_of_row[part.place][counted].astype(np.int64)
+        assert part.units is not None
+        units = part.units[counted].astype(np.int64)
         part = part if counted.all() else part.rows(np.flatnonzero(counted))
         width = self.n_categories + 1
         firsts = units * width
@@ -50,7 +50,7 @@ class UnitsHolding(Pass[Chunk, np.ndarray]):
         width = self.n_categories + 1
         unit, category = np.divmod(pairs, width)
         n_units = np.bincount(category, minlength=width)
-        in_strata, n_holding = np.unique(units.stratum[unit] * width + category, return_counts=True)
+        in_strata, n_holding = np.unique(units.stratum_of(unit) * width + category, return_counts=True)
         stratum, category = np.divmod(in_strata, width)
         df = n_units - np.bincount(category, minlength=width)
         # That count is 0 for a category with one cluster in each of many strata, though the clusters that lack

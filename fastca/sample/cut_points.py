@@ -1,41 +1,87 @@
-"""The pass that fits the recodings that depend on the data. It reads those columns and the weights alone."""
+"""The passes that fit the recodings that depend on the data. They read those columns and the weights alone.
 
+This process gathers a measurement's values. Dask's tasks send on summaries of them, whose size is bounded.
+"""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from functools import reduce
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastca.coding.observations import Observations, fitted_recoding, observe, unfitted_recodings
+from fastca.coding.observations import level_weights, measurements, spread_of, unfitted_recodings
+from fastca.coding.recodings import Pool, Recoding, Spread
+from fastca.errors import InputError
 from fastca.execution.passes import Pass, run_pass
-from fastca.readers.columns import Batch, Part
+from fastca.execution.remote import Remote
+from fastca.readers.columns import Batch
+from fastca.sample.distributions import EVERYTHING, Histogram, Span, quantiles
+from fastca.sample.moments import Moments, moments_of, pooled
 from fastca.sample.roles import Roles
 from fastca.sample.rows import input_batches, no_rows, read_amounts
 
 
+class _Values(NamedTuple):
+    """All the known values of a measurement, and their weights, by batch."""
+
+    values: tuple[np.ndarray, ...]
+    weights: tuple[np.ndarray, ...]
+
+    def joined(self, later: "_Values") -> "_Values":
+        return _Values(self.values + later.values, self.weights + later.weights)
+
+
+class _Summary(NamedTuple):
+    histograms: tuple[Histogram, ...]  # of each span that was asked for
+    moments: Moments
+    highest: np.ndarray  # the two highest values, rising
+
+    @classmethod
+    def of(cls, values: np.ndarray, weights: np.ndarray, spans: list[Span]) -> "_Summary":
+        histograms = tuple(Histogram.of(values, weights, span) for span in spans)
+        return cls(histograms, moments_of(values[:, None], weights), np.unique(values)[-2:])
+
+    def joined(self, later: "_Summary") -> "_Summary":
+        histograms = tuple(map(Histogram.joined, self.histograms, later.histograms))
+        return _Summary(histograms, pooled(self.moments, later.moments), np.union1d(self.highest, later.highest)[-2:])
+
+
 class _Seen(NamedTuple):
     n_rows: int
-    columns: dict[str, Observations]
+    columns: dict[str, Any]  # a Counter of the levels' weights for a `Pool`, and otherwise _Values or a _Summary
 
 
 @dataclass(frozen=True)
-class _Observe(Pass[Part, _Seen]):
+class _Observe(Pass[Any, _Seen]):
     roles: Roles  # whose active variables are those to be recoded
+    spans: Mapping[str, list[Span]] | None  # of each measurement, to be summarised. None gathers its values.
 
-    def of_part(self, part: Part) -> _Seen:
-        return self.continued(_Seen(0, dict.fromkeys(self.roles.coding.active, Observations())), part)
+    def of_part(self, part: Any) -> _Seen:
+        return self.continued(_Seen(0, {}), part)
 
-    def continued(self, earlier: _Seen, part: Part) -> _Seen:
+    def continued(self, earlier: _Seen, part: Any) -> _Seen:
         """Weights that were given as an array go on from where the earlier rows ended."""
-        seen, coding = earlier, self.roles.coding
-        for batch in input_batches(part, self.roles, earlier.n_rows):
-            amounts = self._amounts(batch)
-            columns = {name: observe(batch.columns[name], amounts, coding) for name in coding.active}
-            seen = self.add(seen, _Seen(batch.n_rows, columns))
-        return seen
+        batches = input_batches(part, self.roles, earlier.n_rows)
+        return reduce(self.add, (_Seen(batch.n_rows, dict(self._observed(batch))) for batch in batches), earlier)
 
     def add(self, earlier: _Seen, later: _Seen) -> _Seen:
-        columns = {name: seen + later.columns[name] for name, seen in earlier.columns.items()}
+        columns = earlier.columns | later.columns
+        for name in earlier.columns.keys() & later.columns.keys():
+            first, second = earlier.columns[name], later.columns[name]
+            columns[name] = first + second if isinstance(first, Counter) else first.joined(second)
         return _Seen(earlier.n_rows + later.n_rows, columns)
+
+    def _observed(self, batch: Batch) -> Iterator[tuple[str, Any]]:
+        amounts, coding = self._amounts(batch), self.roles.coding
+        for name in coding.active:
+            if isinstance(coding.recodings[name], Pool):
+                yield name, level_weights(batch.columns[name], amounts, coding)
+                continue
+            values, weights = measurements(batch.columns[name], amounts, coding)
+            spans = self.spans and self.spans[name]
+            yield name, _Summary.of(values, weights, spans) if spans else _Values((values,), (weights,))
 
     def _amounts(self, batch: Batch) -> np.ndarray:
         amounts = np.ones(batch.n_rows)
@@ -45,13 +91,41 @@ class _Observe(Pass[Part, _Seen]):
         return amounts
 
 
-def with_fitted_recodings(parts: list[Part], roles: Roles) -> Roles:
+def with_fitted_recodings(parts: list[Any], roles: Roles, client: Any) -> Roles:
+    """The parts are read in tasks if they are remote."""
     coding = roles.coding
     if not (unfitted := unfitted_recodings(coding)):
         return roles
-    only_those = replace(coding, active=tuple(unfitted), supplementary=())
-    seen = run_pass(_Observe(Roles(only_those, roles.weights, roles.counts, supplied=roles.supplied)), parts)
+
+    def observed(names: list[str], spans: Mapping[str, list[Span]] | None) -> _Seen:
+        only_those = replace(coding, active=tuple(names), supplementary=())
+        return run_pass(_Observe(roles.for_amounts(only_those), spans), parts, client)
+
+    def fitted(name: str, recoding: Recoding, found: Any) -> Recoding:
+        if isinstance(recoding, Pool):
+            return recoding._fitted(found)
+        if isinstance(found, _Values):
+            return recoding._fitted(
+                name, spread_of(_varying(name, np.concatenate(found.values)), np.concatenate(found.weights))
+            )
+        next_highest, highest = _varying(name, found.highest)
+        [whole], moments = found.histograms, found.moments
+        spread = Spread(
+            *(whole.lows[0], next_highest, highest, moments.mean[0], np.sqrt(moments.covariance[0, 0])),
+            lambda shares: quantiles(
+                whole, shares, lambda spans: observed([name], {name: spans}).columns[name].histograms
+            ),
+        )
+        return recoding._fitted(name, spread)
+
+    seen = observed(unfitted, {name: [EVERYTHING] for name in unfitted} if isinstance(parts[0], Remote) else None)
     if seen.n_rows == 0:
         raise no_rows()
-    fitted = {name: fitted_recoding(name, coding.recodings[name], seen.columns[name]) for name in unfitted}
-    return replace(roles, coding=replace(coding, recodings={**coding.recodings, **fitted}))
+    recodings = {name: fitted(name, coding.recodings[name], seen.columns[name]) for name in unfitted}
+    return replace(roles, coding=replace(coding, recodings={**coding.recodings, **recodings}))
+
+
+def _varying(name: str, values: np.ndarray) -> np.ndarray:
+    if values.size == 0 or values.min() == values.max():
+        raise InputError(f"Column {name!r} does not vary, so it cannot be recoded. Leave it out with `columns`.")
+    return values

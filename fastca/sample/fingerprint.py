@@ -4,10 +4,12 @@ Saved runs hold these hashes, so what goes into them, and in what order, must ne
 """
 
 import hashlib
+import zlib
 from typing import Any
 
 import numpy as np
 
+from fastca.backends import cpu
 from fastca.backends.matrices import stored_arrays
 from fastca.backends.protocols import Matrix
 from fastca.backends.threads import in_threads
@@ -34,7 +36,7 @@ class Digest:
 
     def add_chunk(self, chunk: Chunk) -> None:
         others = {"fuzzy": chunk.answers.fuzzy, "weights": chunk.weights, "counts": chunk.counts}
-        arrays = (*enumerate(chunk.answers.codes), *others.items(), *chunk.numbers.items())
+        arrays = (*enumerate(chunk.answers.codes), *others.items(), *chunk.numbers.items(), ("design", chunk.units))
         given = [(key, array) for key, array in arrays if array is not None]
         for key, _ in given:  # The order of the columns is part of the hash, and must not be left to the threads.
             self.columns.setdefault(key, hashlib.sha256())
@@ -42,6 +44,18 @@ class Digest:
 
     def text(self) -> str:
         return hashlib.sha256(b"".join(column.digest() for column in self.columns.values())).hexdigest()
+
+
+def checksum(chunk: Chunk, labels: np.ndarray | None, so_far: int) -> int:
+    """A quick check of rows that are read again. It does not depend on the order of their levels."""
+    host, arrays = cpu.host(1), [chunk.weights, chunk.counts, *chunk.numbers.values(), labels]
+    for variable, codes in zip(chunk.variables, chunk.answers.codes, strict=False):
+        ranks, ranked = np.argsort(np.argsort(variable.levels)).astype(codes.dtype), np.empty(codes.size, codes.dtype)
+        host.recode(codes.view(f"i{codes.itemsize}"), 0, ranks, ranked)
+        so_far = zlib.crc32(ranked.data, zlib.crc32(repr(sorted(variable.levels)).encode(), so_far))
+    for array in (*arrays, *(() if chunk.answers.fuzzy is None else stored_arrays(chunk.answers.fuzzy))):
+        so_far = so_far if array is None else zlib.crc32(np.ascontiguousarray(array).data, so_far)
+    return so_far
 
 
 class HashRows(Pass[Chunk, list[Digest]]):

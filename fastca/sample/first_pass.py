@@ -1,42 +1,56 @@
 """The first pass over microdata, which counts the Burt table and leaves a sample for later passes."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
-from fastca.backends.counting import CHUNK_ROWS
 from fastca.backends.placement import Placement
-from fastca.backends.portable import Backend
+from fastca.backends.portable import CHUNK_ROWS, Backend
 from fastca.coding import plausibility
 from fastca.coding.chunks import Chunk, Variables, joined, whole_chunks
 from fastca.coding.rules import Coding
-from fastca.errors import InputError
+from fastca.errors import InputError, collected_warnings, warn
+from fastca.execution.cluster import own_backend
 from fastca.execution.partitions import Input
 from fastca.execution.passes import Pass, run_pass
+from fastca.execution.remote import Remote
 from fastca.readers.columns import Part
 from fastca.sample.cut_points import with_fitted_recodings
 from fastca.sample.design import Design, Variance, replicate_variance
-from fastca.sample.fingerprint import Digest, sha256
-from fastca.sample.respondents import Sample, SamplePart
+from fastca.sample.fingerprint import Digest, checksum, sha256
+from fastca.sample.parts import Place, SamplePart, checksum_of_part
+from fastca.sample.respondents import Sample
 from fastca.sample.roles import Roles, argument_name
-from fastca.sample.rows import RowFacts, encode_rows, input_batches, joined_facts, no_rows, wrong_length
+from fastca.sample.rows import encode_rows, input_batches, no_rows, wrong_length
 from fastca.sample.tally import Tally, tally_of
-from fastca.sample.units import Units, sampling_units
+from fastca.sample.units import Labels, PartUnits, sampling_units
 
 
 @dataclass
 class _PartLog:
     """What is remembered of one part, even when its answers are not."""
 
-    batches: list[RowFacts] = field(default_factory=list)
+    n_input: int = 0
     n_kept: int = 0
+    n_people: int = 0
+    labels: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int32))  # their numbers among all the parts'
+    rows_with_label: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int32))
+    labels_of_rows: list[np.ndarray] = field(default_factory=list)  # by batch, for as long as the rows are held
     digest: str = ""
-    last_row: Chunk | None = None
+    checksum: int | None = None
 
-    @property
-    def n_input(self) -> int:
-        return sum(facts.n_rows for facts in self.batches)
+    def note(self, n_input: int, chunk: Chunk, labels: np.ndarray | None) -> None:
+        self.n_input += n_input
+        self.n_kept += chunk.n_rows
+        self.n_people += chunk.n_people
+        if labels is not None:
+            n_rows = np.bincount(labels, minlength=self.rows_with_label.size)
+            n_rows[: self.rows_with_label.size] += self.rows_with_label
+            self.rows_with_label = n_rows
+            self.labels_of_rows.append(labels)
 
 
 @dataclass
@@ -47,6 +61,11 @@ class _Reading:
     logs: list[_PartLog] = field(default_factory=list)
     waiting: list[Chunk] = field(default_factory=list)  # rows that have not been counted
     tally: Tally | None = None
+    n_input: int = 0
+    labels: Labels = field(default_factory=Labels)
+    missing_codes_met: set[str] = field(default_factory=set)
+    last_row: Chunk | None = None
+    warnings: list[str] = field(default_factory=list)  # of tasks
 
     def count(self, chunks: list[Chunk], backend: Backend) -> None:
         """Each chunk is let go as soon as it is counted."""
@@ -61,21 +80,37 @@ class _Count(Pass[Part, _Reading]):
     roles: Roles
     placement: Placement
     memory: float
+    in_tasks: bool  # No row leaves a task, so each part is hashed while it is at hand.
 
     def of_part(self, part: Part) -> _Reading:
-        return self.continued(_Reading(self.memory), part)
+        if not self.in_tasks:
+            return self.continued(_Reading(self.memory), part)
+        with collected_warnings() as warnings:
+            return self.continued(_Reading(self.memory, warnings=warnings), part)
 
     def continued(self, earlier: _Reading, part: Part) -> _Reading:
-        reading, log, backend = earlier, _PartLog(), self.placement.backend()
-        first_row = sum(log.n_input for log in reading.logs) if self.roles.supplied else 0
-        for batch in input_batches(part, self.roles, first_row):
-            chunk, facts = encode_rows(batch, self.roles)
-            log.batches.append(facts)
-            if chunk.n_rows:
-                log.n_kept += chunk.n_rows
-                log.last_row = chunk.rows(np.array([-1]))
-                self._take(reading, chunk, backend)
+        reading, backend = earlier, own_backend(self.placement)
+        log, labels, digest, check = _PartLog(), Labels(), Digest(), 0
         reading.logs.append(log)
+        for batch in input_batches(part, self.roles, reading.n_input):
+            chunk, facts = encode_rows(batch, self.roles, labels, reading.n_input)
+            log.note(batch.n_rows, chunk, facts.labels)
+            reading.n_input += batch.n_rows
+            reading.missing_codes_met |= facts.missing_codes_met
+            if self.in_tasks:
+                check = checksum(chunk, facts.labels, check)
+            if chunk.n_rows:
+                reading.last_row = chunk.rows(np.array([-1]))
+                self._take(reading, chunk, backend)
+                if self.in_tasks:
+                    digest.add_chunk(chunk)
+        log.labels = reading.labels.numbers(labels)
+        if self.in_tasks:
+            reading.count(reading.waiting, backend)
+            levels = None if reading.tally is None else [variable.levels for variable in reading.tally.variables]
+            log.digest, log.checksum = f"{digest.text()} {levels}", checksum_of_part(check, labels)
+        if reading.room < 0:
+            log.labels_of_rows.clear()
         return reading
 
     def _take(self, reading: _Reading, chunk: Chunk, backend: Backend) -> None:
@@ -83,6 +118,7 @@ class _Count(Pass[Part, _Reading]):
         reading.room -= chunk.nbytes
         if reading.room >= 0:
             return
+        reading.logs[-1].labels_of_rows.clear()
         if backend.fixed_shapes:  # Each new number of rows would cost a compilation.
             ready, reading.waiting = whole_chunks(reading.waiting, CHUNK_ROWS)
         else:
@@ -90,26 +126,19 @@ class _Count(Pass[Part, _Reading]):
         reading.count(ready, backend)
 
     def add(self, earlier: _Reading, later: _Reading) -> _Reading:
+        """Of parts that were read in tasks, and whose rows have all been counted."""
+        labels = Labels(earlier.labels)
+        renumbered = labels.numbers(later.labels)
         return _Reading(
-            room=earlier.room + later.room - self.memory,
-            logs=earlier.logs + later.logs,
-            waiting=earlier.waiting + later.waiting,
+            room=-math.inf,
+            logs=earlier.logs + [replace(log, labels=renumbered[log.labels]) for log in later.logs],
             tally=_sum_of(earlier.tally, later.tally),
+            n_input=earlier.n_input + later.n_input,
+            labels=labels,
+            missing_codes_met=earlier.missing_codes_met | later.missing_codes_met,
+            last_row=later.last_row or earlier.last_row,
+            warnings=list(dict.fromkeys(earlier.warnings + later.warnings)),
         )
-
-
-class _CountPartition(_Count):
-    """No row leaves a Dask task, so each partition is hashed while it is at hand."""
-
-    def of_part(self, part: Part) -> _Reading:
-        reading = _Count(self.roles, self.placement, math.inf).of_part(part)
-        digest = Digest()
-        for chunk in reading.waiting:
-            digest.add_chunk(chunk)
-        reading.count(reading.waiting, self.placement.backend())
-        levels = None if reading.tally is None else [variable.levels for variable in reading.tally.variables]
-        reading.logs[0].digest = f"{digest.text()} {levels}"
-        return replace(reading, room=-math.inf)
 
 
 def _sum_of(earlier: Tally | None, later: Tally | None) -> Tally | None:
@@ -119,35 +148,40 @@ def _sum_of(earlier: Tally | None, later: Tally | None) -> Tally | None:
 
 
 def read_sample(
-    data: Input, roles: Roles, design: Design | None, placement: Placement, memory: float
+    data: Input, roles: Roles, design: Design | None, placement: Placement, memory: float, client: Any = None
 ) -> tuple[Tally, Sample]:
     """Fit the recodings, and count the rows. They are kept if their codes take no more than `memory` bytes."""
-    if data.is_partitioned and roles.supplied:
-        raise InputError(f"With a Dask frame, give `{argument_name(next(iter(roles.supplied)))}` as a column name.")
+    in_tasks = data.is_read_in_tasks(client)
+    if in_tasks and roles.supplied:
+        name = argument_name(next(iter(roles.supplied)))
+        raise InputError(f"With a Dask frame or a `client`, give `{name}` as a column name.")
     parts = data.parts(roles.needed)
-    roles = with_fitted_recodings(parts, roles)
-    count = _CountPartition(roles, placement, 0) if data.is_partitioned else _Count(roles, placement, memory)
-    reading = run_pass(count, parts)
+    to_read: list[Any] = [Remote.of(part) for part in parts] if in_tasks else parts
+    roles = with_fitted_recodings(to_read, roles, client)
+    reading = run_pass(_Count(roles, placement, -math.inf if in_tasks else memory, in_tasks), to_read, client)
+    for message in reading.warnings:
+        warn(message)
     if reading.tally is None and not reading.waiting:
-        raise _no_rows(reading.logs)
+        raise _no_rows(reading)
 
     uncounted = [joined(reading.waiting)] if reading.waiting else []
     reading.waiting.clear()
     held = uncounted[0] if reading.room >= 0 else None
     if held is not None:  # An identifier is refused before its huge table is counted.
         _check_variables(held.variables, held.n_rows if held.counts is None else held.counts.sum(), roles.coding)
-    reading.count(uncounted, placement.backend())
+    reading.count(uncounted, placement.planner(in_tasks))
     tally = reading.tally
     assert tally is not None
     if held is None:
         _check_variables(tally.variables, tally.n, roles.coding)
-    _check_amounts(tally, reading.logs, roles)
-    tally = replace(tally, n_dropped=sum(log.n_input for log in reading.logs) - tally.n_rows)
-    return tally, _sample(tally, held, parts, reading.logs, roles, design)
+    _check_amounts(tally, reading, roles)
+    tally = replace(tally, n_dropped=reading.n_input - tally.n_rows)
+    plausibility.note_unmatched_names(tally.variables, roles.coding, reading.missing_codes_met)
+    return tally, _sample(tally, held, parts, reading, roles, design)
 
 
-def _no_rows(logs: list[_PartLog]) -> InputError:
-    if any(log.batches for log in logs):
+def _no_rows(reading: _Reading) -> InputError:
+    if reading.n_input:
         return InputError(
             "No row answers every active variable. Choose missing='category' or 'exclude', or fewer `columns`."
         )
@@ -165,8 +199,8 @@ def _check_variables(variables: Variables, n_respondents: float, coding: Coding)
             plausibility.note_several_answers(variable)
 
 
-def _check_amounts(tally: Tally, logs: list[_PartLog], roles: Roles) -> None:
-    n_input = sum(log.n_input for log in logs)
+def _check_amounts(tally: Tally, reading: _Reading, roles: Roles) -> None:
+    n_input = reading.n_input
     for name, values in roles.supplied.items():
         if len(values) != n_input:
             raise wrong_length(name, len(values), f"{n_input:,}")
@@ -174,46 +208,39 @@ def _check_amounts(tally: Tally, logs: list[_PartLog], roles: Roles) -> None:
         names = " and ".join(repr(name) for name in (roles.weights, roles.counts) if name)
         fault = "all zero" if tally.weight == 0 else "too extreme to square"
         raise InputError(f"The values of {names} are {fault}. Check that this is the column you meant, and its scale.")
-    last_row = next(log.last_row for log in reversed(logs) if log.last_row is not None)
-    plausibility.note_total_row(last_row, tally.n_rows, tally.n, tally.weight)
+    assert reading.last_row is not None
+    plausibility.note_total_row(reading.last_row, tally.n_rows, tally.n, tally.weight)
 
 
 def _sample(
-    tally: Tally, held: Chunk | None, parts: list[Part], logs: list[_PartLog], roles: Roles, design: Design | None
+    tally: Tally, held: Chunk | None, parts: list[Part], reading: _Reading, roles: Roles, design: Design | None
 ) -> Sample:
-    located, first_input_row, first_kept_row = [], 0, 0
-    for part, log in zip(parts, logs, strict=True):
-        located.append(SamplePart(part, first_input_row, range(first_kept_row, first_kept_row + log.n_kept)))
-        first_input_row += log.n_input
-        first_kept_row += log.n_kept
+    logs, units, variance = reading.logs, None, Variance()
+    of_parts: Sequence[PartUnits | None] = [None] * len(parts)
+    if design is not None and design.replicates is not None:
+        variance = replicate_variance(design, len(roles.replicates))
+    elif design is not None:  # A unit whose rows were all left out is still one of those drawn.
+        units, of_parts = sampling_units(design, reading.labels, [(log.labels, log.rows_with_label) for log in logs])
+        variance = Variance(df=design.df or units.df)
+        if held is not None:
+            pairs = zip(of_parts, logs, strict=True)
+            of_rows = np.concatenate([found for own, log in pairs for found in map(own.finder(), log.labels_of_rows)])
+            held = replace(held, units=of_rows if held.positions is None else of_rows[held.positions])
 
-    facts = joined_facts([facts for log in logs for facts in log.batches])
-    plausibility.note_unmatched_names(tally.variables, roles.coding, facts.missing_codes_met)
-    positions = None if facts.complete is None else np.flatnonzero(facts.complete)
-    units, variance = _design_of_rows(design, roles, facts, positions)
+    located, first_input_row, first_row, first_person = [], 0, 0, 0
+    for part, log, own_units in zip(parts, logs, of_parts, strict=True):
+        rows = range(first_row, first_row + log.n_kept)
+        located.append(SamplePart(part, Place(first_input_row, rows, first_person, own_units, log.checksum)))
+        first_input_row, first_row, first_person = first_input_row + log.n_input, rows.stop, first_person + log.n_people
     return Sample(
         roles=roles if held is None else replace(roles, supplied={}),
         variables=tally.variables,
         n_rows=tally.n_rows,
+        n_people=first_person,
         held=held,
         parts=located if held is None else [],
         digest=sha256(str([log.digest for log in logs])) if logs[0].digest else None,
         index=parts[0].outline.pandas_index,
-        positions=positions,
-        counts=facts.counts,
         units=units,
         variance=variance,
     )
-
-
-def _design_of_rows(
-    design: Design | None, roles: Roles, facts: RowFacts, positions: np.ndarray | None
-) -> tuple[Units | None, Variance]:
-    if design is None:
-        return None, Variance()
-    if design.replicates is not None:
-        return None, replicate_variance(design, len(roles.replicates))
-    units = sampling_units(design, facts.n_rows, facts.strata, facts.clusters)
-    if positions is not None:  # A unit whose rows were all dropped is still one of those drawn.
-        units = units._replace(of_row=units.of_row[positions])
-    return units, Variance(df=design.df or units.df)

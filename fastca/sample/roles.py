@@ -41,6 +41,10 @@ class Roles:
     def needed(self) -> list[str]:
         return self._in_data(*self.coding.variables, self.strata, self.clusters, *self.numeric)
 
+    def for_amounts(self, coding: Coding) -> "Roles":
+        """For a pass that reads other variables, and needs only to know what each row weighs."""
+        return Roles(coding, self.weights, self.counts, supplied=self.supplied)
+
     def _in_data(self, *names: str | None) -> list[str]:
         return [name for name in dict.fromkeys(names) if name is not None and name not in self.supplied]
 

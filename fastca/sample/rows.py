@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,40 +11,17 @@ from fastca.coding.labels import Labeller
 from fastca.coding.variables import encode_answers
 from fastca.errors import InputError
 from fastca.readers.columns import Batch, Column, Part, numbered
-from fastca.readers.factors import row_labels
 from fastca.readers.numbers import check_amounts, numbers
-from fastca.readers.spelling import MISSING
 from fastca.sample.roles import Roles, argument_name
+from fastca.sample.units import Labels
 
 
 class RowFacts(NamedTuple):
-    """What is remembered of some rows of the input, even when their answers are not."""
+    """What a batch of the input shows beside its chunk."""
 
-    n_rows: int
-    complete: np.ndarray | None  # the rows that were kept; None if all were
-    counts: np.ndarray | None  # of those
-    strata: np.ndarray | None  # of all the rows
-    clusters: np.ndarray | None
+    kept: slice | np.ndarray  # the rows that the chunk has
+    labels: np.ndarray | None  # for all the rows: the number of the stratum and cluster, among those of the part
     missing_codes_met: set[str]
-
-
-def joined_facts(batches: list[RowFacts]) -> RowFacts:
-    def stacked(arrays: list[Any]) -> np.ndarray | None:
-        return None if arrays[0] is None else np.concatenate(arrays)
-
-    complete = None
-    if any(facts.complete is not None for facts in batches):
-        complete = stacked(
-            [np.ones(facts.n_rows, bool) if facts.complete is None else facts.complete for facts in batches]
-        )
-    return RowFacts(
-        n_rows=sum(facts.n_rows for facts in batches),
-        complete=complete,
-        counts=stacked([facts.counts for facts in batches]),
-        strata=stacked([facts.strata for facts in batches]),
-        clusters=stacked([facts.clusters for facts in batches]),
-        missing_codes_met={name for facts in batches for name in facts.missing_codes_met},
-    )
 
 
 def input_batches(part: Part, roles: Roles, first_row: int = 0) -> Iterator[Batch]:
@@ -70,7 +47,8 @@ def no_rows() -> InputError:
     return InputError("The data have no rows. Check that this is the file or frame you meant.")
 
 
-def encode_rows(batch: Batch, roles: Roles) -> tuple[Chunk, RowFacts]:
+def encode_rows(batch: Batch, roles: Roles, labels: Labels, first_row: int) -> tuple[Chunk, RowFacts]:
+    """The batch starts at `first_row` of the input. Strata and clusters that are new are added to `labels`."""
     coding, columns = roles.coding, batch.columns
     met: set[str] = set()
     chunk = encode_answers(batch, coding, met)
@@ -82,12 +60,14 @@ def encode_rows(batch: Batch, roles: Roles) -> tuple[Chunk, RowFacts]:
         check_amounts(columns[name], chunk.numbers[name], "replicate weight", negative=True)
     for name in roles.measurements:
         chunk.numbers[name] = Labeller(columns[name], coding, met).measurements()
-    complete = complete_rows(chunk, coding.active) if coding.missing == "drop" else None
-    if complete is not None:
-        chunk = chunk.rows(np.flatnonzero(complete))
-    strata = None if roles.strata is None else _unit_labels(columns[roles.strata])
-    clusters = None if roles.clusters is None else _unit_labels(columns[roles.clusters])
-    return chunk, RowFacts(batch.n_rows, complete, chunk.counts, strata, clusters, met)
+    kept: slice | np.ndarray = slice(None)
+    if coding.missing == "drop":
+        if (complete := complete_rows(chunk, coding.active)) is not None:
+            kept = np.flatnonzero(complete)
+            chunk = chunk.rows(kept)
+        chunk = replace(chunk, positions=np.arange(first_row, first_row + batch.n_rows)[kept])
+    of_design = [None if name is None else columns[name] for name in (roles.strata, roles.clusters)]
+    return chunk, RowFacts(kept, labels.of_rows(*of_design) if any(of_design) else None, met)
 
 
 def read_amounts(batch: Batch, name: str | None, counts: bool = False) -> np.ndarray | None:
@@ -96,10 +76,3 @@ def read_amounts(batch: Batch, name: str | None, counts: bool = False) -> np.nda
     values = numbers(batch.columns[name], counts=counts)
     check_amounts(batch.columns[name], values, "count" if counts else "weight", whole=counts)
     return values
-
-
-def _unit_labels(column: Column) -> np.ndarray:
-    labels = row_labels(column)
-    if (unknown := labels == MISSING).any():
-        raise column.error(unknown.argmax(), "every row needs its stratum and cluster. Fill it in or remove the row.")
-    return labels

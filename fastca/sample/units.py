@@ -1,23 +1,33 @@
-"""The primary sampling units of a design, and their strata."""
+"""The primary sampling units of a design, and their strata.
 
+Units are numbered stratum by stratum, and within that as they first appear, so the cuts between parts change nothing.
+Nothing here has an entry for each row: a part's rows find their units again whenever they are read.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from fastca.errors import InputError, listing
+from fastca.readers.columns import Column
+from fastca.readers.factors import value_texts
+from fastca.readers.spelling import MISSING
 from fastca.sample.design import Design
+
+Label = tuple[str, str]  # a stratum and a cluster, since two strata may use the same label for a cluster
 
 
 class Units(NamedTuple):
-    """The primary sampling units, numbered stratum by stratum."""
-
-    of_row: np.ndarray
     per_stratum: np.ndarray
 
     @property
-    def stratum(self) -> np.ndarray:
-        """Of each unit."""
-        return np.repeat(np.arange(self.per_stratum.size), self.per_stratum)
+    def firsts(self) -> np.ndarray:
+        """The first unit of each stratum."""
+        return np.cumsum(self.per_stratum) - self.per_stratum
+
+    def stratum_of(self, units: np.ndarray) -> np.ndarray:
+        return np.searchsorted(np.cumsum(self.per_stratum), units, side="right")
 
     @property
     def inflation(self) -> np.ndarray:
@@ -30,20 +40,84 @@ class Units(NamedTuple):
         return int(self.per_stratum.sum()) - self.per_stratum.size
 
 
-def sampling_units(design: Design, n_rows: int, strata: np.ndarray | None, clusters: np.ndarray | None) -> Units:
-    """From each row's labels. They are numbered as they first appear, so chunking changes nothing."""
+class Labels(dict[Label, int]):
+    """Numbers labels as they first appear."""
+
+    def numbers(self, labels: Iterable[Label]) -> np.ndarray:
+        return np.array([self.setdefault(label, len(self)) for label in labels], np.int32)
+
+    def of_rows(self, strata: Column | None, clusters: Column | None) -> np.ndarray:
+        import pandas as pd
+
+        (stratum_texts, stratum), (cluster_texts, cluster) = _texts(strata), _texts(clusters)
+        codes, distinct = pd.factorize(np.asarray(stratum * len(cluster_texts) + cluster))
+        stratum, cluster = np.divmod(distinct, len(cluster_texts))
+        return self.numbers(zip(stratum_texts[stratum], cluster_texts[cluster], strict=True))[codes]
+
+
+def _texts(column: Column | None) -> tuple[np.ndarray, np.ndarray]:
+    if column is None:
+        return np.array(["all"], object), np.zeros(1, np.int64)
+    texts, positions = value_texts(column)
+    if (unknown := (texts == MISSING)[positions]).any():
+        raise column.error(unknown.argmax(), "every row needs its stratum and cluster. Fill it in or remove the row.")
+    return texts, positions
+
+
+class PartUnits(NamedTuple):
+    """How the rows of one part find their units."""
+
+    # For each of the part's labels, as they first appear: its unit or, where there are no clusters, its stratum.
+    of_label: np.ndarray
+    next_units: np.ndarray | None = None  # with no clusters each row is a unit: the part's first in each stratum
+
+    def finder(self) -> Callable[[np.ndarray], np.ndarray]:
+        """A function from the numbers of the labels in each batch, in turn, to the rows' units."""
+        if self.next_units is None:
+            return self.of_label.__getitem__
+        next_units = self.next_units.copy()
+
+        def rows_as_units(labels: np.ndarray) -> np.ndarray:
+            strata = self.of_label[labels]
+            sizes = np.bincount(strata, minlength=next_units.size)
+            units = np.empty(strata.size, next_units.dtype)
+            in_order = np.repeat(next_units - (np.cumsum(sizes) - sizes), sizes) + np.arange(strata.size)
+            units[np.argsort(strata, kind="stable")] = in_order
+            next_units[:] += sizes
+            return units
+
+        return rows_as_units
+
+
+def sampling_units(
+    design: Design, labels: Labels, parts: Sequence[tuple[np.ndarray, np.ndarray]]
+) -> tuple[Units, list[PartUnits]]:
+    """Each part is known by the numbers of its labels among all the `labels`, and by its rows with each."""
     import pandas as pd
 
-    stratum, names = (np.zeros(n_rows, np.int64), np.array(["all"])) if strata is None else pd.factorize(strata)
-    unit = np.arange(n_rows)
-    if clusters is not None:  # Two strata may use the same label, so a unit is a cluster and a stratum together.
-        cluster, _ = pd.factorize(clusters)
-        unit, _ = pd.factorize(cluster * len(names) + stratum)
-    stratum_of_unit = np.empty(unit.max() + 1, np.int64)
-    stratum_of_unit[unit] = stratum
-    if stratum_of_unit.size == 1:
+    stratum, names = pd.factorize(np.array([stratum for stratum, _ in labels], object))
+    n_units = np.ones(len(labels), np.int64)
+    if design.clusters is None:
+        n_units = sum(np.bincount(numbers, n_rows, len(labels)) for numbers, n_rows in parts)  # type: ignore[assignment]
+    stratum = _with_lonely_settled(design, names, np.bincount(stratum, n_units))[stratum]
+    units = Units(np.bincount(stratum, n_units).astype(np.int64))
+    if units.df == 0:
+        raise InputError("Every stratum has one cluster, so no variance can be estimated. Choose lonely='pool'.")
+    if design.clusters is not None:
+        unit = np.argsort(np.argsort(stratum, kind="stable")).astype(np.int32)
+        return units, [PartUnits(unit[numbers]) for numbers, _ in parts]
+    located, next_units = [], units.firsts.astype(np.int32 if n_units.sum() < 2**31 else np.int64)
+    for numbers, n_rows in parts:
+        located.append(PartUnits(stratum[numbers].astype(np.int32), next_units))
+        next_units = next_units + np.bincount(stratum[numbers], n_rows, next_units.size).astype(next_units.dtype)
+    return units, located
+
+
+def _with_lonely_settled(design: Design, names: np.ndarray, n_units: np.ndarray) -> np.ndarray:
+    """The number of each stratum, once those of one unit have been dealt with."""
+    if n_units.sum() == 1:
         raise InputError("The design has a single cluster, from which no variance can be estimated. Check `clusters`.")
-    lonely = np.flatnonzero(np.bincount(stratum_of_unit) == 1)
+    numbers, lonely = np.arange(names.size), np.flatnonzero(n_units == 1)
     if lonely.size and design.lonely == "error":
         raise InputError(
             f"Only one cluster was drawn in the strata {listing(names[lonely])}, so their variance is unknown. Choose "
@@ -51,11 +125,5 @@ def sampling_units(design: Design, n_rows: int, strata: np.ndarray | None, clust
         )
     if lonely.size and design.lonely == "pool":
         neighbour = lonely[0] - 1 if lonely[0] > 0 else 1
-        home = lonely[0] if lonely.size > 1 else neighbour
-        joined = np.where(np.isin(stratum_of_unit, lonely), home, stratum_of_unit)
-        stratum_of_unit = np.unique(joined, return_inverse=True)[1]
-    number = np.argsort(np.argsort(stratum_of_unit, kind="stable")).astype(np.int32)
-    units = Units(number[unit], np.bincount(stratum_of_unit))
-    if units.df == 0:
-        raise InputError("Every stratum has one cluster, so no variance can be estimated. Choose lonely='pool'.")
-    return units
+        numbers[lonely] = lonely[0] if lonely.size > 1 else neighbour
+    return np.unique(numbers, return_inverse=True)[1]

@@ -8,12 +8,43 @@ from fastca.storage.archive import Record
 
 
 def migrated(kind: str, record: Record, version: int) -> Record:
-    for format_made, migrate in ((2, _to_format_2), (3, _to_format_3), (4, _to_format_4)):
+    for format_made, migrate in ((2, _to_format_2), (3, _to_format_3), (4, _to_format_4), (5, _to_format_5)):
         if version < format_made:
-            if kind == "bootstrap" and isinstance(record["fit"], dict):  # In a pickle, the fit has its own version.
+            if isinstance(record.get("fit"), dict):  # In a pickle, the fit has its own version.
                 record = record | {"fit": migrate("fit", record["fit"])}
             record = migrate(kind, record)
     return record
+
+
+def _to_format_5(kind: str, record: Record) -> Record:
+    """Format 5 has the tables of groups. What a sample knows of each row has moved to its chunk or its parts."""
+    if kind != "fit":
+        return record
+    return record | ({"sample": _sample_in_format_5(record["sample"])} if record.get("sample") else {})
+
+
+def _sample_in_format_5(sample: Record) -> Record:
+    counts, units = sample["counts"], sample["units"] and sample["units"]["of_row"]
+
+    def people_before(row: int) -> int:
+        return row if counts is None else int(counts[:row].sum())
+
+    def part_in_format_5(part: Record) -> Record:
+        rows = part["rows"]
+        listed = None if units is None else units[rows.start : rows.stop]
+        return part | {
+            "first_person": people_before(rows.start),
+            "units": None,
+            "checksum": None,
+            "listed_units": listed,
+        }
+
+    return sample | {
+        "n_people": people_before(sample["n_rows"]),
+        "held": sample["held"] and sample["held"] | {"positions": sample["positions"], "units": units},
+        "parts": [part_in_format_5(part) for part in sample["parts"]],
+        "units": sample["units"] and {"per_stratum": sample["units"]["per_stratum"]},
+    }
 
 
 def _to_format_4(kind: str, record: Record) -> Record:

@@ -6,10 +6,12 @@ from fastca.analysis.fit import Fit, state_of
 from fastca.analysis.points import Points
 from fastca.inference.bootstrap_result import Bootstrap, bootstrap_state_of, make_bootstrap
 from fastca.inference.bootstrap_state import Run
+from fastca.inference.counted_groups import CountedGroups, GroupTables, counted_of
 from fastca.inference.permutation import PermutationTest
 from fastca.inference.regions import Ellipses, Hulls
 from fastca.inference.significance import ChiSquareTest
 from fastca.inference.support import Support, support_without_rows
+from fastca.resampling.groupings import Groups
 from fastca.resampling.refit import Replicates
 from fastca.sample.design import Variance
 from fastca.storage.archive import Record, fields_of, frozen
@@ -18,6 +20,7 @@ from fastca.storage.samples import variance_record
 
 _RUN = ("data", "seed", "n_resamples", "kind", "scheme", "align", "sample_size", "n_groups")
 _REPLICATES = ("numbers", "eigenvalues", "swapped", "converged", "turns", "gaps", "columns", "rows")
+_SUPPORT = ("sizes", "point_df", "df", "lacks_weights", "is_exact")
 _REGIONS = ("labels", "n_replicates", "level", "axes", "points")
 
 # The results whose record is their public attributes: the class of each kind, and those attributes.
@@ -38,6 +41,8 @@ def record_of(result: object) -> tuple[str, Record]:
         return "fit", fit_record(state_of(result))
     if isinstance(result, Bootstrap):
         return "bootstrap", _bootstrap_record(result)
+    if isinstance(result, GroupTables):
+        return "group_tables", _group_tables_record(result)
     if isinstance(result, Points):
         return "points", points_record(result)
     kind = next(kind for kind, (cls, _) in _PLAIN.items() if isinstance(result, cls))
@@ -49,6 +54,8 @@ def result_from(kind: str, record: Record) -> Any:
         return fit_from(record)
     if kind == "bootstrap":
         return bootstrap_from(record, fit_from(record["fit"]))
+    if kind == "group_tables":
+        return _group_tables_from(record)
     if kind == "points":
         return points_from(record)
     cls, _ = _PLAIN[kind]
@@ -62,7 +69,7 @@ def _bootstrap_record(boot: Bootstrap) -> Record:
         "shard": boot.shard,
         "run": fields_of(state.run, _RUN),
         "variance": variance_record(state.variance),
-        "support": fields_of(state.support, ("sizes", "point_df", "df", "lacks_weights", "is_exact")),
+        "support": fields_of(state.support, _SUPPORT),
         "replicates": fields_of(state.replicates, _REPLICATES),
     }
 
@@ -73,5 +80,27 @@ def bootstrap_from(record: Record, fit: Fit) -> Bootstrap:
     if record["support"] is None:
         support = support_without_rows(state_of(fit), run.sample_size, variance)
     else:
-        support = Support(**{name: frozen(value) for name, value in record["support"].items()})
+        support = _support_from(record["support"])
     return make_bootstrap(fit, frozen(record["shard"]), run, variance, support, replicates)
+
+
+def _support_from(record: Record) -> Support:
+    return Support(**{name: frozen(value) for name, value in record.items()})
+
+
+def _group_tables_record(tables: GroupTables) -> Record:
+    counted = counted_of(tables)
+    return {
+        **fields_of(tables, ("scheme", "n_groups", "seed")),
+        **fields_of(counted, ("data", "tables")),
+        "fit": fit_record(state_of(tables.fit)),
+        "variance": variance_record(counted.variance),
+        "support": fields_of(counted.support, _SUPPORT),
+        "groups": fields_of(counted.groups, ("per_stratum", "sizes")),
+    }
+
+
+def _group_tables_from(record: Record) -> GroupTables:
+    variance, support = Variance(**record["variance"]), _support_from(record["support"])
+    counted = CountedGroups(record["data"], variance, support, Groups(**record["groups"]), record["tables"])
+    return GroupTables(fit_from(record["fit"]), record["scheme"], record["n_groups"], record["seed"], counted)

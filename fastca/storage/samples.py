@@ -10,13 +10,16 @@ from fastca.readers.columns import Part
 from fastca.readers.files.containers import Location
 from fastca.readers.files.opening import FilePart
 from fastca.sample.design import Variance
-from fastca.sample.respondents import Sample, SamplePart
+from fastca.sample.parts import Place, SamplePart
+from fastca.sample.respondents import Sample
 from fastca.sample.roles import Roles
-from fastca.sample.units import Units
+from fastca.sample.units import PartUnits, Units
 from fastca.storage.archive import Record, fields_of
 
 _ROLES = ("weights", "counts", "strata", "clusters", "replicates", "measurements", "supplied")
-_SAMPLE = ("n_rows", "digest", "index", "positions", "counts")
+_SAMPLE = ("n_rows", "n_people", "digest", "index")
+_CHUNK = ("weights", "counts", "numbers", "positions", "units")
+_PLACE = ("first_input_row", "rows", "first_person", "checksum", "listed_units")
 
 
 def variance_record(variance: Variance) -> Record:
@@ -30,7 +33,7 @@ def sample_record(sample: Sample) -> Record:
         "roles": fields_of(sample.roles, _ROLES),
         "held": None if sample.held is None else _chunk_record(sample.held),
         "parts": [_part_record(part) for part in sample.parts],
-        "units": None if sample.units is None else fields_of(sample.units, ("of_row", "per_stratum")),
+        "units": None if sample.units is None else fields_of(sample.units, ("per_stratum",)),
         "variance": variance_record(sample.variance),
     }
 
@@ -39,31 +42,27 @@ def sample_from(record: Record, coding: Coding, variables: Variables) -> Sample:
     return Sample(
         roles=Roles(coding, **record["roles"]),
         variables=variables,
-        n_rows=record["n_rows"],
+        **{name: record[name] for name in _SAMPLE},
         held=None if record["held"] is None else _chunk_from(record["held"], variables),
         parts=[_part_from(part, number) for number, part in enumerate(record["parts"])],
-        digest=record["digest"],
-        index=record["index"],
-        positions=record["positions"],
-        counts=record["counts"],
         units=None if record["units"] is None else Units(**record["units"]),
         variance=Variance(**record["variance"]),
     )
 
 
 def _chunk_record(chunk: Chunk) -> Record:
-    return fields_of(chunk.answers, ("codes", "levels", "fuzzy")) | fields_of(chunk, ("weights", "counts", "numbers"))
+    return fields_of(chunk.answers, ("codes", "levels", "fuzzy")) | fields_of(chunk, _CHUNK)
 
 
 def _chunk_from(record: Record, variables: Variables) -> Chunk:
     answers = Answers(record["codes"], record["levels"], record["fuzzy"])
-    return Chunk(variables, answers, record["weights"], record["counts"], record["numbers"])
+    return Chunk(variables, answers, **{name: record[name] for name in _CHUNK})
 
 
 def _part_record(located: SamplePart) -> Record:
     """A file is recorded by its name, and a partition by Dask's own task."""
-    part = located.part
-    record = {"first_input_row": located.first_input_row, "rows": located.rows}
+    part, place = located
+    record = fields_of(place, _PLACE) | {"units": place.units and fields_of(place.units, ("of_label", "next_units"))}
     if isinstance(part, Partition):
         return record | {"partition": part.frame, "names": part.outline.names}
     assert isinstance(part, FilePart)
@@ -83,4 +82,5 @@ def _part_from(record: Record, number: int) -> SamplePart:
     else:
         location = Location(Path(record["path"]), record["shown"], record["member"])
         part = FilePart(location, record["source"], record["constants"], record["stamp"], record["row_groups"])
-    return SamplePart(part, record["first_input_row"], record["rows"])
+    units = record["units"] and PartUnits(**record["units"])
+    return SamplePart(part, Place(**{name: record[name] for name in _PLACE}, units=units))

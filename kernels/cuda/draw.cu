@@ -1,5 +1,6 @@
 // How often each row is drawn in each replicate; fastca/backends/draws.py defines the stream.
-// Grid: x over blocks of rows, y over replicates. `multiplicities` is (rows, replicates), all zero.
+// Grid: x over blocks of rows, y over replicates. `multiplicities` is (rows, replicates), all zero: bytes, in
+// rows that are padded to whole words, since atomics need 32 bits.
 
 // Threefry-2x32 with 20 rounds (Salmon and others, 2011).
 __device__ inline void threefry(unsigned int k0, unsigned int k1, unsigned int& x, unsigned int& y) {
@@ -23,11 +24,12 @@ extern "C" __global__ void draw(const unsigned int* keys, const long long* block
                                 const long long* draws, unsigned int* multiplicities) {
     const long long block = blockIdx.x, replicate = blockIdx.y, n = draws[replicate * gridDim.x + block];
     const unsigned int mask = (unsigned int)(blocks[2 * block + 1] - 1);
+    const long long n_words = (gridDim.y + 3) / 4;
     for (long long counter = threadIdx.x; 4 * counter < n; counter += blockDim.x) {
         unsigned int x = (unsigned int)blocks[2 * block], y = (unsigned int)counter;
         threefry(keys[2 * replicate], keys[2 * replicate + 1], x, y);
         const unsigned int places[4] = {x & mask, x >> 16 & mask, y & mask, y >> 16 & mask};
         for (int i = 0; i < 4 && 4 * counter + i < n; ++i)
-            atomicAdd(&multiplicities[(starts[block] + places[i]) * gridDim.y + replicate], 1u);
+            atomicAdd(&multiplicities[(starts[block] + places[i]) * n_words + replicate / 4], 1u << replicate % 4 * 8);
     }
 }

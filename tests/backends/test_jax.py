@@ -3,40 +3,35 @@ import subprocess
 import sys
 
 import array_api_strict
+import dask.array as da
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
-from support import ROOT, answers, close, same_fit
+from backends import twins
+from support import ROOT, answers, same_fit
 
 import fastca
-from fastca.backends.answers import Answers
-from fastca.backends.cpu.plain import NumpyBackend
 from fastca.backends.jax import backend as jax_backend
-from fastca.resampling.schemes import Respondents
 
 pytestmark = pytest.mark.own_backend
 
 
 @pytest.mark.parametrize("levels", [(2, 3, 7, 5, 4), (200, 150)])
-def test_the_compiled_kernels_match_the_portable_twin(levels, random):
-    backend, portable, n_rows = jax_backend.JaxBackend(), NumpyBackend(1), 16_391
-    data = Answers(np.array([random.integers(size, size=n_rows) for size in levels], np.uint8), levels)
-    wanted = Respondents(3, n_rows).prepare(np.arange(3))
-    weights = random.random(n_rows)
-    table = random.random((sum(levels), 3))
-    with backend.scope():
-        on_device, drawn = backend.put_answers(data), backend.draw(wanted)
-        assert_array_equal(drawn, portable.draw(wanted))
-        close(backend.gather(on_device, backend.put(table)), portable.gather(data, table))
-        for multipliers, own in (
-            (None, None),
-            (None, weights),
-            (np.asarray(drawn), None),
-            (np.asarray(drawn) - 0.5, weights),
-        ):
-            close(backend.count(on_device, multipliers, own), portable.count(data, multipliers, own), 1e-11)
+@pytest.mark.parametrize("as_on_a_gpu", [False, True])
+def test_counting_matches_the_portable_twin(levels, as_on_a_gpu):
+    backend = jax_backend.JaxBackend()
+    backend.is_accelerator = as_on_a_gpu
+    twins.check_counting(backend, levels, 16_391 if len(levels) > 2 else 700, 3)
+
+
+@pytest.mark.parametrize("check", [twins.check_groups, twins.check_fixed_point, twins.check_orthonormal])
+def test_the_other_kernels_match_the_portable_twin(check):
+    check(jax_backend.JaxBackend())
+
+
+def test_a_dask_array_is_a_table(author):
+    same_fit(fastca.ca(da.from_array(author.to_numpy(), 5)), fastca.ca(author.to_numpy()))
 
 
 def test_float64_whatever_the_callers_setting(smoke):

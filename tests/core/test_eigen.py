@@ -4,14 +4,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import close
 
-from fastca.backends.portable import python_loop
+from fastca.backends.portable import library_qr, python_loop
 from fastca.core import eigen, orientation
 from fastca.core.problem import Plan
 
 
 def lanczos(matrices, k, max_iter=500):
     start = np.random.default_rng(0).standard_normal((1, matrices.shape[-1], k + 1))
-    return eigen.block_lanczos(matrices.__matmul__, start, Plan(k, "krylov", python_loop, 1e-11, max_iter, k + 1, 4))
+    return eigen.block_lanczos(
+        matrices.__matmul__, start, Plan(k, "krylov", python_loop, library_qr, 1e-11, max_iter, k + 1, 4)
+    )
 
 
 def with_spectrum(values, seed):

@@ -2,25 +2,27 @@
 
 import os
 import signal
+import threading
+import time
 
 import dask
 import dask.dataframe as dd
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster, WorkerPlugin
-from support import answers, close, same_fit, same_replicates
+from support import LOCAL, answers, close, same_fit, same_replicates
 
 import fastca
 from fastca.cli import main
+from fastca.readers.files.opening import FilePart
 
 pytestmark = [pytest.mark.own_backend, pytest.mark.xdist_group("cluster")]
 
 
 @pytest.fixture(scope="module")
 def client():
-    local = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
     with (
-        LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **local) as cluster,
+        LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **LOCAL) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
         yield client
@@ -107,3 +109,42 @@ def test_a_worker_is_killed_mid_run(client, data, tmp_path, partitioned):
     client.unregister_worker_plugin("doomed")
     assert (tmp_path / "killed").exists()
     same_replicates(boot, fastca.bootstrap(fastca.mca(frame), 400, seed=1))
+
+
+@pytest.mark.parametrize("options", OPTIONS)
+def test_files_are_fitted_and_counted_in_tasks(client, data, options, tmp_path, monkeypatch):
+    for i in range(3):
+        data.iloc[i * 15_000 : (i + 1) * 15_000].to_parquet(tmp_path / f"part-{i}.parquet")
+    options = {"columns": data.columns[:5], **options}
+    expected = fastca.bootstrap(fastca.mca(data, **options), 200, scheme="groups", seed=1)
+    monkeypatch.setattr(FilePart, "batches", None)  # so that this process cannot read them
+    fit = fastca.mca(tmp_path, client=client, **options)
+    same_replicates(fastca.bootstrap(fit, 200, scheme="groups", seed=1, client=client), expected)
+    assert fastca.write_scores(fit, tmp_path, tmp_path / "_scores.csv", client=client) == len(data)
+
+
+def test_a_warning_in_a_task_reaches_the_user(client, data, tmp_path):
+    text = data.iloc[:, :3].to_csv(index=False)
+    (tmp_path / "survey.csv").write_bytes((text + "Total,9,9\n").encode() + "é,1,1\n".encode("cp1252"))
+    with pytest.warns(fastca.FastcaWarning) as here:
+        fastca.mca(tmp_path / "survey.csv")
+    with pytest.warns(fastca.FastcaWarning) as there:
+        fastca.mca(tmp_path / "survey.csv", client=client)
+    assert {str(warning.message) for warning in there} == {str(warning.message) for warning in here}
+
+
+def test_a_lost_scheduler_gives_a_message_and_the_checkpoint_keeps_what_was_finished(data, tmp_path):
+    fit, path = fastca.mca(data.iloc[:, :5]), tmp_path / "kept.npz"
+    with LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **LOCAL) as cluster:
+        client = Client(cluster.scheduler_address, set_as_default=False, timeout=2)
+
+        def close_once_saved():
+            while not path.exists():
+                time.sleep(0.01)
+            cluster.sync(cluster.scheduler.close)
+
+        threading.Thread(target=close_once_saved, daemon=True).start()
+        with pytest.raises(ConnectionError, match="scheduler was lost.*checkpoint"):
+            fastca.bootstrap(fit, 20_000, seed=1, client=client, checkpoint=path, checkpoint_interval=0)
+        client.close()
+    assert 0 < len(fastca.load(path).replicates) < 20_000

@@ -74,7 +74,7 @@ def test_a_rao_wu_replicate(on, sample):
     sample = sample.assign(stratum=np.minimum(sample["stratum"], 3))
     fit = fit_of(sample, Design("stratum", "cluster"), **on)
     units = fit._state.sample.units
-    drawn = sample.assign(times=RaoWu(6, units).prepare(np.array([1]))[units.of_row, 0])
+    drawn = sample.assign(times=RaoWu(6, units).prepare(np.array([1]))[fit._state.sample.held.units, 0])
     clusters = drawn.groupby(["stratum", "cluster"])["times"].mean().groupby("stratum")
     assert clusters.size().tolist() == [2, 2, 2, 18] and clusters.sum().tolist() == [1, 1, 1, 17]
     refit = fit_of(sample.assign(w=sample["w"] * drawn["times"] * np.where(sample["stratum"] == 3, 18 / 17, 2)), None)
@@ -98,11 +98,10 @@ def test_a_stratum_with_one_cluster(sample):
     with pytest.raises(InputError, match="one cluster .* '(0', '99|99', '0)'.*'certainty'.*'pool'"):
         fit_of(sample, Design("stratum", "cluster"))
     certain, pooled = (
-        fit_of(sample, Design("stratum", "cluster", lonely=lonely))._state.sample.units
-        for lonely in ("certainty", "pool")
+        fit_of(sample, Design("stratum", "cluster", lonely=lonely))._state.sample for lonely in ("certainty", "pool")
     )
-    assert (certain.df, pooled.df) == (11, 12)
-    assert (RaoWu(0, certain).prepare(np.arange(9))[certain.of_row[sample["cluster"] == 0]] == 1).all()
+    assert (certain.units.df, pooled.units.df) == (11, 12)
+    assert (RaoWu(0, certain.units).prepare(np.arange(9))[certain.held.units[sample["cluster"] == 0]] == 1).all()
 
 
 def test_few_degrees_of_freedom_widen_the_regions(sample):

@@ -185,4 +185,5 @@ def test_a_full_disk_leaves_the_old_file_whole(tmp_path, fit):
         [sys.executable, "-B", "-c", limited, "mca", WG93, "--out", tmp_path], capture_output=True, text=True
     )
     assert failed.returncode == 1 and "Cannot write" in failed.stderr and "Traceback" not in failed.stderr
-    assert [file.name for file in tmp_path.iterdir()] == ["fit.npz"] and (tmp_path / "fit.npz").read_bytes() == before
+    assert {file.name for file in tmp_path.iterdir()} == {"fit.npz", "unfinished.txt"}
+    assert (tmp_path / "fit.npz").read_bytes() == before

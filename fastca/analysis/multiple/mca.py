@@ -20,6 +20,7 @@ from fastca.core.arithmetic import inverse
 from fastca.core.methods import METHODS
 from fastca.core.multiple import Description
 from fastca.errors import check_choice, check_whole, warn
+from fastca.execution.cluster import check_client
 from fastca.execution.partitions import Input
 from fastca.readers.inputs import as_source, home_of_input
 from fastca.readers.matching import places_of
@@ -52,6 +53,7 @@ def mca(
     solver: str = "auto",
     max_iter: int = 1000,
     tol: float = 1e-10,
+    client: Any = None,
 ) -> MCAFit:
     """Multiple or joint correspondence analysis of categorical answers.
 
@@ -100,8 +102,11 @@ def mca(
     settings = Settings(solver, tol, max_iter)
     n_components = None if n_components is None else check_whole("n_components", n_components)
     placement = home_of_input(data).overridden(backend, device)
-    placement.backend()  # One that cannot be had is refused before any file is read.
+    check_client(client)
+    engine = placement.planner(client is not None)  # One that cannot be had is refused before any file is read.
     source, opened = as_source(data), Input(data)
+    if not opened.is_read_in_tasks(client):
+        engine = placement.backend()
     roles = assign_roles(
         opened,
         design,
@@ -118,13 +123,12 @@ def mca(
         codebook=codebook,
     )
     memory = math.inf if source is None else float(source.memory)
-    tally, sample = read_sample(opened, roles, design, placement, memory)
+    tally, sample = read_sample(opened, roles, design, placement, memory, client)
 
     coding = sample.roles.coding
     table = tally.burt if tally.n == tally.weight else tally.burt * (tally.n / tally.weight)
     categories = Categories(tally.variables, coding, table)
     model = BurtModel(table, (categories.masks(subset, exclude),), METHODS[method], tally.variables, coding)
-    engine = placement.backend()
     found = find_axes(model, settings, engine, n_components)
     with engine.scope():
         described = engine.get_all(model.describe(engine, found.axes))
@@ -155,7 +159,7 @@ def mca(
     for note in state.notes:
         warn(note)
     if roles.measurements:
-        state = replace(state, moments=covariances_with_axes(sample, state.scorer()))
+        state = replace(state, moments=covariances_with_axes(sample, state.scorer(), client))
     return MCAFit(state)
 
 

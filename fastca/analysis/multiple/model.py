@@ -1,6 +1,5 @@
 """The model of a Burt table. Its one side is the categories, and its weights have the mean 1."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -10,7 +9,7 @@ import numpy as np
 from fastca.analysis.model import Axes, Masks, Model, Reference
 from fastca.backends import cpu, matrices
 from fastca.backends.portable import Backend
-from fastca.backends.protocols import Array, Matrix, Table
+from fastca.backends.protocols import Array, Matrix
 from fastca.coding.chunks import Variables
 from fastca.coding.rules import Coding
 from fastca.core import multiple
@@ -79,16 +78,17 @@ class BurtModel(Model):
         return {variable.name: q for q, variable in enumerate(self.variables)}
 
     def _layout(self, backend: Backend) -> Layout:
-        return Layout(self.decomposed.on(backend), backend.put(self.membership))
+        return Layout(self.decomposed.on(backend), backend.keep("membership", self.membership))
 
-    def _blocks(self, to_device: Callable[[Matrix], Table], tables: Matrix) -> Blocks:
+    def _blocks(self, backend: Backend, tables: Matrix, squared: bool = False) -> Blocks:
+        tables, to_device = backend.placed(tables), backend.squared_table if squared else backend.table
         if not any(variable.fuzzy for variable in self.variables):
             return Blocks(to_device(tables), None)
         return Blocks(to_device(tables), to_device(matrices.diagonal_blocks(tables, self.variable_of)))
 
     def solve_on_device(self, backend: Backend, tables: Matrix, start: Axes, plan: Plan) -> Solution:
         return backend.compiled(multiple.solve)(
-            self._blocks(backend.table, tables),
+            self._blocks(backend, tables),
             self._layout(backend),
             *start.on(backend),
             method=self.method,
@@ -99,8 +99,8 @@ class BurtModel(Model):
     def describe(self, backend: Backend, axes: Axes) -> multiple.Description:
         """The categories of the model's own table."""
         return backend.compiled(multiple.describe)(
-            self._blocks(backend.table, self.table),
-            self._blocks(backend.squared_table, self.table),
+            self._blocks(backend, self.table),
+            self._blocks(backend, self.table, squared=True),
             backend.put(self.table.diagonal()[None, :, None].copy()),
             self._layout(backend),
             backend.put(axes.inertias[None]),
@@ -110,9 +110,10 @@ class BurtModel(Model):
         )
 
     def association(self, backend: Backend, tables: Matrix) -> Array:
+        tables = backend.placed(tables)
         return backend.compiled(multiple.association)(
-            self._blocks(backend.table, tables),
-            self._blocks(backend.squared_table, tables),
+            self._blocks(backend, tables),
+            self._blocks(backend, tables, squared=True),
             self._layout(backend),
             n_variables=self.n_variables,
         )
@@ -120,7 +121,7 @@ class BurtModel(Model):
     def project(self, backend: Backend, tables: Matrix, reference: Reference) -> tuple[Array, ...]:
         reference = reference.on(backend)
         return backend.compiled(multiple.project)(
-            self._blocks(backend.table, tables),
+            self._blocks(backend, tables),
             self._layout(backend),
             reference.inertias,
             reference.standard[0],
@@ -131,4 +132,4 @@ class BurtModel(Model):
     def burt(self) -> Burt:
         """The fitted table on the host, for what is worked out on request."""
         host = cpu.host()
-        return Burt(self._blocks(host.table, self.table), self._layout(host), self.n_variables)
+        return Burt(self._blocks(host, self.table), self._layout(host), self.n_variables)

@@ -1,46 +1,15 @@
 """The pass that relates numeric supplementary variables to the axes."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from fastca.analysis.multiple.scores import Scorer
 from fastca.coding.chunks import Chunk
 from fastca.execution.passes import Pass
+from fastca.sample.moments import Moments, moments_of, pooled
 from fastca.sample.respondents import Sample
-
-
-class Moments(NamedTuple):
-    """Of the columns of a matrix, under weights."""
-
-    weight: float
-    mean: np.ndarray
-    products: np.ndarray  # the weighted sums of squares and products, about the mean
-
-    @property
-    def covariance(self) -> np.ndarray:
-        return self.products / self.weight if self.weight else self.products
-
-
-def moments_of(values: np.ndarray, weights: np.ndarray) -> Moments:
-    n_columns = values.shape[1]
-    if not (weight := float(weights.sum())):
-        return Moments(0.0, np.zeros(n_columns), np.zeros((n_columns, n_columns)))
-    # With the first row taken off, a large mean costs no digits, and a constant has no variance at all.
-    shifted = values - values[0]
-    shifted_mean = weights @ shifted / weight
-    deviations = shifted - shifted_mean
-    return Moments(weight, values[0] + shifted_mean, deviations.T @ (deviations * weights[:, None]))
-
-
-def pooled(first: Moments, second: Moments) -> Moments:
-    """The moments of two groups together: what lies within each, and what lies between them (Huygens' theorem)."""
-    if not first.weight or not second.weight:
-        return first if first.weight else second
-    weight, gap = first.weight + second.weight, second.mean - first.mean
-    between = np.outer(gap, gap) * first.weight * second.weight / weight
-    return Moments(weight, first.mean + gap * second.weight / weight, first.products + second.products + between)
 
 
 @dataclass(frozen=True)
@@ -60,7 +29,7 @@ class _MomentsWithAxes(Pass[Chunk, dict[str, Moments]]):
         return {name: pooled(earlier[name], later[name]) for name in self.names}
 
 
-def covariances_with_axes(sample: Sample, scorer: Scorer) -> dict[str, np.ndarray]:
+def covariances_with_axes(sample: Sample, scorer: Scorer, client: Any) -> dict[str, np.ndarray]:
     """For each measurement, the covariance matrix of it and the coordinates, over those who gave a value."""
-    found = sample.run(_MomentsWithAxes(scorer, sample.roles.measurements))
+    found = sample.run(_MomentsWithAxes(scorer, sample.roles.measurements), client=client)
     return {name: moments.covariance for name, moments in found.items()}

@@ -16,6 +16,7 @@ from fastca.coding.labels import note_rewordings
 from fastca.coding.variables import encode_answers
 from fastca.core.arithmetic import inverse
 from fastca.errors import InputError, check_choice, listing, warn
+from fastca.execution.cluster import own_backend
 from fastca.execution.partitions import Input
 from fastca.execution.passes import Pass
 from fastca.readers.columns import Batch, Column
@@ -43,7 +44,7 @@ class Scorer:
 
     def _gather(self, answers: Answers, table: np.ndarray) -> np.ndarray:
         """For each row, the sum of its categories' rows in the table."""
-        backend = self.placement.backend()
+        backend = own_backend(self.placement)
         with backend.scope():
             return backend.get(backend.gather(backend.put_answers(answers), backend.put(table)))
 
@@ -129,6 +130,7 @@ class _Places(NamedTuple):
     principal: np.ndarray
     squared_distances: np.ndarray
     amounts: np.ndarray
+    positions: np.ndarray  # in the input
 
 
 @dataclass(frozen=True)
@@ -136,13 +138,20 @@ class _PlaceRespondents(Pass[Chunk, list[_Places]]):
     scorer: Scorer
 
     def of_part(self, part: Chunk) -> list[_Places]:
-        return [_Places(self.scorer.coordinates(part), self.scorer.squared_distances(part), part.amounts_or_ones)]
+        positions = np.arange(part.place.start, part.place.stop) if part.positions is None else part.positions
+        return [
+            _Places(self.scorer.coordinates(part), self.scorer.squared_distances(part), part.amounts_or_ones, positions)
+        ]
 
 
 def respondent_points(sample: Sample, scorer: Scorer, nested: bool) -> Points:
-    principal, distances, amounts = map(np.concatenate, zip(*sample.run(_PlaceRespondents(scorer)), strict=True))
+    principal, distances, amounts, positions = map(
+        np.concatenate, zip(*sample.run(_PlaceRespondents(scorer)), strict=True)
+    )
     masses = amounts / amounts.sum()
     deviations = np.sqrt(masses @ principal**2)
-    index = sample.index_of_kept_rows()
+    index = positions if sample.index is None else sample.index
+    if len(index) > len(positions):
+        index = index[positions]
     supplementary = np.zeros(sample.n_rows, bool)
     return make_points(np.asarray(index), supplementary, masses, distances, principal, deviations, nested, index)

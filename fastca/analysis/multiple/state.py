@@ -15,7 +15,11 @@ from fastca.analysis.state import FitState, PointSet, ScoredRows, VariableFigure
 from fastca.backends.memory import require_memory
 from fastca.core.arithmetic import inverse
 from fastca.errors import InputError
+from fastca.execution.partitions import Input
+from fastca.execution.remote import Remote
 from fastca.readers.columns import Batch
+from fastca.readers.frames import as_rows
+from fastca.readers.inputs import as_source
 from fastca.readers.matching import FittedColumns
 from fastca.sample.respondents import Sample
 
@@ -160,6 +164,14 @@ class SurveyState(FitState):
 
     def new_rows(self, data: Any, unknown: str, carried: Sequence[str] = ()) -> Iterator[tuple[Batch, np.ndarray]]:
         return self.scorer().new_rows(data, self.input_columns, unknown, carried)
+
+    def parts_to_score(self, data: Any, identifier: str | None, client: Any) -> list[Remote] | None:
+        opened = Input(as_source(data, na=self.missing_cells) or as_rows(data))
+        if not opened.is_read_in_tasks(client):
+            return None
+        needed = [*self.model.coding.active, *([] if identifier is None else [identifier])]
+        goes_by_name = opened.outline.naming == "given" and set(needed) <= set(opened.outline.names)
+        return [Remote.of(part) for part in opened.parts(needed if goes_by_name else opened.outline.names)]
 
     def scored(self, data: Any, identifier: str | None, unknown: str) -> Iterator[ScoredRows]:
         next_number = 1

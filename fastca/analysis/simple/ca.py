@@ -12,7 +12,7 @@ from fastca.analysis.simple.margins import Side, checked_cells, side_of
 from fastca.analysis.simple.model import TableModel
 from fastca.analysis.simple.state import TableState
 from fastca.analysis.solver import Settings, disconnected_blocks, find_axes
-from fastca.backends.placement import home_of
+from fastca.backends.placement import home_of, is_on
 from fastca.core.simple import Description
 from fastca.errors import InputError, check_whole, warn
 from fastca.readers.tables import indexed_at, read_table
@@ -61,6 +61,9 @@ def ca(
     rows = side_of(labelled.rows, labelled.row_index, "row", supplementary_rows, subset_rows)
     columns = side_of(labelled.columns, labelled.column_index, "column", supplementary_columns, subset_columns)
     cells, column_totals, row_totals = checked_cells(labelled, rows, columns)
+    if is_on(engine, table) and (rows.active.all() or columns.active.all()):  # Otherwise some cells were cleared.
+        with engine.scope():
+            engine.adopt(cells, table)
     column_masks, row_masks = _masks(columns, column_totals), _masks(rows, row_totals)
     if not (column_masks.n_analysed and row_masks.n_analysed):
         raise InputError("Every row or every column of the subset is all zero. Choose another subset.")

@@ -52,11 +52,11 @@ class TableModel(Model):
         return self.decomposed.n_analysed if is_factorisable(self.table) else _SPARSE_PANEL
 
     def _selections(self, backend: Backend) -> tuple[Selection, ...]:
-        selections = tuple(side.on(backend) for side in self.sides)
+        selections = tuple(side.on(backend, i) for i, side in enumerate(self.sides))
         if self.totals is None:
             return selections
-        pairs = zip(selections, self.totals, strict=True)
-        return tuple(side._replace(totals=backend.put(totals[None, :, None])) for side, totals in pairs)
+        totals = (backend.keep(f"totals {i}", totals[None, :, None]) for i, totals in enumerate(self.totals))
+        return tuple(side._replace(totals=own) for side, own in zip(selections, totals, strict=True))
 
     def solve_on_device(self, backend: Backend, tables: Matrix, start: Axes, plan: Plan) -> Solution:
         _, vectors = start.on(backend)
@@ -65,7 +65,7 @@ class TableModel(Model):
 
     def describe(self, backend: Backend, tables: Matrix) -> tuple[simple.Description, simple.Description]:
         """The columns, and the rows."""
-        describe = backend.compiled(simple.describe)
+        describe, tables = backend.compiled(simple.describe), backend.placed(tables)
         return describe(backend.table(tables), backend.squared_table(tables), self._selections(backend))
 
     def association(self, backend: Backend, tables: Matrix) -> Array:

@@ -9,10 +9,10 @@ import numpy as np
 from fastca.backends import feistel
 from fastca.backends.answers import Answers
 from fastca.backends.cpu import histograms
-from fastca.backends.matrices import LibraryTable, is_sparse
+from fastca.backends.matrices import LibraryTable, is_sparse, with_values
 from fastca.backends.portable import Backend
-from fastca.backends.protocols import Table
-from fastca.backends.threads import single_threaded_blas
+from fastca.backends.protocols import Matrix, Table
+from fastca.backends.system.blas import single_threaded_blas
 
 _SMALL_MATRIX = 1024  # rows, up to which BLAS threads gain nothing
 _FEW_VECTORS, _FEW_COLUMNS = 12, 48  # With more vectors, or fewer columns, BLAS is the quicker.
@@ -92,6 +92,15 @@ class NumpyBackend(Backend):
     def _with_threads(self, threads: int) -> "NumpyBackend":
         return NumpyBackend(threads)
 
+    def keep(self, purpose: str, array: np.ndarray, dtype: Any = None) -> np.ndarray:
+        return np.asarray(array, dtype)
+
+    def adopt(self, matrix: Matrix, original: Any) -> None:
+        pass
+
+    def placed(self, tables: Matrix) -> Matrix:
+        return tables
+
     def get(self, array: np.ndarray) -> np.ndarray:
         return np.asarray(array)
 
@@ -114,8 +123,8 @@ class NumpyBackend(Backend):
                 sums = terms[:in_fours].reshape(-1, 4, n_rows).sum(axis=0)
                 product[:] = sum(terms[in_fours:], start=(sums[0] + sums[1]) + (sums[2] + sums[3]))
 
-    def _sparse_table(self, matrix: Any) -> Table:
-        return LibraryTable(matrix)
+    def _sparse_table(self, matrix: Any, squared: bool = False) -> Table:
+        return LibraryTable(with_values(matrix, matrix.data**2) if squared else matrix)
 
     def _count_crisp(self, answers: Answers, multipliers: np.ndarray | None, weights: np.ndarray | None) -> np.ndarray:
         groups = histograms.cheapest_groups(answers.levels, answers.n_rows)
@@ -136,6 +145,12 @@ class NumpyBackend(Backend):
         table = (z.T @ (z if weights is None else z.multiply(weights[:, None]))).tocsr()
         table.sort_indices()
         return table
+
+    def with_groups_counted(
+        self, answers: Answers, weights: np.ndarray | None, groups: np.ndarray, sums: np.ndarray
+    ) -> np.ndarray:
+        self.count_groups(answers, weights, groups, sums)
+        return sums
 
     def count_groups(self, answers: Answers, weights: np.ndarray | None, groups: np.ndarray, sums: np.ndarray) -> None:
         """Add the lower triangle of each group's Burt table to its row of `sums`. `groups` has each row's group."""

@@ -11,7 +11,7 @@ from fastca.backends.cpu import costs, kernels
 from fastca.backends.cpu.plain import Indices, NumpyBackend, Strings, TextColumn
 from fastca.backends.draws import Draws
 from fastca.backends.matrices import is_sparse
-from fastca.backends.protocols import Matrix, Table
+from fastca.backends.protocols import Table
 
 LANES = 32  # replicates that one addition serves
 _CACHE_BYTES = 4 << 20  # Batches of small tables grow until they fill this.
@@ -175,11 +175,8 @@ class TunedBackend(NumpyBackend):
     def thin_product(self, tables: np.ndarray, vectors: np.ndarray, out: np.ndarray) -> None:
         self.kernels.thin_product(tables, vectors, out, self.threads if tables.size > _WORTH_THREADS else 1)
 
-    def _sparse_table(self, matrix: Any) -> Table:
-        return _TunedSparseTable(matrix, self)
-
-    def squared_table(self, matrix: Matrix) -> Table:
-        return _TunedSparseTable(matrix, self, squared=True) if is_sparse(matrix) else super().squared_table(matrix)
+    def _sparse_table(self, matrix: Any, squared: bool = False) -> Table:
+        return _TunedSparseTable(matrix, self, squared)
 
 
 def _add_fuzzy_rows(answers: Answers, weights: np.ndarray | None, groups: np.ndarray, sums: np.ndarray) -> None:

@@ -1,1 +1,1 @@
-"""The CUDA kernels: how they are launched, and CuPy, which runs them."""
+"""The CUDA kernels: how they are launched, and the CuPy backend, which runs them."""

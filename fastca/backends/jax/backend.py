@@ -3,24 +3,24 @@
 import inspect
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from fastca.backends import draws
+from fastca.backends import draws, triangles
 from fastca.backends.answers import Answers
-from fastca.backends.fusion import fusion
-from fastca.backends.jax import kernels
+from fastca.backends.devices import fixed_point
+from fastca.backends.devices.device import MULTIPLIER_BYTES, DeviceBackend, out_of_memory
+from fastca.backends.jax import counting, kernels
 from fastca.backends.jax.sparse import sparse_table
 from fastca.backends.portable import Backend, power_of_two_below
 from fastca.backends.protocols import Array, Table
 from fastca.errors import InputError
 
-_JOINT_LEVELS_ALONE, _JOINT_LEVELS_IN_BATCH = 128, 32
-_HOST_BATCH_BYTES, _MOST_IN_BATCH = 256 << 20, 128
+_HOST_BATCH_BYTES, _MOST_IN_HOST_BATCH = 256 << 20, 32  # on the CPU, whose cache a batch should stay in
 
 
 def find_device(device: Any) -> Any:
@@ -39,7 +39,8 @@ def find_device(device: Any) -> Any:
         ) from None
 
 
-class JaxBackend(Backend):
+class JaxBackend(DeviceBackend):
+    orthonormal = staticmethod(kernels.orthonormal)
     loop = staticmethod(jax.lax.while_loop)
     fixed_shapes = True
 
@@ -47,11 +48,17 @@ class JaxBackend(Backend):
         chosen = find_device(device)
         self.devices = jax.local_devices() if chosen is None else [chosen]
         super().__init__(jnp, self.devices[0])
+        self.is_accelerator = self.device.platform != "cpu"
 
     @contextmanager
     def scope(self, size: int = 0) -> Iterator[None]:
-        with jax.enable_x64(True), jax.default_matmul_precision("highest"), jax.default_device(self.device):
-            yield
+        try:
+            with jax.enable_x64(True), jax.default_matmul_precision("highest"), jax.default_device(self.device):
+                yield
+        except jax.errors.JaxRuntimeError as error:
+            if "RESOURCE_EXHAUSTED" not in str(error):
+                raise
+            raise out_of_memory(str(error).splitlines()[0].rstrip(".")) from None
 
     def compiled(self, function: Callable[..., Any]) -> Callable[..., Any]:
         return _jit(function)
@@ -64,11 +71,12 @@ class JaxBackend(Backend):
         return usage["bytes_limit"] - usage["bytes_in_use"] if usage else super().free_memory()
 
     def batch_size(self, bytes_each: int) -> int:
-        budget = _HOST_BATCH_BYTES if self.device.platform == "cpu" else self.free_memory() // 8
-        return power_of_two_below(min(_MOST_IN_BATCH, budget // bytes_each))
+        if self.is_accelerator:
+            return super().batch_size(bytes_each)
+        return power_of_two_below(min(_MOST_IN_HOST_BATCH, _HOST_BATCH_BYTES // bytes_each))
 
     def table_bytes(self, levels: tuple[int, ...], n_categories: int) -> int:
-        return 8 * (n_categories**2 + 2 * fusion(levels, _JOINT_LEVELS_IN_BATCH).size ** 2)
+        return 8 * (n_categories**2 + 2 * counting.fusion_for(levels, True).size ** 2) + MULTIPLIER_BYTES
 
     def put(self, array: np.ndarray) -> Array:
         return jax.device_put(array, self.device)
@@ -76,13 +84,23 @@ class JaxBackend(Backend):
     def get(self, array: Array) -> np.ndarray:
         return np.asarray(array)
 
-    def _sparse_table(self, matrix: Any) -> Table:
-        return sparse_table(matrix, self.put)
+    def _sparse_table(self, matrix: Any, squared: bool = False) -> Table:
+        return sparse_table(matrix, self.keep, squared)
+
+    def unpacked(self, packed: Array, size: int) -> Array:
+        return _take_cells(packed, self.keep("places", triangles.places(size), np.int32))
 
     def _count_crisp(self, answers: Answers, multipliers: Array | None, weights: Array | None) -> Array:
-        most = _JOINT_LEVELS_ALONE if multipliers is None else _JOINT_LEVELS_IN_BATCH
-        indicator = fusion(answers.levels, most).indicator
-        return kernels.count(answers.codes, multipliers, weights, indicator, answers.levels, most)
+        codes, levels = answers.codes, answers.levels
+        if self.is_accelerator and weights is None and (multipliers is None or multipliers.dtype == np.uint8):
+            return counting.by_products(codes, multipliers, levels)
+        plan = counting.fusion_for(levels, multipliers is not None)
+        upper = fixed_point.counted(partial(counting.by_scattering, codes, levels=levels), multipliers, weights)
+        indicator = None if plan.indicator is None else self.keep("indicator", plan.indicator, float)
+        return counting.unfused(upper, indicator, plan.size)
+
+    def _count_integers_by_group(self, answers: Answers, weights: Array | None, groups: Array, n_groups: int) -> Array:
+        return counting.by_group(answers.codes, weights, groups, answers.levels, n_groups)
 
     def draw(self, wanted: draws.Draws) -> Array:
         sizes = tuple(wanted.blocks[:, 1].tolist())
@@ -93,6 +111,11 @@ class JaxBackend(Backend):
 
     def _gather_crisp(self, answers: Answers, table: Array) -> Array:
         return kernels.gather(answers.codes, self.put(answers.offsets[:-1]), table)
+
+
+@jax.jit
+def _take_cells(packed: Array, places: Array) -> Array:
+    return jnp.take(packed, places, axis=1, mode="clip")
 
 
 @cache

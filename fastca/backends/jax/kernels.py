@@ -1,48 +1,14 @@
-"""Counting, drawing and gathering, as functions that JAX compiles."""
+"""Drawing, gathering and orthonormal bases, as functions that JAX compiles."""
 
 from functools import partial
-from math import ceil, isqrt
+from math import ceil
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from fastca.backends import draws
-from fastca.backends.fusion import fusion, unfuse
 from fastca.backends.protocols import Array
-
-_LARGEST_INT32_TABLE = isqrt(2**31 - 1)  # the side of a table whose cells 32 bits can number
-
-
-@partial(jax.jit, static_argnames=["levels", "most"])
-def count(
-    codes: Array,
-    multipliers: Array | None,
-    weights: Array | None,
-    indicator: Array | None,
-    levels: tuple[int, ...],
-    most: int,
-) -> Array:
-    """A scattered sum for each pair of fused groups, in which a row adds all its replicates at once."""
-    plan = fusion(levels, most)
-
-    def joint_level(group: list[int]) -> Array:
-        chosen = [codes[q].astype(jnp.int32) for q in group]
-        return jnp.ravel_multi_index(chosen, [levels[q] for q in group], mode="clip")
-
-    fused = jnp.stack([start + joint_level(group) for group, start in zip(plan.groups, plan.offsets, strict=False)])
-    fused = fused.astype(jnp.int32 if plan.size <= _LARGEST_INT32_TABLE else jnp.int64)
-    amounts = jnp.ones((codes.shape[1], 1), jnp.int32) if multipliers is None else multipliers
-    if weights is not None:
-        amounts = amounts * weights[:, None]
-    elif amounts.dtype == jnp.uint8:
-        amounts = amounts.astype(jnp.int32)
-
-    def add_pair(upper: Array, pair: Array) -> tuple[Array, None]:
-        return upper.at[fused[pair[0]] * plan.size + fused[pair[1]]].add(amounts, mode="promise_in_bounds"), None
-
-    upper, _ = jax.lax.scan(add_pair, jnp.zeros((plan.size**2, amounts.shape[1]), amounts.dtype), plan.pairs)
-    return unfuse(upper.T.reshape(-1, plan.size, plan.size).astype(jnp.float64), 1 - jnp.eye(plan.size), indicator)
 
 
 @partial(jax.jit, static_argnames=["sizes", "most"])
@@ -65,3 +31,30 @@ def gather(codes: Array, offsets: Array, table: Array) -> Array:
         return sums + table[variable[0] + variable[1]], None
 
     return jax.lax.scan(add_variable, jnp.zeros((codes.shape[1], table.shape[1])), (codes, offsets))[0]
+
+
+@jax.jit
+def orthonormal(blocks: Array) -> Array:
+    """The Q of each member's QR decomposition, by Householder's reflections.
+
+    On a GPU, JAX's own calls cuSOLVER for one member after another.
+    """
+    n_members, length, width = blocks.shape
+    if n_members == 1:
+        return jnp.linalg.qr(blocks)[0]
+    rows = jnp.arange(length)
+
+    def reflected(columns: Array, v: Array) -> Array:
+        return columns - (columns * v[:, None]).sum(axis=-1, keepdims=True) * v[:, None]
+
+    def clear_column(columns: Array, j: Array) -> tuple[Array, Array]:
+        """Also gives the reflection, whose squared length is 2 or 0."""
+        v = jnp.where(rows >= j, columns[:, j], 0.0)
+        norm, diagonal = jnp.linalg.norm(v, axis=-1, keepdims=True), v[:, j, None]
+        half_of_squares = norm * (norm + jnp.abs(diagonal))
+        v = (v + (rows == j) * jnp.copysign(norm, diagonal)) / jnp.sqrt(jnp.where(norm > 0, half_of_squares, 1.0))
+        return reflected(columns, v), v
+
+    _, reflections = jax.lax.scan(clear_column, blocks.mT, jnp.arange(width))
+    units = jnp.broadcast_to(jnp.eye(width, length), (n_members, width, length))
+    return jax.lax.scan(lambda columns, v: (reflected(columns, v), None), units, reflections, reverse=True)[0].mT

@@ -41,11 +41,11 @@ def _sparse_product(values: Array, rows: Array, columns: Array, x: Array, n_rows
     return jax.lax.scan(add_strip, jnp.zeros((n_rows, x.shape[-1])), (values, rows, columns))[0][None]
 
 
-def sparse_table(matrix: Any, put: Callable[[np.ndarray], Array]) -> SparseTable:
+def sparse_table(matrix: Any, keep: Callable[..., Array], squared: bool) -> SparseTable:
     """The number of cells is rounded up, by up to a quarter, so that replicates share their compiled code."""
     strip = min(max(power_of_two_below(matrix.nnz), _SHORTEST_STRIP), _LONGEST_STRIP)
     step = strip * power_of_two_below(matrix.nnz // strip // 4)
     padding = (0, step - matrix.nnz % step)
-    cells = (matrix.data, row_of_cells(matrix), matrix.indices)
-    values, rows, columns = (put(np.pad(array, padding).reshape(-1, strip)) for array in cells)
-    return SparseTable(values, rows, columns, matrix.shape)
+    cells = {"values": matrix.data, "rows": row_of_cells(matrix), "indices": matrix.indices}
+    values, rows, columns = (keep(name, np.pad(array, padding).reshape(-1, strip)) for name, array in cells.items())
+    return SparseTable(values**2 if squared else values, rows, columns, matrix.shape)

@@ -135,10 +135,7 @@ def several_members(archive: Location, members: list[str]) -> InputError:
     return InputError(f"{archive} is an archive of {listing(members, 20)}. Say which to read with the option `member`.")
 
 
-def file_hashes(source: Source) -> dict[str, str]:
-    """The SHA-256 of each file."""
-    digests = {}
-    for path, _ in files_of(source, quietly=True):
-        with reading(path, "a data file"), path.open("rb") as file:
-            digests[str(path)] = hashlib.file_digest(file, "sha256").hexdigest()
-    return digests
+def file_hash(path: Path) -> str:
+    """Its SHA-256."""
+    with reading(path, "a data file"), path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

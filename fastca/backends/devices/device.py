@@ -1,0 +1,56 @@
+"""A backend whose memory is its own, and smaller than the host's."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from fastca.backends.answers import Answers
+from fastca.backends.devices import fixed_point
+from fastca.backends.portable import Backend, power_of_two_below
+from fastca.backends.protocols import Array
+from fastca.errors import InputError
+
+_CHUNK_BYTES = 64 << 20  # of codes that are counted at once
+_MOST_IN_BATCH = 256  # which bounds the workspace of the batched eigensolver
+_SHARE_FOR_TABLES = 8  # A batch's tables take one part in so many of the free memory. The solver needs the rest.
+MULTIPLIER_BYTES = 2 << 20  # for each replicate, at most, while a chunk is counted
+
+
+def out_of_memory(detail: str) -> InputError:
+    """For what planning could not foresee, such as another process that takes memory meanwhile."""
+    return InputError(
+        f"The device ran out of memory ({detail}). Free some, use fewer categories, or use the numpy backend."
+    )
+
+
+class DeviceBackend(Backend, ABC):
+    is_accelerator = True
+
+    def batch_size(self, bytes_each: int) -> int:
+        return power_of_two_below(min(_MOST_IN_BATCH, self.free_memory() // _SHARE_FOR_TABLES // bytes_each))
+
+    def rows_at_once(self, bytes_each: int) -> int:
+        return min(super().rows_at_once(bytes_each), power_of_two_below(_CHUNK_BYTES // bytes_each))
+
+    def with_groups_counted(
+        self, answers: Answers, weights: np.ndarray | None, groups: np.ndarray, sums: Array
+    ) -> Array:
+        step = self.rows_at_once(answers.row_bytes)
+        for start in range(0, answers.n_rows, step):
+            rows = slice(start, start + step)
+            sums += self._count_groups(
+                answers.take(rows), None if weights is None else weights[rows], groups[rows], sums
+            )
+        return sums
+
+    def _count_groups(self, answers: Answers, weights: np.ndarray | None, groups: np.ndarray, like: Array) -> Array:
+        placed, of_rows = self.put_answers(answers), self.put(groups.astype(np.int32))
+        return fixed_point.counted(
+            lambda _, whole: self._count_integers_by_group(placed, whole, of_rows, len(like)),
+            None,
+            None if weights is None else self.put(weights),
+        )
+
+    @abstractmethod
+    def _count_integers_by_group(self, answers: Answers, weights: Array | None, groups: Array, n_groups: int) -> Array:
+        """The lower triangle of each group's table, for weights in fixed point."""

@@ -1,0 +1,67 @@
+"""The tables of a fit's groups, which stand in for its rows in a bootstrap."""
+
+import os
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from fastca.analysis.fit import Fit
+from fastca.frozen import ReadOnly
+from fastca.inference.support import Support
+from fastca.resampling.groupings import Groups
+from fastca.sample.design import Variance
+
+
+class CountedGroups(NamedTuple):
+    """All that a bootstrap learns from the rows."""
+
+    data: str  # the fingerprint
+    variance: Variance
+    support: Support
+    groups: Groups
+    tables: Any  # a row for each group. Within a run they may be on a device, or on a cluster.
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class GroupTables(ReadOnly):
+    """A fit with a Burt table for each of its clusters or random groups, from `count_groups`.
+
+    `bootstrap` takes it in place of the fit, and then reads no data.
+
+    Attributes
+    ----------
+    fit : Fit
+        Without its respondents.
+    scheme : str
+        "rao-wu" for a design's clusters, or "groups" for random groups.
+    n_groups : int or None
+        The number of random groups that was asked for.
+    seed : int
+        That dealt the random groups, and that `bootstrap` uses by default.
+    """
+
+    fit: Fit
+    scheme: str
+    n_groups: int | None
+    seed: int
+    _counted: CountedGroups
+
+    def __repr__(self) -> str:
+        return f"<GroupTables: {len(self._counted.groups):,} groups, scheme {self.scheme!r}, seed {self.seed}>"
+
+    def save(self, path: str | os.PathLike) -> None:
+        """Write a file for `fastca.load`, or for the command `fastca bootstrap`.
+
+        It holds no rows. But a small cluster's table can show its members' answers, so guard it as you do the data.
+
+        Parameters
+        ----------
+        path : str or path
+            The `.npz` file to write.
+        """
+        from fastca.storage.saving import save
+
+        save(self, path)
+
+
+def counted_of(tables: GroupTables) -> CountedGroups:
+    return tables._counted

@@ -1,0 +1,102 @@
+"""The pass that counts the tables of groups, by itself or at the start of a bootstrap."""
+
+from operator import itemgetter
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fastca.analysis.fit import Fit, state_with_axes, without_respondents
+from fastca.analysis.multiple.state import SurveyState
+from fastca.backends.placement import HOST, BackendChoice, DeviceChoice, Placement, to_host
+from fastca.errors import InputError, check_choice
+from fastca.execution.cluster import check_client
+from fastca.execution.passes import Together
+from fastca.execution.remote import Remote
+from fastca.inference.counted_groups import CountedGroups, GroupTables
+from fastca.inference.support import passes_for_support, support_from
+from fastca.resampling.group_tables import CountGroups, categories_held, checked_n_groups, grouping_to_save
+from fastca.resampling.groupings import RANDOM_GROUPS, Clusters, Grouping
+from fastca.resampling.streams import checked_seed
+from fastca.runs.fingerprints import fingerprint
+
+if TYPE_CHECKING:
+    from fastca.execution.cluster import Client
+
+
+def count_groups(
+    fit: Fit,
+    *,
+    scheme: str | None = None,
+    n_groups: int | None = None,
+    seed: int | None = None,
+    client: "Client | None" = None,
+    backend: BackendChoice = None,
+    device: DeviceChoice = None,
+) -> GroupTables:
+    """Count a Burt table for each cluster or random group, so that many jobs can bootstrap without the data.
+
+    Parameters
+    ----------
+    fit : Fit
+        A fit that has its respondents.
+    scheme : {None, "rao-wu", "groups"}
+        By default the groups are the clusters of the fit's design. "groups" deals any sample into random groups.
+    n_groups : int, optional
+        About how many random groups to make: 1,024 by default.
+    seed : int, optional
+        Deals the random groups, and is the bootstrap's seed too. If None, one is drawn and kept in the result.
+    client : distributed.Client, optional
+        On whose workers a Dask frame is counted, or files that were fitted there.
+    backend, device : optional
+        Where to count, as in `mca`. By default, where the fit was made.
+
+    Returns
+    -------
+    GroupTables
+        From which `bootstrap` gives the replicates that it would give from the fit, with these options.
+
+    Examples
+    --------
+    >>> fit = fastca.mca(fastca.datasets.load("wg93"))
+    >>> tables = fastca.count_groups(fit, scheme="groups", n_groups=100, seed=1)
+    >>> shards = [fastca.bootstrap(tables, 200, shard=(i, 2)) for i in range(2)]
+    >>> len(fastca.merge(shards).replicates)
+    200
+    """
+    state = state_with_axes(fit, "`count_groups`")
+    if not isinstance(state, SurveyState):
+        raise InputError("`count_groups` is for respondents. A two-way table is resampled by its cells.")
+    if scheme is not None:
+        check_choice("scheme", scheme, (Clusters.name, RANDOM_GROUPS))
+    check_client(client)
+    n_groups, seed = checked_n_groups(scheme, n_groups), checked_seed(seed)
+    placement = state.placement.overridden(backend, device)
+    grouping = grouping_to_save(state, n_groups, seed, placement.planner(client is not None))
+    counted = counted_groups(state, grouping, placement, client)
+    tables = counted.tables.fetch(client) if isinstance(counted.tables, Remote) else to_host(counted.tables)
+    return GroupTables(without_respondents(fit), grouping.name, n_groups, seed, counted._replace(tables=tables))
+
+
+def counted_groups(state: SurveyState, grouping: Grouping, placement: Placement, client: Any) -> CountedGroups:
+    """One reading of the rows gives the groups' tables, each point's support and the fingerprint."""
+    sample = state.respondents("`bootstrap`")
+    has_clusters = grouping.name != RANDOM_GROUPS and sample.roles.clusters is not None
+    in_tasks = sample.runs_in_tasks(client)
+    counting = CountGroups.of(sample, grouping, placement if in_tasks or client is None else HOST, in_tasks)
+    passes = (counting, *passes_for_support(state, has_clusters))
+    tables: Any
+    if in_tasks and client is not None:  # The tables stay on the cluster.
+        found = sample.in_tasks(Together(passes)).started(client)
+        tables, (holds, for_support) = found.then(itemgetter(0)), found.then(_without_tables).fetch(client)
+    else:
+        results = sample.run_all(passes, client)
+        tables, (holds, for_support) = results[0], _without_tables(results)
+    if has_clusters:
+        for_support.append(np.flatnonzero(holds))
+    df_of_groups = grouping.groups.degrees_of_freedom(holds) if grouping.name == RANDOM_GROUPS else None
+    support = support_from(state, for_support, df_of_groups)
+    return CountedGroups(fingerprint(state), sample.variance, support, grouping.groups, tables)
+
+
+def _without_tables(results: Any) -> tuple[np.ndarray, list[Any]]:
+    return categories_held(results[0]), list(results[1:])

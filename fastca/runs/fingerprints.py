@@ -1,0 +1,51 @@
+"""Whether two results belong to one run. Saved runs hold these hashes, so what goes into them must never change."""
+
+import numpy as np
+
+from fastca.analysis.fit import Fit, same_map, state_of
+from fastca.analysis.state import FitState
+from fastca.backends.matrices import cell_values
+from fastca.errors import warn
+from fastca.inference.bootstrap_result import Bootstrap, bootstrap_state_of
+from fastca.inference.bootstrap_state import Run
+from fastca.inference.support import Support
+from fastca.sample.fingerprint import Digest, sha256
+
+_BY_PARTS = "parts:"  # marks the fingerprint of rows that were hashed in tasks, a part at a time
+
+
+def fingerprint(state: FitState) -> str:
+    """A hash of the data and of the fit's options."""
+    digest, sample = Digest(), state.sample
+    digest.add_array("table", state.model.table if sample is None else None)
+    for side in state.model.sides:
+        digest.add_array("roles", np.concatenate([side.active, side.analysed, side.shown], dtype=np.int64))
+    labels = [cloud.labels.tolist() for cloud in state.clouds]
+    of_sample = None if sample is None else sample.fingerprint
+    hashed = sha256(repr((state.model.name, state.n_axes, state.settings.tol, labels, digest.text(), of_sample)))
+    return hashed if sample is None or sample.digest is None else _BY_PARTS + hashed
+
+
+def differences(boot: Bootstrap, run: Run, fit: Fit, support: Support) -> list[str]:
+    """What keeps `boot` from belonging to this run."""
+    saved = bootstrap_state_of(boot).run
+    fields = [name for name in Run._fields if name != "data" and getattr(saved, name) != getattr(run, name)]
+    if saved.data.removeprefix(_BY_PARTS) != run.data.removeprefix(_BY_PARTS):
+        are_hashed_alike = saved.data.startswith(_BY_PARTS) == run.data.startswith(_BY_PARTS)
+        if are_hashed_alike or fields or not _have_the_same_sums(boot, fit, support):
+            return ["data or options of the fit", *fields]
+        warn(
+            "Some of these replicates were made on a cluster, which hashes rows in its own way. The fits' tables and "
+            "designs agree, so they were taken for one run, but the order of the rows could not be checked."
+        )
+    return fields or ([] if same_map(boot.fit, fit) else ["axes of the fit"])
+
+
+def _have_the_same_sums(boot: Bootstrap, fit: Fit, support: Support) -> bool:
+    saved, state = bootstrap_state_of(boot), state_of(fit)
+    pairs = [(cell_values(saved.fit.model.table), cell_values(state.model.table)), (saved.support.df, support.df)]
+    return (
+        saved.fit.model.name == state.model.name
+        and np.array_equal(saved.fit.columns.labels, state.columns.labels)
+        and all(np.shape(one) == np.shape(other) and np.allclose(one, other, rtol=1e-9, atol=0) for one, other in pairs)
+    )

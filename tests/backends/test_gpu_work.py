@@ -1,0 +1,166 @@
+"""Budgets for what CuPy asks of the emulated devices. `make test-gpu` runs these."""
+
+import threading
+
+import numpy as np
+import pytest
+from backends import twins
+from distributed import Client
+from scipy.sparse import csr_array
+from support import LOCAL, answers, same_fit, same_replicates
+
+import fastca
+from fastca.resampling.table_schemes import TableScheme
+
+pytestmark = [pytest.mark.gpu, pytest.mark.emulated, pytest.mark.own_backend]
+
+
+@pytest.fixture
+def counted():
+    from tests.cupy_on_cpu.counts import counted
+
+    return counted
+
+
+@pytest.fixture
+def work():
+    from benchmarks.gpu import work
+
+    return work
+
+
+@pytest.fixture
+def capacity(monkeypatch):
+    return lambda megabytes: monkeypatch.setattr("tests.cupy_on_cpu.memory.capacity", megabytes << 20)
+
+
+@pytest.mark.parametrize("options", [{}, {"weighted": True, "scheme": "groups"}])
+def test_a_batch_of_census_replicates(work, options):
+    found = work.census_batch(**options)
+    assert found.solver_calls <= 40 and found.launches.total() <= 500 and len(found.downloads) <= 30
+    assert found.launches["orthonormal"] and max(found.downloads) < 4 << 20  # No table comes back.
+
+
+def test_a_thousand_binary_variables(work, capacity, counted):
+    found, fit = work.fit_of_binary_variables()
+    same_fit(fit, fastca.mca(work.binary_variables()))
+    assert found.peak_bytes < 500e6
+    capacity(100)
+    with counted(), pytest.raises(fastca.InputError, match=r"on the device, needs about 0\.12 GiB.*larger device"):
+        fastca.mca(work.binary_variables(), backend="cupy")
+
+
+def test_batches_are_sized_for_the_device(capacity, counted):
+    fit = fastca.mca(answers(2000, [30] * 4))
+    capacity(64)
+    with counted() as found:
+        same_replicates(fastca.bootstrap(fit, 9, seed=1, backend="cupy"), fastca.bootstrap(fit, 9, seed=1))
+    assert found.peak_bytes < 64 << 20 and found.launches["draw"] > 2
+
+
+def test_running_out_of_memory_all_the_same_is_explained(counted):
+    import cupy
+
+    pool = cupy.get_default_memory_pool()
+    with counted(), pytest.raises(fastca.InputError, match="ran out of memory.*numpy backend"):
+        pool.set_limit(size=1 << 16)
+        try:
+            fastca.mca(answers(50_000, [5] * 4), backend="cupy")
+        finally:
+            pool.set_limit(size=0)
+
+
+def test_a_table_on_the_device_is_analysed_there(work, counted):
+    from cupyx.scipy.sparse import csr_matrix
+
+    found, fit, table = work.fit_on_the_device()
+    same_fit(fit, fastca.ca(table.get()))
+    assert sum(found.uploads) < table.nbytes / 5
+    sparse = csr_matrix(csr_array(table.get()))
+    sparse.has_canonical_format = True
+    with counted() as found:
+        same_fit(fastca.ca(sparse), fit)
+    assert sum(found.uploads) < sparse.data.nbytes / 5
+
+
+def test_a_table_of_the_host_and_the_rows_are_sent_once(counted):
+    table, data = np.random.default_rng(0).poisson(5, (3000, 40)).astype(float), answers(20_000, [4] * 12)
+    with counted() as found:
+        fastca.ca(table, backend="cupy")
+    assert table.nbytes <= sum(found.uploads) < 1.2 * table.nbytes
+    fit = fastca.mca(data, design=fastca.Design(strata=np.arange(20_000) % 2))
+    with pytest.MonkeyPatch.context() as patch, counted() as found:
+        patch.setattr("fastca.backends.cuda.backend.CupyBackend.batch_size", lambda *_: 5)
+        fastca.bootstrap(fit, 15, seed=1, backend="cupy", device=0)
+    assert found.launches["count"] == 3 and found.uploads.count(data.size) == found.uploads.count(4 * len(data)) == 1
+
+
+@pytest.mark.parametrize("kind", ["table", "wide"])
+def test_sparse_indices_are_sent_once(counted, kind):
+    if kind == "table":
+        fit = fastca.ca(csr_array(np.random.default_rng(0).poisson(0.5, (300, 40))))
+    else:
+        fit = fastca.mca(answers(9000, [1400, 900, 4]), 1, method="burt", categorical=["q0", "q1"], tol=1e-4)
+    n_cells = fit._state.model.table.nnz
+    with counted() as found:
+        fastca.bootstrap(fit, 3, seed=1, backend="cupy", device=0)
+    assert found.uploads.count(4 * n_cells) == 1 and found.uploads.count(8 * n_cells) == 3
+
+
+def test_a_lone_table_goes_to_the_solver_for_large_ones(counted, wg93):
+    with counted() as found:
+        fastca.mca(wg93, backend="cupy")
+    assert found.calls["cusolverDnXsyevd"] == 1 and not found.calls["cusolverDnDsyevjBatched"]
+
+
+def test_no_library_call_is_made_for_each_member(counted):
+    fit = fastca.ca(np.random.default_rng(0).poisson(5, (40, 36)), backend="cupy", device=0)
+    with counted() as found:
+        fastca.permutation_test(fit, 32, seed=1)
+    assert found.solver_calls <= 6
+
+
+def test_the_host_draws_while_the_device_works(monkeypatch, author):
+    """Neither batch's draws could end if the two took turns."""
+    together, draw = threading.Barrier(2, timeout=60), TableScheme.draw
+    monkeypatch.setattr(TableScheme, "draw", lambda *arguments: (together.wait(), draw(*arguments))[1])
+    assert len(fastca.bootstrap(fastca.ca(author), 300, seed=1, backend="cupy", device=0).replicates) == 300
+
+
+@pytest.mark.parametrize("scheme", [None, "groups"])
+def test_replicates_spread_over_the_devices_unless_one_is_named(counted, attitudes, scheme):
+    fit = fastca.mca(attitudes)
+    expected = fastca.bootstrap(fit, 300, seed=1, scheme=scheme)
+    for device, used in (("gpu", {0, 1}), ("gpu:1", {1})):
+        with counted() as found:
+            same_replicates(fastca.bootstrap(fit, 300, seed=1, scheme=scheme, backend="cupy", device=device), expected)
+        assert set(found.devices) == used
+
+
+def test_the_second_device_does_all_that_the_first_does(counted):
+    from fastca.backends.cuda.backend import CupyBackend
+    from fastca.cli import main
+
+    with counted() as found:
+        assert main(["selftest", "--backend", "cupy", "--device", "1"]) == 0
+        twins.check_groups(CupyBackend(1))
+    assert set(found.devices) == {1}
+
+
+def test_a_grid_at_its_limit_still_covers_the_rows(monkeypatch):
+    from fastca.backends.cuda.backend import CupyBackend
+
+    for module in ("launch", "counting"):
+        monkeypatch.setattr(f"fastca.backends.cuda.{module}.MOST_BLOCKS", 1)
+    twins.check_counting(CupyBackend(), (2, 3, 200, 90), 40_000, 1)
+
+
+def test_each_dask_worker_takes_its_own_device_and_keeps_the_rows(counted, attitudes):
+    fit = fastca.mca(attitudes)
+    with Client(processes=False, n_workers=2, threads_per_worker=1, set_as_default=False, **LOCAL) as client:
+        for worker in client.nthreads():  # so that both have loaded CuPy, and neither takes every task
+            client.submit(np.ones, 1, workers=[worker], pure=False).result()
+        with counted() as found:
+            boot = fastca.bootstrap(fit, 2048, seed=1, client=client, backend="cupy")
+    same_replicates(boot, fastca.bootstrap(fit, 2048, seed=1))
+    assert set(found.devices) == {0, 1} and found.launches["draw"] == 8 and found.uploads.count(attitudes.size) == 2

@@ -16,7 +16,8 @@ demo: .venv/installed
 	$(BIN)/fastca mca fastca/datasets/cces2016.csv.gz \
 		--columns ideo,pid7na,bornagain,religimp,churchatd,prayerfreq,angryracism,whiteadv,fearraces,racerare \
 		--codebook fastca/datasets/cces2016-codebook.csv \
-		--supplementary votetrump,racef,collegeed --missing exclude --bootstrap 1000 --seed 1 --out demo
+		--supplementary votetrump,racef,collegeed --missing pairwise --bootstrap 1000 --seed 1 \
+		--out demo --panels --format png,pdf --report
 
 test: .venv/installed-for-tests
 	$(BIN)/pytest -q -n auto --dist loadgroup -m "not slow"

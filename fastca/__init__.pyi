@@ -1,6 +1,7 @@
 from . import datasets
 from . import sklearn as sklearn
 from .analysis.comparison import compare_inertia
+from .analysis.cross.cross import Cross
 from .analysis.fit import Fit
 from .analysis.multiple.crosstab import crosstab
 from .analysis.multiple.fit import MCAFit
@@ -8,6 +9,9 @@ from .analysis.multiple.mca import mca
 from .analysis.points import Points
 from .analysis.simple.ca import ca
 from .analysis.simple.fit import CAFit
+from .clouds.clustering import typology
+from .clouds.groups import Groups
+from .clouds.typologies import Typology
 from .coding.recodings import Bins, Doubled, Escofier, Fuzzy, Pool
 from .errors import FastcaWarning, InputError
 from .inference.bootstrap_result import Bootstrap
@@ -15,6 +19,7 @@ from .inference.counted_groups import GroupTables
 from .inference.delta import delta_ellipses
 from .inference.influence import influence
 from .inference.permutation import PermutationTest, permutation_test
+from .inference.rao_scott import RaoScottTest, rao_scott_test
 from .inference.regions import Ellipses, Hulls
 from .inference.significance import ChiSquareTest, chi_square_test, malinvaud_test, v_test
 from .readers.files.source import Source
@@ -32,6 +37,7 @@ __all__ = [
     "Bootstrap",
     "CAFit",
     "ChiSquareTest",
+    "Cross",
     "Design",
     "Doubled",
     "Ellipses",
@@ -40,6 +46,7 @@ __all__ = [
     "Fit",
     "Fuzzy",
     "GroupTables",
+    "Groups",
     "Hulls",
     "Indicator",
     "InputError",
@@ -47,7 +54,9 @@ __all__ = [
     "PermutationTest",
     "Points",
     "Pool",
+    "RaoScottTest",
     "Source",
+    "Typology",
     "__version__",
     "bootstrap",
     "ca",
@@ -63,6 +72,8 @@ __all__ = [
     "mca",
     "merge",
     "permutation_test",
+    "rao_scott_test",
+    "typology",
     "v_test",
     "write_scores",
 ]

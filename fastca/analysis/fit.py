@@ -184,6 +184,8 @@ class Fit(ReadOnly, ABC):
         level: float = 0.95,
         cloud: Any = None,
         legend: bool = True,
+        variables: Any = None,
+        color_by: Any = None,
     ) -> "MatplotlibAxes":
         """Draw a map.
 
@@ -211,7 +213,7 @@ class Fit(ReadOnly, ABC):
         """
         from fastca.report.maps import Style, draw_map
 
-        style = Style(mass=mass, shade=shade, arrows=arrows, lines=lines, labels=labels, legend=legend)
+        style = Style(mass, shade, arrows, lines, labels, legend, variables, color_by)
         return draw_map(self, ax, map, axes, rows, columns, style, regions, level, cloud)
 
     def plot_scree(
@@ -246,11 +248,11 @@ class Fit(ReadOnly, ABC):
 
         return map_3d(self, map, axes, rows, columns)
 
-    def report(self, path: str | os.PathLike, *, regions: Any = None) -> None:
+    def report(self, path: str | os.PathLike, *, regions: Any = None, level: float = 0.95) -> None:
         """Write one self-contained HTML file with the summary, the tables and interactive maps."""
         from fastca.report.page import write_report
 
-        write_report(self, path, regions)
+        write_report(self, path, regions, level)
 
 
 def state_of(fit: Fit) -> FitState:

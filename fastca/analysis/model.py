@@ -4,8 +4,8 @@ A fit, its replicates and its permutations all go through one model, with differ
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -83,6 +83,25 @@ class Model(ABC):
 
     table: Matrix
     sides: tuple[Masks, ...]  # the columns; then the rows, if the table has two sides
+    raw_table: Matrix | None = field(default=None, kw_only=True)  # the Burt table that `table` was made from, if any
+
+    @property
+    def counted(self) -> Matrix:
+        """The table that resampling draws or counts again."""
+        return self.table if self.raw_table is None else self.raw_table
+
+    def from_counted(self, backend: Backend, tables: Matrix) -> Matrix:
+        """Tables like `table`, from tables like `counted`."""
+        return tables
+
+    def shown_categories(self) -> tuple[np.ndarray, ...]:
+        """Where there are respondents: the places of each side's points in the Burt table."""
+        return tuple(side.shown for side in self.sides)
+
+    @property
+    def further_options(self) -> tuple[Any, ...]:
+        """What else decides its replicates, beside its method, its roles and the data."""
+        return ()
 
     @property
     @abstractmethod

@@ -5,7 +5,7 @@ What differs between a table and a survey is a method here, which `simple.state.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -64,6 +64,7 @@ class FitState(ABC):
     n: float
     notes: tuple[str, ...]
     sample: Sample | None = None  # the respondents, if there are any and the fit holds them
+    sampling: tuple[tuple[str, str], ...] = ()  # how they were drawn and weighted, as headed lines for a report
 
     # The names of the model's sides, in the order of summaries and files. Replicates exist for these alone.
     sides: ClassVar[tuple[str, ...]]
@@ -142,6 +143,22 @@ class FitState(ABC):
     def _turned_clouds(self, rotation: np.ndarray) -> tuple[Points, ...]:
         return tuple(turned_points(cloud, rotation, self.model.nested) for cloud in self.clouds)
 
+    def facing(self, other: "FitState") -> Self:
+        """For the same axes, found again beside more supplementary points: flipped and rotated as the other's are."""
+        mine, theirs = (np.nan_to_num(state.columns.principal[~state.columns.supplementary]) for state in (self, other))
+        flipped = self.flipped(np.where((mine * (theirs @ other.turn.T)).sum(axis=0) < 0, -1.0, 1.0))
+        return flipped if other.rotation is None else flipped.rotated(other.rotation)
+
+    def respondents(self, task: str) -> Sample:
+        """The sample, for a task that cannot do without."""
+        if self.sample is None:
+            raise InputError(
+                f"{task} needs the respondents' answers, which a saved fit does not hold. "
+                "Fit the data again; or for their coordinates, pass them to `transform`."
+            )
+        self.sample.check_unchanged()
+        return self.sample
+
     def resampled(self, task: str) -> Sample | None:
         """The respondents that a task would resample, or None if it would resample the cells of a table."""
         return None
@@ -170,6 +187,11 @@ class FitState(ABC):
 
     @abstractmethod
     def point_sets(self, side: str) -> list[PointSet]: ...
+
+    @property
+    def blocks(self) -> Mapping[str, tuple[str, ...]]:
+        """The variables of each block, if the analysis balanced any."""
+        return {}
 
     def title_of(self, variable: str) -> str:
         """What a codebook or a file calls the variable, if anything."""

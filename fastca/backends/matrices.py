@@ -93,6 +93,14 @@ def side_by_side(blocks: list[Matrix]) -> Matrix:
     return sparse.hstack([sparse.csr_array(block) for block in blocks], format="csr")
 
 
+def block_of(tables: Matrix, rows: np.ndarray, columns: np.ndarray) -> Matrix:
+    """Of one matrix, or of each in a batch, wherever they are."""
+    if is_sparse(tables):
+        return tables[rows][:, columns].sorted_indices()
+    xp, where = array_namespace(tables), device(tables)
+    return xp.take(xp.take(tables, xp.asarray(rows, device=where), axis=-2), xp.asarray(columns, device=where), axis=-1)
+
+
 def squared(matrix: Matrix) -> Matrix:
     return with_values(matrix, matrix.data**2) if is_sparse(matrix) else matrix**2
 

@@ -5,7 +5,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from fastca.cli import commands, diagnostics
+from fastca.cli import commands, describing, diagnostics
 from fastca.cli.arguments import parse
 from fastca.cli.log import log
 from fastca.errors import FastcaWarning, InputError
@@ -16,6 +16,7 @@ _COMMANDS = {
     "bootstrap": commands.bootstrap,
     "merge": commands.merge,
     "transform": commands.transform,
+    "describe": describing.describe,
     "info": diagnostics.info,
     "selftest": diagnostics.selftest,
 }

@@ -4,6 +4,7 @@ import argparse
 import csv
 import re
 from collections.abc import Callable, Sequence
+from dataclasses import fields
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -13,6 +14,7 @@ from fastca.coding.recodings import RECODINGS, Recoding
 from fastca.core.methods import METHODS
 from fastca.errors import InputError
 from fastca.execution.shards import Shard, shard_from_environment
+from fastca.readers.files.source import Source
 from fastca.resampling.table_schemes import SCHEMES
 from fastca.version import __version__
 
@@ -55,6 +57,16 @@ def _recoding(text: str) -> tuple[str, Recoding]:
     return name, RECODINGS[kind](*values)
 
 
+def _named_list(text: str) -> tuple[str, list[str] | None]:
+    name, equals, values = text.partition("=")
+    return name, _names(values) if equals else None
+
+
+def _variable_weights(text: str) -> list[tuple[str, float]]:
+    return [(name, float(weight)) for name, _, weight in (pair.rpartition("=") for pair in _names(text))]
+
+
+_PAIR = _typed("two names", _names, lambda names: len(names) == 2)
 _COUNT = _typed("a positive whole number", int, lambda n: n > 0)
 _AXES = _typed(
     "axes from 1, such as 1,2", lambda text: [int(axis) - 1 for axis in text.split(",")], lambda axes: min(axes) >= 0
@@ -90,7 +102,7 @@ def _add_microdata(parser: argparse.ArgumentParser) -> None:
     add("--counts", metavar="COLUMN", help="how many respondents a row stands for")
     add("--subset", **_LIST, help="categories to keep, as variable:level")
     add("--exclude", **_LIST, help="categories to leave out")
-    add("--missing", choices=("category", "exclude", "drop"), help="default: category")
+    add("--missing", choices=("category", "exclude", "drop", "pairwise"), help="default: category")
     add("--missing-codes", **_LIST, help="values that mean missing, such as -9,99, or age=99 for one variable")
     recipes = "bins:4, bins:25,40,65, fuzzy:3, doubled:1,10, escofier or pool:0.01"
     add(
@@ -102,9 +114,27 @@ def _add_microdata(parser: argparse.ArgumentParser) -> None:
     )
     add("--codebook", type=Path, metavar="FILE", help="labels for the codes: CSV (variable, code, label) or DDI XML")
     add("--categorical", **_LIST, help="accept these although they look like identifiers or measurements")
+    add("--metric", choices=("own", "all"), help="with --where: all gives class-specific analysis")
+    add("--within", **_LIST, help="variables whose effect is taken out (partial MCA)")
+    add("--between", **_LIST, help="variables whose effect alone is kept (canonical MCA)")
+    weights = _typed("pairs such as income=2", _variable_weights)
+    add("--variable-weights", type=weights, action="extend", metavar="A=W,B=W", help="the rest weigh 1")
+    block = _typed("NAME=A,B", _named_list, lambda pair: pair[1])
+    add("--blocks", type=block, action="append", metavar="NAME=A,B", help="a block to balance; repeat it for each")
+    add = parser.add_argument_group("respondents").add_argument
+    add("--groups", **_LIST, help="sum up the respondents by this variable, or by these crossed")
+    add("--quantiles", type=_COUNT, metavar="N", help="cut axis 1 into so many groups of equal weight")
+    add("--typology", type=_COUNT, nargs="?", const=True, metavar="C", help="cluster the respondents (into 3 to 10)")
+    add("--no-consolidate", action="store_true", default=None, help="with --typology: keep Ward's own classes")
+    _add_design(parser)("--scheme", choices=("groups",), help="resample random groups: much quicker for many rows")
+
+
+def _add_design(parser: argparse.ArgumentParser) -> Callable[..., Any]:
     add = parser.add_argument_group("sample design").add_argument
-    add("--strata", metavar="COLUMN")
-    add("--clusters", metavar="COLUMN")
+    where = "a subpopulation, as region=1,2 or a column of true and false; repeat it for further conditions"
+    add("--where", type=_named_list, action="append", metavar="COLUMN=A,B", help=where)
+    add("--strata", metavar="COLUMN", help="the strata, within which clusters or rows were drawn")
+    add("--clusters", metavar="COLUMN", help="the primary sampling units")
     add("--lonely", choices=("error", "certainty", "pool"), help="what to do with a stratum of one cluster")
     add("--replicates", **_LIST, help="the columns of replicate weights, or a pattern such as 'pwgtp*'")
     add("--replicate-method", metavar="METHOD", help="sdr, brr, fay, jk1, jk2, jkn or bootstrap")
@@ -115,35 +145,29 @@ def _add_microdata(parser: argparse.ArgumentParser) -> None:
         help="the variance factor, or one for each replicate",
     )
     add("--df", type=_COUNT, help="degrees of freedom, in place of the design's")
-    add("--scheme", choices=("groups",), help="resample random groups of respondents: much quicker for many rows")
     add("--n-groups", type=_COUNT, metavar="G", help="with --scheme groups: about how many (1024)")
     add("--save-tables", type=Path, metavar="FILE", help="count the clusters or groups once, for `fastca bootstrap`")
+    return add
 
 
 def _add_table(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("table").add_argument
     add("--columns", **_LIST, help="the active columns (all that no other flag names)")
-    add("--supplementary-columns", "--supplementary", **_LIST)
-    for flag in ("--supplementary-rows", "--subset-rows", "--subset-columns"):
-        add(flag, **_LIST)
-    add(
-        "--cross",
-        type=_typed("two columns", _names, lambda names: len(names) == 2),
-        metavar="A,B",
-        help="make the table from these two columns",
-    )
-    add(
-        "--values",
-        "--weights",
-        "--counts",
-        metavar="COLUMN",
-        help="with --cross: the column to add up, as in a table in long form",
-    )
+    add("--supplementary-columns", "--supplementary", **_LIST, help="columns to project")
+    add("--supplementary-rows", **_LIST, help="rows to project")
+    add("--subset-rows", **_LIST, help="the rows to analyse, with the margins of the whole table")
+    add("--subset-columns", **_LIST, help="the columns to analyse, likewise")
+    add("--cross", type=_PAIR, metavar="A,B", help="make the table from these two columns; A+C stacks, and A/C crosses")
+    add("--values", metavar="COLUMN", help="with --cross: the column to add up, as in a table in long form")
+    add("--weights", metavar="COLUMN", help="with --cross: sampling weights, which tests and the bootstrap allow for")
+    add("--counts", metavar="COLUMN", help="with --cross: how many respondents a row stands for")
+    add("--profiles", action="store_true", default=None, help="also write the profiles and standardised residuals")
     add("--missing", choices=("category", "drop"), help="with --cross; default: category")
     add("--missing-codes", **_LIST, help="with --cross: values that mean missing")
     add("--codebook", type=Path, metavar="FILE", help="with --cross: labels for the codes, as CSV or DDI XML")
-    add("--scheme", choices=SCHEMES, help="of the bootstrap; default: multinomial")
+    add("--scheme", choices=(*SCHEMES, "groups"), help="of the bootstrap; default: multinomial")
     add("--sample-size", type=_COUNT, metavar="N", help="the observations behind a table that does not hold counts")
+    _add_design(parser)
 
 
 def _add_fitting(parser: argparse.ArgumentParser) -> None:
@@ -154,14 +178,18 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
         lambda k: k is None or k > 0,
     )
     add("--components", type=components, default=2, metavar="K", help="axes to keep, or all (2)")
-    add("--solver", choices=("auto", "dense", "iterative"))
-    add("--max-iter", type=_COUNT, metavar="N")
-    add("--tol", type=float)
+    add("--solver", choices=("auto", "dense", "iterative"), help="default: auto, which iterates for over 500 points")
+    add("--max-iter", type=_COUNT, metavar="N", help="steps of JCA or the iterative solver (1000)")
+    add("--tol", type=float, help="their residual, relative to the first eigenvalue (1e-10)")
     add("--varimax", action="store_true", help="rotate the axes")
     add("--flip", type=_AXES, metavar="AXES", help="make these axes point the other way")
     _add_backend(add)
     add = _add_bootstrap(parser)
-    add("--tests", action="store_true", help="chi-square and Malinvaud's tests, or an MCA's test values")
+    add(
+        "--tests",
+        action="store_true",
+        help="chi-square and Malinvaud's tests, Rao and Scott's, or an MCA's test values",
+    )
     add("--permutations", type=_COUNT, metavar="R", help="test the inertias by permutation")
     add("--influence", action="store_true", help="how far the axes turn without each point")
 
@@ -202,7 +230,7 @@ def _add_bootstrap(parser: argparse.ArgumentParser, by_default: int | None = Non
 
 
 def _add_backend(add: Callable[..., Any]) -> None:
-    add("--backend", choices=NAMES)
+    add("--backend", choices=NAMES, help="the array library to compute with (numpy)")
     add("--device", help="such as gpu:1")
 
 
@@ -220,7 +248,14 @@ def _add_results(parser: argparse.ArgumentParser) -> Callable[..., Any]:
         help="to save and draw; delta needs no bootstrap",
     )
     add("--map", choices=MAPS, default="symmetric", metavar="SCALING", help=", ".join(MAPS))
-    add("--axes", type=_AXES, metavar="A,B", help="of the map (1,2)")
+    add("--axes", type=_AXES, metavar="A,B", help="of the map (1,2); a single one is drawn on a line")
+    add("--variables", **_LIST, help="the only variables to draw")
+    add("--panels", choices=("variable", "block"), nargs="?", const="variable", help="also draw a small map for each")
+    formats = _typed("png, pdf or svg", _names, lambda names: names and set(names) <= {"png", "pdf", "svg"})
+    add("--format", type=formats, metavar="png,pdf,svg", help="of the pictures: one or more (png)")
+    add(
+        "--contrast", type=_PAIR, action="append", metavar="A,B", help="test whether two points differ; may be repeated"
+    )
     add(
         "--report",
         type=Path,
@@ -238,6 +273,10 @@ def _add_scores(add: Callable[..., Any], *flags: str) -> None:
 
 
 def parse(argv: Sequence[str]) -> argparse.Namespace:
+    return parser_of_all().parse_args(_with_negative_values_attached(argv))
+
+
+def parser_of_all() -> argparse.ArgumentParser:
     parser = _Parser(prog="fastca", description="Fast correspondence analysis with bootstrap inference.")
     parser.add_argument("--version", action="version", version=f"fastca {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
@@ -262,12 +301,15 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     _add_results(bootstrap)("--out", type=Path, metavar="DIR", help="the folder for the results, or for the shards")
 
     merge = command("merge", "join the shards in a folder and write the results there")
-    merge.add_argument("out", type=Path, metavar="DIR")
+    merge.add_argument("out", type=Path, metavar="DIR", help="the folder that the shards had as --out")
     _add_results(merge)
 
     transform = command("transform", "score new files with a saved fit")
     transform.add_argument(
-        "fit", type=Path, metavar="FIT", help="fit.npz; the scores go to standard output without --scores"
+        "fit",
+        type=Path,
+        metavar="FIT",
+        help="fit.npz or typology.npz; the scores go to standard output without --scores",
     )
     _add_reading(transform)
     _add_scores(transform.add_argument, "--scores", "--out")
@@ -275,11 +317,21 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
         "--unknown", choices=("error", "ignore"), default="error", help="for a level that the fit never saw"
     )
 
+    cuts = _typed("rising numbers", lambda text: [*map(float, text.split(","))])
+    transform.add_argument(
+        "--quantiles", type=cuts, metavar="CUTS", help="the cut points on axis 1, from quantiles.csv"
+    )
+
+    describe = command("describe", "list a file's columns, with their titles, levels and missing shares")
+    describe.add_argument("--columns", **_LIST, help="the only ones to list")
+    describe.add_argument("--codebook", type=Path, metavar="FILE", help="labels for the codes, as CSV or DDI XML")
+    _add_reading(describe)
+
     command("info", "show versions, backends, devices, threads and the kernel in use")
     selftest = command("selftest", "check a backend against the portable code")
     _add_backend(selftest.add_argument)
     selftest.add_argument("--require-kernels", action="store_true", help="fail if the compiled kernels are absent")
-    return parser.parse_args(_with_negative_values_attached(argv))
+    return parser
 
 
 def _with_negative_values_attached(argv: Sequence[str]) -> list[str]:
@@ -296,3 +348,7 @@ def _with_negative_values_attached(argv: Sequence[str]) -> list[str]:
 def given(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
     """Those of these flags that were used, so that the Python defaults stand for the others."""
     return {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
+
+
+def source_of(arguments: argparse.Namespace, **defaults: Any) -> Source:
+    return Source(arguments.files, **defaults | given(arguments, *(own.name for own in fields(Source) if own.kw_only)))

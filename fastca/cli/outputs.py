@@ -10,6 +10,8 @@ import fastca
 from fastca.analysis.fit import state_of
 from fastca.cli.arguments import given
 from fastca.cli.diagnostics import versions
+from fastca.cli.drawing import FORMATS, PICTURES, pictures, save_picture
+from fastca.cli.extras import Cloud
 from fastca.cli.log import log
 from fastca.errors import InputError, listing, warn
 from fastca.execution.remote import Remote, fetch_all
@@ -17,25 +19,28 @@ from fastca.execution.shards import shard_suffix
 from fastca.inference import cautions
 from fastca.inference.bootstrap_result import bootstrap_state_of
 from fastca.readers.files.finding import file_hash, files_of
-from fastca.report import interactive, scene, tables
+from fastca.report import scene, tables
 from fastca.report.scores import check_not_input, check_scores_path
 from fastca.report.sections import printable
 from fastca.runs.checkpoints import checkpoint_path
-from fastca.runs.merging import unfinished_mark
+from fastca.runs.merging import unfinished_files, unfinished_mark
 from fastca.storage.atomic import replacing
 
-_TABLES = ("eigenvalues", "columns", "rows", "tests", "permutations")
+_TABLES = (
+    *("eigenvalues", "columns", "rows", "variables", "tests", "permutations", "contrasts", "residuals"),
+    *("groups", "homogeneity", "quantiles", "classes", "class-descriptions"),
+)
 _USUAL = (  # all that a run may write under a fixed name
     *(f"{name}.csv" for name in _TABLES),
-    *(f"{kind}-{side}.csv" for kind in ("regions", "influence") for side in scene.SIDES),
-    *("cautions.txt", "map.png", "fit.npz", "bootstrap.npz"),
+    *(f"{kind}-{side}.csv" for kind in ("regions", "influence", "profiles") for side in scene.SIDES),
+    *(f"{name}.{format}" for name in PICTURES for format in FORMATS),
+    *("cautions.txt", "fit.npz", "bootstrap.npz", "typology.npz"),
 )
 
 
 def check_destinations(arguments: Namespace, source: fastca.Source | None) -> None:
     """Before the work, so that none is lost for want of somewhere to put it."""
     if arguments.report:
-        interactive.plotly()
         arguments.report = Path(arguments.out or ".", "report.html") if arguments.report is True else arguments.report
     if scores := getattr(arguments, "scores", None):
         check_scores_path(scores, source)
@@ -51,12 +56,6 @@ def check_destinations(arguments: Namespace, source: fastca.Source | None) -> No
             raise InputError(f"Cannot make the folder {file.parent}: {error.strerror}. Choose another.") from None
         if file.is_dir() or not os.access(file.parent, os.W_OK):
             raise InputError(f"Cannot write {file}. Choose another place.")
-
-
-def check_results(arguments: Namespace, fit: fastca.Fit) -> None:
-    """That the fit has the axes that are to be drawn."""
-    if arguments.axes or arguments.regions:
-        state_of(fit).checked_plane(arguments.axes or (0, 1))
 
 
 class Folder:
@@ -115,6 +114,8 @@ class Folder:
             kept = {name: digest for name, digest in kept.items() if _is_unchanged(self.path / name, digest)}
             record |= {"inputs": first["inputs"], "shard_options": first["options"]}
             record["outputs"] |= kept
+        if self.arguments.command == "merge" and boot and (unfinished := unfinished_files(self.path, boot)):
+            record["unfinished"] = unfinished
         with replacing(self.path / f"run{shard_suffix(shard)}.json") as file:
             file.write(json.dumps(record, indent=2, default=str).encode() + b"\n")
         stale = [name for name in _USUAL if name not in record["outputs"] and (self.path / name).exists()]
@@ -154,7 +155,12 @@ def delta_regions(arguments: Namespace, fit: fastca.Fit) -> list[Any]:
 
 
 def write_results(
-    arguments: Namespace, folder: Folder, fit: fastca.Fit, boot: fastca.Bootstrap | None, regions: list[Any]
+    arguments: Namespace,
+    folder: Folder,
+    fit: fastca.Fit,
+    boot: fastca.Bootstrap | None,
+    regions: list[Any],
+    cloud: Cloud,
 ) -> None:
     """The saved results go first, since everything else can be made from them."""
     folder.save("fit.npz", fit)
@@ -166,40 +172,27 @@ def write_results(
         folder.table("eigenvalues.csv", tables.eigenvalue_table(fit, boot, arguments.level))
         for side in state_of(fit).sides:
             folder.table(f"{side}.csv", tables.point_table(fit, boot, side))
-        if boot and fit.n_components > 1 and not regions:
+        if isinstance(fit, fastca.MCAFit) and fit.n_components:
+            contributions = fit.variable_contributions()
+            folder.table("variables.csv", {"variable": contributions.index, **contributions})
+        if boot and fit.n_components > 1 and len(arguments.axes or (0, 1)) == 2 and not regions:
             regions = [_regions(arguments, fit, boot, side) for side in state_of(fit).sides]
         for of_side in regions:
             frame = of_side.to_frame()
             folder.table(f"regions-{of_side.points}.csv", {"label": frame.index, **frame})
-        if fit.n_components:
-            _draw(arguments, folder.file("map.png"), fit, regions or boot)
+        for name, figure in pictures(arguments, fit, regions or boot, cloud) if fit.n_components else ():
+            for format in arguments.format or ["png"]:
+                with replacing(folder.file(f"{name}.{format}")) as file:
+                    save_picture(figure, file, format)
     if arguments.report:
-        fit.report(arguments.report, regions=boot)
+        fit.report(arguments.report, regions=boot or regions or None, level=arguments.level)
 
 
 def _regions(arguments: Namespace, fit: fastca.Fit, boot: fastca.Bootstrap | None, side: str) -> Any:
     options = {"level": arguments.level, "axes": arguments.axes or (0, 1), "points": side}
     if arguments.regions == "delta":
-        of_table = given(arguments, "scheme", "sample_size") if isinstance(fit, fastca.CAFit) else {}
+        of_table = given(arguments, "scheme", "sample_size") if state_of(fit).sample is None else {}
         return fastca.delta_ellipses(fit, **options, **given(arguments, "align"), **of_table)
     assert boot is not None
     kinds: dict[str, Any] = {"ellipses": boot.ellipses, "hulls": boot.hulls, "covering": boot.covering_ellipses}
     return kinds[arguments.regions or "ellipses"](**options)
-
-
-def _draw(arguments: Namespace, path: Path, fit: fastca.Fit, regions: Any) -> None:
-    """On a figure of its own, which needs no display."""
-    from matplotlib.figure import Figure
-
-    from fastca.report.maps import FIGURE_SIZE
-
-    principal = scene.principal_sides(arguments.map)
-    drawn = regions if "columns" in principal else None
-    if isinstance(regions, list):
-        drawn = [of_side for of_side in regions if of_side.points in principal]
-    if regions and not drawn:
-        warn(f"The map {arguments.map} has no resampled points in principal coordinates, so it shows no regions.")
-    figure = Figure(FIGURE_SIZE, layout="constrained")
-    fit.plot(figure.add_subplot(), map=arguments.map, axes=arguments.axes, regions=drawn or None, level=arguments.level)
-    with replacing(path) as file:
-        figure.savefig(file, format="png", dpi=150, bbox_inches="tight")

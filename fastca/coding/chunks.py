@@ -74,6 +74,11 @@ class Chunk:
             sums.append(values @ (squared(answers.fuzzy) if of_squares else answers.fuzzy))
         return np.concatenate(sums)
 
+    def category_totals(self, values: np.ndarray) -> np.ndarray:
+        """As `category_sums`, for each column of the values."""
+        sums = cpu.host(1).category_sums(self.answers, values)
+        return sums if self.answers.fuzzy is None else np.vstack([sums, self.answers.fuzzy.T @ values])
+
     def members(self) -> Iterator[tuple[np.ndarray | slice, np.ndarray]]:
         """Rows and their categories, a variable at a time. A fuzzy row is in each one that it has a share of."""
         answers = self.answers
@@ -109,6 +114,19 @@ class Chunk:
 def united(several: Iterable[Variables]) -> Variables:
     """The variables with all the levels that any of several chunks has."""
     return tuple(merged(versions) for versions in zip(*several, strict=True))
+
+
+def category_variables(variables: Variables) -> np.ndarray:
+    """For each category, the position of its variable."""
+    return np.repeat(np.arange(len(variables)), [len(variable.levels) for variable in variables])
+
+
+def side_by_side_chunks(chunk: Chunk, more: Chunk) -> Chunk:
+    """The rows of the first, with the crisp variables of the second too."""
+    n_crisp, levels = len(chunk.answers.levels), chunk.answers.levels + more.answers.levels
+    codes = tuple(own.astype(code_type(levels), copy=False) for own in (*chunk.answers.codes, *more.answers.codes))
+    variables = chunk.variables[:n_crisp] + more.variables + chunk.variables[n_crisp:]
+    return replace(chunk, variables=variables, answers=Answers(codes, levels, chunk.answers.fuzzy))
 
 
 def category_places(variables: Variables, among: Variables) -> np.ndarray:

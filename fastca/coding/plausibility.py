@@ -110,6 +110,13 @@ def note_several_answers(variable: Variable, otherwise: str = _TO_KEEP) -> None:
             return
 
 
+def note_spellings(variable: Variable) -> None:
+    """For a variable of a two-way table, where there is no `categorical` to silence these."""
+    note_number_variants(variable)
+    note_dots(variable, otherwise="")
+    note_several_answers(variable, otherwise="")
+
+
 def note_total_row(last: Chunk, n_rows: int, n_respondents: float, weight: float) -> None:
     """A spreadsheet's closing row of totals would count as a respondent, with half of all the weight."""
     answers = [variable.levels[codes[0]] for variable, codes in zip(last.variables, last.answers.codes, strict=False)]

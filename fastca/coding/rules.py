@@ -21,6 +21,16 @@ class Coding:
     categorical: tuple[str, ...] = ()  # taken at their word, whatever they look like
     na: tuple[str, ...] = DEFAULT_NA
     codebook: Mapping[str, Entry] = field(default_factory=dict)
+    # The conditions of a subpopulation: a column, and its levels or None if it holds true and false.
+    where: tuple[tuple[str, tuple[str, ...] | None], ...] = ()
+    metric: str = "own"
+    within: tuple[str, ...] = ()  # These two are among the supplementary variables.
+    between: tuple[str, ...] = ()
+
+    @property
+    def scored(self) -> tuple[str, ...]:
+        """The variables that a respondent's coordinates depend on."""
+        return self.active + self.within
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -40,6 +50,6 @@ class Coding:
         measured, codebook = set(self.measured), dict(self.codebook)
         for variable in fitted:
             entry = self.entry(variable.name)
-            if not (entry.labels or variable.fuzzy or variable.name in measured):
+            if variable.name in self.variables and not (entry.labels or variable.fuzzy or variable.name in measured):
                 codebook[variable.name] = entry_of_fitted(variable, entry.title)
         return replace(self, codebook=codebook)

@@ -25,8 +25,10 @@ Encoded = tuple[Variable, Matrix]  # with its codes if it is crisp, and its shar
 _ROWS_FOR_THREADS = 1 << 18  # Fewer are encoded before threads would have started.
 
 
-def encode_answers(batch: Batch, coding: Coding, met: set[str] | None = None) -> Chunk:
-    """The missing codes that occur are added to `met`."""
+def encode_answers(
+    batch: Batch, coding: Coding, met: set[str] | None = None, inside: np.ndarray | None = None
+) -> Chunk:
+    """The missing codes that occur are added to `met`. Rows that are not `inside` may have any measurements."""
     columns = [batch.columns[name] for name in coding.variables]
     # One allocation is quicker than many, and a row that goes unused costs nothing.
     room = np.empty((len(columns), batch.n_rows), np.uint8)
@@ -36,7 +38,7 @@ def encode_answers(batch: Batch, coding: Coding, met: set[str] | None = None) ->
     shared = {column.name: column for column in columns if is_copy_on_write(column.values)}
     groups = [[column] for column in columns if column.name not in shared] + [list(shared.values())]
     threaded = batch.n_rows >= _ROWS_FOR_THREADS and len(groups) > 1
-    results = threads.in_threads(lambda group: _encode_together(group, coding, room_for, met), groups, threaded)
+    results = threads.in_threads(lambda group: _encode_together(group, coding, room_for, met, inside), groups, threaded)
     by_name = {variable.name: (variable, values) for group in results for variable, values in group}
     encoded = [by_name[name] for name in coding.variables]
 
@@ -64,9 +66,13 @@ class _Crisp(NamedTuple):
 
 
 def _encode_together(
-    columns: Sequence[Column], coding: Coding, room_for: dict[str, np.ndarray], met: set[str] | None
+    columns: Sequence[Column],
+    coding: Coding,
+    room_for: dict[str, np.ndarray],
+    met: set[str] | None,
+    inside: np.ndarray | None,
 ) -> list[Encoded]:
-    read = [_read(column, coding, met) for column in columns]
+    read = [_read(column, coding, met, inside) for column in columns]
     unfinished = [column for column in read if isinstance(column, _Crisp)]
     encoded = [column for column in read if not isinstance(column, _Crisp)]
     used_values = cpu.host().used_values([crisp.factors.numbered for crisp in unfinished])
@@ -78,7 +84,7 @@ def _encode_together(
     return encoded
 
 
-def _read(column: Column, coding: Coding, met: set[str] | None) -> _Crisp | Encoded:
+def _read(column: Column, coding: Coding, met: set[str] | None, inside: np.ndarray | None) -> _Crisp | Encoded:
     """A fuzzy variable is finished at once."""
     recoding = coding.recodings.get(column.name)
     labeller = Labeller(column, coding, met)
@@ -89,7 +95,8 @@ def _read(column: Column, coding: Coding, met: set[str] | None) -> _Crisp | Enco
         declared = factors.declared or bool(column.value_labels or labeller.entry.labels) or recoding is not None
         return _Crisp(column, without_needless_order(factors), labeller, declared, recoding)
     else:
-        found = recoding._apply(column, labeller.measurements())
+        values = labeller.measurements()
+        found = recoding._apply(column, values if inside is None else np.where(inside, values, np.nan))
         column = Column(column.name, None, column.place)  # Its spelling, labels and missing codes are dealt with.
         labeller = Labeller(column, Coding(active=()))
     if isinstance(found, Memberships):

@@ -1,8 +1,8 @@
 """A Burt table as a covariance, a metric, and the residuals that the two make.
 
 Let z be a respondent's row of the indicator matrix, f its mean and C its covariance. The Burt
-table, in shares of the respondents, is P = C + ffᵀ. Each of Q active variables has the weight
-ω = 1/Q, so the masses of the categories are ωf, and the metric is D = diag(f/ω). MCA decomposes
+table, in shares of the respondents, is P = C + ffᵀ. Each of Q active variables has a weight ω,
+usually 1/Q, so the masses of the categories are ωf, and the metric is D = diag(f/ω). MCA decomposes
 the standardised residuals S = D^-½ C D^-½ (Nenadić and Greenacre, 2007).
 
 None of these matrices is stored: each method below multiplies a block of vectors by one of them.
@@ -30,6 +30,7 @@ class Layout(NamedTuple):
 
     selection: Selection
     membership: Array  # (categories, variables): 1 where the category belongs to the variable
+    weights: Array | None = None  # (categories, 1): the ω of each one's variable, if they are not all 1/Q
 
 
 class Covariance:
@@ -84,10 +85,11 @@ def adjustment(n_variables: int) -> float:
 class Metric:
     """The chi-square metric D = diag(f/ω), over the categories that are analysed."""
 
-    def __init__(self, shares: Array, analysed: Array, n_variables: int) -> None:
-        xp = array_namespace(shares)
-        self.weight = variable_weight(n_variables)
+    def __init__(self, shares: Array, layout: Layout, n_variables: int) -> None:
+        xp, analysed = array_namespace(shares), layout.selection.analysed
+        self.weight: Array = variable_weight(n_variables) if layout.weights is None else layout.weights
         self.adjustment = adjustment(n_variables)
+        self.shares = shares
         self.analysed = xp.where(shares > 0, analysed, 0.0)
         self.masses = self.analysed * shares * self.weight
         self.scale = self.analysed * xp.sqrt(self.weight * inverse(shares))  # D^-½
@@ -104,7 +106,7 @@ class Burt:
         self.xp = array_namespace(layout.membership)
         self.covariance = Covariance(blocks, layout.membership)
         self.shares = self.covariance.shares
-        self.metric = Metric(self.shares, layout.selection.analysed, n_variables)
+        self.metric = Metric(self.shares, layout, n_variables)
 
     def residuals(self, x: Array) -> Array:
         """Sx. The eigenvalues of S are the inertias of the indicator matrix."""
@@ -137,7 +139,7 @@ class Burt:
         return self.xp.where(self.shares > 0, x, math.nan)
 
     def distances(self, squares: Table, over: Array) -> Array:
-        """Squared distances of the table's rows from their centroid, over the categories that `over` marks.
+        """Squared distances of the table's rows from their centroid, over the categories that `over` gives a weight.
 
         `squares` is the table with each cell squared.
         """
@@ -145,7 +147,7 @@ class Burt:
         sums_of_squares = squares.times(over * per_share) * self.covariance.per_respondent**2
         sums = self.covariance.joint_shares(over)
         centroid = total(over * self.shares)
-        return squared_distances(per_share, sums_of_squares, sums, centroid) * self.metric.weight
+        return squared_distances(per_share, sums_of_squares, sums, centroid)
 
     def between_distances(self, squares: Blocks, whole: Array) -> Array:
         """The part of `whole`, the `distances` over the analysed categories, outside a category's own variable."""
@@ -164,4 +166,4 @@ class Burt:
     def pair_inertias(self, squares: Table) -> Array:
         """The inertia of the two-way table of each pair of variables, as (batch, variables, variables)."""
         members = self.metric.analysed * self.covariance.membership
-        return (members * self.shares).mT @ self.distances(squares, members) / self.metric.weight
+        return (members * self.shares).mT @ self.distances(squares, members)

@@ -49,7 +49,7 @@ def describe(
     """Masses, distances and inertias, from the table, its squared cells and its diagonal, and the unit `axes`."""
     burt = Burt(blocks, layout, n_variables)
     xp, masses = burt.xp, burt.metric.masses
-    whole = burt.distances(squares.whole, burt.metric.analysed)
+    whole = burt.distances(squares.whole, burt.metric.analysed * burt.metric.weight)
     between = burt.between_distances(squares, whole)
     if method.nested:
         modelled_within = modelled_between = xp.zeros_like(between)
@@ -63,7 +63,7 @@ def describe(
 def association(blocks: Blocks, squares: Blocks, layout: Layout, *, n_variables: int) -> Array:
     """The average inertia of the two-way tables, which is Greenacre's adjusted total inertia."""
     burt = Burt(blocks, layout, n_variables)
-    between = burt.between_distances(squares, burt.distances(squares.whole, burt.metric.analysed))
+    between = burt.between_distances(squares, burt.distances(squares.whole, burt.metric.analysed * burt.metric.weight))
     return total(burt.metric.masses * between)[:, 0, 0] * burt.metric.adjustment
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from fastca.errors import InputError
 from fastca.execution.remote import Remote
 from fastca.readers.columns import Batch, Part
 from fastca.readers.files.opening import FilePart
@@ -16,12 +17,26 @@ class Partition(Remote):
     """A part of a Dask frame. A pass reads it in a task; `batches` brings it to this process."""
 
     def __init__(self, frame: Any, number: int, names: list[str]) -> None:
-        self.frame = frame  # a dask.delayed
+        self.frame, self.number = frame, number  # The frame is a dask.delayed.
         self.outline = Outline(names)
         super().__init__(Remote(frame).then(FramePart, f"partition {number}").task)
 
+    @staticmethod
+    def beside(first: Any, second: Any) -> "Partition":
+        """A partition with the columns of both."""
+        frame = Remote(first.frame).then(_side_by_side, Remote(second.frame)).task
+        return Partition(frame, first.number, first.outline.names + second.outline.names)
+
     def batches(self, names: Sequence[str], numeric: Sequence[str] = ()) -> Iterator[Batch]:
         return self.fetch().batches(names, numeric)
+
+
+def _side_by_side(first: Any, second: Any) -> Any:
+    import pandas as pd
+
+    if not first.index.equals(second.index):
+        raise InputError("The new variables must have the partitions and the index of the frame that was fitted.")
+    return pd.concat([first, second], axis=1)
 
 
 class Input:

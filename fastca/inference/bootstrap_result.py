@@ -1,8 +1,9 @@
 """The result of `bootstrap`."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -11,8 +12,9 @@ from fastca.analysis.frames import by_axis, frame
 from fastca.errors import InputError, check_fraction, check_whole
 from fastca.execution.shards import Shard
 from fastca.frozen import ReadOnly
+from fastca.hints import Label
 from fastca.inference import cautions, peeling
-from fastca.inference.bootstrap_state import BootstrapState, Run
+from fastca.inference.bootstrap_state import BootstrapState, Run, located_pair
 from fastca.inference.regions import Ellipses, Hulls
 from fastca.inference.support import Support
 from fastca.resampling.refit import Replicates
@@ -165,6 +167,36 @@ class Bootstrap(ReadOnly):
         fitted = self._state.fit.points(points)
         return frame(by_axis("dim", fitted.principal) | figures, fitted.labels)
 
+    def contrast(self, first: Label, second: Label, *, points: str | None = None) -> "pd.DataFrame":
+        """Test whether two points differ on each axis, as the fit's weights and design require.
+
+        Like a ratio, the standard error includes the turning of the axes from sample to sample.
+
+        Parameters
+        ----------
+        first, second : label
+            Two points of one side. A category is "variable:level", or a (variable, level) pair.
+        points : {"columns", "rows"}, optional
+            Their side. By default the columns, unless only the rows have both labels.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each axis: the `difference` of the first point less the second, its `se`, and the two-sided
+            `p_value` by Student's t.
+
+        Examples
+        --------
+        >>> fit = fastca.mca(fastca.datasets.load("wg93"), columns=["A", "B", "C", "D"], supplementary=["sex"])
+        >>> contrast = fastca.bootstrap(fit, 200, seed=1).contrast("sex:1", "sex:2")
+        >>> bool(contrast.loc[1, "p_value"] < 0.05)
+        True
+        """
+        side, pair = located_pair(self._state.fit, first, second, points)
+        columns = self._state.contrast(side, pair)
+        cautions.give(cautions.for_ratios(self._state, side))
+        return frame(columns, np.arange(1, self.fit.n_components + 1), "axis")
+
     def ellipses(self, level: float = 0.95, *, axes: Any = (0, 1), points: str = "columns") -> Ellipses:
         """Confidence ellipses about the fit's points."""
         ellipses = self._state.ellipses(check_fraction("level", level), self._state.fit.checked_plane(axes), points)
@@ -229,3 +261,7 @@ def make_bootstrap(
 
 def bootstrap_state_of(boot: Bootstrap) -> BootstrapState:
     return boot._state
+
+
+# What a map takes as its `regions`.
+RegionsChoice: TypeAlias = Bootstrap | Ellipses | Hulls | Sequence[Ellipses | Hulls] | None

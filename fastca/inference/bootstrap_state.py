@@ -8,10 +8,11 @@ import numpy as np
 from fastca.analysis.frames import by_axis
 from fastca.analysis.state import FitState
 from fastca.core.arithmetic import inverse
-from fastca.errors import InputError, check_choice
+from fastca.errors import InputError, check_choice, not_found
 from fastca.inference import spread
 from fastca.inference.regions import Ellipses
 from fastca.inference.support import Support
+from fastca.readers.table_labels import point_label
 from fastca.resampling.refit import Replicates
 from fastca.sample.design import Variance
 
@@ -101,6 +102,18 @@ class BootstrapState:
         cloud, estimate = self.on_own_axes(side), self.fit.points(side).principal
         return estimate * inverse(spread.standard_errors(cloud, estimate, self.checked_variance), np.nan)
 
+    def contrast(self, side: str, pair: list[int]) -> dict[str, np.ndarray]:
+        """Of two points, on each axis. The test has the degrees of freedom of the one that has fewer."""
+        from scipy.special import stdtr
+
+        first, second = pair
+        cloud, estimate = self.on_own_axes(side), self.fit.points(side).principal
+        difference = estimate[first] - estimate[second]
+        replicates = (cloud[:, first] - cloud[:, second])[:, None]
+        [error] = spread.standard_errors(replicates, difference[None], self.checked_variance)
+        p_values = 2 * stdtr(self.point_df(side)[pair].min(), -np.abs(difference) * inverse(error, np.nan))
+        return {"difference": difference, "se": error, "p_value": p_values}
+
     def figures(self, side: str) -> dict[str, np.ndarray]:
         """The columns that a bootstrap adds to a table of points."""
         columns = by_axis("se", self.standard_errors(side)) | by_axis("ratio", self.ratios(side))
@@ -122,3 +135,16 @@ class BootstrapState:
             covariance=spread.covariances(cloud[..., axes], center, variance),
             radius=spread.ellipse_radius(level, self.point_df(side)),
         )
+
+
+def located_pair(fit: FitState, first: object, second: object, side: str | None) -> tuple[str, list[int]]:
+    """The side that has both points, and their positions."""
+    wanted = [point_label(first), point_label(second)]
+    if wanted[0] == wanted[1]:
+        raise InputError(f"A contrast is of two different points, not of {wanted[0]!r} and itself.")
+    labels = {own: fit.points(own).labels.tolist() for own in ([side] if side else reversed(fit.sides))}
+    for own, known in labels.items():
+        if set(wanted) <= set(known):
+            return own, [known.index(label) for label in wanted]
+    known = next((known for known in labels.values() if wanted[0] in known), next(iter(labels.values())))
+    raise not_found("point on that side called", next(label for label in wanted if label not in known), known)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastca.analysis.cross.state import CrossState
 from fastca.analysis.multiple.model import BurtModel
 from fastca.analysis.multiple.state import SurveyState
 from fastca.analysis.simple.state import TableState
@@ -17,13 +18,15 @@ from fastca.backends.protocols import Matrix
 from fastca.coding.chunks import Chunk
 from fastca.errors import InputError
 from fastca.execution.passes import Pass
+from fastca.inference.cell_totals import cell_totals
 from fastca.resampling.table_schemes import TableScheme
 from fastca.sample.respondents import Sample
-from fastca.sample.units import Units
+from fastca.sample.units import Linearisation
 
 MOST_CELLS, MOST_TERMS = 20_000, 4000
 _CELLS_AT_ONCE = 1 << 22  # of the respondents' effects
 _NEGLIGIBLE = 1e-13  # a variance, as a share of the largest
+_NEEDS_NO_DELTA = "Supplied replicate weights need no delta method. Use `bootstrap`."
 
 
 class Directions(NamedTuple):
@@ -62,6 +65,28 @@ def _of_table(state: TableState, points: str, scheme: str, sample_size: int | No
 
 
 @directions_of.register
+def _of_cross(state: CrossState, points: str, scheme: str, sample_size: int | None) -> Directions:
+    """The principal directions of the covariance of the cells."""
+    if scheme != "multinomial" or sample_size is not None:
+        raise InputError("For a Cross, `delta_ellipses` follows the design. Leave out `scheme` and `sample_size`.")
+    shape = state.model.table.shape
+    if (n_cells := shape[0] * shape[1]) > MOST_TERMS:
+        raise _too_large(f"{MOST_TERMS:,} cells of a Cross, and this one has {n_cells:,}")
+    totals, covariance, _ = cell_totals(state, state.respondents("`delta_ellipses`"), "The delta method")
+    if covariance is None:
+        raise InputError(_NEEDS_NO_DELTA)
+    changes = _principal_directions(covariance).reshape(-1, *shape)
+    return Directions(len(changes), lambda numbers, step: totals.reshape(shape) + step * changes[numbers], state)
+
+
+def _principal_directions(covariance: np.ndarray) -> np.ndarray:
+    """A row for each, one standard deviation long."""
+    variances, directions = np.linalg.eigh(covariance)
+    kept = variances > _NEGLIGIBLE * variances[-1]
+    return (directions[:, kept] * np.sqrt(variances[kept])).T
+
+
+@directions_of.register
 def _of_survey(state: SurveyState, points: str, scheme: str, sample_size: int | None) -> Directions:
     """To first order the fit sees a change D of the Burt table only through DB.
 
@@ -74,13 +99,15 @@ def _of_survey(state: SurveyState, points: str, scheme: str, sample_size: int | 
     if (terms := state.model.table.shape[0] * (state.n_axes + 1)) > MOST_TERMS:
         raise _too_large(f"{MOST_TERMS:,} for the categories times one more than the axes, and this fit has {terms:,}")
     if sample.roles.replicates:
-        raise InputError("Supplied replicate weights need no delta method. Use `bootstrap`.")
+        raise InputError(_NEEDS_NO_DELTA)
+    if state.model.substitute is not None:
+        raise InputError(
+            "The delta method does not serve pairwise, partial, canonical or class-specific fits. Use `bootstrap`."
+        )
     model = _with_crisp_diagonal(state.model)
     shares = model.table / state.n
-    probe = np.column_stack([model.burt().metric.standard(state.unrotated_vectors)[0], model.variable_of == 0])
-    variances, directions = np.linalg.eigh(_covariance(model, sample, probe, shares @ probe))
-    kept = variances > _NEGLIGIBLE * variances[-1]
-    changes = (directions[:, kept] * np.sqrt(variances[kept])).T.reshape(-1, *probe.shape)
+    probe = np.column_stack([model.loadings(state.unrotated_vectors)[0] * model.n_variables, model.variable_of == 0])
+    changes = _principal_directions(_covariance(model, sample, probe, shares @ probe)).reshape(-1, *probe.shape)
     back = np.linalg.pinv(probe)
 
     def moved(numbers: np.ndarray, step: float) -> Matrix:
@@ -118,16 +145,15 @@ class _SumEffects(Pass[Chunk, _Sums]):
     model: BurtModel
     probe: np.ndarray
     mean: np.ndarray  # PB
-    units: Units | None
-    factor_of_group: np.ndarray | None  # by which a stratum's squares are scaled; None with clusters
+    design: Linearisation
 
     def of_part(self, part: Chunk) -> _Sums:
         counts = np.ones(part.n_rows) if part.counts is None else part.counts
-        effects, group = self._effects(part), self._group_of_rows(part)
+        effects, group = self._effects(part), self.design.group_of_rows(part)
         groups, totals = _totals_by_group(group, effects, counts)
         squares = np.zeros((1, 1))
-        if self.factor_of_group is not None:
-            effects *= np.sqrt(counts * self.factor_of_group[group])[:, None]
+        if not self.design.has_clusters:
+            effects *= np.sqrt(counts * self.design.factors[group])[:, None]
             squares = effects.T @ effects
         return _Sums(squares, groups, totals, float(part.amounts_or_ones.sum()))
 
@@ -135,12 +161,6 @@ class _SumEffects(Pass[Chunk, _Sums]):
         both = np.concatenate([earlier.groups, later.groups])
         groups, totals = _totals_by_group(both, np.vstack([earlier.totals, later.totals]), np.ones(both.size))
         return _Sums(earlier.squares + later.squares, groups, totals, earlier.weight + later.weight)
-
-    def _group_of_rows(self, chunk: Chunk) -> np.ndarray:
-        """The cluster, or with no clusters the stratum."""
-        if self.units is None or chunk.units is None:
-            return np.zeros(chunk.n_rows, int)
-        return chunk.units if self.factor_of_group is None else self.units.stratum_of(chunk.units)
 
     def _effects(self, chunk: Chunk) -> np.ndarray:
         z, members = chunk.answers.sparse_indicator().toarray(), self.model.membership
@@ -161,21 +181,9 @@ def _totals_by_group(group: np.ndarray, values: np.ndarray, counts: np.ndarray) 
 
 def _covariance(model: BurtModel, sample: Sample, probe: np.ndarray, mean: np.ndarray) -> np.ndarray:
     """Of DB, by Taylor linearisation: between respondents, or between the totals of the clusters of each stratum."""
-    units = sample.units
-    if units is None:
-        sizes, factors = np.ones(1, int), np.ones(1)
-    else:
-        sizes = units.per_stratum
-        factors = np.where(sizes > 1, units.inflation, 0.0)  # A lone unit adds no variance.
-    n_groups = int(sizes.sum()) if sample.roles.clusters else sizes.size
-    require_memory(24 * n_groups * probe.size, "The delta method for this design", "Use `bootstrap`.")
-    effects = _SumEffects(model, probe, mean, units, None if sample.roles.clusters else factors)
-    sums = sample.run(effects, _CELLS_AT_ONCE // probe.size)
-
-    squares, stratum_totals = sums.squares, np.zeros((n_groups, probe.size))
-    stratum_totals[sums.groups] = sums.totals
-    if sample.roles.clusters:
-        cluster_totals = stratum_totals
-        squares = cluster_totals.T * np.repeat(factors, sizes) @ cluster_totals
-        stratum_totals = np.add.reduceat(cluster_totals, np.cumsum(sizes) - sizes)
-    return (squares - stratum_totals.T * (factors / sizes) @ stratum_totals) / sums.weight**2
+    design = Linearisation.of(sample.units, sample.roles.clusters is not None)
+    require_memory(24 * design.n_groups * probe.size, "The delta method for this design", "Use `bootstrap`.")
+    sums = sample.run(_SumEffects(model, probe, mean, design), _CELLS_AT_ONCE // probe.size)
+    group_totals = np.zeros((design.n_groups, probe.size))
+    group_totals[sums.groups] = sums.totals
+    return design.covariance(sums.squares, group_totals) / sums.weight**2

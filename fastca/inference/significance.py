@@ -135,7 +135,8 @@ class _WeightedSquares(Pass[Chunk, np.ndarray]):
     scorer: Scorer
 
     def of_part(self, part: Chunk) -> np.ndarray:
-        amounts, squares = part.amounts_or_ones, self.scorer.coordinates(part).T ** 2
+        coordinates, amounts = self.scorer.placed(part)
+        squares = coordinates.T**2
         by_weight = np.column_stack([part.category_sums(amounts * axis) for axis in squares])
         by_squared_weight = np.column_stack([part.category_sums(amounts * part.weights * axis) for axis in squares])
         return np.stack(np.broadcast_arrays(part.category_sums(amounts)[:, None], by_weight, by_squared_weight))

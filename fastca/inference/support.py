@@ -1,15 +1,13 @@
 """What each point rests on: its own effective sample size, and its own degrees of freedom."""
 
-from functools import singledispatch
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastca.analysis.multiple.state import SurveyState
 from fastca.analysis.points import mass_if_active
 from fastca.analysis.state import FitState
 from fastca.backends.memory import require_memory
-from fastca.coding.chunks import Chunk
+from fastca.coding.chunks import Chunk, category_variables
 from fastca.core.arithmetic import inverse
 from fastca.execution.passes import Pass
 from fastca.sample.category_samples import Members, ReplicateProducts, SquaredWeights, UnitsHolding
@@ -37,17 +35,20 @@ def support_without_rows(state: FitState, sample_size: int | None, variance: Var
     return Support(sizes, point_df, variance.df, is_exact=not state.is_weighted and variance.df == np.inf)
 
 
-@singledispatch
 def support_of(state: FitState, sample_size: int | None) -> Support:
-    return support_without_rows(state, sample_size, Variance())
+    if (sample := state.resampled("Inference")) is None:
+        return support_without_rows(state, sample_size, Variance())
+    return support_from(state, sample.run_all(passes_for_support(state)))
 
 
-@support_of.register
-def _of_survey(state: SurveyState, sample_size: int | None) -> Support:
-    return support_from(state, state.respondents("Inference").run_all(passes_for_support(state)))
+def _counted_shares(state: FitState, sample: Sample) -> np.ndarray:
+    """Of the respondents in each category. Any variable gives the margins."""
+    in_first = category_variables(sample.variables) == 0
+    totals = state.model.counted @ in_first.astype(float)
+    return totals / totals[in_first].sum()
 
 
-def passes_for_support(state: SurveyState, has_clusters: bool = False) -> list[Pass[Chunk, Any]]:
+def passes_for_support(state: FitState, has_clusters: bool = False) -> list[Pass[Chunk, Any]]:
     """For a caller that runs them beside passes of its own, and hands their results to `support_from`.
 
     A caller that `has_clusters`, each with its table, adds the result of `UnitsHolding` itself.
@@ -57,28 +58,35 @@ def passes_for_support(state: SurveyState, has_clusters: bool = False) -> list[P
     return passes if of_design is None or has_clusters else [*passes, of_design]
 
 
-def support_from(state: SurveyState, results: list[Any], df_of_groups: np.ndarray | None = None) -> Support:
+def support_from(state: FitState, results: list[Any], df_of_groups: np.ndarray | None = None) -> Support:
     """`df_of_groups` is the most that random groups leave to each category, and last to everyone."""
     sample, model = state.respondents("Inference"), state.model
-    shares, of_design = model.burt().shares[0, :, 0], _pass_for_design(state)
+    shares, of_design = _counted_shares(state, sample), _pass_for_design(state)
 
     # Kish's effective size of the category: (Σwz)²/Σ(wz)².
-    squares, weight = (results[0][:-1], results[0][-1]) if state.is_weighted else (model.table.diagonal(), state.n)
+    squares, weight = (
+        (results[0][:-1], results[0][-1]) if state.is_weighted else (model.counted.diagonal(), sample.n_people)
+    )
     sizes = (shares * weight) ** 2 * inverse(squares)
     df = np.full(shares.size + 1, np.inf) if of_design is None else _degrees_of_freedom(sample, of_design, results[-1])
     if df_of_groups is not None:
         df = np.minimum(df, df_of_groups)
-    shown = model.decomposed.shown
+    sides = model.shown_categories()
     lacks_weights = bool(sample.roles.replicates) and sample.roles.weights is None
     whole = df[-1] if np.isinf(df[-1]) else int(df[-1])
-    return Support((sizes[shown],), (np.minimum(df[shown], whole),), whole, lacks_weights)
+    return Support(
+        tuple(sizes[shown] for shown in sides),
+        tuple(np.minimum(df[shown], whole) for shown in sides),
+        whole,
+        lacks_weights,
+    )
 
 
-def _pass_for_design(state: SurveyState) -> Pass[Chunk, np.ndarray] | None:
+def _pass_for_design(state: FitState) -> Pass[Chunk, np.ndarray] | None:
     sample = state.respondents("Inference")
     if not sample.has_design:
         return None
-    shares = state.model.burt().shares[0, :, 0]
+    shares = _counted_shares(state, sample)
     if columns := sample.roles.replicates:
         needed = 3 * 8 * (shares.size + 1) * (len(columns) + 1) ** 2
         require_memory(needed, "Finding each category's degrees of freedom", "Pool the rare levels with `recode`.")

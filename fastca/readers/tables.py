@@ -22,6 +22,7 @@ from fastca.readers.outline import Naming, Outline
 from fastca.readers.spelling import cell_text
 from fastca.readers.table_labels import check_no_second_labels, chosen_labels, count_label_columns, labels_of
 
+SUMMED = "fastca.summed"  # in a frame's `attrs`: see `LabelledTable.summed`
 MANY_CELLS = 1 << 20  # which repay a thread
 _MOST_LABEL_COLUMNS = 8  # that are looked for
 
@@ -35,6 +36,7 @@ class LabelledTable(NamedTuple):
     row_index: Any
     column_index: Any
     place: Place | None = None  # tells where a row stands in its file
+    summed: str | None = None  # the column of microdata that `crosstab` added up to make it
 
 
 def _indexed(cells: Matrix, rows: Any, columns: Any, naming: Naming) -> LabelledTable:
@@ -85,7 +87,7 @@ def _from_memory(data: Any, expected: Iterable[str]) -> LabelledTable:
     if is_sparse(data):
         return _unlabelled(_canonical(data))
     if library_of(data) == "pandas" and data.ndim == 2:
-        return _from_pandas(data, expected)
+        return _from_pandas(data, expected)._replace(summed=data.attrs.get(SUMMED))
     if library_of(data) or isinstance(data, dict):
         part = FramePart(data, "the table")
         return _from_columns([part], in_file=False, n_labels=_by_expected(part.outline, expected))

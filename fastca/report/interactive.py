@@ -1,4 +1,4 @@
-"""Maps in plotly, which pan, zoom and rotate."""
+"""The map in three dimensions, in plotly, which rotates and zooms."""
 
 from html import escape
 from math import ceil
@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from fastca.analysis.fit import Fit
-from fastca.errors import not_installed, warn
+from fastca.errors import InputError, not_installed, warn
 from fastca.report import scene
 from fastca.report.scene import Layer
 
-_SHAPES = ("circle", "diamond", "square", "triangle-up", "triangle-down", "cross")
 _SHAPES_3D = ("circle", "diamond", "square") * 2
 _MOST_LABELS, _MOST_POINTS_3D = 30, 20_000
 
@@ -29,7 +28,7 @@ def _plain(text: object) -> str:
     return escape(str(text), quote=False).replace("$", "&#36;")
 
 
-def _points(layer: Layer, shapes: tuple[str, ...], named: np.ndarray, which: Any = slice(None)) -> dict[str, Any]:
+def _points(layer: Layer, named: np.ndarray, which: slice) -> dict[str, Any]:
     labels = [_plain(label) for label in layer.labels[which]]
     facts = zip(labels, layer.mass[which], layer.quality[which], strict=True)
     return {
@@ -42,7 +41,7 @@ def _points(layer: Layer, shapes: tuple[str, ...], named: np.ndarray, which: Any
         "textfont": {"color": layer.colour, "size": 11},
         "hovertext": [f"{label}<br>mass {mass:.3g}<br>quality {quality:.2f}" for label, mass, quality in facts],
         "hoverinfo": "text",
-        "marker": {"color": layer.colour, "symbol": shapes[layer.shape] + ("-open" if layer.supplementary else "")},
+        "marker": {"color": layer.colour, "symbol": _SHAPES_3D[layer.shape] + ("-open" if layer.supplementary else "")},
     }
 
 
@@ -53,44 +52,11 @@ def _named(layers: list[Layer]) -> list[np.ndarray]:
     return [inertia >= least for inertia in inertias]
 
 
-def _add_density(figure: Any, layer: Layer) -> None:
-    mass, x, y = scene.density(layer)
-    colours = [[0, "#f2f2f2"], [1, layer.colour]]
-    figure.add_heatmap(x=x, y=y, z=np.log(mass), colorscale=colours, showscale=False, hoverinfo="skip", opacity=0.7)
-
-
-def _add_outlines(figure: Any, layer: Layer, outlines: list[np.ndarray]) -> None:
-    """As one trace, in which each polygon is closed and followed by a gap."""
-    gap = np.full((1, 2), np.nan)
-    x, y = np.vstack([part for at in layer.positions for part in (outlines[at], outlines[at][:1], gap)]).T
-    line = {"color": layer.colour, "width": 1}
-    figure.add_scatter(
-        x=x, y=y, mode="lines", line=line, opacity=0.6, legendgroup=layer.name, showlegend=False, hoverinfo="skip"
-    )
-
-
-def map_2d(fit: Fit, axes: Any, regions: Any) -> Any:
-    go, chosen = plotly(), scene.plotted_axes(fit, axes, 2)
-    layers = scene.layers(fit, "symmetric", chosen, None, "all")
-    outlines = scene.outlines(fit, regions, "symmetric", chosen, layers, 0.95)
-    figure = go.Figure()
-    for layer, named in zip(layers, _named(layers), strict=True):
-        if len(layer.labels) > scene.CROWD:
-            _add_density(figure, layer)
-            continue
-        if layer.side in outlines:
-            _add_outlines(figure, layer, outlines[layer.side])
-        figure.add_scatter(**_points(layer, _SHAPES, named), marker_size=8)
-    titles = [scene.axis_title(fit, axis) for axis in chosen] + [""]
-    figure.update_layout(
-        template="plotly_white", height=650, margin={"t": 20}, xaxis_title=titles[0], yaxis_title=titles[1]
-    )
-    return figure.update_yaxes(scaleanchor="x", scaleratio=1)
-
-
 def map_3d(fit: Fit, map: str, axes: Any, rows: str | None, columns: str) -> Any:
     go, chosen = plotly(), scene.plotted_axes(fit, axes, 3)
     layers = scene.layers(fit, map, chosen, rows, columns)
+    if not layers:
+        raise InputError(f"rows={rows!r} and columns={columns!r} leave no point to draw.")
     figure = go.Figure()
     for layer, named in zip(layers, _named(layers), strict=True):
         if (step := ceil(len(layer.labels) / _MOST_POINTS_3D)) > 1:
@@ -99,7 +65,7 @@ def map_3d(fit: Fit, map: str, axes: Any, rows: str | None, columns: str) -> Any
                 "can turn."
             )
         size = 4 if len(layer.labels) <= 200 else 1.5
-        figure.add_scatter3d(**_points(layer, _SHAPES_3D, named, slice(None, None, step)), marker_size=size)
+        figure.add_scatter3d(**_points(layer, named, slice(None, None, step)), marker_size=size)
     titles = {f"{name}axis": {"title": scene.axis_title(fit, axis)} for name, axis in zip("xyz", chosen, strict=True)}
     camera = {"eye": dict.fromkeys("xyz", 1.6)}
     return figure.update_layout(

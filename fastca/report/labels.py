@@ -1,4 +1,4 @@
-"""Labels that keep clear of one another and of the points, at whatever size the map is drawn."""
+"""A map's labels, which are placed afresh for whatever size it is drawn at."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -6,14 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.text import Annotation, Text
+from matplotlib.transforms import ScaledTranslation
 
+from fastca.report.placing import Arrangement, boxes_round, spots_for
 from fastca.report.sections import printable
 
-# Where a label may go, best first: directions from its marker, and distances in points.
-_DIRECTIONS = np.array([(1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, 1), (1, -1), (-1, -1)])
-_DISTANCES = (2.5, 10, 20, 34, 52)
-_HIDING_COST, _CROSSING_COST = 45, 35  # as so many points of further distance
+_SMALL_REGION = 45  # points across. A label may stand within a larger one, clear of its edge.
+_STEP_ALONG_AN_EDGE = 3
 
 
 class Label(NamedTuple):
@@ -24,83 +25,89 @@ class Label(NamedTuple):
 
 
 class Labels(Artist):
-    """Draws nothing itself. It comes first in the drawing order, and moves the labels before they are drawn.
+    """It comes first in the drawing order, and moves the labels before they are drawn.
 
-    They are placed in the order given, and one for which no room is left is hidden.
+    They are placed in the order given. Those for which no room is left are hidden, and a note says how many.
     """
 
     zorder = -np.inf
 
-    def __init__(self, ax: Axes, labels: Sequence[Label], points: np.ndarray, radii: np.ndarray) -> None:
-        """No label should hide the markers at `points`."""
+    def __init__(
+        self,
+        ax: Axes,
+        labels: Sequence[Label],
+        markers: np.ndarray,
+        regions: Sequence[np.ndarray],
+        lines: Sequence[np.ndarray],
+    ) -> None:
+        """No label may cover the `markers` (x, y and a radius), the polygons of the `regions`, or the `lines`."""
         super().__init__()
-        self.ax = ax
-        self.labels = labels
-        self.points = points
-        self.radii = radii
+        self.ax, self.labels, self.markers, self.regions, self.lines = ax, labels, markers, regions, lines
         self.set_in_layout(False)
         self.texts = [_annotation(ax, label.text, label.xy, label.style) for label in labels]
         scale = 72 / ax.figure.dpi
-        self.sizes = [np.array(Text.get_window_extent(text).size) * scale + 1 for text in self.texts]
+        self.sizes = [np.array(Text.get_window_extent(text).size) * scale * [1.03, 1] + [2.5, 1] for text in self.texts]
+        corner = ax.transAxes + ScaledTranslation(-3 / 72, 2 / 72, ax.figure.dpi_scale_trans)
+        self.note = Text(1, 0, color="#777777", fontsize=7, ha="right", va="bottom", transform=corner, figure=ax.figure)
+        self.leaders = LineCollection([], linewidths=0.5, zorder=4)
+        ax.add_collection(self.leaders, autolim=False)
+        self._placed_for: object = None
         ax.add_artist(self)
-        ax.apply_aspect()
-        self.place()
 
     def draw(self, renderer: Any) -> None:
         self.place()
+        self.note.draw(renderer)
 
     def place(self) -> None:
         scale = 72 / self.ax.figure.dpi
-        frame, taken = np.array(self.ax.bbox.extents) * scale, np.empty((0, 4))
-        obstacles = _boxes(self.ax.transData.transform(self.points) * scale, self.radii[:, None])
-        reach = np.repeat(_DISTANCES, len(_DIRECTIONS))
-        directions = np.tile(_DIRECTIONS, (len(_DISTANCES), 1))
-        for label, text, size in zip(self.labels, self.texts, self.sizes, strict=True):
-            gaps = directions * ((reach + label.radius) / np.hypot(*directions.T))[:, None]
-            anchor = self.ax.transData.transform(text.xy) * scale
-            offsets = gaps + directions * size / 2
-            boxes = _boxes(anchor + offsets, size / 2)
-            inside = (boxes[:, :2] >= frame[:2]).all(axis=1) & (boxes[:, 2:] <= frame[2:]).all(axis=1)
-            free = inside & ~_overlaps(boxes, taken).any(axis=1)
-            # A label would rather move a long way than hide a point, or cross another with its leader.
-            leaders = _boxes(anchor + gaps[:, None] * np.linspace(0.2, 1, 7)[:, None], 0.5)
-            crossings = _overlaps(leaders, taken).any(axis=1).sum(axis=1)
-            hidden = _overlaps(boxes, obstacles).sum(axis=1)
-            best = np.argmin(np.where(free, reach + _HIDING_COST * hidden + _CROSSING_COST * crossings, np.inf))
-            text.set_visible(bool(free[best]))
-            if free[best]:
-                text.xyann = tuple(offsets[best])
-                taken = np.vstack([taken, boxes[best]])
-                obstacles = np.vstack([obstacles, leaders[best]]) if reach[best] > _DISTANCES[0] else obstacles
-                text.arrow_patch.set_visible(bool(reach[best] > _DISTANCES[0]))  # type: ignore[union-attr]
+        frame = np.array(self.ax.bbox.extents) * scale
+        if (view := (*(frame[2:] - frame[:2]).round(2), *self.ax.viewLim.extents)) == self._placed_for:
+            return
+        self._placed_for = view
+
+        def in_points(xy: Any) -> np.ndarray:
+            return self.ax.transData.transform(xy) * scale
+
+        obstacles = np.vstack(
+            [
+                boxes_round(in_points(self.markers[:, :2]), self.markers[:, 2:]),
+                *(_covering(in_points(polygon)) for polygon in self.regions),
+                *(boxes_round(_along(in_points(line)), 0.5) for line in self.lines),
+            ]
+        )
+        triples = zip(self.labels, self.texts, self.sizes, strict=True)
+        spots = [spots_for(in_points(text.xy), label.radius, size, frame, obstacles) for label, text, size in triples]
+        chosen = Arrangement(spots).chosen
+        leaders, colours = [], []
+        for text, own, spot in zip(self.texts, spots, chosen, strict=True):
+            text.set_visible(spot is not None)
+            if spot is not None:
+                text.xyann = tuple(own.offsets[spot])
+                if own.has_leader[spot]:
+                    ends = (own.leaders[spot, [0, -1], :2] + own.leaders[spot, [0, -1], 2:]) / 2
+                    leaders.append(self.ax.transData.inverted().transform(ends / scale))
+                    colours.append(text.get_color())
+        self.leaders.set(segments=leaders, color=colours or "none")
+        self.note.set_text(f"no room for {chosen.count(None)} labels" if None in chosen else "")
+
+
+def _along(line: np.ndarray) -> np.ndarray:
+    """Points at short steps."""
+    lengths = np.append(0, np.cumsum(np.hypot(*np.diff(line, axis=0).T)))
+    steps = np.linspace(0, lengths[-1], min(600, int(lengths[-1] / _STEP_ALONG_AN_EDGE) + 4))
+    return np.column_stack([np.interp(steps, lengths, side) for side in line.T])
+
+
+def _covering(polygon: np.ndarray) -> np.ndarray:
+    """Small boxes along its edge, and for a small one across it too."""
+    rings = np.array([1, 0.6, 0.25] if np.ptp(polygon, axis=0).max() < _SMALL_REGION else [1])
+    edge, centre = _along(np.vstack([polygon, polygon[:1]])), polygon.mean(axis=0)
+    return boxes_round((centre + rings[:, None, None] * (edge - centre)).reshape(-1, 2), 1.0)
 
 
 def _annotation(ax: Axes, label: str, xy: np.ndarray, style: dict[str, Any]) -> Annotation:
-    leader = {"arrowstyle": "-", "color": style["color"], "linewidth": 0.4, "shrinkA": 0, "shrinkB": 3}
     text = ax.annotate(
-        printable(label),
-        tuple(xy),
-        (0, 0),
-        textcoords="offset points",
-        ha="center",
-        va="center",
-        arrowprops=leader,
-        **style,
+        printable(label), tuple(xy), (0, 0), textcoords="offset points", ha="center", va="center", **style
     )
-    text.set(
-        parse_math=False,
-        usetex=False,
-        in_layout=False,
-        zorder=6,
-        bbox={"pad": 0, "facecolor": "none", "edgecolor": "none"},
-    )
+    text.set(parse_math=False, usetex=False, in_layout=False, zorder=6)
     return text
-
-
-def _boxes(centres: np.ndarray, half_size: Any) -> np.ndarray:
-    return np.concatenate([centres - half_size, centres + half_size], axis=-1)
-
-
-def _overlaps(boxes: np.ndarray, others: np.ndarray) -> np.ndarray:
-    left, bottom, right, top = np.moveaxis(boxes[..., None], -2, 0)
-    return (left < others[:, 2]) & (bottom < others[:, 3]) & (right > others[:, 0]) & (top > others[:, 1])

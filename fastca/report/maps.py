@@ -8,21 +8,26 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import LinearSegmentedColormap, LogNorm, to_rgba_array
 from matplotlib.lines import Line2D
+from matplotlib.transforms import ScaledTranslation
 
-from fastca.analysis.fit import Fit
+from fastca.analysis.fit import Fit, state_of
 from fastca.errors import InputError, check_choice, check_whole, not_found
 from fastca.inference import cautions
 from fastca.inference.bootstrap_result import bootstrap_state_of
 from fastca.readers.spelling import name_list
 from fastca.report import scene
+from fastca.report.colouring import coloured
+from fastca.report.figures import check_axes_object, new_axes
 from fastca.report.labels import Label, Labels
 from fastca.report.scene import Layer, in_plane
 from fastca.report.sections import printable
 
+Outlines = dict[str, list[np.ndarray]]  # for each side, a polygon for each point
 _SHAPES = "o^sDvP"
 _MOST_IN_LEGEND, _MOST_IN_CLOUD = 28, 200_000
 _MANY_POINTS = 200  # More in a layer get small markers, which labels may cover.
 _MOST_OBSTACLES = 2000
+_INCHES_FOR_A_LETTER = 0.062  # in the legend
 _MARKER_EDGE = 0.3  # points
 _ARROWS: dict[str, Any] = {
     "angles": "xy",
@@ -32,21 +37,8 @@ _ARROWS: dict[str, Any] = {
     "headwidth": 6,
     "headlength": 8,
 }
-FIGURE_SIZE = (9.0, 7.0)
-
-
-def new_axes(size: tuple[float, float]) -> Axes:
-    from matplotlib import pyplot
-
-    return pyplot.subplots(figsize=size, layout="constrained")[1]
-
-
-def check_axes_object(ax: object) -> None:
-    if ax is not None and not isinstance(ax, Axes):
-        raise InputError(
-            f"The first argument is the Matplotlib axes to draw on, not a {type(ax).__name__}. "
-            "A fit holds its own points, so leave it out."
-        )
+_LONGEST_LABEL = 40  # characters
+_SMALL_FIGURE, _LARGE_FIGURE, _POINTS_FOR_A_LARGE_FIGURE = (9.0, 7.0), (13.0, 9.5), 40
 
 
 class Style(NamedTuple):
@@ -58,6 +50,13 @@ class Style(NamedTuple):
     lines: Any
     labels: bool | int
     legend: bool
+    variables: Any
+    color_by: Any
+
+
+def figure_size(fit: Fit) -> tuple[float, float]:
+    """In inches."""
+    return _LARGE_FIGURE if sum(map(len, state_of(fit).clouds)) > _POINTS_FOR_A_LARGE_FIGURE else _SMALL_FIGURE
 
 
 def draw_map(
@@ -75,8 +74,14 @@ def draw_map(
     """See `Fit.plot`. Every argument is checked before a figure is made."""
     check_axes_object(ax)
     chosen = scene.plotted_axes(fit, axes, 2)
-    layers = scene.layers(fit, map, chosen, rows, columns)
+    layers = scene.layers(fit, map, chosen, rows or ("all" if style.color_by is not None else None), columns)
+    layers = scene.of_variables(layers, style.variables)
+    if style.color_by is not None:
+        layers = coloured(fit, layers, style.color_by)
     outlines = scene.outlines(fit, regions, map, chosen, layers, level)
+    groups, outlines["groups"] = scene.group_layers(regions, map, chosen)
+    if not (layers := layers + groups):
+        raise InputError(f"rows={rows or 'none'!r} and columns={columns!r} leave no point to draw.")
     sized = scene.sides_of("mass", style.mass)
     arrowed = scene.sides_of("arrows", style.arrows)
     joined = _joined(layers, style.lines)
@@ -86,7 +91,7 @@ def draw_map(
     clouded = [] if cloud is None else scene.resampled_sides(map, layers, scene.checked_bootstrap(fit, cloud))
     for side in clouded:
         cautions.give(cautions.for_points(bootstrap_state_of(cloud), side))
-    ax = ax or new_axes(FIGURE_SIZE)
+    ax = ax or new_axes(figure_size(fit))
 
     extent, marked, areas = [np.zeros((1, 2))], [], []
     for layer in layers:
@@ -94,27 +99,23 @@ def draw_map(
         same_side = [other for other in layers if other.side == layer.side]
         extent.append(np.array([xy.min(axis=0), xy.max(axis=0)]))
         areas.append(_sizes(layer, same_side, layer.side in sized))
-        if len(xy) > scene.CROWD:
+        if len(xy) > scene.CROWD and not layer.dots:
             _draw_density(ax, layer)
             continue
         colours = to_rgba_array(layer.colour, _opacity(layer, same_side, style.shade))
-        _draw_points(ax, layer, colours, areas[-1])
+        draw_layer(ax, layer, areas[-1], outlines, joined(layer), colours)
+        extent += polygons_of(layer, outlines)
         if layer.side in arrowed:
             ax.quiver(*np.zeros_like(xy).T, *xy.T, color=colours, **_ARROWS)
-        if joined(layer):
-            dashes = "--" if layer.supplementary else "-"
-            ax.plot(*xy[layer.answered].T, color=layer.colour, linewidth=0.9, alpha=0.7, linestyle=dashes)
-        if layer.side in outlines:
-            extent += _draw_regions(ax, layer, outlines[layer.side], thick=len(chosen) == 1)
         if layer.side in clouded:
             replicates = bootstrap_state_of(cloud).cloud(layer.side)[:, layer.positions][..., chosen]
             extent.append(_draw_cloud(ax, layer, in_plane(replicates)))
-        marked.append(layer)
+        marked += [layer] if layer.title else []
 
-    _frame(ax, fit, chosen, np.vstack(extent))
+    draw_frame(ax, fit, chosen, np.vstack(extent))
     if style.legend and 1 < len(marked) <= _MOST_IN_LEGEND:
         _legend(ax, marked)
-    _label(ax, layers, areas, most_labels)
+    draw_labels(ax, layers, areas, most_labels, outlines, joined)
     return ax
 
 
@@ -146,7 +147,24 @@ def _opacity(layer: Layer, same_side: list[Layer], shade: str | None) -> np.ndar
 def _sizes(layer: Layer, same_side: list[Layer], by_mass: bool) -> np.ndarray:
     if by_mass:  # The area is in proportion, down to a dot.
         return np.maximum(3, 220 * layer.mass / max(other.mass.max() for other in same_side))
-    return np.full(len(layer.labels), 8 if len(layer.labels) > _MANY_POINTS else 24)
+    return np.full(len(layer.labels), 5 if layer.dots else 8 if len(layer.labels) > _MANY_POINTS else 24)
+
+
+def draw_layer(
+    ax: Axes, layer: Layer, areas: np.ndarray, outlines: Outlines, joined: bool, colours: np.ndarray | None = None
+) -> None:
+    """Its markers, its regions, and if it is `joined` a line through its points."""
+    _draw_points(ax, layer, to_rgba_array(layer.colour) if colours is None else colours, areas)
+    if joined:
+        xy, dashes = in_plane(layer.coordinates)[layer.answered], "--" if layer.supplementary else "-"
+        ax.plot(*xy.T, color=layer.colour, linewidth=0.9, alpha=0.7, linestyle=dashes)
+    if layer.side in outlines:
+        _draw_regions(ax, layer, polygons_of(layer, outlines), thick=layer.coordinates.shape[1] == 1)
+
+
+def polygons_of(layer: Layer, outlines: Outlines) -> list[np.ndarray]:
+    of_layer = (outlines[layer.side][at] for at in layer.positions) if layer.side in outlines else ()
+    return [outline for outline in of_layer if len(outline) and np.isfinite(outline).all()]
 
 
 def _draw_points(ax: Axes, layer: Layer, colours: np.ndarray, sizes: np.ndarray) -> None:
@@ -160,6 +178,7 @@ def _draw_points(ax: Axes, layer: Layer, colours: np.ndarray, sizes: np.ndarray)
         edgecolors=colours.tolist(),
         linewidths=1.0 if layer.supplementary else 0,
         zorder=3 if layer.respondents else 4,
+        rasterized=layer.dots and len(x) > _MANY_POINTS,
     )
 
 
@@ -171,14 +190,13 @@ def _draw_density(ax: Axes, layer: Layer) -> None:
     )
 
 
-def _draw_regions(ax: Axes, layer: Layer, outlines: list[np.ndarray], thick: bool) -> list[np.ndarray]:
-    of_layer = (outlines[at] for at in layer.positions)
-    polygons = [outline for outline in of_layer if len(outline) and np.isfinite(outline).all()]
+def _draw_regions(ax: Axes, layer: Layer, polygons: list[np.ndarray], thick: bool) -> None:
+    is_group = layer.side == "groups"
+    width = 4 if thick else 1.4 if is_group else 0.7
     fill, edge = to_rgba_array([layer.colour] * 2, [0.07, 0.4 if thick else 0.8])
     ax.add_collection(
-        PolyCollection(polygons, facecolors=[fill], edgecolors=[edge], linewidths=4 if thick else 0.7, zorder=2)
+        PolyCollection(polygons, facecolors=[fill], edgecolors=[edge], linewidths=width, zorder=3.5 if is_group else 2)
     )
-    return polygons
 
 
 def _draw_cloud(ax: Axes, layer: Layer, replicates: np.ndarray) -> np.ndarray:
@@ -197,12 +215,18 @@ def _draw_cloud(ax: Axes, layer: Layer, replicates: np.ndarray) -> np.ndarray:
     return xy
 
 
-def _frame(ax: Axes, fit: Fit, axes: list[int], extent: np.ndarray) -> None:
-    """Equal units on both axes, room for labels, and never a sliver."""
+def limits(extent: np.ndarray, n_axes: int) -> np.ndarray:
+    """The two corners of a map of these points, with room for labels, and never a sliver."""
     centre = (extent.max(axis=0) + extent.min(axis=0)) / 2
     span = np.ptp(extent, axis=0)
-    span = np.maximum(span + span.max() * np.array([0.2, 0.12]), span[::-1] * [0.9, 0.6 if len(axes) == 2 else 0.3])
-    ax.set(xlim=centre[0] + span[0] * np.array([-0.5, 0.5]), ylim=centre[1] + span[1] * np.array([-0.5, 0.5]))
+    span = np.maximum(span + span.max() * np.array([0.2, 0.1]), span[::-1] * [0.9, 0.6 if n_axes == 2 else 0.3])
+    return centre + span * np.array([[-0.5], [0.5]])
+
+
+def draw_frame(ax: Axes, fit: Fit, axes: list[int], extent: np.ndarray) -> None:
+    """With equal units on both axes."""
+    across, up = limits(extent, len(axes)).T
+    ax.set(xlim=across, ylim=up)
     ax.set_aspect("equal", adjustable="box")
     ax.set_xlabel(scene.axis_title(fit, axes[0]))
     if len(axes) == 2:
@@ -232,33 +256,56 @@ def _legend(ax: Axes, layers: list[Layer]) -> None:
         handles,
         ["name"] * len(layers),
         loc="upper left",
-        bbox_to_anchor=(1, 1),
+        bbox_to_anchor=(0, 0),
+        bbox_transform=ax.transAxes + ScaledTranslation(0, -0.5, ax.figure.dpi_scale_trans),  # below the axis's title
+        ncols=max(
+            1,
+            int(ax.bbox.width / ax.figure.dpi / (0.5 + _INCHES_FOR_A_LETTER * max(len(own.legend) for own in layers))),
+        ),
+        columnspacing=1,
+        borderaxespad=0.2,
         frameon=False,
         fontsize=8,
         handletextpad=0.2,
     )
     for text, layer in zip(legend.get_texts(), layers, strict=True):
-        text.set(text=printable(layer.title), parse_math=False, usetex=False)
+        text.set(text=printable(layer.legend), parse_math=False, usetex=False)
 
 
-def _label(ax: Axes, layers: list[Layer], areas: list[np.ndarray], most: int) -> None:
+def draw_labels(
+    ax: Axes,
+    layers: list[Layer],
+    areas: list[np.ndarray],
+    most: int,
+    outlines: Outlines,
+    joined: Callable[[Layer], bool],
+) -> None:
     """The points that contribute most, or that would if they were active. Respondents are named if all can be."""
     radii = [np.sqrt(of_layer) / 2 + _MARKER_EDGE for of_layer in areas]
     candidates = [
         (layer, point, layer_radii[point])
         for layer, layer_radii in zip(layers, radii, strict=True)
-        if not layer.respondents or len(layer_radii) <= most
+        if not layer.respondents or (len(layer_radii) <= most and not layer.dots)
         for point in np.argsort(-layer.inertia, kind="stable")[:most]
     ]
     labels = []
     for layer, point, radius in sorted(candidates, key=lambda candidate: -candidate[0].inertia[candidate[1]])[:most]:
         ink = to_rgba_array(layer.colour)[0] * [0.72, 0.72, 0.72, 1]  # darker than the point, to be legible
-        style = {"color": tuple(ink), "fontsize": 8, "fontstyle": "italic" if layer.supplementary else "normal"}
-        labels.append(Label(str(layer.labels[point]), in_plane(layer.coordinates[point]), radius, style))
+        style = {"color": tuple(ink), "fontsize": 7.5, "fontstyle": "italic" if layer.supplementary else "normal"}
+        labels.append(Label(_shortened(str(layer.labels[point])), in_plane(layer.coordinates[point]), radius, style))
     markers = [
         np.column_stack([in_plane(layer.coordinates), layer_radii])
         for layer, layer_radii in zip(layers, radii, strict=True)
-        if len(layer_radii) <= _MANY_POINTS
+        if len(layer_radii) <= _MANY_POINTS and not layer.dots
     ]
     obstacles = np.vstack([np.empty((0, 3)), *markers])[:_MOST_OBSTACLES]
-    Labels(ax, labels, obstacles[:, :2], obstacles[:, 2])
+    polygons = [
+        polygon for layer in layers if len(layer.labels) <= _MANY_POINTS for polygon in polygons_of(layer, outlines)
+    ]
+    lines = [in_plane(layer.coordinates)[layer.answered] for layer in layers if joined(layer) and layer.answered.size]
+    Labels(ax, labels, obstacles, polygons[:_MOST_OBSTACLES], lines)
+
+
+def _shortened(label: str) -> str:
+    """In the middle, since the start names the variable and the end often tells its levels apart."""
+    return label if len(label) <= _LONGEST_LABEL else f"{label[:16]}…{label[-23:]}"

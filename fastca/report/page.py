@@ -1,55 +1,88 @@
-"""The HTML report: one file that needs no network."""
+"""The HTML report: one file that needs no network. Its map is drawn in the browser, by page.js."""
 
+import io
+import json
 import os
+from collections.abc import Iterator
 from html import escape
-from itertools import combinations
+from importlib.resources import files
+from string import Template
 from typing import Any
 
+import numpy as np
+
 from fastca.analysis.fit import Fit, state_of
+from fastca.analysis.points import leading_points
 from fastca.inference.bootstrap_result import Bootstrap, bootstrap_state_of
-from fastca.report import interactive, scene
-from fastca.report.sections import Section, as_html, from_table
-from fastca.report.summary import bootstrap_section, fit_sections, largest
+from fastca.report import scene
+from fastca.report.sections import Section, as_html, from_table, numbers
+from fastca.report.summary import bootstrap_section, largest, point_sections, scree_section, variable_sections
 from fastca.storage.atomic import replacing
 
-_MOST_POINTS = 2000
-_CONFIG = {"displaylogo": False, "scrollZoom": False}
-_PAGE = """<!DOCTYPE html>
-<html lang="en">
-<head>
-<meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<title>{title}</title>
-<style>
-body {{ font: 14px/1.45 system-ui, sans-serif; color: #222; max-width: 70em; margin: 2em auto; padding: 0 1em }}
-.fastca {{ overflow-x: auto }}
-</style>
-<script>{plotly}</script>
-</head>
-<body>
-{body}
-</body>
-</html>
-"""
+_MOST_POINTS = 2000  # of a side, on the map and in the tables
+_MOST_AXES, _LEADERS = 6, 10
 
 
-def write_report(fit: Fit, path: str | os.PathLike, regions: Any = None) -> None:
-    interactive.plotly()
-    from plotly.offline import get_plotlyjs
-
-    heading, scree, *details = fit_sections(fit, _MOST_POINTS)
+def write_report(fit: Fit, path: str | os.PathLike, regions: Any = None, level: float = 0.95) -> None:
+    state = state_of(fit)
     boot = scene.checked_bootstrap(fit, regions) if isinstance(regions, Bootstrap) else None
-    if boot is not None:
-        details += [_standard_errors(boot, side) for side in state_of(fit).sides]
-    maps = [
-        figure.to_html(config=_CONFIG, include_plotlyjs=False, full_html=False, div_id=f"map{i}")
-        for i, figure in enumerate(_figures(fit, regions), start=1)
-    ]
-    opening = [heading, scree, *([] if boot is None else [bootstrap_section(boot, 0.95)])]
-    body = "\n".join([as_html(opening), *maps, as_html(details)])
-    page = _PAGE.format(title=escape(state_of(fit).title), plotly=get_plotlyjs(), body=body)
+    replicates = [] if boot is None else [bootstrap_section(boot, level)]
+    cautions = [*fit.notes, *(remark.removeprefix("Caution: ") for own in replicates for remark in own.remarks)]
+    facts = [("Analysed", state.extent()), *state.sampling, *((("Regions", own.title)) for own in replicates)]
+    scree = scree_section(fit, bars=False)
+    tables = [*point_sections(fit, _MOST_POINTS), *(variable_sections(fit) if fit.n_components else ())]
+    tables += [] if boot is None else [_standard_errors(boot, side) for side in state.sides]
+    parts = {
+        "title": escape(state.title),
+        "facts": "".join(f"<dt>{escape(name)}</dt><dd>{escape(fact)}</dd>" for name, fact in facts),
+        "cautions": "".join(f"<li>{escape(caution)}</li>" for caution in cautions),
+        "scree": _scree_plot(fit, boot, level) if fit.n_components else "",
+        "intervals": as_html(own._replace(title="Their uncertainty", remarks=()) for own in replicates),
+        "inertias": as_html([scree]),
+        "axes": "".join(_axis_descriptions(fit)),
+        "tables": as_html(tables),
+        # No "<" is left in it, so that no label can end the script.
+        "data": json.dumps(_map_data(fit, regions, level) if fit.n_components else None).replace("<", "\\u003c"),
+        "script": _resource("page.js"),
+    }
     with replacing(path) as file:
-        file.write(page.encode())
+        file.write(Template(_resource("page.html")).substitute(parts).encode())
+
+
+def _resource(name: str) -> str:
+    return (files("fastca.report") / name).read_text(encoding="utf-8")
+
+
+def _scree_plot(fit: Fit, boot: Bootstrap | None, level: float) -> str:
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    figure, text = Figure((5.6, 3.4), layout="constrained"), io.StringIO()
+    fit.plot_scree(figure.add_subplot(), intervals=boot, level=level)
+    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "fastca"}):
+        figure.savefig(text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+    return text.getvalue()[text.getvalue().index("<svg") :]
+
+
+def _axis_descriptions(fit: Fit) -> Iterator[str]:
+    """The points that contribute more than the average, on each side of each axis."""
+    state = state_of(fit)
+    leaders = {side: leading_points(state.points(side)) for side in state.sides}
+    for axis in range(min(fit.n_components, _MOST_AXES)):
+        yield f"<h3>{escape(scene.axis_title(fit, axis))}</h3>"
+        for side, (table, labels) in leaders.items():
+            halves = []
+            for sign, half in (("-", "negative"), ("+", "positive")):
+                at = np.flatnonzero((table["axis"] == axis + 1) & (table["side"] == sign))
+                shown, more = at[:_LEADERS], [f"and {at.size - _LEADERS:,} more"] * (at.size > _LEADERS)
+                columns = [
+                    ("", [str(label) for label in labels[shown]]),
+                    ("coordinate", numbers(table["coordinate"][shown], ".2f")),
+                    ("contribution", numbers(table["contribution"][shown], ".1%")),
+                ]
+                title = f"{state.heading(side)} on the {half} side"
+                halves.append(as_html([Section(title, columns, more) if at.size else Section(title, (), ["None."])]))
+            yield f'<div class="pair">{"".join(halves)}</div>'
 
 
 def _standard_errors(boot: Bootstrap, side: str) -> Section:
@@ -59,12 +92,39 @@ def _standard_errors(boot: Bootstrap, side: str) -> Section:
     return from_table(f"Standard errors and bootstrap ratios of the {side}", errors, points.labels[shown], remarks)
 
 
-def _figures(fit: Fit, regions: Any) -> list[Any]:
-    """The planes of the first three axes, after that of any ready-made regions, which are drawn there alone."""
-    planes: list[Any] = list(combinations(range(min(fit.n_components, 3)), 2)) or [None] * fit.n_components
-    their_plane = getattr(regions[0] if isinstance(regions, list | tuple) else regions, "axes", None)
-    if their_plane:
-        planes = list(dict.fromkeys([their_plane, *planes]))
-    everywhere = isinstance(regions, Bootstrap)
-    figures = [interactive.map_2d(fit, axes, regions if everywhere or axes == their_plane else None) for axes in planes]
-    return [*figures, fit.plot3d()] if fit.n_components > 2 else figures
+def _map_data(fit: Fit, regions: Any, level: float) -> dict[str, Any]:
+    """What page.js draws. Regions are polygons for each plane that has them, under a key such as "0,1"."""
+    state, axes = state_of(fit), list(range(min(fit.n_components, _MOST_AXES)))
+    layers = scene.layers(fit, "symmetric", axes, None, "all")
+    planes = [(first, second) for second in axes for first in range(second)]
+    if regions is not None and not isinstance(regions, Bootstrap):
+        planes = [tuple((regions[0] if isinstance(regions, list | tuple) else regions).axes)]
+    outlines = {plane: scene.outlines(fit, regions, "symmetric", list(plane), layers, level) for plane in planes}
+    listed = {side: largest(state.points(side), _MOST_POINTS) for side in state.sides}
+
+    def point(layer: scene.Layer, number: np.integer) -> dict[str, Any]:
+        at = layer.positions[number]
+        polygons = {
+            f"{first},{second}": _rounded(polygon[:: 1 + len(polygon) // 36])
+            for (first, second), of_sides in outlines.items()
+            if layer.side in of_sides and len(polygon := of_sides[layer.side][at]) and np.isfinite(polygon).all()
+        }
+        position, mass = _rounded(layer.coordinates[number]), float(layer.mass[number])
+        return {"label": str(layer.labels[number]), "at": position, "mass": mass, "regions": polygons}
+
+    return {
+        "axes": [scene.axis_title(fit, axis) for axis in axes],
+        "plane": planes[0] if planes and max(planes[0]) < len(axes) else axes[:2],
+        "remarks": [remark for _, remarks in listed.values() for remark in remarks],
+        "layers": [
+            {
+                **{name: getattr(layer, name) for name in ("name", "title", "colour", "shape", "supplementary")},
+                "points": [point(layer, i) for i in np.flatnonzero(np.isin(layer.positions, listed[layer.side][0]))],
+            }
+            for layer in layers
+        ],
+    }
+
+
+def _rounded(values: np.ndarray) -> Any:
+    return np.vectorize(lambda value: float(f"{value:.5g}"))(values).tolist()

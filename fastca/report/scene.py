@@ -1,7 +1,7 @@
 """What a map shows, whichever library draws it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from textwrap import shorten
 from typing import Any
 
@@ -12,12 +12,12 @@ from fastca.analysis.points import mass_if_active
 from fastca.analysis.scalings import MAPS, PRINCIPAL
 from fastca.analysis.state import PointSet
 from fastca.core.arithmetic import inverse
-from fastca.errors import InputError, check_choice
+from fastca.errors import InputError, check_choice, not_found
 from fastca.inference import cautions
 from fastca.inference.bootstrap_result import Bootstrap, bootstrap_state_of
-from fastca.inference.regions import Regions
+from fastca.inference.regions import Ellipses, Regions
 from fastca.inference.spread import critical_value
-from fastca.readers.spelling import MISSING
+from fastca.readers.spelling import MISSING, name_list
 
 SIDES = ("rows", "columns")
 # Okabe and Ito's colours, without the yellow that vanishes on white. Shapes take over when they run out.
@@ -47,6 +47,16 @@ class Layer:
     answered: np.ndarray  # all but the missing level
     ordered: bool  # whether the order of the points means something
     respondents: bool
+    dots: bool = False  # whether its points are drawn one by one, however many they are
+
+    @property
+    def legend(self) -> str:
+        """With the name that its labels start with."""
+        return self.title if self.title == self.name else f"{self.title} ({self.name})"
+
+    def take(self, which: np.ndarray) -> "Layer":
+        arrays = ("positions", "labels", "coordinates", "mass", "inertia", "quality")
+        return replace(self, answered=np.arange(which.size), **{name: getattr(self, name)[which] for name in arrays})
 
 
 def axis_title(fit: Fit, axis: int) -> str:
@@ -55,11 +65,11 @@ def axis_title(fit: Fit, axis: int) -> str:
 
 
 def plotted_axes(fit: Fit, axes: Any, count: int) -> list[int]:
-    """By default the first. A fit with one axis is drawn on a line."""
+    """By default the first. One axis, or a fit that has only one, is drawn on a line."""
     if fit.n_components == 0:
         raise InputError(f"There is nothing to draw. {fit.notes[0]}")
-    if axes is None and fit.n_components == 1 and count == 2:
-        return [0]
+    if count == 2 and (np.size(axes) == 1 if axes is not None else fit.n_components == 1):
+        return state_of(fit).checked_axes(0 if axes is None else axes, 1)
     return state_of(fit).checked_axes(range(count) if axes is None else axes, count)
 
 
@@ -76,15 +86,23 @@ def layers(fit: Fit, map: str, axes: list[int], rows: str | None, columns: str) 
     wanted = {"rows": rows or ("all" if "rows" in state_of(fit).sides else "none"), "columns": columns}
     for side, which in wanted.items():
         check_choice(side, which, ("all", "active", "supplementary", "none"))
-    found = [
+    return [
         layer
         for side, which in wanted.items()
         if which != "none"
         for layer in _side_layers(fit, map, axes, side, which)
     ]
-    if not found:
-        raise InputError(f"rows={wanted['rows']!r} and columns={columns!r} leave no point to draw.")
-    return found
+
+
+def of_variables(every: list[Layer], variables: Any) -> list[Layer]:
+    """Without the categories of the variables that are not named."""
+    if variables is None:
+        return every
+    known = [layer.name for layer in every if layer.side == "columns"]
+    for name in (wanted := name_list(variables)):
+        if name not in known:
+            raise not_found("variable on this map called", name, known)
+    return [layer for layer in every if layer.side == "rows" or layer.name in wanted]
 
 
 def _side_layers(fit: Fit, map: str, axes: list[int], side: str, which: str) -> Iterator[Layer]:
@@ -125,7 +143,11 @@ def _look(side: str, points: PointSet, are_respondents: bool) -> tuple[str, int]
         return _GREY, 0
     if points.number is None:
         return (COLOURS[0], 0) if side == "rows" else (COLOURS[1], 1)
-    times_round, colour = divmod(points.number, len(COLOURS))
+    return look_of(points.number)
+
+
+def look_of(number: int) -> tuple[str, int]:
+    times_round, colour = divmod(number, len(COLOURS))
     return COLOURS[colour], (times_round + 1) % N_SHAPES
 
 
@@ -163,12 +185,14 @@ def outlines(
     if isinstance(regions, Bootstrap):
         sides = resampled_sides(map, shown, checked_bootstrap(fit, regions))
         if len(axes) == 1:
-            return {side: _intervals(regions, side, level) for side in sides}
+            return {side: _intervals(regions, side, level, axes) for side in sides}
         regions = [regions.ellipses(level, axes=axes, points=side) for side in sides]
     found = {}
     for given in regions if isinstance(regions, list | tuple) else [regions]:
         if not isinstance(given, Regions):
             raise InputError(f"`regions` takes a bootstrap, ellipses or hulls, not a {type(given).__name__}.")
+        if given.points == "groups":
+            continue
         if list(given.axes) != axes or not np.array_equal(given.labels, state_of(fit).points(given.points).labels):
             raise InputError("The regions are of other axes or another fit. Make them with the `axes` of this map.")
         resampled_sides(map, [layer for layer in shown if layer.side == given.points], None)
@@ -176,12 +200,46 @@ def outlines(
     return found
 
 
-def _intervals(boot: Bootstrap, side: str, level: float) -> list[np.ndarray]:
+def group_layers(regions: Any, map: str, axes: list[int]) -> tuple[list[Layer], list[np.ndarray]]:
+    """The mean points of groups of respondents, and their concentration ellipses, if those are among the regions."""
+    each = regions if isinstance(regions, list | tuple) else [regions]
+    found, polygons = [], list[np.ndarray]()
+    for given in (own for own in each if isinstance(own, Ellipses) and own.points == "groups"):
+        if list(given.axes) != axes or "rows" not in principal_sides(map):
+            raise InputError(
+                "Concentration ellipses need the `axes` of this map, and its rows in principal coordinates."
+            )
+        for number, (label, centre) in enumerate(zip(given.labels, given.center, strict=True)):
+            found.append(
+                Layer(
+                    side="groups",
+                    name=label,
+                    title="",
+                    positions=np.array([len(polygons) + number]),
+                    labels=np.array([label]),
+                    coordinates=centre[None],
+                    supplementary=True,
+                    colour=look_of(number)[0],
+                    shape=3,
+                    answered=np.arange(1),
+                    ordered=False,
+                    respondents=False,
+                    mass=np.ones(1),
+                    inertia=np.ones(1),  # so that it is labelled first
+                    quality=np.ones(1),
+                )
+            )
+        polygons += given.outlines()
+    return found, polygons
+
+
+def _intervals(boot: Bootstrap, side: str, level: float, axes: list[int]) -> list[np.ndarray]:
     state = bootstrap_state_of(boot)
     cautions.give(cautions.for_points(state, side))
-    reach = critical_value(level, state.point_df(side))[:, None] * state.standard_errors(side)
+    reach = critical_value(level, state.point_df(side))[:, None] * state.standard_errors(side)[:, axes]
     return [
-        np.column_stack([ends, np.zeros(2)]) for ends in state_of(boot.fit).points(side).principal + reach * [-1, 1]
+        np.column_stack([ends, np.zeros(2)])
+        for ends in state_of(boot.fit).points(side).principal[:, axes] + reach * [-1, 1]
     ]
 
 

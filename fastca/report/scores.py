@@ -1,14 +1,20 @@
 """Streams the coordinates of rows to a file."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import accumulate
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
 
-from fastca.analysis.fit import Fit, state_of
+import numpy as np
+
+from fastca.analysis.fit import Fit, same_map, state_of
 from fastca.analysis.frames import by_axis
+from fastca.analysis.multiple.fit import survey_state_of
 from fastca.analysis.state import FitState
+from fastca.clouds.passes import Rule
+from fastca.clouds.quantiles import cut_points, group_of
+from fastca.clouds.typologies import Typology, classes_of
 from fastca.errors import InputError, collected_warnings, warn
 from fastca.execution.cluster import check_client, in_order
 from fastca.execution.remote import Remote, fetch_all
@@ -33,12 +39,18 @@ class Scoring(NamedTuple):
     state: FitState  # without its respondents, since it may be sent to a cluster
     identifier: str | None
     unknown: str
+    cuts: np.ndarray | None  # of the quantile groups on the first axis
+    rule: Rule | None  # of a typology
 
     def tables(self, data: Any) -> Iterator[Any]:
         """Arrow's tables, a batch at a time."""
         pa = pyarrow()
         for name, identifiers, coordinates in self.state.scored(data, self.identifier, self.unknown):
             axes = {axis: pa.array(values, from_pandas=True) for axis, values in by_axis("dim", coordinates).items()}
+            if self.cuts is not None:
+                axes["quantile"] = pa.array(group_of(coordinates[:, 0], self.cuts), mask=np.isnan(coordinates[:, 0]))
+            if self.rule is not None:
+                axes["class"] = pa.array(self.rule(coordinates), mask=np.isnan(coordinates[:, 0]))
             yield pa.table([_as_arrow(identifiers), *axes.values()], [name, *axes])
 
     def renumbered(self, table: Any, n_before: int) -> Any:
@@ -55,6 +67,8 @@ def write_scores(
     *,
     identifier: Any = None,
     unknown: str = "error",
+    quantiles: int | Sequence[float] | np.ndarray | None = None,
+    typology: Typology | None = None,
     client: "Client | None" = None,
 ) -> int:
     """Write `fit.transform(data)` to a `.parquet` or `.csv` file a batch at a time, and return the number of rows.
@@ -64,7 +78,7 @@ def write_scores(
     """
     check_scores_path(path, data)
     check_client(client)
-    scoring = scoring_of(fit, identifier, unknown)
+    scoring = scoring_of(fit, identifier, unknown, quantiles, typology)
     parts = scoring.state.parts_to_score(data, scoring.identifier, client)
     if Path(path).is_dir():
         return _write_folder(scoring, data, parts, Path(path), client)
@@ -73,8 +87,22 @@ def write_scores(
         return checked_rows(write_tables(tables, file, Path(path).suffix.lower() == ".csv"))
 
 
-def scoring_of(fit: Fit, identifier: Any, unknown: str) -> Scoring:
-    return Scoring(state_of(fit).without_respondents(), None if identifier is None else name_of(identifier), unknown)
+def scoring_of(fit: Fit, identifier: Any, unknown: str, quantiles: Any, typology: Typology | None) -> Scoring:
+    cuts = None
+    if np.ndim(quantiles) == 1:
+        cuts = np.asarray(quantiles, float)
+        if cuts.size == 0 or not np.isfinite(cuts).all() or (np.diff(cuts) < 0).any():
+            raise InputError("`quantiles` is a number of groups, or the rising cut points that `fit.quantiles` gives.")
+    elif quantiles is not None:
+        cuts = cut_points(survey_state_of(fit, "Quantile groups are of the respondents of an MCA."), quantiles, 0)
+    if typology is not None and not (isinstance(typology, Typology) and same_map(typology.fit, fit)):
+        raise InputError(
+            "`typology` must be the result of `fastca.typology` for this fit, as it is now flipped or rotated."
+        )
+    rule = None if typology is None else classes_of(typology).rule
+    return Scoring(
+        state_of(fit).without_respondents(), None if identifier is None else name_of(identifier), unknown, cuts, rule
+    )
 
 
 def check_scores_path(path: str | os.PathLike, data: Any) -> None:

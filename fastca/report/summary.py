@@ -27,14 +27,22 @@ def summary_html(fit: Fit, max_points: int | None) -> str:
 def fit_sections(fit: Fit, max_points: int | None) -> Iterator[Section]:
     state = state_of(fit)
     yield Section(state.title, remarks=[state.extent(), *(f"Note: {note}" for note in fit.notes)])
-    yield _scree(fit)
-    yield from (_points(fit, side, max_points) for side in state.sides)
+    yield scree_section(fit, bars=True)
+    yield from point_sections(fit, max_points)
     if fit.n_components:
         yield from (_leaders(fit, side) for side in state.sides)
-        yield from (_by_variable(figures, state) for figures in state.variable_figures())
+        yield from variable_sections(fit)
 
 
-def _scree(fit: Fit) -> Section:
+def point_sections(fit: Fit, max_points: int | None) -> list[Section]:
+    return [_points(fit, side, max_points) for side in state_of(fit).sides]
+
+
+def variable_sections(fit: Fit) -> list[Section]:
+    return [_by_variable(figures, state_of(fit)) for figures in state_of(fit).variable_figures()]
+
+
+def scree_section(fit: Fit, bars: bool) -> Section:
     k = fit.n_components
     nested = state_of(fit).model.nested
     inertias = np.append(fit.eigenvalues, fit.spectrum[k:_SCREE_AXES]) if nested else fit.eigenvalues
@@ -49,6 +57,8 @@ def _scree(fit: Fit) -> Section:
         columns += [("%", numbers(100 * shares, ".1f")), ("cum %", numbers(100 * shares.cumsum(), ".1f"))]
         if (more := fit.spectrum.size - inertias.size) > 0:
             remarks.insert(0, f"... and {more:,} more axes")
+    if not bars:
+        return Section("Principal inertias", columns if k else (), remarks, ())
     columns.append(("scree", ["*" * round(_BAR * inertia / inertias.max() + 1e-6) for inertia in inertias]))
     return Section("Principal inertias", columns if k else (), remarks, (len(columns) - 1,))
 

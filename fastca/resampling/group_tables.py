@@ -48,10 +48,10 @@ def grouping_for(
     sample = state.sample
     if sample is None or sample.units is None or scheme not in (None, Clusters.name):
         return None
-    if not can_count_groups(state.model.table):
+    if not can_count_groups(state.model.counted):
         return None
     # A cell of a cluster's table costs a replicate about as much as a pair of one respondent's answers does.
-    n_cells = int(sample.units.per_stratum.sum()) * triangles.n_cells(state.model.table.shape[0])
+    n_cells = int(sample.units.per_stratum.sum()) * triangles.n_cells(state.model.counted.shape[0])
     fits = 8 * n_cells <= _SHARE_OF_MEMORY * min(free_memory(), backend.free_memory())
     return Clusters(sample.units) if fits and n_cells <= _pairs_of_answers(sample) else None
 
@@ -71,12 +71,12 @@ def _pairs_of_answers(sample: Sample) -> int:
 
 def grouping_to_save(state: FitState, n_groups: int | None, seed: int, backend: Backend) -> Grouping:
     """Random groups, or without `n_groups` the design's clusters. What cannot be had is refused."""
-    sample, size = state.resampled("`bootstrap`"), state.model.table.shape[0]
+    sample, size = state.resampled("`bootstrap`"), state.model.counted.shape[0]
     if sample is None:
         raise InputError("scheme='groups' is for respondents. A two-way table is drawn by its cells: leave it out.")
     if sample.roles.replicates:
         raise InputError("The design has its own replicate weights, so nothing is drawn. Leave out `scheme`.")
-    if not can_count_groups(state.model.table):
+    if not can_count_groups(state.model.counted):
         raise InputError(
             f"scheme='groups' keeps a dense table for each group, and {size:,} categories are too many for that. "
             "Leave out `scheme`, or pool rare levels with `recode`."
@@ -98,7 +98,7 @@ def grouping_to_save(state: FitState, n_groups: int | None, seed: int, backend: 
 
 def mention_groups_if_long(state: FitState, n_replicates: int) -> None:
     """For a run by rows."""
-    sample, table = state.sample, state.model.table
+    sample, table = state.sample, state.model.counted
     if sample is None or sample.roles.replicates or not can_count_groups(table):
         return
     n_cells, by_rows = USUAL_GROUPS * triangles.n_cells(table.shape[0]), _pairs_of_answers(sample)
@@ -195,5 +195,5 @@ class GroupJob(BootstrapJob):
         for first in range(0, numbers.size, step):
             worker.check()
             some = slice(first, min(first + step, numbers.size))
-            solved.append(self.refit(backend, backend.unpacked(sums[some, :], size), numbers[some]))
+            solved.append(self.refit.of_counted(backend, backend.unpacked(sums[some, :], size), numbers[some]))
         return concatenated(solved)

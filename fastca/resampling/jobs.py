@@ -81,9 +81,9 @@ class RespondentJob(BootstrapJob):
         self.refit, self.scheme, self.scheme_name = refit, scheme, scheme.name
         self.held = sample.held
         self.levels = tuple(len(variable.levels) for variable in sample.variables if not variable.fuzzy)
-        self.counter = Counter.like(refit.state.model.table, None if self.held is None else self.held.answers)
+        self.counter = Counter.like(refit.state.model.counted, None if self.held is None else self.held.answers)
         if len(self.levels) == len(sample.variables):
-            self.counter = self.counter.for_replicates(refit.state.model.table, planner)
+            self.counter = self.counter.for_replicates(refit.state.model.counted, planner)
 
     def batch_size(self, backend: Backend) -> int:
         if not self.counter.takes_batches:
@@ -94,7 +94,7 @@ class RespondentJob(BootstrapJob):
         return self.refit.bytes_each(self._bytes_to_count(backend) if self.counter.takes_batches else 0)
 
     def _bytes_to_count(self, backend: Backend) -> int:
-        table_bytes = backend.table_bytes(self.levels, self.refit.state.model.table.shape[0])
+        table_bytes = backend.table_bytes(self.levels, self.refit.state.model.counted.shape[0])
         n_rows = BLOCK_ROWS if self.held is None else min(BLOCK_ROWS, self.held.n_rows)
         return table_bytes + self.scheme.state_bytes + 8 * n_rows
 
@@ -139,8 +139,8 @@ class RespondentJob(BootstrapJob):
 
     def refitted(self, worker: Worker, tables: Matrix, numbers: np.ndarray) -> Replicates:
         with worker.on_host():
-            tables = self.counter.for_solver(tables, self.refit.state.model.table, worker.backend)
-        return self.refit(worker.backend, tables, numbers)
+            tables = self.counter.for_solver(tables, self.refit.state.model.counted, worker.backend)
+        return self.refit.of_counted(worker.backend, tables, numbers)
 
     def results(
         self, sample: Sample | None, numbers: np.ndarray, placement: Placement, client: Any

@@ -88,6 +88,11 @@ def _of_survey(state: SurveyState) -> Shuffle:
         raise InputError(
             "Shuffling would break up the clusters and strata of the design. Use the bootstrap's ratios and intervals."
         )
+    if model.coding.within or model.coding.missing == "pairwise":
+        raise InputError(
+            "Shuffling would change who answered what, and the classes of `within`, so a partial or pairwise fit has "
+            "no permutation test. Use the bootstrap's ratios and intervals."
+        )
     bytes_each = 4 * len(model.variables) + 32  # codes in order and shuffled, weights, and the permutation
     require_memory(state.n * bytes_each, "Shuffling the respondents", "Test a sample of them.")
     chunk = sample.held or joined(list(sample.chunks()))
@@ -96,17 +101,32 @@ def _of_survey(state: SurveyState) -> Shuffle:
     if state.is_weighted:
         _check_weights_are_unrelated(chunk, model)
     answers, weights = chunk.answers, chunk.weights
-    counter = Counter.like(model.table, answers)
+    counter = Counter.like(model.counted, answers)
     fuzzy: Matrix = answers.fuzzy
     variable_of_fuzzy = model.variable_of[answers.n_crisp :]
     fuzzy_variables = [np.flatnonzero(variable_of_fuzzy == q) for q in np.unique(variable_of_fuzzy)]
+    is_explanatory = np.isin([variable.name for variable in model.variables], model.coding.between)
+
+    def with_explanatory_shuffled(generator: np.random.Generator) -> Answers:
+        """A canonical analysis is tested against no effect of its `between` variables, which move together."""
+        moved, n_crisp = answers.take(generator.permutation(answers.n_rows)), len(answers.levels)
+        codes = tuple((moved if is_explanatory[q] else answers).codes[q] for q in range(n_crisp))
+        blocks = [
+            (moved.fuzzy if shuffled else fuzzy)[:, columns]  # type: ignore[index]
+            for columns, shuffled in zip(fuzzy_variables, is_explanatory[n_crisp:], strict=True)
+        ]
+        return Answers(codes or answers.codes, answers.levels, side_by_side(blocks) if blocks else None)
+
+    def with_all_shuffled(generator: np.random.Generator) -> Answers:
+        blocks = [fuzzy[:, columns][generator.permutation(answers.n_rows)] for columns in fuzzy_variables]
+        codes = generator.permuted(np.asarray(answers.codes), axis=1)
+        return Answers(codes, answers.levels, side_by_side(blocks) if blocks else None)
 
     def shuffle(generator: np.random.Generator, worker: Worker) -> Matrix:
         with worker.on_host():
-            blocks = [fuzzy[:, columns][generator.permutation(answers.n_rows)] for columns in fuzzy_variables]
-            codes = generator.permuted(np.asarray(answers.codes), axis=1)
-        shuffled = Answers(codes, answers.levels, side_by_side(blocks) if blocks else None)
-        return counter.one_table(shuffled, weights, worker.backend)
+            shuffled = (with_explanatory_shuffled if model.coding.between else with_all_shuffled)(generator)
+        table = counter.one_table(shuffled, weights, worker.backend)
+        return table if model.substitute is None else model.substitute.of_one(table)
 
     return shuffle
 

@@ -75,7 +75,7 @@ class Refit:
 
     @property
     def table_bytes(self) -> int:
-        return 8 * cell_values(self.state.model.table).size
+        return 8 * max(cell_values(self.state.model.table).size, cell_values(self.state.model.counted).size)
 
     def bytes_each(self, making_a_table: int = 0) -> int:
         """The memory that each replicate of a batch takes, at its peak."""
@@ -86,13 +86,17 @@ class Refit:
         bytes_each = max(bytes_each, self.table_bytes)
         remedy = "Use fewer categories, or a larger device."
         require_memory(_COPIES_OF_A_TABLE * bytes_each, "One replicate", remedy, backend.free_memory)
-        return batch_limit(self.state.model.table, backend.batch_size(bytes_each))
+        return batch_limit(self.state.model.counted, backend.batch_size(bytes_each))
 
     def ready(self) -> "Refit":
         """With its solver chosen, so that no worker has to try them."""
         if self.kind == "total":
             vars(self)["_settings"] = self._settings
         return self
+
+    def of_counted(self, backend: Backend, tables: Matrix, numbers: np.ndarray) -> Replicates:
+        """From Burt tables as they were counted, which may not be what the fit analyses."""
+        return self(backend, self.state.model.from_counted(backend, tables), numbers)
 
     def __call__(self, backend: Backend, tables: Matrix, numbers: np.ndarray) -> Replicates:
         rotation = self.state.turn

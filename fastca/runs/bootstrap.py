@@ -7,8 +7,6 @@ from typing import Any
 import numpy as np
 
 from fastca.analysis.fit import Fit, state_with_axes, without_respondents
-from fastca.analysis.multiple.fit import survey_state_of
-from fastca.analysis.multiple.state import SurveyState
 from fastca.analysis.simple.state import TableState
 from fastca.analysis.state import FitState
 from fastca.backends.memory import require_memory
@@ -126,7 +124,7 @@ def bootstrap(
         data, _, support, groups, sums = counted_of(tables)
         job = GroupJob(refit, tables.scheme, groups, seed, sums)
     elif (grouping := grouping_for(state, scheme, n_groups, seed, planner)) is not None:
-        data, _, support, groups, sums = counted_groups(survey_state_of(fit), grouping, placement, client)
+        data, _, support, groups, sums = counted_groups(state, grouping, placement, client, progress)
         job = GroupJob(refit, grouping.name, groups, seed, sums)
     else:
         job, support = _job_without_groups(state, refit, scheme, sample_size, seed, planner, client)
@@ -175,11 +173,10 @@ def _options_of(
 def _job_without_groups(
     state: FitState, refit: Refit, scheme: str | None, sample_size: int | None, seed: int, planner: Backend, client: Any
 ) -> tuple[BootstrapJob, Support]:
-    if isinstance(state, TableState):
+    if (sample := state.resampled("`bootstrap`")) is None:
+        assert isinstance(state, TableState)
         job = TableJob(refit, TableScheme(state, scheme or "multinomial", sample_size), seed)
         return job, support_of(state, sample_size)
-    assert isinstance(state, SurveyState)
-    sample = state.respondents("`bootstrap`")
     check_scheme(sample, scheme)
     for_scheme = passes_for_scheme(sample)
     results = sample.run_all([*for_scheme, *passes_for_support(state)], client)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fastca.analysis.fit import Fit, state_with_axes, without_respondents
-from fastca.analysis.multiple.state import SurveyState
+from fastca.analysis.state import FitState
 from fastca.backends.placement import HOST, BackendChoice, DeviceChoice, Placement, to_host
 from fastca.errors import InputError, check_choice
 from fastca.execution.cluster import check_client
@@ -64,7 +64,7 @@ def count_groups(
     200
     """
     state = state_with_axes(fit, "`count_groups`")
-    if not isinstance(state, SurveyState):
+    if state.resampled("`count_groups`") is None:
         raise InputError("`count_groups` is for respondents. A two-way table is resampled by its cells.")
     if scheme is not None:
         check_choice("scheme", scheme, (Clusters.name, RANDOM_GROUPS))
@@ -77,7 +77,9 @@ def count_groups(
     return GroupTables(without_respondents(fit), grouping.name, n_groups, seed, counted._replace(tables=tables))
 
 
-def counted_groups(state: SurveyState, grouping: Grouping, placement: Placement, client: Any) -> CountedGroups:
+def counted_groups(
+    state: FitState, grouping: Grouping, placement: Placement, client: Any, progress: bool | None = None
+) -> CountedGroups:
     """One reading of the rows gives the groups' tables, each point's support and the fingerprint."""
     sample = state.respondents("`bootstrap`")
     has_clusters = grouping.name != RANDOM_GROUPS and sample.roles.clusters is not None
@@ -89,7 +91,7 @@ def counted_groups(state: SurveyState, grouping: Grouping, placement: Placement,
         found = sample.in_tasks(Together(passes)).started(client)
         tables, (holds, for_support) = found.then(itemgetter(0)), found.then(_without_tables).fetch(client)
     else:
-        results = sample.run_all(passes, client)
+        results = sample.run_all(passes, client, progress)
         tables, (holds, for_support) = results[0], _without_tables(results)
     if has_clusters:
         for_support.append(np.flatnonzero(holds))

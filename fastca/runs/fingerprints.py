@@ -22,7 +22,8 @@ def fingerprint(state: FitState) -> str:
         digest.add_array("roles", np.concatenate([side.active, side.analysed, side.shown], dtype=np.int64))
     labels = [cloud.labels.tolist() for cloud in state.clouds]
     of_sample = None if sample is None else sample.fingerprint
-    hashed = sha256(repr((state.model.name, state.n_axes, state.settings.tol, labels, digest.text(), of_sample)))
+    options = state.model.name, state.n_axes, state.settings.tol
+    hashed = sha256(repr((*options, labels, digest.text(), of_sample, *state.model.further_options)))
     return hashed if sample is None or sample.digest is None else _BY_PARTS + hashed
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fastca.errors import InputError, listing
+from fastca.errors import InputError, listing, warn
 from fastca.execution.shards import Shard, numbers_in, shard_suffix
 from fastca.inference.bootstrap_result import Bootstrap, bootstrap_state_of, make_bootstrap
 from fastca.resampling.refit import in_order
@@ -40,8 +40,11 @@ def merge(parts: Iterable[Bootstrap | str | os.PathLike] | str | os.PathLike) ->
             f"{np.count_nonzero(times == 0)} of {first.n_resamples} replicates are missing. "
             f"Run the shards {listing(lacking, 20)}."
         )
-    if isinstance(parts, str | os.PathLike):
-        _check_nothing_is_unfinished(Path(parts), first)
+    if isinstance(parts, str | os.PathLike) and (unfinished := unfinished_files(Path(parts), first)):
+        warn(
+            f"{parts} also holds {listing(unfinished)}, of a run that has not finished. What was merged is an older "
+            f"run, with the seed {first.seed}. Finish the new one, and merge again."
+        )
     # A shard of an older format knows less of the sample than a new one.
     support = max((bootstrap_state_of(part).support for _, part in named), key=lambda support: support.is_exact)
     return make_bootstrap(first.fit, None, state.run, state.variance, support, joined)
@@ -52,17 +55,15 @@ def unfinished_mark(folder: Path, shard: Shard | None) -> Path:
     return folder / f"unfinished{shard_suffix(shard)}.txt"
 
 
-def _check_nothing_is_unfinished(folder: Path, shard: Bootstrap) -> None:
-    """A folder that was used before may hold all the shards of an old run, while the new one is under way."""
-    state, files = bootstrap_state_of(shard), sorted(folder.glob("unfinished*.txt"))
-    for file in sorted(folder.glob("checkpoint*.npz")):
-        if isinstance(saved := load(file), Bootstrap) and differences(saved, state.run, shard.fit, state.support):
+def unfinished_files(folder: Path, boot: Bootstrap) -> list[str]:
+    """What shows that another run is under way. A folder that is used again may hold all the shards of an old one."""
+    state, shards = bootstrap_state_of(boot), list(folder.glob("shard-*.npz"))
+    began = min((file.stat().st_mtime_ns for file in shards), default=0)
+    files = [file for file in folder.glob("unfinished*.txt") if file.stat().st_mtime_ns >= began]
+    for file in folder.glob("checkpoint*.npz"):
+        if isinstance(saved := load(file), Bootstrap) and differences(saved, state.run, boot.fit, state.support):
             files.append(file)
-    if files:
-        raise InputError(
-            f"{folder} holds {listing(file.name for file in files)}, of a run that has not finished, so its shards "
-            "may be those of an older run. Finish that run; or if you want these shards, remove those files."
-        )
+    return sorted(file.name for file in files)
 
 
 def _loaded(parts: Iterable[Bootstrap | str | os.PathLike] | str | os.PathLike) -> list[tuple[str, Bootstrap]]:

@@ -21,6 +21,7 @@ from fastca.sample.distributions import EVERYTHING, Histogram, Span, quantiles
 from fastca.sample.moments import Moments, moments_of, pooled
 from fastca.sample.roles import Roles
 from fastca.sample.rows import input_batches, no_rows, read_amounts
+from fastca.sample.subpopulation import rows_inside
 
 
 class _Values(NamedTuple):
@@ -84,8 +85,12 @@ class _Observe(Pass[Any, _Seen]):
             yield name, _Summary.of(values, weights, spans) if spans else _Values((values,), (weights,))
 
     def _amounts(self, batch: Batch) -> np.ndarray:
-        amounts = np.ones(batch.n_rows)
-        for factor in (read_amounts(batch, self.roles.weights), read_amounts(batch, self.roles.counts, counts=True)):
+        roles, amounts, inside = self.roles, np.ones(batch.n_rows), rows_inside(batch, self.roles.coding, set())
+        for factor in (
+            inside,
+            read_amounts(batch, roles.weights, inside),
+            read_amounts(batch, roles.counts, inside, True),
+        ):
             if factor is not None:
                 amounts = amounts * factor
         return amounts

@@ -16,15 +16,17 @@ from fastca.errors import InputError, collected_warnings, warn
 from fastca.execution.cluster import own_backend
 from fastca.execution.partitions import Input
 from fastca.execution.passes import Pass, run_pass
+from fastca.execution.progress import Advance, reading_meter
 from fastca.execution.remote import Remote
 from fastca.readers.columns import Part
 from fastca.sample.cut_points import with_fitted_recodings
 from fastca.sample.design import Design, Variance, replicate_variance
 from fastca.sample.fingerprint import Digest, checksum, sha256
-from fastca.sample.parts import Place, SamplePart, checksum_of_part
+from fastca.sample.parts import Place, SamplePart, changed, checksum_of_part
 from fastca.sample.respondents import Sample
 from fastca.sample.roles import Roles, argument_name
 from fastca.sample.rows import encode_rows, input_batches, no_rows, wrong_length
+from fastca.sample.subpopulation import check_members
 from fastca.sample.tally import Tally, tally_of
 from fastca.sample.units import Labels, PartUnits, sampling_units
 
@@ -64,6 +66,9 @@ class _Reading:
     n_input: int = 0
     labels: Labels = field(default_factory=Labels)
     missing_codes_met: set[str] = field(default_factory=set)
+    levels_met: set[tuple[str, str]] = field(default_factory=set)
+    n_members: int = 0  # of the subpopulation
+    whole_sample: Tally | None = None
     last_row: Chunk | None = None
     warnings: list[str] = field(default_factory=list)  # of tasks
 
@@ -81,6 +86,7 @@ class _Count(Pass[Part, _Reading]):
     placement: Placement
     memory: float
     in_tasks: bool  # No row leaves a task, so each part is hashed while it is at hand.
+    advance: Advance | None = None  # is told of the rows that are read
 
     def of_part(self, part: Part) -> _Reading:
         if not self.in_tasks:
@@ -96,7 +102,13 @@ class _Count(Pass[Part, _Reading]):
             chunk, facts = encode_rows(batch, self.roles, labels, reading.n_input)
             log.note(batch.n_rows, chunk, facts.labels)
             reading.n_input += batch.n_rows
+            if self.advance:
+                self.advance(batch.n_rows)
             reading.missing_codes_met |= facts.missing_codes_met
+            reading.levels_met |= facts.levels_met
+            reading.n_members += facts.n_members
+            if facts.whole is not None and facts.whole.n_rows:
+                reading.whole_sample = _sum_of(reading.whole_sample, tally_of(facts.whole, backend))
             if self.in_tasks:
                 check = checksum(chunk, facts.labels, check)
             if chunk.n_rows:
@@ -136,6 +148,9 @@ class _Count(Pass[Part, _Reading]):
             n_input=earlier.n_input + later.n_input,
             labels=labels,
             missing_codes_met=earlier.missing_codes_met | later.missing_codes_met,
+            levels_met=earlier.levels_met | later.levels_met,
+            n_members=earlier.n_members + later.n_members,
+            whole_sample=_sum_of(earlier.whole_sample, later.whole_sample),
             last_row=later.last_row or earlier.last_row,
             warnings=list(dict.fromkeys(earlier.warnings + later.warnings)),
         )
@@ -148,7 +163,13 @@ def _sum_of(earlier: Tally | None, later: Tally | None) -> Tally | None:
 
 
 def read_sample(
-    data: Input, roles: Roles, design: Design | None, placement: Placement, memory: float, client: Any = None
+    data: Input,
+    roles: Roles,
+    design: Design | None,
+    placement: Placement,
+    memory: float,
+    client: Any = None,
+    progress: bool | None = None,
 ) -> tuple[Tally, Sample]:
     """Fit the recodings, and count the rows. They are kept if their codes take no more than `memory` bytes."""
     in_tasks = data.is_read_in_tasks(client)
@@ -158,26 +179,54 @@ def read_sample(
     parts = data.parts(roles.needed)
     to_read: list[Any] = [Remote.of(part) for part in parts] if in_tasks else parts
     roles = with_fitted_recodings(to_read, roles, client)
-    reading = run_pass(_Count(roles, placement, -math.inf if in_tasks else memory, in_tasks), to_read, client)
+    if in_tasks:
+        reading = run_pass(_Count(roles, placement, -math.inf, in_tasks), to_read, client)
+    else:
+        with reading_meter(progress if math.isfinite(memory) else False) as advance:
+            reading = run_pass(_Count(roles, placement, memory, in_tasks, advance), to_read)
     for message in reading.warnings:
         warn(message)
+    if reading.n_input:
+        check_members(roles.coding, reading.n_members, reading.levels_met)
     if reading.tally is None and not reading.waiting:
         raise _no_rows(reading)
 
     uncounted = [joined(reading.waiting)] if reading.waiting else []
     reading.waiting.clear()
+    n_outside = reading.n_input - reading.n_members
     held = uncounted[0] if reading.room >= 0 else None
     if held is not None:  # An identifier is refused before its huge table is counted.
-        _check_variables(held.variables, held.n_rows if held.counts is None else held.counts.sum(), roles.coding)
+        check_variables(held.variables, held.n_people + n_outside, roles.coding)
     reading.count(uncounted, placement.planner(in_tasks))
     tally = reading.tally
     assert tally is not None
     if held is None:
-        _check_variables(tally.variables, tally.n, roles.coding)
+        check_variables(tally.variables, tally.n + n_outside, roles.coding)
     _check_amounts(tally, reading, roles)
-    tally = replace(tally, n_dropped=reading.n_input - tally.n_rows)
+    tally = replace(tally, n_dropped=reading.n_members - tally.n_rows)
+    if reading.whole_sample is not None:
+        tally = tally.within(reading.whole_sample)
+        held = held and joined([held], tally.variables)
     plausibility.note_unmatched_names(tally.variables, roles.coding, reading.missing_codes_met)
     return tally, _sample(tally, held, parts, reading, roles, design)
+
+
+def recounted(sample: Sample, parts: list[Any], roles: Roles, placement: Placement) -> tuple[Tally, Sample]:
+    """The same rows, from parts that have more variables."""
+    reading = run_pass(_Count(roles, placement, -math.inf, sample.is_partitioned), parts)
+    pairs = list(zip(parts, reading.logs, sample.parts, strict=True))
+    if reading.tally is None or any(log.n_kept != len(old.place.rows) for _, log, old in pairs):
+        raise changed()
+    _check_amounts(reading.tally, reading, roles)
+    located = [SamplePart(part, old.place._replace(checksum=log.checksum)) for part, log, old in pairs]
+    variables = reading.tally.variables
+    return reading.tally, replace(
+        sample, roles=roles, variables=variables, parts=located, digest=_digest_of(reading.logs)
+    )
+
+
+def _digest_of(logs: list[_PartLog]) -> str | None:
+    return sha256(str([log.digest for log in logs])) if logs[0].digest else None
 
 
 def _no_rows(reading: _Reading) -> InputError:
@@ -188,8 +237,10 @@ def _no_rows(reading: _Reading) -> InputError:
     return no_rows()
 
 
-def _check_variables(variables: Variables, n_respondents: float, coding: Coding) -> None:
+def check_variables(variables: Variables, n_respondents: float, coding: Coding) -> None:
     for variable in variables:
+        if variable.name not in coding.variables:  # It crosses several.
+            continue
         if variable.name not in coding.categorical and n_respondents > 0:
             plausibility.check_not_identifier(variable, n_respondents)
         plausibility.note_case_variants(variable)
@@ -237,9 +288,10 @@ def _sample(
         variables=tally.variables,
         n_rows=tally.n_rows,
         n_people=first_person,
+        n_input=reading.n_input,
         held=held,
         parts=located if held is None else [],
-        digest=sha256(str([log.digest for log in logs])) if logs[0].digest else None,
+        digest=_digest_of(logs),
         index=parts[0].outline.pandas_index,
         units=units,
         variance=variance,

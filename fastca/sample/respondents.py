@@ -9,7 +9,9 @@ import numpy as np
 from fastca.backends.portable import CHUNK_ROWS
 from fastca.coding.chunks import Chunk, Variables
 from fastca.execution.passes import Pass, Together, remote_pass, run_pass, run_pass_on_threads
+from fastca.execution.progress import Advance, reading_meter
 from fastca.execution.remote import Remote
+from fastca.sample import subpopulation
 from fastca.sample.design import Variance
 from fastca.sample.fingerprint import Digest, HashRows, sha256
 from fastca.sample.parts import OverParts, SamplePart, as_wanted, changed, in_runs
@@ -17,6 +19,12 @@ from fastca.sample.roles import Roles
 from fastca.sample.units import Units
 
 Result = TypeVar("Result")
+_TREATMENTS = {
+    "category": "are a level of their own",
+    "exclude": "are left out of the map, and their respondents kept",
+    "drop": "drop the whole row",
+    "pairwise": "are left out pair by pair",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +35,7 @@ class Sample:
     variables: Variables
     n_rows: int  # that were kept
     n_people: int  # that those stand for
+    n_input: int | None  # the rows of the input. None from a pickle of format 4 or earlier.
     held: Chunk | None  # None if the rows did not fit in memory, or were read in tasks
     parts: list[SamplePart]  # empty if they are held
     digest: str | None  # of parts that were read in tasks, which are hashed as they are counted
@@ -43,6 +52,31 @@ class Sample:
     def is_partitioned(self) -> bool:
         """Whether the rows are those of a Dask frame."""
         return self.held is None and isinstance(self.parts[0].part, Remote)
+
+    def described(self) -> tuple[tuple[str, str], ...]:
+        """Headed lines for a report."""
+        roles = self.roles
+
+        def named(name: str | None) -> str:
+            return "none" if name is None else "given as an array" if name.startswith("<") else name
+
+        lines = {"Rows read": f"{self.n_input:,}", "Weights": named(roles.weights), "Design": "none"}
+        if self.units is not None:
+            n_strata, n_units = self.units.per_stratum.size, self.units.per_stratum.sum()
+            strata = f"{n_strata:,} strata ({named(roles.strata)})" if roles.strata else ""
+            clusters = f"{n_units:,} clusters ({named(roles.clusters)})" if roles.clusters else ""
+            lines["Design"] = " in ".join(filter(None, [clusters, strata]))
+        elif roles.replicates:
+            lines["Design"] = f"{len(roles.replicates)} replicate weights"
+        if roles.counts:
+            lines["Counts"] = named(roles.counts)
+        if roles.coding.where:
+            lines["Subpopulation"] = subpopulation.described(roles.coding)
+        return (
+            *lines.items(),
+            ("Missing answers", _TREATMENTS[roles.coding.missing]),
+            ("Rows kept", f"{self.n_rows:,}"),
+        )
 
     def runs_in_tasks(self, client: Any) -> bool:
         """Files that were fitted on a cluster are read there again, if there still is one."""
@@ -67,15 +101,20 @@ class Sample:
             return run_pass(pass_, self.held.split(n_rows))
         return run_pass_on_threads(pass_, self.held.split(n_rows))
 
-    def run_all(self, passes: Sequence[Pass[Chunk, Any]], client: Any = None) -> list[Any]:
+    def run_all(
+        self, passes: Sequence[Pass[Chunk, Any]], client: Any = None, progress: bool | None = False
+    ) -> list[Any]:
         """Run these passes at one reading, which for streamed files serves the fingerprint too."""
         if self.held is not None or not passes:
             return [self.run(pass_) for pass_ in passes]
-        if self.digest is None and not self._hashed:
-            *results, digests = self.run(Together((*passes, HashRows())))
-            self._hashed.append(self._with_design(*digests))
-            return results
-        return list(self.run(Together(tuple(passes)), client=client))
+        if self.runs_in_tasks(client):
+            return list(self.run(Together(tuple(passes)), client=client))
+        needs_hash = self.digest is None and not self._hashed
+        with reading_meter(progress, self.n_rows) as advance:
+            results = list(self.run(Together((*passes, _Tell(advance), *[HashRows()] * needs_hash))))
+        if needs_hash:
+            self._hashed.append(self._with_design(*results.pop()))
+        return results[:-1]
 
     def in_tasks(self, pass_: Pass[Chunk, Any], n_rows: int = CHUNK_ROWS) -> Remote:
         """The result of a pass, as Dask's tasks. A task takes enough rows to outweigh the result that it sends on."""
@@ -120,3 +159,12 @@ class Sample:
         for array in (*(self.units or ()), self.variance.factors):
             digest.add_array("design", array)
         return sha256(f"{self.digest} {digest.text()} {(self.variance.df, self.variance.balanced)}")
+
+
+@dataclass(frozen=True)
+class _Tell(Pass[Chunk, int]):
+    advance: Advance
+
+    def of_part(self, part: Chunk) -> int:
+        self.advance(part.n_rows)
+        return part.n_rows

@@ -31,6 +31,7 @@ class Roles:
     replicates: tuple[str, ...] = ()
     measurements: tuple[str, ...] = ()  # supplementary numeric variables
     supplied: Mapping[str, Any] = field(default_factory=dict)  # arrays given in place of column names
+    crossed: tuple[tuple[str, ...], ...] = ()  # for a `Cross`: its variables, each of one or more columns
 
     @property
     def numeric(self) -> list[str]:
@@ -39,7 +40,9 @@ class Roles:
 
     @property
     def needed(self) -> list[str]:
-        return self._in_data(*self.coding.variables, self.strata, self.clusters, *self.numeric)
+        return self._in_data(
+            *self.coding.variables, self.strata, self.clusters, *self.numeric, *dict(self.coding.where)
+        )
 
     def for_amounts(self, coding: Coding) -> "Roles":
         """For a pass that reads other variables, and needs only to know what each row weighs."""
@@ -69,9 +72,16 @@ def assign_roles(
     recode: Any = None,
     categorical: Any = None,
     codebook: Codebook | None = None,
+    where: Any = None,
+    metric: str = "own",
+    within: Any = None,
+    between: Any = None,
 ) -> Roles:
     """Check the arguments of `mca` that name columns, and settle the active variables."""
-    check_choice("missing", missing, ("category", "exclude", "drop"))
+    check_choice("missing", missing, ("category", "exclude", "drop", "pairwise"))
+    check_choice("metric", metric, ("own", "all"))
+    if metric == "all" and where is None:
+        raise InputError("metric='all' places a subpopulation in the whole sample's space. Name one with `where`.")
     if design is not None and not isinstance(design, Design):
         raise InputError(f"`design` must be a fastca.Design, not a {type(design).__name__}.")
     present = data.outline.names
@@ -92,9 +102,16 @@ def assign_roles(
             "`counts` cannot go with strata alone, since a row is then one unit. Give a row for each respondent."
         )
     replicates = _replicate_columns(getattr(design, "replicates", None), present, weights, supplied)
+    conditions: dict[Any, Any] = {}
+    if isinstance(where, Mapping):
+        conditions = {name_of(name): level_names(levels) for name, levels in where.items()}
+    elif where is not None:
+        conditions = {column("where", where): None}
+    within, between = name_list(within), name_list(between)
     supplementary = name_list(supplementary)
+    supplementary += tuple(name for name in (*within, *between) if name not in supplementary)
     measurements = name_list(supplementary_numeric)
-    others = [name for name in (weights, counts, strata, clusters, *replicates) if name is not None]
+    others = [name for name in (weights, counts, strata, clusters, *replicates, *conditions) if name is not None]
     if columns is None:
         taken = {*others, *supplementary, *measurements}
         active = tuple(name for name in data.outline.data_names if name not in taken)
@@ -108,22 +125,27 @@ def assign_roles(
     check_names([*recodings, *categorical], variables, "the analysis")
     if len(set(variables)) < len(variables):
         twice = [name for name, uses in Counter(variables).items() if uses > 1]
-        raise InputError(f"{listing(twice)} is named twice in `columns` and `supplementary`. Name each variable once.")
+        raise InputError(
+            f"{listing(twice)} is named twice in `columns` and `supplementary`, `within` or `between`. "
+            "Name each variable once."
+        )
     if len(active) < 2:
         raise InputError(
             f"MCA needs at least two active variables, and has {listing(active) or 'none'}. "
             "Check `columns` and, for a file, its delimiter."
         )
-    by_argument = {"weights": weights, "counts": counts, "strata": strata, "clusters": clusters}
+    by_argument = {"weights": weights, "counts": counts, "strata": strata, "clusters": clusters, "where": "<where>"}
     indexes = {argument: index_of(supplied.get(name or "")) for argument, name in by_argument.items()}
     if design is not None and replicates and replicates[0] in supplied:
         indexes["replicates"] = index_of(design.replicates)
     shared_index(indexes, data.outline.pandas_index)
 
     files = data.descriptions()
-    entries = entries_for(variables + measurements, files, read_codebook(codebook, present))
+    coded = tuple(dict.fromkeys([*variables, *measurements, *(name for name in conditions if conditions[name])]))
+    entries = entries_for(coded, files, read_codebook(codebook, present))
     coding = Coding(active, supplementary, missing, {}, recodings, categorical, na, entries)
-    coding = _with_levels_named(coding, _missing_codes(missing_codes, variables + measurements))
+    coding = replace(coding, where=tuple(conditions.items()), metric=metric, within=within, between=between)
+    coding = _with_levels_named(coding, _missing_codes(missing_codes, coded))
     note_rewordings(files, coding)
     return Roles(coding, weights, counts, strata, clusters, replicates, measurements, supplied)
 
@@ -177,4 +199,5 @@ def _with_levels_named(coding: Coding, missing_codes: dict[str, tuple[str, ...]]
         if isinstance(recoding, Pool) and recoding.keep is not None:
             recodings[variable] = replace(recoding, keep=levels(variable, recoding.keep))
     named = {variable: levels(variable, names) for variable, names in missing_codes.items()}
-    return replace(coding, missing_codes=named, recodings=recodings)
+    where = tuple((name, names and tuple(map(str, levels(name, names)))) for name, names in coding.where)
+    return replace(coding, missing_codes=named, recodings=recodings, where=where)

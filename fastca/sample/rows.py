@@ -7,12 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from fastca.coding.chunks import Chunk, complete_rows
+from fastca.coding.crossing import with_crossed_variables
 from fastca.coding.labels import Labeller
 from fastca.coding.variables import encode_answers
 from fastca.errors import InputError
 from fastca.readers.columns import Batch, Column, Part, numbered
 from fastca.readers.numbers import check_amounts, numbers
 from fastca.sample.roles import Roles, argument_name
+from fastca.sample.subpopulation import rows_inside
 from fastca.sample.units import Labels
 
 
@@ -22,6 +24,9 @@ class RowFacts(NamedTuple):
     kept: slice | np.ndarray  # the rows that the chunk has
     labels: np.ndarray | None  # for all the rows: the number of the stratum and cluster, among those of the part
     missing_codes_met: set[str]
+    levels_met: set[tuple[str, str]]  # of those that `where` names
+    n_members: int  # of the subpopulation, complete or not
+    whole: Chunk | None  # for a class-specific analysis: the rows inside it and outside
 
 
 def input_batches(part: Part, roles: Roles, first_row: int = 0) -> Iterator[Batch]:
@@ -50,29 +55,45 @@ def no_rows() -> InputError:
 def encode_rows(batch: Batch, roles: Roles, labels: Labels, first_row: int) -> tuple[Chunk, RowFacts]:
     """The batch starts at `first_row` of the input. Strata and clusters that are new are added to `labels`."""
     coding, columns = roles.coding, batch.columns
-    met: set[str] = set()
-    chunk = encode_answers(batch, coding, met)
-    weights = read_amounts(batch, roles.weights)
-    counts = read_amounts(batch, roles.counts, counts=True)
+    met, levels_met = set[str](), set[tuple[str, str]]()
+    inside = rows_inside(batch, coding, levels_met)
+    needed = inside if coding.metric == "own" else None  # The other rows need have no weights or measurements.
+    chunk = encode_answers(batch, coding, met, needed)
+    weights, counts = read_amounts(batch, roles.weights, needed), read_amounts(batch, roles.counts, needed, counts=True)
     chunk = replace(chunk, weights=weights, counts=counts)
     for name in roles.replicates:
-        chunk.numbers[name] = numbers(columns[name])
+        chunk.numbers[name] = _of_rows(numbers(columns[name]), inside)
         check_amounts(columns[name], chunk.numbers[name], "replicate weight", negative=True)
     for name in roles.measurements:
         chunk.numbers[name] = Labeller(columns[name], coding, met).measurements()
+
+    complete = complete_rows(chunk, coding.active) if coding.missing == "drop" else None
+    whole = None
+    if coding.metric == "all":
+        whole = chunk if complete is None else chunk.rows(np.flatnonzero(complete))
     kept: slice | np.ndarray = slice(None)
-    if coding.missing == "drop":
-        if (complete := complete_rows(chunk, coding.active)) is not None:
-            kept = np.flatnonzero(complete)
-            chunk = chunk.rows(kept)
+    if masks := [mask for mask in (inside, complete) if mask is not None]:
+        kept = np.flatnonzero(np.logical_and.reduce(masks))
+        chunk = chunk.rows(kept)
+    if coding.missing == "drop" or coding.where:
         chunk = replace(chunk, positions=np.arange(first_row, first_row + batch.n_rows)[kept])
+    if roles.crossed:
+        chunk = with_crossed_variables(chunk, roles.crossed)
     of_design = [None if name is None else columns[name] for name in (roles.strata, roles.clusters)]
-    return chunk, RowFacts(kept, labels.of_rows(*of_design) if any(of_design) else None, met)
+    n_members = batch.n_rows if inside is None else int(np.count_nonzero(inside))
+    return chunk, RowFacts(
+        kept, labels.of_rows(*of_design) if any(of_design) else None, met, levels_met, n_members, whole
+    )
 
 
-def read_amounts(batch: Batch, name: str | None, counts: bool = False) -> np.ndarray | None:
+def read_amounts(batch: Batch, name: str | None, inside: np.ndarray | None, counts: bool = False) -> np.ndarray | None:
+    """Weights or counts, which are 0 for the rows that are not `inside`."""
     if name is None:
         return None
-    values = numbers(batch.columns[name], counts=counts)
+    values = _of_rows(numbers(batch.columns[name], counts=counts), inside)
     check_amounts(batch.columns[name], values, "count" if counts else "weight", whole=counts)
     return values
+
+
+def _of_rows(values: np.ndarray, inside: np.ndarray | None) -> np.ndarray:
+    return values if inside is None else np.where(inside, values, 0.0)

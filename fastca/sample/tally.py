@@ -1,13 +1,13 @@
 """The Burt table of some rows, with the totals of their weights. Tallies add."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fastca.backends.counting import add_tables, count_table
 from fastca.backends.portable import Backend
 from fastca.backends.protocols import Matrix
-from fastca.coding.chunks import Chunk, Variables, category_places, united
+from fastca.coding.chunks import Chunk, Variables, category_places, category_variables, united
 
 
 @dataclass(frozen=True)
@@ -19,6 +19,7 @@ class Tally:
     weight: float  # the sum of their weights
     squared_weight: float
     n_dropped: int = 0  # rows of the input that were left out for missing answers
+    whole_sample: "Tally | None" = None  # of which these rows are a class, for a class-specific analysis
 
     def __add__(self, other: "Tally") -> "Tally":
         """The tables are matched by label, since each has the levels that its own rows happened to have."""
@@ -34,6 +35,23 @@ class Tally:
             self.squared_weight + other.squared_weight,
             self.n_dropped + other.n_dropped,
         )
+
+    @property
+    def scaled_burt(self) -> Matrix:
+        """With the weights scaled to the mean 1."""
+        return self.burt if self.n == self.weight else self.burt * (self.n / self.weight)
+
+    def shares_among(self, variables: Variables) -> np.ndarray:
+        """Of each category of these variables, which have at least its own levels. Missing levels have theirs too."""
+        shares = np.zeros(category_variables(variables).size)
+        totals = self.burt @ (category_variables(self.variables) == 0).astype(float)
+        shares[category_places(self.variables, variables)] = totals / self.weight
+        return shares
+
+    def within(self, whole_sample: "Tally") -> "Tally":
+        """As a class of the whole sample, with all the levels that that has."""
+        nobody = Tally(whole_sample.variables, whole_sample.burt * 0, 0, 0, 0, 0)
+        return replace(self + nobody, whole_sample=whole_sample)
 
     @property
     def effective_n(self) -> float:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastca.coding.chunks import Chunk
 from fastca.errors import InputError, listing
 from fastca.readers.columns import Column
 from fastca.readers.factors import value_texts
@@ -38,6 +39,38 @@ class Units(NamedTuple):
     def df(self) -> int:
         """The design's degrees of freedom: its units less its strata."""
         return int(self.per_stratum.sum()) - self.per_stratum.size
+
+
+class Linearisation(NamedTuple):
+    """The covariance of totals: between the clusters of each stratum or, with no clusters, between its respondents."""
+
+    units: Units | None
+    has_clusters: bool
+    factors: np.ndarray  # of each stratum
+
+    @classmethod
+    def of(cls, units: Units | None, has_clusters: bool) -> "Linearisation":
+        """A lone unit adds no variance."""
+        factors = np.ones(1) if units is None else np.where(units.per_stratum > 1, units.inflation, 0.0)
+        return cls(units, has_clusters, factors)
+
+    @property
+    def n_groups(self) -> int:
+        return int(self.units.per_stratum.sum()) if self.units and self.has_clusters else self.factors.size
+
+    def group_of_rows(self, chunk: Chunk) -> np.ndarray:
+        """The cluster, or with no clusters the stratum."""
+        if self.units is None or chunk.units is None:
+            return np.zeros(chunk.n_rows, int)
+        return chunk.units if self.has_clusters else self.units.stratum_of(chunk.units)
+
+    def covariance(self, squares: np.ndarray | None, group_totals: np.ndarray) -> np.ndarray:
+        """With no clusters, `squares` are the respondents' squares and products, each times its stratum's factor."""
+        sizes, stratum_totals = np.ones(1, int) if self.units is None else self.units.per_stratum, group_totals
+        if self.has_clusters:
+            squares = group_totals.T * np.repeat(self.factors, sizes) @ group_totals
+            stratum_totals = np.add.reduceat(group_totals, np.cumsum(sizes) - sizes)
+        return squares - stratum_totals.T * (self.factors / sizes) @ stratum_totals
 
 
 class Labels(dict[Label, int]):

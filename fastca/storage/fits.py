@@ -5,11 +5,13 @@ from dataclasses import asdict
 from functools import partial, singledispatch
 from typing import TypeVar
 
+from fastca.analysis.cross.state import CrossModel, CrossState
 from fastca.analysis.fit import Fit
 from fastca.analysis.model import Axes, Masks
 from fastca.analysis.multiple.fit import MCAFit
 from fastca.analysis.multiple.model import BurtModel
 from fastca.analysis.multiple.state import SurveyState
+from fastca.analysis.multiple.substitution import Substitute
 from fastca.analysis.points import Points, input_index
 from fastca.analysis.simple.fit import CAFit
 from fastca.analysis.simple.model import TableModel
@@ -17,6 +19,7 @@ from fastca.analysis.simple.state import TableState
 from fastca.analysis.solver import Convergence, Settings
 from fastca.analysis.state import FitState
 from fastca.backends.placement import HOST, Placement
+from fastca.coding.chunks import Variables
 from fastca.coding.entries import Entry
 from fastca.coding.levels import Variable
 from fastca.coding.recodings import RECODINGS, Recoding
@@ -34,7 +37,8 @@ _POINTS = (
     *("principal", "standard", "contribution", "cos2", "_share"),
 )
 _VARIABLE = ("name", "levels", "keys", "fuzzy", "declared", "ordered")
-_CODING = ("active", "supplementary", "missing", "categorical", "na")
+_CROSS = ("n_respondents", "effective_n", "is_stacked", "has_design")
+_CODING = ("active", "supplementary", "missing", "categorical", "na", "where", "metric", "within", "between")
 
 
 def points_record(points: Points) -> Record:
@@ -49,6 +53,8 @@ def fit_record(state: FitState) -> Record:
     """It holds no respondent's answers."""
     return {
         **fields_of(state, ("eigenvalues", "spectrum", "total_inertia", "explained_total", "n", "notes", "rotation")),
+        "sampling": state.sampling,
+        "raw_table": state.model.raw_table,
         **fields_of(state.convergence, ("solver", "converged", "n_iter")),
         "method": state.model.name,
         "columns": points_record(state.columns),
@@ -73,20 +79,48 @@ def _of_table(state: TableState) -> Record:
         "column_labels": model.column_labels,
         "column_naming": model.column_naming,
         "transposed": model.by_rows,
+        "summed": state.summed,
+        "cross": None,
     }
 
 
 @_record_of_kind.register
-def _of_survey(state: SurveyState) -> Record:
-    coding = state.model.coding
+def _of_cross(state: CrossState) -> Record:
+    """The coding is that of its sample, if it has one."""
+    coding = state.sample and _coding_record(state.sample.roles.coding, state.sample.variables)
+    return _of_table(state) | {"cross": fields_of(state, _CROSS) | {"places": state.model.places, "coding": coding}}
+
+
+def _coding_record(coding: Coding, variables: Variables) -> Record:
     return {
-        "variables": [fields_of(variable, _VARIABLE) for variable in state.model.variables],
+        "variables": [fields_of(variable, _VARIABLE) for variable in variables],
         "coding": fields_of(coding, _CODING),
         "missing_codes": list(coding.missing_codes.items()),
         "recodings": [(name, _recoding_record(recoding)) for name, recoding in coding.recodings.items()],
         "codebook": [
             (name, entry.title, list(entry.labels.items()), entry.fixed) for name, entry in coding.codebook.items()
         ],
+    }
+
+
+def _coding_from(record: Record) -> tuple[Coding, Variables]:
+    coding = Coding(
+        **{name: frozen(value) for name, value in record["coding"].items()},
+        missing_codes=dict(frozen(record["missing_codes"])),
+        recodings={name: _recoding_from(recoding) for name, recoding in record["recodings"]},
+        codebook={name: Entry(title, dict(labels), tuple(fixed)) for name, title, labels, fixed in record["codebook"]},
+    )
+    return coding, tuple(Variable(*(frozen(variable[name]) for name in _VARIABLE)) for variable in record["variables"])
+
+
+@_record_of_kind.register
+def _of_survey(state: SurveyState) -> Record:
+    model = state.model
+    return {
+        **_coding_record(model.coding, model.variables),
+        "whole_shares": model.substitute and model.substitute.whole_shares,
+        "variable_weights": model.variable_weights and list(model.variable_weights.items()),
+        "blocks": list(model.blocks.items()),
         "input_columns": fields_of(state.input_columns, ("naming", "positions", "width")),
         "effective_n": state.effective_n,
         "n_dropped": state.n_dropped,
@@ -99,20 +133,17 @@ def fit_from(record: Record, placement: Placement = HOST, sample: Record | None 
     sides = tuple(Masks(**side) for side in record["sides"])
     columns = points_from(record["columns"])
     if record["method"] == "ca":
-        model = TableModel(
-            record["table"], sides, record["column_labels"], record["column_naming"], record["transposed"]
-        )
-        clouds = (columns, points_from(record["rows"]))
-        return CAFit(_with_solution(TableState, record, placement)(model=model, clouds=clouds))
-    coding = Coding(
-        **{name: frozen(value) for name, value in record["coding"].items()},
-        missing_codes=dict(frozen(record["missing_codes"])),
-        recodings={name: _recoding_from(recoding) for name, recoding in record["recodings"]},
-        codebook={name: Entry(title, dict(labels), tuple(fixed)) for name, title, labels, fixed in record["codebook"]},
+        return CAFit(_table_state_from(record, placement, sample, sides, columns))
+    coding, variables = _coding_from(record)
+    model = BurtModel(
+        *(record["table"], sides, METHODS[record["method"]], variables, coding),
+        substitute=Substitute.of(variables, coding, record["whole_shares"]),
+        variable_weights=record["variable_weights"] and dict(record["variable_weights"]),
+        blocks=dict(frozen(record["blocks"])),
+        raw_table=record["raw_table"],
     )
-    variables = tuple(Variable(*(frozen(variable[name]) for name in _VARIABLE)) for variable in record["variables"])
     state = _with_solution(SurveyState, record, placement)(
-        model=BurtModel(record["table"], sides, METHODS[record["method"]], variables, coding),
+        model=model,
         clouds=(columns,),
         sample=None if sample is None else sample_from(sample, coding, variables),
         effective_n=record["effective_n"],
@@ -121,6 +152,22 @@ def fit_from(record: Record, placement: Placement = HOST, sample: Record | None 
         moments=dict(record["moments"]),
     )
     return MCAFit(state)
+
+
+def _table_state_from(
+    record: Record, placement: Placement, sample: Record | None, sides: tuple[Masks, ...], columns: Points
+) -> TableState:
+    of_model = record["table"], sides, record["column_labels"], record["column_naming"], record["transposed"]
+    clouds, cross = (columns, points_from(record["rows"])), record["cross"]
+    if cross is None:
+        state = _with_solution(TableState, record, placement)
+        return state(model=TableModel(*of_model), clouds=clouds, summed=record["summed"])
+    return _with_solution(CrossState, record, placement)(
+        model=CrossModel(*of_model, raw_table=record["raw_table"], places=tuple(cross["places"])),
+        clouds=clouds,
+        sample=None if sample is None else sample_from(sample, *_coding_from(cross["coding"])),
+        **{name: cross[name] for name in _CROSS},
+    )
 
 
 def _with_solution(kind: type[State], record: Record, placement: Placement) -> Callable[..., State]:
@@ -138,6 +185,7 @@ def _with_solution(kind: type[State], record: Record, placement: Placement) -> C
         explained_total=record["explained_total"],
         n=record["n"],
         notes=tuple(record["notes"]),
+        sampling=frozen(record["sampling"]),
     )
 
 

@@ -17,9 +17,17 @@ def migrated(kind: str, record: Record, version: int) -> Record:
 
 
 def _to_format_5(kind: str, record: Record) -> Record:
-    """Format 5 has the tables of groups. What a sample knows of each row has moved to its chunk or its parts."""
+    """Format 5 has subpopulations, other covariances, variable weights, a `Cross`'s fits, and more kinds of result.
+
+    What a sample knows of each row has moved to its chunk or its parts.
+    """
     if kind != "fit":
         return record
+    record = record | {"raw_table": None, "sampling": []}
+    if record["method"] == "ca":
+        return record | {"summed": None, "cross": None}
+    coding = record["coding"] | {"where": [], "metric": "own", "within": [], "between": []}
+    record |= {"coding": coding, "whole_shares": None, "variable_weights": None, "blocks": []}
     return record | ({"sample": _sample_in_format_5(record["sample"])} if record.get("sample") else {})
 
 
@@ -41,6 +49,8 @@ def _sample_in_format_5(sample: Record) -> Record:
 
     return sample | {
         "n_people": people_before(sample["n_rows"]),
+        "n_input": None,
+        "roles": sample["roles"] | {"crossed": ()},
         "held": sample["held"] and sample["held"] | {"positions": sample["positions"], "units": units},
         "parts": [part_in_format_5(part) for part in sample["parts"]],
         "units": sample["units"] and {"per_stratum": sample["units"]["per_stratum"]},

@@ -7,8 +7,10 @@ from dataclasses import fields
 from typing import Any
 
 import fastca
+from fastca.analysis.cross.cross import Cross
 from fastca.analysis.fit import Fit, state_of
 from fastca.backends.placement import Placement
+from fastca.clouds.typologies import Typology
 from fastca.coding.recodings import Recoding
 from fastca.inference.bootstrap_result import Bootstrap
 from fastca.readers.files.source import Source
@@ -17,7 +19,7 @@ from fastca.sample.design import Design
 from fastca.storage.archive import FORMAT_VERSION, Record, check_version
 from fastca.storage.fits import fit_from
 from fastca.storage.migrations import migrated
-from fastca.storage.records import bootstrap_from, record_of, result_from
+from fastca.storage.records import bootstrap_from, record_of, result_from, typology_from
 from fastca.storage.samples import sample_record
 
 
@@ -30,11 +32,11 @@ def _record_to_pickle(value: Any) -> tuple[str, Record]:
     """More than a file holds: a fit keeps its backend and its respondents."""
     if isinstance(value, Indicator):
         return "argument", {"class": "Indicator", "arguments": indicator_arguments(value)}
-    if isinstance(value, Design | Source | Recoding):  # Their public constructors will always take these.
+    if isinstance(value, Cross | Design | Source | Recoding):  # Their public constructors will always take these.
         arguments = {field.name: getattr(value, field.name) for field in fields(value)}
         return "argument", {"class": _public_name(value), "arguments": arguments}
     kind, record = record_of(value)
-    if isinstance(value, Bootstrap):
+    if isinstance(value, Bootstrap | Typology):
         record["fit"] = value.fit
     if isinstance(value, Fit):
         state = state_of(value)
@@ -56,4 +58,6 @@ def restore(version: int, kind: str, record: Record) -> Any:
         return fit_from(record, Placement(*record["placement"]), record["sample"])
     if kind == "bootstrap":
         return bootstrap_from(record, record["fit"])
+    if kind == "typology":
+        return typology_from(record, record["fit"])
     return result_from(kind, record)

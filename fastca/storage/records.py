@@ -4,10 +4,14 @@ from typing import Any
 
 from fastca.analysis.fit import Fit, state_of
 from fastca.analysis.points import Points
+from fastca.clouds.groups import Groups as RespondentGroups
+from fastca.clouds.passes import Rule
+from fastca.clouds.typologies import Classes, Typology, classes_of, members_if_at_hand
 from fastca.inference.bootstrap_result import Bootstrap, bootstrap_state_of, make_bootstrap
 from fastca.inference.bootstrap_state import Run
 from fastca.inference.counted_groups import CountedGroups, GroupTables, counted_of
 from fastca.inference.permutation import PermutationTest
+from fastca.inference.rao_scott import RaoScottTest
 from fastca.inference.regions import Ellipses, Hulls
 from fastca.inference.significance import ChiSquareTest
 from fastca.inference.support import Support, support_without_rows
@@ -32,6 +36,11 @@ _PLAIN: dict[str, tuple[type, tuple[str, ...]]] = {
         ("total_inertia", "eigenvalues", "null_total_inertia", "null_eigenvalues", "seed"),
     ),
     "chi_square_test": (ChiSquareTest, ("statistic", "df", "p_value", "cramers_v")),
+    "rao_scott_test": (RaoScottTest, ("statistic", "df", "denominator_df", "p_value")),
+    "groups": (
+        RespondentGroups,
+        ("variable", "labels", "mass", "mean", "covariance", "_effective_n", "_is_simple_sample"),
+    ),
 }
 
 
@@ -43,6 +52,8 @@ def record_of(result: object) -> tuple[str, Record]:
         return "bootstrap", _bootstrap_record(result)
     if isinstance(result, GroupTables):
         return "group_tables", _group_tables_record(result)
+    if isinstance(result, Typology):
+        return "typology", _typology_record(result)
     if isinstance(result, Points):
         return "points", points_record(result)
     kind = next(kind for kind, (cls, _) in _PLAIN.items() if isinstance(result, cls))
@@ -56,6 +67,8 @@ def result_from(kind: str, record: Record) -> Any:
         return bootstrap_from(record, fit_from(record["fit"]))
     if kind == "group_tables":
         return _group_tables_from(record)
+    if kind == "typology":
+        return typology_from(record, fit_from(record["fit"]))
     if kind == "points":
         return points_from(record)
     cls, _ = _PLAIN[kind]
@@ -104,3 +117,20 @@ def _group_tables_from(record: Record) -> GroupTables:
     variance, support = Variance(**record["variance"]), _support_from(record["support"])
     counted = CountedGroups(record["data"], variance, support, Groups(**record["groups"]), record["tables"])
     return GroupTables(fit_from(record["fit"]), record["scheme"], record["n_groups"], record["seed"], counted)
+
+
+def _typology_record(typology: Typology) -> Record:
+    found = classes_of(typology)
+    return {
+        **fields_of(typology, ("mass", "centers", "gains")),
+        **fields_of(found, ("leaves", "merges", "joint_shares")),
+        "fit": fit_record(state_of(typology.fit)),
+        "rule": fields_of(found.rule, ("seeds", "classes")),
+        "classes": members_if_at_hand(typology),
+    }
+
+
+def typology_from(record: Record, fit: Fit) -> Typology:
+    found = Classes(Rule(**record["rule"]), record["leaves"], record["merges"], record["joint_shares"])
+    members = [] if record["classes"] is None else [record["classes"]]
+    return Typology(fit, record["mass"], record["centers"], record["gains"], found, members)

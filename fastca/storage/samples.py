@@ -16,8 +16,8 @@ from fastca.sample.roles import Roles
 from fastca.sample.units import PartUnits, Units
 from fastca.storage.archive import Record, fields_of
 
-_ROLES = ("weights", "counts", "strata", "clusters", "replicates", "measurements", "supplied")
-_SAMPLE = ("n_rows", "n_people", "digest", "index")
+_ROLES = ("weights", "counts", "strata", "clusters", "replicates", "measurements", "supplied", "crossed")
+_SAMPLE = ("n_rows", "n_people", "n_input", "digest", "index")
 _CHUNK = ("weights", "counts", "numbers", "positions", "units")
 _PLACE = ("first_input_row", "rows", "first_person", "checksum", "listed_units")
 

@@ -1,12 +1,12 @@
 # Writes the values that the tests compare with. From the project's root: Rscript tests/reference/make_reference.R
-# Needs the packages ca, FactoMineR, MASS, survey and jsonlite. Only their output is used.
+# Needs the packages ade4, ca, FactoMineR, MASS, survey, vegan and jsonlite. Only their output is used.
 suppressMessages({ library(ca); library(FactoMineR); library(MASS); library(survey); library(jsonlite) })
 
 bundled <- function(name, ...) read.csv(file.path("fastca/datasets", name), check.names = FALSE, ...)
 two_way <- function(name) as.matrix(bundled(paste0(name, ".csv"), row.names = 1))
 factors <- function(frame) as.data.frame(lapply(frame, factor))
 axes <- function(x, k = 2) unname(as.matrix(x)[, 1:k, drop = FALSE])
-out <- list(versions = sapply(c("ca", "FactoMineR", "MASS", "survey"), function(p) format(packageVersion(p)), simplify = FALSE))
+out <- list(versions = sapply(c("ade4", "ca", "FactoMineR", "MASS", "survey", "vegan"), function(p) format(packageVersion(p)), simplify = FALSE))
 
 from_ca <- function(fit, k) list(
   inertias = fit$sv^2,
@@ -86,5 +86,37 @@ for (name in names(designs)) {
   out$survey[[name]] <- list(factors = unname(by_cluster), scale = design$scale * design$rscales, se = SE(withReplicates(design, inertias)))
 }
 out$survey$rao_wu <- list(se = SE(withReplicates(as.svrepdesign(stratified, "subbootstrap", replicates = 4000), inertias)), df = degf(stratified))
+
+# A subpopulation of that sample, and tests of independence under its designs.
+people <- cbind(sample, wg93, sex = head(bundled("wg93.csv"), 600)$sex)
+stratified <- svydesign(~cluster, strata = ~stratum, weights = ~w, data = people)
+jkn <- as.svrepdesign(stratified, "JKn", mse = TRUE)
+women <- subset(jkn, sex == 2)
+of_women <- withReplicates(women, function(w, data) ca(z[people$sex == 2, ] * w + (w == 0) * 1e-300)$sv[1:2]^2)
+out$survey$subpopulation <- list(inertias = coef(of_women), se = SE(of_women), df = degf(subset(stratified, cluster < 15)))
+tested <- function(design) with(svychisq(~A + C, design), list(statistic = statistic, df = parameter, p_value = p.value))
+out$survey$rao_scott <- lapply(list(
+  weights = svydesign(~1, weights = ~w, data = people), strata = svydesign(~1, strata = ~stratum, weights = ~w, data = people),
+  clusters = stratified, subpopulation = subset(stratified, sex == 2), jkn = jkn), tested)
+
+# Partial and canonical analyses, weighted, of the election study's rows.
+w <- 1 + seq_len(1500) %% 7
+acm <- ade4::dudi.acm(answers[active], row.w = w / sum(w), scannf = FALSE, nf = 3)
+classes <- data.frame(collegeed = answers$collegeed, cohort = factor(cces$age %/% 20))
+from_ade4 <- function(fit, rows) list(inertias = fit$eig[1:2], columns = axes(fit$co), rows = axes(head(rows, 25)))
+fit <- ade4::bca(acm, classes$cohort, scannf = FALSE, nf = 2); out$ade4$bca <- from_ade4(fit, fit$ls)
+fit <- ade4::wca(acm, classes$cohort, scannf = FALSE, nf = 2); out$ade4$wca <- from_ade4(fit, fit$li)
+fit <- ade4::pcaiv(acm, classes, scannf = FALSE, nf = 2); out$ade4$pcaiv <- from_ade4(fit, fit$ls)
+fit <- ade4::pcaivortho(acm, classes, scannf = FALSE, nf = 2); out$ade4$pcaivortho <- from_ade4(fit, fit$li)
+fit <- vegan::cca(ade4::acm.disjonctif(answers[active]) * w ~ cohort + Condition(collegeed), classes)
+out$vegan$cca <- list(inertias = fit$CCA$eig[1:2], total = fit$CCA$tot.chi)
+
+fit <- MFA(answers[active], c(2, 2, 3), type = rep("n", 3), row.w = w, graph = FALSE)
+out$factominer$mfa <- list(inertias = fit$eig[1:3, 1], rows = axes(head(fit$ind$coord, 25), 3),
+  first = sapply(fit$separate.analyses, function(block) block$eig[1, 1]))
+fit <- FAMD(cbind(answers[active[1:4]], cces[c("age", "racerare")]), graph = FALSE)
+out$factominer$famd <- list(inertias = fit$eig[1:3, 1], rows = axes(head(fit$ind$coord, 25), 3))
+fit <- HCPC(MCA(answers[active], ncp = 3, graph = FALSE), nb.clust = 5, consol = FALSE, graph = FALSE)
+out$factominer$hcpc <- list(classes = as.integer(fit$data.clust$clust), gains = fit$call$t$inert.gain[1:10])
 
 write_json(out, "tests/reference/r.json", digits = I(13), na = "null", auto_unbox = TRUE)

@@ -97,9 +97,10 @@ def test_an_old_run_is_not_passed_off_as_the_new_one(data, monkeypatch, capsys, 
     assert run("FIT --weights nobody --bootstrap 20 --seed 2 --shard 0/1 --out out") == 2
     assert run("merge out") == 0
     with monkeypatch.context() as patch:
-        patch.setattr(commands, "_mca", killed)
+        patch.setattr(commands, "fitted", killed)
         assert run("FIT --bootstrap 20 --seed 2 --shard 0/2 --out out") == 130
-    assert run("merge out") == 2 and "unfinished-0-of-2.txt" in capsys.readouterr().err
+    assert run("merge out") == 0 and "an older run, with the seed 1" in capsys.readouterr().err
+    assert json.loads((tmp_path / "out/run.json").read_text())["unfinished"] == ["unfinished-0-of-2.txt"]
     (tmp_path / "out/shard-0-of-1.npz").unlink()
     assert [run(f"FIT --bootstrap 20 --seed 2 --shard {i}/2 --out out") for i in (0, 1)] == [0, 0]
     assert run("merge out") == 0
@@ -107,11 +108,11 @@ def test_an_old_run_is_not_passed_off_as_the_new_one(data, monkeypatch, capsys, 
     assert record["seed"] == record["shard_options"]["seed"] == 2
 
 
-def test_a_checkpoint_of_another_run_stops_a_merge(data, tmp_path):
+def test_a_checkpoint_of_another_run_is_named_by_a_merge(data, tmp_path):
     fit = fastca.mca(data.iloc[:, :4])
     fastca.bootstrap(fit, 20, seed=1, shard=(0, 1)).save("shard-0-of-1.npz")
     fastca.bootstrap(fit, 20, seed=2, shard=(0, 1), checkpoint=tmp_path)
-    with pytest.raises(fastca.InputError, match="checkpoint-0-of-1.npz.*older run"):
+    with pytest.warns(fastca.FastcaWarning, match="checkpoint-0-of-1.npz.*older run"):
         fastca.merge(tmp_path)
 
 

@@ -15,7 +15,8 @@ from fastca.readers.spelling import MISSING, label_of, level_name, name_of
 class Categories:
     """In the order of the table, where crisp variables come first."""
 
-    def __init__(self, variables: Variables, coding: Coding, table: Matrix) -> None:
+    def __init__(self, variables: Variables, coding: Coding, table: Matrix, totals: np.ndarray | None = None) -> None:
+        """`totals` stand in for the table's own, to say which categories have anyone."""
         sizes = [len(variable.levels) for variable in variables]
         rank = {name: q for q, name in enumerate(coding.variables)}
         self.coding = coding
@@ -25,7 +26,7 @@ class Categories:
         # The place of each category's variable in the user's order: the active ones, then the supplementary.
         self.rank = np.repeat([rank[variable.name] for variable in variables], sizes)
         in_first_variable = np.arange(sum(sizes)) < sizes[0]  # Any variable gives the margins.
-        self.totals = table @ in_first_variable.astype(float)
+        self.totals = table @ in_first_variable.astype(float) if totals is None else totals
         if (negative := self.totals < 0).any():
             raise InputError(
                 f"The cells of {listing(self.labels[negative])} add up to less than 0, so it has no mass. "
@@ -34,7 +35,9 @@ class Categories:
 
     def masks(self, subset: Any, exclude: Any) -> Masks:
         active = self.rank < len(self.coding.active)
-        wanted = (self.totals > 0) & ~self._chosen(exclude)
+        occurs = (self.totals > 0) & ((self.level != MISSING) | (self.coding.missing != "pairwise"))
+        # The variables whose effect is taken out would all lie at the origin.
+        wanted = occurs & ~self._chosen(exclude) & ~np.isin(self.variable, self.coding.within)
         if self.coding.missing != "category":
             wanted &= self.level != MISSING
         if subset is not None:  # A subset that names no supplementary category leaves them all in.
@@ -44,7 +47,7 @@ class Categories:
         if not (wanted & active).any():
             raise InputError("No active category is left to analyse. Check `subset`, `exclude` and `missing`.")
         order = np.argsort(self.rank, kind="stable")
-        return Masks(active & (self.totals > 0), active & wanted, order[wanted[order]])
+        return Masks(active & occurs, active & wanted, order[wanted[order]])
 
     def _chosen(self, labels: Any) -> np.ndarray:
         """From "variable:level", or from (variable, level) pairs where a colon makes that ambiguous."""

@@ -8,11 +8,12 @@ from fastca.analysis.multiple.categories import Categories
 from fastca.backends.matrices import as_frame
 from fastca.backends.placement import HOST
 from fastca.coding.codebook import Codebook
-from fastca.coding.plausibility import note_dots, note_number_variants, note_several_answers
+from fastca.coding.plausibility import note_spellings
 from fastca.errors import check_choice
 from fastca.execution.partitions import Input
+from fastca.readers.tables import SUMMED
 from fastca.sample.first_pass import read_sample
-from fastca.sample.roles import assign_roles
+from fastca.sample.roles import argument_name, assign_roles
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -50,11 +51,13 @@ def crosstab(
     )
     tally, _ = read_sample(opened, roles, None, HOST, memory=0)
     for variable in tally.variables:
-        note_number_variants(variable)
-        note_dots(variable, otherwise="")
-        note_several_answers(variable, otherwise="")
+        note_spellings(variable)
     categories = Categories(tally.variables, roles.coding, tally.burt)
     shown = (categories.totals > 0) | (missing == "category")
     down, across = (np.flatnonzero(shown & (categories.rank == rank)) for rank in (0, 1))
     index, header = (pd.Index(categories.level[side], name=categories.variable[side[0]]) for side in (down, across))
-    return as_frame(tally.burt[down][:, across], index, header, dense_up_to=_MOST_DENSE_CELLS)
+    cells = tally.burt[down][:, across]
+    table = as_frame(cells, index, header, dense_up_to=_MOST_DENSE_CELLS)
+    if roles.weights is not None and tally.n_rows > down.size * across.size:  # More than a table in long form has.
+        table.attrs[SUMMED] = argument_name(roles.weights)
+    return table

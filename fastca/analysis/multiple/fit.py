@@ -1,5 +1,6 @@
 """The result of `mca`."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -13,11 +14,17 @@ from fastca.backends import cpu
 from fastca.backends.matrices import as_frame
 from fastca.backends.memory import require_memory
 from fastca.backends.placement import in_library_of
+from fastca.coding.codebook import Codebook
 from fastca.core.methods import SMALLEST_SQUARED_INERTIA, AdjustedMethod
 from fastca.errors import InputError
+from fastca.hints import AxisNumbers, Microdata, Name, Names
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
+
+    from fastca.clouds.groups import Groups
+    from fastca.inference.bootstrap_result import RegionsChoice
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,7 +68,7 @@ class MCAFit(Fit):
         k = self._state.checked_number_of_axes(n_axes)
         active = ~points.supplementary
         require_memory(24 * int(active.sum()) ** 2, "The dense table", "Analyse a subset.")
-        shares = points.mass[active] * model.n_variables
+        shares = points.mass[active] / model.category_weights[model.decomposed.shown[active]]
         left, right = model.method.biplot_pair(points.principal[active], points.standard[active])
         cells = self.n * np.outer(shares, shares) * (1 + left[:, :k] @ right[:, :k].T)
         return as_frame(cells, points.labels[active], points.labels[active])
@@ -70,11 +77,11 @@ class MCAFit(Fit):
         """Benzécri's modified rates: each adjusted inertia as a share of them all, for the axes above 1/Q."""
         model = self._state.model
         is_subset = (model.decomposed.active != model.decomposed.analysed).any()
-        if not model.nested or (is_subset and not model.method.ignores_diagonal_blocks):
+        if not model.nested or model.variable_weights or (is_subset and not model.method.ignores_diagonal_blocks):
             raise InputError("Benzécri's rates are not defined for this analysis. Use method='adjusted'.")
         self._state.note_unrotated("Benzécri's rates")
         adjusted = model.method.adjusted_inertias(self.spectrum, model.n_variables)
-        if model.has_fuzzy_active_variables and not model.method.ignores_diagonal_blocks:
+        if not model.has_plain_diagonal and not model.method.ignores_diagonal_blocks:
             # Their diagonal blocks do not add 1/Q to each eigenvalue, so those blocks have to be emptied instead.
             settings = replace(self._state.settings, solver="dense")
             adjusted = find_axes(replace(model, method=AdjustedMethod()), settings, cpu.host(), None).spectrum
@@ -83,6 +90,120 @@ class MCAFit(Fit):
             raise InputError("Benzécri's rates need every eigenvalue above 1/Q. Fit with solver='dense'.")
         adjusted = adjusted[adjusted > SMALLEST_SQUARED_INERTIA]
         return adjusted / adjusted.sum()
+
+    def variable_contributions(self) -> "pd.DataFrame":
+        """Each active variable's share of each axis: the sum of its categories' contributions.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Variables by axes, with the columns `dim1`, `dim2`, ... Each column adds up to 1.
+        """
+        return frame(by_axis("dim", self._state.variable_contributions()), self._state.model.coding.active, "variable")
+
+    def groups(self, variable: Name | tuple[Name, ...]) -> "Groups":
+        """The respondents' coordinates, summed up by the levels of a variable.
+
+        Parameters
+        ----------
+        variable : name or tuple of names
+            An active or supplementary variable, or several to be crossed.
+
+        Returns
+        -------
+        Groups
+            Their masses, means and covariances, from which come concentration ellipses and homogeneity tests.
+
+        Examples
+        --------
+        >>> fit = fastca.mca(fastca.datasets.load("wg93"), columns=["A", "B", "C", "D"], supplementary=["sex"])
+        >>> fit.groups("sex").mass.round(2).tolist()
+        [0.49, 0.51]
+        """
+        from fastca.clouds.groups import groups_of
+
+        return groups_of(self._state, variable)
+
+    def quantiles(self, n_groups: int, axis: int = 0) -> np.ndarray:
+        """The cut points that part the respondents into groups of equal weight, as for wealth quintiles.
+
+        Each is the least coordinate that has its share of the weight at or below it. Respondents with the same answers
+        stay together, so groups are only as equal as ties allow.
+
+        Parameters
+        ----------
+        n_groups : int
+            5 for quintiles.
+        axis : int, default 0
+            Along which to cut.
+
+        Returns
+        -------
+        numpy.ndarray of shape (n_groups - 1,)
+            Rising. Each belongs to the group below it. `write_scores` takes them as `quantiles`.
+        """
+        from fastca.clouds.quantiles import cut_points
+
+        return cut_points(self._state, n_groups, axis)
+
+    def with_supplementary(self, new: Microdata, *, codebook: Codebook | None = None) -> "MCAFit":
+        """A fit with the same axes, and further supplementary variables of the same respondents.
+
+        Parameters
+        ----------
+        new : frame, Series or dict
+            Categorical columns, with a row for each row of the fitted data. For a fit of a Dask frame, a Dask frame
+            with the same partitions.
+        codebook : mapping or path, optional
+            Labels for their codes, as in `mca`.
+
+        Returns
+        -------
+        MCAFit
+        """
+        from fastca.analysis.multiple.supplementary import with_more_variables
+
+        return MCAFit(with_more_variables(self._state, new, codebook))
+
+    def plot_panels(
+        self,
+        figure: "Figure | None" = None,
+        *,
+        by: str | Mapping[str, Names] = "variable",
+        variables: Names | None = None,
+        axes: AxisNumbers | None = None,
+        regions: "RegionsChoice" = None,
+        level: float = 0.95,
+        n_columns: int | None = None,
+    ) -> "Figure":
+        """Draw a small map for each variable or block, on common axes, for a survey that is too crowded for one.
+
+        Each panel shows all the other categories in grey, and joins the levels of an ordered variable.
+
+        Parameters
+        ----------
+        figure : matplotlib.figure.Figure, optional
+            An empty one to draw on, which is resized. By default, a new one.
+        by : {"variable", "block"} or mapping, default "variable"
+            What each panel shows. "block" takes the fit's `blocks`, and a mapping gives titles and their variables.
+        variables : name or list of names, optional
+            The only ones to show.
+        axes : pair of int, optional
+            The plane, from 0. By default the first.
+        regions : Bootstrap, Ellipses or Hulls, optional
+            As in `plot`.
+        level : float, default 0.95
+            Of a bootstrap's ellipses.
+        n_columns : int, optional
+            Of the grid. By default it is about square, and at most 5 wide.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from fastca.report.panels import draw_panels
+
+        return draw_panels(self, figure, by, variables, axes, regions, level, n_columns)
 
     def correlation_ratios(self) -> "pd.DataFrame":
         """For each variable and axis, the share of the respondents' variance that lies between its categories."""

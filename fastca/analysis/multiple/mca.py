@@ -3,22 +3,17 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
-import numpy as np
-
-from fastca.analysis.multiple.categories import Categories
 from fastca.analysis.multiple.fit import MCAFit
-from fastca.analysis.multiple.model import BurtModel
 from fastca.analysis.multiple.moments import covariances_with_axes
-from fastca.analysis.multiple.state import SurveyState
-from fastca.analysis.points import Points, make_points
-from fastca.analysis.solver import Found, Settings, disconnected_blocks, find_axes
+from fastca.analysis.multiple.solving import model_of, solved
+from fastca.analysis.multiple.weighting import checked_blocks, checked_weights, weighted
+from fastca.analysis.solver import Settings
 from fastca.coding.codebook import Codebook
 from fastca.coding.recodings import Recoding
-from fastca.core.arithmetic import inverse
 from fastca.core.methods import METHODS
-from fastca.core.multiple import Description
 from fastca.errors import check_choice, check_whole, warn
 from fastca.execution.cluster import check_client
 from fastca.execution.partitions import Input
@@ -53,7 +48,14 @@ def mca(
     solver: str = "auto",
     max_iter: int = 1000,
     tol: float = 1e-10,
+    where: Any = None,
+    metric: str = "own",
+    within: Any = None,
+    between: Any = None,
+    variable_weights: Any = None,
+    blocks: Any = None,
     client: Any = None,
+    progress: bool | None = None,
 ) -> MCAFit:
     """Multiple or joint correspondence analysis of categorical answers.
 
@@ -107,11 +109,12 @@ def mca(
     source, opened = as_source(data), Input(data)
     if not opened.is_read_in_tasks(client):
         engine = placement.backend()
+    in_blocks = checked_blocks(blocks)
     roles = assign_roles(
         opened,
         design,
         na=DEFAULT_NA if source is None else tuple(source.na),
-        columns=columns,
+        columns=list(dict.fromkeys(chain(*in_blocks.values()))) if columns is None and in_blocks else columns,
         supplementary=supplementary,
         supplementary_numeric=supplementary_numeric,
         weights=weights,
@@ -121,66 +124,30 @@ def mca(
         recode=recode,
         categorical=categorical,
         codebook=codebook,
+        where=where,
+        metric=metric,
+        within=within,
+        between=between,
     )
+    of_variables = checked_weights(variable_weights, in_blocks, roles.coding.active, METHODS[method])
     memory = math.inf if source is None else float(source.memory)
-    tally, sample = read_sample(opened, roles, design, placement, memory, client)
+    tally, sample = read_sample(opened, roles, design, placement, memory, client, progress)
 
-    coding = sample.roles.coding
-    table = tally.burt if tally.n == tally.weight else tally.burt * (tally.n / tally.weight)
-    categories = Categories(tally.variables, coding, table)
-    model = BurtModel(table, (categories.masks(subset, exclude),), METHODS[method], tally.variables, coding)
-    found = find_axes(model, settings, engine, n_components)
-    with engine.scope():
-        described = engine.get_all(model.describe(engine, found.axes))
-    found = found.signed(described.masses[0, :, 0])
-    total_inertia = float(described.masses[0, :, 0] @ described.distances[0, :, 0])
-    points = _category_points(model, categories, found, described)
-    explained_total = found.share_of(total_inertia)
-    if not model.nested and found.axes.inertias.size:
-        points, explained_total = _on_off_diagonal_scale(points, model, described)
-    state = SurveyState(
-        model=model,
-        settings=settings,
+    model = model_of(tally, sample.roles.coding, METHODS[method], subset, exclude)
+    if of_variables is not None:
+        model = weighted(model, of_variables, in_blocks, settings, engine)
+    state = solved(
+        *(model, settings, engine, n_components),
         placement=placement,
-        convergence=found.convergence,
-        axes=found.axes,
-        clouds=(points,),
-        eigenvalues=found.axes.inertias,
-        spectrum=found.spectrum,
-        total_inertia=total_inertia,
-        explained_total=explained_total,
         n=tally.n,
-        notes=(*found.notes, *categories.notes(), *disconnected_blocks(described.score_variances)),
         sample=sample,
+        sampling=sample.described(),
         effective_n=tally.effective_n,
         n_dropped=tally.n_dropped,
-        input_columns=places_of(coding.active, opened.outline),
+        input_columns=places_of(model.coding.scored, opened.outline),
     )
     for note in state.notes:
         warn(note)
     if roles.measurements:
         state = replace(state, moments=covariances_with_axes(sample, state.scorer(), client))
     return MCAFit(state)
-
-
-def _category_points(model: BurtModel, categories: Categories, found: Found, described: Description) -> Points:
-    active, shown = model.decomposed.active, model.decomposed.shown
-    points = make_points(
-        labels=categories.labels[shown],
-        supplementary=~active[shown],
-        shares=categories.totals[shown] / categories.totals[active].sum(),
-        squared_distances=described.distances[0, shown, 0],
-        principal=found.principal[0][shown],
-        deviations=np.sqrt(found.axes.inertias),
-        nested=model.nested,
-    )
-    return replace(points, variable=categories.variable[shown], level=categories.level[shown])
-
-
-def _on_off_diagonal_scale(points: Points, model: BurtModel, described: Description) -> tuple[Points, float]:
-    """What JCA explains is the off-diagonal inertia. Gives the points with their shares of that, and the total."""
-    shown = model.decomposed.shown
-    between, modelled = described.between[0, :, 0], described.modelled[0, :, 0]
-    quality = np.where(points.supplementary, points.quality, (modelled * inverse(between))[shown])
-    contribution = np.where(points.supplementary, np.nan, modelled[shown] / modelled.sum())
-    return replace(points, quality=quality, total_contribution=contribution), float(modelled.sum() / between.sum())

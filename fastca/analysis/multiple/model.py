@@ -1,19 +1,21 @@
 """The model of a Burt table. Its one side is the categories, and its weights have the mean 1."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from fastca.analysis.model import Axes, Masks, Model, Reference
+from fastca.analysis.multiple.substitution import Substitute
 from fastca.backends import cpu, matrices
 from fastca.backends.portable import Backend
 from fastca.backends.protocols import Array, Matrix
-from fastca.coding.chunks import Variables
+from fastca.coding.chunks import Variables, category_variables
 from fastca.coding.rules import Coding
 from fastca.core import multiple
-from fastca.core.burt import Blocks, Burt, Layout
+from fastca.core.burt import Blocks, Burt, Covariance, Layout
 from fastca.core.methods import Method
 from fastca.core.problem import Plan, Solution
 
@@ -23,6 +25,9 @@ class BurtModel(Model):
     method: Method
     variables: Variables
     coding: Coding
+    substitute: Substitute | None = None  # that made `table` from `raw_table`
+    variable_weights: Mapping[str, float] | None = None  # ω of the active variables, if they are not all 1/Q
+    blocks: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # that those weights balance
 
     @property
     def name(self) -> str:
@@ -30,7 +35,23 @@ class BurtModel(Model):
 
     @property
     def title(self) -> str:
-        return self.method.title
+        coding = self.coding
+        kinds = {
+            "class-specific": coding.metric == "all",
+            "pairwise": coding.missing == "pairwise",
+            f"within {', '.join(coding.within)}": coding.within,
+            f"between {', '.join(coding.between)}": coding.between,
+            "with balanced blocks" if self.blocks else "with weighted variables": self.variable_weights,
+        }
+        return ", ".join([self.method.title, *(kind for kind, applies in kinds.items() if applies)])
+
+    def from_counted(self, backend: Backend, tables: Matrix) -> Matrix:
+        return tables if self.substitute is None else self.substitute(backend, tables)
+
+    @property
+    def further_options(self) -> tuple[Any, ...]:
+        is_plain = self.substitute is None and self.variable_weights is None
+        return () if is_plain else (self.title, [f"{weight:.6g}" for weight in (self.variable_weights or {}).values()])
 
     @property
     def decomposed(self) -> Masks:
@@ -59,13 +80,25 @@ class BurtModel(Model):
         return len(self.coding.active)
 
     @property
-    def has_fuzzy_active_variables(self) -> bool:
-        return any(variable.fuzzy and variable.name in self.coding.active for variable in self.variables)
+    def has_plain_diagonal(self) -> bool:
+        """Whether the active variables' own blocks are diagonal, and each adds 1/Q to every eigenvalue."""
+        has_fuzzy = any(variable.fuzzy and variable.name in self.coding.active for variable in self.variables)
+        return not has_fuzzy and self.substitute is None
 
     @cached_property
     def variable_of(self) -> np.ndarray:
         """For each category, the position of its variable."""
-        return np.repeat(np.arange(len(self.variables)), [len(variable.levels) for variable in self.variables])
+        return category_variables(self.variables)
+
+    @cached_property
+    def category_weights(self) -> np.ndarray:
+        """The ω of each category's variable. A supplementary one has what an active one has on average."""
+        weights = self.variable_weights or {}
+        return np.array([weights.get(own.name, 1 / self.n_variables) for own in self.variables])[self.variable_of]
+
+    def totals_in(self, table: Matrix) -> np.ndarray:
+        """Of the categories. Any variable gives the margins."""
+        return table @ (self.variable_of == 0).astype(float)
 
     @cached_property
     def membership(self) -> np.ndarray:
@@ -78,11 +111,13 @@ class BurtModel(Model):
         return {variable.name: q for q, variable in enumerate(self.variables)}
 
     def _layout(self, backend: Backend) -> Layout:
-        return Layout(self.decomposed.on(backend), backend.keep("membership", self.membership))
+        weights = self.variable_weights and backend.keep("weights", self.category_weights[:, None])
+        return Layout(self.decomposed.on(backend), backend.keep("membership", self.membership), weights)
 
     def _blocks(self, backend: Backend, tables: Matrix, squared: bool = False) -> Blocks:
         tables, to_device = backend.placed(tables), backend.squared_table if squared else backend.table
-        if not any(variable.fuzzy for variable in self.variables):
+        are_filled = self.substitute is not None and self.substitute.fills_diagonal_blocks
+        if not (are_filled or any(variable.fuzzy for variable in self.variables)):
             return Blocks(to_device(tables), None)
         return Blocks(to_device(tables), to_device(matrices.diagonal_blocks(tables, self.variable_of)))
 
@@ -133,3 +168,15 @@ class BurtModel(Model):
         """The fitted table on the host, for what is worked out on request."""
         host = cpu.host()
         return Burt(self._blocks(host, self.table), self._layout(host), self.n_variables)
+
+    def loadings(self, vectors: np.ndarray) -> np.ndarray:
+        """a = D^-½ v, with a batch axis. A respondent's principal coordinates are (z - f)ᵀa."""
+        metric = self.burt().metric
+        return metric.standard(vectors) * metric.weight
+
+    def covariance_of_respondents(self) -> Covariance:
+        """That of their own points. It is the one analysed, unless the analysis is canonical or class-specific."""
+        table = self.table
+        if self.substitute is not None and (self.coding.between or self.coding.metric == "all"):
+            table = self.substitute.for_respondents().of_one(self.counted)
+        return Covariance(self._blocks(cpu.host(), table), self.membership)

@@ -18,7 +18,7 @@ class _MomentsWithAxes(Pass[Chunk, dict[str, Moments]]):
     names: tuple[str, ...]
 
     def of_part(self, part: Chunk) -> dict[str, Moments]:
-        coordinates, amounts = self.scorer.coordinates(part), part.amounts_or_ones
+        coordinates, amounts = self.scorer.placed(part)
         found = {}
         for name in self.names:
             known = ~np.isnan(part.numbers[name])

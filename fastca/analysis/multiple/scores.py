@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,6 +28,8 @@ from fastca.readers.outline import Outline
 from fastca.readers.spelling import MISSING
 from fastca.sample.respondents import Sample
 
+_CELLS_AT_ONCE = 1 << 22  # of a dense indicator matrix
+
 
 class Scorer:
     """Places respondents on the axes that have these unit vectors. It can be pickled for a pass on a cluster."""
@@ -34,13 +37,30 @@ class Scorer:
     def __init__(self, model: BurtModel, vectors: np.ndarray, placement: Placement) -> None:
         self.variables, self.coding, self.placement = model.variables, model.coding, placement
         self.variable_of, self.position_of = model.variable_of, model.position_of
-        burt = model.burt()
-        shares, self.masses, self.weight = burt.shares[0], burt.metric.masses[0], burt.metric.weight
-        weighted = burt.metric.standard(vectors)[0] * self.weight
+        metric, covariance = model.burt().metric, model.covariance_of_respondents()
+        self.masses, self.weights, self.shares = metric.masses[0], model.category_weights[:, None], covariance.shares[0]
+        self.is_known = metric.shares[0] > 0
+        self.n_axes, self.is_plain = vectors.shape[1], model.substitute is None
+        loadings = model.loadings(vectors)[0]
         # Each variable is centred, which matters in a subset alone. Then the average profile scores 0,
         # and a level outside the subset scores minus the variable's mean.
-        self.outside = -burt.covariance.variable_totals(shares * weighted)
-        self.scores = (weighted + self.outside) * (shares > 0)
+        self.outside = -covariance.variable_totals(self.shares * loadings)
+        self.scores = (loadings + self.outside) * self.is_known
+
+        # `effects` has a row for each category of `within`, by which it moves the expected answers.
+        self.effects, self.within, expected = np.zeros((0, len(loadings))), np.zeros(0, int), np.zeros_like(loadings)
+        if model.substitute is not None and self.coding.within:
+            self.effects, self.within = (
+                model.substitute.effects(model.counted),
+                np.asarray(model.substitute.arrays.within),
+            )
+            expected[self.within] = self.effects @ loadings
+            expected = (expected - covariance.variable_totals(self.shares * expected)) * self.is_known
+        if self.coding.missing == "pairwise":  # The answers are averaged over the weight of those that were given.
+            self.answered = self.weights * self.is_known * model.decomposed.active[:, None]
+            self.scores = np.hstack([self.scores, self.answered, expected])
+        else:
+            self.scores = self.scores - expected
 
     def _gather(self, answers: Answers, table: np.ndarray) -> np.ndarray:
         """For each row, the sum of its categories' rows in the table."""
@@ -48,24 +68,49 @@ class Scorer:
         with backend.scope():
             return backend.get(backend.gather(backend.put_answers(answers), backend.put(table)))
 
+    def _coordinates(self, answers: Answers, scores: np.ndarray) -> np.ndarray:
+        sums, k = self._gather(answers, scores), self.n_axes
+        if self.coding.missing != "pairwise":
+            return sums
+        return sums[:, :k] * inverse(sums[:, k : k + 1], np.nan) - sums[:, k + 1 :]
+
     def coordinates(self, chunk: Chunk) -> np.ndarray:
-        """Of rows that have the fit's own variables and levels."""
-        return self._gather(chunk.answers, self.scores)
+        """Of rows that have the fit's own variables and levels. In a pairwise fit, one with no answer gets NaN."""
+        return self._coordinates(chunk.answers, self.scores)
+
+    def placed(self, chunk: Chunk) -> tuple[np.ndarray, np.ndarray]:
+        """The coordinates and the weights, both zero for a row that has no place."""
+        coordinates, amounts = self.coordinates(chunk), chunk.amounts_or_ones
+        if self.coding.missing != "pairwise":
+            return coordinates, amounts
+        return np.nan_to_num(coordinates), np.where(np.isnan(coordinates[:, 0]), 0.0, amounts)
 
     def squared_distances(self, chunk: Chunk) -> np.ndarray:
         """From the centroid, in the indicator matrix: Σ (ωz - c)²/c, for masses c and a variable's weight ω."""
-        answers = chunk.answers
+        answers, metric = chunk.answers, inverse(self.masses) * self.weights**2
+        if not self.is_plain:
+            pieces = chunk.split(max(1, _CELLS_AT_ONCE // answers.n_categories))
+            return np.concatenate([self._residuals(piece.answers) ** 2 @ metric[:, 0] for piece in pieces])
         squares = answers if answers.fuzzy is None else replace(answers, fuzzy=matrices.squared(answers.fuzzy))
-        sums_of_squares = self._gather(squares, inverse(self.masses) * self.weight**2)
-        sums = self._gather(answers, (self.masses > 0) * self.weight)
-        return np.maximum((sums_of_squares - 2 * sums)[:, 0] + self.masses.sum(), 0)
+        sums = self._gather(answers, (self.masses > 0) * self.weights)
+        return np.maximum((self._gather(squares, metric) - 2 * sums)[:, 0] + self.masses.sum(), 0)
+
+    def _residuals(self, answers: Answers) -> np.ndarray:
+        """Each row of the indicator matrix, less what is expected of it."""
+        z = answers.sparse_indicator().toarray()
+        residuals, scale = z - self.shares.T, 1.0
+        if self.coding.missing == "pairwise":
+            gave = z @ (self.is_known * np.eye(len(self.variables))[self.variable_of])
+            residuals, scale = residuals * gave[:, self.variable_of], inverse(z @ self.answered, np.nan)
+        return residuals * scale - residuals[:, self.within] @ self.effects
 
     def new_rows(
         self, data: Any, fitted_columns: FittedColumns, unknown: str, carried: Sequence[str] = ()
     ) -> Iterator[tuple[Batch, np.ndarray]]:
         """Batches of any input, with the columns `carried`, and their coordinates."""
         check_choice("unknown", unknown, ("error", "ignore"))
-        coding = replace(self.coding.for_new_rows(self.variables), supplementary=(), categorical=self.coding.active)
+        scored = self.coding.scored
+        coding = replace(self.coding.for_new_rows(self.variables), active=scored, supplementary=(), categorical=scored)
         opened = Input(as_source(data, na=coding.na) or as_rows(data))
         name_in_data = _names_in_data(coding.active, fitted_columns, opened.outline)
         note_rewordings(opened.descriptions(), coding)
@@ -88,8 +133,8 @@ class Scorer:
                     if any(level in known and level != MISSING for level in variable.levels):
                         has_known.add(variable.name)
                     tables += [known.get(level, np.zeros(self.scores.shape[1])) for level in variable.levels]
-                coordinates = np.array(self._gather(chunk.answers, np.array(tables)))
-                if coding.missing == "drop" and (complete := complete_rows(chunk, coding.active)) is not None:
+                coordinates = np.array(self._coordinates(chunk.answers, np.array(tables)))
+                if coding.missing == "drop" and (complete := complete_rows(chunk, self.coding.active)) is not None:
                     coordinates[~complete] = np.nan
                 yield batch, coordinates
         if unrecognised := [name for name in coding.active if name in has_strangers - has_known]:
@@ -102,7 +147,11 @@ class Scorer:
         position = self.position_of[name]
         categories = np.flatnonzero(self.variable_of == position)
         scores = dict(zip(self.variables[position].levels, self.scores[categories], strict=True))
-        if self.coding.missing != "category":
+        if self.coding.where:  # Levels that only the other rows had are new to the fit.
+            scores = {level: scores[level] for level in compress(scores, self.is_known[categories, 0])}
+        if self.coding.missing == "pairwise":
+            scores.setdefault(MISSING, np.zeros(self.scores.shape[1]))
+        elif self.coding.missing != "category":
             scores.setdefault(MISSING, self.outside[categories[0]])
         return scores
 
@@ -148,8 +197,9 @@ def respondent_points(sample: Sample, scorer: Scorer, nested: bool) -> Points:
     principal, distances, amounts, positions = map(
         np.concatenate, zip(*sample.run(_PlaceRespondents(scorer)), strict=True)
     )
+    amounts[np.isnan(distances)] = 0
     masses = amounts / amounts.sum()
-    deviations = np.sqrt(masses @ principal**2)
+    deviations = np.sqrt(masses @ np.nan_to_num(principal) ** 2)
     index = positions if sample.index is None else sample.index
     if len(index) > len(positions):
         index = index[positions]

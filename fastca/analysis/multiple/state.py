@@ -10,11 +10,10 @@ import numpy as np
 
 from fastca.analysis.multiple.model import BurtModel
 from fastca.analysis.multiple.scores import Scorer, respondent_points
-from fastca.analysis.points import Points, n_analysed, turned_points
+from fastca.analysis.points import Points, axis_shares, n_analysed, turned_points
 from fastca.analysis.state import FitState, PointSet, ScoredRows, VariableFigures
 from fastca.backends.memory import require_memory
 from fastca.core.arithmetic import inverse
-from fastca.errors import InputError
 from fastca.execution.partitions import Input
 from fastca.execution.remote import Remote
 from fastca.readers.columns import Batch
@@ -22,6 +21,7 @@ from fastca.readers.frames import as_rows
 from fastca.readers.inputs import as_source
 from fastca.readers.matching import FittedColumns
 from fastca.sample.respondents import Sample
+from fastca.sample.subpopulation import described
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -33,16 +33,6 @@ class SurveyState(FitState):
     # For each numeric supplementary variable: the covariance matrix of it and the unrotated axes.
     moments: Mapping[str, np.ndarray] = field(default_factory=dict)
     sides = ("columns",)
-
-    def respondents(self, task: str) -> Sample:
-        """The sample, for a task that cannot do without."""
-        if self.sample is None:
-            raise InputError(
-                f"{task} needs the respondents' answers, which a saved fit does not hold. "
-                "Fit the data again; or for their coordinates, pass them to `transform`."
-            )
-        self.sample.check_unchanged()
-        return self.sample
 
     def resampled(self, task: str) -> Sample:
         return self.respondents(task)
@@ -75,13 +65,18 @@ class SurveyState(FitState):
             return points
         # Respondents' coordinates on two axes may be correlated, and then a rotation changes their variance.
         turned = turned_points(points, self.rotation, self.model.nested)
-        return replace(turned, standard=turned.standard / np.sqrt(turned.mass @ turned.standard**2))
+        return replace(turned, standard=turned.standard / np.sqrt(turned.mass @ np.nan_to_num(turned.standard) ** 2))
 
     def category_means(self) -> tuple[np.ndarray, np.ndarray]:
         """Each category's share of the respondents, and their mean on each axis in standard deviations."""
-        burt, vectors = self.model.burt(), self.vectors
-        means = burt.mean_scores(burt.metric.standard(vectors)) / np.sqrt(burt.score_variances(vectors))
-        return burt.shares[0], means[0]
+        covariance, loadings = self.model.covariance_of_respondents(), self.model.loadings(self.vectors)
+        with_axes, shares = covariance.times(loadings)[0], covariance.shares[0]
+        return shares, with_axes * inverse(shares) / np.sqrt((loadings[0] * with_axes).sum(axis=0))
+
+    def variable_contributions(self) -> np.ndarray:
+        """Each active variable's share of each axis."""
+        shares, variable = np.nan_to_num(axis_shares(self.columns)), np.asarray(self.columns.variable)
+        return np.array([shares[variable == name].sum(axis=0) for name in self.model.coding.active])
 
     def correlation_ratios(self) -> np.ndarray:
         """η² for each variable and axis: the variance of its categories' means, over that of the respondents."""
@@ -121,8 +116,9 @@ class SurveyState(FitState):
         weighted = (
             "" if np.isclose(self.effective_n, self.n) else f" (weighted; effective size {self.effective_n:,.0f})"
         )
+        where = f" where {described(self.model.coding)}" if self.model.coding.where else ""
         return (
-            f"{self.n:,.0f} respondents{weighted}, {self.model.n_variables} active variables, "
+            f"{self.n:,.0f} respondents{where}{weighted}, {self.model.n_variables} active variables, "
             f"{n_analysed(self.columns):,} active categories{self._dropped()}"
         )
 
@@ -148,12 +144,20 @@ class SurveyState(FitState):
             for number, name in enumerate(model.coding.variables)
         ]
 
+    @property
+    def blocks(self) -> Mapping[str, tuple[str, ...]]:
+        return self.model.blocks
+
     def title_of(self, variable: str) -> str:
         return self.model.coding.entry(variable).title
 
     def variable_figures(self) -> list[VariableFigures]:
         names = self.model.coding.variables
-        figures = [VariableFigures("Correlation ratios", names, self.correlation_ratios(), self.model.n_variables)]
+        active, n_active = self.model.coding.active, self.model.n_variables
+        figures = [
+            VariableFigures("Contributions of the variables", active, self.variable_contributions(), n_active),
+            VariableFigures("Correlation ratios", names, self.correlation_ratios(), n_active),
+        ]
         if self.moments:
             figures.append(VariableFigures("Correlations with the axes", tuple(self.moments), self.correlations(), 0))
         return figures
@@ -169,7 +173,7 @@ class SurveyState(FitState):
         opened = Input(as_source(data, na=self.missing_cells) or as_rows(data))
         if not opened.is_read_in_tasks(client):
             return None
-        needed = [*self.model.coding.active, *([] if identifier is None else [identifier])]
+        needed = [*self.model.coding.scored, *([] if identifier is None else [identifier])]
         goes_by_name = opened.outline.naming == "given" and set(needed) <= set(opened.outline.names)
         return [Remote.of(part) for part in opened.parts(needed if goes_by_name else opened.outline.names)]
 

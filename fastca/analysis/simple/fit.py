@@ -8,12 +8,14 @@ import numpy as np
 from fastca.analysis.fit import Fit
 from fastca.analysis.frames import frame
 from fastca.analysis.points import mass_if_active
+from fastca.analysis.simple.solving import with_more_columns
 from fastca.analysis.simple.state import TableState
 from fastca.backends.matrices import as_dense, as_frame
 from fastca.backends.memory import require_memory
 from fastca.backends.placement import in_library_of
 from fastca.core.arithmetic import inverse
 from fastca.errors import InputError, not_found
+from fastca.hints import TwoWayTable
 from fastca.readers.frames import as_rows
 from fastca.readers.table_labels import point_label
 from fastca.readers.tables import read_table
@@ -50,6 +52,53 @@ class CAFit(Fit):
         cells = self.n * np.outer(self.rows.mass[rows], self.columns.mass[columns]) * ratios
         return as_frame(cells, self.rows.labels[rows], self.columns.labels[columns])
 
+    def profiles(self, *, points: str = "rows") -> "pd.DataFrame":
+        """Each row's cells as shares of its total, or each column's.
+
+        Parameters
+        ----------
+        points : {"rows", "columns"}, default "rows"
+            Whose profiles. Supplementary ones are included.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each of those points, and a column for each active point of the other side. Each row adds up to 1,
+            unless a subset leaves some of it out.
+        """
+        labels = self._state.points(points).labels
+        profiles, _, across = self._profiles(points, np.arange(labels.size))
+        return as_frame(profiles, labels, across)
+
+    def residuals(self) -> "pd.DataFrame":
+        """The standardised residuals (p - rc)/√(rc), for cell shares p and masses r and c.
+
+        Their squares add up to the total inertia. Times √n, they are Pearson's residuals.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The active rows by the active columns.
+        """
+        active = np.flatnonzero(self.rows.mass > 0)
+        profiles, masses, across = self._profiles("rows", active)
+        residuals = (profiles - masses) * np.sqrt(self.rows.mass[active, None] / masses)
+        return as_frame(residuals, self.rows.labels[active], across)
+
+    def with_supplementary(self, new: TwoWayTable) -> "CAFit":
+        """A fit with the same axes, and further supplementary columns. For further rows, see `transform`.
+
+        Parameters
+        ----------
+        new : frame, Series, array or path
+            The new columns. Rows are matched by label, or by position if they have none.
+
+        Returns
+        -------
+        CAFit
+        """
+        return CAFit(with_more_columns(self._state, new))
+
     def distances(self, *, points: str = "rows") -> "pd.DataFrame":
         """The chi-square distances between all the row profiles, or all the column profiles."""
         from scipy.spatial.distance import pdist, squareform
@@ -72,6 +121,11 @@ class CAFit(Fit):
 
     def _stretched_profiles(self, points: str, which: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Profiles whose Euclidean distances are chi-square distances, and the labels of their elements."""
+        profiles, masses, labels = self._profiles(points, which)
+        return profiles / np.sqrt(masses), labels
+
+    def _profiles(self, points: str, which: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """With the masses and the labels of their elements."""
         table, (column_masks, row_masks) = self._state.model.table, self._state.model.sides
         if points == "rows":
             cloud, across, masks, masks_across = self.rows, self.columns, row_masks, column_masks
@@ -82,7 +136,7 @@ class CAFit(Fit):
         require_memory(24 * which.size * int(used.sum()), "The dense profiles", "Analyse a subset.")
         cells = as_dense(table[masks.shown[which]][:, masks_across.shown[used]])
         profiles = cells * inverse(self.n * mass_if_active(cloud)[which, None], np.nan)
-        return profiles / np.sqrt(across.mass[used]), across.labels[used]
+        return profiles, across.mass[used], across.labels[used]
 
 
 def table_state_of(fit: object, refusal: str) -> TableState:

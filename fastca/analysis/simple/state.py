@@ -13,7 +13,7 @@ from fastca.analysis.state import FitState, PointSet, ScoredRows
 from fastca.backends.matrices import cell_values
 from fastca.core.arithmetic import inverse
 from fastca.core.simple import Profiles
-from fastca.errors import InputError, check_choice, check_whole, listing
+from fastca.errors import InputError, check_choice, check_whole, listing, warn
 from fastca.readers.matching import FittedColumns, matched_columns
 from fastca.readers.tables import LabelledTable, read_table
 
@@ -23,6 +23,7 @@ _EXACT_UP_TO = 2**53  # the whole numbers that float64 holds
 @dataclass(frozen=True, eq=False, kw_only=True)
 class TableState(FitState):
     model: TableModel
+    summed: str | None = None  # the column of microdata that `crosstab` added up to make the table
     sides = ("rows", "columns")
 
     @property
@@ -90,8 +91,18 @@ class TableState(FitState):
             raise InputError(f"The fit has no columns {listing(strangers)}. Remove them, or pass unknown='ignore'.")
         return positions
 
+    def check_counts(self, task: str, size_is_stated: bool) -> None:
+        """For a task that takes each unit of the table for an independent observation."""
+        if self.summed is not None and not size_is_stated:
+            warn(
+                f"{task} takes these sums of {self.summed!r} for counts of people. If they are sampling weights, its "
+                "errors are far too small: use `ca(Cross(..., weights=))`, with `rao_scott_test` or `bootstrap`. "
+                "If they are counts, `Cross(..., counts=)` says so."
+            )
+
     def whole_total(self, task: str, remedy: str) -> float:
         """The total of a table that must hold counts."""
+        self.check_counts(task, size_is_stated=False)
         cells = cell_values(self.model.table)
         if (fractional := cells != np.rint(cells)).any():
             raise InputError(f"{task} needs counts, and the table holds {cells[fractional][0]:g}. {remedy}")
@@ -102,6 +113,7 @@ class TableState(FitState):
     def sample_size(self, stated: int | None, task: str) -> float:
         """How many observations stand behind the active table."""
         if stated is not None:
+            self.check_counts(task, size_is_stated=True)
             return float(check_whole("sample_size", stated))
         remedy = "If it is weighted or in percentages, give the number of observations as `sample_size`."
         return self.whole_total(task, remedy)

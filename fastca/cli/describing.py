@@ -1,0 +1,123 @@
+"""`fastca describe`: what a file's columns hold, so that variables can be chosen without opening it."""
+
+import re
+import shlex
+from argparse import Namespace
+from contextlib import suppress
+from dataclasses import dataclass, field
+from textwrap import shorten
+
+import numpy as np
+
+from fastca.cli.arguments import source_of
+from fastca.coding.codebook import entries_for, read_codebook
+from fastca.coding.labels import Labeller
+from fastca.coding.rules import Coding
+from fastca.errors import InputError
+from fastca.execution.partitions import Input
+from fastca.execution.progress import reading_meter
+from fastca.readers.columns import Column
+from fastca.readers.factors import factorise
+from fastca.readers.outline import check_names
+from fastca.readers.spelling import MISSING, is_number
+from fastca.report.sections import Section, as_text
+
+_MOST_LEVELS = 1000  # that are counted one by one
+_MANY_LEVELS = 25  # More numbers than this are probably a measurement.
+_LEVELS_SHOWN, _WIDEST = 7, 70
+_WEIGHT = re.compile(r"(?i)weight|wgt|wght|gewicht|pond|poids|peso|^(w|\w*wt|wt\w*|w_\w+)\d*$")
+_IDENTIFIER = re.compile(r"(?i:(^|[\W_])id$|^id([\W_]|no)|(case|resp|hh|pers)_?(id|no)|serial|uuid)|[a-z]I[dD]$")
+_DESIGN = {"stratum?": re.compile(r"(?i)strat"), "cluster?": re.compile(r"(?i)psu|cluster")}
+
+
+@dataclass
+class _Seen:
+    """Of one column."""
+
+    n_missing: int = 0
+    keys: dict[str, object] = field(default_factory=dict)  # its levels, with what sorts them
+    has_too_many: bool = False
+    ends: list[float] = field(default_factory=list)  # of each batch's numbers, once its levels are too many
+    is_fractional: bool = False
+    n_distinct: int = 0  # summed over the batches
+
+    def add(self, column: Column, coding: Coding) -> None:
+        factors, labeller = factorise(column), Labeller(column, coding)
+        counts = np.bincount(factors.positions(), minlength=len(factors.values) + 1)
+        used = np.flatnonzero(counts[:-1])
+        self.n_distinct += used.size
+        if used.size > _MOST_LEVELS:
+            self.has_too_many = True
+            with suppress(InputError):  # They are no numbers.
+                values = labeller.measurements()
+                self.n_missing += int(np.isnan(values).sum())
+                self._add_numbers(values[~np.isnan(values)])
+                return
+        levels = labeller.levels(factors, used)
+        self.n_missing += int(counts[-1] + counts[used][[level == MISSING for level, _ in levels]].sum())
+        self.has_too_many |= len(self.keys) > _MOST_LEVELS
+        self.keys |= {
+            level: key for level, key in levels[:_MOST_LEVELS] if level != MISSING and len(self.keys) <= _MOST_LEVELS
+        }
+        if all(is_number(level) or level == MISSING for level, _ in levels):
+            self._add_numbers(np.array([float(level) for level, _ in levels if level != MISSING]))
+
+    def _add_numbers(self, values: np.ndarray) -> None:
+        self.ends += [values.min(), values.max()] if values.size else []
+        self.is_fractional |= bool((values != np.rint(values)).any())
+
+    @property
+    def is_numeric(self) -> bool:
+        return bool(self.ends) and all(map(is_number, self.keys))
+
+    def role(self, name: str, title: str, n_rows: int) -> str:
+        """A guess, from its name and its values."""
+        n_known, is_many = n_rows - self.n_missing, self.has_too_many or len(self.keys) > _MANY_LEVELS
+        if self.is_numeric and (_WEIGHT.search(name) or _WEIGHT.search(title)):
+            return "weight?"
+        if found := [role for role, pattern in _DESIGN.items() if pattern.search(name)]:
+            return found[0]
+        n_distinct = self.n_distinct if self.has_too_many else len(self.keys)
+        if not self.is_fractional and is_many and (n_distinct >= 0.9 * n_known or _IDENTIFIER.search(name)):
+            return "identifier?"
+        if n_distinct <= 1:
+            return "constant" if n_known else "empty"
+        return "measurement?" if self.is_numeric and is_many else ""
+
+    def levels(self) -> str:
+        if self.is_numeric and (self.has_too_many or len(self.keys) > _MANY_LEVELS):
+            return f"{min(self.ends):.7g} to {max(self.ends):.7g}"
+        levels = sorted(self.keys, key=self.keys.__getitem__)  # type: ignore[arg-type]
+        text = ", ".join(levels[:_LEVELS_SHOWN]) + ", …" * (len(levels) > _LEVELS_SHOWN)
+        return text if len(text) <= _WIDEST else text[: _WIDEST - 1] + "…"
+
+
+def describe(arguments: Namespace) -> None:
+    opened = Input(source_of(arguments))
+    names = arguments.columns or opened.outline.names
+    check_names(names, opened.outline.names, "the data")
+    entries = entries_for(names, opened.descriptions(), read_codebook(arguments.codebook, opened.outline.names))
+    coding, seen, n_rows = Coding(tuple(names), codebook=entries), {name: _Seen() for name in names}, 0
+    with reading_meter(True) as advance:
+        for batch in (batch for part in opened.parts(names) for batch in part.batches(names) if batch.n_rows):
+            for name in names:
+                seen[name].add(batch.columns[name], coding)
+            n_rows += batch.n_rows
+            advance(batch.n_rows)
+
+    titles = [shorten(coding.entry(name).title, _WIDEST, placeholder=" …") for name in names]
+    roles = [seen[name].role(name, title, n_rows) for name, title in zip(names, titles, strict=True)]
+    columns = [
+        ("column", list(names)),
+        ("levels", [f"over {_MOST_LEVELS:,}" if own.has_too_many else f"{len(own.keys):,}" for own in seen.values()]),
+        ("missing", [f"{own.n_missing / max(n_rows, 1):.1%}" for own in seen.values()]),
+        ("looks like", roles),
+        *([("title", titles)] if any(titles) else []),
+        ("values", [own.levels() for own in seen.values()]),
+    ]
+    plain = [name for name, role in zip(names, roles, strict=True) if not role and name in opened.outline.data_names]
+    quoted = ",".join('"' + name.replace('"', '""') + '"' if re.search('[,"]', name) else name for name in plain)
+    remarks = (
+        ["", f"Those with no mark could be analysed as they are: --columns {shlex.quote(quoted)}"] if plain else []
+    )
+    print(as_text([Section(f"{n_rows:,} rows and {len(names):,} columns", columns, remarks, (0, 3, 4, 5))]))

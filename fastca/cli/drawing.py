@@ -1,0 +1,65 @@
+"""The pictures in the output folder. They are drawn on figures of their own, which need no display."""
+
+from argparse import Namespace
+from collections.abc import Iterator
+from typing import Any
+
+import fastca
+from fastca.analysis.fit import state_of
+from fastca.cli.extras import Cloud
+from fastca.errors import InputError, warn
+from fastca.report import scene
+
+FORMATS = ("png", "pdf", "svg")
+PICTURES = ("map", "panels", "respondents", "tree")
+
+
+def check_pictures(arguments: Namespace, fit: fastca.Fit) -> None:
+    """That the fit has the axes and the variables that are to be drawn."""
+    if arguments.regions:
+        state_of(fit).checked_plane(arguments.axes or (0, 1))
+    if arguments.axes or arguments.variables:
+        chosen = scene.plotted_axes(fit, arguments.axes, 2)
+        scene.of_variables(scene.layers(fit, arguments.map, chosen, None, "all"), arguments.variables)
+    if arguments.panels and not isinstance(fit, fastca.MCAFit):
+        raise InputError("--panels needs the variables of an MCA.")
+    if arguments.panels == "block" and not state_of(fit).blocks:
+        raise InputError("--panels block needs --blocks.")
+
+
+def pictures(arguments: Namespace, fit: fastca.Fit, regions: Any, cloud: Cloud) -> Iterator[tuple[str, Any]]:
+    """The name and the figure of each."""
+    from matplotlib.figure import Figure
+
+    from fastca.report.maps import figure_size
+
+    def new_axes(size: tuple[float, float] | None = None) -> Any:
+        return Figure(size or figure_size(fit), layout="constrained").add_subplot()
+
+    shown = {"axes": arguments.axes, "variables": arguments.variables, "level": arguments.level}
+    yield "map", fit.plot(new_axes(), map=arguments.map, regions=_drawable(regions, arguments.map), **shown).figure
+    if arguments.panels and isinstance(fit, fastca.MCAFit):
+        yield "panels", fit.plot_panels(Figure(), by=arguments.panels, regions=regions, **shown)
+    if cloud.typology is not None:
+        yield "tree", cloud.typology.plot_tree(new_axes((7, 4.5))).figure
+    if cloud.groups is not None and len(plane := scene.plotted_axes(fit, arguments.axes, 2)) == 2:
+        spreads = cloud.groups.concentration_ellipses(axes=plane)
+        yield "respondents", fit.plot(new_axes(), axes=plane, columns="none", regions=spreads).figure
+
+
+def _drawable(regions: Any, scaling: str) -> Any:
+    principal = scene.principal_sides(scaling)
+    drawn = regions if "columns" in principal else None
+    if isinstance(regions, list):
+        drawn = [of_side for of_side in regions if of_side.points in principal]
+    if regions and not drawn:
+        warn(f"The map {scaling} has no resampled points in principal coordinates, so it shows no regions.")
+    return drawn or None
+
+
+def save_picture(figure: Any, file: Any, format: str) -> None:
+    """Text stays text in PDF and SVG, so that it can be searched and edited."""
+    import matplotlib
+
+    with matplotlib.rc_context({"svg.fonttype": "none", "pdf.fonttype": 42}):
+        figure.savefig(file, format=format, dpi=150, bbox_inches="tight")

@@ -1,0 +1,109 @@
+"""The further tables that flags ask for, each of which is printed and written to a file."""
+
+from argparse import Namespace
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import fastca
+from fastca.analysis.cross.state import CrossState
+from fastca.analysis.fit import state_of
+from fastca.analysis.frames import by_axis, frame
+from fastca.cli.log import timed
+from fastca.inference.bootstrap_state import located_pair
+from fastca.report.sections import Section, from_table
+
+_LEADERS = 8  # categories of each class that are printed
+
+
+class Extra(NamedTuple):
+    name: str  # of its file
+    columns: dict[str, Any]
+    section: Section | None  # None if it is only written
+
+
+def _extra(name: str, title: str | None, table: Any, remarks: tuple[str, ...] = ()) -> Extra:
+    columns = {column: table[column].to_numpy() for column in table}
+    section = None if title is None else from_table(title, columns, table.index, remarks)
+    return Extra(name, {table.index.name or "label": np.asarray(table.index), **columns}, section)
+
+
+def tests(arguments: Namespace, fit: fastca.Fit) -> Iterator[Extra]:
+    state = state_of(fit)
+    if arguments.tests and isinstance(state, CrossState):
+        yield _extra(
+            "tests", "Rao and Scott's test", frame(fastca.rao_scott_test(fit)._asdict(), ["independence"], "test")
+        )
+    elif arguments.tests and arguments.command == "ca":
+        test = fastca.chi_square_test(fit, sample_size=arguments.sample_size)
+        remark = (
+            f"Chi-square {test.statistic:,.2f} on {test.df} df, p = {test.p_value:.4g}; Cramér's V {test.cramers_v:.4f}"
+        )
+        each_axis = fastca.malinvaud_test(fit, sample_size=arguments.sample_size)
+        yield _extra("tests", "Malinvaud's test of each axis", each_axis, (remark,))
+    elif arguments.tests:
+        yield _extra("tests", "Test values", fastca.v_test(fit))
+    if arguments.permutations:
+        with timed("permuted"):
+            permuted = fastca.permutation_test(fit, arguments.permutations, seed=arguments.seed)
+        title = f"Permutation test: {arguments.permutations:,} permutations, seed {permuted.seed}"
+        yield _extra("permutations", title, permuted.to_frame())
+    for side in state.sides if arguments.influence else ():
+        yield _extra(f"influence-{side}", f"Influence of the {side}, in degrees", fastca.influence(fit, points=side))
+    if isinstance(fit, fastca.CAFit) and arguments.profiles:
+        yield from (_extra(f"profiles-{side}", None, fit.profiles(points=side)) for side in state.sides)
+        yield _extra("residuals", None, fit.residuals())
+
+
+class Cloud(NamedTuple):
+    """What was asked of the cloud of respondents."""
+
+    groups: fastca.Groups | None = None
+    cuts: np.ndarray | None = None
+    typology: fastca.Typology | None = None
+
+    @classmethod
+    def of(cls, arguments: Namespace, fit: fastca.Fit) -> "Cloud":
+        if not isinstance(fit, fastca.MCAFit):
+            return cls()
+        n_classes = None if arguments.typology is True else arguments.typology
+        options: dict[str, Any] = {"consolidate": not arguments.no_consolidate, "seed": arguments.seed or 0}
+        return cls(
+            fit.groups(tuple(arguments.groups)) if arguments.groups else None,
+            fit.quantiles(arguments.quantiles) if arguments.quantiles else None,
+            fastca.typology(fit, n_classes, **options) if arguments.typology else None,
+        )
+
+    def tables(self) -> Iterator[Extra]:
+        if self.groups is not None:
+            yield _extra("groups", f"Respondents by {self.groups.variable}", self.groups.to_frame())
+            yield _extra("homogeneity", None, self.groups.homogeneity().set_index("first"))
+        if self.cuts is not None:
+            cuts = frame({"up to": self.cuts}, np.arange(1, self.cuts.size + 1), "quantile")
+            yield _extra("quantiles", "Quantile groups on axis 1", cuts)
+        if (typology := self.typology) is not None:
+            described = typology.describe().set_index("class")
+            leaders = (
+                described[described["difference"] > 0]
+                .groupby("class")["label"]
+                .agg(lambda own: ", ".join(own[:_LEADERS]))
+            )
+            classes = frame(
+                {"mass": typology.mass, **by_axis("dim", typology.centers)}, range(typology.mass.size), "class"
+            )
+            yield _extra("classes", "Typology", classes, tuple(f"Class {i}: {labels}" for i, labels in leaders.items()))
+            yield _extra("class-descriptions", None, described)
+
+
+def check_contrasts(arguments: Namespace, fit: fastca.Fit) -> None:
+    for first, second in arguments.contrast or ():
+        located_pair(state_of(fit), first, second, None)
+
+
+def contrasts(arguments: Namespace, boot: fastca.Bootstrap) -> Iterator[Extra]:
+    import pandas as pd
+
+    if arguments.contrast:
+        each = {f"{first} less {second}": boot.contrast(first, second) for first, second in arguments.contrast}
+        yield _extra("contrasts", "Contrasts", pd.concat(each, names=["contrast"]).reset_index("axis"))

@@ -1,0 +1,199 @@
+"""Groups in the cloud of respondents (Le Roux and Rouanet, 2010, "Multiple correspondence analysis", ch. 4 and 5)."""
+
+from dataclasses import dataclass
+from itertools import combinations
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fastca.analysis.frames import by_axis, frame
+from fastca.analysis.multiple.scores import Scorer
+from fastca.analysis.multiple.state import SurveyState
+from fastca.coding.chunks import Chunk
+from fastca.coding.crossing import JOINT, crossed
+from fastca.errors import InputError, check_whole, warn
+from fastca.execution.passes import Pass
+from fastca.frozen import ReadOnly
+from fastca.hints import AxisNumbers, Path
+from fastca.inference.regions import Ellipses
+from fastca.readers.outline import check_names
+from fastca.readers.spelling import name_list
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Groups(ReadOnly):
+    """g groups of respondents on k axes, from `MCAFit.groups`.
+
+    Attributes
+    ----------
+    variable : str
+        Its name, or the names of the crossed variables joined by "/".
+    labels : ndarray of shape (g,)
+        The levels that have respondents.
+    mass : ndarray of shape (g,)
+        Each group's share of the weight.
+    mean : ndarray of shape (g, k)
+    covariance : ndarray of shape (g, k, k)
+        Of the members' principal coordinates, divided by their weight and not by n - 1.
+    """
+
+    variable: str
+    labels: np.ndarray
+    mass: np.ndarray
+    mean: np.ndarray
+    covariance: np.ndarray
+    _effective_n: float
+    _is_simple_sample: bool
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    def __repr__(self) -> str:
+        return f"<Groups: {len(self):,} by {self.variable}, on {self.mean.shape[1]} axes>"
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Each group's place and spread.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With the columns `mass`, the means `dim1`, `dim2`, ..., and the standard deviations `sd1`, `sd2`, ...
+        """
+        deviations = np.sqrt(np.diagonal(self.covariance, 0, 1, 2))
+        return frame({"mass": self.mass, **by_axis("dim", self.mean), **by_axis("sd", deviations)}, self.labels)
+
+    def concentration_ellipses(self, kappa: float = 2, *, axes: AxisNumbers = (0, 1)) -> Ellipses:
+        """Ellipses that show how far each group's members spread. They are no confidence regions.
+
+        Parameters
+        ----------
+        kappa : float, default 2
+            The ellipse is (y - m)ᵀV⁻¹(y - m) = kappa². At 2 it holds 86.5% of a normal cloud.
+        axes : pair of int, default (0, 1)
+            The plane.
+
+        Returns
+        -------
+        Ellipses
+            For `plot(regions=...)`. Their `level` is the share of a normal cloud, and their `points` is "groups".
+        """
+        if not 0 < kappa < np.inf:
+            raise InputError(f"kappa must be a positive number, not {kappa!r}.")
+        plane = [check_whole("An axis", axis, 0) for axis in np.atleast_1d(axes).tolist()]
+        if len(plane) != 2 or plane[0] == plane[1] or max(plane) >= self.mean.shape[1]:
+            raise InputError(f"`axes` takes two different axes of the fit's {self.mean.shape[1]}, not {axes!r}.")
+        return Ellipses(
+            labels=f"{self.variable}:" + self.labels,
+            n_replicates=np.zeros(len(self), int),
+            level=float(-np.expm1(-(kappa**2) / 2)),
+            axes=(plane[0], plane[1]),
+            points="groups",
+            center=self.mean[:, plane],
+            covariance=self.covariance[:, plane][:, :, plane],
+            radius=np.full(len(self), float(kappa)),
+        )
+
+    def homogeneity(self) -> "pd.DataFrame":
+        """Test whether each two groups differ on each axis, against dealing their members at random.
+
+        The statistic is (m₁ - m₂)/√λ × √((n - 1)/(1/π₁ + 1/π₂)), for masses π and the respondents' variance λ. It is
+        normal in a simple random sample. With weights n is Kish's effective size, and then or with a design it warns:
+        `Bootstrap.contrast` is the right test there.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each pair and axis: `first`, `second`, `axis`, `difference`, `statistic` and `p_value`.
+        """
+        from scipy.special import ndtr
+
+        if not self._is_simple_sample:
+            warn("Homogeneity tests take the sample for a simple random one. Use a bootstrap's `contrast`.")
+        first, second = np.array(list(combinations(range(len(self)), 2)), int).reshape(-1, 2).T
+        centred = self.mean - self.mass @ self.mean
+        variances = self.mass @ (np.diagonal(self.covariance, 0, 1, 2) + centred**2)
+        differences, n_axes = self.mean[first] - self.mean[second], variances.size
+        sizes = (self._effective_n - 1) / (1 / self.mass[first] + 1 / self.mass[second])
+        statistics = (differences * np.sqrt(sizes[:, None] / variances)).ravel()
+        columns = {
+            "second": np.repeat(self.labels[second], n_axes),
+            "axis": np.tile(np.arange(1, n_axes + 1), first.size),
+            "difference": differences.ravel(),
+            "statistic": statistics,
+            "p_value": 2 * ndtr(-np.abs(statistics)),
+        }
+        return frame(columns, np.repeat(self.labels[first], n_axes), "first").reset_index()
+
+    def save(self, path: Path) -> None:
+        """Write a file for `fastca.load`.
+
+        Parameters
+        ----------
+        path : str or path
+            The `.npz` file to write.
+        """
+        from fastca.storage.saving import save
+
+        save(self, path)
+
+
+Sums = dict[tuple[Any, str], np.ndarray]  # for each level, under its sort key: Σw(1, y)(1, y)ᵀ
+
+
+@dataclass(frozen=True)
+class _SumGroups(Pass[Chunk, Sums]):
+    scorer: Scorer
+    names: tuple[str, ...]
+
+    def of_part(self, part: Chunk) -> Sums:
+        variable, codes = crossed(part, self.names)
+        coordinates, amounts = self.scorer.placed(part)
+        terms, codes = [np.ones(part.n_rows), *coordinates.T], codes.astype(np.intp)
+        sums = np.empty((len(variable.levels), len(terms), len(terms)))
+        for i, j in zip(*np.tril_indices(len(terms)), strict=True):
+            sums[:, i, j] = sums[:, j, i] = np.bincount(codes, amounts * terms[i] * terms[j], len(sums))
+        return dict(zip(zip(variable.keys, variable.levels, strict=True), sums, strict=True))
+
+    def add(self, earlier: Sums, later: Sums) -> Sums:
+        return earlier | {level: sums + earlier.get(level, 0) for level, sums in later.items()}
+
+
+def checked_variables(state: SurveyState, variable: Any) -> tuple[str, ...]:
+    """That can part the respondents into groups."""
+    names = name_list(variable)
+    check_names(names or [""], state.model.coding.variables, "the fit's active and supplementary variables")
+    if fuzzy := [own.name for own in state.model.variables if own.fuzzy and own.name in names]:
+        raise InputError(f"{fuzzy[0]!r} is fuzzy, so a respondent is in no one group. Recode it with Bins.")
+    return names
+
+
+def groups_of(state: SurveyState, variable: Any) -> Groups:
+    names, sample = checked_variables(state, variable), state.respondents("`groups`")
+    found = sample.run(_SumGroups(state.scorer(), names))
+    levels = [level for level in sorted(found) if found[level][0, 0] > 0]
+    sums = np.array([found[level] for level in levels])
+    moments = sums / sums[:, :1, :1]
+    mean = moments[:, 0, 1:]
+    covariance = moments[:, 1:, 1:] - mean[:, :, None] * mean[:, None, :]
+    covariance[np.abs(covariance) < 1e-13 * np.abs(moments[:, 1:, 1:])] = 0  # which is rounding error
+    labels, mass = np.array([label for _, label in levels], object), sums[:, 0, 0] / sums[:, 0, 0].sum()
+    is_simple = not (state.is_weighted or sample.has_design)
+    return Groups(JOINT.join(names), labels, mass, mean, covariance, state.effective_n, is_simple)
+
+
+@dataclass(frozen=True)
+class _Levels(Pass[Chunk, list[np.ndarray]]):
+    position: int
+
+    def of_part(self, part: Chunk) -> list[np.ndarray]:
+        return [part.answers.codes[self.position]]
+
+
+def levels_of_respondents(state: SurveyState, name: str) -> tuple[tuple[str, ...], np.ndarray]:
+    """A variable's levels, and the number of each respondent's."""
+    position = state.model.position_of[checked_variables(state, name)[0]]
+    codes = state.respondents("`color_by`").run(_Levels(position))
+    return state.model.variables[position].levels, np.concatenate(codes)

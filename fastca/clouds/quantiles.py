@@ -1,0 +1,45 @@
+"""Cut points that part the respondents into groups of equal weight along an axis."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastca.analysis.multiple.scores import Scorer
+from fastca.analysis.multiple.state import SurveyState
+from fastca.coding.chunks import Chunk
+from fastca.errors import check_whole, warn
+from fastca.execution.passes import Pass
+from fastca.sample.distributions import EVERYTHING, Histogram, Span, quantiles
+
+
+@dataclass(frozen=True)
+class _Histograms(Pass[Chunk, list[Histogram]]):
+    scorer: Scorer
+    axis: int
+    spans: list[Span]
+
+    def of_part(self, part: Chunk) -> list[Histogram]:
+        values = self.scorer.coordinates(part)[:, self.axis]
+        return [Histogram.of(values, part.amounts_or_ones, span) for span in self.spans]
+
+    def add(self, earlier: list[Histogram], later: list[Histogram]) -> list[Histogram]:
+        return list(map(Histogram.joined, earlier, later))
+
+
+def cut_points(state: SurveyState, n_groups: int, axis: int) -> np.ndarray:
+    [axis], n_groups = state.checked_axes(axis, 1), check_whole("n_groups", n_groups, 2)
+    sample, scorer = state.respondents("`quantiles`"), state.scorer()
+
+    def histograms(spans: list[Span]) -> list[Histogram]:
+        return sample.run(_Histograms(scorer, axis, spans))
+
+    [whole] = histograms([EVERYTHING])
+    cuts = quantiles(whole, np.arange(1, n_groups) / n_groups, histograms)
+    if (n_filled := np.unique(np.append(cuts, whole.highs[-1])).size) < n_groups:
+        warn(f"So many respondents have the same answers that only {n_filled} of the {n_groups} groups have any.")
+    return cuts
+
+
+def group_of(values: np.ndarray, cuts: np.ndarray) -> np.ndarray:
+    """From 1. A value on a cut point, to rounding, is in the group below it."""
+    return 1 + np.searchsorted(cuts + 1e-12, values)

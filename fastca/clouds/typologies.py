@@ -1,0 +1,155 @@
+"""The result of `typology`."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from fastca.analysis.fit import Fit
+from fastca.analysis.frames import frame
+from fastca.analysis.multiple.fit import survey_state_of
+from fastca.backends.memory import require_memory
+from fastca.backends.placement import to_host
+from fastca.clouds.passes import Classify, Rule
+from fastca.core.arithmetic import inverse
+from fastca.frozen import ReadOnly
+from fastca.hints import Microdata, Path
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+ROWS_AT_ONCE = 1 << 16  # whose coordinates stay in the processor's cache
+
+
+class Classes(NamedTuple):
+    rule: Rule
+    leaves: np.ndarray  # the points that Ward's method began with
+    merges: np.ndarray  # (leaves - 1, 2), cheapest first: a leaf of each of the two classes
+    joint_shares: np.ndarray  # (classes, all the categories): of the whole weight
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Typology(ReadOnly):
+    """c classes of the respondents of a fit on k axes, from `typology`.
+
+    Attributes
+    ----------
+    fit : MCAFit
+    mass : ndarray of shape (c,)
+        Each class's share of the weight.
+    centers : ndarray of shape (c, k)
+        The mean principal coordinates of its members.
+    gains : ndarray
+        The cost of each of Ward's merges, falling. The first is the variance that a second class explains.
+    """
+
+    fit: Fit
+    mass: np.ndarray
+    centers: np.ndarray
+    gains: np.ndarray
+    _found: Classes
+    _members: list[np.ndarray] = field(default_factory=list)  # the respondents' classes, once they are known
+
+    def __repr__(self) -> str:
+        return f"<Typology: {self.mass.size} classes, of {', '.join(f'{mass:.0%}' for mass in self.mass[:10])}>"
+
+    @property
+    def classes(self) -> np.ndarray:
+        """The class of each of `fit.rows`, from 0, or -1 for one that gave no answer. It is found on first use."""
+        if not self._members:
+            state = survey_state_of(self.fit)
+            sample = state.respondents("`classes`")
+            require_memory(4 * sample.n_rows, "Holding every respondent's class", "Stream them with `write_scores`.")
+            self._members.append(np.concatenate(sample.run(Classify(state.scorer(), self._found.rule), ROWS_AT_ONCE)))
+        self._members[0].flags.writeable = False
+        return self._members[0]
+
+    def predict(self, new: Microdata, *, unknown: str = "error") -> np.ndarray:
+        """The classes of new respondents, by the rule that classed the fitted ones.
+
+        That is the nearest centre or, without consolidation, the class of the nearest leaf of the tree.
+
+        Parameters
+        ----------
+        new : frame, array, path or Source
+            As for `MCAFit.transform`.
+        unknown : {"error", "ignore"}, default "error"
+            What to do with a level that the fit never saw.
+
+        Returns
+        -------
+        numpy.ndarray of shape (rows,)
+            From 0, or -1 for a row that has no coordinates.
+        """
+        return self._found.rule(to_host(self.fit.transform(new, unknown=unknown)))
+
+    def describe(self) -> "pd.DataFrame":
+        """What sets each class apart: its categories, from the most over-represented to the most under-represented.
+
+        With millions of rows every difference is significant, so they are ranked by size. The test value is the
+        difference in standard errors of a random subset, at Kish's effective size. It ignores clusters, and for an
+        active variable it is no test, since those made the classes.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each class and category: `class`, `label`, `share_in_class`, `share_overall`, `difference` and
+            `test_value`.
+        """
+        state, points = survey_state_of(self.fit), self.fit.columns
+        joint, mass = self._found.joint_shares[:, state.model.decomposed.shown], self.mass[:, None]
+        inside, overall = joint * inverse(mass, np.nan), joint.sum(axis=0)
+        variances = overall * (1 - overall) * (inverse(mass) - 1) / (state.effective_n - 1)
+        classes, at = np.indices(joint.shape).reshape(2, -1)
+        differences = (inside - overall).ravel()
+        columns = {
+            "label": points.labels[at],
+            "share_in_class": inside.ravel(),
+            "share_overall": overall[at],
+            "difference": differences,
+            "test_value": differences * np.sqrt(inverse(variances, np.nan)).ravel(),
+        }
+        order = np.lexsort((-differences.round(12), classes))
+        return frame({name: values[order] for name, values in columns.items()}, classes[order], "class").reset_index()
+
+    def plot_tree(self, ax: "Axes | None" = None, *, top: int = 30) -> "Axes":
+        """Draw the top of Ward's tree, with the cut that made the classes.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            To draw on. By default, a new figure.
+        top : int, default 30
+            How many branches to show.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        from fastca.report.tree import draw_tree
+
+        return draw_tree(self, ax, top)
+
+    def save(self, path: Path) -> None:
+        """Write a file for `fastca.load`, with the fit inside.
+
+        It has `classes` too, unless the rows were streamed and those were never asked for.
+
+        Parameters
+        ----------
+        path : str or path
+            The `.npz` file to write.
+        """
+        from fastca.storage.saving import save
+
+        save(self, path)
+
+
+def classes_of(typology: Typology) -> Classes:
+    return typology._found
+
+
+def members_if_at_hand(typology: Typology) -> np.ndarray | None:
+    sample = survey_state_of(typology.fit).sample
+    return typology.classes if typology._members or (sample is not None and sample.held is not None) else None

@@ -1,0 +1,53 @@
+"""Variables whose levels are the combinations of several others'."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fastca.backends.answers import Answers, code_type
+from fastca.coding.chunks import Chunk
+from fastca.coding.levels import Variable, check_level_count
+
+JOINT = "/"  # stands between the parts of a crossed variable's name, and of its levels
+
+
+def crossed(chunk: Chunk, names: Sequence[str]) -> tuple[Variable, np.ndarray]:
+    """A variable with the combinations that these rows have, in order, and the rows' codes."""
+    position_of = {variable.name: q for q, variable in enumerate(chunk.variables)}
+    first, *others = (position_of[name] for name in names)
+    variable, codes = chunk.variables[first], chunk.answers.codes[first]
+    if not others:
+        return variable, codes
+    levels: list[tuple[str, ...]] = [(level,) for level in variable.levels]
+    keys: list[Any] = [(key,) for key in variable.keys]
+    for q in others:
+        variable = chunk.variables[q]
+        found, codes = _renumbered(codes.astype(np.int64) * len(variable.levels) + chunk.answers.codes[q])
+        check_level_count(JOINT.join(names), found.size)
+        pairs = list(zip(*np.divmod(found, len(variable.levels)), strict=True))
+        levels = [(*levels[so_far], variable.levels[level]) for so_far, level in pairs]
+        keys = [(*keys[so_far], variable.keys[level]) for so_far, level in pairs]
+    return Variable(JOINT.join(names), tuple(map(_label, levels)), tuple(keys), declared=True), codes
+
+
+def _label(parts: tuple[str, ...]) -> str:
+    """A level that holds the joint goes in brackets, so that two combinations never read alike."""
+    return JOINT.join(f"[{part}]" if JOINT in part or part.startswith("[") else part for part in parts)
+
+
+def _renumbered(codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """As `np.unique` with its inverse, but with no sorting where the codes are small."""
+    if codes.size == 0 or codes.max() > 4 * codes.size:
+        return np.unique(codes, return_inverse=True)
+    occurs = np.bincount(codes) > 0
+    return np.flatnonzero(occurs), (np.cumsum(occurs) - 1)[codes]
+
+
+def with_crossed_variables(chunk: Chunk, wanted: Sequence[Sequence[str]]) -> Chunk:
+    """The chunk with these variables alone, each of which crosses one or more of its crisp ones."""
+    variables, codes = zip(*(crossed(chunk, names) for names in wanted), strict=True)
+    levels = tuple(len(variable.levels) for variable in variables)
+    answers = Answers(tuple(own.astype(code_type(levels), copy=False) for own in codes), levels)
+    return replace(chunk, variables=variables, answers=answers)

@@ -1,0 +1,86 @@
+"""How the weighted totals of a `Cross`'s cells vary from sample to sample, under its design."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastca.analysis.cross.state import CrossState
+from fastca.backends.memory import require_memory
+from fastca.coding.chunks import Chunk
+from fastca.execution.passes import Pass
+from fastca.sample.respondents import Sample
+from fastca.sample.units import Linearisation
+
+
+class CellTotals(NamedTuple):
+    """The cells are those of the whole table, row by row."""
+
+    totals: np.ndarray
+    covariance: np.ndarray | None  # by Taylor linearisation; None with replicate weights
+    replicates: np.ndarray | None  # (replicates, cells): the totals under each of those
+
+
+class _Sums(NamedTuple):
+    squares: Any  # of the respondents' own weights in the cells, where there are no clusters
+    by_group: Any  # the totals of each cluster, stratum or replicate weight
+    totals: np.ndarray
+
+
+@dataclass(frozen=True)
+class _SumCells(Pass[Chunk, _Sums]):
+    places: tuple[np.ndarray, ...]  # of the columns and the rows, among the categories
+    linearisation: Linearisation
+    replicates: tuple[str, ...]
+
+    def of_part(self, part: Chunk) -> _Sums:
+        from scipy.sparse import csr_array
+
+        cells, rows = self._cells(part), np.arange(part.n_rows)
+        amounts = part.amounts_or_ones
+        if self.replicates:
+            counts = 1 if part.counts is None else part.counts
+            by_weight = [(part.numbers[name] * counts) @ cells for name in self.replicates]
+            return _Sums(0.0, np.array(by_weight), amounts @ cells)
+        group, design = self.linearisation.group_of_rows(part), self.linearisation
+        by_group = csr_array((amounts, (group, rows)), shape=(design.n_groups, part.n_rows)) @ cells
+        if design.has_clusters:
+            return _Sums(0.0, by_group, amounts @ cells)
+        squared = amounts * (1 if part.weights is None else part.weights) * design.factors[group]
+        return _Sums(cells.T @ cells.multiply(squared[:, None]), by_group, amounts @ cells)
+
+    def add(self, earlier: _Sums, later: _Sums) -> _Sums:
+        return _Sums(*(first + second for first, second in zip(earlier, later, strict=True)))
+
+    def _cells(self, chunk: Chunk) -> Any:
+        """A sparse matrix of respondents by cells. In a stacked table each is in several."""
+        from scipy.sparse import coo_array
+
+        columns, rows = self.places
+        column_of, row_of = np.full((2, chunk.answers.n_categories), -1)
+        column_of[columns], row_of[rows] = np.arange(columns.size), np.arange(rows.size)
+        chosen = [categories for _, categories in chunk.members()]
+        pairs = [(row_of[down], column_of[across]) for down in chosen for across in chosen]
+        in_table = [np.flatnonzero((row >= 0) & (column >= 0)) for row, column in pairs]
+        cells = np.concatenate(
+            [row[at] * columns.size + column[at] for (row, column), at in zip(pairs, in_table, strict=True)]
+        )
+        shape = chunk.n_rows, rows.size * columns.size
+        return coo_array((np.ones(cells.size), (np.concatenate(in_table), cells)), shape=shape).tocsr()
+
+
+def cell_totals(state: CrossState, sample: Sample, task: str) -> CellTotals:
+    design, n_cells = (
+        Linearisation.of(sample.units, sample.roles.clusters is not None),
+        np.prod(state.model.table.shape),
+    )
+    needed = 8 * n_cells * (6 * n_cells + 2 * design.n_groups)
+    require_memory(needed, f"{task} of {n_cells:,} cells", "Pool some levels, or use `bootstrap`.")
+    sums = sample.run(_SumCells(state.model.places, design, sample.roles.replicates))
+    if sample.roles.replicates:
+        return CellTotals(sums.totals, None, sums.by_group)
+    squares = None if design.has_clusters else sums.squares.toarray()
+    if sample.units is None:  # Every respondent is a unit of one stratum.
+        n = sample.n_people
+        return CellTotals(sums.totals, (squares - np.outer(sums.totals, sums.totals) / n) * n / (n - 1), None)
+    return CellTotals(sums.totals, design.covariance(squares, sums.by_group.toarray()), None)

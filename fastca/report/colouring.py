@@ -1,0 +1,45 @@
+"""Respondents, coloured by a variable or a typology."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fastca.analysis.fit import Fit, same_map
+from fastca.analysis.multiple.fit import survey_state_of
+from fastca.clouds.groups import levels_of_respondents
+from fastca.clouds.typologies import Typology
+from fastca.errors import InputError, warn
+from fastca.report import scene
+
+_MOST_GROUPS, _MOST_DOTS = 28, 30_000
+
+
+def coloured(fit: Fit, layers: list[scene.Layer], color_by: Any) -> list[scene.Layer]:
+    """The respondents' layer becomes one for each group. The categories turn grey, so that colour means one thing."""
+    state = survey_state_of(fit, "`color_by` colours the respondents of an MCA, and a two-way table has none.")
+    if isinstance(color_by, Typology):
+        if not same_map(color_by.fit, fit):
+            raise InputError("The typology is of another fit, or of this one before it was flipped or rotated.")
+        names, group_of = [f"class {number}" for number in range(color_by.mass.size)], color_by.classes
+    else:
+        levels, group_of = levels_of_respondents(state, color_by)
+        names = [f"{color_by}:{level}" for level in levels]
+    everyone = next((layer for layer in layers if layer.respondents), None)
+    if everyone is None:
+        raise InputError("`color_by` colours the respondents, which `rows` leaves out. Give rows='all'.")
+    occurring = np.unique(group_of[everyone.positions])
+    if occurring.size > _MOST_GROUPS:
+        raise InputError(f"{occurring.size} groups are too many to tell apart by colour. Pool them to {_MOST_GROUPS}.")
+    drawn = np.random.default_rng(0).permutation(everyone.positions.size)[:_MOST_DOTS]
+    if drawn.size < everyone.positions.size:
+        warn(f"A random {drawn.size:,} of the {everyone.positions.size:,} respondents are drawn.")
+    groups = []
+    for number, group in enumerate(occurring):
+        if (members := np.sort(drawn[group_of[everyone.positions[drawn]] == group])).size:
+            colour, shape = scene.look_of(number)
+            name = names[group]
+            groups.append(
+                replace(everyone.take(members), name=name, title=name, colour=colour, shape=shape - 1, dots=True)
+            )
+    return [*groups, *(replace(layer, colour="#333333", title="") for layer in layers if not layer.respondents)]

@@ -1,0 +1,66 @@
+"""The rows that `where` picks out. The others stay in the design, and count for nothing else."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from fastca.coding.labels import Labeller
+from fastca.coding.rules import Coding
+from fastca.errors import InputError, listing, warn
+from fastca.readers.columns import Batch, Column
+from fastca.readers.factors import factorise, value_texts
+
+_YES, _NO = ("true", "1"), ("false", "0")
+
+
+def rows_inside(batch: Batch, coding: Coding, met: set[tuple[str, str]]) -> np.ndarray | None:
+    """A mask, or None without `where`. The columns and levels that it names, and that occur, are added to `met`."""
+    inside = None
+    for name, levels in coding.where:
+        column = batch.columns[name]
+        if levels is None:
+            holds = _as_booleans(column)
+        else:
+            factors = factorise(column)
+            found = Labeller(column, coding).level_of_each(factors)
+            met.update((name, level) for level in levels if level in found)
+            holds = np.isin(np.array(found, object), np.array(levels, object))[factors.positions()]
+        inside = holds if inside is None else inside & holds
+    return inside
+
+
+def _as_booleans(column: Column) -> np.ndarray:
+    if getattr(column.values, "dtype", None) == np.dtype(bool) and not np.ma.isMaskedArray(column.values):
+        return np.asarray(column.values)
+    texts, positions = value_texts(column)
+    folded = np.array([text.casefold() for text in texts], object)
+    if (is_other := ~np.isin(folded, _YES + _NO)[positions]).any():
+        row = is_other.argmax()
+        raise column.error(
+            row,
+            f"`where` needs true or false, or 1 or 0, and this is {texts[positions[row]]!r}. Correct it, or name the "
+            "levels to keep, as in where={'region': [1, 2]}.",
+        )
+    return np.isin(folded, _YES)[positions]
+
+
+def check_members(coding: Coding, n_members: int, met: Collection[tuple[str, str]]) -> None:
+    unmatched = [
+        f"{name}:{level}" for name, levels in coding.where for level in levels or () if (name, level) not in met
+    ]
+    slip = f"`where` names {listing(unmatched)}, which matches no value. Check its spelling."
+    if coding.where and n_members == 0:
+        raise InputError(slip if unmatched else "No row meets every condition of `where`. Widen it.")
+    if unmatched:
+        warn(slip)
+
+
+def described(coding: Coding) -> str:
+    """The conditions, for a summary."""
+
+    def condition(name: str, levels: tuple[str, ...] | None) -> str:
+        if levels is None:
+            return "the mask holds" if name == "<where>" else f"{name} holds"
+        return f"{name} is {' or '.join(levels)}"
+
+    return ", and ".join(condition(*own) for own in coding.where)

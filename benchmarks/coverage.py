@@ -18,7 +18,16 @@ import numpy as np
 from scipy.special import ndtr
 
 import fastca
-from benchmarks.populations import LEVELS, LOCAL, SUPPLEMENTARY, Case, informative_sample, population
+from benchmarks.populations import (
+    CLUSTER,
+    LEVELS,
+    LOCAL,
+    SUPPLEMENTARY,
+    Case,
+    informative_sample,
+    population,
+    rows_of_clusters,
+)
 from benchmarks.reporting import print_table, save
 
 CASES = [
@@ -31,6 +40,9 @@ CASES = [
     Case("clustered", "adjusted", 400, "Rao-Wu"),
     *(Case("separated", "adjusted", 20_000, f"groups, {sample}") for sample in ("sorted rows", "strata")),
     Case("rare", "adjusted", 20_000, "groups"),
+    Case("clustered", "adjusted", 4000, "Rao-Wu, subpopulation"),
+    Case("separated", "adjusted", 6000, "split ballot"),
+    Case("clustered", "Cross", 2400, "Rao-Wu"),
 ]
 TOLERANCE, ENOUGH_WARNED = 2, 80  # percentage points
 
@@ -112,7 +124,7 @@ def outcomes(case: Case, fit: fastca.Fit, n_resamples: int, seed: int) -> Iterat
         for axis, (low, high) in enumerate(ends):
             yield Outcome(f"{method} {axis + 1}", not low <= truth.eigenvalues[axis] <= high, warned)
 
-    if is_drawn and case.method in ("ca", "adjusted") and case.n <= 2400:
+    if is_drawn and case.method in ("ca", "Cross", "adjusted") and case.n <= 2400:
         projected = fastca.bootstrap(fit, n_resamples, kind="partial", seed=seed, progress=False)
         others = {
             "partial": (projected.ellipses, projected_onto(fit, truth)),
@@ -121,7 +133,7 @@ def outcomes(case: Case, fit: fastca.Fit, n_resamples: int, seed: int) -> Iterat
         if case.population == "separated" and case.n == 2000 and not case.design:
             others["hulls"] = boot.hulls, aligned
         for name, (make, target) in others.items():
-            regions, warned = with_warning(make, about if case.method != "ca" else None)
+            regions, warned = with_warning(make, about if isinstance(fit, fastca.MCAFit) else None)
             yield Outcome(name, 1 - regions.contains(target)[active].mean(), warned)
 
 
@@ -193,11 +205,26 @@ def outcomes_of_tests(random: np.random.Generator, n_resamples: int, seed: int) 
     yield tested("test value, informative weights", partial(test_value, answers, informative))
 
 
-def sizes_of_tests(n_samples: int, n_resamples: int) -> dict[str, dict[str, Any]]:
-    random = np.random.default_rng(1)
-    return summarised(
-        [outcome for seed in range(n_samples) for outcome in outcomes_of_tests(random, n_resamples, seed)]
+def outcomes_under_a_design(random: np.random.Generator, n_resamples: int, seed: int) -> Iterator[Outcome]:
+    """Two unrelated samples of clusters are set side by side, so a variable of one says nothing of the other."""
+    cluster = np.arange(2400) // CLUSTER
+    one, other = (population("clustered")[rows_of_clusters(2400, random)] for _ in range(2))
+    rows = np.column_stack([one[:, :SUPPLEMENTARY], other[:, SUPPLEMENTARY]])
+    options = {"weights": random.lognormal(0, 0.5, 2400), "design": fastca.Design(clusters=cluster)}
+    test, warned = with_warning(
+        lambda: fastca.rao_scott_test(fastca.ca(fastca.Cross(rows, 0, SUPPLEMENTARY, **options)))
     )
+    yield Outcome("Rao and Scott, 60 clusters", test.p_value <= 0.05, warned)
+    boot = fastca.bootstrap(fastca.mca(rows, supplementary=SUPPLEMENTARY, **options), n_resamples, seed=seed)
+    contrast, warned = with_warning(lambda: boot.contrast((SUPPLEMENTARY, 0), (SUPPLEMENTARY, 2)))
+    yield Outcome("contrast, 60 clusters", contrast["p_value"][1] <= 0.05, warned)
+
+
+def sizes_of_tests(
+    n_samples: int, n_resamples: int, tests: Callable[..., Iterator[Outcome]] = outcomes_of_tests
+) -> dict[str, dict[str, Any]]:
+    random = np.random.default_rng(1)
+    return summarised([outcome for seed in range(n_samples) for outcome in tests(random, n_resamples, seed)])
 
 
 def as_cell(figure: dict[str, Any], is_test: bool) -> str:
@@ -218,9 +245,10 @@ def main() -> None:
     os.environ["OMP_NUM_THREADS"] = "1"  # A process for each core serves small fits better than threads.
     with multiprocessing.get_context("spawn").Pool(initializer=warnings.simplefilter, initargs=["ignore"]) as pool:
         tests = pool.apply_async(sizes_of_tests, [arguments.samples, 39])
+        of_designs = pool.apply_async(sizes_of_tests, [arguments.samples, arguments.resamples, outcomes_under_a_design])
         each = partial(study, n_samples=arguments.samples, n_resamples=arguments.resamples)
         cases = [vars(case) | {"figures": figures} for case, figures in zip(CASES, pool.imap(each, CASES), strict=True)]
-        sizes = tests.get()
+        sizes = tests.get() | of_designs.get()
     save("coverage", {**vars(arguments), "cases": cases, "tests": sizes})
     names = list(dict.fromkeys(name for case in cases for name in case["figures"]))
     print_table(

@@ -42,10 +42,20 @@ def population(kind: str) -> np.ndarray:
     return np.column_stack(codes).astype(np.int8)
 
 
+def two_variables(rows: np.ndarray) -> np.ndarray:
+    """Of six levels, each of which crosses a pair of the variables."""
+    return np.minimum(rows[:, [4, 3]], 1) * 3 + rows[:, [0, 7]].clip(max=2)
+
+
 def as_table(rows: np.ndarray) -> np.ndarray:
-    """A 6×6 table that crosses two pairs of variables."""
-    sides = np.minimum(rows[:, [4, 3]], 1) * 3 + rows[:, [0, 7]].clip(max=2)
+    sides = two_variables(rows)
     return np.bincount(sides[:, 0] * 6 + sides[:, 1], minlength=36).reshape(6, 6)
+
+
+def with_split_ballots(rows: np.ndarray) -> np.ndarray:
+    """There are three ballots, and each active question is left off one."""
+    is_unasked = np.arange(len(rows))[:, None] % 3 == np.arange(rows.shape[1]) % 3
+    return np.where(is_unasked & (np.arange(rows.shape[1]) < len(LEVELS)), np.nan, rows)
 
 
 @cache
@@ -75,12 +85,17 @@ def stratified_sample(kind: str, n: int, random: np.random.Generator) -> tuple[n
     return population(kind)[_by_first_trait(kind)[stratum * size + random.integers(size, size=n)]], stratum
 
 
+def rows_of_clusters(n: int, random: np.random.Generator) -> np.ndarray:
+    """The positions of n rows that are whole clusters."""
+    return random.integers(SIZE // CLUSTER, size=n // CLUSTER).repeat(CLUSTER) * CLUSTER + np.arange(n) % CLUSTER
+
+
 @dataclass(frozen=True)
 class Case:
     population: str
     method: str
     n: int
-    design: str = ""  # "informative weights", "Rao-Wu", "jk1", "brr", "fay", or one that starts with "groups"
+    design: str = ""  # see `sample` and `_design`
 
     @property
     def scheme(self) -> str | None:
@@ -89,6 +104,10 @@ class Case:
     def analyse(self, rows: np.ndarray, **options: object) -> fastca.Fit:
         if self.method == "ca":
             return fastca.ca(as_table(rows))
+        if self.method == "Cross":
+            return fastca.ca(fastca.Cross(two_variables(rows), 0, 1, **options))
+        if self.design.endswith("subpopulation"):  # It is related to the first trait, and so to the clusters.
+            options["where"] = rows[:, SUPPLEMENTARY] > 0
         return fastca.mca(rows, method=self.method, supplementary=range(len(LEVELS), rows.shape[1]), **options)
 
     def sample(self, random: np.random.Generator) -> fastca.Fit:
@@ -103,19 +122,18 @@ class Case:
         if self.design == "groups, sorted rows":
             rows = everyone[random.integers(SIZE, size=self.n)]
             return self.analyse(rows[np.lexsort(rows.T)])
+        if self.design == "split ballot":
+            return self.analyse(with_split_ballots(everyone[random.integers(SIZE, size=self.n)]), missing="pairwise")
         if self.population != "clustered":
             return self.analyse(everyone[random.integers(SIZE, size=self.n)])
         cluster = np.arange(self.n) // CLUSTER
-        drawn = (
-            random.integers(SIZE // CLUSTER, size=self.n // CLUSTER)[cluster] * CLUSTER + np.arange(self.n) % CLUSTER
-        )
-        rows = np.column_stack([everyone[drawn], cluster < LOCAL_CLUSTERS])
+        rows = np.column_stack([everyone[rows_of_clusters(self.n, random)], cluster < LOCAL_CLUSTERS])
         return self.analyse(rows, weights=np.ones(self.n), design=self._design(cluster))
 
     def _design(self, cluster: np.ndarray) -> fastca.Design | None:
         """Pairs of clusters form the strata of the half-samples. The other designs have no strata."""
         n_clusters = cluster[-1] + 1
-        if self.design == "Rao-Wu":
+        if self.design.startswith("Rao-Wu"):
             return fastca.Design(clusters=cluster)
         if self.design == "jk1":
             weights = (cluster[:, None] != np.arange(n_clusters)) * n_clusters / (n_clusters - 1)

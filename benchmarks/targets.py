@@ -11,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import tracemalloc
 import warnings
 from collections.abc import Callable, Iterator
 from functools import cache, partial
@@ -205,6 +206,51 @@ def kinds() -> Iterator[Row]:
         yield {"sample": name, "s": seconds[name], "relative": seconds[name] / seconds["plain"]}
 
 
+def analyses() -> Iterator[Row]:
+    """Each other analysis of the census, relative to the plain fit. The tests hold their answers to R's."""
+    data, names = census(), list(census())
+    is_asked = np.arange(MILLION)[:, None] % 3 != np.arange(40) % 3
+    split_ballot, fit = data.where(is_asked), partial(fastca.mca, data, 5, method="indicator")
+    works = {
+        "plain": fit,
+        "subpopulation": partial(fit, where={"q2": [0, 1]}),
+        "class-specific": partial(fit, where={"q2": [0, 1]}, metric="all"),
+        "pairwise": partial(fastca.mca, split_ballot, 5, method="indicator", missing="pairwise"),
+        "within": partial(fit, within="q8"),
+        "between": partial(fit, between=["q7", "q8"]),
+        "variable weights": partial(fit, variable_weights={"q1": 2}),
+        "four blocks": partial(fit, blocks={block: names[block::4] for block in range(4)}),
+        "Cross": lambda: fastca.ca(fastca.Cross(data, ("q1", "q2"), ["q7", "q8"]), 5),
+    }
+    with warnings.catch_warnings(action="ignore", category=fastca.FastcaWarning):  # of levels outside the subpopulation
+        seconds, _ = in_turns(works, 3)
+    yield from ({"analysis": name, "s": own, "relative": own / seconds["plain"]} for name, own in seconds.items())
+
+
+def typology() -> Iterator[Row]:
+    """The fit on three axes and its typology, in units of one baseline fit, and the memory that the typology adds."""
+    for n_rows in (MILLION, 10 * MILLION):
+        data = workloads.answers(n_rows)
+        baselines.best_setting(data, None)
+        works = {
+            "ours": lambda data=data: fastca.typology(fastca.mca(data, 3), 6),
+            "baseline": partial(baselines.dense_mca, data, 3),
+        }
+        seconds, results = in_turns(works, 2)
+        fit = results["ours"].fit
+        agreement(fit.eigenvalues, baselines.adjusted(results["baseline"], 40))
+        tracemalloc.start()
+        fastca.typology(fit, 6)
+        extra = tracemalloc.get_traced_memory()[1] / 1e6
+        tracemalloc.stop()
+        yield {
+            "rows": n_rows,
+            "s": seconds["ours"],
+            "baseline fits": seconds["ours"] / seconds["baseline"],
+            "MB": extra,
+        }
+
+
 def shapes() -> Iterator[Row]:
     """Other shapes than the census's, to show that no rule was fitted to it."""
     words = np.array([f"answer {level}" for level in range(10)])
@@ -349,7 +395,7 @@ def memory() -> Iterator[Row]:
             yield {"workload": name, "input MB": file.tell() / 1e6, "extra MB": extra, "whole process MB": peak}
 
 
-PARTS = headline, groups, solvers, kinds, shapes, sparse, threads, inference, scaling, memory
+PARTS = headline, groups, solvers, kinds, analyses, typology, shapes, sparse, threads, inference, scaling, memory
 
 
 def main() -> None:

@@ -16,8 +16,8 @@ from .coding.recodings import Bins, Doubled, Escofier, Fuzzy, Pool
 from .errors import FastcaWarning, InputError
 from .inference.bootstrap_result import Bootstrap
 from .inference.counted_groups import GroupTables
-from .inference.delta import delta_ellipses
 from .inference.influence import influence
+from .inference.linearised.delta import delta_ellipses
 from .inference.permutation import PermutationTest, permutation_test
 from .inference.rao_scott import RaoScottTest, rao_scott_test
 from .inference.regions import Ellipses, Hulls

@@ -1,15 +1,19 @@
 """scikit-learn transformers over `fastca.ca` and `fastca.mca`."""
 
+from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 import fastca
 from fastca.analysis.multiple.fit import survey_state_of
 from fastca.backends.matrices import rows_scaled
-from fastca.backends.placement import home_of, in_library_of, to_host
+from fastca.backends.placement import BackendChoice, DeviceChoice, home_of, in_library_of, to_host
 from fastca.coding.codebook import Codebook
+from fastca.coding.recodings import Recoding
 from fastca.errors import not_installed
+from fastca.hints import Labels, Microdata, MissingCodes, Names, TwoWayTable
 from fastca.readers.frames import by_position, library_of
 from fastca.readers.matching import check_aligned, index_of
 
@@ -73,13 +77,38 @@ class _Transformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
 
 
 class CA(_Transformer):
-    """The principal coordinates of the rows of a table. The parameters are those of `fastca.ca`.
+    """A transformer to the principal coordinates of the rows of a table.
 
-    Once fitted, `result_` is the `CAFit`. A `sample_weight` multiplies its row.
+    Parameters
+    ----------
+    n_components : int or None, default 2
+        The number of axes to keep. None keeps all.
+    solver : {"auto", "dense", "iterative"}, default "auto"
+        As in `fastca.ca`.
+    backend, device : optional
+        Where to compute, as in `fastca.ca`.
+
+    Attributes
+    ----------
+    result_ : CAFit
+        The fit, with all its figures and maps.
+    n_components_ : int
+        The number of axes that were found.
+    n_iter_ : int
+        The steps that the solver took.
+    eigenvalues_ : ndarray of shape (n_components_,)
+        The principal inertias.
+    explained_inertia_ratio_ : ndarray of shape (n_components_,)
+        Their shares of the total.
     """
 
     def __init__(
-        self, n_components: int | None = 2, *, solver: str = "auto", backend: Any = None, device: Any = None
+        self,
+        n_components: int | None = 2,
+        *,
+        solver: str = "auto",
+        backend: BackendChoice = None,
+        device: DeviceChoice = None,
     ) -> None:
         self.n_components = n_components
         self.solver = solver
@@ -91,7 +120,23 @@ class CA(_Transformer):
         check_non_negative(X, "CA")
         return X
 
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+    def fit(self, X: TwoWayTable, y: object = None, sample_weight: ArrayLike | None = None) -> Self:
+        """Find the axes.
+
+        Parameters
+        ----------
+        X : array, sparse matrix or frame of shape (rows, columns)
+            Values that are not negative.
+        y : None
+            Ignored.
+        sample_weight : array of shape (rows,), optional
+            What to multiply each row by.
+
+        Returns
+        -------
+        CA
+            This estimator.
+        """
         table = self._checked(X, fitting=True)
         labels = getattr(X, "index", None) if library_of(X) == "pandas" else None
         if (weights := _weights(sample_weight, X, table)) is not None:
@@ -103,8 +148,19 @@ class CA(_Transformer):
             table = pd.DataFrame(table, labels, self.feature_names_in_)
         return self._keep(fastca.ca(table, **self._options(X)))
 
-    def transform(self, X: Any) -> np.ndarray:
-        """A row of zeros has no profile, and gets the average one, at the origin."""
+    def transform(self, X: TwoWayTable) -> np.ndarray:
+        """Place rows on the axes. A row of zeros has no profile, and is put at the origin.
+
+        Parameters
+        ----------
+        X : array, sparse matrix or frame of shape (rows, columns)
+            Values that are not negative.
+
+        Returns
+        -------
+        array of shape (rows, n_components_)
+            Their principal coordinates.
+        """
         check_is_fitted(self)
         return _as_given(X, np.nan_to_num(self.result_.transform(self._checked(X, fitting=False))))
 
@@ -115,10 +171,55 @@ class CA(_Transformer):
 
 
 class MCA(_Transformer):
-    """The principal coordinates of respondents. The parameters are those of `fastca.mca` and of `transform`.
+    """A transformer to the principal coordinates of respondents.
 
-    `unknown` defaults to "ignore", since a fold may lack a rare level. Once fitted, `result_` is the
-    `MCAFit`. `sample_weight` gives sampling weights.
+    Parameters
+    ----------
+    n_components : int or None, default 2
+        The number of axes to keep. None keeps all.
+    method : {"adjusted", "indicator", "burt", "jca"}, default "adjusted"
+        As in `fastca.mca`.
+    missing : {"category", "exclude", "drop", "pairwise"}, default "category"
+        The treatment of missing answers, as in `fastca.mca`.
+    missing_codes : list or mapping, optional
+        Codes or labels that mean missing, such as ``[-9, 99]``, or a mapping from variables to their own.
+    subset, exclude : label or list of labels, optional
+        Categories to keep or to leave out.
+    recode : mapping, optional
+        From variables to recodings, as in `fastca.mca`.
+    categorical : name or list of names, optional
+        Variables to accept although they look like identifiers, dates or measurements.
+    unknown : {"ignore", "error"}, default "ignore"
+        What `transform` does with a new level. It is ignored by default, since a fold may lack a rare one.
+    solver : {"auto", "dense", "iterative"}, default "auto"
+        As in `fastca.mca`.
+    max_iter : int, default 1000
+        The most steps of JCA or of the iterative solver.
+    tol : float, default 1e-10
+        The residual at which they stop, relative to the first eigenvalue.
+    backend, device : optional
+        Where to compute, as in `fastca.mca`.
+    codebook : mapping or path, optional
+        Labels for the codes, as in `fastca.mca`.
+
+    Attributes
+    ----------
+    result_ : MCAFit
+        The fit, with all its figures and maps.
+    n_components_ : int
+        The number of axes that were found.
+    n_iter_ : int
+        The steps that the solver took.
+    eigenvalues_ : ndarray of shape (n_components_,)
+        The principal inertias.
+    explained_inertia_ratio_ : ndarray of shape (n_components_,)
+        Their shares of the total.
+
+    Examples
+    --------
+    >>> from fastca.sklearn import MCA
+    >>> MCA(3).fit_transform(fastca.datasets.load("wg93")).shape
+    (871, 3)
     """
 
     codebook: Codebook | None = None  # for an estimator that was pickled before it had this parameter
@@ -129,17 +230,17 @@ class MCA(_Transformer):
         *,
         method: str = "adjusted",
         missing: str = "category",
-        missing_codes: Any = None,
-        subset: Any = None,
-        exclude: Any = None,
-        recode: Any = None,
-        categorical: Any = None,
+        missing_codes: MissingCodes | None = None,
+        subset: Labels | None = None,
+        exclude: Labels | None = None,
+        recode: Mapping[Any, Recoding] | None = None,
+        categorical: Names | None = None,
         unknown: str = "ignore",
         solver: str = "auto",
         max_iter: int = 1000,
         tol: float = 1e-10,
-        backend: Any = None,
-        device: Any = None,
+        backend: BackendChoice = None,
+        device: DeviceChoice = None,
         codebook: Codebook | None = None,
     ) -> None:
         self.n_components = n_components
@@ -169,14 +270,42 @@ class MCA(_Transformer):
         X = self._as_array(_with_missing_kept(X), fitting, dtype=None, ensure_all_finite=False)
         return X if fitting else dict(zip(self._columns, X.T, strict=True))
 
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+    def fit(self, X: Microdata, y: object = None, sample_weight: ArrayLike | None = None) -> Self:
+        """Find the axes.
+
+        Parameters
+        ----------
+        X : frame or array of shape (rows, variables)
+            The answers.
+        y : None
+            Ignored.
+        sample_weight : array of shape (rows,), optional
+            Sampling weights.
+
+        Returns
+        -------
+        MCA
+            This estimator.
+        """
         X, options = self._checked(X, fitting=True), self._options(X)
         del options["unknown"]
         result = fastca.mca(X, weights=_weights(sample_weight, X, X), **options)
         self._columns = survey_state_of(result).model.coding.active
         return self._keep(result)
 
-    def transform(self, X: Any) -> np.ndarray:
+    def transform(self, X: Microdata) -> np.ndarray:
+        """Place rows on the axes.
+
+        Parameters
+        ----------
+        X : frame or array of shape (rows, variables)
+            The answers.
+
+        Returns
+        -------
+        array of shape (rows, n_components_)
+            Their principal coordinates.
+        """
         check_is_fitted(self)
         return _as_given(X, self.result_.transform(self._checked(X, fitting=False), unknown=self.unknown))
 

@@ -5,8 +5,10 @@ import sys
 import array_api_strict
 import matplotlib
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import settings
+from support import ACTIVE, r_values
 
 import fastca
 
@@ -86,6 +88,18 @@ def wg93():
 @pytest.fixture
 def attitudes(wg93):
     return wg93[list("ABCD")]
+
+
+@pytest.fixture(scope="session")
+def cces():
+    """The rows of the election study that R's values are of."""
+    return fastca.datasets.load("cces2016")[[*ACTIVE, "collegeed", "age"]].dropna().head(1500)
+
+
+@pytest.fixture
+def people(wg93):
+    """The weighted, stratified and clustered sample that R's values are of."""
+    return wg93[:600].join(pd.DataFrame(r_values()["survey"]["sample"]))
 
 
 @pytest.fixture

@@ -31,10 +31,11 @@ def indicator(frame):
     return np.hstack(blocks), [block.shape[1] for block in blocks]
 
 
-def mca(z, n_levels, method, k, weights=None, subset=slice(None)):
+def mca(z, n_levels, method, k, weights=None, subset=slice(None), burt=None):
+    """`burt` is a table to analyse in place of the respondents' own."""
     weights, q = np.ones(len(z)) if weights is None else weights, len(n_levels)
     variable = np.repeat(range(q), n_levels)
-    burt, own = z.T @ (z * weights[:, None]), variable[:, None] == variable
+    burt, own = z.T @ (z * weights[:, None]) if burt is None else burt, variable[:, None] == variable
     s, c, _ = residuals(burt)
     s = s[subset][:, subset]
     emptied = residuals(burt * ~own)[0][subset][:, subset]
@@ -55,6 +56,7 @@ def mca(z, n_levels, method, k, weights=None, subset=slice(None)):
         total=cells.sum(),
         columns=standard * np.sqrt(inertias),
         rows=(z[:, subset] / q - c) @ standard,
+        standard=standard,
         distances=np.sqrt(cells.sum(axis=0) / c),
     )
 
@@ -62,3 +64,22 @@ def mca(z, n_levels, method, k, weights=None, subset=slice(None)):
 def procrustes(points, target, masses):
     u, _, vt = np.linalg.svd(points.T @ (target * masses[:, None]))
     return u @ vt
+
+
+def covariance(x, y, weights):
+    x, y = (own - np.average(own, axis=0, weights=weights) for own in (x, y))
+    return x.T @ (y * weights[:, None]) / weights.sum()
+
+
+def predicted(z, h, weights):
+    """By weighted least squares."""
+    root = np.sqrt(weights)[:, None]
+    return h @ np.linalg.lstsq(h * root, z * root, rcond=None)[0]
+
+
+def pairwise_table(frame, weights):
+    """Each pair's covariance among those who answered both, plus the product of the shares among those who answered."""
+    blocks = [pd.get_dummies(frame[name]).to_numpy(float) for name in frame]
+    shares = np.concatenate([np.average(z, axis=0, weights=weights * z.sum(axis=1)) for z in blocks])
+    pairs = [[covariance(x, y, weights * x.sum(axis=1) * y.sum(axis=1)) for y in blocks] for x in blocks]
+    return np.block(pairs) + np.outer(shares, shares)

@@ -17,6 +17,7 @@ LOCAL = {
     "dashboard_address": None,
     "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
 }
+ACTIVE = ["ideo", "pid7na", "religimp", "churchatd", "whiteadv", "racerare", "bornagain"]  # of the fixture `cces`
 POINT_FIGURES = (
     "mass",
     "distance",

@@ -35,7 +35,7 @@ def parameters(value):
 
 
 def flags(capsys):
-    for command in ("ca", "mca", "merge", "transform", "selftest"):
+    for command in ("ca", "mca", "merge", "transform", "selftest", "bootstrap", "describe"):
         with pytest.raises(SystemExit):
             parse([command, "--help"])
         yield f"fastca {command} " + " ".join(sorted(set(re.findall(r"--[a-z][a-z-]*[a-z]", capsys.readouterr().out))))

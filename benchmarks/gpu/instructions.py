@@ -1,5 +1,6 @@
 """The machine code of the counting kernel, as NVRTC compiles it."""
 
+import ctypes
 import re
 import subprocess
 import tempfile
@@ -25,6 +26,8 @@ class Loop(NamedTuple):
 def compiled(source: str, architecture: str = "sm_80") -> bytes:
     from cupy.cuda import nvrtc
 
+    # If JAX's CUDA plugin has loaded NVRTC first, it does not find its own built-ins.
+    ctypes.CDLL(next(file.locate() for file in files("nvidia-cuda-nvrtc") if "nvrtc-builtins.so" in file.name))
     program = nvrtc.createProgram(source, "kernel.cu", [], [])
     nvrtc.compileProgram(program, [f"--gpu-architecture={architecture}"])
     return nvrtc.getCUBIN(program) + b"\0"  # CuPy takes it for text, and drops its last byte.

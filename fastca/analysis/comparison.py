@@ -14,9 +14,31 @@ if TYPE_CHECKING:
 
 
 def compare_inertia(fits: Mapping[str, Fit] | Sequence[Fit], n_axes: int | None = None) -> "pd.DataFrame":
-    """Each fit's inertia on the number of axes that all of them have, and its ratio to the first's.
+    """Compare the association in tables of different sizes, on the number of axes that all of them have.
 
-    A larger table has more axes to collect noise, so totals and Cramér's V compare badly (Greenacre, 2006).
+    A larger table has more axes to collect noise, so totals and Cramér's V compare badly.
+
+    Parameters
+    ----------
+    fits : mapping or list of Fit
+        Two or more fits by one method. A mapping names them.
+    n_axes : int, optional
+        How many leading axes to sum. By default, as many as the smallest table has.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each fit: `n_axes`, their `inertia`, its `ratio` to the first fit's, and the `total_inertia`.
+
+    References
+    ----------
+    Greenacre, M. (2006). Tying up the loose ends in simple correspondence analysis.
+
+    Examples
+    --------
+    >>> fits = [fastca.ca(fastca.datasets.load(name)) for name in ("author", "benthos")]
+    >>> fastca.compare_inertia(fits)["ratio"].round(1).tolist()
+    [1.0, 20.7]
     """
     named = dict(fits if isinstance(fits, Mapping) else enumerate(fits))
     if len(named) < 2 or not all(isinstance(fit, Fit) for fit in named.values()):

@@ -14,33 +14,45 @@ from fastca.analysis.state import FitState
 from fastca.core import orientation
 from fastca.errors import InputError, check_choice
 from fastca.frozen import ReadOnly
+from fastca.hints import AxisNumbers, Microdata, Name, Names
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes as MatplotlibAxes
+    from plotly.graph_objects import Figure as PlotlyFigure
+
+    from fastca.clouds.typologies import Typology
+    from fastca.inference.bootstrap_result import Bootstrap, RegionsChoice
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(ReadOnly, ABC):
     """A correspondence analysis on k axes, in NumPy float64 whichever backend computed it.
 
+    It is frozen, and can be pickled. `ca` and `mca` make one.
+
     Attributes
     ----------
-    eigenvalues : (k,)
-        Principal inertias, on the method's own scale.
-    spectrum
-        Every non-trivial principal inertia that was computed.
-    total_inertia
-    explained : (k,), explained_total
-        Fractions of the inertia. JCA has only the total, which is of the off-diagonal inertia.
-    columns, rows : Points
-    n
+    eigenvalues : ndarray of shape (k,)
+        The principal inertias, on the method's own scale.
+    spectrum : ndarray
+        Every principal inertia that was computed: all of them with the dense solver, and otherwise k.
+    total_inertia : float
+        The inertia that all the axes share.
+    explained_total : float
+        The fraction of it that lies on the k axes. In JCA, the fraction of the off-diagonal inertia.
+    columns : Points
+        The columns of a table, or the categories of an MCA.
+    n : float
         The total of the table, or the number of respondents.
-    solver
+    solver : str
         "dense" or "iterative".
-    converged, n_iter
-    notes
-        What is degenerate, if anything. Each was also a warning.
+    converged : bool
+        Whether the solver reached its tolerance.
+    n_iter : int
+        The steps that it took.
+    notes : tuple of str
+        What is degenerate or in doubt, if anything. Each was also a warning.
     """
 
     eigenvalues: np.ndarray = field(init=False)
@@ -97,8 +109,21 @@ class Fit(ReadOnly, ABC):
         return self._state.rows
 
     @abstractmethod
-    def transform(self, new: Any, *, unknown: str = "error") -> Any:
-        """The principal coordinates of new rows."""
+    def transform(self, new: Microdata, *, unknown: str = "error") -> Any:
+        """The principal coordinates of new rows.
+
+        Parameters
+        ----------
+        new : frame, array, path or Source
+            Its columns are matched by label if both they and the fit have labels, and otherwise by position.
+        unknown : {"error", "ignore"}, default "error"
+            What to do with a column or a level that the fit never saw.
+
+        Returns
+        -------
+        array of shape (rows, axes)
+            In the library of `new` if that is an array, and otherwise NumPy's.
+        """
 
     def __repr__(self) -> str:
         inertias = [f"{value:.4g}" for value in self.eigenvalues[:4]]
@@ -110,7 +135,19 @@ class Fit(ReadOnly, ABC):
         )
 
     def coordinates(self, map: str = "symmetric", *, points: str = "columns") -> np.ndarray:
-        """The rows or the columns in one of the eight scalings that `plot` draws, as an array of points by axes."""
+        """The rows or the columns in one of the eight scalings that `plot` draws.
+
+        Parameters
+        ----------
+        map : str, default "symmetric"
+            The scaling, as in `plot`.
+        points : {"columns", "rows"}, default "columns"
+            Which side. The columns of an MCA are its categories, and its rows are the respondents.
+
+        Returns
+        -------
+        numpy.ndarray of shape (points, axes)
+        """
         check_choice("map", map, MAPS)
         state = self._state
         cloud = state.points(points)
@@ -122,20 +159,64 @@ class Fit(ReadOnly, ABC):
         return cloud.standard @ stretch * mass_if_active(cloud)[:, None] ** scaling.mass
 
     def describe_axes(self, *, points: str = "columns") -> "pd.DataFrame":
-        """The points that contribute more than the average to each axis, by side and then by contribution."""
+        """The points that contribute more than the average to each axis, from which an axis is named.
+
+        Parameters
+        ----------
+        points : {"columns", "rows"}, default "columns"
+            Which side. The columns of an MCA are its categories, and its rows are the respondents.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With the columns `axis`, `side`, `label`, `coordinate` and `contribution`, in the order of the axes, then of
+            the sides, and then of falling contribution.
+
+        Examples
+        --------
+        >>> fastca.ca(fastca.datasets.load("caith")).describe_axes()["label"].tolist()[:2]
+        ['fair', 'dark']
+        """
         table = frame(*leading_points(self._state.points(points))).reset_index()
         return table[["axis", "side", "label", "coordinate", "contribution"]]
 
     def flip(self, *axes: int) -> Self:
-        """A fit in which these axes point the other way."""
+        """Make some axes point the other way. Their signs are arbitrary, so nothing else changes.
+
+        Parameters
+        ----------
+        *axes : int
+            Their numbers, from 0.
+
+        Returns
+        -------
+        Fit
+            A new fit of the same kind.
+        """
         signs = np.ones(self.n_components)
         signs[self._state.checked_axes(axes)] = -1
         return type(self)(self._state.flipped(signs))
 
-    def varimax(self, axes: Any = None, *, points: str = "columns") -> Self:
-        """A fit whose axes, or some of them, are rotated by the mass-weighted varimax of the standard coordinates.
+    def varimax(self, axes: AxisNumbers | None = None, *, points: str = "columns") -> Self:
+        """Rotate the axes so that each point lies mostly on one, by the mass-weighted varimax of standard coordinates.
 
         The map turns as a whole. Its inertia is shared out again, and the new axes are in the order of their shares.
+
+        Parameters
+        ----------
+        axes : list of int, optional
+            The axes to rotate among themselves, from 0. By default, all.
+        points : {"columns", "rows"}, default "columns"
+            The side whose coordinates are made simple.
+
+        Returns
+        -------
+        Fit
+            A new fit of the same kind.
+
+        References
+        ----------
+        Kaiser, H. F. (1958). The varimax criterion for analytic rotation in factor analysis. Psychometrika 23, 187-200.
         """
         state = self._state
         chosen = sorted(state.checked_axes(range(self.n_components) if axes is None else axes))
@@ -151,13 +232,30 @@ class Fit(ReadOnly, ABC):
         return type(self)(state.rotated(rotation))
 
     def save(self, path: str | os.PathLike) -> None:
-        """Write an `.npz` file for `fastca.load`. It holds no respondent's answers."""
+        """Write a file for `fastca.load`. It holds no respondent's answers.
+
+        Parameters
+        ----------
+        path : str or path
+            The `.npz` file to write.
+        """
         from fastca.storage.saving import save
 
         save(self, path)
 
     def summary(self, *, max_points: int | None = 500) -> str:
-        """The classic tables, in thousandths, and what stands on either side of each axis."""
+        """The classic tables, in thousandths, and what stands on either side of each axis.
+
+        Parameters
+        ----------
+        max_points : int or None, default 500
+            The most points of a side to list. Those with most inertia on the axes are chosen. None lists all.
+
+        Returns
+        -------
+        str
+            To be printed. It shows up to six axes.
+        """
         from fastca.report.summary import summary
 
         return summary(self, max_points)
@@ -172,55 +270,107 @@ class Fit(ReadOnly, ABC):
         ax: "MatplotlibAxes | None" = None,
         *,
         map: str = "symmetric",
-        axes: Any = None,
+        axes: AxisNumbers | None = None,
         rows: str | None = None,
         columns: str = "all",
         mass: bool | str = False,
         shade: str | None = None,
         arrows: bool | str = False,
-        lines: Any = False,
+        lines: bool | Names = False,
         labels: bool | int = 80,
-        regions: Any = None,
+        regions: "RegionsChoice" = None,
         level: float = 0.95,
-        cloud: Any = None,
+        cloud: "Bootstrap | None" = None,
         legend: bool = True,
-        variables: Any = None,
-        color_by: Any = None,
+        variables: Names | None = None,
+        color_by: "Name | Typology | None" = None,
     ) -> "MatplotlibAxes":
-        """Draw a map.
+        """Draw a map, with equal units on both axes.
+
+        Labels are placed clear of points, regions and each other whenever the figure is drawn. Those of the points that
+        contribute most go first, and one that finds no room is left out.
 
         Parameters
         ----------
-        map
-            "symmetric", "rowprincipal", "colprincipal", "symbiplot", "rowgab", "colgab", "rowgreen" or "colgreen".
-        axes
-            Any two, from 0.
-        rows, columns
-            "all", "active", "supplementary" or "none". Respondents are off by default.
-        mass, arrows
-            True, "rows" or "columns": size by mass, and arrows from the origin.
-        shade
-            By "absolute" or "relative" contribution.
-        lines
-            True joins ordered categories. Or name the variables.
-        labels
+        ax : matplotlib.axes.Axes, optional
+            To draw on. By default, a new figure.
+        map : str, default "symmetric"
+            The scaling. "symmetric" has both sides in principal coordinates. "rowprincipal", "rowgab" and "rowgreen"
+            keep those for the rows, and give the columns their standard coordinates times 1, the mass and its root.
+            "colprincipal", "colgab" and "colgreen" do the reverse. "symbiplot" shares the singular values evenly.
+        axes : int or pair of int, optional
+            The plane, from 0; by default the first. A single axis is drawn on a line.
+        rows, columns : {"all", "active", "supplementary", "none"}
+            Which points to draw. By default all, but no respondents. More than 5,000 points become a density.
+        mass : bool, "rows" or "columns", default False
+            Whether to size the points by their mass.
+        shade : {"absolute", "relative"}, optional
+            Shade the points by their contribution to the plane, or by their quality in it.
+        arrows : bool, "rows" or "columns", default False
+            Whether to draw arrows from the origin.
+        lines : bool or names, default False
+            True joins the levels of numeric and ordered variables, or a table's columns. Or name variables, or "rows".
+        labels : int or bool, default 80
             How many points to name, or True for all that there is room for.
-        regions, level
-            A bootstrap, for its ellipses at that level; or ellipses or hulls.
-        cloud
-            A bootstrap, to draw its replicates.
-        legend
+        regions : Bootstrap, Ellipses, Hulls or a list of those two, optional
+            What to draw round the points. A bootstrap gives its ellipses.
+        level : float, default 0.95
+            The confidence level of a bootstrap's ellipses.
+        cloud : Bootstrap, optional
+            Draw its replicates as dots, up to 200,000 for a variable.
+        legend : bool, default True
+            Whether to list the variables, by their titles if they have any. It is shown for up to 28.
+        variables : name or list of names, optional
+            The only variables of an MCA to draw.
+        color_by : name or Typology, optional
+            Draw the respondents in the colours of their levels of this variable, or of their classes.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            Save it with ``ax.figure.savefig("map.pdf")``.
+
+        See Also
+        --------
+        MCAFit.plot_panels : For a survey that is too crowded for one map.
+
+        Examples
+        --------
+        >>> fit = fastca.ca(fastca.datasets.load("caith"))
+        >>> fit.plot(regions=fastca.bootstrap(fit, 200, seed=1)).get_xlabel()
+        'Axis 1: inertia 0.1992 (86.6%)'
         """
-        from fastca.report.maps import Style, draw_map
+        from fastca.report.drawing.maps import Style, draw_map
 
         style = Style(mass, shade, arrows, lines, labels, legend, variables, color_by)
         return draw_map(self, ax, map, axes, rows, columns, style, regions, level, cloud)
 
     def plot_scree(
-        self, ax: "MatplotlibAxes | None" = None, *, intervals: Any = None, level: float = 0.95, top: int = 20
+        self,
+        ax: "MatplotlibAxes | None" = None,
+        *,
+        intervals: "Bootstrap | None" = None,
+        level: float = 0.95,
+        top: int = 20,
     ) -> "MatplotlibAxes":
-        """Draw the inertias, with intervals at `level` if given a bootstrap as `intervals`."""
-        from fastca.report.bars import draw_scree
+        """Draw the principal inertias as bars.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            To draw on. By default, a new figure.
+        intervals : Bootstrap, optional
+            Draw its confidence intervals on the axes that were kept.
+        level : float, default 0.95
+            Their confidence level.
+        top : int, default 20
+            The most axes to show.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        from fastca.report.drawing.bars import draw_scree
 
         return draw_scree(self, ax, intervals, level, top)
 
@@ -231,25 +381,71 @@ class Fit(ReadOnly, ABC):
         axis: int = 0,
         points: str = "columns",
         top: int = 20,
-        intervals: Any = None,
+        intervals: "Bootstrap | None" = None,
         level: float = 0.95,
     ) -> "MatplotlibAxes":
-        """Draw the `top` contributions of the `points` to one `axis`, with `intervals` from a bootstrap."""
-        from fastca.report.bars import draw_contributions
+        """Draw the largest contributions to one axis as bars.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            To draw on. By default, a new figure.
+        axis : int, default 0
+            Its number, from 0.
+        points : {"columns", "rows"}, default "columns"
+            Which side. The columns of an MCA are its categories, and its rows are the respondents.
+        top : int, default 20
+            The most points to show.
+        intervals : Bootstrap, optional
+            Draw intervals from its replicates, with the masses held fixed.
+        level : float, default 0.95
+            Their confidence level.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        from fastca.report.drawing.bars import draw_contributions
 
         return draw_contributions(self, ax, axis, points, top, intervals, level)
 
-    def plot3d(self, *, map: str = "symmetric", axes: Any = None, rows: str | None = None, columns: str = "all") -> Any:
-        """A plotly figure of three `axes` that rotates and zooms.
+    def plot3d(
+        self, *, map: str = "symmetric", axes: AxisNumbers | None = None, rows: str | None = None, columns: str = "all"
+    ) -> "PlotlyFigure":
+        """Draw three axes in a figure that rotates and zooms. It needs the extra `interactive`.
 
-        It takes `map`, `rows` and `columns` as `plot` does.
+        Parameters
+        ----------
+        map : str, default "symmetric"
+            The scaling, as in `plot`.
+        axes : three int, optional
+            Their numbers, from 0. By default the first three.
+        rows, columns : {"all", "active", "supplementary", "none"}
+            Which points to draw, as in `plot`.
+
+        Returns
+        -------
+        plotly.graph_objects.Figure
         """
-        from fastca.report.interactive import map_3d
+        from fastca.report.drawing.interactive import map_3d
 
         return map_3d(self, map, axes, rows, columns)
 
-    def report(self, path: str | os.PathLike, *, regions: Any = None, level: float = 0.95) -> None:
-        """Write one self-contained HTML file with the summary, the tables and interactive maps."""
+    def report(self, path: str | os.PathLike, *, regions: "RegionsChoice" = None, level: float = 0.95) -> None:
+        """Write one HTML file to send to a colleague. It needs no network, and holds no respondent's answers.
+
+        It says what was analysed and gives any cautions. Then come a scree plot, a map with a choice of axes and
+        variables, the description of each axis, and tables that sort.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write.
+        regions : Bootstrap, Ellipses or Hulls, optional
+            What to draw round the points. A bootstrap also brings its intervals, standard errors and cautions.
+        level : float, default 0.95
+            The confidence level of a bootstrap's ellipses and intervals.
+        """
         from fastca.report.page import write_report
 
         write_report(self, path, regions, level)

@@ -22,18 +22,30 @@ class Points(ReadOnly):
 
     Attributes
     ----------
-    labels, supplementary : (m,)
-    mass, inertia : (m,)
-        NaN for supplementary points.
-    distance : (m,)
+    labels : ndarray of shape (m,)
+        Their names. That of a category is "variable:level".
+    supplementary : ndarray of shape (m,)
+        True for the points that did not shape the axes.
+    mass : ndarray of shape (m,)
+        Each point's share of the total. NaN for supplementary points.
+    distance : ndarray of shape (m,)
         The chi-square distance from the centroid.
-    principal, standard : (m, k)
-    contribution, cos2 : (m, k)
-        The point's share of each axis, and each axis's share of the point. NaN in JCA.
-    total_contribution, quality : (m,)
-        The same for the k axes together.
-    variable, level : (m,)
-        Of the categories of an MCA; otherwise None.
+    inertia : ndarray of shape (m,)
+        The mass times the squared distance.
+    quality : ndarray of shape (m,)
+        The share of the squared distance that lies on the k axes.
+    total_contribution : ndarray of shape (m,)
+        The point's share of the inertia of the k axes together.
+    principal : ndarray of shape (m, k)
+        The coordinates between which distances approximate chi-square distances.
+    standard : ndarray of shape (m, k)
+        The coordinates scaled to the variance 1 on each axis.
+    contribution : ndarray of shape (m, k)
+        The point's share of each axis's inertia. NaN in JCA.
+    cos2 : ndarray of shape (m, k)
+        Each axis's share of the point's squared distance. NaN in JCA.
+    variable, level : ndarray of shape (m,) or None
+        The two parts of the label of an MCA's category.
     """
 
     labels: np.ndarray

@@ -31,7 +31,7 @@ def pictures(arguments: Namespace, fit: fastca.Fit, regions: Any, cloud: Cloud) 
     """The name and the figure of each."""
     from matplotlib.figure import Figure
 
-    from fastca.report.maps import figure_size
+    from fastca.report.drawing.maps import figure_size
 
     def new_axes(size: tuple[float, float] | None = None) -> Any:
         return Figure(size or figure_size(fit), layout="constrained").add_subplot()

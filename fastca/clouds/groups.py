@@ -36,6 +36,7 @@ class Groups(ReadOnly):
     mass : ndarray of shape (g,)
         Each group's share of the weight.
     mean : ndarray of shape (g, k)
+        Of the members' principal coordinates.
     covariance : ndarray of shape (g, k, k)
         Of the members' principal coordinates, divided by their weight and not by n - 1.
     """

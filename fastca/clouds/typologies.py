@@ -36,6 +36,7 @@ class Typology(ReadOnly):
     Attributes
     ----------
     fit : MCAFit
+        Whose respondents were classed.
     mass : ndarray of shape (c,)
         Each class's share of the weight.
     centers : ndarray of shape (c, k)
@@ -127,7 +128,7 @@ class Typology(ReadOnly):
         -------
         matplotlib.axes.Axes
         """
-        from fastca.report.tree import draw_tree
+        from fastca.report.drawing.tree import draw_tree
 
         return draw_tree(self, ax, top)
 

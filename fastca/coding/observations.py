@@ -1,11 +1,12 @@
 """What a recoding needs to see of its column before it can be used: cut points come from the data."""
 
 from collections import Counter
+from collections.abc import Mapping
 
 import numpy as np
 
 from fastca.coding.labels import Labeller
-from fastca.coding.recodings import QUANTILE_SLACK, Spread
+from fastca.coding.recodings import QUANTILE_SLACK, Bins, Doubled, Escofier, Fuzzy, Pool, Recoding, Spread
 from fastca.coding.rules import Coding
 from fastca.readers.columns import Column
 from fastca.readers.factors import factorise
@@ -14,6 +15,14 @@ from fastca.readers.factors import factorise
 def unfitted_recodings(coding: Coding) -> list[str]:
     """The variables whose recoding depends on the data."""
     return [name for name, recoding in coding.recodings.items() if recoding._needs_data()]
+
+
+def fitted_pool(pool: Pool, weight_of_levels: Mapping[str, float]) -> Pool:
+    return pool._fitted(weight_of_levels)
+
+
+def fitted_to_spread(recoding: Bins | Fuzzy | Doubled | Escofier, name: str, spread: Spread) -> Recoding:
+    return recoding._fitted(name, spread)
 
 
 def level_weights(column: Column, weights: np.ndarray, coding: Coding) -> Counter[str]:

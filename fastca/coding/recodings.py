@@ -56,7 +56,19 @@ def _two_poles(plus: np.ndarray) -> Memberships:
 
 @dataclass(frozen=True)
 class Bins(Pickled):
-    """Intervals, closed on the right: this many of about equal weight, or those between the given cut points."""
+    """Cut a measurement into intervals that are closed on the right, for the `recode` of `mca`.
+
+    Parameters
+    ----------
+    cuts : int or list of float, default 4
+        The number of intervals, of about equal weight, or the rising cut points between them.
+
+    Examples
+    --------
+    >>> fit = fastca.mca(fastca.datasets.load("cces2016")[["age", "ideo"]], recode={"age": fastca.Bins([30, 60])})
+    >>> fit.columns.labels[:3].tolist()
+    ['age:<=30', 'age:(30,60]', 'age:>60']
+    """
 
     cuts: int | Sequence[float] = 4
 
@@ -84,7 +96,14 @@ class Bins(Pickled):
 
 @dataclass(frozen=True)
 class Fuzzy(Pickled):
-    """Each value is shared between its two nearest hinges: so many quantiles, or the values given."""
+    """Share each value between its two nearest hinges, for the `recode` of `mca`. It loses less than `Bins` does.
+
+    Parameters
+    ----------
+    hinges : int or list of float, default 3
+        The number of hinges, at evenly spaced quantiles from the least value to the greatest, or the rising hinges
+        themselves. A value beyond an end belongs wholly to it.
+    """
 
     hinges: int | Sequence[float] = 3
 
@@ -109,7 +128,13 @@ class Fuzzy(Pickled):
 
 @dataclass(frozen=True)
 class Doubled(Pickled):
-    """A rating as its shares of the two poles of its scale. The poles default to the extremes observed."""
+    """Turn a rating into its shares of the two poles of its scale, "-" and "+", for the `recode` of `mca`.
+
+    Parameters
+    ----------
+    low, high : float, optional
+        The poles. By default, the least and the greatest value observed.
+    """
 
     low: float | None = None
     high: float | None = None
@@ -138,7 +163,20 @@ class Doubled(Pickled):
 
 @dataclass(frozen=True)
 class Escofier(Pickled):
-    """A standardised measurement z as the pair (1 - z)/2 and (1 + z)/2, which may be negative."""
+    """Turn a standardised measurement z into the pair (1 - z)/2 and (1 + z)/2, for the `recode` of `mca`.
+
+    With ``method="indicator"`` this gives the factor analysis of mixed data (FAMD).
+
+    Parameters
+    ----------
+    mean, deviation : float, optional
+        With which to standardise: both or neither. By default, the weighted ones of the data.
+
+    References
+    ----------
+    Escofier, B. (1979). Traitement simultané de variables qualitatives et quantitatives en analyse factorielle. Cahiers
+    de l'analyse des données 4, 137-146.
+    """
 
     mean: float | None = None
     deviation: float | None = None
@@ -159,9 +197,16 @@ class Escofier(Pickled):
 
 @dataclass(frozen=True)
 class Pool(Pickled):
-    """Levels with less than `min_share` of the weight, or those not in `keep`, become one level called `label`.
+    """Join the rare levels of a variable into one, for the `recode` of `mca`.
 
-    `keep` names levels by their codes or their labels.
+    Parameters
+    ----------
+    min_share : float, default 0.01
+        Levels with less than this share of the weight are joined.
+    label : str, default "(other)"
+        The name of the joint level.
+    keep : list, optional
+        The codes or labels of the levels to keep apart, in place of `min_share`.
     """
 
     min_share: float = 0.01

@@ -30,23 +30,66 @@ _MICRODATA = {
 
 
 def names() -> list[str]:
+    """List the bundled data sets.
+
+    Returns
+    -------
+    list of str
+        "cces2016", "farms" and "wg93" are microdata, and the others are two-way tables.
+    """
     return sorted(_TABLES | _MICRODATA)
 
 
 def credit(name: str) -> str:
-    """What a data set is, and whose."""
+    """Say what a data set is, and who collected it.
+
+    Parameters
+    ----------
+    name : str
+        One of `names`.
+
+    Returns
+    -------
+    str
+    """
     check_choice("name", name, names())
     return (_TABLES | _MICRODATA)[name]
 
 
 def path(name: str) -> Path:
-    """The CSV file, for the command line."""
+    """Find the CSV file of a data set, for the command line.
+
+    Parameters
+    ----------
+    name : str
+        One of `names`.
+
+    Returns
+    -------
+    pathlib.Path
+    """
     check_choice("name", name, names())
     return Path(__file__).with_name(f"{name}.csv.gz" if name == "cces2016" else f"{name}.csv")
 
 
 def load(name: str) -> "pd.DataFrame":
-    """A two-way table with its labels, or a row for each respondent."""
+    """Read a bundled data set.
+
+    Parameters
+    ----------
+    name : str
+        One of `names`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A two-way table with its labels, or a row for each respondent.
+
+    Examples
+    --------
+    >>> fastca.datasets.load("cces2016").shape[0]
+    64600
+    """
     import pandas as pd
 
     return pd.read_csv(path(name), index_col=0 if name in _TABLES else None).rename_axis(index=None)

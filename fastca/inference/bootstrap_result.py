@@ -3,7 +3,7 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from fastca.analysis.frames import by_axis, frame
 from fastca.errors import InputError, check_fraction, check_whole
 from fastca.execution.shards import Shard
 from fastca.frozen import ReadOnly
-from fastca.hints import Label
+from fastca.hints import AxisNumbers, Label
 from fastca.inference import cautions, peeling
 from fastca.inference.bootstrap_state import BootstrapState, Run, located_pair
 from fastca.inference.regions import Ellipses, Hulls
@@ -26,21 +26,14 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Bootstrap(ReadOnly):
-    """R replicates of a fit on k axes.
+    """R replicates of a fit on k axes, from `bootstrap` or `merge`.
 
     Attributes
     ----------
-    fit
+    fit : Fit
         The fit that was resampled, without its respondents.
-    replicates : (R,)
-        Their numbers: all from 0, or those of the `shard`.
-    eigenvalues : (R, k)
-    columns, rows : (R, m, k)
-        Principal coordinates, NaN where a replicate lacks the point. `rows` is None for an MCA.
-    converged : (R,)
-    seed, n_resamples, kind, scheme, align
-    df
-        The degrees of freedom of the design, or infinity.
+    shard : pair of int or None
+        (i, n) if this is part i of n of a run.
     """
 
     fit: Fit
@@ -54,22 +47,22 @@ class Bootstrap(ReadOnly):
 
     @property
     def replicates(self) -> np.ndarray:
-        """The numbers of the replicates: all from 0, or those of the `shard`."""
+        """The numbers of the replicates, of shape (R,): all from 0, or those of the `shard`."""
         return self._state.replicates.numbers
 
     @property
     def eigenvalues(self) -> np.ndarray:
-        """The principal inertias of each replicate."""
+        """The principal inertias of each replicate, of shape (R, k)."""
         return self._state.replicates.eigenvalues
 
     @property
     def columns(self) -> np.ndarray:
-        """The principal coordinates of the columns, by replicate, point and axis."""
+        """The columns' principal coordinates, of shape (R, points, k). NaN where a replicate lacks the point."""
         return self._state.replicates.columns
 
     @property
     def rows(self) -> np.ndarray | None:
-        """The same for the rows of a table. The respondents of an MCA have none."""
+        """The same for the rows of a table. For an MCA it is None."""
         return self._state.replicates.rows
 
     @property
@@ -129,6 +122,7 @@ class Bootstrap(ReadOnly):
         Parameters
         ----------
         level : float, default 0.95
+            The confidence level.
         method : {"normal", "basic"}, default "normal"
             "normal" uses the replicates' mean and standard deviation, with Student's t. "basic" reflects their
             quantiles about the estimate, and covers too seldom unless there are very many of them.
@@ -144,24 +138,54 @@ class Bootstrap(ReadOnly):
         return ends
 
     def standard_errors(self, *, points: str = "columns") -> np.ndarray:
-        """The standard errors of the aligned principal coordinates, as an array of points by axes.
+        """The standard errors of the aligned principal coordinates.
 
         They are raw figures, and come with no cautions. `to_frame` has them with those.
+
+        Parameters
+        ----------
+        points : {"columns", "rows"}, default "columns"
+            Which side. An MCA has replicates of its columns, the categories, alone.
+
+        Returns
+        -------
+        numpy.ndarray of shape (points, axes)
         """
         return self._state.standard_errors(points)
 
     def ratios(self, *, points: str = "columns") -> np.ndarray:
-        """Each coordinate over its standard error, as an array of points by axes.
+        """Each coordinate over its standard error. Beyond about ±2, the point is off the centre of that axis.
 
-        Beyond about ±2, the point is off the centre of that axis. This standard error includes the turning of the
-        axes from sample to sample, so after a Procrustes alignment it is larger than that of `standard_errors`.
+        This standard error includes the turning of the axes from sample to sample, so after a Procrustes alignment it
+        is larger than that of `standard_errors`.
+
+        Parameters
+        ----------
+        points : {"columns", "rows"}, default "columns"
+            Which side. An MCA has replicates of its columns, the categories, alone.
+
+        Returns
+        -------
+        numpy.ndarray of shape (points, axes)
         """
         ratios = self._state.ratios(points)
         cautions.give(cautions.for_ratios(self._state, points))
         return ratios
 
     def to_frame(self, *, points: str = "columns") -> "pd.DataFrame":
-        """Coordinates, standard errors and ratios, how many replicates have each point, and under a design its `df`."""
+        """The coordinates of the points with their uncertainty.
+
+        Parameters
+        ----------
+        points : {"columns", "rows"}, default "columns"
+            Which side. An MCA has replicates of its columns, the categories, alone.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each point: `dim1`, ..., `se1`, ..., `ratio1`, ..., the `n_replicates` that have the point, and
+            under a design its `df`.
+        """
         figures = self._state.figures(points)
         cautions.give(cautions.for_ratios(self._state, points))
         fitted = self._state.fit.points(points)
@@ -197,16 +221,52 @@ class Bootstrap(ReadOnly):
         cautions.give(cautions.for_ratios(self._state, side))
         return frame(columns, np.arange(1, self.fit.n_components + 1), "axis")
 
-    def ellipses(self, level: float = 0.95, *, axes: Any = (0, 1), points: str = "columns") -> Ellipses:
-        """Confidence ellipses about the fit's points."""
+    def ellipses(self, level: float = 0.95, *, axes: AxisNumbers = (0, 1), points: str = "columns") -> Ellipses:
+        """Confidence ellipses about the fit's points. Each holds for its own point, and not for all at once.
+
+        An ellipse has the replicates' covariance and Hotelling's radius, on the point's own degrees of freedom.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The confidence level.
+        axes : pair of int, default (0, 1)
+            The plane, counted from 0.
+        points : {"columns", "rows"}, default "columns"
+            Which side. An MCA has replicates of its columns, the categories, alone.
+
+        Returns
+        -------
+        Ellipses
+        """
         ellipses = self._state.ellipses(check_fraction("level", level), self._state.fit.checked_plane(axes), points)
         cautions.give(cautions.for_points(self._state, points))
         return ellipses
 
     def hulls(
-        self, level: float = 0.95, *, axes: Any = (0, 1), points: str = "columns", peel: int | None = None
+        self, level: float = 0.95, *, axes: AxisNumbers = (0, 1), points: str = "columns", peel: int | None = None
     ) -> Hulls:
-        """Convex hulls, peeled down to the share `level` of the replicates (1 for all), or else `peel` times."""
+        """Convex hulls round each point's replicates, with the outermost ones peeled away.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The share of the replicates to keep. 1 gives the whole hull.
+        axes : pair of int, default (0, 1)
+            The plane, counted from 0.
+        points : {"columns", "rows"}, default "columns"
+            Which side. An MCA has replicates of its columns, the categories, alone.
+        peel : int, optional
+            Peel so many times, whatever share that leaves.
+
+        Returns
+        -------
+        Hulls
+
+        References
+        ----------
+        Greenacre, M. (2006). Tying up the loose ends in simple correspondence analysis.
+        """
         plane = self._state.fit.checked_plane(axes)
         peeled = self._peeled(level, peel, plane, points)
         if peel is None and level < 1:
@@ -222,8 +282,22 @@ class Bootstrap(ReadOnly):
             share=np.array([hull.share for hull in peeled]),
         )
 
-    def covering_ellipses(self, level: float = 1.0, *, axes: Any = (0, 1), points: str = "columns") -> Ellipses:
-        """The ellipses of least area round all the replicates, or round the hulls peeled to `level`."""
+    def covering_ellipses(self, level: float = 1.0, *, axes: AxisNumbers = (0, 1), points: str = "columns") -> Ellipses:
+        """The ellipses of least area round each point's replicates.
+
+        Parameters
+        ----------
+        level : float, default 1
+            The share of the replicates to cover. Below 1, their hull is peeled first.
+        axes : pair of int, default (0, 1)
+            The plane, counted from 0.
+        points : {"columns", "rows"}, default "columns"
+            Which side. An MCA has replicates of its columns, the categories, alone.
+
+        Returns
+        -------
+        Ellipses
+        """
         plane = self._state.fit.checked_plane(axes)
         ellipses = [peeling.covering_ellipse(hull.vertices) for hull in self._peeled(level, None, plane, points)]
         return Ellipses(
@@ -238,7 +312,13 @@ class Bootstrap(ReadOnly):
         )
 
     def save(self, path: str | os.PathLike) -> None:
-        """Write an `.npz` file for `fastca.load`, with the fit inside."""
+        """Write a file for `fastca.load`, with the fit inside.
+
+        Parameters
+        ----------
+        path : str or path
+            The `.npz` file to write.
+        """
         from fastca.storage.saving import save
 
         save(self, path)

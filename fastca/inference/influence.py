@@ -9,10 +9,12 @@ from fastca.analysis.fit import Fit, state_with_axes
 from fastca.analysis.frames import by_axis, frame
 from fastca.analysis.points import Points, axis_shares, n_analysed
 from fastca.analysis.state import FitState
+from fastca.backends.placement import BackendChoice, DeviceChoice
 from fastca.backends.portable import Backend
 from fastca.core import orientation
 from fastca.errors import InputError, not_found
 from fastca.execution.jobs import Job, Worker, collect
+from fastca.hints import Labels
 from fastca.readers.table_labels import point_labels
 from fastca.resampling.refit import Refit
 
@@ -21,13 +23,41 @@ if TYPE_CHECKING:
 
 
 def influence(
-    fit: Fit, *, points: str = "columns", labels: Any = None, backend: Any = None, device: Any = None
+    fit: Fit,
+    *,
+    points: str = "columns",
+    labels: Labels | None = None,
+    backend: BackendChoice = None,
+    device: DeviceChoice = None,
 ) -> "pd.DataFrame":
-    """Leave out each active row or column in turn, or those in `labels`, and fit again.
+    """Leave out each active point in turn, fit again, and see how far the axes turn.
 
-    `turn1`, `turn2`, ... are the degrees by which each axis turns, and `turn` the most by which any
-    direction leaves their space. `outlier` marks the points of less than average mass that make more than
-    twice the average contribution to some axis. A category of an MCA is left out of the subset.
+    A category of an MCA is left out of the subset.
+
+    Parameters
+    ----------
+    fit : Fit
+        A fit with at least one axis.
+    points : {"columns", "rows"}, default "columns"
+        Which side. "rows" is for tables.
+    labels : label or list of labels, optional
+        The only points to try.
+    backend : {"numpy", "jax", "cupy"} or Array API namespace, optional
+        The library to compute with. By default, the fit's.
+    device : str, int or device, optional
+        Where it runs, such as "gpu:1". By default, where the fit was made.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each point, with its `mass` and contributions. `turn1`, `turn2`, ... are the degrees by which each
+        axis turns, and `turn` the most by which any direction leaves their space. `outlier` marks the points of less
+        than average mass that make more than twice the average contribution to some axis.
+
+    Examples
+    --------
+    >>> fastca.influence(fastca.ca(fastca.datasets.load("smoke")), points="rows").shape
+    (5, 7)
     """
     state = state_with_axes(fit, "`influence`")
     if points == "rows" and "rows" not in state.sides:

@@ -8,6 +8,7 @@ import numpy as np
 
 from fastca.analysis.fit import Fit, state_with_axes
 from fastca.analysis.frames import frame
+from fastca.backends.placement import BackendChoice, DeviceChoice
 from fastca.errors import check_whole
 from fastca.execution.jobs import collect
 from fastca.frozen import ReadOnly
@@ -20,16 +21,20 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PermutationTest(ReadOnly):
-    """The observed statistics, and those of R permutations.
+    """The observed inertias of k axes, and those of R permutations, from `permutation_test`.
 
     Attributes
     ----------
-    total_inertia, null_total_inertia : scalar and (R,)
+    total_inertia : float
         For an MCA, the average inertia of its two-way tables, since the indicator total never changes.
-    eigenvalues, null_eigenvalues : (k,) and (R, k)
-        For JCA, the adjusted inertias.
-    total_p_value, p_values : scalar and (k,)
-    seed
+    eigenvalues : ndarray of shape (k,)
+        The principal inertias. For JCA, the adjusted ones.
+    null_total_inertia : ndarray of shape (R,)
+        The total of each permutation.
+    null_eigenvalues : ndarray of shape (R, k)
+        The inertias of each permutation.
+    seed : int
+        That gives these permutations.
     """
 
     total_inertia: float
@@ -40,10 +45,12 @@ class PermutationTest(ReadOnly):
 
     @property
     def total_p_value(self) -> float:
+        """The share of the permutations, and of the data themselves, whose total is at least the observed one."""
         return float(_p_values(self.null_total_inertia, self.total_inertia))
 
     @property
     def p_values(self) -> np.ndarray:
+        """The same for each axis, of shape (k,)."""
         return _p_values(self.null_eigenvalues, self.eigenvalues)
 
     def __repr__(self) -> str:
@@ -53,7 +60,13 @@ class PermutationTest(ReadOnly):
         )
 
     def to_frame(self) -> "pd.DataFrame":
-        """A row for the total, and one for each axis."""
+        """The test as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for the total and one for each axis, with the `inertia` and its `p_value`.
+        """
         columns = {
             "inertia": np.append(self.total_inertia, self.eigenvalues),
             "p_value": np.append(self.total_p_value, self.p_values),
@@ -61,7 +74,13 @@ class PermutationTest(ReadOnly):
         return frame(columns, ["total", *map(str, range(1, self.eigenvalues.size + 1))], "axis")
 
     def save(self, path: str | os.PathLike) -> None:
-        """Write an `.npz` file for `fastca.load`."""
+        """Write a file for `fastca.load`.
+
+        Parameters
+        ----------
+        path : str or path
+            The `.npz` file to write.
+        """
         from fastca.storage.saving import save
 
         save(self, path)
@@ -77,14 +96,38 @@ def permutation_test(
     n_resamples: int = 1000,
     *,
     seed: int | None = None,
-    backend: Any = None,
-    device: Any = None,
+    backend: BackendChoice = None,
+    device: DeviceChoice = None,
     progress: bool | None = None,
 ) -> PermutationTest:
     """Test the total inertia, and each axis, against complete independence.
 
     A table is drawn with both its margins fixed. In an MCA each variable is shuffled on its own, and
-    weights stay with the rows. So weights that are related to the answers are refused.
+    weights stay with the rows. So weights that are related to the answers are refused, as are designs.
+
+    Parameters
+    ----------
+    fit : Fit
+        A fit of a table, or one that has its respondents.
+    n_resamples : int, default 1000
+        The number of permutations. The least p-value is 1/(n_resamples + 1).
+    seed : int, optional
+        By default one is drawn, and kept in the result.
+    backend : {"numpy", "jax", "cupy"} or Array API namespace, optional
+        The library to compute with. By default, the fit's.
+    device : str, int or device, optional
+        Where it runs, such as "gpu:1". By default, where the fit was made.
+    progress : bool, optional
+        By default a bar is shown on a terminal. True also writes lines to a log, and False shows nothing.
+
+    Returns
+    -------
+    PermutationTest
+
+    Examples
+    --------
+    >>> fastca.permutation_test(fastca.ca(fastca.datasets.load("caith")), 99, seed=1).total_p_value
+    0.01
     """
     state = state_with_axes(fit, "`permutation_test`")
     n_resamples = check_whole("n_resamples", n_resamples)

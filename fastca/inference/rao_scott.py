@@ -9,7 +9,7 @@ from fastca.analysis.fit import Fit, state_of
 from fastca.core.arithmetic import inverse
 from fastca.errors import InputError
 from fastca.frozen import reduced
-from fastca.inference.cell_totals import CellTotals, cell_totals
+from fastca.inference.linearised.cell_totals import CellTotals, cell_totals
 from fastca.inference.support import support_of
 
 
@@ -23,6 +23,7 @@ class RaoScottTest(NamedTuple):
     df, denominator_df : float
         Its two degrees of freedom, which need not be whole.
     p_value : float
+        From the F distribution.
     """
 
     statistic: float

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fastca.analysis.frames import frame
 from fastca.errors import InputError
@@ -45,7 +46,13 @@ class Regions(ReadOnly, ABC):
         """For each point, the corners (n, 2) of a polygon to draw."""
 
     def save(self, path: str | os.PathLike) -> None:
-        """Write an `.npz` file for `fastca.load`."""
+        """Write a file for `fastca.load`.
+
+        Parameters
+        ----------
+        path : str or path
+            The `.npz` file to write.
+        """
         from fastca.storage.saving import save
 
         save(self, path)
@@ -57,9 +64,22 @@ class Ellipses(Regions):
 
     Attributes
     ----------
-    center : (m, 2), covariance : (m, 2, 2), radius : (m,)
-    labels, n_replicates : (m,)
-    level, axes, points
+    center : ndarray of shape (m, 2)
+        In principal coordinates.
+    covariance : ndarray of shape (m, 2, 2)
+        NaN for a point that has no ellipse.
+    radius : ndarray of shape (m,)
+        In standard deviations.
+    labels : ndarray of shape (m,)
+        The points' names.
+    n_replicates : ndarray of shape (m,)
+        How many replicates each region rests on, or 0 if it came from none.
+    level : float
+        The confidence level, or the share that each region was made to hold.
+    axes : pair of int
+        The plane, from 0.
+    points : str
+        "columns", "rows" or "groups".
     """
 
     center: np.ndarray
@@ -74,20 +94,44 @@ class Ellipses(Regions):
         half_axes[np.isnan(self.covariance[:, 0, 0])] = np.nan
         return half_axes, directions
 
-    def contains(self, xy: Any) -> np.ndarray:
-        """Whether each ellipse holds its own row of `xy`, which is (m, 2) or one position for all."""
+    def contains(self, xy: ArrayLike) -> np.ndarray:
+        """Whether each ellipse holds a position.
+
+        Parameters
+        ----------
+        xy : array of shape (2,) or (..., m, 2)
+            One position for all, or one for each point.
+
+        Returns
+        -------
+        numpy.ndarray of shape (..., m)
+        """
         half_axes, directions = self._shape()
         along = ((self._positions(xy) - self.center)[..., None, :] @ directions)[..., 0, :]
         return ((along / (half_axes + _ON_THE_EDGE)) ** 2).sum(axis=-1) <= 1 + 1e-9
 
     def outlines(self) -> list[np.ndarray]:
+        """A polygon to draw for each ellipse.
+
+        Returns
+        -------
+        list of numpy.ndarray
+            The corners of each, of shape (n, 2).
+        """
         half_axes, directions = self._shape()
         angles = np.linspace(0, 2 * np.pi, 72, endpoint=False)
         circle = np.column_stack([np.cos(angles), np.sin(angles)])
         return list(self.center[:, None] + circle * half_axes[:, None] @ directions.mT)
 
     def to_frame(self) -> "pd.DataFrame":
-        """With the half-axes, and the angle of the longer in degrees."""
+        """The ellipses as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each: the centre `x` and `y`, `var_x`, `var_y`, `cov_xy`, `radius`, the half-axes `major` and
+            `minor`, the `angle` of the longer in degrees, and `n_replicates`.
+        """
         half_axes, directions = self._shape()
         angles = np.degrees(np.arctan2(directions[:, 1, 1], directions[:, 0, 1])) % 180
         columns = {
@@ -111,28 +155,59 @@ class Hulls(Regions):
 
     Attributes
     ----------
-    vertices
-        For each point, an array (n, 2), anticlockwise.
-    share : (m,)
-        Of the replicates that were left after peeling.
-    labels, n_replicates : (m,)
-    level, axes, points
+    vertices : tuple of ndarray
+        For each point, its corners of shape (n, 2), anticlockwise.
+    share : ndarray of shape (m,)
+        The share of the replicates that was left after peeling.
+    labels : ndarray of shape (m,)
+        The points' names.
+    n_replicates : ndarray of shape (m,)
+        How many replicates each region rests on, or 0 if it came from none.
+    level : float
+        The confidence level, or the share that each region was made to hold.
+    axes : pair of int
+        The plane, from 0.
+    points : str
+        "columns", "rows" or "groups".
     """
 
     vertices: tuple[np.ndarray, ...]
     share: np.ndarray
     _TITLE = "Hulls"
 
-    def contains(self, xy: Any) -> np.ndarray:
-        """Whether each hull holds its own row of `xy`, which is (m, 2) or one position for all."""
+    def contains(self, xy: ArrayLike) -> np.ndarray:
+        """Whether each hull holds a position.
+
+        Parameters
+        ----------
+        xy : array of shape (2,) or (..., m, 2)
+            One position for all, or one for each point.
+
+        Returns
+        -------
+        numpy.ndarray of shape (..., m)
+        """
         positions = np.moveaxis(self._positions(xy), -2, 0)
         return np.stack(list(map(_in_polygon, self.vertices, positions)), axis=-1)
 
     def outlines(self) -> list[np.ndarray]:
+        """A polygon to draw for each hull.
+
+        Returns
+        -------
+        list of numpy.ndarray
+            The corners of each, of shape (n, 2).
+        """
         return list(self.vertices)
 
     def to_frame(self) -> "pd.DataFrame":
-        """A row for each vertex."""
+        """The hulls as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each corner, under its point's label: `x`, `y`, `share` and `n_replicates`.
+        """
         sizes = [len(corners) for corners in self.vertices]
         corners = np.concatenate(self.vertices)
         each = {"share": np.repeat(self.share, sizes), "n_replicates": np.repeat(self.n_replicates, sizes)}

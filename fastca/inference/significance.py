@@ -25,7 +25,19 @@ _SMALL_COUNT, _MOST_SMALL = 5, 1 / 5  # Cochran's rule: no more than a fifth of 
 
 
 class ChiSquareTest(NamedTuple):
-    """Pearson's statistic, its degrees of freedom and p-value, and Cramér's V."""
+    """The result of `chi_square_test`.
+
+    Attributes
+    ----------
+    statistic : float
+        Pearson's statistic: n times the total inertia.
+    df : int
+        Its degrees of freedom.
+    p_value : float
+        From the chi-square distribution.
+    cramers_v : float
+        The strength of the association, from 0 to 1.
+    """
 
     statistic: float
     df: int
@@ -61,14 +73,58 @@ def _chi_squares(fit: Fit, sample_size: int | None, n_tests: int) -> tuple[np.nd
 
 
 def chi_square_test(fit: Fit, *, sample_size: int | None = None) -> ChiSquareTest:
-    """Pearson's test of independence for the active table, with Cramér's V."""
+    """Pearson's test of independence in the active table, for a simple random sample.
+
+    Parameters
+    ----------
+    fit : CAFit
+        Of the whole table, and not of a subset.
+    sample_size : int, optional
+        The number of observations behind a table that does not hold counts.
+
+    Returns
+    -------
+    ChiSquareTest
+
+    See Also
+    --------
+    rao_scott_test : For a weighted or clustered sample.
+
+    Examples
+    --------
+    >>> test = fastca.chi_square_test(fastca.ca(fastca.datasets.load("smoke")))
+    >>> round(test.statistic, 2), test.df, round(test.p_value, 3)
+    (16.44, 12, 0.172)
+    """
     statistics, df, p_values, dimension = _chi_squares(fit, sample_size, 1)
     cramers_v = float(np.sqrt(fit.total_inertia / dimension))
     return ChiSquareTest(float(statistics[0]), int(df[0]), float(p_values[0]), cramers_v)
 
 
 def malinvaud_test(fit: Fit, *, sample_size: int | None = None) -> "pd.DataFrame":
-    """Malinvaud and Saporta's test for each axis: whether any association is left once those before it are removed."""
+    """Test, for each axis, whether any association is left once the axes before it are removed.
+
+    Parameters
+    ----------
+    fit : CAFit
+        Of the whole table, and not of a subset.
+    sample_size : int, optional
+        The number of observations behind a table that does not hold counts.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each axis, from 1: the `statistic`, which is n times the remaining inertia, its `df` and `p_value`.
+
+    References
+    ----------
+    Saporta, G. and Tambrea, N. (1993). About the selection of the number of components in correspondence analysis.
+
+    Examples
+    --------
+    >>> fastca.malinvaud_test(fastca.ca(fastca.datasets.load("caith")))["df"].tolist()
+    [12, 6, 2]
+    """
     state = state_with_axes(fit, "`malinvaud_test`")
     statistics, df, p_values, _ = _chi_squares(fit, sample_size, fit.spectrum.size)
     state.note_unrotated("Malinvaud's tests")
@@ -83,6 +139,26 @@ def v_test(fit: Fit) -> "pd.DataFrame":
 
     With equal weights this is Lebart's test value, m √(nₖ(n - 1)/(n - nₖ)), for a category of nₖ
     respondents whose mean is m standard deviations.
+
+    Parameters
+    ----------
+    fit : MCAFit
+        One that has crisp supplementary variables.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Their categories by the axes, with the columns `dim1`, `dim2`, ...
+
+    References
+    ----------
+    Lebart, L., Morineau, A. and Warwick, K. (1984). Multivariate descriptive statistical analysis. Wiley.
+
+    Examples
+    --------
+    >>> fit = fastca.mca(fastca.datasets.load("wg93"), columns=["A", "B", "C", "D"], supplementary=["sex"])
+    >>> fastca.v_test(fit).shape
+    (2, 2)
     """
     state_with_axes(fit, "`v_test`")
     refusal = "Test values are for the supplementary categories of an MCA. Name some in `supplementary`."

@@ -5,12 +5,14 @@ from os.path import commonprefix
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fastca.backends.matrices import cell_values, is_sparse, rows_scaled
 from fastca.backends.placement import to_host
 from fastca.backends.protocols import Matrix
 from fastca.errors import InputError, check_whole
 from fastca.frozen import Pickled
+from fastca.hints import Shaped
 from fastca.readers.columns import Batch, Column, Memberships, numbered
 from fastca.readers.factors import Factors
 from fastca.readers.matching import index_of
@@ -22,28 +24,35 @@ _SLACK = 1e-5  # by which shares, perhaps in single precision, may miss a total 
 
 
 class Indicator(Pickled):
-    """An indicator matrix, dense or sparse, crisp or fuzzy. A sparse one is never made dense.
+    """A ready indicator matrix for `mca`: dense or sparse, crisp or fuzzy. A sparse one is never made dense.
 
     Parameters
     ----------
-    matrix : (respondents, categories)
+    matrix : array, sparse matrix or frame of shape (respondents, categories)
         Within each variable a row adds up to 1, or is all zero for a missing answer.
-    n_levels
+    n_levels : list of int
         How many consecutive columns each variable has.
-    names, levels
+    names, levels : list of str, optional
         Of the variables, and of the columns. They default to positions, or to what the column
         labels of a frame say ("sex:male" or "sex_male").
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> dummies = pd.get_dummies(fastca.datasets.load("wg93")[["A", "B"]].astype("category"))
+    >>> fastca.mca(fastca.Indicator(dummies, [5, 5])).columns.labels[0]
+    'A:1'
     """
 
     def __init__(
         self,
-        matrix: Any,
+        matrix: Shaped | ArrayLike,
         n_levels: Sequence[int],
         *,
         names: Sequence[str] | None = None,
         levels: Sequence[str] | None = None,
     ) -> None:
-        self.matrix = matrix
+        self.matrix: Any = matrix
         self.n_levels = tuple(check_whole("Each of n_levels", n) for n in np.atleast_1d(n_levels).tolist())
         shape = np.shape(matrix) if not hasattr(matrix, "shape") else matrix.shape
         if len(shape) != 2 or shape[1] != sum(self.n_levels):

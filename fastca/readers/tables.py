@@ -15,6 +15,7 @@ from fastca.readers.columns import Column, Part, Place
 from fastca.readers.factors import row_labels
 from fastca.readers.files.matrices import is_matrix_file, read_matrix
 from fastca.readers.files.opening import file_parts
+from fastca.readers.files.source import paths_of
 from fastca.readers.frames import FramePart, library_of, naming_of, two_dimensional
 from fastca.readers.inputs import as_source
 from fastca.readers.numbers import table_of_numbers
@@ -55,16 +56,16 @@ def indexed_at(index: Any, positions: np.ndarray) -> Any:
 def read_table(data: Any, columns: Sequence[str] | None = None, expected: Iterable[str] = ()) -> LabelledTable:
     """With only these `columns`, if any are named. Those that a fit has `expected` are counts, however they look."""
     source = as_source(data)
-    if source is not None and not is_matrix_file(source.paths[0]):
+    if source is not None and not is_matrix_file(paths_of(source)[0]):
         parts = file_parts(source)
         n_labels = source.label_columns
         return _from_columns(
             parts, True, _by_expected(parts[0].outline, expected) if n_labels is None else n_labels, columns
         )
-    if source is not None and len(source.paths) > 1:
+    if source is not None and len(paths_of(source)) > 1:
         raise InputError("A sparse table must be in one file.")
     if source is not None:
-        data = read_matrix(source.paths[0])
+        data = read_matrix(paths_of(source)[0])
     table = data if isinstance(data, LabelledTable) else _from_memory(data, expected)
     if columns is None:
         return table

@@ -28,7 +28,7 @@ def write_report(fit: Fit, path: str | os.PathLike, regions: Any = None, level: 
     boot = scene.checked_bootstrap(fit, regions) if isinstance(regions, Bootstrap) else None
     replicates = [] if boot is None else [bootstrap_section(boot, level)]
     cautions = [*fit.notes, *(remark.removeprefix("Caution: ") for own in replicates for remark in own.remarks)]
-    facts = [("Analysed", state.extent()), *state.sampling, *((("Regions", own.title)) for own in replicates)]
+    facts = [("Analysed", state.extent()), *state.sampling, *(("Uncertainty", own.title) for own in replicates)]
     scree = scree_section(fit, bars=False)
     tables = [*point_sections(fit, _MOST_POINTS), *(variable_sections(fit) if fit.n_components else ())]
     tables += [] if boot is None else [_standard_errors(boot, side) for side in state.sides]

@@ -18,6 +18,7 @@ from fastca.clouds.typologies import Typology, classes_of
 from fastca.errors import InputError, collected_warnings, warn
 from fastca.execution.cluster import check_client, in_order
 from fastca.execution.remote import Remote, fetch_all
+from fastca.hints import Microdata, Name
 from fastca.readers.arrow import is_arrow, pyarrow, single_array
 from fastca.readers.columns import Part
 from fastca.readers.files.finding import files_of
@@ -62,19 +63,49 @@ class Scoring(NamedTuple):
 
 def write_scores(
     fit: Fit,
-    data: Any,
+    data: Microdata,
     path: str | os.PathLike,
     *,
-    identifier: Any = None,
+    identifier: Name | None = None,
     unknown: str = "error",
     quantiles: int | Sequence[float] | np.ndarray | None = None,
     typology: Typology | None = None,
     client: "Client | None" = None,
 ) -> int:
-    """Write `fit.transform(data)` to a `.parquet` or `.csv` file a batch at a time, and return the number of rows.
+    """Write the principal coordinates of rows to a file, a batch at a time, so that any number of them fit.
 
-    The first column is `identifier`, copied from the data. Without one it is `row`, counting from 1,
-    or for a two-way table its `label`.
+    Parameters
+    ----------
+    fit : Fit
+        Whose axes to use.
+    data : frame, array, path or Source
+        The rows to score, as for `Fit.transform`.
+    path : str or path
+        A `.parquet` or `.csv` file, or an empty folder. A folder gets a Parquet file for each part, which on a
+        cluster the workers write themselves.
+    identifier : name, optional
+        A column of the data to copy beside the scores. Without one the first column is `row`, counting from 1, or for
+        a two-way table its `label`.
+    unknown : {"error", "ignore"}, default "error"
+        What to do with a level that the fit never saw.
+    quantiles : int or array, optional
+        Adds the column `quantile`, from 1, for the first axis. Give the number of groups, or the cut points that
+        `MCAFit.quantiles` gave.
+    typology : Typology, optional
+        Adds the column `class`, from 0.
+    client : distributed.Client, optional
+        On whose workers to score a Dask frame or files.
+
+    Returns
+    -------
+    int
+        The number of rows written.
+
+    Examples
+    --------
+    >>> survey = fastca.datasets.load("wg93")
+    >>> fastca.write_scores(fastca.mca(survey), survey, "scores.parquet", quantiles=5)
+    871
     """
     check_scores_path(path, data)
     check_client(client)

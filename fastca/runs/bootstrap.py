@@ -2,7 +2,7 @@
 
 import os
 from contextlib import closing, nullcontext
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from fastca.analysis.fit import Fit, state_with_axes, without_respondents
 from fastca.analysis.simple.state import TableState
 from fastca.analysis.state import FitState
 from fastca.backends.memory import require_memory
+from fastca.backends.placement import BackendChoice, DeviceChoice
 from fastca.backends.portable import Backend
 from fastca.errors import InputError, check_whole, warn
 from fastca.execution.checkpoints import checked_interval, saving_regularly
@@ -33,6 +34,10 @@ from fastca.runs.counting import counted_groups
 from fastca.runs.fingerprints import fingerprint
 from fastca.sample.design import Variance
 
+if TYPE_CHECKING:
+    from fastca.execution.cluster import Client
+
+
 _USUAL_RESAMPLES = 1000
 
 
@@ -49,42 +54,71 @@ def bootstrap(
     shard: tuple[int, int] | None = None,
     checkpoint: str | os.PathLike | None = None,
     checkpoint_interval: float = 60,
-    client: Any = None,
-    backend: Any = None,
-    device: Any = None,
+    client: "Client | None" = None,
+    backend: BackendChoice = None,
+    device: DeviceChoice = None,
     progress: bool | None = None,
 ) -> Bootstrap:
     """Resample a fit. Respondents are drawn with replacement, or as the fit's `design` says.
 
     Parameters
     ----------
-    n_resamples
-        With supplied replicate weights, there is one replicate for each.
-    kind
-        "total" refits each replicate and aligns it; "partial" projects it on the fit's axes.
-    scheme
+    fit : Fit or GroupTables
+        A fit of a table, a fit that has its respondents, or the result of `count_groups`.
+    n_resamples : int, default 1000
+        The number of replicates. With supplied replicate weights, there is one for each.
+    kind : {"total", "partial"}, default "total"
+        "total" refits each replicate and aligns it with the fit. "partial" projects it on the fit's axes.
+    scheme : str, optional
         For a table: "multinomial" (the default), "rows" or "columns" (those totals fixed), or "poisson".
         For respondents, "groups" deals the sampling units into random groups, counts each group's table once,
         and resamples the groups. A replicate's cost then no longer depends on the number of rows.
-    n_groups
+    n_groups : int, optional
         About how many groups scheme="groups" makes: 1,024 by default. Each stratum gets two at least, and none
         gets more than it has units. `df` of the result is at most the groups less the strata.
-    align
-        "procrustes" rotates; "axes" reorders and reflects.
-    sample_size
+    align : {"procrustes", "axes"}, default "procrustes"
+        Whether a replicate is rotated to face the fit, or its axes are only reordered and reflected.
+    sample_size : int, optional
         The number of observations behind a table that does not hold counts.
-    seed
-        Replicate r depends on the data, the seed and r alone. If None, one is drawn and kept in the result.
-    shard
-        (i, n) for part i of n, from 0. `merge` joins the parts.
-    checkpoint, checkpoint_interval
-        A file that is written every so many seconds, and on Ctrl-C or SIGTERM. The same call resumes from it.
-    client
-        A `distributed.Client`, over whose workers the work is spread.
-    backend, device
-        By default, the fit's.
-    progress
-        None shows a bar on a terminal; True also writes lines to a log; False shows nothing.
+    seed : int, optional
+        Replicate r depends on the data, the seed and r alone. By default one is drawn, and kept in the result.
+    shard : pair of int, optional
+        (i, n) runs part i of n, from 0. `merge` joins the parts.
+    checkpoint : str or path, optional
+        A file for the finished replicates, which is also written on Ctrl-C or SIGTERM. The same call resumes from it.
+    checkpoint_interval : float, default 60
+        The seconds between two writings of it.
+    client : distributed.Client, optional
+        Over whose workers the work is spread.
+    backend : {"numpy", "jax", "cupy"} or Array API namespace, optional
+        The library to compute with. By default, the fit's.
+    device : str, int or device, optional
+        Where it runs, such as "gpu:1". By default, where the fit was made.
+    progress : bool, optional
+        By default a bar is shown on a terminal. True also writes lines to a log, and False shows nothing.
+
+    Returns
+    -------
+    Bootstrap
+
+    See Also
+    --------
+    delta_ellipses : Ellipses for large samples, with no resampling.
+
+    References
+    ----------
+    Lebart, L. (2006). Validation techniques in multiple correspondence analysis. In Greenacre and Blasius (eds),
+    Multiple correspondence analysis and related methods.
+
+    Rao, J. N. K. and Wu, C. F. J. (1988). Resampling inference with complex survey data. Journal of the American
+    Statistical Association 83, 231-241.
+
+    Examples
+    --------
+    >>> fit = fastca.mca(fastca.datasets.load("wg93"), columns=["A", "B", "C", "D"])
+    >>> boot = fastca.bootstrap(fit, 200, seed=1)
+    >>> boot.columns.shape, boot.eigenvalue_se.round(2).tolist()
+    ((200, 20, 2), [0.01, 0.01])
     """
     tables = fit if isinstance(fit, GroupTables) else None
     fit = fit.fit if isinstance(fit, GroupTables) else fit

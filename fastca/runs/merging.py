@@ -15,9 +15,27 @@ from fastca.storage.saving import load
 
 
 def merge(parts: Iterable[Bootstrap | str | os.PathLike] | str | os.PathLike) -> Bootstrap:
-    """Join shards, in any order, into what one run gives.
+    """Join the shards of a bootstrap into what one run gives.
 
-    They may be results, their files, or a folder of `shard-*.npz`.
+    Parameters
+    ----------
+    parts : list of Bootstrap or of paths, or a folder
+        The shards, in any order. In a folder they are the files `shard-*.npz`.
+
+    Returns
+    -------
+    Bootstrap
+
+    Raises
+    ------
+    InputError
+        If shards are missing, overlap, or are of other data, options or seeds.
+
+    Examples
+    --------
+    >>> fit = fastca.ca(fastca.datasets.load("caith"))
+    >>> fastca.merge(fastca.bootstrap(fit, 100, seed=1, shard=(i, 4)) for i in range(4))
+    <Bootstrap: 100 total replicates (multinomial), seed 1>
     """
     named = _loaded(parts)
     first_name, first = named[0]

@@ -11,7 +11,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastca.coding.observations import level_weights, measurements, spread_of, unfitted_recodings
+from fastca.coding.observations import (
+    fitted_pool,
+    fitted_to_spread,
+    level_weights,
+    measurements,
+    spread_of,
+    unfitted_recodings,
+)
 from fastca.coding.recodings import Pool, Recoding, Spread
 from fastca.errors import InputError
 from fastca.execution.passes import Pass, run_pass
@@ -108,10 +115,10 @@ def with_fitted_recodings(parts: list[Any], roles: Roles, client: Any) -> Roles:
 
     def fitted(name: str, recoding: Recoding, found: Any) -> Recoding:
         if isinstance(recoding, Pool):
-            return recoding._fitted(found)
+            return fitted_pool(recoding, found)
         if isinstance(found, _Values):
-            return recoding._fitted(
-                name, spread_of(_varying(name, np.concatenate(found.values)), np.concatenate(found.weights))
+            return fitted_to_spread(
+                recoding, name, spread_of(_varying(name, np.concatenate(found.values)), np.concatenate(found.weights))
             )
         next_highest, highest = _varying(name, found.highest)
         [whole], moments = found.histograms, found.moments
@@ -121,7 +128,7 @@ def with_fitted_recodings(parts: list[Any], roles: Roles, client: Any) -> Roles:
                 whole, shares, lambda spans: observed([name], {name: spans}).columns[name].histograms
             ),
         )
-        return recoding._fitted(name, spread)
+        return fitted_to_spread(recoding, name, spread)
 
     seen = observed(unfitted, {name: [EVERYTHING] for name in unfitted} if isinstance(parts[0], Remote) else None)
     if seen.n_rows == 0:

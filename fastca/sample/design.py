@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from fastca.errors import InputError, check_choice, check_whole, listing
 from fastca.frozen import Pickled
+from fastca.hints import Column, Names
 
 _METHODS = ("sdr", "brr", "fay", "jk1", "jk2", "jkn", "bootstrap")
 _OTHER_NAMES = {"successive-difference": "sdr", "successive-differences": "sdr", "acs": "sdr"}
@@ -15,33 +16,45 @@ _OTHER_NAMES = {"successive-difference": "sdr", "successive-differences": "sdr",
 
 @dataclass(frozen=True, eq=False)
 class Design(Pickled):
-    """Strata and clusters, which are resampled by the Rao-Wu bootstrap, or supplied replicate weights.
+    """How a sample was drawn: in strata and clusters, or as its replicate weights describe.
+
+    Strata and clusters are resampled by the Rao-Wu bootstrap. The sampling weights go to `mca` or `Cross` themselves.
 
     Parameters
     ----------
-    strata, clusters
-        A column name or an array. Cluster labels are nested: two strata may use the same one.
-    replicates
-        The columns of replicate weights: their names, a pattern such as ``"pwgtp*"``, or an
-        (n, R) array. Each is a whole weight, not a factor, and may be negative.
-    method
-        How they were made: "sdr" (successive differences), "brr", "fay", "jk1", "jk2", "jkn" or
-        "bootstrap". It sets the variance factor.
-    rho
+    strata, clusters : name or array of shape (rows,), optional
+        One or both. Cluster labels are nested: two strata may use the same one.
+    replicates : names, pattern or array of shape (rows, replicates), optional
+        The columns of replicate weights, or a pattern such as ``"pwgtp*"``. Each is a whole weight, not a factor, and
+        may be negative.
+    method : {"sdr", "brr", "fay", "jk1", "jk2", "jkn", "bootstrap"}, optional
+        How the replicate weights were made, which sets the variance factor. "sdr" is successive differences.
+    rho : float, optional
         Fay's coefficient.
-    scale
+    scale : float or list of float, optional
         The variance factor itself, or one for each replicate. "jkn" needs it.
-    lonely
-        What to do with a stratum that has one cluster: "error"; "certainty", which gives it no
-        variance; or "pool", which joins all such strata, or a single one to its neighbour.
-    df
+    lonely : {"error", "certainty", "pool"}, default "error"
+        What to do with a stratum that has one cluster. "certainty" gives it no variance. "pool" joins all such
+        strata, or a single one to its neighbour.
+    df : int, optional
         Degrees of freedom for critical values, in place of those that the design implies.
+
+    References
+    ----------
+    Wolter, K. M. (2007). Introduction to variance estimation, second edition. Springer.
+
+    Examples
+    --------
+    >>> survey = fastca.datasets.load("wg93")
+    >>> design = fastca.Design(strata=survey.index % 4, clusters=survey.index % 40)
+    >>> fastca.bootstrap(fastca.mca(survey, design=design), 100, seed=1).df
+    36
     """
 
-    strata: Any = None
-    clusters: Any = None
+    strata: Column | None = None
+    clusters: Column | None = None
     _: KW_ONLY
-    replicates: Any = None
+    replicates: Names | Column | None = None
     method: str | None = None
     rho: float | None = None
     scale: float | Sequence[float] | None = None

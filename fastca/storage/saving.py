@@ -15,7 +15,24 @@ def save(result: object, path: str | os.PathLike) -> None:
 
 
 def load(path: str | os.PathLike) -> Any:
-    """A fit, a bootstrap, regions or a permutation test, from a file that its `save` wrote."""
+    """Open a file that fastca saved, in this release or any earlier one. It runs no code from the file.
+
+    Parameters
+    ----------
+    path : str or path
+        A file that a result's `save` wrote, a shard or a checkpoint.
+
+    Returns
+    -------
+    Fit, Bootstrap, GroupTables, Ellipses, Hulls, PermutationTest, Groups or Typology
+        Whatever was saved. A fit comes without its respondents: it can `transform`, but cannot be resampled.
+
+    Examples
+    --------
+    >>> fastca.ca(fastca.datasets.load("smoke")).save("fit.npz")
+    >>> fastca.load("fit.npz").n
+    193.0
+    """
     version, kind, record = archive.read(path)
     with reading(Path(path), "a file that fastca saved", KeyError, TypeError):
         return result_from(kind, migrated(kind, record, version))

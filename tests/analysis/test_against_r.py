@@ -2,19 +2,13 @@
 
 import numpy as np
 import pytest
-from support import close, close_axes, r_values, signs
+from support import ACTIVE, close, close_axes, r_values, signs
 
 import fastca
 from fastca.datasets import load
 
 TOLERANCE = 1e-7
-ACTIVE = ["ideo", "pid7na", "religimp", "churchatd", "whiteadv", "racerare", "bornagain"]
 LEFT_OUT = ["ideo:3", "pid7na:4", "religimp:2"]
-
-
-@pytest.fixture(scope="module")
-def cces():
-    return load("cces2016")[[*ACTIVE, "collegeed", "age"]].dropna().head(1500)
 
 
 def like_factominer(points, which, expected):

@@ -10,25 +10,10 @@ import pytest
 from support import close, same_fit, same_replicates
 
 import fastca
-from fastca.cli import diagnostics, main
+from fastca.cli import diagnostics
 from fastca.datasets import path
 
 WG93, CAITH = path("wg93"), path("caith")
-
-
-@pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def run(line, *files, status=0):
-        command, *flags = line.split()
-        try:
-            assert main([command, *map(str, files), *flags]) == status
-        except SystemExit as exit:
-            assert exit.code == status
-        return capsys.readouterr()
-
-    return run
 
 
 def test_the_main_job(run, tmp_path, wg93):

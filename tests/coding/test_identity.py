@@ -63,6 +63,7 @@ def test_a_missing_label_of_a_measurement(data, source):
     close(correlated, fitted(clean, supplementary_numeric="age").correlations())
 
 
+@pytest.mark.filterwarnings("ignore:Axis . mostly shows who answered")
 def test_a_code_and_another_codes_label_never_merge(data):
     path = as_sav(data, q0={0: "not asked", 1: "0", 2: "3"})
     fit = fitted(path)
@@ -171,7 +172,12 @@ def test_a_codebook_in_each_form(data, form):
     for kept in (fit, fastca.load("fit.npz")):
         close(kept.transform(data), fitted(data).rows.principal)
         assert "How often?" in kept.summary()
-        assert [text.get_text() for text in kept.plot().get_legend().get_texts()] == ["How often?", "q1", "q2", "q3"]
+        assert [text.get_text() for text in kept.plot().get_legend().get_texts()] == [
+            "How often? (q0)",
+            "q1",
+            "q2",
+            "q3",
+        ]
     assert list(fastca.crosstab(data, "q0", "q1", codebook=book).index) == levels(fit, "q0")
 
 

@@ -130,7 +130,7 @@ def test_everything_that_shows_the_points_gives_the_same_cautions(clustered, tmp
     shown += [lambda: fit.plot_contributions(intervals=boot), lambda: fit.report(tmp_path / "r.html", regions=boot)]
     for call in shown:
         assert cautions <= said(call)
-    assert "Caution: Few clusters stand behind" in (tmp_path / "r.html").read_text()
+    assert "<li>Few clusters stand behind" in (tmp_path / "r.html").read_text()
     data.to_csv(tmp_path / "data.csv", index=False)
     flags = "--supplementary region --weights w --strata stratum --clusters half --bootstrap 100 --seed 1"
     assert main(["mca", str(tmp_path / "data.csv"), *flags.split(), "--out", str(tmp_path / "out")]) == 0

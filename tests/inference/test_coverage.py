@@ -5,7 +5,7 @@ import pytest
 from benchmarks import coverage
 from benchmarks.populations import Case
 
-pytestmark = [pytest.mark.own_backend, pytest.mark.filterwarnings("ignore::fastca.FastcaWarning")]
+pytestmark = [pytest.mark.slow, pytest.mark.own_backend, pytest.mark.filterwarnings("ignore::fastca.FastcaWarning")]
 
 
 def missed(found):
@@ -22,6 +22,12 @@ def test_regions_and_intervals_cover(case):
     found = missed(coverage.study(case, 80, 120))
     assert 1 <= found["ellipses"] <= 9 and 1 <= found["partial"] <= 9
     assert max(found[name] for name in ("basic 1", "basic 2", "normal 1", "normal 2", "ratios")) <= 14
+
+
+@pytest.mark.parametrize("case", coverage.CASES[-3:], ids=repr)
+def test_a_subpopulation_a_split_ballot_and_a_cross_are_covered(case):
+    found = missed(coverage.study(case, 80, 120))
+    assert 1 <= found["ellipses"] <= 9 and max(found["normal 1"], found["normal 2"]) <= 14
 
 
 @pytest.mark.parametrize("design", ["Rao-Wu", "jk1", "fay"])

@@ -236,6 +236,7 @@ def test_totals_are_noticed_at_any_scale(caith, scale):
             fastca.ca(table * scale)
 
 
+@pytest.mark.filterwarnings("ignore:Axis . mostly shows who answered")
 def test_unusual_containers(data, caith):
     same_fit(fastca.ca(sparse.dok_array(caith.to_numpy())), fastca.ca(caith.to_numpy()))
     expected, codes, rest = fastca.mca(data).eigenvalues, data["q0"].to_numpy(), data.iloc[:, 1:].to_dict("list")

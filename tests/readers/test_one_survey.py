@@ -92,6 +92,7 @@ def survey(seed):
     dtypes=st.lists(st.sampled_from(list(DTYPES)), min_size=8, max_size=8),
     memory=st.sampled_from([0, "1G"]),
 )
+@pytest.mark.filterwarnings("ignore:Axis . mostly shows who answered")
 def test_one_survey_gives_one_fit(tmp_path_factory, container, seed, options, dtypes, memory):
     clean, random = survey(seed), np.random.default_rng(seed)
     typed = pd.DataFrame({name: DTYPES[dtype](clean[name]) for name, dtype in zip(clean, dtypes, strict=True)})

@@ -95,6 +95,7 @@ def test_an_ordinary_file_gives_the_clean_result(data, tmp_path, monkeypatch, ki
     same_fit(fit, fastca.mca(data, weights="w"))
 
 
+@pytest.mark.filterwarnings("ignore:Axis . mostly shows who answered")
 def test_each_guess_has_an_option_that_silences_it(data, tmp_path):
     (path := tmp_path / "data.csv").write_bytes(b"a;b;c;d;e\n" + as_csv("cp1252", sep=";", decimal=",")(data))
     source = Source(path, delimiter=";", encoding="cp1252", decimal=",", skip_rows=1)
@@ -149,6 +150,7 @@ def test_a_file_that_is_cut_off(data, tmp_path, kind):
 @pytest.mark.parametrize(
     ("row", "options"), [("1,1,1,1,202537.5", {"weights": "w"}), ("Total,,,,", {"columns": ["A", "C", "D"]})]
 )
+@pytest.mark.filterwarnings("ignore:Axis . mostly shows who answered")
 def test_a_closing_row_of_totals_is_named(data, tmp_path, row, options):
     (tmp_path / "data.csv").write_bytes(lines_changed(lambda lines: [*lines, row])(data))
     with pytest.warns(FastcaWarning, match="last row looks like a total|disconnected") as caught:

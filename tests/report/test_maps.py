@@ -3,7 +3,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 from matplotlib import pyplot
-from matplotlib.collections import PathCollection, PolyCollection
+from matplotlib.collections import LineCollection, PathCollection, PolyCollection
 from matplotlib.quiver import Quiver
 from matplotlib.text import Text
 from support import answers, close
@@ -87,6 +87,7 @@ def test_one_axis_is_a_line_with_intervals(attitudes):
 
 
 @pytest.mark.parametrize("size", [(9, 7), (5, 4)])
+@pytest.mark.filterwarnings("ignore:Axis . mostly shows who answered")
 def test_labels_do_not_collide_and_the_largest_contributions_get_them(size):
     fit = fastca.mca(fastca.datasets.load("cces2016"))
     ax = fit.plot()
@@ -97,6 +98,43 @@ def test_labels_do_not_collide_and_the_largest_contributions_get_them(size):
     )
     leading = fit.columns.labels[np.argsort(-fit.columns.total_contribution)[:5]]
     assert len(labels) > 15 and set(leading) <= {label.get_text() for label in labels}
+
+
+def test_labels_cover_no_point_or_region_and_have_short_leaders():
+    columns = ["ideo", "pid7na", "religimp", "churchatd", "whiteadv", "racerare"]
+    data, codebook = fastca.datasets.load("cces2016")[:6000], fastca.datasets.codebook("cces2016")
+    fit = fastca.mca(data, columns=columns, codebook=codebook, missing="drop")
+    ellipses = fastca.bootstrap(fit, 50, seed=1).ellipses()
+    ax = fit.plot(regions=ellipses)
+    boxes = [Text.get_window_extent(label) for label in shown_labels(ax)]
+    obstacles = ax.transData.transform(np.vstack([fit.columns.principal, *ellipses.outlines()]))
+    assert len(boxes) > 25 and not any(box.padded(-1).count_contains(obstacles) for box in boxes)
+    leaders = [own.get_transform().transform(line) for own in drawn(ax, LineCollection) for line in own.get_segments()]
+    assert 0 < max(np.hypot(*np.diff(line, axis=0)[0]) for line in leaders) < 0.8 * ax.figure.dpi
+
+
+def test_panels_share_their_axes(wg93):
+    codebook = {"A": {"": "Too much faith in science"}}
+    fit = fastca.mca(wg93, columns=list("ABCD"), supplementary="sex", codebook=codebook)
+    panels = [ax for ax in fit.plot_panels().axes if ax.get_visible() and ax.collections]
+    assert len(panels) == 5 and "Too much faith in science" in panels[0].get_title("left")
+    assert len({(ax.get_xlim(), ax.get_ylim()) for ax in panels}) == 1
+    close(drawn(panels[1])[-1].get_offsets(), fit.columns.principal[5:10])
+    assert [label.get_text() for label in shown_labels(panels[4])] == ["1", "2"]
+    blocks = {"first": ["A", "B"], "second": ["C", "D"]}
+    figure = fastca.mca(wg93, method="burt", blocks=blocks).plot_panels(by="block")
+    assert [ax.get_title("left") for ax in figure.axes] == list(blocks)
+    with pytest.raises(InputError, match="blocks"):
+        fit.plot_panels(by="block")
+
+
+def test_chosen_variables_and_coloured_respondents(wg93):
+    fit = fastca.mca(wg93, columns=list("ABCD"), supplementary="sex")
+    close(drawn(fit.plot(variables="B"))[0].get_offsets(), fit.columns.principal[5:10])
+    types = fastca.typology(fit, 3)
+    for color_by, sizes in (("sex", wg93["sex"].value_counts()), (types, np.bincount(types.classes))):
+        ax = fit.plot(columns="none", color_by=color_by)
+        assert sorted(len(own.get_offsets()) for own in drawn(ax)) == sorted(sizes)
 
 
 def test_many_respondents_are_a_density():

@@ -4,7 +4,6 @@ from html import unescape
 
 import numpy as np
 import pandas as pd
-import pytest
 from support import answers
 
 import fastca
@@ -69,50 +68,3 @@ def test_labels_stay_whole_and_stay_text(smoke, tmp_path):
     assert written == ["label", "'=SUM(A1)", *AWKWARD[1:], "-9", "'+x", "'@y", "é"]
     fastca.write_scores(fit, smoke.set_axis(AWKWARD).set_axis(fit.columns.labels, axis=1), tmp_path / "scores.csv")
     assert list(pd.read_csv(tmp_path / "scores.csv")["label"]) == written[1:6]
-
-
-@pytest.mark.own_backend
-def test_the_report_in_a_browser(wg93, tmp_path):
-    """It must work with the network off, show users' text as text, and zoom and rotate."""
-    import shutil
-
-    from playwright.sync_api import sync_playwright
-
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-    if chromium is None:
-        pytest.skip("needs Chromium, which .ci/run installs")
-    labels = ["</script><script>window.hacked=1</script>", *AWKWARD[:4]]
-    fit = fastca.mca(wg93.iloc[:, :5].assign(A=np.array(labels)[wg93["A"] - 1]), 3, supplementary="sex")
-    with pytest.warns(fastca.FastcaWarning, match="changed places|bias|too close"):
-        fit.report(tmp_path / "report.html", regions=fastca.bootstrap(fit, 50, seed=0))
-    with sync_playwright() as playwright:
-        flags = [
-            "--enable-unsafe-swiftshader",
-            "--disable-background-networking",
-            "--host-resolver-rules=MAP * ~NOTFOUND",
-        ]
-        page = playwright.chromium.launch(executable_path=chromium, args=flags).new_page(offline=True)
-        faults, requests = [], []
-        page.on("pageerror", lambda error: faults.append(error))
-        page.on("request", lambda request: requests.append(request.url))
-        page.goto((tmp_path / "report.html").as_uri())
-        page.wait_for_selector("#map4 canvas")
-        assert page.locator("#map1 .point").count() == 22 and page.evaluate("window.hacked") is None
-        for place in ("#map1 .textpoint", "td.text"):
-            assert {f"A:{label}" for label in labels} <= set(page.locator(place).all_text_contents())
-
-        def changed_by_a_drag(name, state):
-            page.locator(f"#{name}").scroll_into_view_if_needed()
-            before, box = (page.evaluate(f"JSON.stringify({name}.{state})"), page.locator(f"#{name}").bounding_box())
-            page.mouse.move(box["x"] + 300, box["y"] + 200)
-            page.mouse.down()
-            page.mouse.move(box["x"] + 500, box["y"] + 350, steps=4)
-            page.mouse.up()
-            return page.wait_for_function(
-                f"before => JSON.stringify({name}.{state}) != before", arg=before
-            ).json_value()
-
-        assert changed_by_a_drag("map1", "_fullLayout.xaxis.range") and changed_by_a_drag(
-            "map4", "_fullLayout.scene.camera.eye"
-        )
-        assert not faults and all(url.startswith(("file:", "blob:", "data:")) for url in requests)

@@ -39,6 +39,7 @@ def path(data, tmp_path_factory):
         {"weights": "w", "design": Design(replicates=["r0", "r1"], method="brr")},
     ],
 )
+@pytest.mark.filterwarnings("ignore:Axis . mostly shows who answered")
 def test_a_stream_gives_the_result_in_memory(data, path, options, monkeypatch):
     monkeypatch.setattr(columnar, "_PART_ROWS", 10_000)
     monkeypatch.setattr(jobs, "ROUND_BYTES", 1)
@@ -53,6 +54,7 @@ def test_a_stream_gives_the_result_in_memory(data, path, options, monkeypatch):
     assert boot._state.run == in_memory._state.run
 
 
+@pytest.mark.filterwarnings("ignore:Axis . mostly shows who answered")
 def test_a_stream_on_every_backend(on, data, path):
     fit, expected = (
         fastca.mca(own, columns=data.columns[:4], **where) for own, where in ((Source(path, memory=0), on), (data, {}))

@@ -28,7 +28,18 @@ def examples():
     }
     survey = fastca.mca(wg93, method="indicator", recode=recode, design=design, **options).varimax()
     boot = fastca.bootstrap(table, 12, seed=1)
+    plain = fastca.mca(wg93, columns=list("ABCD"), supplementary="sex")
+    weights = 1 + wg93.index % 3
     return {
+        "group tables": fastca.count_groups(plain, scheme="groups", n_groups=20, seed=1),
+        "cross": fastca.ca(fastca.Cross(wg93, ("sex", "age"), "A", weights=weights)),
+        "typology": fastca.typology(plain, 3),
+        "respondent groups": plain.groups("sex"),
+        "class-specific": fastca.mca(wg93, columns=list("ABCD"), where={"sex": 2}, metric="all"),
+        "partial": fastca.mca(
+            wg93, method="burt", blocks={"x": ["A", "B"], "y": ["C", "D"]}, within="age", weights=weights
+        ),
+        "pairwise": fastca.mca(wg93, columns=list("ABCD"), missing="pairwise", missing_codes=3),
         "ca": table,
         "sparse": fastca.ca(csr_array(caith)),
         "mca": survey,

@@ -88,6 +88,23 @@ def other_objects():
     }
 
 
+def survey_objects():
+    """Those that format 5 added."""
+    data = survey()
+    design = fastca.Design("stratum", "psu")
+    cross = fastca.Cross(data, "age", "A", weights="w", design=design)
+    fit = fastca.mca(data, columns=ACTIVE, missing="pairwise", where={"age": [2, 3, 4]}, within="sex", design=design)
+    return {
+        "fit": fit,
+        "cross": cross,
+        "cross fit": fastca.ca(cross),
+        "test": fastca.rao_scott_test(fastca.ca(cross)),
+        "groups": fit.groups("A"),
+        "typology": fastca.typology(fit, 3),
+        "tables": fastca.count_groups(fit, seed=1),
+    }
+
+
 if __name__ == "__main__":
     from fastca.storage.archive import FORMAT_VERSION
 
@@ -97,5 +114,12 @@ if __name__ == "__main__":
     with patch.object(Path, "absolute", lambda path: path):  # so that the files can be found from any checkout
         streamed = streamed_fits()
     dask = {"dask": streamed.pop("dask")}
-    for name, group in {"held": held_fits(), "streamed": streamed, "dask": dask, "other": other_objects()}.items():
+    groups = {
+        "held": held_fits(),
+        "streamed": streamed,
+        "dask": dask,
+        "other": other_objects(),
+        "survey": survey_objects(),
+    }
+    for name, group in groups.items():
         (folder / f"{name}.pickle.gz").write_bytes(gzip.compress(pickle.dumps(group), mtime=0))

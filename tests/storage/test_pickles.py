@@ -94,6 +94,19 @@ def test_other_results_load_whole(loaded, others):
     close(found["chi-square"], others["chi-square"])
 
 
+@pytest.mark.parametrize(
+    "file", sorted(FIRST_RELEASE.parent.glob("pickles-*/survey.*")), ids=lambda file: file.parent.name
+)
+def test_survey_analyses_load_whole(file):
+    found, fresh = stored(file.parent, "survey"), examples.survey_objects()
+    same_fit(fastca.ca(found["cross"]), fresh["cross fit"])
+    for name in ("fit", "cross fit", "tables"):
+        same_replicates(*(fastca.bootstrap(of[name], 3, seed=1) for of in (found, fresh)))
+    close([found["test"], fastca.rao_scott_test(found["cross fit"])], [fresh["test"]] * 2)
+    close(found["groups"].covariance, fresh["groups"].covariance)
+    close(found["typology"].classes, fresh["typology"].classes)
+
+
 def test_estimators_and_arguments_load_whole(loaded, others):
     _, found = loaded
     data, caith = examples.survey()[examples.ACTIVE], fastca.datasets.load("caith")

@@ -37,6 +37,15 @@ def check_folder(folder, fresh, version=FORMAT_VERSION):
         assert saved["ca"].rows.to_frame(keep_index=True).index.equals(fastca.datasets.load("caith").index)
     if version >= 4:
         assert (saved["groups"].scheme, saved["groups"].df, saved["groups"]._state.run.n_groups) == ("groups", 39, 40)
+    if version >= 5:
+        for name in ("cross", "class-specific", "partial", "pairwise"):
+            assert saved[name].summary() == fresh[name].summary()
+            same_fit(saved[name], fresh[name])
+        for name in ("class-specific", "partial", "pairwise"):
+            close(saved[name].transform(wg93), fresh[name].transform(wg93))
+        close(saved["respondent groups"].covariance, fresh["respondent groups"].covariance)
+        close([saved["typology"].classes, saved["typology"].predict(wg93)], [fresh["typology"].classes] * 2)
+        same_replicates(*(fastca.bootstrap(own["group tables"], 3) for own in (saved, fresh)))
     # What follows compares the files with one another, since NumPy may change its random streams.
     boot = saved["bootstrap"]
     assert (boot.seed, boot.kind, boot.scheme, boot.rows.shape) == (1, "total", "multinomial", (12, 4, 2))

@@ -1,6 +1,6 @@
 """Two columns of microdata, or a table in long form, as a two-way table."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from fastca.coding.codebook import Codebook
 from fastca.coding.plausibility import note_spellings
 from fastca.errors import check_choice
 from fastca.execution.partitions import Input
+from fastca.hints import Column, Microdata, MissingCodes, Name
 from fastca.readers.tables import SUMMED
 from fastca.sample.first_pass import read_sample
 from fastca.sample.roles import argument_name, assign_roles
@@ -22,19 +23,46 @@ _MOST_DENSE_CELLS = 20_000_000
 
 
 def crosstab(
-    data: Any,
-    rows: Any,
-    columns: Any,
+    data: Microdata,
+    rows: Name,
+    columns: Name,
     *,
-    values: Any = None,
+    values: Column | None = None,
     missing: str = "category",
-    missing_codes: Any = None,
+    missing_codes: MissingCodes | None = None,
     codebook: Codebook | None = None,
 ) -> "pd.DataFrame":
-    """Cross two columns of any input that `mca` takes, for `ca`. A table of more than 20 million cells is sparse.
+    """Cross two columns of microdata, or spread out a table in long form, for `ca`.
 
-    `values` is the column to add up: the cells of a table in long form, or weights. Without it,
-    rows are counted. `missing` is "category" or "drop". `missing_codes` and `codebook` are as in `mca`.
+    Parameters
+    ----------
+    data : frame, array, path or Source
+        A row for each respondent or cell, as for `mca`.
+    rows, columns : name
+        The variable of each side.
+    values : name or array, optional
+        What to add up. By default, rows are counted. Summed sampling weights give the right map but are no counts, so
+        tests and bootstraps of them warn.
+    missing : {"category", "drop"}, default "category"
+        Whether missing answers get a level, or their rows are left out.
+    missing_codes : list or mapping, optional
+        Codes or labels that mean missing, such as ``[-9, 99]``, or a mapping from variables to their own.
+    codebook : mapping or path, optional
+        Labels for the codes, as in `mca`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        It is sparse if it has more than 20 million cells.
+
+    See Also
+    --------
+    Cross : For inference from a weighted or clustered sample.
+
+    Examples
+    --------
+    >>> fastca.crosstab(fastca.datasets.load("wg93"), "age", "A").shape
+    (6, 5)
     """
     import pandas as pd
 

@@ -29,30 +29,66 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MCAFit(Fit):
-    """A multiple or joint correspondence analysis. See `Fit` for the attributes."""
+    """A multiple or joint correspondence analysis, from `mca`. It has all the attributes and methods of a `Fit`."""
 
     _state: SurveyState
 
-    def transform(self, new: Any, *, unknown: str = "error") -> Any:
-        """The principal coordinates of new respondents, from any input that `mca` takes, as an array of rows by axes.
+    def transform(self, new: Microdata, *, unknown: str = "error") -> Any:
+        """The principal coordinates of new respondents.
 
-        Columns are matched by label if both they and the fit have labels, and otherwise by position. Answers may be
-        codes or labels. A level that the fit never saw
-        is an error; with `unknown="ignore"` the average profile
-        takes its place. If the fit dropped incomplete rows, such rows get NaN.
+        Parameters
+        ----------
+        new : frame, array, Indicator, path or Source
+            Its columns are matched by label if both they and the fit have labels, and otherwise by position.
+            Answers may be codes or labels.
+        unknown : {"error", "ignore"}, default "error"
+            What to do with a level that the fit never saw. "ignore" puts the average profile in its place.
+
+        Returns
+        -------
+        array of shape (rows, axes)
+            In the library of `new` if that is an array, and otherwise NumPy's.
+            If the fit dropped incomplete rows, such rows get NaN.
+
+        See Also
+        --------
+        write_scores : For more rows than fit in memory.
+
+        Examples
+        --------
+        >>> survey = fastca.datasets.load("wg93")[["A", "B", "C", "D"]]
+        >>> fastca.mca(survey[:800]).transform(survey[800:]).shape
+        (71, 2)
         """
         batches = [coordinates for _, coordinates in self._state.new_rows(new, unknown)]
         return in_library_of(new, np.concatenate([np.empty((0, self.n_components)), *batches]))
 
     def burt(self, *, supplementary: bool = False) -> "pd.DataFrame":
-        """The Burt table of the categories in `columns`, with weights scaled to the mean 1. A wide one is sparse."""
+        """The Burt table that was analysed: every two variables crossed, with the weights scaled to the mean 1.
+
+        Parameters
+        ----------
+        supplementary : bool, default False
+            Whether to include the supplementary categories.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Categories by categories, in the order of `columns`. A very wide one is sparse.
+        """
         model = self._state.model
         wanted = supplementary | ~self.columns.supplementary
         positions, labels = model.decomposed.shown[wanted], self.columns.labels[wanted]
         return as_frame(model.table[positions][:, positions], labels, labels)
 
     def pair_inertias(self) -> "pd.DataFrame":
-        """The inertia of the two-way table of each pair of active variables, within the subset if there is one."""
+        """The inertia of the two-way table of each pair of active variables, within the subset if there is one.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Variables by variables.
+        """
         model = self._state.model
         names = list(model.coding.active)
         inertias = model.burt().pair_inertias(cpu.host().squared_table(model.table))[0]
@@ -60,9 +96,17 @@ class MCAFit(Fit):
         return as_frame(inertias[np.ix_(order, order)], names, names)
 
     def reconstitute(self, n_axes: int | None = None) -> "pd.DataFrame":
-        """The active Burt table as the first `n_axes` axes give it back.
+        """The active Burt table as the leading axes give it back. Adjusted and joint axes fit its off-diagonal blocks.
 
-        Adjusted and joint axes fit its off-diagonal blocks.
+        Parameters
+        ----------
+        n_axes : int, optional
+            How many of the leading axes to use. By default, all that were kept.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The active categories by themselves.
         """
         model, points = self._state.model, self.columns
         k = self._state.checked_number_of_axes(n_axes)
@@ -74,7 +118,18 @@ class MCAFit(Fit):
         return as_frame(cells, points.labels[active], points.labels[active])
 
     def benzecri_rates(self) -> np.ndarray:
-        """Benzécri's modified rates: each adjusted inertia as a share of them all, for the axes above 1/Q."""
+        """Benzécri's modified rates: each adjusted inertia as a share of them all.
+
+        Returns
+        -------
+        numpy.ndarray
+            A rate for each axis whose indicator inertia is above 1/Q, for Q active variables. They add up to 1.
+
+        References
+        ----------
+        Benzécri, J.-P. (1979). Sur le calcul des taux d'inertie dans l'analyse d'un questionnaire. Cahiers de l'analyse
+        des données 4, 377-378.
+        """
         model = self._state.model
         is_subset = (model.decomposed.active != model.decomposed.analysed).any()
         if not model.nested or model.variable_weights or (is_subset and not model.method.ignores_diagonal_blocks):
@@ -201,16 +256,28 @@ class MCAFit(Fit):
         -------
         matplotlib.figure.Figure
         """
-        from fastca.report.panels import draw_panels
+        from fastca.report.drawing.panels import draw_panels
 
         return draw_panels(self, figure, by, variables, axes, regions, level, n_columns)
 
     def correlation_ratios(self) -> "pd.DataFrame":
-        """For each variable and axis, the share of the respondents' variance that lies between its categories."""
+        """For each variable and axis, the share of the respondents' variance that lies between its categories (η²).
+
+        Returns
+        -------
+        pandas.DataFrame
+            The active and supplementary variables by the axes, with the columns `dim1`, `dim2`, ...
+        """
         return frame(by_axis("dim", self._state.correlation_ratios()), self._state.model.coding.variables, "variable")
 
     def correlations(self) -> "pd.DataFrame":
-        """The correlation of each variable in `supplementary_numeric` with each axis, over those who gave a value."""
+        """The correlation of each variable in `supplementary_numeric` with each axis, over those who gave a value.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Those variables by the axes, with the columns `dim1`, `dim2`, ...
+        """
         return frame(by_axis("dim", self._state.correlations()), list(self._state.moments), "variable")
 
 

@@ -1,7 +1,7 @@
 """Simple correspondence analysis."""
 
 from dataclasses import fields
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from fastca.analysis.cross.cross import Cross, Crossed, read_cross
 from fastca.analysis.cross.state import CrossModel, CrossState
@@ -10,47 +10,81 @@ from fastca.analysis.simple.margins import side_of
 from fastca.analysis.simple.solving import fitted
 from fastca.analysis.simple.state import TableState
 from fastca.analysis.solver import Settings
+from fastca.backends.placement import BackendChoice, DeviceChoice
 from fastca.errors import check_whole, warn
 from fastca.execution.cluster import check_client
+from fastca.hints import Labels, TwoWayTable
 from fastca.readers.inputs import home_of_input
 from fastca.readers.tables import read_table
 
+if TYPE_CHECKING:
+    from fastca.execution.cluster import Client
+
 
 def ca(
-    table: Any,
+    table: TwoWayTable,
     n_components: int | None = 2,
     *,
-    supplementary_rows: Any = None,
-    supplementary_columns: Any = None,
-    subset_rows: Any = None,
-    subset_columns: Any = None,
-    backend: Any = None,
-    device: Any = None,
+    supplementary_rows: Labels | None = None,
+    supplementary_columns: Labels | None = None,
+    subset_rows: Labels | None = None,
+    subset_columns: Labels | None = None,
+    backend: BackendChoice = None,
+    device: DeviceChoice = None,
     solver: str = "auto",
     max_iter: int = 1000,
     tol: float = 1e-10,
-    client: Any = None,
+    client: "Client | None" = None,
 ) -> CAFit:
     """Correspondence analysis of a two-way table.
 
     Parameters
     ----------
-    table : (rows, columns)
-        Non-negative values: a frame, an array, a sparse matrix, a path or a `Source`. The row labels are
-        a frame's index, the index that pandas stored in a file, or else the first column.
-    n_components
-        Axes to keep; None keeps all.
-    supplementary_rows, supplementary_columns
-        Labels, positions for unlabelled input, or a mask, to project without letting them shape the axes.
-    subset_rows, subset_columns
-        Labels to analyse. The margins stay those of the whole table.
-    backend, device
-        "numpy", "jax", "cupy" or an Array API namespace, and where it runs. By default, the table's own.
-    solver
-        "dense", "iterative" or "auto", which iterates when the shorter side has more than 500 points
-        and at most a tenth as many axes are wanted.
-    max_iter, tol
-        For the iterative solver: restarts, and the residual relative to the first eigenvalue.
+    table : frame, array, sparse matrix, path, Source or Cross
+        Values that are not negative, of shape (rows, columns). The row labels are a frame's index, the index that
+        pandas stored in a file, or else the first column. For a weighted or clustered sample, give a `Cross`.
+    n_components : int or None, default 2
+        The number of axes to keep. None keeps all.
+    supplementary_rows, supplementary_columns : labels or mask, optional
+        Points to place on the map without letting them shape it. For input with no labels, give positions.
+    subset_rows, subset_columns : labels or mask, optional
+        The points to analyse. The margins stay those of the whole table.
+    backend : {"numpy", "jax", "cupy"} or Array API namespace, optional
+        The library to compute with. By default the table's own, and NumPy for frames and files.
+    device : str, int or device, optional
+        Where it runs, such as "gpu:1".
+    solver : {"auto", "dense", "iterative"}, default "auto"
+        "auto" iterates when the shorter side has more than 500 points and at most a tenth as many axes are wanted.
+    max_iter : int, default 1000
+        The most restarts of the iterative solver.
+    tol : float, default 1e-10
+        The residual at which it stops, relative to the first eigenvalue.
+    client : distributed.Client, optional
+        On whose workers to count a `Cross` of a Dask frame or of files.
+
+    Returns
+    -------
+    CAFit
+
+    Raises
+    ------
+    InputError
+        If the table or an option cannot be used.
+
+    See Also
+    --------
+    mca : For several questions at once.
+
+    References
+    ----------
+    Greenacre, M. and Hastie, T. (1987). The geometric interpretation of correspondence analysis. Journal of the
+    American Statistical Association 82, 437-447.
+
+    Examples
+    --------
+    >>> fit = fastca.ca(fastca.datasets.load("smoke"))
+    >>> fit.eigenvalues.round(6).tolist()
+    [0.074759, 0.010017]
     """
     settings = Settings(solver, tol, max_iter)
     n_components = None if n_components is None else check_whole("n_components", n_components)

@@ -15,7 +15,7 @@ from fastca.backends.memory import require_memory
 from fastca.backends.placement import in_library_of
 from fastca.core.arithmetic import inverse
 from fastca.errors import InputError, not_found
-from fastca.hints import TwoWayTable
+from fastca.hints import Label, TwoWayTable
 from fastca.readers.frames import as_rows
 from fastca.readers.table_labels import point_label
 from fastca.readers.tables import read_table
@@ -26,24 +26,43 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CAFit(Fit):
-    """A simple correspondence analysis. See `Fit` for the attributes."""
+    """A simple correspondence analysis, from `ca`. It has all the attributes and methods of a `Fit`."""
 
     _state: TableState
 
-    def transform(self, new: Any, *, unknown: str = "error") -> Any:
-        """The principal coordinates of new rows, as an array of rows by axes. A row of zeros gets NaN.
+    def transform(self, new: TwoWayTable, *, unknown: str = "error") -> Any:
+        """The principal coordinates of new rows.
 
-        Columns are matched by label if both they and the fit have labels, and otherwise by position.
-        Supplementary ones may be absent. A column that
-        the fit lacks is an error, unless `unknown` is "ignore".
+        Parameters
+        ----------
+        new : frame, array, sparse matrix, path or Source
+            Its columns are matched by label if both they and the fit have labels, and otherwise by position.
+            Supplementary columns may be absent.
+        unknown : {"error", "ignore"}, default "error"
+            What to do with a column that the fit lacks.
+
+        Returns
+        -------
+        array of shape (rows, axes)
+            In the library of `new` if that is an array, and otherwise NumPy's. A row of zeros gets NaN.
         """
         table = read_table(as_rows(new), expected=self._state.model.column_labels)
         return in_library_of(new, self._state.coordinates_of(table, unknown))
 
     def reconstitute(self, n_axes: int | None = None) -> "pd.DataFrame":
-        """The active table as the first `n_axes` axes give it back: with none, as independence would.
+        """The active table as the leading axes give it back: with none, as independence would.
 
         This is the reconstitution formula, n rcᵀ(1 + FYᵀ), for principal rows F and standard columns Y.
+
+        Parameters
+        ----------
+        n_axes : int, optional
+            How many of the leading axes to use. By default, all that were kept.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The active rows by the active columns, on the table's own scale.
         """
         k = self._state.checked_number_of_axes(n_axes)
         rows, columns = ~self.rows.supplementary, ~self.columns.supplementary
@@ -100,7 +119,18 @@ class CAFit(Fit):
         return CAFit(with_more_columns(self._state, new))
 
     def distances(self, *, points: str = "rows") -> "pd.DataFrame":
-        """The chi-square distances between all the row profiles, or all the column profiles."""
+        """The chi-square distances between all the row profiles, or all the column profiles.
+
+        Parameters
+        ----------
+        points : {"rows", "columns"}, default "rows"
+            Which side. Supplementary points are included.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Square and symmetric.
+        """
         from scipy.spatial.distance import pdist, squareform
 
         labels = self._state.points(points).labels
@@ -108,8 +138,21 @@ class CAFit(Fit):
         profiles, _ = self._stretched_profiles(points, np.arange(labels.size))
         return as_frame(squareform(pdist(profiles)), labels, labels)
 
-    def distance_shares(self, first: Any, second: Any, *, points: str = "rows") -> "pd.Series":
-        """Each column's share in the squared distance between two rows, or each row's for two columns."""
+    def distance_shares(self, first: Label, second: Label, *, points: str = "rows") -> "pd.Series":
+        """What sets two rows apart: each column's share in their squared distance. Or each row's, for two columns.
+
+        Parameters
+        ----------
+        first, second : label
+            The two points.
+        points : {"rows", "columns"}, default "rows"
+            Their side.
+
+        Returns
+        -------
+        pandas.Series
+            Indexed by the active points of the other side. It adds up to 1.
+        """
         labels = self._state.points(points).labels.tolist()
         for label in (first, second):
             if point_label(label) not in labels:

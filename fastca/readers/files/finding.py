@@ -11,7 +11,7 @@ from urllib.parse import unquote
 from fastca.errors import InputError, listing, not_found, warn
 from fastca.readers.files.containers import Location, without_compression
 from fastca.readers.files.formats import READERS
-from fastca.readers.files.source import Source, reading
+from fastca.readers.files.source import Source, paths_of, reading
 
 Constants = dict[str, str | None]  # the columns that a file's folders stand for, as in `year=2016/`
 
@@ -24,7 +24,7 @@ _URL = re.compile(r"[a-z][a-z0-9+]+:/", re.IGNORECASE)  # A Path has lost the se
 
 def files_of(source: Source, quietly: bool = False) -> list[tuple[Path, Constants]]:
     found: list[tuple[Path, Constants]] = []
-    for path in (match for given in source.paths for match in _matches(given)):
+    for path in (match for given in paths_of(source) for match in _matches(given)):
         if path.is_dir():
             found += [(path / file, _constants(file)) for file in _in_folder(path, quietly)]
         elif path.is_file():

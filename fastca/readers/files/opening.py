@@ -16,7 +16,7 @@ from fastca.readers.files.ddi import data_beside, layout_beside
 from fastca.readers.files.finding import Constants, files_of, members_to_read, several_members
 from fastca.readers.files.fixed_width import FixedWidthFile
 from fastca.readers.files.formats import READERS, format_of
-from fastca.readers.files.source import Source, reading
+from fastca.readers.files.source import Source, paths_of, reading
 from fastca.readers.outline import Outline, check_names
 
 
@@ -85,7 +85,7 @@ def file_parts(source: Source) -> list[FilePart]:
             n_archives += 1
     if source.member is not None and n_archives == 0:
         raise InputError(
-            f"The option `member` names a file in an archive, and {source.paths[0]} is none. Leave it out."
+            f"The option `member` names a file in an archive, and {paths_of(source)[0]} is none. Leave it out."
         )
     return parts
 

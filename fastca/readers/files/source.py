@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import KW_ONLY, dataclass
 from io import IOBase
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from fastca.backends.memory import parse_size
 from fastca.errors import InputError, check_choice, check_whole
@@ -20,22 +20,24 @@ class Source(Pickled):
 
     Parameters
     ----------
-    paths
+    paths : path or list of paths
         Files, folders, or patterns such as ``"waves/*.sav"``. They are read in this order, and the files of a folder
         or a pattern in the natural order of their names.
-    delimiter, encoding, decimal, skip_rows
+    delimiter, encoding, decimal : str, optional
         Of a text file. Each is worked out if not given, with a warning unless it is the usual one.
-    header
+    skip_rows : int, optional
+        The lines above the header. By default a title is recognised, with a warning.
+    header : bool, default True
         Whether the first row after those skipped holds the names. If not, they are "0", "1", ...
-    na
+    na : list of str, default ("", "NA")
         The cells of a text file or a sheet that stand for a missing value. An empty cell always does.
-    keep_blank_rows
+    keep_blank_rows : bool, default False
         Whether a row of empty cells is a respondent who answered nothing, and not a gap in the file.
-    sheet
-        Of a workbook: a name, or a position from 0.
-    catalog
+    sheet : str or int, optional
+        Of a workbook: a name, or a position from 0. By default, the first that is visible.
+    catalog : path, optional
         The `.sas7bcat` file with the value labels of a SAS data set. By default, the one beside it.
-    memory
+    memory : int or str, default "256M"
         Codes up to this size are held in memory. More are streamed: the files are read again for each pass.
     member : str, optional
         The file to read in a zip or tar archive: its name, or a pattern such as ``"psam_p*.csv"``. By default
@@ -46,9 +48,14 @@ class Source(Pickled):
     label_columns : int, optional
         How many leading columns of a two-way table hold labels, which are joined by colons. It may be 0. By
         default they are the index that pandas stored, or else the first column and any of words after it.
+
+    Examples
+    --------
+    >>> fastca.mca(fastca.Source(fastca.datasets.path("wg93"), memory="1K")).n
+    871.0
     """
 
-    paths: Any
+    paths: str | os.PathLike | Iterable[str | os.PathLike]
     _: KW_ONLY
     delimiter: str | None = None
     encoding: str | None = None
@@ -65,8 +72,8 @@ class Source(Pickled):
     label_columns: int | None = None
 
     def __post_init__(self) -> None:
-        is_several = isinstance(self.paths, Iterable) and not isinstance(self.paths, str | IOBase)
-        paths = list(self.paths) if is_several else [self.paths]
+        given: Any = self.paths
+        paths = list(given) if isinstance(given, Iterable) and not isinstance(given, str | IOBase) else [given]
         if not paths or not all(isinstance(path, str | os.PathLike) for path in paths):
             raise InputError(f"A Source needs at least one path, and was given a {type(self.paths).__name__}.")
         object.__setattr__(self, "paths", tuple(Path(path).expanduser() for path in paths))
@@ -118,3 +125,8 @@ def reading(path: object, what: str, *faults: type[Exception]) -> Iterator[None]
         raise InputError(
             f"{path} is cut off or damaged, or is not {what} ({complaint}). Copy or export it again."
         ) from None
+
+
+def paths_of(source: Source) -> tuple[Path, ...]:
+    """Whatever it was given, a Source keeps a tuple."""
+    return cast(tuple[Path, ...], source.paths)

@@ -18,7 +18,7 @@ from fastca.backends.protocols import Matrix
 from fastca.coding.chunks import Chunk
 from fastca.errors import InputError
 from fastca.execution.passes import Pass
-from fastca.inference.cell_totals import cell_totals
+from fastca.inference.linearised.cell_totals import cell_totals
 from fastca.resampling.table_schemes import TableScheme
 from fastca.sample.respondents import Sample
 from fastca.sample.units import Linearisation

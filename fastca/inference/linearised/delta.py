@@ -5,17 +5,18 @@ along each, by the code that fits replicates, so every method, subset and supple
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from fastca.analysis.fit import Fit, state_with_axes
 from fastca.backends.memory import require_memory
+from fastca.backends.placement import BackendChoice, DeviceChoice
 from fastca.backends.portable import Backend
 from fastca.errors import check_fraction
 from fastca.execution.jobs import Job, Worker, collect
+from fastca.hints import AxisNumbers
 from fastca.inference import cautions, spread
-from fastca.inference.directions import Directions, directions_of
+from fastca.inference.linearised.directions import Directions, directions_of
 from fastca.inference.regions import Ellipses
 from fastca.inference.support import support_of
 from fastca.resampling.refit import Refit
@@ -27,17 +28,52 @@ def delta_ellipses(
     fit: Fit,
     level: float = 0.95,
     *,
-    axes: Any = (0, 1),
+    axes: AxisNumbers = (0, 1),
     points: str = "columns",
     align: str = "procrustes",
     scheme: str = "multinomial",
     sample_size: int | None = None,
-    backend: Any = None,
-    device: Any = None,
+    backend: BackendChoice = None,
+    device: DeviceChoice = None,
 ) -> Ellipses:
     """The ellipses to which those of a total bootstrap tend in large samples, with no resampling.
 
-    The options are those of `bootstrap` and its `ellipses`. Weights, counts, strata and clusters are respected.
+    Weights, counts, strata and clusters are respected. Where the last axis is close to the next they cover too seldom,
+    and only a bootstrap can tell.
+
+    Parameters
+    ----------
+    fit : Fit
+        A fit of a table, or one that has its respondents.
+    level : float, default 0.95
+        The confidence level.
+    axes : pair of int, default (0, 1)
+        The plane, counted from 0.
+    points : {"columns", "rows"}, default "columns"
+        Which side. An MCA has replicates of its columns, the categories, alone.
+    align : {"procrustes", "axes"}, default "procrustes"
+        As in `bootstrap`.
+    scheme : {"multinomial", "rows", "columns", "poisson"}, default "multinomial"
+        How a table was sampled, as in `bootstrap`.
+    sample_size : int, optional
+        The number of observations behind a table that does not hold counts.
+    backend : {"numpy", "jax", "cupy"} or Array API namespace, optional
+        The library to compute with. By default, the fit's.
+    device : str, int or device, optional
+        Where it runs, such as "gpu:1". By default, where the fit was made.
+
+    Returns
+    -------
+    Ellipses
+
+    References
+    ----------
+    Gifi, A. (1990). Nonlinear multivariate analysis, chapter 12. Wiley.
+
+    Examples
+    --------
+    >>> fastca.delta_ellipses(fastca.ca(fastca.datasets.load("caith")))
+    <Ellipses: 5 columns on axes 1 and 2>
     """
     state = state_with_axes(fit, "`delta_ellipses`")
     level = check_fraction("level", level)

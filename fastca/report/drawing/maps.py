@@ -16,9 +16,9 @@ from fastca.inference import cautions
 from fastca.inference.bootstrap_result import bootstrap_state_of
 from fastca.readers.spelling import name_list
 from fastca.report import scene
-from fastca.report.colouring import coloured
-from fastca.report.figures import check_axes_object, new_axes
-from fastca.report.labels import Label, Labels
+from fastca.report.drawing.colouring import coloured
+from fastca.report.drawing.figures import check_axes_object, new_axes
+from fastca.report.drawing.labels import Label, Labels
 from fastca.report.scene import Layer, in_plane
 from fastca.report.sections import printable
 

@@ -10,7 +10,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.text import Annotation, Text
 from matplotlib.transforms import ScaledTranslation
 
-from fastca.report.placing import Arrangement, boxes_round, spots_for
+from fastca.report.drawing.placing import Arrangement, boxes_round, spots_for
 from fastca.report.sections import printable
 
 _SMALL_REGION = 45  # points across. A label may stand within a larger one, clear of its edge.

@@ -13,7 +13,7 @@ from fastca.errors import check_fraction, check_whole
 from fastca.inference import cautions, spread
 from fastca.inference.bootstrap_result import Bootstrap, bootstrap_state_of
 from fastca.report import scene
-from fastca.report.figures import check_axes_object, new_axes
+from fastca.report.drawing.figures import check_axes_object, new_axes
 from fastca.report.sections import printable
 
 

@@ -12,7 +12,8 @@ from matplotlib.figure import Figure
 from fastca.analysis.fit import Fit, state_of
 from fastca.errors import InputError, check_choice, check_whole
 from fastca.readers.spelling import name_list
-from fastca.report import maps, scene
+from fastca.report import scene
+from fastca.report.drawing import maps
 from fastca.report.sections import printable
 
 _PANEL_INCHES = 3.6

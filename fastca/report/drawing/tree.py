@@ -7,7 +7,7 @@ from fastca.clouds import partitions
 from fastca.clouds.typologies import Typology, classes_of
 from fastca.errors import check_whole
 from fastca.report import scene
-from fastca.report.figures import check_axes_object, new_axes
+from fastca.report.drawing.figures import check_axes_object, new_axes
 
 
 def draw_tree(typology: Typology, ax: Axes | None, top: int) -> Axes:

@@ -1,0 +1,1 @@
+"""Sampling covariances by linearisation, with no resampling."""

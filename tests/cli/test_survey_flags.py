@@ -1,0 +1,84 @@
+"""The flags for survey analyses give what the Python calls give."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import close, same_fit
+
+import fastca
+from fastca import Cross, Design
+
+QUESTIONS = list("ABCD")
+
+
+@pytest.fixture
+def file(people, tmp_path):
+    people.to_csv(tmp_path / "people.csv", index=False)
+    return tmp_path / "people.csv"
+
+
+@pytest.mark.parametrize(
+    ("flags", "options"),
+    [
+        ("--where sex=2 --where age=1,2,3 --metric all", {"where": {"sex": 2, "age": [1, 2, 3]}, "metric": "all"}),
+        ("--missing pairwise --missing-codes 3", {"missing": "pairwise", "missing_codes": 3}),
+        ("--within sex --between age,edu", {"within": "sex", "between": ["age", "edu"]}),
+        ("--method burt --variable-weights A=2,C=0.5", {"method": "burt", "variable_weights": {"A": 2, "C": 0.5}}),
+        (
+            "--method burt --blocks x=A --blocks y=B,C,D --panels block",
+            {"method": "burt", "blocks": {"x": "A", "y": ["B", "C", "D"]}},
+        ),
+    ],
+)
+def test_analyses(run, file, people, flags, options):
+    run(f"mca --columns A,B,C,D --weights w --out out {flags}", file)
+    same_fit(fastca.load("out/fit.npz"), fastca.mca(people, columns=QUESTIONS, weights="w", **options))
+
+
+def test_a_cross_with_weights_is_tested_under_its_design(run, file, people):
+    run(
+        "ca --cross A,C --weights w --strata stratum --clusters cluster --tests --bootstrap 20 --profiles --out out",
+        file,
+    )
+    fit = fastca.ca(Cross(people, "A", "C", weights="w", design=Design("stratum", "cluster")))
+    close(pd.read_csv("out/tests.csv").iloc[0, 1:], fastca.rao_scott_test(fit))
+    close(pd.read_csv("out/residuals.csv", index_col=0), fit.residuals())
+    assert fastca.load("out/bootstrap.npz").df == 12
+    run("ca --cross sex/age+edu,A+B --out stacked", file)
+    same_fit(fastca.load("stacked/fit.npz"), fastca.ca(Cross(people, [("sex", "age"), "edu"], ["A", "B"])))
+
+
+def test_summed_weights_bring_a_warning(run, file):
+    assert "--weights" in run("ca --cross A,C --values age --tests", file).err
+
+
+@pytest.mark.filterwarnings("ignore::fastca.FastcaWarning")
+def test_the_cloud_of_respondents(run, file, people):
+    flags = "--groups sex --quantiles 4 --typology 3 --bootstrap 30 --seed 0 --contrast sex:1,sex:2 --scores scores.csv"
+    run(f"mca --columns A,B,C,D --supplementary sex --out out {flags}", file)
+    fit = fastca.mca(people, columns=QUESTIONS, supplementary="sex")
+    close(pd.read_csv("out/groups.csv", index_col=0), fit.groups("sex").to_frame())
+    close(pd.read_csv("out/contrasts.csv")["se"], fastca.bootstrap(fit, 30, seed=0).contrast("sex:1", "sex:2")["se"])
+    scores = pd.read_csv("scores.csv")
+    assert np.array_equal(scores["class"], fastca.typology(fit, 3).classes)
+    cuts = ",".join(map(str, pd.read_csv("out/quantiles.csv")["up to"]))
+    run(f"transform --scores again.csv --quantiles {cuts}", "out/typology.npz", file)
+    close(pd.read_csv("again.csv"), scores)
+
+
+def test_pictures_in_each_format(run, file, tmp_path):
+    run("mca --columns A,B,C,D --panels --variables A,B --format pdf,svg --out out", file)
+    for name in ("map", "panels"):
+        assert (tmp_path / f"out/{name}.pdf").read_bytes().startswith(b"%PDF")
+        assert "<svg" in (tmp_path / f"out/{name}.svg").read_text()
+    assert not list(tmp_path.glob("out/*.png"))
+
+
+def test_describe(run, people, tmp_path):
+    data = people.assign(caseid=people.index + 1000, B=people["B"].where(people.index % 4 > 0))
+    data.rename(columns={"w": "wgt"}).to_csv(tmp_path / "people.csv", index=False)
+    (tmp_path / "codes.csv").write_text("variable,code,label\nsex,,Sex of respondent\nsex,1,man\nsex,2,woman\n")
+    lines = {line.split()[0]: line for line in run("describe people.csv --codebook codes.csv").out.splitlines() if line}
+    assert all(word in lines["sex"] for word in ("Sex of respondent", "man", "woman"))
+    assert "25.0%" in lines["B"] and "weight" in lines["wgt"] and "identifier" in lines["caseid"]
+    assert "weight" not in lines["A"] and "identifier" not in lines["A"]

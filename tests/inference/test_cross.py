@@ -1,0 +1,93 @@
+"""CA of a sample's two-way table, with its weights and design."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import close, close_axes, r_values, same_fit
+
+import fastca
+from fastca import Cross, Design, FastcaWarning, InputError
+
+SURVEY = r_values()["survey"]
+
+
+def summed(people, rows, columns):
+    return pd.crosstab([people[name] for name in rows], people[columns], people["w"], aggfunc="sum").fillna(0)
+
+
+def test_it_is_the_table_of_weights_scaled_to_the_sample(people):
+    table = summed(people, ["A"], "C")
+    same_fit(fastca.ca(Cross(people, "A", "C", weights="w")), fastca.ca(table * 600 / people["w"].sum()))
+
+
+def test_crossed_and_stacked_variables(people):
+    fit = fastca.ca(Cross(people, [("sex", "age"), "edu"], ["A", "B"], weights="w"))
+    table = np.block([[summed(people, rows, column) for column in "AB"] for rows in (["sex", "age"], ["edu"])])
+    expected = fastca.ca(table)
+    close(fit.eigenvalues, expected.eigenvalues)
+    close_axes(fit.rows.principal, expected.rows.principal)
+    assert (fit.rows.labels[1], fit.rows.labels[-1], fit.columns.labels[5]) == ("sex/age:1/2", "edu:6", "B:1")
+    with pytest.raises(InputError, match="stacked"):
+        fastca.rao_scott_test(fit)
+
+
+@pytest.mark.parametrize("case", SURVEY["rao_scott"])
+def test_rao_and_scott_against_svychisq(people, case):
+    replicates = np.array(SURVEY["jkn"]["factors"])[people["cluster"]] * people[["w"]].to_numpy()
+    options = {
+        "weights": {},
+        "strata": {"design": Design("stratum")},
+        "clusters": {"design": Design("stratum", "cluster")},
+        "subpopulation": {"design": Design("stratum", "cluster"), "where": {"sex": 2}},
+        "jkn": {"design": Design(replicates=replicates, method="jkn", scale=0.5)},
+    }
+    test = fastca.rao_scott_test(fastca.ca(Cross(people, "A", "C", weights="w", **options[case])))
+    expected = SURVEY["rao_scott"][case]
+    close([test.statistic, test.df, test.denominator_df], [expected["statistic"], *expected["df"]], 1e-7)
+    close(np.log(test.p_value), np.log(expected["p_value"]), 1e-7)
+
+
+def test_regions_follow_the_design(wg93):
+    """Everyone is copied four times into one cluster, which adds no information."""
+    copied = wg93.loc[wg93.index.repeat(4)].rename_axis("person").reset_index()
+    plain = fastca.ca(Cross(wg93, "A", "C"))
+    clustered = fastca.ca(Cross(copied, "A", "C", design=Design(clusters="person")))
+    expected = fastca.delta_ellipses(fastca.ca(pd.crosstab(wg93["A"], wg93["C"]))).covariance
+    for fit in (plain, clustered):
+        close(1000 * fastca.delta_ellipses(fit).covariance, 1000 * expected, 0.005)
+        errors = fastca.bootstrap(fit, 600, seed=1).standard_errors()
+        close(errors**2 / np.diagonal(expected, 0, 1, 2), 1, 0.15)
+
+
+@pytest.mark.parametrize(
+    "task",
+    [fastca.chi_square_test, fastca.malinvaud_test, fastca.delta_ellipses, fastca.bootstrap, fastca.permutation_test],
+)
+def test_summed_weights_do_not_pass_for_counts(wg93, task):
+    table = fastca.crosstab(wg93.assign(w=100 * (1 + wg93.index % 3)), "age", "A", values="w")
+    with pytest.warns(FastcaWarning, match="Cross"):
+        task(fastca.ca(table))
+
+
+@pytest.mark.parametrize("task", [fastca.chi_square_test, fastca.malinvaud_test, fastca.permutation_test])
+def test_tests_for_simple_samples_point_to_rao_and_scott(people, task):
+    with pytest.raises(InputError, match="rao_scott_test"):
+        task(fastca.ca(Cross(people, "A", "C", weights="w")))
+
+
+def test_a_simple_sample_has_pearsons_test(wg93):
+    found, expected = fastca.ca(Cross(wg93, "A", "B")), fastca.ca(pd.crosstab(wg93["A"], wg93["B"]))
+    close(fastca.chi_square_test(found), fastca.chi_square_test(expected))
+    with pytest.raises(InputError, match="needs the respondents"):
+        fastca.rao_scott_test(expected)
+
+
+@pytest.mark.filterwarnings("ignore::fastca.FastcaWarning")
+def test_a_contrast_is_the_spread_of_a_difference(people):
+    fit = fastca.mca(people, columns=list("ABCD"), supplementary="sex", weights="w")
+    boot = fastca.bootstrap(fit, 300, align="axes", seed=1)
+    contrast = boot.contrast("sex:1", ("sex", 2))
+    close(contrast["difference"], fit.columns.principal[-2] - fit.columns.principal[-1])
+    close(contrast["se"], (boot.columns[:, -2] - boot.columns[:, -1]).std(axis=0, ddof=1))
+    with pytest.raises(InputError, match="sex:3"):
+        boot.contrast("sex:1", "sex:3")

@@ -51,6 +51,9 @@ lint: .venv/installed-for-tests
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: .venv/installed-for-tests
+	$(BIN)/sphinx-build -q -W --keep-going -E docs build/docs
+
 benchmarks: .venv/installed-for-tests
 	$(BENCHMARK).targets
 	$(BENCHMARK).files

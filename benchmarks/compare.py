@@ -14,6 +14,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
+from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -41,6 +42,19 @@ def contenders() -> list[str]:
         found += [package] * (
             subprocess.run(["Rscript", "-e", f"library({package})"], capture_output=True).returncode == 0
         )
+    return found
+
+
+def peers(present: list[str]) -> dict[str, str]:
+    """Their versions, and the BLAS of each language. R's times are several times longer with the reference BLAS."""
+    found = {"NumPy's BLAS": "{name} {version}".format(**np.show_config("dicts")["Build Dependencies"]["blas"])}
+    found |= {name: version(name) for name in ("prince", "jax") if name in present}
+    if in_r := [name for name in ("ca", "FactoMineR") if name in present]:
+        asked = {name: f"packageVersion('{name}')" for name in in_r}
+        asked |= {"R": "getRversion()", "R's BLAS": "basename(extSoftVersion()[['BLAS']])"}
+        asked["R's LAPACK"] = "basename(La_library())"
+        for name, call in asked.items():
+            found[name] = subprocess.check_output(["Rscript", "-e", f"cat(format({call}))"], text=True)
     return found
 
 
@@ -130,7 +144,7 @@ def main() -> None:
     arguments = parser.parse_args()
     present = [name for name in contenders() if name in ("numpy", "baseline", *(arguments.only or [name]))]
     results = print_table(rows(arguments.quick, present))
-    save("compare" + "-quick" * arguments.quick, {"rows": results})
+    save("compare" + "-quick" * arguments.quick, {"peers": peers(present), "rows": results})
     plot(results, present)
 
 

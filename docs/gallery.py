@@ -77,15 +77,25 @@ def pictures() -> Iterator[tuple[str, Figure]]:
     wg93.plot(axes[1], columns="supplementary", regions=fastca.bootstrap(wg93, seed=1), lines=["age", "edu"])
     yield "wg93", axes[0].figure
 
-    cces = fastca.mca(
-        load("cces2016"),
+    attitudes = fastca.mca(load("wg93"), 3, method="indicator", supplementary=["sex", "age", "edu"])
+    left, right = panels(1, 2, (14, 6))
+    attitudes.plot(left, columns="none", color_by="edu", regions=attitudes.groups("edu").concentration_ellipses())
+    fastca.typology(attitudes).plot_tree(right)
+    yield "wg93-respondents", left.figure
+
+    survey = load("cces2016")
+    cces = fastca.mca(  # as in the tutorial
+        survey,
         columns=ATTITUDES,
         supplementary=["votetrump", "racef", "collegeed"],
-        missing="exclude",
+        missing="pairwise",
+        weights=survey["collegeed"].map({0: 1.0, 1: 0.7}),
+        design=fastca.Design(strata="state"),
         codebook=fastca.datasets.codebook("cces2016"),
     )
     boot, axes = fastca.bootstrap(cces, seed=1), panels(1, 3, (16, 5))
-    yield "cces2016", cces.plot(*panels(1, 1, (10, 7)), regions=boot).figure
+    yield "cces2016", cces.plot(*panels(1, 1, (13, 9.5)), regions=boot).figure
+    yield "cces2016-panels", cces.plot_panels(Figure(), regions=boot)
     cces.plot_scree(axes[0], intervals=boot, top=10)
     cces.plot_contributions(axes[1], intervals=boot)
     cces.plot(axes[2], map="rowprincipal", rows="all", columns="active", labels=12, legend=False)

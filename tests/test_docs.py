@@ -12,7 +12,7 @@ from support import ROOT
 from fastca.cli import main
 
 pytestmark = [pytest.mark.own_backend, pytest.mark.filterwarnings("ignore::fastca.FastcaWarning")]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 EXAMPLE = re.compile(r"(?<!<!-- needs a cluster -->\n)^```(python|sh)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 

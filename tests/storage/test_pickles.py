@@ -95,7 +95,7 @@ def test_other_results_load_whole(loaded, others):
 
 
 @pytest.mark.parametrize(
-    "file", sorted(FIRST_RELEASE.parent.glob("pickles-*/survey.*")), ids=lambda file: file.parent.name
+    "file", sorted(FIRST_RELEASE.parent.glob("pickles-*/survey.pickle.gz")), ids=lambda file: file.parent.name
 )
 def test_survey_analyses_load_whole(file):
     found, fresh = stored(file.parent, "survey"), examples.survey_objects()

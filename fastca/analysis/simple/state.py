@@ -97,7 +97,7 @@ class TableState(FitState):
             warn(
                 f"{task} takes these sums of {self.summed!r} for counts of people. If they are sampling weights, its "
                 "errors are far too small: use `ca(Cross(..., weights=))`, with `rao_scott_test` or `bootstrap`. "
-                "If they are counts, `Cross(..., counts=)` says so."
+                "If they are counts, `Cross(..., counts=)` says so. The flags are --weights and --counts."
             )
 
     def whole_total(self, task: str, remedy: str) -> float:

@@ -46,8 +46,12 @@ class Answers:
     def take(self, which: slice | np.ndarray) -> "Answers":
         """A slice of the rows or, on the host, those at some positions."""
         # Picking positions from all variables at once would leave each variable's codes strided.
-        by_variable = isinstance(self.codes, tuple) or (self.levels and not isinstance(which, slice))
-        codes = tuple(variable[which] for variable in self.codes) if by_variable else self.codes[:, which]
+        if self.levels and not isinstance(which, slice):
+            codes = tuple(variable.take(which) for variable in self.codes)
+        elif isinstance(self.codes, tuple):
+            codes = tuple(variable[which] for variable in self.codes)
+        else:
+            codes = self.codes[:, which]
         return Answers(codes, self.levels, None if self.fuzzy is None else self.fuzzy[which, :])
 
     def of_variables(self, which: list[int]) -> "Answers":

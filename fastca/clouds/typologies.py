@@ -117,6 +117,8 @@ class Typology(ReadOnly):
     def plot_tree(self, ax: "Axes | None" = None, *, top: int = 30) -> "Axes":
         """Draw the top of Ward's tree, with the cut that made the classes.
 
+        A branch has the colour of the class that most of it ended in, so one that consolidation moved stands out.
+
         Parameters
         ----------
         ax : matplotlib.axes.Axes, optional

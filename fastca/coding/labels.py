@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from fastca.backends import cpu
 from fastca.coding.entries import unlabelled
 from fastca.coding.levels import DECLARED, SortKey, natural_key
 from fastca.coding.rules import Coding
@@ -103,7 +104,7 @@ class Labeller:
 
     def level_of_each(self, factors: Factors) -> list[str]:
         """The level at each position that `factors.positions` may give."""
-        used = np.flatnonzero(np.bincount(factors.positions(), minlength=len(factors.values) + 1)[:-1])
+        used = np.flatnonzero(cpu.host().used_values([factors.numbered])[0][:-1])
         levels = np.full(len(factors.values) + 1, MISSING, dtype=object)
         levels[used] = [level for level, _ in self.levels(factors, used)]
         return levels.tolist()

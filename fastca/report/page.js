@@ -38,7 +38,6 @@ const MARKER = 5; // its radius
 const ANGLES = [0, 180, 270, 90, 315, 225, 45, 135, 340, 200, 20, 160, 292, 248, 68, 112];
 const DISTANCES = [2, 9, 17, 26, 36, 48]; // from a marker to its label. At the first there is no leader.
 const MOST_LABELS = 150;
-const LONGEST_LABEL = 40; // characters
 let view = null; // the centre and the pixels for a unit, once the reader has zoomed
 
 function add(parent, tag, attributes, text) {
@@ -61,7 +60,7 @@ function shownPoints(across, up) {
       layer.points.map((point) => {
         const turned = point.regions[`${up},${across}`]?.map(([x, y]) => [y, x]);
         const region = point.regions[`${across},${up}`] ?? turned ?? [];
-        return { layer, label: point.label, mass: point.mass, xy: [point.at[across], point.at[up] ?? 0], region };
+        return { layer, label: point.label, short: point.short, mass: point.mass, xy: [point.at[across], point.at[up] ?? 0], region };
       }),
     );
 }
@@ -133,10 +132,8 @@ function drawLabels(map, points, obstacles) {
   const labels = [];
   for (const point of [...points].sort((a, b) => inertia(b) - inertia(a)).slice(0, MOST_LABELS)) {
     const { colour, supplementary } = point.layer;
-    const letters = [...point.label];
-    const short = letters.length > LONGEST_LABEL ? [...letters.slice(0, 16), "…", ...letters.slice(-23)] : letters;
     const style = `fill: color-mix(in srgb, ${colour} 72%, black); font-style: ${supplementary ? "italic" : "normal"}`;
-    const text = add(map, "text", { class: "label", "text-anchor": "middle", style }, short.join(""));
+    const text = add(map, "text", { class: "label", "text-anchor": "middle", style }, point.short);
     const spot = findSpot(point.pixels, text.getComputedTextLength() + 3, obstacles, labels);
     if (!spot) {
       text.remove();
@@ -176,7 +173,7 @@ function draw() {
     add(marker, "title", {}, `${point.label}\n${point.xy.map((x) => x.toFixed(3)).join(", ")}\nmass ${point.mass.toPrecision(2)}`);
   }
   const unnamed = drawLabels(map, points, obstacles);
-  const crowding = unnamed ? [`${unnamed} points have no room for a label. Zoom in, or show fewer variables.`] : [];
+  const crowding = unnamed ? [`No room for ${unnamed} of the labels. Zoom in, or show fewer variables.`] : [];
   byId("remarks").textContent = [...crowding, ...data.remarks].join(" ");
   listenForZoom(map, at);
 }

@@ -16,6 +16,7 @@ from fastca.analysis.points import leading_points
 from fastca.inference.bootstrap_result import Bootstrap, bootstrap_state_of
 from fastca.report import scene
 from fastca.report.sections import Section, as_html, from_table, numbers
+from fastca.report.short_labels import short_labels
 from fastca.report.summary import bootstrap_section, largest, point_sections, scree_section, variable_sections
 from fastca.storage.atomic import replacing
 
@@ -102,7 +103,10 @@ def _map_data(fit: Fit, regions: Any, level: float) -> dict[str, Any]:
     outlines = {plane: scene.outlines(fit, regions, "symmetric", list(plane), layers, level) for plane in planes}
     listed = {side: largest(state.points(side), _MOST_POINTS) for side in state.sides}
 
-    def point(layer: scene.Layer, number: np.integer) -> dict[str, Any]:
+    shown = [np.flatnonzero(np.isin(layer.positions, listed[layer.side][0])).tolist() for layer in layers]
+    texts = iter(short_labels([(layer, at) for layer, own in zip(layers, shown, strict=True) for at in own]))
+
+    def point(layer: scene.Layer, number: int, short: str) -> dict[str, Any]:
         at = layer.positions[number]
         polygons = {
             f"{first},{second}": _rounded(polygon[:: 1 + len(polygon) // 36])
@@ -110,7 +114,7 @@ def _map_data(fit: Fit, regions: Any, level: float) -> dict[str, Any]:
             if layer.side in of_sides and len(polygon := of_sides[layer.side][at]) and np.isfinite(polygon).all()
         }
         position, mass = _rounded(layer.coordinates[number]), float(layer.mass[number])
-        return {"label": str(layer.labels[number]), "at": position, "mass": mass, "regions": polygons}
+        return {"label": str(layer.labels[number]), "short": short, "at": position, "mass": mass, "regions": polygons}
 
     return {
         "axes": [scene.axis_title(fit, axis) for axis in axes],
@@ -119,9 +123,9 @@ def _map_data(fit: Fit, regions: Any, level: float) -> dict[str, Any]:
         "layers": [
             {
                 **{name: getattr(layer, name) for name in ("name", "title", "colour", "shape", "supplementary")},
-                "points": [point(layer, i) for i in np.flatnonzero(np.isin(layer.positions, listed[layer.side][0]))],
+                "points": [point(layer, number, next(texts)) for number in numbers],
             }
-            for layer in layers
+            for layer, numbers in zip(layers, shown, strict=True)
         ],
     }
 

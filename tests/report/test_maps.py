@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from matplotlib import pyplot
 from matplotlib.collections import LineCollection, PathCollection, PolyCollection
+from matplotlib.lines import Line2D
 from matplotlib.quiver import Quiver
 from matplotlib.text import Text
 from support import answers, close
@@ -98,6 +99,30 @@ def test_labels_do_not_collide_and_the_largest_contributions_get_them(size):
     )
     leading = fit.columns.labels[np.argsort(-fit.columns.total_contribution)[:5]]
     assert len(labels) > 15 and set(leading) <= {label.get_text() for label in labels}
+
+
+def test_long_labels_are_shortened_and_stay_different(attitudes):
+    levels = {1: "yes", 2: "no", 3: "x" * 60, **{n: f"much the same at the start, {n}, and at the end" for n in (4, 5)}}
+    names = {name: f"satisfaction with local services {name}" for name in "AB"}
+    names |= {name: f"how often {name} is used in a usual week" for name in "CD"}
+    fit = fastca.mca(attitudes.map(levels.get).rename(columns=names))
+    texts = {text.get_text() for text in fit.plot().texts}
+    assert len(texts) == 20
+    assert {"satisfa…vices A:yes", f"satisfa…vices B:{levels[4]}", f"{names['C']}:{'x' * 13}…{'x' * 14}"} <= texts
+
+
+def test_the_legend_follows_the_width_of_its_figure(wg93):
+    ax = fastca.mca(wg93.add_prefix("a rather long name of ")).plot()
+    heights = []
+    for width in (14, 4):
+        ax.figure.set_size_inches(width, 6)
+        ax.figure.draw_without_rendering()
+        box = ax.get_legend().get_window_extent()
+        assert box.x0 >= 0 and box.x1 <= ax.figure.bbox.width and len(ax.get_legend().findobj(Line2D)) == 7
+        heights.append(box.height)
+    assert heights[1] > 2 * heights[0]
+    ax.get_legend().remove()
+    assert ax.get_legend() is None
 
 
 def test_labels_cover_no_point_or_region_and_have_short_leaders():

@@ -27,7 +27,8 @@ class Label(NamedTuple):
 class Labels(Artist):
     """It comes first in the drawing order, and moves the labels before they are drawn.
 
-    They are placed in the order given. Those for which no room is left are hidden, and a note says how many.
+    They are placed in the order given. Those for which no room is left are hidden, and a note then says how
+    many of the `n_points` are named.
     """
 
     zorder = -np.inf
@@ -36,6 +37,7 @@ class Labels(Artist):
         self,
         ax: Axes,
         labels: Sequence[Label],
+        n_points: int,
         markers: np.ndarray,
         regions: Sequence[np.ndarray],
         lines: Sequence[np.ndarray],
@@ -43,6 +45,7 @@ class Labels(Artist):
         """No label may cover the `markers` (x, y and a radius), the polygons of the `regions`, or the `lines`."""
         super().__init__()
         self.ax, self.labels, self.markers, self.regions, self.lines = ax, labels, markers, regions, lines
+        self.n_points = n_points
         self.set_in_layout(False)
         self.texts = [_annotation(ax, label.text, label.xy, label.style) for label in labels]
         scale = 72 / ax.figure.dpi
@@ -88,7 +91,8 @@ class Labels(Artist):
                     leaders.append(self.ax.transData.inverted().transform(ends / scale))
                     colours.append(text.get_color())
         self.leaders.set(segments=leaders, color=colours or "none")
-        self.note.set_text(f"no room for {chosen.count(None)} labels" if None in chosen else "")
+        n_named = len(chosen) - chosen.count(None)
+        self.note.set_text(f"{n_named:,} of {self.n_points:,} points are named" if None in chosen else "")
 
 
 def _along(line: np.ndarray) -> np.ndarray:

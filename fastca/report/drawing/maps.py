@@ -8,7 +8,6 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import LinearSegmentedColormap, LogNorm, to_rgba_array
 from matplotlib.lines import Line2D
-from matplotlib.transforms import ScaledTranslation
 
 from fastca.analysis.fit import Fit, state_of
 from fastca.errors import InputError, check_choice, check_whole, not_found
@@ -19,15 +18,16 @@ from fastca.report import scene
 from fastca.report.drawing.colouring import coloured
 from fastca.report.drawing.figures import check_axes_object, new_axes
 from fastca.report.drawing.labels import Label, Labels
+from fastca.report.drawing.legend import FlowingLegend
 from fastca.report.scene import Layer, in_plane
 from fastca.report.sections import printable
+from fastca.report.short_labels import short_labels
 
 Outlines = dict[str, list[np.ndarray]]  # for each side, a polygon for each point
 _SHAPES = "o^sDvP"
 _MOST_IN_LEGEND, _MOST_IN_CLOUD = 28, 200_000
 _MANY_POINTS = 200  # More in a layer get small markers, which labels may cover.
 _MOST_OBSTACLES = 2000
-_INCHES_FOR_A_LETTER = 0.062  # in the legend
 _MARKER_EDGE = 0.3  # points
 _ARROWS: dict[str, Any] = {
     "angles": "xy",
@@ -37,7 +37,6 @@ _ARROWS: dict[str, Any] = {
     "headwidth": 6,
     "headlength": 8,
 }
-_LONGEST_LABEL = 40  # characters
 _SMALL_FIGURE, _LARGE_FIGURE, _POINTS_FOR_A_LARGE_FIGURE = (9.0, 7.0), (13.0, 9.5), 40
 
 
@@ -251,25 +250,7 @@ def _legend(ax: Axes, layers: list[Layer]) -> None:
         )
         for layer in layers
     ]
-    # The names are set afterwards, since Matplotlib drops one that starts with an underscore.
-    legend = ax.legend(
-        handles,
-        ["name"] * len(layers),
-        loc="upper left",
-        bbox_to_anchor=(0, 0),
-        bbox_transform=ax.transAxes + ScaledTranslation(0, -0.5, ax.figure.dpi_scale_trans),  # below the axis's title
-        ncols=max(
-            1,
-            int(ax.bbox.width / ax.figure.dpi / (0.5 + _INCHES_FOR_A_LETTER * max(len(own.legend) for own in layers))),
-        ),
-        columnspacing=1,
-        borderaxespad=0.2,
-        frameon=False,
-        fontsize=8,
-        handletextpad=0.2,
-    )
-    for text, layer in zip(legend.get_texts(), layers, strict=True):
-        text.set(text=printable(layer.legend), parse_math=False, usetex=False)
+    FlowingLegend(ax, handles, [printable(layer.legend) for layer in layers])
 
 
 def draw_labels(
@@ -288,11 +269,12 @@ def draw_labels(
         if not layer.respondents or (len(layer_radii) <= most and not layer.dots)
         for point in np.argsort(-layer.inertia, kind="stable")[:most]
     ]
-    labels = []
-    for layer, point, radius in sorted(candidates, key=lambda candidate: -candidate[0].inertia[candidate[1]])[:most]:
+    chosen = sorted(candidates, key=lambda candidate: -candidate[0].inertia[candidate[1]])[:most]
+    texts, labels = short_labels([(layer, point) for layer, point, _ in chosen]), []
+    for (layer, point, radius), text in zip(chosen, texts, strict=True):
         ink = to_rgba_array(layer.colour)[0] * [0.72, 0.72, 0.72, 1]  # darker than the point, to be legible
         style = {"color": tuple(ink), "fontsize": 7.5, "fontstyle": "italic" if layer.supplementary else "normal"}
-        labels.append(Label(_shortened(str(layer.labels[point])), in_plane(layer.coordinates[point]), radius, style))
+        labels.append(Label(text, in_plane(layer.coordinates[point]), radius, style))
     markers = [
         np.column_stack([in_plane(layer.coordinates), layer_radii])
         for layer, layer_radii in zip(layers, radii, strict=True)
@@ -303,9 +285,5 @@ def draw_labels(
         polygon for layer in layers if len(layer.labels) <= _MANY_POINTS for polygon in polygons_of(layer, outlines)
     ]
     lines = [in_plane(layer.coordinates)[layer.answered] for layer in layers if joined(layer) and layer.answered.size]
-    Labels(ax, labels, obstacles, polygons[:_MOST_OBSTACLES], lines)
-
-
-def _shortened(label: str) -> str:
-    """In the middle, since the start names the variable and the end often tells its levels apart."""
-    return label if len(label) <= _LONGEST_LABEL else f"{label[:16]}…{label[-23:]}"
+    n_points = sum(len(layer.labels) for layer in layers if not layer.respondents or len(layer.labels) <= most)
+    Labels(ax, labels, n_points, obstacles, polygons[:_MOST_OBSTACLES], lines)

@@ -96,9 +96,9 @@ class CA(_Transformer):
         The number of axes that were found.
     n_iter_ : int
         The steps that the solver took.
-    eigenvalues_ : ndarray of shape (n_components_,)
+    eigenvalues_ : ndarray of shape (`n_components_`,)
         The principal inertias.
-    explained_inertia_ratio_ : ndarray of shape (n_components_,)
+    explained_inertia_ratio_ : ndarray of shape (`n_components_`,)
         Their shares of the total.
     """
 
@@ -158,7 +158,7 @@ class CA(_Transformer):
 
         Returns
         -------
-        array of shape (rows, n_components_)
+        array of shape (rows, `n_components_`)
             Their principal coordinates.
         """
         check_is_fitted(self)
@@ -210,9 +210,9 @@ class MCA(_Transformer):
         The number of axes that were found.
     n_iter_ : int
         The steps that the solver took.
-    eigenvalues_ : ndarray of shape (n_components_,)
+    eigenvalues_ : ndarray of shape (`n_components_`,)
         The principal inertias.
-    explained_inertia_ratio_ : ndarray of shape (n_components_,)
+    explained_inertia_ratio_ : ndarray of shape (`n_components_`,)
         Their shares of the total.
 
     Examples
@@ -303,7 +303,7 @@ class MCA(_Transformer):
 
         Returns
         -------
-        array of shape (rows, n_components_)
+        array of shape (rows, `n_components_`)
             Their principal coordinates.
         """
         check_is_fitted(self)

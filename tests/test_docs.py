@@ -35,6 +35,7 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
+@pytest.mark.slow
 def test_the_gallery_draws_the_pictures_in_use(tmp_path):
     runpy.run_path(ROOT / "docs/gallery.py")["main"](tmp_path)
     assert {file.name for file in tmp_path.iterdir()} == {file.name for file in (ROOT / "docs/images").iterdir()}
@@ -49,6 +50,7 @@ def test_the_array_script_makes_a_shard(tmp_path, monkeypatch):
     assert (tmp_path / "shard-03-of-20.npz").exists()
 
 
+@pytest.mark.slow
 def test_the_harness_runs(tmp_path, monkeypatch):
     monkeypatch.setenv("FASTCA_BENCHMARK_RESULTS", str(tmp_path))
     subprocess.run([sys.executable, "-m", "benchmarks.compare", "--quick", "--only", "portable"], cwd=ROOT, check=True)

@@ -57,6 +57,7 @@ def test_transform_answers_in_the_arrays_own_library(attitudes):
     assert isinstance(fit.transform(attitudes.to_numpy()), np.ndarray)
 
 
+@pytest.mark.slow
 def test_later_batches_compile_nothing(monkeypatch, caplog):
     monkeypatch.setattr(jax_backend.JaxBackend, "batch_size", lambda *_: 4)
     fit = fastca.mca(answers(500, [9] * 6), method="jca", backend="jax")

@@ -133,6 +133,7 @@ def test_a_warning_in_a_task_reaches_the_user(client, data, tmp_path):
     assert {str(warning.message) for warning in there} == {str(warning.message) for warning in here}
 
 
+@pytest.mark.slow
 def test_a_lost_scheduler_gives_a_message_and_the_checkpoint_keeps_what_was_finished(data, tmp_path):
     fit, path = fastca.mca(data.iloc[:, :5]), tmp_path / "kept.npz"
     with LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **LOCAL) as cluster:

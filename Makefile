@@ -25,7 +25,7 @@ test: .venv/installed-for-tests
 # The slower suites. CI runs these too, and `test-slurm`.
 test-slow: test-gpu test-lowest
 	$(BIN)/pytest -q -n auto --dist loadgroup -m slow
-	$(BIN)/pytest -q -n auto --strict-device
+	$(BIN)/pytest -q -n auto --strict-device -m "not slow"
 
 # The tests marked gpu, on the real CuPy with an emulated device.
 test-gpu: .venv/installed-for-tests

@@ -33,7 +33,8 @@ public:
         for (size_t begin = 0; begin < n_rows_; begin += kBlock) {
             T* __restrict in_order = of_block.data();
             const uint16_t* order = &order_[begin];
-            for (size_t i = 0, n = std::min(kBlock, n_rows_ - begin); i < n; ++i) in_order[i] = values[begin + order[i]];
+            for (size_t i = 0, n = std::min(kBlock, n_rows_ - begin); i < n; ++i)
+                in_order[i] = values[begin + order[i]];
             for (const Run& run : runs_[begin / kBlock])
                 std::copy_n(in_order, run.n_rows, sorted + run.place), in_order += run.n_rows;
         }

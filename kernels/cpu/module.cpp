@@ -212,7 +212,8 @@ void bind_dense(nb::module_& m) {
         "thin_product",
         [](Array<const double, 3> tables, Array<const double, 3> vectors, Array<double, 3> out, size_t threads) {
             const size_t n_members = std::max(tables.shape(0), vectors.shape(0));
-            for (size_t n : {tables.shape(0), vectors.shape(0)}) require(n == 1 || n == n_members, "the batches differ");
+            for (size_t n : {tables.shape(0), vectors.shape(0)})
+                require(n == 1 || n == n_members, "the batches differ");
             require(tables.shape(2) == vectors.shape(2), "the vectors have the wrong length");
             require(out.size() == n_members * vectors.shape(1) * tables.shape(1), "out has the wrong size");
             with_team(threads, [&](Team& team) { thin_product(view(tables), view(vectors), out.data(), team); });
@@ -225,7 +226,8 @@ void bind_dense(nb::module_& m) {
             const size_t n_tables = triangles.shape(0), size = out.shape(1);
             require(2 * triangles.shape(1) == size * (size + 1) && out.size() == n_tables * size * size,
                     "out has the wrong size");
-            with_team(threads, [&](Team& team) { unpack_triangles(triangles.data(), n_tables, size, out.data(), team); });
+            with_team(threads,
+                      [&](Team& team) { unpack_triangles(triangles.data(), n_tables, size, out.data(), team); });
         },
         nb::arg("triangles"), kOut, nb::arg("threads"));
 }

@@ -42,8 +42,8 @@ void thin_product(const DenseBatch& tables, const DenseBatch& vectors, double* p
         for_panels<2>(std::min(kRowsInTask, n_rows - begin), [&](size_t offset, auto rows) {
             const size_t i = begin + offset;
             for_panels<4>(width, [&](size_t v, auto panel) {
-                scalar_products<decltype(rows)::value, decltype(panel)::value>(table + i * length, x + v * length, length,
-                                                                               out + v * n_rows + i, n_rows);
+                scalar_products<decltype(rows)::value, decltype(panel)::value>(table + i * length, x + v * length,
+                                                                               length, out + v * n_rows + i, n_rows);
             });
         });
     });

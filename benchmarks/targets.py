@@ -177,6 +177,7 @@ def solvers() -> Iterator[Row]:
 
     for n_levels in (300, 600, 1000, 1800, 3000, 5000):
         data = workloads.answers(SURVEY_ROWS, [n_levels, *range(2, 11)])
+        run(data, 2, "iterative")  # The first run on new data is slower, whatever its solver.
         for n_axes in (2, 10, 30):
             # Above 1,000 levels the dense solver takes seconds for one replicate, and is never the better.
             names = SOLVERS if n_levels <= 1000 else SOLVERS[:2]

@@ -131,7 +131,7 @@ def _add_microdata(parser: argparse.ArgumentParser) -> None:
 
 def _add_design(parser: argparse.ArgumentParser) -> Callable[..., Any]:
     add = parser.add_argument_group("sample design").add_argument
-    where = "a subpopulation, as region=1,2 or a column of true and false; repeat it for further conditions"
+    where = "a subpopulation: one column of true and false, or conditions such as region=1,2, each with its --where"
     add("--where", type=_named_list, action="append", metavar="COLUMN=A,B", help=where)
     add("--strata", metavar="COLUMN", help="the strata, within which clusters or rows were drawn")
     add("--clusters", metavar="COLUMN", help="the primary sampling units")

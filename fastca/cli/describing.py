@@ -24,6 +24,7 @@ from fastca.report.sections import Section, as_text
 
 _MOST_LEVELS = 1000  # that are counted one by one
 _MANY_LEVELS = 25  # More numbers than this are probably a measurement.
+_FEW_WORDS = 3  # Among many numbers, so few other values are strays, such as n/a or a row of units.
 _LEVELS_SHOWN, _WIDEST = 7, 70
 _WEIGHT = re.compile(r"(?i)weight|wgt|wght|gewicht|pond|poids|peso|^(w|\w*wt|wt\w*|w_\w+)\d*$")
 _IDENTIFIER = re.compile(r"(?i:(^|[\W_])id$|^id([\W_]|no)|(case|resp|hh|pers)_?(id|no)|serial|uuid)|[a-z]I[dD]$")
@@ -37,7 +38,8 @@ class _Seen:
     n_missing: int = 0
     keys: dict[str, object] = field(default_factory=dict)  # its levels, with what sorts them
     has_too_many: bool = False
-    ends: list[float] = field(default_factory=list)  # of each batch's numbers, once its levels are too many
+    ends: list[float] = field(default_factory=list)  # the least and the greatest of each batch's numbers
+    words: set[str] = field(default_factory=set)  # its levels that are no numbers, until there are too many for strays
     is_fractional: bool = False
     n_distinct: int = 0  # summed over the batches
 
@@ -59,8 +61,11 @@ class _Seen:
         self.keys |= {
             level: key for level, key in levels[:_MOST_LEVELS] if level != MISSING and len(self.keys) <= _MOST_LEVELS
         }
-        if all(is_number(level) or level == MISSING for level, _ in levels):
-            self._add_numbers(np.array([float(level) for level, _ in levels if level != MISSING]))
+        if len(self.words) <= _FEW_WORDS:
+            known = {level for level, _ in levels} - {MISSING}
+            numbers = {level for level in known if is_number(level)}
+            self.words |= known - numbers
+            self._add_numbers(np.array([float(level) for level in numbers]))
 
     def _add_numbers(self, values: np.ndarray) -> None:
         self.ends += [values.min(), values.max()] if values.size else []
@@ -68,27 +73,33 @@ class _Seen:
 
     @property
     def is_numeric(self) -> bool:
-        return bool(self.ends) and all(map(is_number, self.keys))
+        return bool(self.ends) and len(self.words) <= (_FEW_WORDS if self.has_many else 0)
+
+    @property
+    def has_many(self) -> bool:
+        return self.has_too_many or len(self.keys) > _MANY_LEVELS
 
     def role(self, name: str, title: str, n_rows: int) -> str:
         """A guess, from its name and its values."""
-        n_known, is_many = n_rows - self.n_missing, self.has_too_many or len(self.keys) > _MANY_LEVELS
+        n_known = n_rows - self.n_missing
         if self.is_numeric and (_WEIGHT.search(name) or _WEIGHT.search(title)):
             return "weight?"
         if found := [role for role, pattern in _DESIGN.items() if pattern.search(name)]:
             return found[0]
         n_distinct = self.n_distinct if self.has_too_many else len(self.keys)
-        if not self.is_fractional and is_many and (n_distinct >= 0.9 * n_known or _IDENTIFIER.search(name)):
+        if not self.is_fractional and self.has_many and (n_distinct >= 0.9 * n_known or _IDENTIFIER.search(name)):
             return "identifier?"
         if n_distinct <= 1:
             return "constant" if n_known else "empty"
-        return "measurement?" if self.is_numeric and is_many else ""
+        return "measurement?" if self.is_numeric and self.has_many else ""
 
     def levels(self) -> str:
-        if self.is_numeric and (self.has_too_many or len(self.keys) > _MANY_LEVELS):
-            return f"{min(self.ends):.7g} to {max(self.ends):.7g}"
-        levels = sorted(self.keys, key=self.keys.__getitem__)  # type: ignore[arg-type]
-        text = ", ".join(levels[:_LEVELS_SHOWN]) + ", …" * (len(levels) > _LEVELS_SHOWN)
+        if self.is_numeric and self.has_many:
+            text = f"{min(self.ends):.7g} to {max(self.ends):.7g}"
+            text += f", and also {', '.join(sorted(self.words))}" if self.words else ""
+        else:
+            levels = sorted(self.keys, key=self.keys.__getitem__)  # type: ignore[arg-type]
+            text = ", ".join(levels[:_LEVELS_SHOWN]) + ", …" * (len(levels) > _LEVELS_SHOWN)
         return text if len(text) <= _WIDEST else text[: _WIDEST - 1] + "…"
 
 

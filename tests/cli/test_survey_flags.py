@@ -82,3 +82,12 @@ def test_describe(run, people, tmp_path):
     assert all(word in lines["sex"] for word in ("Sex of respondent", "man", "woman"))
     assert "25.0%" in lines["B"] and "weight" in lines["wgt"] and "identifier" in lines["caseid"]
     assert "weight" not in lines["A"] and "identifier" not in lines["A"]
+
+
+@pytest.mark.parametrize("n_rows", [100, 3000])
+def test_describe_shows_stray_words_among_numbers(run, tmp_path, n_rows):
+    rows = [f"{1 + row / 4},{row % 2}" for row in range(n_rows)]
+    (tmp_path / "people.csv").write_text("\n".join(["weight,A", *rows, "#DIV/0!,no"]))
+    weight, answer = run("describe people.csv").out.splitlines()[2:4]
+    assert "weight?" in weight and weight.endswith(f"1 to {0.75 + n_rows / 4}, and also #DIV/0!")
+    assert answer.endswith("0, 1, no")

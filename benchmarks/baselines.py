@@ -1,15 +1,40 @@
-"""What fastca is timed against: the quickest that we could write in NumPy and SciPy. Each gives principal inertias."""
+"""What fastca is timed against: the quickest that we could write in NumPy and SciPy. Each gives principal inertias.
+
+NumPy and SciPy each bring a BLAS, whose threads spin after their work and can slow a script threefold. So the
+number of those threads is among the settings that are tried.
+"""
 
 from collections.abc import Callable
 from functools import partial
-from itertools import combinations
+from itertools import combinations, product
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import linalg, sparse
 from scipy.sparse.linalg import LinearOperator, svds
+from threadpoolctl import ThreadpoolController
 
 from benchmarks.reporting import timed
+
+_BLAS = ThreadpoolController().select(user_api="blas")
+_THREADS = 1, None  # None is as many as BLAS takes by itself.
+_best_settings: dict[tuple, Any] = {}
+
+
+def _quickest(problem: tuple, settings: list, work: Callable[[Any], Any]) -> Any:
+    """Found by trial, once for each shape of problem."""
+    if problem not in _best_settings:
+        _best_settings[problem] = min(settings, key=lambda own: min(timed(partial(work, own))[0] for _ in range(2)))
+    return _best_settings[problem]
+
+
+def _on_best_threads(problem: tuple, work: Callable[[], np.ndarray]) -> np.ndarray:
+    def limited(n_threads: int | None) -> np.ndarray:
+        with _BLAS.limit(limits=n_threads):
+            return work()
+
+    return limited(_quickest(problem, list(_THREADS), limited))
 
 
 def categories(frame: pd.DataFrame) -> tuple[np.ndarray, int]:
@@ -63,22 +88,19 @@ def _counter(frame: pd.DataFrame, most: int | None) -> Callable[..., np.ndarray]
     return partial(product_burt, *categories(frame)) if most is None else partial(bincount_burt, fused(frame, most))
 
 
-_best_settings: dict[tuple, int | None] = {}
-
-
-def best_setting(frame: pd.DataFrame, weights: np.ndarray | None) -> int | None:
-    """Found by trial on up to a million rows, once for each shape. Call this before a baseline is timed only once."""
+def best_setting(frame: pd.DataFrame, weights: np.ndarray | None) -> tuple[int | None, int | None]:
+    """BLAS's threads and the size of a group, from up to a million rows. Call this before timing a baseline once."""
     frame, weights = frame[:1_000_000], None if weights is None else weights[:1_000_000]
     levels = tuple(len(frame[name].cat.categories) for name in frame)
-    shape = len(frame), levels, weights is None
-    if shape not in _best_settings:
-        settings = [None, 40, 64, 100, 200, 255] if max(levels) < 256 else [None]
-        _best_settings[shape] = min(settings, key=lambda most: timed(lambda: _counter(frame, most)(weights))[0])
-    return _best_settings[shape]
+    sizes = [None, 40, 64, 100, 200, 255] if max(levels) < 256 else [None]
+    problem = len(frame), levels, weights is None
+    return _quickest(problem, list(product(_THREADS, sizes)), partial(_dense_mca, frame, 2, weights))
 
 
 def burt(frame: pd.DataFrame, weights: np.ndarray | None = None) -> np.ndarray:
-    return _counter(frame, best_setting(frame, weights))(weights)
+    n_threads, most = best_setting(frame, weights)
+    with _BLAS.limit(limits=n_threads):
+        return _counter(frame, most)(weights)
 
 
 def top_axes(table: np.ndarray, k: int) -> np.ndarray:
@@ -89,17 +111,25 @@ def top_axes(table: np.ndarray, k: int) -> np.ndarray:
     return linalg.eigh(residuals, subset_by_index=[len(table) - k, len(table) - 1])[0][::-1]
 
 
+def _dense_mca(frame: pd.DataFrame, k: int, weights: np.ndarray | None, setting: tuple) -> np.ndarray:
+    n_threads, most = setting
+    with _BLAS.limit(limits=n_threads):
+        return top_axes(_counter(frame, most)(weights), k)
+
+
 def dense_mca(frame: pd.DataFrame, k: int, weights: np.ndarray | None = None) -> np.ndarray:
-    return top_axes(burt(frame, weights), k)
+    return _dense_mca(frame, k, weights, best_setting(frame, weights))
 
 
 def replicates(frame: pd.DataFrame, k: int, n_resamples: int, weights: np.ndarray | None = None) -> np.ndarray:
     """The codes are fused once. Each replicate is a fit with the rows' draws as weights."""
-    count, random = _counter(frame, best_setting(frame, np.ones(len(frame)))), np.random.default_rng(0)
+    n_threads, most = best_setting(frame, np.ones(len(frame)))
+    count, random = _counter(frame, most), np.random.default_rng(0)
     drawn = (
         np.bincount(random.integers(len(frame), size=len(frame)), minlength=len(frame)) for _ in range(n_resamples)
     )
-    return np.array([top_axes(count(times * (1.0 if weights is None else weights)), k) for times in drawn])
+    with _BLAS.limit(limits=n_threads):
+        return np.array([top_axes(count(times * (1.0 if weights is None else weights)), k) for times in drawn])
 
 
 def sparse_ca(table: sparse.csr_array, k: int) -> np.ndarray:
@@ -113,7 +143,8 @@ def sparse_ca(table: sparse.csr_array, k: int) -> np.ndarray:
         rmatvec=lambda y: transposed @ (y.ravel() * over_r) * over_c - c * (r @ y.ravel()),
         dtype=float,
     )
-    return np.sort(svds(residuals, k, random_state=0)[1])[::-1] ** 2
+    values = _on_best_threads(("svds", table.shape, k), lambda: svds(residuals, k, random_state=0)[1])
+    return np.sort(values)[::-1] ** 2
 
 
 def indicator(frame: pd.DataFrame) -> sparse.csr_array:

@@ -62,7 +62,7 @@ def baseline(frame: Any, n_resamples: int) -> dict[str, Any]:
     _, size = baselines.categories(frame)
     found: dict[str, Any] = {}
     if size > 500:
-        found["fit"], inertias = timed(lambda: baselines.sparse_mca(frame, AXES))
+        found["fit"], _, inertias = warm(lambda: baselines.sparse_mca(frame, AXES))
     else:
         found["fit"], _, inertias = warm(lambda: baselines.dense_mca(frame, AXES))
         found["burt"], table = timed(lambda: baselines.burt(frame))

@@ -123,7 +123,7 @@ def headline_cases() -> dict[str, Case]:
 def headline() -> Iterator[Row]:
     best, *others = kernels.available()
     for name, (target, ours, baseline, n) in headline_cases().items():
-        ours(2)
+        ours(2), baseline()  # The baseline finds its best setting.
         seconds, results = in_turns({"baseline": baseline, best: partial(ours, n)}, 7)
         seconds["baseline"] *= n / BASELINE_REPLICATES if n else 1
         for variant in others:
@@ -302,6 +302,7 @@ def sparse() -> Iterator[Row]:
     }
     for name, make in cases.items():
         ours, baseline = make()
+        baseline()  # which finds its best setting
         with warnings.catch_warnings(action="ignore", category=fastca.FastcaWarning):  # of columns that are empty
             seconds, results = in_turns({"ours": ours, "baseline": baseline}, 3)
         agreement(results["ours"], results["baseline"])

@@ -63,6 +63,25 @@ def test_numpys_histograms_give_the_product_of_indicator_matrices(levels, most, 
         close(NumpyBackend(2).count(data, *amounts), Backend(np).count(data, *amounts))
 
 
+@pytest.mark.parametrize("levels", [(3, 900, 2, 700, 40), (60_000, 65_535), (4, 5), (2000,)], ids=str)
+@pytest.mark.parametrize("n_threads", [1, 2])
+def test_numpys_sparse_table_is_the_product_of_indicator_matrices(levels, n_threads, random):
+    data = made_up(5000, levels)
+    z = data.sparse_indicator()
+    for weights in (None, random.integers(-1, 3, 5000).astype(float)):
+        expected = z.T @ (z if weights is None else z.multiply(weights[:, None]))
+        found = NumpyBackend(n_threads).count_sparse(data, weights)
+        assert found.has_canonical_format and found.nnz == expected.nnz and (found != expected).nnz == 0
+
+
+@pytest.mark.parametrize("width", [1, 2, 7])
+def test_numpys_products_with_a_long_sparse_table(width, random):
+    matrix = sparse.random_array((900, 700), density=0.5, format="csr", random_state=random)
+    table, x, y = NumpyBackend(2)._sparse_table(matrix), random.random((1, 700, width)), random.random((1, 900, width))
+    close(table.times(x), matrix.toarray() @ x)
+    close(table.transposed_times(y), matrix.toarray().T @ y)
+
+
 def test_the_twins_tables_of_groups_are_lower_triangles(random):
     data, weights, groups = made_up(500, SHAPES[0]), random.random(500), random.integers(3, size=500)
     z = np.hstack([np.eye(size)[codes] for size, codes in zip(data.levels, data.codes, strict=True)])

@@ -6,16 +6,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastca.backends import feistel
+from fastca.backends import feistel, threads
 from fastca.backends.answers import Answers
-from fastca.backends.cpu import histograms
-from fastca.backends.matrices import LibraryTable, is_sparse, with_values
+from fastca.backends.cpu import histograms, sparse_counts
+from fastca.backends.matrices import is_sparse, with_values
 from fastca.backends.portable import Backend
 from fastca.backends.protocols import Matrix, Table
 from fastca.backends.system.blas import single_threaded_blas
 
 _SMALL_MATRIX = 1024  # rows, up to which BLAS threads gain nothing
 _FEW_VECTORS, _FEW_COLUMNS = 12, 48  # With more vectors, or fewer columns, BLAS is the quicker.
+_FEW_SPARSE_VECTORS, _CELLS_WORTH_THREADS = 4, 1 << 18
 _FIRST_ROWS = 1 << 14
 _TABLES_AT_ONCE = 8  # that share the work of fusing the codes
 
@@ -77,6 +78,25 @@ class _SmallTable(NamedTuple):
         return self.values.mT @ x
 
 
+class _SparseTable(NamedTuple):
+    """One of SciPy's, which multiplies a few vectors quicker one by one than together. They also go side by side."""
+
+    matrix: Any
+    n_threads: int
+
+    def times(self, x: np.ndarray) -> np.ndarray:
+        return self._product(self.matrix, x[0])[None]
+
+    def transposed_times(self, x: np.ndarray) -> np.ndarray:
+        return self._product(self.matrix.T, x[0])[None]
+
+    def _product(self, matrix: Any, block: np.ndarray) -> np.ndarray:
+        if not 0 < block.shape[1] <= _FEW_SPARSE_VECTORS or matrix.nnz < _CELLS_WORTH_THREADS:
+            return matrix @ block
+        vectors = np.ascontiguousarray(block.T)
+        return np.array(list(threads.ahead(matrix.dot, vectors, self.n_threads))).T
+
+
 class NumpyBackend(Backend):
     def __init__(self, threads: int) -> None:
         super().__init__(np)
@@ -124,7 +144,7 @@ class NumpyBackend(Backend):
                 product[:] = sum(terms[in_fours:], start=(sums[0] + sums[1]) + (sums[2] + sums[3]))
 
     def _sparse_table(self, matrix: Any, squared: bool = False) -> Table:
-        return LibraryTable(with_values(matrix, matrix.data**2) if squared else matrix)
+        return _SparseTable(with_values(matrix, matrix.data**2) if squared else matrix, self.threads)
 
     def _count_crisp(self, answers: Answers, multipliers: np.ndarray | None, weights: np.ndarray | None) -> np.ndarray:
         groups = histograms.cheapest_groups(answers.levels, answers.n_rows)
@@ -141,6 +161,10 @@ class NumpyBackend(Backend):
 
     def count_sparse(self, answers: Answers, weights: np.ndarray | None) -> Any:
         """One Burt table, as a CSR array."""
+        if answers.fuzzy is None and answers.n_rows >= sparse_counts.FEWEST_ROWS:
+            small = sparse_counts.small_variables(answers)
+            known = self._count_crisp(answers.of_variables(small), None, weights)[0] if small else np.empty((0, 0))
+            return sparse_counts.count(answers, weights, small, known, self.threads)
         z = answers.sparse_indicator()
         table = (z.T @ (z if weights is None else z.multiply(weights[:, None]))).tocsr()
         table.sort_indices()

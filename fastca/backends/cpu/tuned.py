@@ -7,7 +7,7 @@ import numpy as np
 
 from fastca.backends import feistel, triangles
 from fastca.backends.answers import Answers
-from fastca.backends.cpu import costs, kernels
+from fastca.backends.cpu import costs, kernels, sparse_counts
 from fastca.backends.cpu.plain import Indices, NumpyBackend, Strings, TextColumn
 from fastca.backends.draws import Draws
 from fastca.backends.matrices import is_sparse
@@ -113,9 +113,7 @@ class TunedBackend(NumpyBackend):
 
         if answers.fuzzy is not None:
             return super().count_sparse(answers, weights)
-        # A variable whose every block may be full loses nothing by being counted densely, which is quicker.
-        most = max(answers.levels)
-        small = [q for q, n_levels in enumerate(answers.levels) if n_levels * most <= answers.n_rows]
+        small = sparse_counts.small_variables(answers)
         known = self._count_one(answers.of_variables(small), weights) if small else np.empty((0, 0))
         room = int(answers.most_filled_cells())
         values = np.empty(room)

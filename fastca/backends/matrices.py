@@ -35,6 +35,15 @@ def as_frame(matrix: Matrix, rows: Any, columns: Any, dense_up_to: int = 0) -> "
     return pd.DataFrame(as_dense(matrix), rows, columns)
 
 
+def category_totals(burt: Matrix, n_first: int) -> np.ndarray:
+    """Any variable gives the margins of a Burt table. These are from the first, which has `n_first` levels."""
+    if is_sparse(burt):  # The table is symmetric, and a few rows are quicker to reach than a few columns.
+        end = burt.indptr[n_first]
+        rows = type(burt)((burt.data[:end], burt.indices[:end], burt.indptr[: n_first + 1]), (n_first, burt.shape[1]))
+        return rows.T @ np.ones(n_first)
+    return burt @ (np.arange(burt.shape[-1]) < n_first).astype(float)
+
+
 # Cells
 
 

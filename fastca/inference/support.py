@@ -6,8 +6,9 @@ import numpy as np
 
 from fastca.analysis.points import mass_if_active
 from fastca.analysis.state import FitState
+from fastca.backends.matrices import category_totals
 from fastca.backends.memory import require_memory
-from fastca.coding.chunks import Chunk, category_variables
+from fastca.coding.chunks import Chunk
 from fastca.core.arithmetic import inverse
 from fastca.execution.passes import Pass
 from fastca.sample.category_samples import Members, ReplicateProducts, SquaredWeights, UnitsHolding
@@ -42,10 +43,10 @@ def support_of(state: FitState, sample_size: int | None) -> Support:
 
 
 def _counted_shares(state: FitState, sample: Sample) -> np.ndarray:
-    """Of the respondents in each category. Any variable gives the margins."""
-    in_first = category_variables(sample.variables) == 0
-    totals = state.model.counted @ in_first.astype(float)
-    return totals / totals[in_first].sum()
+    """Of the respondents in each category."""
+    n_first = len(sample.variables[0].levels)
+    totals = category_totals(state.model.counted, n_first)
+    return totals / totals[:n_first].sum()
 
 
 def passes_for_support(state: FitState, has_clusters: bool = False) -> list[Pass[Chunk, Any]]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fastca.backends.counting import add_tables, count_table
+from fastca.backends.matrices import category_totals
 from fastca.backends.portable import Backend
 from fastca.backends.protocols import Matrix
 from fastca.coding.chunks import Chunk, Variables, category_places, category_variables, united
@@ -44,7 +45,7 @@ class Tally:
     def shares_among(self, variables: Variables) -> np.ndarray:
         """Of each category of these variables, which have at least its own levels. Missing levels have theirs too."""
         shares = np.zeros(category_variables(variables).size)
-        totals = self.burt @ (category_variables(self.variables) == 0).astype(float)
+        totals = category_totals(self.burt, len(self.variables[0].levels))
         shares[category_places(self.variables, variables)] = totals / self.weight
         return shares
 

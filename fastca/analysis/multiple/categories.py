@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from fastca.analysis.model import Masks
+from fastca.backends.matrices import category_totals
 from fastca.backends.protocols import Matrix
 from fastca.coding.chunks import Variables
 from fastca.coding.rules import Coding
@@ -25,8 +26,7 @@ class Categories:
         self.labels = self.variable + ":" + self.level
         # The place of each category's variable in the user's order: the active ones, then the supplementary.
         self.rank = np.repeat([rank[variable.name] for variable in variables], sizes)
-        in_first_variable = np.arange(sum(sizes)) < sizes[0]  # Any variable gives the margins.
-        self.totals = table @ in_first_variable.astype(float) if totals is None else totals
+        self.totals = category_totals(table, sizes[0]) if totals is None else totals
         if (negative := self.totals < 0).any():
             raise InputError(
                 f"The cells of {listing(self.labels[negative])} add up to less than 0, so it has no mass. "

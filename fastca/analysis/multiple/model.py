@@ -97,8 +97,8 @@ class BurtModel(Model):
         return np.array([weights.get(own.name, 1 / self.n_variables) for own in self.variables])[self.variable_of]
 
     def totals_in(self, table: Matrix) -> np.ndarray:
-        """Of the categories. Any variable gives the margins."""
-        return table @ (self.variable_of == 0).astype(float)
+        """Of the categories."""
+        return matrices.category_totals(table, len(self.variables[0].levels))
 
     @cached_property
     def membership(self) -> np.ndarray:

@@ -49,10 +49,20 @@ extern "C" void read_64(int n, int bytes) {
     asm volatile("" : : "m"(sum));
 }
 
-// What it takes to AND two 512-bit words and add the result into a tree of counters. Needs AVX-512.
-extern "C" void three_logic(int n, int) {
-    Line a{1}, b{2}, c{3}, d{4}, e{5}, f{6}, key{7};
-    for (int i = 0; i < n; i += 2) {
+// What it takes to AND 512 bits with as many, and add the result into a tree of counters: three operations with
+// AVX-512's ternary logic, and otherwise six for each register. For x86 alone.
+#if defined(__AVX512F__)
+constexpr int kRegisterBytes = 64, kOperations = 3;
+#elif defined(__AVX2__)
+constexpr int kRegisterBytes = 32, kOperations = 12;
+#else
+constexpr int kRegisterBytes = 16, kOperations = 24;
+#endif
+
+extern "C" void logic(int n, int) {
+    typedef uint16_t Register __attribute__((vector_size(kRegisterBytes)));
+    Register a{1}, b{2}, c{3}, d{4}, e{5}, f{6}, key{7};
+    for (int64_t done = 0; done < int64_t(n) * kOperations; done += 6) {
         a ^= key, b ^= key, c ^= key, d ^= key, e ^= key, f ^= key;
         asm volatile("" : "+v"(a), "+v"(b), "+v"(c), "+v"(d), "+v"(e), "+v"(f));
     }

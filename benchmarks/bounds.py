@@ -41,7 +41,7 @@ def rows(limits: ctypes.CDLL) -> Iterator[dict[str, Any]]:
     lane_steps = n // 10 * costs.cheapest_grouping(census.levels, costs.REPLICATE_ROWS, costs.REPLICATE_BYTES).n_pairs
     # The call, its number of steps, the loop in bounds.cpp that takes only such steps, and the bytes they touch.
     cases = {
-        "bit columns": (lambda: host.count(census, None, None), bit_steps, "three_logic", 0),
+        "bit columns": (lambda: host.count(census, None, None), bit_steps, "logic", 0),
         "weighted histograms": (lambda: host.count(census, None, weights), weighted_steps, "scatter_8", 256 << 10),
         "32 replicates": (lambda: host.count(survey, drawn, None), lane_steps, "scatter_64", 256 << 10),
         "draws": (lambda: host.draw(wanted), drawn.size, "scatter_8", 512 << 10),

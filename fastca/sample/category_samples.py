@@ -95,15 +95,21 @@ class ReplicateProducts(Pass[Chunk, np.ndarray]):
             np.ones(part.n_rows) if part.weights is None else part.weights,
             *(part.numbers[name] for name in self.columns),
         ]
-        products = np.zeros((chances.size, len(weights), len(weights)))
         everyone = (slice(None), np.full(part.n_rows, chances.size - 1))
+        samples, is_needed = [], np.zeros(part.n_rows, bool)
         for rows, categories in (*part.members(), everyone):
             chosen = lottery[rows] < chances[categories]
             order = np.argsort(categories[chosen], kind="stable")
-            members, categories = np.arange(part.n_rows)[rows][chosen][order], categories[chosen][order]
-            values = np.column_stack([column[members] for column in weights])
-            if part.counts is not None:
-                values *= part.counts[members, None]
+            samples.append((np.arange(part.n_rows)[rows][chosen][order], categories[chosen][order]))
+            is_needed[samples[-1][0]] = True
+        # The variables' samples overlap, so each row's weights are gathered once for them all.
+        needed, place_of = np.flatnonzero(is_needed), np.cumsum(is_needed) - 1
+        of_needed = np.column_stack([column[needed] for column in weights])
+        if part.counts is not None:
+            of_needed *= part.counts[needed, None]
+        products = np.zeros((chances.size, len(weights), len(weights)))
+        for members, categories in samples:
+            values = of_needed[place_of[members]]
             found, starts = np.unique(categories, return_index=True)
             for category, block in zip(found, np.split(values, starts[1:]), strict=False):
                 products[category] += block.T @ block

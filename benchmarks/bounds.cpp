@@ -4,6 +4,17 @@
 
 namespace {
 
+// To AND 512 bits with as many, and add the result into a tree of counters, takes three operations with AVX-512's
+// ternary logic, and otherwise six for each register. This file is for x86 alone.
+#if defined(__AVX512F__)
+constexpr int kRegisterBytes = 64, kOperations = 3;
+#elif defined(__AVX2__)
+constexpr int kRegisterBytes = 32, kOperations = 12;
+#else
+constexpr int kRegisterBytes = 16, kOperations = 24;
+#endif
+
+typedef uint16_t Register __attribute__((vector_size(kRegisterBytes)));
 typedef uint16_t Line __attribute__((vector_size(64)));
 typedef double Quad __attribute__((vector_size(32)));
 constexpr int kPlaces = 1 << 15;
@@ -42,25 +53,14 @@ extern "C" void gather_32(int n, int bytes) {
 }
 
 extern "C" void read_64(int n, int bytes) {
-    const std::vector<Line> lines(bytes / sizeof(Line));
-    Line sum{};
-    for (int done = 0; done < n;)
-        for (std::size_t i = 0; i < lines.size() && done < n; ++i, ++done) sum += lines[i];
-    asm volatile("" : : "m"(sum));
+    const std::vector<Register> words(bytes / sizeof(Register));
+    Register sum{};
+    for (int64_t left = int64_t(n) * 64; left > 0;)
+        for (std::size_t i = 0; i < words.size() && left > 0; ++i, left -= sizeof sum) sum += words[i];
+    asm volatile("" : : "v"(sum));
 }
 
-// What it takes to AND 512 bits with as many, and add the result into a tree of counters: three operations with
-// AVX-512's ternary logic, and otherwise six for each register. For x86 alone.
-#if defined(__AVX512F__)
-constexpr int kRegisterBytes = 64, kOperations = 3;
-#elif defined(__AVX2__)
-constexpr int kRegisterBytes = 32, kOperations = 12;
-#else
-constexpr int kRegisterBytes = 16, kOperations = 24;
-#endif
-
 extern "C" void logic(int n, int) {
-    typedef uint16_t Register __attribute__((vector_size(kRegisterBytes)));
     Register a{1}, b{2}, c{3}, d{4}, e{5}, f{6}, key{7};
     for (int64_t done = 0; done < int64_t(n) * kOperations; done += 6) {
         a ^= key, b ^= key, c ^= key, d ^= key, e ^= key, f ^= key;

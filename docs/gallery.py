@@ -84,6 +84,15 @@ def pictures() -> Iterator[tuple[str, Figure]]:
     yield "wg93-respondents", left.figure
 
     survey = load("cces2016")
+    first = fastca.mca(  # as in the README
+        survey,
+        columns=["ideo", "pid7na", "religimp", "churchatd", "whiteadv"],
+        supplementary="votetrump",
+        codebook=fastca.datasets.codebook("cces2016"),
+        missing="pairwise",
+    )
+    yield "first-map", first.plot(*panels(1, 1, (9, 7)), regions=fastca.bootstrap(first, 1000, seed=1)).figure
+
     cces = fastca.mca(  # as in the tutorial
         survey,
         columns=ATTITUDES,

@@ -1,5 +1,6 @@
 import functools
 import os
+import signal
 import sys
 
 import array_api_strict
@@ -28,6 +29,8 @@ def pytest_addoption(parser):
 def pytest_configure(config):
     if config.getoption("--gpu") != "jax":  # The CUDA plugin is there to compile, and would look for a GPU.
         os.environ.setdefault("JAX_PLATFORMS", "cpu")
+    if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:  # as in a shell's background job. Some tests press Ctrl-C.
+        signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def pytest_collection_modifyitems(config, items):

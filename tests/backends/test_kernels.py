@@ -337,15 +337,6 @@ def test_threads_follow_the_scheduler(monkeypatch):
         cpu.host()
 
 
-@pytest.fixture
-def ctrl_c():
-    """A shell starts its background jobs with the signal ignored."""
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
-    yield
-    signal.signal(signal.SIGINT, before)
-
-
-@pytest.mark.usefixtures("ctrl_c")
 def test_ctrl_c_stops_a_kernel(tuned):
     """Left alone this call counts for minutes, and only then fills `out`."""
     data, out = all_alike(1 << 24, 600), np.full((1200, 1200), -1.0)

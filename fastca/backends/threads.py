@@ -46,6 +46,9 @@ def at_once(*works: Callable[[], Any], worthwhile: bool = True) -> list[Any]:
 
 def ahead(work: Callable[[Item], Result], items: Iterable[Item], most: int = 8) -> Iterator[Result]:
     """The results in order, while up to `most` threads work on the next few."""
+    if most == 1:
+        yield from map(work, items)
+        return
     threads = min(most, thread_count())
     # With one item more than threads, none is idle while the caller uses a result.
     most_waiting = threads + 1 if threads > 1 else 1

@@ -20,7 +20,7 @@ def short_labels(points: Sequence[tuple[Layer, int]]) -> list[str]:
         levels_of[name].append(level)
 
     too_long = {name for name, own in levels_of.items() if len(name) + max(map(len, own)) > _LONGEST}
-    short_name = {name: short if name in too_long else name for name, short in _cut(names, _LONGEST_NAME).items()}
+    short_name = _cut(names, _LONGEST_NAME)
     short_level = {
         name: _cut(own, _LONGEST - min(len(name), _LONGEST_NAME)) for name, own in levels_of.items() if name in too_long
     }

@@ -160,7 +160,7 @@ void BitCounts<Code>::move_to(double* triangle) {
     auto with_last_levels = [&](auto of_column, int64_t total, size_t until, int64_t* row) {
         for (size_t q = 0, column = 0; q < until; ++q) {
             int64_t rest = total;
-            for (size_t level = 1; level < levels_[q]; ++level) rest -= * row++ = int64_t(of_column(column++));
+            for (size_t level = 1; level < levels_[q]; ++level) rest -= (*row++ = int64_t(of_column(column++)));
             *row++ = rest;
         }
     };

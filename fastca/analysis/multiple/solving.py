@@ -24,8 +24,7 @@ def model_of(tally: Tally, coding: Coding, method: Method, subset: Any, exclude:
     counted = tally.scaled_burt
     whole_shares = None if tally.whole_sample is None else tally.whole_sample.shares_among(tally.variables)
     substitute = Substitute.of(tally.variables, coding, whole_shares)
-    totals = Categories(tally.variables, coding, counted).totals if whole_shares is None else whole_shares
-    masks = Categories(tally.variables, coding, counted, totals).masks(subset, exclude)
+    masks = Categories(tally.variables, coding, counted, whole_shares).masks(subset, exclude)
     if substitute is None:
         return BurtModel(counted, (masks,), method, tally.variables, coding)
     substitute.check_answered_together(counted)

@@ -69,8 +69,7 @@ def count(answers: Answers, groups: list[list[int]], amounts: list[np.ndarray | 
 
     if len(fused) == 1:
         add_own_pairs(fused[0], np.array([np.bincount(fused[0].codes, of_rows, fused[0].size) for of_rows in amounts]))
-    pairs = combinations(fused, 2)
-    list(map(cross, pairs) if n_threads == 1 else threads.ahead(cross, pairs, n_threads))
+    list(threads.ahead(cross, combinations(fused, 2), n_threads))
     return tables
 
 

@@ -42,8 +42,7 @@ def count(answers: Answers, weights: np.ndarray | None, small: list[int], known:
 
     counted = set(small)
     pairs = [pair for pair in combinations_with_replacement(range(n_variables), 2) if not counted.issuperset(pair)]
-    found = map(cross, pairs) if n_threads == 1 else threads.ahead(cross, pairs, n_threads)
-    for (first, second), cells in zip(pairs, found, strict=True):
+    for (first, second), cells in zip(pairs, threads.ahead(cross, pairs, n_threads), strict=True):
         by_column[second].append(cells)
         if first != second:
             by_column[first].append(_Cells(cells.columns, cells.rows, cells.values))

@@ -42,6 +42,16 @@ def fit(tmp_path, monkeypatch):
     return fastca.mca(data)
 
 
+@pytest.fixture(autouse=True)
+def own_queue(tmp_path):
+    """Shows a failed test's jobs and their output, and leaves none of them to the next test."""
+    yield
+    print(run("scontrol", "show", "job", "--oneliner"))
+    for log in sorted(tmp_path.glob("slurm-*.out")):
+        print(log.name, log.read_text()[:1000], sep="\n")
+    run("scancel", "--partition", "test")
+
+
 def run(*command):
     return subprocess.run(command, check=True, text=True, stdout=subprocess.PIPE, timeout=180).stdout.strip()
 
@@ -52,12 +62,10 @@ def array(*arguments, flags=()):
 
 
 def wait_for_the_queue():
-    """Slurm would hold a requeued job back for a while."""
+    """Slurm holds a requeued job back for `cred_expire` seconds. Do not hurry it: the node would refuse the job."""
     deadline = time.monotonic() + 240
     while queue := run("squeue", "--noheader", "--format", "%i %r"):
         assert "Never" not in queue and time.monotonic() < deadline, queue
-        for job in (line.split()[0] for line in queue.splitlines() if "BeginTime" in line):
-            subprocess.run(["scontrol", "update", f"jobid={job}", "StartTime=now"])
         time.sleep(1)
 
 

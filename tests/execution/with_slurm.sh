@@ -54,10 +54,10 @@ slurmd -D -N localhost &> "$home/slurmd.log" &
 daemons+=($!)
 for _ in $(seq 60); do
     if [[ $(sinfo --noheader --format %T 2> /dev/null) == idle ]]; then
-        FASTCA_TEST_SLURM=1 "$@"
-        exit
+        FASTCA_TEST_SLURM=1 "$@" && exit
+        break
     fi
     sleep 1
 done
-tail "$home"/*.log
+tail --lines 30 "$home"/*.log
 exit 1

@@ -12,6 +12,7 @@ from support import answers, close
 import fastca
 from fastca import InputError
 from fastca.analysis.scalings import MAPS
+from fastca.report.drawing.labels import Labels
 
 
 @pytest.fixture(scope="module")
@@ -99,6 +100,15 @@ def test_labels_do_not_collide_and_the_largest_contributions_get_them(size):
     )
     leading = fit.columns.labels[np.argsort(-fit.columns.total_contribution)[:5]]
     assert len(labels) > 15 and set(leading) <= {label.get_text() for label in labels}
+
+
+def test_the_count_of_named_points_leaves_out_respondents_that_are_dots():
+    fit = fastca.mca(answers(60, [4] * 12), supplementary="q0")
+    ax = fit.plot(color_by="q0")
+    ax.figure.set_size_inches(3, 2.5)
+    n_named = len(shown_labels(ax))
+    [labels] = [artist for artist in ax.get_children() if isinstance(artist, Labels)]
+    assert labels.note.get_text() == f"{n_named} of {len(fit.columns.labels)} points are named"
 
 
 def test_long_labels_are_shortened_and_stay_different(attitudes):

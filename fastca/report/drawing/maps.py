@@ -263,10 +263,14 @@ def draw_labels(
 ) -> None:
     """The points that contribute most, or that would if they were active. Respondents are named if all can be."""
     radii = [np.sqrt(of_layer) / 2 + _MARKER_EDGE for of_layer in areas]
-    candidates = [
-        (layer, point, layer_radii[point])
+    to_name = [
+        (layer, layer_radii)
         for layer, layer_radii in zip(layers, radii, strict=True)
         if not layer.respondents or (len(layer_radii) <= most and not layer.dots)
+    ]
+    candidates = [
+        (layer, point, layer_radii[point])
+        for layer, layer_radii in to_name
         for point in np.argsort(-layer.inertia, kind="stable")[:most]
     ]
     chosen = sorted(candidates, key=lambda candidate: -candidate[0].inertia[candidate[1]])[:most]
@@ -285,5 +289,5 @@ def draw_labels(
         polygon for layer in layers if len(layer.labels) <= _MANY_POINTS for polygon in polygons_of(layer, outlines)
     ]
     lines = [in_plane(layer.coordinates)[layer.answered] for layer in layers if joined(layer) and layer.answered.size]
-    n_points = sum(len(layer.labels) for layer in layers if not layer.respondents or len(layer.labels) <= most)
+    n_points = sum(len(layer.labels) for layer, _ in to_name)
     Labels(ax, labels, n_points, obstacles, polygons[:_MOST_OBSTACLES], lines)

@@ -1,6 +1,7 @@
 """Codebooks: the user's, and what the files of an analysis say of its variables, made into one entry for each."""
 
 import os
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
@@ -16,6 +17,7 @@ from fastca.readers.outline import Description, description_of
 from fastca.readers.spelling import MISSING, label_of, name_of
 
 Codebook: TypeAlias = Mapping[Any, Mapping[Any, str]] | str | os.PathLike[str]
+_NAMES_AN_OPTION = re.compile(r"\boptions? `\w+`")  # as the readers' remedies do, and a file's name does not
 _COLUMNS = ("variable", "code", "label")
 
 
@@ -66,7 +68,7 @@ def _from_file(location: Location) -> dict[str, Description]:
     try:
         return _from_table(location)
     except InputError as error:
-        if "option" not in str(error):
+        if not _NAMES_AN_OPTION.search(str(error)):
             raise
         # The options of a Source are for the data, so the remedy is another here.
         cause, _, _ = str(error).rpartition(". ")

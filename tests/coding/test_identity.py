@@ -200,10 +200,11 @@ def test_a_codebook_overrides_a_files_labels_and_keeps_its_titles(data):
         ("<codeBook><dataDscr>", "cut off or damaged"),
     ],
 )
-def test_a_bad_codebook(data, tmp_path, text, message):
-    (tmp_path / "book").write_text(text)
+@pytest.mark.parametrize("name", ["book", "answer options"])
+def test_a_bad_codebook(data, tmp_path, name, text, message):
+    (tmp_path / name).write_text(text)
     with pytest.raises(InputError, match=message):
-        fitted(data, codebook="book")
+        fitted(data, codebook=name)
 
 
 @pytest.mark.own_backend

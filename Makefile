@@ -35,10 +35,10 @@ test-gpu: .venv/installed-for-tests
 test-slurm: .venv/installed-for-tests
 	tests/execution/with_slurm.sh $(BIN)/pytest -q tests/execution/test_slurm.py
 
-# The data and analysis tests, on the lowest versions that pyproject.toml allows.
+# The tests of data, analyses and maps, on the lowest versions that pyproject.toml allows.
 test-lowest: build/lowest/installed
-	build/lowest/bin/pytest -q -n auto -k "not jax" --ignore tests/analysis/test_other_packages.py \
-		tests/readers tests/coding tests/sample tests/analysis tests/test_sklearn.py
+	build/lowest/bin/pytest -q -n auto -k "not jax and not plot3d" --ignore tests/analysis/test_other_packages.py \
+		tests/readers tests/coding tests/sample tests/analysis tests/report/test_maps.py tests/test_sklearn.py
 
 # The text kernels against Arrow, under the address and undefined-behaviour sanitizers. Python itself leaks.
 fuzz: build/fuzz/_kernels_generic.so

@@ -1,4 +1,4 @@
-"""Prints the lowest version that pyproject.toml allows of each library that reads or analyses data, for pip."""
+"""Prints the lowest version that pyproject.toml allows of each library that reads, analyses or draws data, for pip."""
 
 import tomllib
 from pathlib import Path

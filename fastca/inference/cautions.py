@@ -23,6 +23,7 @@ _MOST_BIAS = 0.5  # standard errors
 _MOST_CORNERS = 0.025  # of the replicates
 _BY_CHANCE = 0.01  # A caution that rests on drawn replicates must not come from their noise more often than this.
 _ONE_SIDED = 0.05  # the same for each of the two estimates that the test of closeness needs
+_TOO_CLOSE = "They are so close that the regions are unreliable. Keep both axes or neither, and align by Procrustes."
 
 
 def give(cautions: Iterable[str]) -> None:
@@ -77,15 +78,26 @@ def for_support(fit: FitState, support: Support, side: str) -> list[str]:
 def for_points(boot: BootstrapState, side: str) -> list[str]:
     boot.cloud(side)  # which refuses a side that has no replicates
     found = for_run(boot) + for_support(boot.fit, boot.support, side)
-    # Procrustes undoes swaps among the axes kept, but not one with the first axis left out.
-    first = boot.fit.n_axes - 1 if boot.run.align == "procrustes" else 0
-    if swapping := [axis for axis in _swapping_axes(boot) + _close_axes(boot, _APART) if axis >= first]:
+    if swapping := _not_undone(boot.fit, boot.run.align, _swapping_axes(boot) + _close_axes(boot, _APART)):
         axis = max(swapping, key=boot.swap_rate.__getitem__)
         found.append(
-            f"Axes {axis + 1} and {axis + 2} changed places in {boot.swap_rate[axis]:.0%} of the replicates. They are "
-            "so close that the regions are unreliable. Keep both axes or neither, and align by Procrustes."
+            f"Axes {axis + 1} and {axis + 2} changed places in {boot.swap_rate[axis]:.0%} of the replicates. "
+            + _TOO_CLOSE
         )
     return found
+
+
+def for_delta(fit: FitState, align: str, gaps: np.ndarray, errors: np.ndarray, converged: bool) -> list[str]:
+    """From how far each axis leads the next, in singular values, and the standard errors of that."""
+    if not converged:
+        return ["The delta method's fits did not converge, so its ellipses are unreliable. Raise `max_iter`."]
+    inertias, is_close = fit.axes.inertias, gaps < _APART * errors
+    if (np.sqrt(inertias[-1]) - gaps[-1]) ** 2 <= fit.model.rounding_error(inertias[0]):
+        is_close[-1] = False  # The next axis has no inertia, and so no direction.
+    return [
+        f"Axes {axis + 1} and {axis + 2} are under {_APART} standard errors apart. {_TOO_CLOSE}"
+        for axis in _not_undone(fit, align, np.flatnonzero(is_close).tolist())
+    ]
 
 
 def for_ratios(boot: BootstrapState, side: str) -> list[str]:
@@ -199,3 +211,8 @@ def _close_axes(boot: BootstrapState, n_errors: float) -> list[int]:
     if fit.convergence.solver == "dense" and fit.spectrum.size == fit.n_axes:
         is_close[-1] = False  # The data have no further axis.
     return np.flatnonzero(is_close).tolist()
+
+
+def _not_undone(fit: FitState, align: str, axes: list[int]) -> list[int]:
+    """Procrustes undoes swaps among the axes kept, but not one with the first axis left out."""
+    return [axis for axis in axes if align != "procrustes" or axis == fit.n_axes - 1]

@@ -123,7 +123,7 @@ class Refit:
         if self.stretch == 1:
             swapped = _swapped(solution.vectors[..., :k], state.axes.vectors)
         else:  # A jackknife's replicates barely move. Two axes have changed places once their gap is negative.
-            swapped = self._gaps_of_fit + self.stretch * (gaps - self._gaps_of_fit) < 0
+            swapped = self.gaps_of_fit + self.stretch * (gaps - self.gaps_of_fit) < 0
         return Unaligned(solution.inertias[:, :k], self._shown(solution.principal), swapped, gaps, solution.converged)
 
     def _solution(self, backend: Backend, tables: Matrix, model: Model) -> Solution:
@@ -136,7 +136,7 @@ class Refit:
         return settings_for_replicates(self.state.model, self.state.settings, self.state.n_axes)
 
     @cached_property
-    def _gaps_of_fit(self) -> np.ndarray:
+    def gaps_of_fit(self) -> np.ndarray:
         state = self.state
         return _gaps(self._solution(cpu.host(1), state.model.table, state.model), state.axes.vectors, state.n_axes)
 

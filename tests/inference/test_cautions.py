@@ -1,6 +1,7 @@
 """Each point rests on its own sample, and whatever shows the same replicates gives the same cautions."""
 
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -105,6 +106,43 @@ def test_rarity_is_judged_by_a_categorys_own_weights():
     fit = fastca.mca(data, supplementary="g", weights=data["g"].map({"few": 10, "many": 0.01, "rest": 1}))
     for call in (fastca.bootstrap(fit, 100, seed=0).ellipses, lambda: fastca.delta_ellipses(fit)):
         assert [message for message in said(call) if "stand behind 'g:few', whose" in message]
+
+
+@pytest.mark.parametrize("solver", ["dense", "iterative"])
+@pytest.mark.parametrize("method", ["adjusted", "indicator", "burt"])
+def test_delta_ellipses_judge_close_axes_as_a_bootstrap_does(wg93, method, solver):
+    """The first two axes of these answers are close, and the third is far from them."""
+    fit = fastca.mca(wg93[list("ABCD")], method=method, solver=solver)
+    for align, pairs in (("procrustes", []), ("axes", ["Axes 1 and 2"])):
+        boot = fastca.bootstrap(fit, 300, align=align, seed=0)
+        for call in (boot.ellipses, partial(fastca.delta_ellipses, fit, align=align)):
+            assert [message[:12] for message in said(call) if "so close" in message] == pairs
+
+
+def test_delta_ellipses_warn_at_the_stated_distance_from_the_first_axis_left_out():
+    """Repeating the same answers keeps the gap, and shrinks its error by the root of their number."""
+
+    def repeated(times, n_axes):
+        return fastca.mca(answers(3000, [3] * 4), n_axes, method="indicator", counts=np.full(3000, times))
+
+    roots = np.sqrt(fastca.bootstrap(repeated(100, 4), 2000, seed=0).eigenvalues)
+    gaps = roots[:, 2] - roots[:, 3]
+    assert 2.2 < gaps.mean() / gaps.std() / 10 < 2.5
+    with pytest.warns(FastcaWarning, match="Axes 3 and 4 are under 2.5 standard errors apart"):
+        fastca.delta_ellipses(repeated(1, 3))
+    assert not said(lambda: fastca.delta_ellipses(repeated(2, 3)))
+
+
+@pytest.mark.parametrize("solver", ["dense", "iterative"])
+def test_the_last_axis_that_the_data_have_is_close_to_no_other(solver):
+    fit = fastca.mca(answers(3000, [3, 2, 4]), 6, method="indicator", solver=solver)
+    assert not said(lambda: fastca.delta_ellipses(fit))
+
+
+def test_delta_ellipses_say_when_their_fits_did_not_converge(wg93):
+    fit = quietly(lambda: fastca.mca(wg93[list("ABCD")], method="jca", max_iter=2))
+    with pytest.warns(FastcaWarning, match="The delta method's fits did not converge"):
+        fastca.delta_ellipses(fit)
 
 
 def test_a_jackknifes_swaps_are_those_of_a_new_sample(clustered):

@@ -83,7 +83,7 @@ def survey(seed):
 
 
 @pytest.mark.own_backend
-@pytest.mark.filterwarnings("ignore:.*(cover less|degrees of freedom)")
+@pytest.mark.filterwarnings("ignore:.*(cover less|degrees of freedom|standard errors apart)")
 @pytest.mark.parametrize("container", CONTAINERS)
 @settings(max_examples=8, phases=[Phase.generate])  # Shrinking a failure would write thousands of files.
 @given(

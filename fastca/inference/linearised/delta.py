@@ -39,7 +39,7 @@ def delta_ellipses(
     """The ellipses to which those of a total bootstrap tend in large samples, with no resampling.
 
     Weights, counts, strata and clusters are respected. Where the last axis is close to the next they cover too seldom,
-    and only a bootstrap can tell.
+    and a warning says so.
 
     Parameters
     ----------
@@ -82,10 +82,14 @@ def delta_ellipses(
     cloud = state.points(points)
     engine = state.placement.overridden(backend, device).backend()
     require_memory(32 * directions.number * len(cloud), "The delta method for so many points", "Use `bootstrap`.")
-    job = _Slopes(Refit(directions.state, align=align), directions, points, plane)
-    slopes = collect(job, np.arange(directions.number), engine).swapaxes(0, 1)
+    refit = Refit(directions.state, align=align)
+    found = collect(_Slopes(refit, directions, points, plane), np.arange(directions.number), engine)
+    converged, of_gaps, of_points = np.hsplit(found, [1, 1 + state.n_axes])
+    slopes = of_points.reshape(directions.number, len(cloud), 2).swapaxes(0, 1)
     support = support_of(state, sample_size)
     cautions.give(cautions.for_support(state, support, points))
+    gap_errors = np.linalg.norm(of_gaps, axis=0)
+    cautions.give(cautions.for_delta(state, align, refit.gaps_of_fit[0], gap_errors, bool(converged.all())))
     return Ellipses(
         labels=cloud.labels,
         n_replicates=np.zeros(len(cloud), int),
@@ -100,7 +104,10 @@ def delta_ellipses(
 
 @dataclass
 class _Slopes(Job):
-    """The derivative of the points along each direction, by central differences."""
+    """The derivatives along each direction, by central differences.
+
+    A direction's row says whether its two fits converged, and then has the slopes of the axes' gaps and of the points.
+    """
 
     refit: Refit
     directions: Directions
@@ -111,8 +118,9 @@ class _Slopes(Job):
         return self.refit.batch_size(backend)
 
     def run(self, worker: Worker, numbers: np.ndarray) -> np.ndarray:
-        def points_at(step: float) -> np.ndarray:
-            refitted = self.refit(worker.backend, self.directions.moved(numbers, step), numbers)
-            return getattr(refitted, self.points)[..., self.plane]
-
-        return (points_at(_STEP) - points_at(-_STEP)) / (2 * _STEP)
+        ahead, behind = (
+            self.refit(worker.backend, self.directions.moved(numbers, step), numbers) for step in (_STEP, -_STEP)
+        )
+        moves = (getattr(ahead, self.points) - getattr(behind, self.points))[..., self.plane]
+        changes = np.hstack([ahead.gaps - behind.gaps, moves.reshape(len(numbers), -1)])
+        return np.column_stack([ahead.converged & behind.converged, changes / (2 * _STEP)])

@@ -92,6 +92,7 @@ def _of_survey(state: SurveyState, points: str, scheme: str, sample_size: int | 
 
     B, the probe, holds the standard coordinates and a column that gives the margins. So it is enough to
     find the covariance of DB, and for each of its principal directions some symmetric D that gives it.
+    The first axis left out is in B too, for the error of the gap between it and the last one kept.
     """
     if points == "rows" or scheme != "multinomial" or sample_size is not None:
         raise InputError("For an MCA, `delta_ellipses` takes neither points='rows' nor `scheme` or `sample_size`.")
@@ -106,7 +107,8 @@ def _of_survey(state: SurveyState, points: str, scheme: str, sample_size: int | 
         )
     model = _with_crisp_diagonal(state.model)
     shares = model.table / state.n
-    probe = np.column_stack([model.loadings(state.unrotated_vectors)[0] * model.n_variables, model.variable_of == 0])
+    vectors = state.axes.vectors[:, : state.n_axes + 1]
+    probe = np.column_stack([model.loadings(vectors)[0] * model.n_variables, model.variable_of == 0])
     changes = _principal_directions(_covariance(model, sample, probe, shares @ probe)).reshape(-1, *probe.shape)
     back = np.linalg.pinv(probe)
 

@@ -1,5 +1,6 @@
 """How fastca reports bad input and things that the user should know."""
 
+import contextlib
 import inspect
 import os
 import warnings
@@ -26,9 +27,9 @@ def warn(message: str) -> None:
     if (collected := _collected.get()) is not None:
         collected.append(message)
         return
-    package = os.path.dirname(__file__) + os.sep
+    passed_over = os.path.dirname(__file__) + os.sep, contextlib.__file__
     frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_code.co_filename.startswith(package):
+    while frame is not None and frame.f_code.co_filename.startswith(passed_over):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, FastcaWarning, stacklevel=level)
 
@@ -42,6 +43,15 @@ def collected_warnings() -> Iterator[list[str]]:
         yield messages
     finally:
         _collected.reset(token)
+
+
+@contextmanager
+def each_warning_once() -> Iterator[None]:
+    """For a call whose steps may give the same warning. They come when it has ended."""
+    with collected_warnings() as messages:
+        yield
+    for message in dict.fromkeys(messages):
+        warn(message)
 
 
 def listing(names: Iterable[object], most: int = 8) -> str:

@@ -44,7 +44,8 @@ class Fit(ReadOnly, ABC):
     columns : Points
         The columns of a table, or the categories of an MCA.
     n : float
-        The total of the table, or the number of respondents.
+        The total of the table, or the number of respondents who were analysed. Those with no weight do not count, nor
+        in a pairwise fit do those with no active answer.
     solver : str
         "dense" or "iterative".
     converged : bool

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from fastca.backends.matrices import cell_values
 from fastca.backends.portable import Backend
 from fastca.backends.protocols import Array, Matrix
 from fastca.core.problem import Algorithm, Plan, Selection, Solution
@@ -89,6 +90,11 @@ class Model(ABC):
     def counted(self) -> Matrix:
         """The table that resampling draws or counts again."""
         return self.table if self.raw_table is None else self.raw_table
+
+    @property
+    def n_counted_cells(self) -> int:
+        """That the table of a replicate stores."""
+        return cell_values(self.counted).size
 
     def from_counted(self, backend: Backend, tables: Matrix) -> Matrix:
         """Tables like `table`, from tables like `counted`."""

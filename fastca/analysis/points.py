@@ -161,7 +161,7 @@ def turned_points(points: Points, rotation: np.ndarray, nested: bool) -> Points:
 
 def _with_axis_figures(points: Points) -> Points:
     cos2 = points.principal**2
-    cos2 *= inverse(points.distance**2)[:, None]
+    cos2 *= np.where(np.isnan(points.distance), np.nan, inverse(points.distance**2))[:, None]
     return replace(points, contribution=axis_shares(points), cos2=cos2)
 
 

@@ -46,6 +46,7 @@ class ScoredRows(NamedTuple):
     heading: str
     labels: Any  # a pandas, NumPy or Arrow column
     coordinates: np.ndarray
+    belongs: np.ndarray | None = None  # marks those that have a place, and are of the fit's population
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -172,6 +173,15 @@ class FitState(ABC):
     def is_weighted(self) -> bool:
         """Whether respondents differ in their sampling weights."""
         return False
+
+    @property
+    def eigenvalue_power(self) -> int:
+        """The power of the analysed covariance with which the principal inertias grow."""
+        return 2
+
+    def between_shares(self) -> np.ndarray:
+        """The share of the respondents' variance along each axis that the analysed covariance has."""
+        return np.ones(self.n_axes)
 
     @abstractmethod
     def n_observations(self, sample_size: int | None) -> float:

@@ -100,7 +100,8 @@ class Counter:
 
     def for_solver(self, tables: Matrix, fitted: Matrix, backend: Backend) -> Matrix:
         """A sparse replicate gets the indices of the fit's table, which an accelerator has already."""
-        return in_pattern_of(fitted, tables) if backend.is_accelerator and is_sparse(fitted) else tables
+        has_indices_there = backend.is_accelerator and is_sparse(fitted) and fitted.shape == tables.shape
+        return in_pattern_of(fitted, tables) if has_indices_there else tables
 
     def to_host(self, tables: Matrix, backend: Backend) -> Matrix:
         """What `replicates` gave."""

@@ -122,6 +122,17 @@ def rows_scaled(matrix: Matrix, factors: np.ndarray) -> Matrix:
     return csr_array(matrix.multiply(factors[:, None]))
 
 
+def recombined(tables: Matrix, own: Array, other: Array, partners: np.ndarray) -> Matrix:
+    """Symmetric tables in which each row and column becomes `own` times itself, plus `other` times its partner."""
+    if is_sparse(tables):
+        half = (rows_scaled(tables, own) + rows_scaled(tables[partners], other)).T.tocsr()
+        return (rows_scaled(half, own) + rows_scaled(half[partners], other)).sorted_indices()
+    xp = array_namespace(tables)
+    partners = xp.asarray(partners, device=device(tables))
+    half = tables * own[..., None] + xp.take(tables, partners, axis=-2) * other[..., None]
+    return half * own[..., None, :] + xp.take(half, partners, axis=-1) * other[..., None, :]
+
+
 def diagonal_blocks(matrix: Matrix, blocks: np.ndarray) -> Matrix:
     """Zero wherever the row and the column lie in different blocks."""
     if is_sparse(matrix):

@@ -1,5 +1,6 @@
 """Groups in the cloud of respondents (Le Roux and Rouanet, 2010, "Multiple correspondence analysis", ch. 4 and 5)."""
 
+from abc import abstractmethod
 from dataclasses import dataclass
 from itertools import combinations
 from typing import TYPE_CHECKING, Any
@@ -7,12 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fastca.analysis.frames import by_axis, frame
+from fastca.analysis.multiple.ballots import Ballots
 from fastca.analysis.multiple.scores import Scorer
 from fastca.analysis.multiple.state import SurveyState
 from fastca.coding.chunks import Chunk
 from fastca.coding.crossing import JOINT, crossed
-from fastca.errors import InputError, check_whole, warn
-from fastca.execution.passes import Pass
+from fastca.errors import InputError, check_whole, listing, warn
+from fastca.execution.passes import Pass, Together
 from fastca.frozen import ReadOnly
 from fastca.hints import AxisNumbers, Path
 from fastca.inference.regions import Ellipses
@@ -21,6 +23,10 @@ from fastca.readers.spelling import name_list
 
 if TYPE_CHECKING:
     import pandas as pd
+
+# The ratios of the true variance to the assumed one at which a 5% test rejects 3% and 7% of true hypotheses.
+_LEAST_SPREAD, _MOST_SPREAD = 0.815, 1.17
+_CLEARLY = 3.29  # standard errors, which chance exceeds once in a thousand times
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,7 +42,8 @@ class Groups(ReadOnly):
     mass : ndarray of shape (g,)
         Each group's share of the weight.
     mean : ndarray of shape (g, k)
-        Of the members' principal coordinates.
+        Of the members' principal coordinates. In a pairwise fit it is taken question by question, over the members
+        who answered each, as the place of a supplementary category is.
     covariance : ndarray of shape (g, k, k)
         Of the members' principal coordinates, divided by their weight and not by n - 1.
     """
@@ -48,6 +55,9 @@ class Groups(ReadOnly):
     covariance: np.ndarray
     _effective_n: float
     _is_simple_sample: bool
+    _shaped_axes: tuple[str, ...] = ()  # those of its variables that are active, or in `within` or `between`
+    # In a pairwise fit: the variance of each group's mean, times its size. Otherwise that is the whole cloud's.
+    _variances_of_means: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -102,7 +112,9 @@ class Groups(ReadOnly):
 
         The statistic is (m₁ - m₂)/√λ × √((n - 1)/(1/π₁ + 1/π₂)), for masses π and the respondents' variance λ. It is
         normal in a simple random sample. With weights n is Kish's effective size, and then or with a design it warns:
-        `Bootstrap.contrast` is the right test there.
+        `Bootstrap.contrast` is the right test there. It also warns if two groups spread much more or less than the
+        whole cloud, and if their variable shaped the axes. In a pairwise fit, a group that answered fewer of the
+        questions counts as a smaller one.
 
         Returns
         -------
@@ -111,14 +123,13 @@ class Groups(ReadOnly):
         """
         from scipy.special import ndtr
 
-        if not self._is_simple_sample:
-            warn("Homogeneity tests take the sample for a simple random one. Use a bootstrap's `contrast`.")
         first, second = np.array(list(combinations(range(len(self)), 2)), int).reshape(-1, 2).T
-        centred = self.mean - self.mass @ self.mean
-        variances = self.mass @ (np.diagonal(self.covariance, 0, 1, 2) + centred**2)
-        differences, n_axes = self.mean[first] - self.mean[second], variances.size
-        sizes = (self._effective_n - 1) / (1 / self.mass[first] + 1 / self.mass[second])
-        statistics = (differences * np.sqrt(sizes[:, None] / variances)).ravel()
+        differences, n_axes = self.mean[first] - self.mean[second], self.mean.shape[1]
+        of_means = self._assumed_variances / self.mass[:, None] / (self._effective_n - 1)
+        statistics = differences / np.sqrt(of_means[first] + of_means[second])
+        if doubt := self._doubt_about_homogeneity(first, second, statistics):
+            warn(doubt)
+        statistics = statistics.ravel()
         columns = {
             "second": np.repeat(self.labels[second], n_axes),
             "axis": np.tile(np.arange(1, n_axes + 1), first.size),
@@ -127,6 +138,51 @@ class Groups(ReadOnly):
             "p_value": 2 * ndtr(-np.abs(statistics)),
         }
         return frame(columns, np.repeat(self.labels[first], n_axes), "first").reset_index()
+
+    @property
+    def _variance_of_cloud(self) -> np.ndarray:
+        return self.mass @ (np.diagonal(self.covariance, 0, 1, 2) + (self.mean - self.mass @ self.mean) ** 2)
+
+    @property
+    def _assumed_variances(self) -> np.ndarray:
+        if self._variances_of_means is None:
+            return np.broadcast_to(self._variance_of_cloud, self.mean.shape)
+        return self._variances_of_means
+
+    def _doubt_about_homogeneity(self, first: np.ndarray, second: np.ndarray, statistics: np.ndarray) -> str | None:
+        if self._shaped_axes:
+            return (
+                f"{listing(self._shaped_axes)} shaped these axes, so they were chosen by how its groups differ, and "
+                "the p-values are no tests. Read the differences as a description, or make the variable supplementary."
+            )
+        if not self._is_simple_sample:
+            return "Homogeneity tests take the sample for a simple random one. Use a bootstrap's `contrast`."
+        ratios = self._spread_of_pairs(first, second)
+        n_in_pair = (self.mass[first] + self.mass[second])[:, None] * self._effective_n
+        by_chance = _CLEARLY * np.sqrt(2 * np.maximum(1 / n_in_pair - 1 / self._effective_n, 0))
+        is_off = (ratios > _MOST_SPREAD * np.exp(by_chance)) | (ratios < _LEAST_SPREAD * np.exp(-by_chance))
+        # A difference that is clear by either variance stands.
+        is_off &= np.abs(statistics) < _CLEARLY * np.sqrt(np.maximum(ratios, 1))
+        if not is_off.any():
+            return None
+        pair, axis = np.argwhere(is_off)[0]
+        more = f" The same holds in {is_off.sum() - 1:,} more of the tests." * bool(is_off.sum() > 1)
+        return (
+            f"On axis {axis + 1}, the members of {self.labels[first[pair]]!r} and {self.labels[second[pair]]!r} have "
+            f"{ratios[pair, axis]:.2g} times the variance of the whole cloud, which the homogeneity test uses. So its "
+            f"p-value is too {'small' if ratios[pair, axis] > 1 else 'large'}.{more} Use a bootstrap's `contrast`."
+        )
+
+    def _spread_of_pairs(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """The variance of the members of each two groups together, over the one that the test assumes for them."""
+        of_first = (self.mass[first] / (self.mass[first] + self.mass[second]))[:, None]
+
+        def pooled(values: np.ndarray) -> np.ndarray:
+            return of_first * values[first] + (1 - of_first) * values[second]
+
+        between = of_first * (1 - of_first) * (self.mean[first] - self.mean[second]) ** 2
+        assumed = pooled(self._assumed_variances) / (self.mass @ self._assumed_variances) * self._variance_of_cloud
+        return (pooled(np.diagonal(self.covariance, 0, 1, 2)) + between) / assumed
 
     def save(self, path: Path) -> None:
         """Write a file for `fastca.load`.
@@ -141,25 +197,49 @@ class Groups(ReadOnly):
         save(self, path)
 
 
-Sums = dict[tuple[Any, str], np.ndarray]  # for each level, under its sort key: Σw(1, y)(1, y)ᵀ
+Sums = dict[tuple[Any, str], np.ndarray]  # for each level, under its sort key
 
 
 @dataclass(frozen=True)
-class _SumGroups(Pass[Chunk, Sums]):
-    scorer: Scorer
+class _ByGroup(Pass[Chunk, Sums]):
     names: tuple[str, ...]
+
+    @abstractmethod
+    def sums(self, part: Chunk, codes: np.ndarray, n_groups: int) -> np.ndarray: ...
 
     def of_part(self, part: Chunk) -> Sums:
         variable, codes = crossed(part, self.names)
-        coordinates, amounts = self.scorer.placed(part)
-        terms, codes = [np.ones(part.n_rows), *coordinates.T], codes.astype(np.intp)
-        sums = np.empty((len(variable.levels), len(terms), len(terms)))
-        for i, j in zip(*np.tril_indices(len(terms)), strict=True):
-            sums[:, i, j] = sums[:, j, i] = np.bincount(codes, amounts * terms[i] * terms[j], len(sums))
+        sums = self.sums(part, codes.astype(np.intp), len(variable.levels))
         return dict(zip(zip(variable.keys, variable.levels, strict=True), sums, strict=True))
 
     def add(self, earlier: Sums, later: Sums) -> Sums:
         return earlier | {level: sums + earlier.get(level, 0) for level, sums in later.items()}
+
+
+@dataclass(frozen=True)
+class _SumCoordinates(_ByGroup):
+    """Σw(1, y)(1, y)ᵀ, for the coordinates y."""
+
+    scorer: Scorer
+
+    def sums(self, part: Chunk, codes: np.ndarray, n_groups: int) -> np.ndarray:
+        coordinates, amounts = self.scorer.placed(part)
+        terms = [np.ones(part.n_rows), *coordinates.T]
+        sums = np.empty((n_groups, len(terms), len(terms)))
+        for i, j in zip(*np.tril_indices(len(terms)), strict=True):
+            sums[:, i, j] = sums[:, j, i] = np.bincount(codes, amounts * terms[i] * terms[j], n_groups)
+        return sums
+
+
+class _SumCategories(_ByGroup):
+    """The weight in each category."""
+
+    def sums(self, part: Chunk, codes: np.ndarray, n_groups: int) -> np.ndarray:
+        size, amounts = part.answers.n_categories, part.amounts_or_ones
+        sums = np.zeros(n_groups * size)
+        for rows, categories, shares in part.shares():
+            sums += np.bincount(codes[rows] * size + categories, amounts[rows] * shares, sums.size)
+        return sums.reshape(n_groups, size)
 
 
 def checked_variables(state: SurveyState, variable: Any) -> tuple[str, ...]:
@@ -173,7 +253,9 @@ def checked_variables(state: SurveyState, variable: Any) -> tuple[str, ...]:
 
 def groups_of(state: SurveyState, variable: Any) -> Groups:
     names, sample = checked_variables(state, variable), state.respondents("`groups`")
-    found = sample.run(_SumGroups(state.scorer(), names))
+    coding = state.model.coding
+    passes = [_SumCoordinates(names, state.scorer()), *[_SumCategories(names)] * (coding.missing == "pairwise")]
+    found, *in_categories = sample.run(Together(tuple(passes)))
     levels = [level for level in sorted(found) if found[level][0, 0] > 0]
     sums = np.array([found[level] for level in levels])
     moments = sums / sums[:, :1, :1]
@@ -182,7 +264,14 @@ def groups_of(state: SurveyState, variable: Any) -> Groups:
     covariance[np.abs(covariance) < 1e-13 * np.abs(moments[:, 1:, 1:])] = 0  # which is rounding error
     labels, mass = np.array([label for _, label in levels], object), sums[:, 0, 0] / sums[:, 0, 0].sum()
     is_simple = not (state.is_weighted or sample.has_design)
-    return Groups(JOINT.join(names), labels, mass, mean, covariance, state.effective_n, is_simple)
+    variances = None
+    if in_categories:
+        ballots, table = Ballots(state.model, state.vectors), np.array([in_categories[0][level] for level in levels])
+        mean, variances = ballots.means(table), ballots.variances_of_means(table)
+    shaped_axes = tuple(name for name in names if name in coding.shaping)
+    return Groups(
+        JOINT.join(names), labels, mass, mean, covariance, state.effective_n, is_simple, shaped_axes, variances
+    )
 
 
 @dataclass(frozen=True)
@@ -190,7 +279,7 @@ class _Levels(Pass[Chunk, list[np.ndarray]]):
     position: int
 
     def of_part(self, part: Chunk) -> list[np.ndarray]:
-        return [part.answers.codes[self.position]]
+        return [part.without_outsiders().answers.codes[self.position]]
 
 
 def levels_of_respondents(state: SurveyState, name: str) -> tuple[tuple[str, ...], np.ndarray]:

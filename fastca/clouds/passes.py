@@ -154,4 +154,6 @@ class Classify(Pass[Chunk, list[np.ndarray]]):
     rule: Rule
 
     def of_part(self, part: Chunk) -> list[np.ndarray]:
-        return [self.rule(self.scorer.coordinates(part)).astype(np.int16)]
+        if (part := part.without_outsiders()).n_rows == 0:
+            return []
+        return [np.where(part.people > 0, self.rule(self.scorer.coordinates(part)), -1).astype(np.int16)]

@@ -9,9 +9,9 @@ from fastca.analysis.fit import Fit
 from fastca.analysis.frames import frame
 from fastca.analysis.multiple.fit import survey_state_of
 from fastca.backends.memory import require_memory
-from fastca.backends.placement import to_host
 from fastca.clouds.passes import Classify, Rule
 from fastca.core.arithmetic import inverse
+from fastca.errors import each_warning_once
 from fastca.frozen import ReadOnly
 from fastca.hints import Microdata, Path
 
@@ -57,7 +57,7 @@ class Typology(ReadOnly):
 
     @property
     def classes(self) -> np.ndarray:
-        """The class of each of `fit.rows`, from 0, or -1 for one that gave no answer. It is found on first use."""
+        """The class of each of `fit.rows`, from 0, or -1 for one with no answer or no weight. Found on first use."""
         if not self._members:
             state = survey_state_of(self.fit)
             sample = state.respondents("`classes`")
@@ -81,16 +81,21 @@ class Typology(ReadOnly):
         Returns
         -------
         numpy.ndarray of shape (rows,)
-            From 0, or -1 for a row that has no coordinates.
+            From 0, or -1 for a row that has no coordinates, no weight, or lies outside the fit's `where`.
         """
-        return self._found.rule(to_host(self.fit.transform(new, unknown=unknown)))
+        state, rule = survey_state_of(self.fit), self._found.rule
+        with each_warning_once():
+            batches = list(state.scored_as_members(new, None, unknown, state.membership()))
+        classes = [np.where(rows.belongs, rule(rows.coordinates), -1) for rows in batches]  # type: ignore[arg-type]
+        return np.concatenate([np.empty(0, int), *classes])
 
     def describe(self) -> "pd.DataFrame":
         """What sets each class apart: its categories, from the most over-represented to the most under-represented.
 
         With millions of rows every difference is significant, so they are ranked by size. The test value is the
         difference in standard errors of a random subset, at Kish's effective size. It ignores clusters, and for an
-        active variable it is no test, since those made the classes.
+        active variable it is no test, since those made the classes. In a pairwise fit, the shares of a category are
+        of those who answered its question.
 
         Returns
         -------
@@ -99,9 +104,14 @@ class Typology(ReadOnly):
             `test_value`.
         """
         state, points = survey_state_of(self.fit), self.fit.columns
-        joint, mass = self._found.joint_shares[:, state.model.decomposed.shown], self.mass[:, None]
-        inside, overall = joint * inverse(mass, np.nan), joint.sum(axis=0)
-        variances = overall * (1 - overall) * (inverse(mass) - 1) / (state.effective_n - 1)
+        model, joint = state.model, self._found.joint_shares
+        is_answer = 1.0 if model.substitute is None else model.substitute.roles.is_answer.T
+        asked = np.add.reduceat(joint * is_answer, np.unique(model.variable_of, return_index=True)[1], axis=1)
+        joint, asked = joint[:, model.decomposed.shown], asked[:, model.variable_of[model.decomposed.shown]]
+        asked_in_all = asked.sum(axis=0)
+        inside, overall = joint * inverse(asked, np.nan), joint.sum(axis=0) / asked_in_all
+        n_asked = state.effective_n * asked_in_all
+        variances = overall * (1 - overall) * (asked_in_all * inverse(asked) - 1) * inverse(n_asked - 1)
         classes, at = np.indices(joint.shape).reshape(2, -1)
         differences = (inside - overall).ravel()
         columns = {

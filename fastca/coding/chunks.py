@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import reduce
 from itertools import pairwise
 from typing import Any
 
@@ -25,6 +26,9 @@ class Chunk:
     counts: np.ndarray | None = None
     numbers: dict[str, np.ndarray] = field(default_factory=dict)  # replicate weights and measurements
     positions: np.ndarray | None = None  # of its rows in the input, if some rows may have been left out
+    # These mark rows that stay in the sample and are resampled with it, but add nothing to the table that is analysed.
+    is_blank: np.ndarray | None = None  # in a pairwise analysis: those with no active answer. None if there are none.
+    is_outside: np.ndarray | None = None  # in a class-specific analysis: those outside the class
     # These are known for a chunk that a sample gives.
     units: np.ndarray | None = None  # each row's sampling unit, under a design
     first_row: int = 0  # its place among the sample's rows
@@ -50,11 +54,29 @@ class Chunk:
         return slice(self.first_row, self.first_row + self.n_rows)
 
     @property
+    def input_rows(self) -> np.ndarray:
+        """Their positions in the input."""
+        return np.arange(self.place.start, self.place.stop) if self.positions is None else self.positions
+
+    @property
     def amounts(self) -> np.ndarray | None:
         """What each row weighs in the Burt table."""
-        if self.weights is None or self.counts is None:
-            return self.counts if self.weights is None else self.weights
-        return self.weights * self.counts
+        return product_of(self.weights, self.counts, self.is_analysed)
+
+    @property
+    def is_analysed(self) -> np.ndarray | None:
+        """Marks the rows whose weights count. None if all do."""
+        marks = [mask for mask in (self.is_blank, self.is_outside) if mask is not None]
+        return ~reduce(np.logical_or, marks) if marks else None
+
+    def without_outsiders(self) -> "Chunk":
+        """The rows that are among the fit's own `rows`."""
+        return self if self.is_outside is None else self.rows(np.flatnonzero(~self.is_outside))
+
+    @property
+    def people(self) -> np.ndarray:
+        """How many people each row adds to the sample size: none if it adds nothing to the table."""
+        return np.where(self.amounts_or_ones > 0, 1.0 if self.counts is None else self.counts, 0.0)
 
     @property
     def amounts_or_ones(self) -> np.ndarray:
@@ -88,6 +110,12 @@ class Chunk:
             rows, columns = answers.fuzzy.nonzero()
             yield rows, columns + np.intp(answers.n_crisp)
 
+    def shares(self) -> Iterator[tuple[np.ndarray | slice, np.ndarray, np.ndarray | float]]:
+        """As `members`, with each row's share in the category."""
+        fuzzy: Matrix = self.answers.fuzzy
+        for rows, categories in self.members():
+            yield rows, categories, 1.0 if isinstance(rows, slice) else fuzzy[rows, categories - self.answers.n_crisp]
+
     def rows(self, which: slice | np.ndarray) -> "Chunk":
         """A slice of them, or those at some positions."""
 
@@ -96,7 +124,8 @@ class Chunk:
 
         numbers = {name: values[which] for name, values in self.numbers.items()}
         weights, counts, positions, units = map(cut, (self.weights, self.counts, self.positions, self.units))
-        return Chunk(self.variables, self.answers.take(which), weights, counts, numbers, positions, units)
+        marks = cut(self.is_blank), cut(self.is_outside)
+        return Chunk(self.variables, self.answers.take(which), weights, counts, numbers, positions, *marks, units)
 
     def split(self, n_rows: int) -> list["Chunk"]:
         """Wherever the number of a row in the sample is a multiple of `n_rows`."""
@@ -109,6 +138,12 @@ class Chunk:
             chunks.append(replace(self.rows(slice(start, stop)), **place))  # type: ignore[arg-type]
             first_person += chunks[-1].n_people
         return chunks
+
+
+def product_of(*factors: np.ndarray | None) -> np.ndarray | None:
+    """Of those that are given, or None if none is."""
+    given = [factor for factor in factors if factor is not None]
+    return reduce(np.multiply, given).astype(float, copy=False) if given else None
 
 
 def united(several: Iterable[Variables]) -> Variables:
@@ -163,6 +198,12 @@ def joined(chunks: Sequence[Chunk], variables: Variables | None = None) -> Chunk
     def stacked(arrays: list) -> np.ndarray | None:
         return None if arrays[0] is None else np.concatenate(arrays)
 
+    def stacked_marks(masks: list) -> np.ndarray | None:
+        if all(mask is None for mask in masks):
+            return None
+        pairs = zip(chunks, masks, strict=True)
+        return np.concatenate([np.zeros(chunk.n_rows, bool) if mask is None else mask for chunk, mask in pairs])
+
     return Chunk(
         variables,
         Answers(codes, levels, fuzzy if fuzzy.shape[1] else None),
@@ -170,6 +211,8 @@ def joined(chunks: Sequence[Chunk], variables: Variables | None = None) -> Chunk
         stacked([chunk.counts for chunk in chunks]),
         {name: np.concatenate([chunk.numbers[name] for chunk in chunks]) for name in chunks[0].numbers},
         stacked([chunk.positions for chunk in chunks]),
+        stacked_marks([chunk.is_blank for chunk in chunks]),
+        stacked([chunk.is_outside for chunk in chunks]),
         stacked([chunk.units for chunk in chunks]),
         chunks[0].first_row,
         chunks[0].first_person,
@@ -195,8 +238,22 @@ def in_equal_chunks(chunks: Iterable[Chunk], n_rows: int) -> Iterator[Chunk]:
 
 
 def complete_rows(chunk: Chunk, active: Sequence[str]) -> np.ndarray | None:
-    """The rows that answer every active variable, or None if all do. The missing level is always the last."""
-    gaps, n_fuzzy_categories = [], 0
+    """Marks the rows that answer every active variable. None if all do."""
+    gaps = list(_gaps(chunk, active))
+    return ~np.logical_or.reduce(gaps) if gaps else None
+
+
+def blank_rows(chunk: Chunk, active: Sequence[str]) -> np.ndarray | None:
+    """Marks the rows that answer no active variable. None if there are none."""
+    if any(variable.levels[-1] != MISSING for variable in chunk.variables if variable.name in active):
+        return None
+    is_blank = reduce(np.logical_and, _gaps(chunk, active))
+    return is_blank if is_blank.any() else None
+
+
+def _gaps(chunk: Chunk, active: Sequence[str]) -> Iterator[np.ndarray]:
+    """For each active variable that has a missing level, which is always its last: marks the rows that have it."""
+    n_fuzzy_categories = 0
     for q, variable in enumerate(chunk.variables):
         if variable.fuzzy:
             n_fuzzy_categories += len(variable.levels)
@@ -204,7 +261,6 @@ def complete_rows(chunk: Chunk, active: Sequence[str]) -> np.ndarray | None:
             continue
         if variable.fuzzy:
             fuzzy: Matrix = chunk.answers.fuzzy
-            gaps.append(as_dense(fuzzy[:, [n_fuzzy_categories - 1]])[:, 0] > 0)
+            yield as_dense(fuzzy[:, [n_fuzzy_categories - 1]])[:, 0] > 0
         else:
-            gaps.append(chunk.answers.codes[q] == len(variable.levels) - 1)
-    return ~np.logical_or.reduce(gaps) if gaps else None
+            yield chunk.answers.codes[q] == len(variable.levels) - 1

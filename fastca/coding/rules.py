@@ -26,11 +26,17 @@ class Coding:
     metric: str = "own"
     within: tuple[str, ...] = ()  # These two are among the supplementary variables.
     between: tuple[str, ...] = ()
+    standardised: tuple[str, ...] = ()  # the variables whose `Escofier` took its mean and deviation from the data
 
     @property
     def scored(self) -> tuple[str, ...]:
         """The variables that a respondent's coordinates depend on."""
         return self.active + self.within
+
+    @property
+    def shaping(self) -> tuple[str, ...]:
+        """The variables that the axes depend on."""
+        return self.active + self.within + self.between
 
     @property
     def variables(self) -> tuple[str, ...]:

@@ -16,6 +16,8 @@ from fastca.readers.table_labels import point_label
 from fastca.resampling.refit import Replicates
 from fastca.sample.design import Variance
 
+FIXED_FREQUENCIES = "a class-specific analysis kept the whole sample's frequencies fixed"
+
 
 class Run(NamedTuple):
     """All that decides the replicates, which shards and checkpoints must agree on."""
@@ -28,6 +30,7 @@ class Run(NamedTuple):
     align: str
     sample_size: int | None
     n_groups: int | None  # that were asked for, if the scheme is "groups"
+    outdated: tuple[str, ...] = ()  # the faults of an earlier release that these replicates have
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +78,20 @@ class BootstrapState:
         """It is found for the singular values, whose variance is steadier than that of their squares."""
         check_choice("method", method, spread.INTERVALS)
         replicates, estimate = np.sqrt(self.replicates.eigenvalues), np.sqrt(self.fit.eigenvalues)
-        return np.maximum(spread.INTERVALS[method](replicates, estimate, self.checked_variance, level), 0) ** 2
+        ends = np.maximum(spread.INTERVALS[method](replicates, estimate, self.checked_variance, level), 0) ** 2
+        kept = 1 - self.support.within_noise  # of the covariance, by centring classes that the replicates take whole
+        return ends / kept**self.fit.eigenvalue_power
+
+    def unseen_bias(self, power: float) -> np.ndarray:
+        """On each axis, as a share of a figure that grows with this power of the analysed covariance.
+
+        It comes from classes of `within` or `between` that each lie in one cluster.
+        """
+        support = self.support
+        if not support.between_noise:
+            return np.full(self.fit.n_axes, 1 - (1 - support.within_noise) ** -power)
+        noise = support.between_noise / (1 - min(support.between_noise, 0.99)) * (1 / self.fit.between_shares() - 1)
+        return 1 - np.clip(1 - noise, 0, 1) ** power
 
     def standard_errors(self, side: str) -> np.ndarray:
         return spread.standard_errors(self.cloud(side), self.fit.points(side).principal, self.checked_variance)

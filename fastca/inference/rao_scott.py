@@ -86,7 +86,7 @@ def rao_scott_test(fit: Fit) -> RaoScottTest:
     effects = np.linalg.lstsq(contrasts.T @ scaled, scaled.T @ covariance @ scaled)[0]
     statistic = fit.total_inertia / np.trace(effects)  # n cancels between Pearson's statistic and the effects.
     df = np.trace(effects) ** 2 / np.trace(effects @ effects)
-    design_df = support_of(state, None).df if sample.has_design else sample.n_people - 1
+    design_df = support_of(state, None).df if sample.has_design else state.n_respondents - 1
     return RaoScottTest(*map(float, (statistic, df, df * design_df, fdtrc(df, df * design_df, statistic))))
 
 

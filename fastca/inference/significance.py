@@ -7,13 +7,15 @@ import numpy as np
 
 from fastca.analysis.fit import Fit, state_with_axes
 from fastca.analysis.frames import by_axis, frame
+from fastca.analysis.multiple.ballots import Ballots
 from fastca.analysis.multiple.fit import survey_state_of
 from fastca.analysis.multiple.scores import Scorer
 from fastca.analysis.multiple.state import SurveyState
 from fastca.analysis.simple.fit import table_state_of
+from fastca.backends.matrices import as_dense
 from fastca.coding.chunks import Chunk
 from fastca.core.arithmetic import inverse
-from fastca.errors import InputError, warn
+from fastca.errors import InputError, listing, warn
 from fastca.execution.passes import Pass
 from fastca.frozen import reduced
 
@@ -138,7 +140,8 @@ def v_test(fit: Fit) -> "pd.DataFrame":
     those that are related to the answers. It ignores clusters and strata, for which a bootstrap's `ratios` serve.
 
     With equal weights this is Lebart's test value, m √(nₖ(n - 1)/(n - nₖ)), for a category of nₖ
-    respondents whose mean is m standard deviations.
+    respondents whose mean is m standard deviations. In a pairwise fit, a category whose members answered fewer of the
+    questions has the larger standard error that follows.
 
     Parameters
     ----------
@@ -166,13 +169,26 @@ def v_test(fit: Fit) -> "pd.DataFrame":
     if not supplementary.any():
         raise InputError(refusal)
     _check_test_values(state)
-    shares, means = state.category_means()
+    model, means = state.model, state.category_means()[1]
+    shares = model.totals_in(model.counted)[:, None] / state.n
     inside, outside = _spread_of_weighted_scores(state, shares)
     # The mean is Σ w (z/share - 1) x/Σ w, for the category's indicator z and standardised coordinates x.
     variances = (inside * (inverse(shares) - 1) ** 2 + outside) * fit.n / (fit.n - 1)
+    if model.coding.missing == "pairwise":
+        variances = variances * _inflation_by_ballots(state)
     variances = np.where(variances > 1e-12 / fit.n, variances, 0)  # A category that holds everyone has no test.
     values = means * np.sqrt(inverse(variances, np.nan))
     return frame(by_axis("dim", values[state.model.decomposed.shown[supplementary]]), fit.columns.labels[supplementary])
+
+
+def _inflation_by_ballots(state: SurveyState) -> np.ndarray:
+    """Of the variance of each supplementary category's mean."""
+    model, ballots = state.model, Ballots(state.model, state.vectors)
+    table, inflation = as_dense(model.counted), np.ones(state.vectors.shape)
+    for name in model.coding.supplementary:
+        of_variable = model.variable_of == model.position_of[name]
+        inflation[of_variable] = ballots.inflation_from_centre(table[of_variable])
+    return inflation
 
 
 def _check_test_values(state: SurveyState) -> None:
@@ -181,6 +197,11 @@ def _check_test_values(state: SurveyState) -> None:
         warn(
             "Test values ignore the design, and overstate the evidence from a clustered sample. "
             "Use a bootstrap's `ratios`."
+        )
+    if model.coding.between:
+        warn(
+            f"The axes were chosen to part the levels of {listing(model.coding.between)}, so the test values of those "
+            "are no tests. `permutation_test` tests whether they differ."
         )
     if any(variable.fuzzy and variable.name in model.coding.supplementary for variable in model.variables):
         raise InputError("Test values need crisp supplementary variables. For fuzzy ones, use a bootstrap's `ratios`.")

@@ -8,9 +8,11 @@ from fastca.analysis.points import mass_if_active
 from fastca.analysis.state import FitState
 from fastca.backends.matrices import category_totals
 from fastca.backends.memory import require_memory
-from fastca.coding.chunks import Chunk
+from fastca.coding.chunks import Chunk, category_variables
 from fastca.core.arithmetic import inverse
 from fastca.execution.passes import Pass
+from fastca.inference.replicate_checks import doubts_about_replicates
+from fastca.readers.spelling import MISSING
 from fastca.sample.category_samples import Members, ReplicateProducts, SquaredWeights, UnitsHolding
 from fastca.sample.design import Variance
 from fastca.sample.respondents import Sample
@@ -27,13 +29,21 @@ class Support(NamedTuple):
     df: float = np.inf  # of the whole fit, which may be of a subpopulation
     lacks_weights: bool = False  # whether there are replicate weights, but none for the full sample
     is_exact: bool = True  # False if the respondents were not at hand, and the whole sample's figures stand in
+    is_uneven: bool = False  # whether a few clusters hold so much of the weight that `df` is their effective number
+    # The share of the respondents' covariance that is noise in the means of the classes of `within`, or of `between`,
+    # where each class lies in one cluster. Replicates that take clusters whole cannot see that bias.
+    within_noise: float = 0.0
+    between_noise: float = 0.0
+    doubts: tuple[str, ...] = ()  # about the replicate weights
+    is_checked: bool = True  # False if it was saved before the last four were found
 
 
 def support_without_rows(state: FitState, sample_size: int | None, variance: Variance) -> Support:
     """From the masses alone. That is exact for a table, and for unweighted respondents with no design."""
     sizes = tuple(mass_if_active(cloud) * state.n_observations(sample_size) for cloud in state.clouds)
     point_df = tuple(np.full(len(cloud), variance.df) for cloud in state.clouds)
-    return Support(sizes, point_df, variance.df, is_exact=not state.is_weighted and variance.df == np.inf)
+    is_simple = not state.is_weighted and variance.df == np.inf
+    return Support(sizes, point_df, variance.df, is_exact=is_simple, is_checked=is_simple)
 
 
 def support_of(state: FitState, sample_size: int | None) -> Support:
@@ -42,11 +52,14 @@ def support_of(state: FitState, sample_size: int | None) -> Support:
     return support_from(state, sample.run_all(passes_for_support(state)))
 
 
+def _counted_totals(state: FitState, sample: Sample) -> np.ndarray:
+    return category_totals(state.model.counted, len(sample.variables[0].levels))
+
+
 def _counted_shares(state: FitState, sample: Sample) -> np.ndarray:
     """Of the respondents in each category."""
-    n_first = len(sample.variables[0].levels)
-    totals = category_totals(state.model.counted, n_first)
-    return totals / totals[:n_first].sum()
+    totals = _counted_totals(state, sample)
+    return totals / totals[: len(sample.variables[0].levels)].sum()
 
 
 def passes_for_support(state: FitState, has_clusters: bool = False) -> list[Pass[Chunk, Any]]:
@@ -65,25 +78,53 @@ def support_from(state: FitState, results: list[Any], df_of_groups: np.ndarray |
     shares, of_design = _counted_shares(state, sample), _pass_for_design(state)
 
     # Kish's effective size of the category: (Σwz)²/Σ(wz)².
-    squares, weight = (
-        (results[0][:-1], results[0][-1]) if state.is_weighted else (model.counted.diagonal(), sample.n_people)
-    )
+    squares, weight = model.counted.diagonal(), _counted_totals(state, sample)[: len(sample.variables[0].levels)].sum()
+    if state.is_weighted:
+        squares, weight = results[0][:-1], results[0][-1]
     sizes = (shares * weight) ** 2 * inverse(squares)
-    df = np.full(shares.size + 1, np.inf) if of_design is None else _degrees_of_freedom(sample, of_design, results[-1])
+    df, is_uneven = np.full(shares.size + 1, np.inf), False
+    if of_design is not None:
+        df, is_uneven = _degrees_of_freedom(sample, of_design, results[-1])
+    noise = np.where(df[:-1] == 0, shares * inverse(sizes), 0.0)
     if df_of_groups is not None:
         df = np.minimum(df, df_of_groups)
     sides = model.shown_categories()
     lacks_weights = bool(sample.roles.replicates) and sample.roles.weights is None
     whole = df[-1] if np.isinf(df[-1]) else int(df[-1])
+    doubts: tuple[str, ...] = ()
+    if sample.variance.factors is not None and not lacks_weights:
+        doubts = doubts_about_replicates(results[-1][-1], sample.variance.factors)
+    if sample.roles.coding.missing == "pairwise":
+        sizes = sizes * _response_rates(state, sample)
     return Support(
         tuple(sizes[shown] for shown in sides),
         tuple(np.minimum(df[shown], whole) for shown in sides),
         whole,
         lacks_weights,
+        is_uneven=is_uneven,
+        within_noise=_largest_total(noise, sample, sample.roles.coding.within),
+        between_noise=_largest_total(noise, sample, sample.roles.coding.between),
+        doubts=doubts,
     )
 
 
-def _pass_for_design(state: FitState) -> Pass[Chunk, np.ndarray] | None:
+def _largest_total(values: np.ndarray, sample: Sample, names: tuple[str, ...]) -> float:
+    """Of the sums of the categories' values over each of these variables."""
+    totals = np.bincount(category_variables(sample.variables), values)
+    return float(totals[[variable.name in names for variable in sample.variables]].max(initial=0))
+
+
+def _response_rates(state: FitState, sample: Sample) -> np.ndarray:
+    """Of each category's members, as a harmonic mean over the active variables that any of them answered."""
+    variable_of, active = category_variables(sample.variables), sample.roles.coding.active
+    is_answer = np.array([level != MISSING for variable in sample.variables for level in variable.levels])
+    questions = np.flatnonzero([variable.name in active for variable in sample.variables])
+    n_answering = state.model.counted @ (is_answer[:, None] & (variable_of[:, None] == questions)).astype(float)
+    rates = n_answering * inverse(_counted_totals(state, sample))[:, None]
+    return (rates > 0).sum(axis=1) * inverse(inverse(rates).sum(axis=1))
+
+
+def _pass_for_design(state: FitState) -> Pass[Chunk, Any] | None:
     sample = state.respondents("Inference")
     if not sample.has_design:
         return None
@@ -95,15 +136,17 @@ def _pass_for_design(state: FitState) -> Pass[Chunk, np.ndarray] | None:
     return UnitsHolding(shares.size) if sample.roles.clusters else Members()
 
 
-def _degrees_of_freedom(sample: Sample, pass_: Any, found: np.ndarray) -> np.ndarray:
-    """Of each category, and last of everyone."""
+def _degrees_of_freedom(sample: Sample, pass_: Any, found: Any) -> tuple[np.ndarray, bool]:
+    """Of each category, and last of everyone; and whether everyone's are those of an effective number of clusters."""
     stated, units = sample.variance.df, sample.units
     if units is None:
-        estimated = pass_.degrees_of_freedom(found, sample.variance.factors)
-        return np.where(estimated < _CLEARLY_FEWER * min(stated, len(sample.roles.replicates)), estimated, stated)
+        counted, effective = pass_.degrees_of_freedom(found, sample.variance.factors)
+        is_used = effective < _CLEARLY_FEWER * min(stated, len(sample.roles.replicates))
+        return np.where(is_used, effective, stated), bool(is_used[-1] and effective[-1] < counted[-1])
     if sample.roles.clusters:
-        counted = pass_.degrees_of_freedom(found, units)
+        counted, effective = pass_.degrees_of_freedom(found, units)
     else:  # Its members may be spread over all the strata, but still tell of its variance.
-        counted = np.maximum(found - 1, 0) * units.df / (units.per_stratum.sum() - 1)
+        counted = effective = np.maximum(found - 1, 0) * units.df / (units.per_stratum.sum() - 1)
     # Those that the user stated hold for whatever rests on the whole design.
-    return np.where(counted < units.df - 0.5, np.minimum(np.rint(counted), stated), stated)
+    df = effective if stated == units.df else counted
+    return np.where(df < units.df - 0.5, np.minimum(np.rint(df), stated), stated), bool(df[-1] < counted[-1])

@@ -11,11 +11,13 @@ import numpy as np
 from fastca.analysis.fit import Fit, same_map, state_of
 from fastca.analysis.frames import by_axis
 from fastca.analysis.multiple.fit import survey_state_of
-from fastca.analysis.state import FitState
+from fastca.analysis.multiple.membership import Membership
+from fastca.analysis.multiple.state import SurveyState
+from fastca.analysis.state import FitState, ScoredRows
 from fastca.clouds.passes import Rule
 from fastca.clouds.quantiles import cut_points, group_of
 from fastca.clouds.typologies import Typology, classes_of
-from fastca.errors import InputError, collected_warnings, warn
+from fastca.errors import InputError, collected_warnings, each_warning_once, warn
 from fastca.execution.cluster import check_client, in_order
 from fastca.execution.remote import Remote, fetch_all
 from fastca.hints import Microdata, Name
@@ -42,17 +44,29 @@ class Scoring(NamedTuple):
     unknown: str
     cuts: np.ndarray | None  # of the quantile groups on the first axis
     rule: Rule | None  # of a typology
+    membership: Membership | None  # None if there are neither
 
     def tables(self, data: Any) -> Iterator[Any]:
         """Arrow's tables, a batch at a time."""
         pa = pyarrow()
-        for name, identifiers, coordinates in self.state.scored(data, self.identifier, self.unknown):
+        for name, identifiers, coordinates, belongs in self._scored(data):
             axes = {axis: pa.array(values, from_pandas=True) for axis, values in by_axis("dim", coordinates).items()}
+            has_no_group = np.isnan(coordinates[:, 0]) if belongs is None else ~belongs
             if self.cuts is not None:
-                axes["quantile"] = pa.array(group_of(coordinates[:, 0], self.cuts), mask=np.isnan(coordinates[:, 0]))
+                axes["quantile"] = pa.array(group_of(coordinates[:, 0], self.cuts), mask=has_no_group)
             if self.rule is not None:
-                axes["class"] = pa.array(self.rule(coordinates), mask=np.isnan(coordinates[:, 0]))
+                axes["class"] = pa.array(self.rule(coordinates), mask=has_no_group)
             yield pa.table([_as_arrow(identifiers), *axes.values()], [name, *axes])
+
+    def _scored(self, data: Any) -> Iterator[ScoredRows]:
+        if self.membership is None:
+            return self.state.scored(data, self.identifier, self.unknown)
+        assert isinstance(self.state, SurveyState)
+        return self.state.scored_as_members(data, self.identifier, self.unknown, self.membership)
+
+    def in_parts(self) -> "Scoring":
+        """A part does not know where its rows stand among the fitted ones."""
+        return self._replace(membership=self.membership and self.membership._replace(fitted=None))
 
     def renumbered(self, table: Any, n_before: int) -> Any:
         """A part that is scored by itself counts its rows from 1."""
@@ -61,6 +75,7 @@ class Scoring(NamedTuple):
         return table.set_column(0, table.field(0), pyarrow().array(table.column(0).to_numpy() + n_before))
 
 
+@each_warning_once()
 def write_scores(
     fit: Fit,
     data: Microdata,
@@ -73,6 +88,8 @@ def write_scores(
     client: "Client | None" = None,
 ) -> int:
     """Write the principal coordinates of rows to a file, a batch at a time, so that any number of them fit.
+
+    A row outside the fit's `where`, or with the weight 0, gets its coordinates, but no `quantile` and no `class`.
 
     Parameters
     ----------
@@ -111,6 +128,7 @@ def write_scores(
     check_client(client)
     scoring = scoring_of(fit, identifier, unknown, quantiles, typology)
     parts = scoring.state.parts_to_score(data, scoring.identifier, client)
+    scoring = scoring if parts is None else scoring.in_parts()
     if Path(path).is_dir():
         return _write_folder(scoring, data, parts, Path(path), client)
     tables = scoring.tables(data) if parts is None else _scored_in_tasks(scoring, parts, client)
@@ -131,9 +149,11 @@ def scoring_of(fit: Fit, identifier: Any, unknown: str, quantiles: Any, typology
             "`typology` must be the result of `fastca.typology` for this fit, as it is now flipped or rotated."
         )
     rule = None if typology is None else classes_of(typology).rule
-    return Scoring(
-        state_of(fit).without_respondents(), None if identifier is None else name_of(identifier), unknown, cuts, rule
-    )
+    membership = None
+    if isinstance(state := state_of(fit), SurveyState) and (cuts is not None or rule is not None):
+        membership = state.membership()
+    identifier = None if identifier is None else name_of(identifier)
+    return Scoring(state.without_respondents(), identifier, unknown, cuts, rule, membership)
 
 
 def check_scores_path(path: str | os.PathLike, data: Any) -> None:

@@ -16,6 +16,7 @@ from fastca.backends.placement import HOST, Placement, home_of, is_on, to_host
 from fastca.backends.portable import Backend
 from fastca.backends.protocols import Array
 from fastca.coding.chunks import Chunk
+from fastca.coding.outsiders import with_outsiders_apart
 from fastca.errors import InputError, check_whole, warn
 from fastca.execution.cluster import own_backend
 from fastca.execution.jobs import Worker
@@ -51,7 +52,7 @@ def grouping_for(
     if not can_count_groups(state.model.counted):
         return None
     # A cell of a cluster's table costs a replicate about as much as a pair of one respondent's answers does.
-    n_cells = int(sample.units.per_stratum.sum()) * triangles.n_cells(state.model.counted.shape[0])
+    n_cells = int(sample.units.per_stratum.sum()) * triangles.n_cells(sum(sample.counted_levels))
     fits = 8 * n_cells <= _SHARE_OF_MEMORY * min(free_memory(), backend.free_memory())
     return Clusters(sample.units) if fits and n_cells <= _pairs_of_answers(sample) else None
 
@@ -71,9 +72,10 @@ def _pairs_of_answers(sample: Sample) -> int:
 
 def grouping_to_save(state: FitState, n_groups: int | None, seed: int, backend: Backend) -> Grouping:
     """Random groups, or without `n_groups` the design's clusters. What cannot be had is refused."""
-    sample, size = state.resampled("`bootstrap`"), state.model.counted.shape[0]
+    sample = state.resampled("`bootstrap`")
     if sample is None:
         raise InputError("scheme='groups' is for respondents. A two-way table is drawn by its cells: leave it out.")
+    size = sum(sample.counted_levels)
     if sample.roles.replicates:
         raise InputError("The design has its own replicate weights, so nothing is drawn. Leave out `scheme`.")
     if not can_count_groups(state.model.counted):
@@ -101,7 +103,7 @@ def mention_groups_if_long(state: FitState, n_replicates: int) -> None:
     sample, table = state.sample, state.model.counted
     if sample is None or sample.roles.replicates or not can_count_groups(table):
         return
-    n_cells, by_rows = USUAL_GROUPS * triangles.n_cells(table.shape[0]), _pairs_of_answers(sample)
+    n_cells, by_rows = USUAL_GROUPS * triangles.n_cells(sum(sample.counted_levels)), _pairs_of_answers(sample)
     if n_replicates * by_rows > _LONG_RUN and 10 * n_cells < by_rows and 8 * n_cells < free_memory():
         _mention_groups()
 
@@ -129,7 +131,7 @@ class CountGroups(Pass[Chunk, Array]):
         row_bytes = sum(8 * len(variable.levels) if variable.fuzzy else 1 for variable in sample.variables)
         chunk_bytes = _STREAMED_CHUNK_BYTES if sample.held is None else _HELD_CHUNK_BYTES
         n_rows = max(1, chunk_bytes // (row_bytes + _BYTES_TO_SORT_A_ROW))
-        return cls(grouping, sum(len(variable.levels) for variable in sample.variables), n_rows, placement, in_tasks)
+        return cls(grouping, sum(sample.counted_levels), n_rows, placement, in_tasks)
 
     @property
     def rows_at_once(self) -> int:
@@ -148,7 +150,7 @@ class CountGroups(Pass[Chunk, Array]):
         with home.scope():
             if sums is None:
                 sums = home.xp.zeros((len(self.grouping.groups), triangles.n_cells(self.n_categories)))
-            for rows, groups in self.grouping.members(part):
+            for rows, groups in self.grouping.members(with_outsiders_apart(part)):
                 sums = home.with_groups_counted(rows.answers, rows.amounts, groups, sums)
         return sums
 
@@ -156,13 +158,12 @@ class CountGroups(Pass[Chunk, Array]):
         return to_host(result)
 
 
-def categories_held(tables: Array) -> np.ndarray:
-    """For each group, whether it has somebody with a weight in each category, and last in any."""
+def diagonals_of(tables: Array) -> np.ndarray:
+    """For each group, the weight of its members in each category that was counted: Σwz²."""
     backend = home_of(tables).backend()
     diagonal = triangles.diagonal(triangles.size_of(tables.shape[1]))
     with backend.scope():
-        holds = backend.get(backend.xp.take(tables, backend.put(diagonal), axis=1) > 0)
-    return np.column_stack([holds, holds.any(axis=1)])
+        return backend.get(backend.xp.take(tables, backend.put(diagonal), axis=1))
 
 
 @dataclass(eq=False)

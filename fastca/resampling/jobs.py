@@ -14,6 +14,7 @@ from fastca.backends.placement import Placement
 from fastca.backends.portable import Backend
 from fastca.backends.protocols import Array, Matrix
 from fastca.coding.chunks import Chunk, in_equal_chunks
+from fastca.coding.outsiders import with_outsiders_apart
 from fastca.execution.cluster import as_finished, run_on_cluster, task_worker
 from fastca.execution.jobs import Crew, Job, Worker, batches_of, crew_for, n_side_by_side, run_here
 from fastca.execution.passes import Pass, run_pass
@@ -80,7 +81,8 @@ class RespondentJob(BootstrapJob):
     def __init__(self, refit: Refit, scheme: Scheme, sample: Sample, planner: Backend) -> None:
         self.refit, self.scheme, self.scheme_name = refit, scheme, scheme.name
         self.held = sample.held
-        self.levels = tuple(len(variable.levels) for variable in sample.variables if not variable.fuzzy)
+        self.levels = sample.counted_levels[: sum(not variable.fuzzy for variable in sample.variables)]
+        self.n_categories = sum(sample.counted_levels)
         self.counter = Counter.like(refit.state.model.counted, None if self.held is None else self.held.answers)
         if len(self.levels) == len(sample.variables):
             self.counter = self.counter.for_replicates(refit.state.model.counted, planner)
@@ -94,7 +96,7 @@ class RespondentJob(BootstrapJob):
         return self.refit.bytes_each(self._bytes_to_count(backend) if self.counter.takes_batches else 0)
 
     def _bytes_to_count(self, backend: Backend) -> int:
-        table_bytes = backend.table_bytes(self.levels, self.refit.state.model.counted.shape[0])
+        table_bytes = backend.table_bytes(self.levels, self.n_categories)
         n_rows = BLOCK_ROWS if self.held is None else min(BLOCK_ROWS, self.held.n_rows)
         return table_bytes + self.scheme.state_bytes + 8 * n_rows
 
@@ -111,7 +113,7 @@ class RespondentJob(BootstrapJob):
             remedy = "Use scheme='groups', or a larger device; or give the data as files, which are streamed."
             require_memory(rows.nbytes, f"Keeping {rows.n_rows:,} rows on the device", remedy, home.free_memory)
             n_rows = min(n_rows, max(BLOCK_ROWS, home.rows_at_once(rows.answers.row_bytes)))
-        for chunk in rows.split(n_rows):
+        for chunk in map(with_outsiders_apart, rows.split(n_rows)):
             weights = self.scheme.weights(chunk)
             placed.append(
                 DeviceChunk(chunk, home.put_answers(chunk.answers), None if weights is None else home.put(weights))

@@ -96,8 +96,8 @@ def _of_survey(state: SurveyState) -> Shuffle:
     bytes_each = 4 * len(model.variables) + 32  # codes in order and shuffled, weights, and the permutation
     require_memory(state.n * bytes_each, "Shuffling the respondents", "Test a sample of them.")
     chunk = sample.held or joined(list(sample.chunks()))
-    if chunk.counts is not None:
-        chunk = replace(chunk.rows(observations(chunk.counts)), counts=None)
+    if chunk.counts is not None or not chunk.people.all():
+        chunk = replace(chunk.rows(observations(chunk.people)), counts=None)
     if state.is_weighted:
         _check_weights_are_unrelated(chunk, model)
     answers, weights = chunk.answers, chunk.weights

@@ -75,7 +75,7 @@ class Refit:
 
     @property
     def table_bytes(self) -> int:
-        return 8 * max(cell_values(self.state.model.table).size, cell_values(self.state.model.counted).size)
+        return 8 * max(cell_values(self.state.model.table).size, self.state.model.n_counted_cells)
 
     def bytes_each(self, making_a_table: int = 0) -> int:
         """The memory that each replicate of a batch takes, at its peak."""

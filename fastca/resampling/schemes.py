@@ -11,7 +11,7 @@ import numpy as np
 from fastca.backends.draws import BLOCK_ROWS, LARGEST_BYTE, Draws, block_sizes
 from fastca.backends.portable import CHUNK_ROWS, Backend
 from fastca.backends.protocols import Array
-from fastca.coding.chunks import Chunk
+from fastca.coding.chunks import Chunk, product_of
 from fastca.errors import InputError
 from fastca.execution.passes import Pass
 from fastca.resampling.streams import generators
@@ -42,7 +42,7 @@ class Scheme(ABC):
 
     def weights(self, chunk: Chunk) -> np.ndarray | None:
         """What the multipliers multiply."""
-        return chunk.weights
+        return product_of(chunk.weights, chunk.is_analysed)
 
 
 @dataclass(frozen=True)
@@ -212,7 +212,7 @@ class Supplied(Scheme):
         return backend.put(np.ascontiguousarray(np.array([chunk.numbers[name] for name in prepared]).T))
 
     def weights(self, chunk: Chunk) -> np.ndarray | None:
-        return chunk.counts
+        return product_of(chunk.counts, chunk.is_analysed)
 
 
 def passes_for_scheme(sample: Sample) -> list[Pass[Chunk, Any]]:

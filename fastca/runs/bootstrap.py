@@ -7,11 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fastca.analysis.fit import Fit, state_with_axes, without_respondents
+from fastca.analysis.multiple.state import SurveyState
 from fastca.analysis.simple.state import TableState
 from fastca.analysis.state import FitState
 from fastca.backends.memory import require_memory
 from fastca.backends.placement import BackendChoice, DeviceChoice
 from fastca.backends.portable import Backend
+from fastca.backends.triangles import size_of
 from fastca.errors import InputError, check_whole, warn
 from fastca.execution.checkpoints import checked_interval, saving_regularly
 from fastca.execution.cluster import check_client
@@ -20,7 +22,7 @@ from fastca.execution.progress import progress_meter
 from fastca.execution.shards import checked_shard, numbers_in
 from fastca.inference import cautions
 from fastca.inference.bootstrap_result import Bootstrap, bootstrap_state_of, make_bootstrap
-from fastca.inference.bootstrap_state import Run
+from fastca.inference.bootstrap_state import FIXED_FREQUENCIES, Run
 from fastca.inference.counted_groups import GroupTables, counted_of
 from fastca.inference.support import Support, passes_for_support, support_from, support_of
 from fastca.resampling.group_tables import GroupJob, checked_n_groups, grouping_for, mention_groups_if_long
@@ -167,6 +169,8 @@ def bootstrap(
     refit.ready()
 
     run = Run(data, None if supplied else seed, n_resamples, kind, job.scheme_name, align, sample_size, n_groups)
+    if _lacks_outsiders(state, tables):
+        run = run._replace(outdated=(FIXED_FREQUENCIES,))
     finished, to_do = [], numbers
     if saved is not None:
         check_same_run(saved, path, run, fit, support, shard)
@@ -191,6 +195,15 @@ def bootstrap(
     boot = so_far()
     cautions.give(cautions.for_run(bootstrap_state_of(boot)))
     return boot
+
+
+def _lacks_outsiders(state: FitState, tables: GroupTables | None) -> bool:
+    """Whether this is a class-specific fit that was kept, up to format 5, without the people outside its class."""
+    if not isinstance(state, SurveyState) or state.model.coding.metric != "all":
+        return False
+    if tables is None:
+        return not state.respondents("`bootstrap`").roles.keeps_outsiders
+    return size_of(counted_of(tables).tables.shape[1]) == state.model.counted.shape[0]
 
 
 def _options_of(

@@ -8,16 +8,18 @@ import numpy as np
 from fastca.analysis.fit import Fit, state_with_axes, without_respondents
 from fastca.analysis.state import FitState
 from fastca.backends.placement import HOST, BackendChoice, DeviceChoice, Placement, to_host
+from fastca.coding.outsiders import places_apart
 from fastca.errors import InputError, check_choice
 from fastca.execution.cluster import check_client
 from fastca.execution.passes import Together
 from fastca.execution.remote import Remote
 from fastca.inference.counted_groups import CountedGroups, GroupTables
 from fastca.inference.support import passes_for_support, support_from
-from fastca.resampling.group_tables import CountGroups, categories_held, checked_n_groups, grouping_to_save
+from fastca.resampling.group_tables import CountGroups, checked_n_groups, diagonals_of, grouping_to_save
 from fastca.resampling.groupings import RANDOM_GROUPS, Clusters, Grouping
 from fastca.resampling.streams import checked_seed
 from fastca.runs.fingerprints import fingerprint
+from fastca.sample.category_samples import Holdings
 
 if TYPE_CHECKING:
     from fastca.execution.cluster import Client
@@ -89,16 +91,19 @@ def counted_groups(
     tables: Any
     if in_tasks and client is not None:  # The tables stay on the cluster.
         found = sample.in_tasks(Together(passes)).started(client)
-        tables, (holds, for_support) = found.then(itemgetter(0)), found.then(_without_tables).fetch(client)
+        tables, (diagonals, for_support) = found.then(itemgetter(0)), found.then(_without_tables).fetch(client)
     else:
         results = sample.run_all(passes, client, progress)
-        tables, (holds, for_support) = results[0], _without_tables(results)
+        tables, (diagonals, for_support) = results[0], _without_tables(results)
+    if sample.roles.keeps_outsiders:
+        diagonals = diagonals[:, places_apart(sample.variables)[0]]
+    holdings = np.column_stack([diagonals, diagonals.sum(axis=1)])
     if has_clusters:
-        for_support.append(np.flatnonzero(holds))
-    df_of_groups = grouping.groups.degrees_of_freedom(holds) if grouping.name == RANDOM_GROUPS else None
+        for_support.append(Holdings.of_dense(holdings))
+    df_of_groups = grouping.groups.degrees_of_freedom(holdings > 0) if grouping.name == RANDOM_GROUPS else None
     support = support_from(state, for_support, df_of_groups)
     return CountedGroups(fingerprint(state), sample.variance, support, grouping.groups, tables)
 
 
 def _without_tables(results: Any) -> tuple[np.ndarray, list[Any]]:
-    return categories_held(results[0]), list(results[1:])
+    return diagonals_of(results[0]), list(results[1:])

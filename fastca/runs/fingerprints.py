@@ -30,6 +30,8 @@ def fingerprint(state: FitState) -> str:
 def differences(boot: Bootstrap, run: Run, fit: Fit, support: Support) -> list[str]:
     """What keeps `boot` from belonging to this run."""
     saved = bootstrap_state_of(boot).run
+    if faults := [fault for fault in (*saved.outdated, *run.outdated) if saved.outdated != run.outdated]:
+        return [f"the release of fastca that they follow: in the earlier one, {' and '.join(dict.fromkeys(faults))}"]
     fields = [name for name in Run._fields if name != "data" and getattr(saved, name) != getattr(run, name)]
     if saved.data.removeprefix(_BY_PARTS) != run.data.removeprefix(_BY_PARTS):
         are_hashed_alike = saved.data.startswith(_BY_PARTS) == run.data.startswith(_BY_PARTS)

@@ -64,7 +64,8 @@ def merge(parts: Iterable[Bootstrap | str | os.PathLike] | str | os.PathLike) ->
             f"run, with the seed {first.seed}. Finish the new one, and merge again."
         )
     # A shard of an older format knows less of the sample than a new one.
-    support = max((bootstrap_state_of(part).support for _, part in named), key=lambda support: support.is_exact)
+    supports = (bootstrap_state_of(part).support for _, part in named)
+    support = max(supports, key=lambda support: (support.is_exact, support.is_checked))
     return make_bootstrap(first.fit, None, state.run, state.variance, support, joined)
 
 

@@ -1,17 +1,35 @@
 """Passes that find how much of the sample stands behind each category: its weights, and its clusters."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from fastca.coding.chunks import Chunk
+from fastca.coding.chunks import Chunk, product_of
 from fastca.core.arithmetic import inverse
 from fastca.execution.passes import Pass
 from fastca.sample.units import Units
 
 _MEMBERS_SAMPLED = 2000  # of a category, from which the degrees of freedom of replicate weights are estimated
 _NEGLIGIBLE = 0.02  # a variance of the replicate weights, as a share of the largest
+_AMPLE_DF = 50  # With more, Student's t is within 3% of the normal.
+_UNEVEN = 0.5  # The effective number of clusters is used if it is below this share of their number.
+_UNEVEN_REPLICATES = 0.4  # the same for replicate weights. Random ones can halve it, even for equal clusters.
 _SCRAMBLE = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio, whose multiples are spread evenly
+
+
+class Freedom(NamedTuple):
+    """Of each category, and last of everyone."""
+
+    counted: np.ndarray  # the degrees of freedom that the number of its clusters gives
+    effective: np.ndarray  # the same, or fewer where a few clusters hold much of its weight
+
+    @classmethod
+    def of(cls, counted: np.ndarray, effective: np.ndarray, are_unequal: np.ndarray) -> "Freedom":
+        """Clusters are always somewhat unequal. Their count stands, unless that makes a difference."""
+        effective = np.maximum(np.rint(effective), np.minimum(counted, 2))
+        is_uneven = are_unequal & (effective < np.minimum(counted, _AMPLE_DF))
+        return cls(counted, np.where(is_uneven, effective, counted))
 
 
 class SquaredWeights(Pass[Chunk, np.ndarray]):
@@ -23,49 +41,63 @@ class SquaredWeights(Pass[Chunk, np.ndarray]):
         )
 
 
+class Holdings(NamedTuple):
+    """The pairs of a cluster and a category that some respondent with a weight has. One more category is everyone."""
+
+    pairs: np.ndarray  # each as one number: its place in a matrix of clusters by categories
+    weights: np.ndarray  # Σwz², over those respondents
+
+    @classmethod
+    def of_dense(cls, weights: np.ndarray) -> "Holdings":
+        pairs = np.flatnonzero(weights > 0)
+        return cls(pairs, weights.ravel()[pairs])
+
+    @classmethod
+    def summed(cls, pairs: np.ndarray, weights: np.ndarray) -> "Holdings":
+        """Adding them in place is much quicker than sorting, where their range is short."""
+        if pairs.size == 0 or (lowest := pairs.min()) + 16 * pairs.size < pairs.max():
+            distinct, which = np.unique(pairs, return_inverse=True)
+            return cls(distinct, np.bincount(which, weights, distinct.size))
+        places, sums = cls.of_dense(np.bincount(pairs - lowest, weights))
+        return cls(places + lowest, sums)
+
+
 @dataclass(frozen=True)
-class UnitsHolding(Pass[Chunk, np.ndarray]):
-    """The pairs of a cluster and a category that some respondent with a weight has, each as one number.
-
-    One more category stands for everyone.
-    """
-
+class UnitsHolding(Pass[Chunk, Holdings]):
     n_categories: int
 
-    def of_part(self, part: Chunk) -> np.ndarray:
+    def of_part(self, part: Chunk) -> Holdings:
         counted = part.amounts_or_ones > 0
-        assert part.units is not None
-        units = part.units[counted].astype(np.int64)
         part = part if counted.all() else part.rows(np.flatnonzero(counted))
-        width = self.n_categories + 1
-        firsts = units * width
-        pairs = [_distinct(firsts[rows] + categories) for rows, categories in part.members()]
-        return np.concatenate([*pairs, _distinct(firsts + self.n_categories)])
+        assert part.units is not None
+        firsts, amounts = part.units.astype(np.int64) * (self.n_categories + 1), part.amounts_or_ones
+        found, of_everyone = [], np.zeros(part.n_rows)
+        for rows, categories, shares in part.shares():
+            weights = amounts[rows] * shares**2
+            found.append(Holdings.summed(firsts[rows] + categories, weights))
+            of_everyone += weights if isinstance(rows, slice) else np.bincount(rows, weights, part.n_rows)
+        found.append(Holdings.summed(firsts + self.n_categories, of_everyone))
+        return Holdings(*map(np.concatenate, zip(*found, strict=True)))
 
-    def add(self, earlier: np.ndarray, later: np.ndarray) -> np.ndarray:
-        return np.union1d(earlier, later)
+    def add(self, earlier: Holdings, later: Holdings) -> Holdings:
+        return Holdings.summed(*map(np.concatenate, zip(earlier, later, strict=True)))
 
-    def degrees_of_freedom(self, pairs: np.ndarray, units: Units) -> np.ndarray:
+    def degrees_of_freedom(self, holdings: Holdings, units: Units) -> Freedom:
         """The clusters that hold a category, less the strata that do, as in R's `survey::degf`."""
         width = self.n_categories + 1
-        unit, category = np.divmod(pairs, width)
+        unit, category = np.divmod(holdings.pairs, width)
         n_units = np.bincount(category, minlength=width)
         in_strata, n_holding = np.unique(units.stratum_of(unit) * width + category, return_counts=True)
-        stratum, category = np.divmod(in_strata, width)
-        df = n_units - np.bincount(category, minlength=width)
+        stratum, of_category = np.divmod(in_strata, width)
+        df = n_units - np.bincount(of_category, minlength=width)
         # That count is 0 for a category with one cluster in each of many strata, though the clusters that lack
-        # it show its variance. So it gets the 2 that an ellipse needs, if it has so many by this other count.
-        n_filled_strata = np.bincount(category, n_holding == units.per_stratum[stratum], width)
-        return np.maximum(df, np.clip(n_units - np.maximum(n_filled_strata, 1), 0, 2))
+        # it show its variance. So it gets two, which an ellipse needs, if it has so many by this other count.
+        n_filled_strata = np.bincount(of_category, n_holding == units.per_stratum[stratum], width)
+        df = np.maximum(df, np.clip(n_units - np.maximum(n_filled_strata, 1), 0, 2))
 
-
-def _distinct(numbers: np.ndarray) -> np.ndarray:
-    """Marking them is much quicker than sorting, where their range is short."""
-    if numbers.size == 0 or (lowest := numbers.min()) + 16 * numbers.size < numbers.max():
-        return np.unique(numbers)
-    marks = np.zeros(numbers.max() - lowest + 1, bool)
-    marks[numbers - lowest] = True
-    return np.flatnonzero(marks) + lowest
+        totals, squares = (np.bincount(category, holdings.weights**power, width) for power in (1, 2))
+        effective = totals**2 * inverse(squares)  # Kish's effective number of clusters
+        return Freedom.of(df, df * (effective - 1) * inverse(n_units - 1.0), effective < _UNEVEN * n_units)
 
 
 class Members(Pass[Chunk, np.ndarray]):
@@ -105,8 +137,8 @@ class ReplicateProducts(Pass[Chunk, np.ndarray]):
         # The variables' samples overlap, so each row's weights are gathered once for them all.
         needed, place_of = np.flatnonzero(is_needed), np.cumsum(is_needed) - 1
         of_needed = np.column_stack([column[needed] for column in weights])
-        if part.counts is not None:
-            of_needed *= part.counts[needed, None]
+        if (people := product_of(part.counts, part.is_analysed)) is not None:
+            of_needed *= people[needed, None]
         products = np.zeros((chances.size, len(weights), len(weights)))
         for members, categories in samples:
             values = of_needed[place_of[members]]
@@ -115,15 +147,18 @@ class ReplicateProducts(Pass[Chunk, np.ndarray]):
                 products[category] += block.T @ block
         return products
 
-    def degrees_of_freedom(self, products: np.ndarray, factors: np.ndarray) -> np.ndarray:
+    def degrees_of_freedom(self, products: np.ndarray, factors: np.ndarray) -> Freedom:
         """The rank of the replicate weights among a category's members, less their part that follows the full weights.
 
         A cluster's weights move together, so that is about the category's clusters less its strata. Calibration
         stirs every weight a little, so directions in which the weights hardly vary are not counted.
+        The variance in each direction goes with the size of a cluster, which gives their effective number too.
         """
         with_full = products[:, 1:, :1]
         residual = products[:, 1:, 1:] - with_full @ with_full.mT * inverse(products[:, :1, :1])
         residual *= np.sqrt(np.outer(factors, factors))
         variances = np.linalg.eigvalsh(residual)
         rounding_error = 1e-12 * np.trace(products, axis1=1, axis2=2)
-        return (variances > np.maximum(_NEGLIGIBLE * variances[:, -1], rounding_error)[:, None]).sum(axis=1)
+        rank = (variances > np.maximum(_NEGLIGIBLE * variances[:, -1], rounding_error)[:, None]).sum(axis=1)
+        effective = variances.sum(axis=1) ** 2 * inverse((variances**2).sum(axis=1))
+        return Freedom.of(rank, effective, effective < _UNEVEN_REPLICATES * rank)

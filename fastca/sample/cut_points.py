@@ -1,16 +1,17 @@
-"""The passes that fit the recodings that depend on the data. They read those columns and the weights alone.
+"""The passes that fit the recodings that depend on the data. They read no more columns than they need.
 
 This process gathers a measurement's values. Dask's tasks send on summaries of them, whose size is bounded.
 """
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from fastca.coding.chunks import Chunk, blank_rows, complete_rows, product_of
 from fastca.coding.observations import (
     fitted_pool,
     fitted_to_spread,
@@ -19,11 +20,14 @@ from fastca.coding.observations import (
     spread_of,
     unfitted_recodings,
 )
-from fastca.coding.recodings import Pool, Recoding, Spread
-from fastca.errors import InputError
+from fastca.coding.recodings import Bins, Doubled, Escofier, Pool, Recoding, Spread
+from fastca.coding.rules import Coding
+from fastca.coding.variables import encode_answers
+from fastca.errors import InputError, collected_warnings
 from fastca.execution.passes import Pass, run_pass
 from fastca.execution.remote import Remote
 from fastca.readers.columns import Batch
+from fastca.readers.spelling import MISSING
 from fastca.sample.distributions import EVERYTHING, Histogram, Span, quantiles
 from fastca.sample.moments import Moments, moments_of, pooled
 from fastca.sample.roles import Roles
@@ -63,7 +67,9 @@ class _Seen(NamedTuple):
 
 @dataclass(frozen=True)
 class _Observe(Pass[Any, _Seen]):
-    roles: Roles  # whose active variables are those to be recoded
+    roles: Roles  # of the columns that are read
+    coding: Coding  # of the analysis
+    names: tuple[str, ...]  # of the variables to be recoded
     spans: Mapping[str, list[Span]] | None  # of each measurement, to be summarised. None gathers its values.
 
     def of_part(self, part: Any) -> _Seen:
@@ -82,25 +88,57 @@ class _Observe(Pass[Any, _Seen]):
         return _Seen(earlier.n_rows + later.n_rows, columns)
 
     def _observed(self, batch: Batch) -> Iterator[tuple[str, Any]]:
-        amounts, coding = self._amounts(batch), self.roles.coding
-        for name in coding.active:
+        coding = self.coding
+        inside = rows_inside(batch, coding, set())
+        needed = inside if coding.metric == "own" else None
+        weights, counts = (
+            read_amounts(batch, self.roles.weights, needed),
+            read_amounts(batch, self.roles.counts, needed, True),
+        )
+        answers = _provisional_answers(batch, coding) if _depends_on_answers(coding, self.names) else None
+        for name in self.names:
+            counted = _rows_that_count(coding, name, inside, answers)
+            amounts = product_of(np.ones(batch.n_rows), weights, counts, *counted)
+            assert amounts is not None
             if isinstance(coding.recodings[name], Pool):
                 yield name, level_weights(batch.columns[name], amounts, coding)
                 continue
-            values, weights = measurements(batch.columns[name], amounts, coding)
+            values, amounts = measurements(batch.columns[name], amounts, coding)
             spans = self.spans and self.spans[name]
-            yield name, _Summary.of(values, weights, spans) if spans else _Values((values,), (weights,))
+            yield name, _Summary.of(values, amounts, spans) if spans else _Values((values,), (amounts,))
 
-    def _amounts(self, batch: Batch) -> np.ndarray:
-        roles, amounts, inside = self.roles, np.ones(batch.n_rows), rows_inside(batch, self.roles.coding, set())
-        for factor in (
-            inside,
-            read_amounts(batch, roles.weights, inside),
-            read_amounts(batch, roles.counts, inside, True),
-        ):
-            if factor is not None:
-                amounts = amounts * factor
-        return amounts
+
+def _depends_on_answers(coding: Coding, names: Sequence[str]) -> bool:
+    """Whether a row that has a value of one of these variables may not count, for lack of active answers."""
+    if coding.missing == "drop":
+        return any(name not in coding.active or isinstance(coding.recodings[name], Escofier | Pool) for name in names)
+    return coding.missing == "pairwise" and any(name not in coding.active for name in names)
+
+
+def _provisional_answers(batch: Batch, coding: Coding) -> Chunk:
+    """The active variables, coded well enough to tell which answers are missing."""
+    stand_ins = {name: Pool(keep=()) if isinstance(how, Pool) else Bins([0]) for name, how in coding.recodings.items()}
+    with collected_warnings():  # They are given when the rows are coded for good.
+        return encode_answers(batch, replace(coding, supplementary=(), recodings=stand_ins))
+
+
+def _rows_that_count(
+    coding: Coding, name: str, inside: np.ndarray | None, answers: Chunk | None
+) -> list[np.ndarray | None]:
+    """Masks of the rows from which a variable's recoding is fitted.
+
+    Escofier's coding must have the variance 1 among the rows analysed. The other recodings take all who gave any
+    active answer, so that their levels do not depend on which other variables are dropped. In a class-specific
+    analysis, the two that set a scale take it from the whole sample, whose space that is.
+    """
+    recoding = coding.recodings[name]
+    masks = [None if coding.metric == "all" and isinstance(recoding, Escofier | Doubled) else inside]
+    if answers is None:
+        return masks
+    if coding.missing == "drop" and isinstance(recoding, Escofier):
+        return [*masks, complete_rows(answers, coding.active)]
+    is_blank = blank_rows(answers, coding.active)
+    return [*masks, None if is_blank is None else ~is_blank]
 
 
 def with_fitted_recodings(parts: list[Any], roles: Roles, client: Any) -> Roles:
@@ -110,12 +148,14 @@ def with_fitted_recodings(parts: list[Any], roles: Roles, client: Any) -> Roles:
         return roles
 
     def observed(names: list[str], spans: Mapping[str, list[Span]] | None) -> _Seen:
-        only_those = replace(coding, active=tuple(names), supplementary=())
-        return run_pass(_Observe(roles.for_amounts(only_those), spans), parts, client)
+        to_read = (*names, *coding.active) if _depends_on_answers(coding, names) else tuple(names)
+        of_columns = roles.for_amounts(replace(coding, active=to_read, supplementary=()))
+        return run_pass(_Observe(of_columns, coding, tuple(names), spans), parts, client)
 
     def fitted(name: str, recoding: Recoding, found: Any) -> Recoding:
         if isinstance(recoding, Pool):
-            return fitted_pool(recoding, found)
+            is_of_answers = coding.missing == "pairwise"  # There, a share is of those who answered.
+            return fitted_pool(recoding, {**found, MISSING: 0.0} if is_of_answers else found)
         if isinstance(found, _Values):
             return fitted_to_spread(
                 recoding, name, spread_of(_varying(name, np.concatenate(found.values)), np.concatenate(found.weights))
@@ -134,7 +174,10 @@ def with_fitted_recodings(parts: list[Any], roles: Roles, client: Any) -> Roles:
     if seen.n_rows == 0:
         raise no_rows()
     recodings = {name: fitted(name, coding.recodings[name], seen.columns[name]) for name in unfitted}
-    return replace(roles, coding=replace(coding, recodings={**coding.recodings, **recodings}))
+    standardised = tuple(name for name in unfitted if isinstance(recodings[name], Escofier))
+    return replace(
+        roles, coding=replace(coding, recodings={**coding.recodings, **recodings}, standardised=standardised)
+    )
 
 
 def _varying(name: str, values: np.ndarray) -> np.ndarray:

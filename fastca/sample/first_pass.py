@@ -68,7 +68,6 @@ class _Reading:
     missing_codes_met: set[str] = field(default_factory=set)
     levels_met: set[tuple[str, str]] = field(default_factory=set)
     n_members: int = 0  # of the subpopulation
-    whole_sample: Tally | None = None
     last_row: Chunk | None = None
     warnings: list[str] = field(default_factory=list)  # of tasks
 
@@ -107,8 +106,6 @@ class _Count(Pass[Part, _Reading]):
             reading.missing_codes_met |= facts.missing_codes_met
             reading.levels_met |= facts.levels_met
             reading.n_members += facts.n_members
-            if facts.whole is not None and facts.whole.n_rows:
-                reading.whole_sample = _sum_of(reading.whole_sample, tally_of(facts.whole, backend))
             if self.in_tasks:
                 check = checksum(chunk, facts.labels, check)
             if chunk.n_rows:
@@ -150,7 +147,6 @@ class _Count(Pass[Part, _Reading]):
             missing_codes_met=earlier.missing_codes_met | later.missing_codes_met,
             levels_met=earlier.levels_met | later.levels_met,
             n_members=earlier.n_members + later.n_members,
-            whole_sample=_sum_of(earlier.whole_sample, later.whole_sample),
             last_row=later.last_row or earlier.last_row,
             warnings=list(dict.fromkeys(earlier.warnings + later.warnings)),
         )
@@ -193,20 +189,21 @@ def read_sample(
 
     uncounted = [joined(reading.waiting)] if reading.waiting else []
     reading.waiting.clear()
-    n_outside = reading.n_input - reading.n_members
+    n_outside = 0 if roles.keeps_outsiders else reading.n_input - reading.n_members
     held = uncounted[0] if reading.room >= 0 else None
     if held is not None:  # An identifier is refused before its huge table is counted.
         check_variables(held.variables, held.n_people + n_outside, roles.coding)
     reading.count(uncounted, placement.planner(in_tasks))
     tally = reading.tally
     assert tally is not None
+    if tally.n_outside == tally.n_rows:
+        raise _no_rows(reading)
     if held is None:
-        check_variables(tally.variables, tally.n + n_outside, roles.coding)
+        check_variables(tally.variables, sum(log.n_people for log in reading.logs) + n_outside, roles.coding)
     _check_amounts(tally, reading, roles)
-    tally = replace(tally, n_dropped=reading.n_members - tally.n_rows)
-    if reading.whole_sample is not None:
-        tally = tally.within(reading.whole_sample)
-        held = held and joined([held], tally.variables)
+    tally = replace(
+        tally, left_out=tally.left_out._replace(n_dropped=reading.n_members - tally.n_rows + tally.n_outside)
+    )
     plausibility.note_unmatched_names(tally.variables, roles.coding, reading.missing_codes_met)
     return tally, _sample(tally, held, parts, reading, roles, design)
 
@@ -255,6 +252,8 @@ def _check_amounts(tally: Tally, reading: _Reading, roles: Roles) -> None:
     for name, values in roles.supplied.items():
         if len(values) != n_input:
             raise wrong_length(name, len(values), f"{n_input:,}")
+    if tally.left_out.n_blank and not tally.n + tally.left_out.n_weightless:
+        raise InputError("No row answers any active variable. Check `columns` and `missing_codes`.")
     if not 0 < tally.squared_weight < np.inf:
         names = " and ".join(repr(name) for name in (roles.weights, roles.counts) if name)
         fault = "all zero" if tally.weight == 0 else "too extreme to square"
@@ -287,6 +286,7 @@ def _sample(
         roles=roles if held is None else replace(roles, supplied={}),
         variables=tally.variables,
         n_rows=tally.n_rows,
+        n_outside=tally.n_outside,
         n_people=first_person,
         n_input=reading.n_input,
         held=held,

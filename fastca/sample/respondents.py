@@ -34,7 +34,8 @@ class Sample:
     roles: Roles
     variables: Variables
     n_rows: int  # that were kept
-    n_people: int  # that those stand for
+    n_outside: int  # those of them that are outside the class of a class-specific analysis
+    n_people: int  # that the rows stand for
     n_input: int | None  # the rows of the input. None from a pickle of format 4 or earlier.
     held: Chunk | None  # None if the rows did not fit in memory, or were read in tasks
     parts: list[SamplePart]  # empty if they are held
@@ -47,6 +48,11 @@ class Sample:
     @property
     def has_design(self) -> bool:
         return self.units is not None or bool(self.roles.replicates)
+
+    @property
+    def counted_levels(self) -> tuple[int, ...]:
+        """Of each variable, in the tables that replicates count. See `coding.outsiders`."""
+        return tuple(len(variable.levels) * (2 if self.roles.keeps_outsiders else 1) for variable in self.variables)
 
     @property
     def is_partitioned(self) -> bool:
@@ -75,7 +81,7 @@ class Sample:
         return (
             *lines.items(),
             ("Missing answers", _TREATMENTS[roles.coding.missing]),
-            ("Rows kept", f"{self.n_rows:,}"),
+            ("Rows kept", f"{self.n_rows - self.n_outside:,}"),
         )
 
     def runs_in_tasks(self, client: Any) -> bool:

@@ -32,6 +32,8 @@ class Roles:
     measurements: tuple[str, ...] = ()  # supplementary numeric variables
     supplied: Mapping[str, Any] = field(default_factory=dict)  # arrays given in place of column names
     crossed: tuple[tuple[str, ...], ...] = ()  # for a `Cross`: its variables, each of one or more columns
+    # Whether the rows outside `where` stay in the sample, as in a class-specific analysis. They did not up to format 5.
+    keeps_outsiders: bool = False
 
     @property
     def numeric(self) -> list[str]:
@@ -55,6 +57,10 @@ class Roles:
 def argument_name(supplied: str) -> str:
     """An array that was given as `weights` is the column "<weights>", which no file is likely to have."""
     return supplied.strip("<>")
+
+
+def is_supplied(name: str) -> bool:
+    return name in ("<weights>", "<counts>", "<where>")
 
 
 def assign_roles(
@@ -147,7 +153,7 @@ def assign_roles(
     coding = replace(coding, where=tuple(conditions.items()), metric=metric, within=within, between=between)
     coding = _with_levels_named(coding, _missing_codes(missing_codes, coded))
     note_rewordings(files, coding)
-    return Roles(coding, weights, counts, strata, clusters, replicates, measurements, supplied)
+    return Roles(coding, weights, counts, strata, clusters, replicates, measurements, supplied, (), metric == "all")
 
 
 def _replicate_columns(

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastca.coding.chunks import Chunk, complete_rows
+from fastca.coding.chunks import Chunk, blank_rows, complete_rows
 from fastca.coding.crossing import with_crossed_variables
 from fastca.coding.labels import Labeller
+from fastca.coding.rules import Coding
 from fastca.coding.variables import encode_answers
 from fastca.errors import InputError
 from fastca.readers.columns import Batch, Column, Part, numbered
@@ -26,7 +27,6 @@ class RowFacts(NamedTuple):
     missing_codes_met: set[str]
     levels_met: set[tuple[str, str]]  # of those that `where` names
     n_members: int  # of the subpopulation, complete or not
-    whole: Chunk | None  # for a class-specific analysis: the rows inside it and outside
 
 
 def input_batches(part: Part, roles: Roles, first_row: int = 0) -> Iterator[Batch]:
@@ -58,21 +58,22 @@ def encode_rows(batch: Batch, roles: Roles, labels: Labels, first_row: int) -> t
     met, levels_met = set[str](), set[tuple[str, str]]()
     inside = rows_inside(batch, coding, levels_met)
     needed = inside if coding.metric == "own" else None  # The other rows need have no weights or measurements.
+    to_keep = None if roles.keeps_outsiders else inside
     chunk = encode_answers(batch, coding, met, needed)
     weights, counts = read_amounts(batch, roles.weights, needed), read_amounts(batch, roles.counts, needed, counts=True)
     chunk = replace(chunk, weights=weights, counts=counts)
     for name in roles.replicates:
-        chunk.numbers[name] = _of_rows(numbers(columns[name]), inside)
+        chunk.numbers[name] = _of_rows(numbers(columns[name]), to_keep)
         check_amounts(columns[name], chunk.numbers[name], "replicate weight", negative=True)
     for name in roles.measurements:
         chunk.numbers[name] = Labeller(columns[name], coding, met).measurements()
 
+    chunk = with_blank_rows_marked(chunk, coding)
     complete = complete_rows(chunk, coding.active) if coding.missing == "drop" else None
-    whole = None
-    if coding.metric == "all":
-        whole = chunk if complete is None else chunk.rows(np.flatnonzero(complete))
+    if roles.keeps_outsiders and inside is not None:
+        chunk = replace(chunk, is_outside=~inside)
     kept: slice | np.ndarray = slice(None)
-    if masks := [mask for mask in (inside, complete) if mask is not None]:
+    if masks := [mask for mask in (to_keep, complete) if mask is not None]:
         kept = np.flatnonzero(np.logical_and.reduce(masks))
         chunk = chunk.rows(kept)
     if coding.missing == "drop" or coding.where:
@@ -81,9 +82,12 @@ def encode_rows(batch: Batch, roles: Roles, labels: Labels, first_row: int) -> t
         chunk = with_crossed_variables(chunk, roles.crossed)
     of_design = [None if name is None else columns[name] for name in (roles.strata, roles.clusters)]
     n_members = batch.n_rows if inside is None else int(np.count_nonzero(inside))
-    return chunk, RowFacts(
-        kept, labels.of_rows(*of_design) if any(of_design) else None, met, levels_met, n_members, whole
-    )
+    return chunk, RowFacts(kept, labels.of_rows(*of_design) if any(of_design) else None, met, levels_met, n_members)
+
+
+def with_blank_rows_marked(chunk: Chunk, coding: Coding) -> Chunk:
+    """A pairwise analysis has no place for them. Under the other treatments they are dropped, or have levels."""
+    return replace(chunk, is_blank=blank_rows(chunk, coding.active)) if coding.missing == "pairwise" else chunk
 
 
 def read_amounts(batch: Batch, name: str | None, inside: np.ndarray | None, counts: bool = False) -> np.ndarray | None:

@@ -26,7 +26,9 @@ from fastca.coding.recodings import RECODINGS, Recoding
 from fastca.coding.rules import Coding
 from fastca.core.methods import METHODS
 from fastca.readers.matching import FittedColumns
+from fastca.sample.tally import LeftOut
 from fastca.storage.archive import Record, fields_of, frozen
+from fastca.storage.corrections import corrected
 from fastca.storage.indexes import index_from, index_record
 from fastca.storage.samples import sample_from
 
@@ -38,7 +40,18 @@ _POINTS = (
 )
 _VARIABLE = ("name", "levels", "keys", "fuzzy", "declared", "ordered")
 _CROSS = ("n_respondents", "effective_n", "is_stacked", "has_design")
-_CODING = ("active", "supplementary", "missing", "categorical", "na", "where", "metric", "within", "between")
+_CODING = (
+    "active",
+    "supplementary",
+    "missing",
+    "categorical",
+    "na",
+    "where",
+    "metric",
+    "within",
+    "between",
+    "standardised",
+)
 
 
 def points_record(points: Points) -> Record:
@@ -123,7 +136,8 @@ def _of_survey(state: SurveyState) -> Record:
         "blocks": list(model.blocks.items()),
         "input_columns": fields_of(state.input_columns, ("naming", "positions", "width")),
         "effective_n": state.effective_n,
-        "n_dropped": state.n_dropped,
+        "left_out": state.left_out._asdict(),
+        "amounts": state.amounts,
         "moments": list(state.moments.items()),
     }
 
@@ -135,10 +149,11 @@ def fit_from(record: Record, placement: Placement = HOST, sample: Record | None 
     if record["method"] == "ca":
         return CAFit(_table_state_from(record, placement, sample, sides, columns))
     coding, variables = _coding_from(record)
+    variable_weights = record["variable_weights"] and dict(record["variable_weights"])
     model = BurtModel(
         *(record["table"], sides, METHODS[record["method"]], variables, coding),
-        substitute=Substitute.of(variables, coding, record["whole_shares"]),
-        variable_weights=record["variable_weights"] and dict(record["variable_weights"]),
+        substitute=Substitute.of(variables, coding, record["whole_shares"], variable_weights),
+        variable_weights=variable_weights,
         blocks=dict(frozen(record["blocks"])),
         raw_table=record["raw_table"],
     )
@@ -147,11 +162,12 @@ def fit_from(record: Record, placement: Placement = HOST, sample: Record | None 
         clouds=(columns,),
         sample=None if sample is None else sample_from(sample, coding, variables),
         effective_n=record["effective_n"],
-        n_dropped=record["n_dropped"],
+        left_out=LeftOut(**record["left_out"]),
+        amounts=tuple(record["amounts"]),
         input_columns=FittedColumns(**{name: frozen(value) for name, value in record["input_columns"].items()}),
         moments=dict(record["moments"]),
     )
-    return MCAFit(state)
+    return MCAFit(corrected(state) if record.get("is_uncorrected") else state)
 
 
 def _table_state_from(

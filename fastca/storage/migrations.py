@@ -8,12 +8,57 @@ from fastca.storage.archive import Record
 
 
 def migrated(kind: str, record: Record, version: int) -> Record:
-    for format_made, migrate in ((2, _to_format_2), (3, _to_format_3), (4, _to_format_4), (5, _to_format_5)):
+    for format_made, migrate in enumerate((_to_format_2, _to_format_3, _to_format_4, _to_format_5, _to_format_6), 2):
         if version < format_made:
             if isinstance(record.get("fit"), dict):  # In a pickle, the fit has its own version.
                 record = record | {"fit": migrate("fit", record["fit"])}
             record = migrate(kind, record)
     return record
+
+
+def _to_format_6(kind: str, record: Record) -> Record:
+    """Format 6 knows who was left out of a fit, what it estimated, and more of a bootstrap's design.
+
+    Some figures of the earlier formats were wrong. `corrections` sees to the records that are marked here.
+    """
+    if kind in ("bootstrap", "group_tables"):
+        unchecked = {"is_uneven": False, "within_noise": 0.0, "between_noise": 0.0, "doubts": [], "is_checked": False}
+        record = record | {"support": record["support"] and record["support"] | unchecked}
+        return record | {"run": record["run"] | {"outdated": None}} if kind == "bootstrap" else record
+    if kind == "groups":
+        return record | {"_shaped_axes": [], "_variances_of_means": None}
+    if kind == "typology":
+        return record | {"is_uncorrected": True}
+    if kind != "fit":
+        return record
+    if sample := record.get("sample"):
+        held, roles = (
+            sample["held"] and sample["held"] | {"is_outside": None},
+            sample["roles"] | {"keeps_outsiders": False},
+        )
+        record = record | {"sample": sample | {"n_outside": 0, "held": held, "roles": roles}}
+    if record["method"] == "ca":
+        return record  # The coding of a `Cross` standardises nothing, which is the default.
+    described = dict(record["sampling"])
+    amounts = [sample["roles"][role] if sample else described.get(role.title()) for role in ("weights", "counts")]
+    return record | {
+        "coding": record["coding"] | {"standardised": _standardised_by_the_data(record)},
+        "left_out": {"n_dropped": record["n_dropped"], "n_blank": 0, "n_weightless": 0},
+        "amounts": [name for name in amounts if name not in (None, "none", "given as an array")],
+        "is_uncorrected": True,
+    }
+
+
+def _standardised_by_the_data(record: Record) -> list[str]:
+    """The variables with Escofier's coding whose own block of the table shows the mean 0 and the variance 1."""
+    table = record["table"] if record["raw_table"] is None else record["raw_table"]
+    names, first = [], 0
+    for variable in record["variables"]:
+        if dict(record["recodings"]).get(variable["name"], {}).get("kind") == "escofier":
+            lower, joint, upper = table[first, first], table[first, first + 1], table[first + 1, first + 1]
+            names += [variable["name"]] * bool(max(abs(upper - lower), abs(joint)) < 1e-9 * lower)
+        first += len(variable["levels"])
+    return names
 
 
 def _to_format_5(kind: str, record: Record) -> Record:

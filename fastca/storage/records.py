@@ -19,12 +19,24 @@ from fastca.resampling.groupings import Groups
 from fastca.resampling.refit import Replicates
 from fastca.sample.design import Variance
 from fastca.storage.archive import Record, fields_of, frozen
+from fastca.storage.corrections import faults_of_old_replicates, note_old_typology
 from fastca.storage.fits import fit_from, fit_record, points_from, points_record
 from fastca.storage.samples import variance_record
 
-_RUN = ("data", "seed", "n_resamples", "kind", "scheme", "align", "sample_size", "n_groups")
+_RUN = ("data", "seed", "n_resamples", "kind", "scheme", "align", "sample_size", "n_groups", "outdated")
 _REPLICATES = ("numbers", "eigenvalues", "swapped", "converged", "turns", "gaps", "columns", "rows")
-_SUPPORT = ("sizes", "point_df", "df", "lacks_weights", "is_exact")
+_SUPPORT = (
+    "sizes",
+    "point_df",
+    "df",
+    "lacks_weights",
+    "is_exact",
+    "is_uneven",
+    "within_noise",
+    "between_noise",
+    "doubts",
+    "is_checked",
+)
 _REGIONS = ("labels", "n_replicates", "level", "axes", "points")
 
 # The results whose record is their public attributes: the class of each kind, and those attributes.
@@ -39,7 +51,17 @@ _PLAIN: dict[str, tuple[type, tuple[str, ...]]] = {
     "rao_scott_test": (RaoScottTest, ("statistic", "df", "denominator_df", "p_value")),
     "groups": (
         RespondentGroups,
-        ("variable", "labels", "mass", "mean", "covariance", "_effective_n", "_is_simple_sample"),
+        (
+            "variable",
+            "labels",
+            "mass",
+            "mean",
+            "covariance",
+            "_effective_n",
+            "_is_simple_sample",
+            "_shaped_axes",
+            "_variances_of_means",
+        ),
     ),
 }
 
@@ -89,6 +111,9 @@ def _bootstrap_record(boot: Bootstrap) -> Record:
 
 def bootstrap_from(record: Record, fit: Fit) -> Bootstrap:
     run, replicates = Run(**record["run"]), Replicates(**record["replicates"])
+    run = run._replace(
+        outdated=faults_of_old_replicates(state_of(fit)) if run.outdated is None else tuple(run.outdated)
+    )
     variance = Variance(**record["variance"])
     if record["support"] is None:
         support = support_without_rows(state_of(fit), run.sample_size, variance)
@@ -132,5 +157,7 @@ def _typology_record(typology: Typology) -> Record:
 
 def typology_from(record: Record, fit: Fit) -> Typology:
     found = Classes(Rule(**record["rule"]), record["leaves"], record["merges"], record["joint_shares"])
+    if record.get("is_uncorrected"):
+        note_old_typology(state_of(fit))
     members = [] if record["classes"] is None else [record["classes"]]
     return Typology(fit, record["mass"], record["centers"], record["gains"], found, members)

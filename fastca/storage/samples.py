@@ -13,12 +13,23 @@ from fastca.sample.design import Variance
 from fastca.sample.parts import Place, SamplePart
 from fastca.sample.respondents import Sample
 from fastca.sample.roles import Roles
+from fastca.sample.rows import with_blank_rows_marked
 from fastca.sample.units import PartUnits, Units
 from fastca.storage.archive import Record, fields_of
 
-_ROLES = ("weights", "counts", "strata", "clusters", "replicates", "measurements", "supplied", "crossed")
-_SAMPLE = ("n_rows", "n_people", "n_input", "digest", "index")
-_CHUNK = ("weights", "counts", "numbers", "positions", "units")
+_ROLES = (
+    "weights",
+    "counts",
+    "strata",
+    "clusters",
+    "replicates",
+    "measurements",
+    "supplied",
+    "crossed",
+    "keeps_outsiders",
+)
+_SAMPLE = ("n_rows", "n_outside", "n_people", "n_input", "digest", "index")
+_CHUNK = ("weights", "counts", "numbers", "positions", "is_outside", "units")
 _PLACE = ("first_input_row", "rows", "first_person", "checksum", "listed_units")
 
 
@@ -43,7 +54,7 @@ def sample_from(record: Record, coding: Coding, variables: Variables) -> Sample:
         roles=Roles(coding, **record["roles"]),
         variables=variables,
         **{name: record[name] for name in _SAMPLE},
-        held=None if record["held"] is None else _chunk_from(record["held"], variables),
+        held=None if record["held"] is None else _chunk_from(record["held"], coding, variables),
         parts=[_part_from(part, number) for number, part in enumerate(record["parts"])],
         units=None if record["units"] is None else Units(**record["units"]),
         variance=Variance(**record["variance"]),
@@ -54,9 +65,9 @@ def _chunk_record(chunk: Chunk) -> Record:
     return fields_of(chunk.answers, ("codes", "levels", "fuzzy")) | fields_of(chunk, _CHUNK)
 
 
-def _chunk_from(record: Record, variables: Variables) -> Chunk:
+def _chunk_from(record: Record, coding: Coding, variables: Variables) -> Chunk:
     answers = Answers(record["codes"], record["levels"], record["fuzzy"])
-    return Chunk(variables, answers, **{name: record[name] for name in _CHUNK})
+    return with_blank_rows_marked(Chunk(variables, answers, **{name: record[name] for name in _CHUNK}), coding)
 
 
 def _part_record(located: SamplePart) -> Record:

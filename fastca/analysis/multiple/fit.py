@@ -48,7 +48,8 @@ class MCAFit(Fit):
         -------
         array of shape (rows, axes)
             In the library of `new` if that is an array, and otherwise NumPy's.
-            If the fit dropped incomplete rows, such rows get NaN.
+            If the fit dropped incomplete rows, such rows get NaN. So does a row outside its `where` that has a level
+            which no member had.
 
         See Also
         --------
@@ -60,7 +61,7 @@ class MCAFit(Fit):
         >>> fastca.mca(survey[:800]).transform(survey[800:]).shape
         (71, 2)
         """
-        batches = [coordinates for _, coordinates in self._state.new_rows(new, unknown)]
+        batches = [rows.coordinates for rows in self._state.new_rows(new, unknown)]
         return in_library_of(new, np.concatenate([np.empty((0, self.n_components)), *batches]))
 
     def burt(self, *, supplementary: bool = False) -> "pd.DataFrame":
@@ -79,7 +80,10 @@ class MCAFit(Fit):
         model = self._state.model
         wanted = supplementary | ~self.columns.supplementary
         positions, labels = model.decomposed.shown[wanted], self.columns.labels[wanted]
-        return as_frame(model.table[positions][:, positions], labels, labels)
+        table, is_active = model.table[positions][:, positions], ~self.columns.supplementary[wanted]
+        if model.substitute is not None:  # A supplementary category is placed by its row.
+            table = np.where(is_active[:, None] & ~is_active, table.T, table)
+        return as_frame(table, labels, labels)
 
     def pair_inertias(self) -> "pd.DataFrame":
         """The inertia of the two-way table of each pair of active variables, within the subset if there is one.

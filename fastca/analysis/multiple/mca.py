@@ -205,7 +205,8 @@ def mca(
         sample=sample,
         sampling=sample.described(),
         effective_n=tally.effective_n,
-        n_dropped=tally.n_dropped,
+        left_out=tally.left_out,
+        amounts=tuple(name for name in (roles.weights, roles.counts) if name is not None),
         input_columns=places_of(model.coding.scored, opened.outline),
     )
     for note in state.notes:

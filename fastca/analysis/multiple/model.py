@@ -8,7 +8,8 @@ from typing import Any, Self
 import numpy as np
 
 from fastca.analysis.model import Axes, Masks, Model, Reference
-from fastca.analysis.multiple.substitution import Substitute
+from fastca.analysis.multiple.estimates import class_and_whole, lower_poles, standardised
+from fastca.analysis.multiple.substitution import Substitute, dense_batch
 from fastca.backends import cpu, matrices
 from fastca.backends.portable import Backend
 from fastca.backends.protocols import Array, Matrix
@@ -46,7 +47,29 @@ class BurtModel(Model):
         return ", ".join([self.method.title, *(kind for kind, applies in kinds.items() if applies)])
 
     def from_counted(self, backend: Backend, tables: Matrix) -> Matrix:
-        return tables if self.substitute is None else self.substitute(backend, tables)
+        poles = lower_poles(self.variables, self.coding)
+        if self.substitute is None:
+            return standardised(backend.placed(tables), poles) if poles.size else tables
+        tables = dense_batch(backend, tables)
+        if tables.shape[-1] == self.variable_of.size:
+            return self.substitute(backend, standardised(tables, poles))
+        members, whole = class_and_whole(tables, self.variables)
+        first_variable = backend.keep("first variable", self.membership[:, :1])
+        return self.substitute(
+            backend, standardised(members, poles, whole), standardised(whole, poles) @ first_variable
+        )
+
+    @property
+    def n_counted_cells(self) -> int:
+        return super().n_counted_cells * (4 if self.coding.metric == "all" else 1)
+
+    def with_weights(self, variable_weights: Mapping[str, float], blocks: Mapping[str, tuple[str, ...]]) -> Self:
+        """In a pairwise analysis, the weights also decide how a category makes up for questions it was never asked."""
+        model = replace(self, variable_weights=variable_weights, blocks=blocks)
+        if self.substitute is None:
+            return model
+        substitute = replace(self.substitute, variable_weights=variable_weights)
+        return replace(model, substitute=substitute, table=substitute.of_one(self.counted))
 
     @property
     def further_options(self) -> tuple[Any, ...]:

@@ -12,11 +12,13 @@ from fastca.analysis.points import Points, make_points
 from fastca.backends import matrices
 from fastca.backends.answers import Answers
 from fastca.backends.placement import Placement
+from fastca.backends.protocols import Matrix
 from fastca.coding.chunks import Chunk, complete_rows
 from fastca.coding.labels import note_rewordings
+from fastca.coding.rules import Coding
 from fastca.coding.variables import encode_answers
 from fastca.core.arithmetic import inverse
-from fastca.errors import InputError, check_choice, listing, warn
+from fastca.errors import check_choice, listing, warn
 from fastca.execution.cluster import own_backend
 from fastca.execution.partitions import Input
 from fastca.execution.passes import Pass
@@ -27,8 +29,15 @@ from fastca.readers.matching import FittedColumns, matched_columns
 from fastca.readers.outline import Outline
 from fastca.readers.spelling import MISSING
 from fastca.sample.respondents import Sample
+from fastca.sample.subpopulation import rows_inside
 
 _CELLS_AT_ONCE = 1 << 22  # of a dense indicator matrix
+
+
+class NewRows(NamedTuple):
+    batch: Batch
+    coordinates: np.ndarray
+    is_outside: np.ndarray  # by those columns of the fit's `where` that the batch has
 
 
 class Scorer:
@@ -48,19 +57,30 @@ class Scorer:
         self.scores = (loadings + self.outside) * self.is_known
 
         # `effects` has a row for each category of `within`, by which it moves the expected answers.
-        self.effects, self.within, expected = np.zeros((0, len(loadings))), np.zeros(0, int), np.zeros_like(loadings)
+        self.effects, self.within = np.zeros((0, len(loadings))), np.zeros(0, int)
         if model.substitute is not None and self.coding.within:
-            self.effects, self.within = (
-                model.substitute.effects(model.counted),
-                np.asarray(model.substitute.arrays.within),
-            )
-            expected[self.within] = self.effects @ loadings
-            expected = (expected - covariance.variable_totals(self.shares * expected)) * self.is_known
-        if self.coding.missing == "pairwise":  # The answers are averaged over the weight of those that were given.
+            self.effects = model.substitute.moments(model.counted).effects[0]
+            self.within = np.concatenate(model.substitute.roles.within)
+        if self.coding.missing == "pairwise":
             self.answered = self.weights * self.is_known * model.decomposed.active[:, None]
-            self.scores = np.hstack([self.scores, self.answered, expected])
-        else:
-            self.scores = self.scores - expected
+            self.scores = np.hstack([self.scores, self.answered, *self._by_question(model, loadings)])
+        elif self.within.size:
+            expected = np.zeros_like(loadings)
+            expected[self.within] = self.effects @ loadings
+            self.scores = self.scores - (expected - covariance.variable_totals(self.shares * expected)) * self.is_known
+
+    def _by_question(self, model: BurtModel, loadings: np.ndarray) -> list[np.ndarray]:
+        """Further columns of scores, for a pairwise fit `within` classes.
+
+        For each active variable: whether a category answers it, and then what a class is expected to score on it.
+        """
+        columns = []
+        for name in self.coding.active if self.within.size else ():
+            of_variable = self.variable_of == self.position_of[name]
+            expected = np.zeros_like(loadings)
+            expected[self.within] = self.effects[:, of_variable] @ loadings[of_variable]
+            columns += [self.is_known * of_variable[:, None], expected]
+        return columns
 
     def _gather(self, answers: Answers, table: np.ndarray) -> np.ndarray:
         """For each row, the sum of its categories' rows in the table."""
@@ -69,10 +89,17 @@ class Scorer:
             return backend.get(backend.gather(backend.put_answers(answers), backend.put(table)))
 
     def _coordinates(self, answers: Answers, scores: np.ndarray) -> np.ndarray:
-        sums, k = self._gather(answers, scores), self.n_axes
         if self.coding.missing != "pairwise":
-            return sums
-        return sums[:, :k] * inverse(sums[:, k : k + 1], np.nan) - sums[:, k + 1 :]
+            return self._gather(answers, scores)
+        step = max(1, _CELLS_AT_ONCE // scores.shape[1])
+        pieces = (answers.rows(start, start + step) for start in range(0, answers.n_rows, step))
+        return np.concatenate([self._mean_of_answers(self._gather(piece, scores)) for piece in pieces])
+
+    def _mean_of_answers(self, sums: np.ndarray) -> np.ndarray:
+        """Each answer less what the row's classes are expected to give, averaged over the weight of those given."""
+        scores, weight, by_question = np.hsplit(sums, [self.n_axes, self.n_axes + 1])
+        by_question = by_question.reshape(len(sums), -1, 1 + self.n_axes)
+        return (scores - np.einsum("iq,iqk->ik", by_question[..., 0], by_question[..., 1:])) * inverse(weight, np.nan)
 
     def coordinates(self, chunk: Chunk) -> np.ndarray:
         """Of rows that have the fit's own variables and levels. In a pairwise fit, one with no answer gets NaN."""
@@ -81,9 +108,7 @@ class Scorer:
     def placed(self, chunk: Chunk) -> tuple[np.ndarray, np.ndarray]:
         """The coordinates and the weights, both zero for a row that has no place."""
         coordinates, amounts = self.coordinates(chunk), chunk.amounts_or_ones
-        if self.coding.missing != "pairwise":
-            return coordinates, amounts
-        return np.nan_to_num(coordinates), np.where(np.isnan(coordinates[:, 0]), 0.0, amounts)
+        return np.nan_to_num(coordinates) if self.coding.missing == "pairwise" else coordinates, amounts
 
     def squared_distances(self, chunk: Chunk) -> np.ndarray:
         """From the centroid, in the indicator matrix: Σ (ωz - c)²/c, for masses c and a variable's weight ω."""
@@ -98,23 +123,32 @@ class Scorer:
     def _residuals(self, answers: Answers) -> np.ndarray:
         """Each row of the indicator matrix, less what is expected of it."""
         z = answers.sparse_indicator().toarray()
-        residuals, scale = z - self.shares.T, 1.0
-        if self.coding.missing == "pairwise":
-            gave = z @ (self.is_known * np.eye(len(self.variables))[self.variable_of])
-            residuals, scale = residuals * gave[:, self.variable_of], inverse(z @ self.answered, np.nan)
-        return residuals * scale - residuals[:, self.within] @ self.effects
+        residuals = z - self.shares.T
+        if self.coding.missing != "pairwise":
+            return residuals - residuals[:, self.within] @ self.effects
+        gave = z @ (self.is_known * np.eye(len(self.variables))[self.variable_of])
+        residuals = (residuals - z[:, self.within] @ self.effects) * gave[:, self.variable_of]
+        return residuals * inverse(z @ self.answered, np.nan)
 
     def new_rows(
-        self, data: Any, fitted_columns: FittedColumns, unknown: str, carried: Sequence[str] = ()
-    ) -> Iterator[tuple[Batch, np.ndarray]]:
-        """Batches of any input, with the columns `carried`, and their coordinates."""
+        self,
+        data: Any,
+        fitted_columns: FittedColumns,
+        unknown: str,
+        carried: Sequence[str] = (),
+        if_present: Sequence[str] = (),
+    ) -> Iterator[NewRows]:
+        """Batches of any input, with the columns `carried`, and those of `if_present` that it has."""
         check_choice("unknown", unknown, ("error", "ignore"))
         scored = self.coding.scored
         coding = replace(self.coding.for_new_rows(self.variables), active=scored, supplementary=(), categorical=scored)
         opened = Input(as_source(data, na=coding.na) or as_rows(data))
         name_in_data = _names_in_data(coding.active, fitted_columns, opened.outline)
         note_rewordings(opened.descriptions(), coding)
-        names = list(dict.fromkeys([*name_in_data.values(), *carried]))
+        present = opened.outline.names if opened.outline.naming == fitted_columns.naming else ()
+        coding = replace(coding, where=tuple(condition for condition in coding.where if condition[0] in present))
+        further = [*dict(coding.where), *(name for name in if_present if name in present)]
+        names = list(dict.fromkeys([*name_in_data.values(), *carried, *further]))
         has_strangers, has_known = set[str](), set[str]()
         for part in opened.parts(names):
             for batch in part.batches(names, [name_in_data[name] for name in coding.measured]):
@@ -122,21 +156,23 @@ class Scorer:
                     continue
                 columns = {name: replace(batch.columns[given], name=name) for name, given in name_in_data.items()}
                 chunk = encode_answers(Batch(batch.n_rows, columns), coding)
+                is_outside, has_no_place = _rows_outside(batch, coding), np.zeros(batch.n_rows, bool)
                 tables = []
                 for q, variable in enumerate(chunk.variables):
                     known = self._scores_by_level(variable.name)
-                    strangers = [level for level in variable.levels if level not in known]
-                    if strangers and unknown == "error":
-                        raise _never_seen(strangers[0], chunk, q, columns[variable.name])
-                    if strangers:
+                    is_strange = np.array([level not in known for level in variable.levels])
+                    if is_strange.any() and unknown == "error":
+                        has_no_place |= _outsiders_with(is_strange, is_outside, chunk, q, columns[variable.name])
+                    elif is_strange.any():
                         has_strangers.add(variable.name)
                     if any(level in known and level != MISSING for level in variable.levels):
                         has_known.add(variable.name)
                     tables += [known.get(level, np.zeros(self.scores.shape[1])) for level in variable.levels]
                 coordinates = np.array(self._coordinates(chunk.answers, np.array(tables)))
                 if coding.missing == "drop" and (complete := complete_rows(chunk, self.coding.active)) is not None:
-                    coordinates[~complete] = np.nan
-                yield batch, coordinates
+                    has_no_place |= ~complete
+                coordinates[has_no_place] = np.nan
+                yield NewRows(batch, coordinates, is_outside)
         if unrecognised := [name for name in coding.active if name in has_strangers - has_known]:
             warn(
                 f"The fit knows none of the levels that the new rows have for {listing(unrecognised)}, so those "
@@ -163,14 +199,29 @@ def _names_in_data(active: Sequence[str], fitted: FittedColumns, outline: Outlin
     return dict(zip(active, active if positions is None else [names[position] for position in positions], strict=True))
 
 
-def _never_seen(level: str, chunk: Chunk, q: int, column: Column) -> InputError:
+def _rows_outside(batch: Batch, coding: Coding) -> np.ndarray:
+    inside = rows_inside(batch, coding, set())
+    return np.zeros(batch.n_rows, bool) if inside is None else ~inside
+
+
+def _outsiders_with(is_strange: np.ndarray, is_outside: np.ndarray, chunk: Chunk, q: int, column: Column) -> np.ndarray:
+    """Marks the rows with levels that the fit never saw. Only those outside its `where` may have them."""
     variable = chunk.variables[q]
-    row = 0 if variable.fuzzy else np.argmax(chunk.answers.codes[q] == variable.levels.index(level))
-    return column.error(
-        row,
-        f"the fit has never seen the level {level!r}. Correct it, or pass unknown='ignore' to put the average "
-        "profile in its place.",
-    )
+    if variable.fuzzy:
+        first = sum(len(earlier.levels) for earlier in chunk.variables[:q]) - chunk.answers.n_crisp
+        shares: Matrix = chunk.answers.fuzzy
+        codes = np.flatnonzero(is_strange)[0] * np.ones(chunk.n_rows, int)
+        has_one = matrices.as_dense(shares[:, first + np.flatnonzero(is_strange)]).any(axis=1)
+    else:
+        codes = chunk.answers.codes[q]
+        has_one = is_strange[codes]
+    if (is_wrong := has_one & ~is_outside).any():
+        raise column.error(
+            is_wrong.argmax(),
+            f"the fit has never seen the level {variable.levels[codes[is_wrong.argmax()]]!r}. Correct it, or pass "
+            "unknown='ignore' to put the average profile in its place.",
+        )
+    return has_one
 
 
 class _Places(NamedTuple):
@@ -187,10 +238,10 @@ class _PlaceRespondents(Pass[Chunk, list[_Places]]):
     scorer: Scorer
 
     def of_part(self, part: Chunk) -> list[_Places]:
-        positions = np.arange(part.place.start, part.place.stop) if part.positions is None else part.positions
-        return [
-            _Places(self.scorer.coordinates(part), self.scorer.squared_distances(part), part.amounts_or_ones, positions)
-        ]
+        if (part := part.without_outsiders()).n_rows == 0:
+            return []
+        coordinates, distances = self.scorer.coordinates(part), self.scorer.squared_distances(part)
+        return [_Places(coordinates, distances, part.amounts_or_ones, part.input_rows)]
 
 
 def respondent_points(sample: Sample, scorer: Scorer, nested: bool) -> Points:
@@ -203,5 +254,5 @@ def respondent_points(sample: Sample, scorer: Scorer, nested: bool) -> Points:
     index = positions if sample.index is None else sample.index
     if len(index) > len(positions):
         index = index[positions]
-    supplementary = np.zeros(sample.n_rows, bool)
+    supplementary = np.zeros(len(positions), bool)
     return make_points(np.asarray(index), supplementary, masses, distances, principal, deviations, nested, index)

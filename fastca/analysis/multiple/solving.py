@@ -15,21 +15,30 @@ from fastca.analysis.solver import Found, Settings, disconnected_blocks, find_ax
 from fastca.backends.portable import Backend
 from fastca.coding.rules import Coding
 from fastca.core.arithmetic import inverse
-from fastca.core.methods import Method
+from fastca.core.methods import IndicatorMethod, Method
 from fastca.core.multiple import Description
 from fastca.sample.tally import Tally
 
 
 def model_of(tally: Tally, coding: Coding, method: Method, subset: Any, exclude: Any) -> BurtModel:
-    counted = tally.scaled_burt
-    whole_shares = None if tally.whole_sample is None else tally.whole_sample.shares_among(tally.variables)
+    counted, whole_shares = tally.scaled_burt, tally.whole_shares
     substitute = Substitute.of(tally.variables, coding, whole_shares)
     masks = Categories(tally.variables, coding, counted, whole_shares).masks(subset, exclude)
     if substitute is None:
         return BurtModel(counted, (masks,), method, tally.variables, coding)
     substitute.check_answered_together(counted)
-    table = substitute.of_one(counted)
-    return BurtModel(table, (masks,), method, tally.variables, coding, substitute, raw_table=counted)
+    return substituted(BurtModel(counted, (masks,), method, tally.variables, coding, substitute))
+
+
+def substituted(model: BurtModel) -> BurtModel:
+    """With the table that its substitute makes of the counted one.
+
+    A category that has no members has no position, although in a class-specific analysis it has a mass.
+    """
+    assert model.substitute is not None
+    masks, counted = model.decomposed, model.counted
+    masks = masks._replace(shown=masks.shown[model.totals_in(counted)[masks.shown] > 0])
+    return replace(model, table=model.substitute.of_one(counted), raw_table=counted, sides=(masks,))
 
 
 def solved(model: BurtModel, settings: Settings, engine: Backend, n_components: int | None, **rest: Any) -> SurveyState:
@@ -63,6 +72,14 @@ def solved(model: BurtModel, settings: Settings, engine: Backend, n_components: 
     )
 
 
+def solved_again(state: SurveyState, model: BurtModel) -> SurveyState:
+    """Another model of the same respondents, with its axes flipped and rotated as the state's are."""
+    names = ("placement", "n", "effective_n", "left_out", "amounts", "input_columns", "sample", "sampling")
+    of_data = {name: getattr(state, name) for name in names}
+    refitted = solved(model, state.settings, state.placement.backend(), state.n_axes, **of_data)
+    return replace(refitted.facing(state), moments=state.moments, notes=state.notes)
+
+
 def _category_points(model: BurtModel, categories: Categories, found: Found, described: Description) -> Points:
     active, shown = model.decomposed.active, model.decomposed.shown
     masses = model.totals_in(model.table) * model.category_weights
@@ -75,7 +92,17 @@ def _category_points(model: BurtModel, categories: Categories, found: Found, des
         deviations=np.sqrt(found.axes.inertias),
         nested=model.nested,
     )
+    if model.coding.between and model.method == IndicatorMethod():
+        points = _without_distances(
+            points, points.supplementary & ~np.isin(categories.variable[shown], model.coding.between)
+        )
     return replace(points, variable=categories.variable[shown], level=categories.level[shown])
+
+
+def _without_distances(points: Points, which: np.ndarray) -> Points:
+    """Canonical axes lie among the predictions, so they take no share of the distance of any other column."""
+    blanked = {name: np.where(which, np.nan, getattr(points, name)) for name in ("distance", "quality")}
+    return replace(points, cos2=np.where(which[:, None], np.nan, points.cos2), **blanked)
 
 
 def _on_off_diagonal_scale(points: Points, model: BurtModel, described: Description) -> tuple[Points, float]:

@@ -1,27 +1,29 @@
 """The state of a fit of respondents' answers."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
+from fastca.analysis.multiple.membership import Membership
 from fastca.analysis.multiple.model import BurtModel
-from fastca.analysis.multiple.scores import Scorer, respondent_points
+from fastca.analysis.multiple.scores import NewRows, Scorer, respondent_points
 from fastca.analysis.points import Points, axis_shares, n_analysed, turned_points
 from fastca.analysis.state import FitState, PointSet, ScoredRows, VariableFigures
 from fastca.backends.memory import require_memory
 from fastca.core.arithmetic import inverse
+from fastca.core.methods import IndicatorMethod
 from fastca.execution.partitions import Input
 from fastca.execution.remote import Remote
-from fastca.readers.columns import Batch
 from fastca.readers.frames import as_rows
 from fastca.readers.inputs import as_source
 from fastca.readers.matching import FittedColumns
 from fastca.sample.respondents import Sample
 from fastca.sample.subpopulation import described
+from fastca.sample.tally import LeftOut
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -29,7 +31,8 @@ class SurveyState(FitState):
     model: BurtModel
     effective_n: float  # Kish's
     input_columns: FittedColumns
-    n_dropped: int | None  # rows with missing answers. None in a fit that was saved before they were counted.
+    left_out: LeftOut
+    amounts: tuple[str, ...]  # the columns of the weights and the counts
     # For each numeric supplementary variable: the covariance matrix of it and the unrotated axes.
     moments: Mapping[str, np.ndarray] = field(default_factory=dict)
     sides = ("columns",)
@@ -80,8 +83,8 @@ class SurveyState(FitState):
 
     def correlation_ratios(self) -> np.ndarray:
         """η² for each variable and axis: the variance of its categories' means, over that of the respondents."""
-        shares, means = self.category_means()
-        ratios = self.model.membership.T @ (shares * means**2)
+        (shares, means), membership = self.category_means(), self.model.membership
+        ratios = membership.T @ (shares * means**2) - (membership.T @ (shares * means)) ** 2
         return ratios[[self.model.position_of[name] for name in self.model.coding.variables]]
 
     def correlations(self) -> np.ndarray:
@@ -105,6 +108,15 @@ class SurveyState(FitState):
     def is_weighted(self) -> bool:
         return not math.isclose(self.effective_n, self.n, rel_tol=1e-12)
 
+    @property
+    def eigenvalue_power(self) -> int:
+        return 1 if self.model.method == IndicatorMethod() else 2
+
+    def between_shares(self) -> np.ndarray:
+        loadings, model = self.model.loadings(self.vectors), self.model
+        analysed, own = (c.times(loadings) for c in (model.burt().covariance, model.covariance_of_respondents()))
+        return (loadings * analysed).sum(axis=1)[0] / (loadings * own).sum(axis=1)[0]
+
     def n_observations(self, sample_size: int | None) -> float:
         """Each respondent gives an answer to each active variable."""
         return self.effective_n * self.model.n_variables
@@ -119,15 +131,21 @@ class SurveyState(FitState):
         where = f" where {described(self.model.coding)}" if self.model.coding.where else ""
         return (
             f"{self.n:,.0f} respondents{where}{weighted}, {self.model.n_variables} active variables, "
-            f"{n_analysed(self.columns):,} active categories{self._dropped()}"
+            f"{n_analysed(self.columns):,} active categories{self._left_out()}"
         )
 
-    def _dropped(self) -> str:
-        if self.model.coding.missing != "drop" or self.n_dropped == 0:
-            return ""
-        if self.n_dropped is None:
-            return "; rows with missing answers were dropped"
-        return f"; {self.n_dropped:,} {'row was' if self.n_dropped == 1 else 'rows were'} dropped for missing answers"
+    def _left_out(self) -> str:
+        n_dropped, n_blank, n_weightless = self.left_out
+        text = ""
+        if self.model.coding.missing == "drop" and n_dropped is None:
+            text += "; rows with missing answers were dropped"
+        elif n_dropped:
+            text += f"; {n_dropped:,} {'row was' if n_dropped == 1 else 'rows were'} dropped for missing answers"
+        if n_blank:
+            text += f"; {n_blank:,} more gave no active answer"
+        if n_weightless:
+            text += f"; {n_weightless:,} more had no weight"
+        return text
 
     def point_sets(self, side: str) -> list[PointSet]:
         if side == "rows":
@@ -166,22 +184,38 @@ class SurveyState(FitState):
     def missing_cells(self) -> tuple[str, ...]:
         return self.model.coding.na
 
-    def new_rows(self, data: Any, unknown: str, carried: Sequence[str] = ()) -> Iterator[tuple[Batch, np.ndarray]]:
-        return self.scorer().new_rows(data, self.input_columns, unknown, carried)
+    def new_rows(self, data: Any, unknown: str) -> Iterator[NewRows]:
+        return self.scorer().new_rows(data, self.input_columns, unknown)
+
+    def membership(self) -> Membership:
+        return Membership.of(self.scorer(), self.amounts, self.sample, self.left_out.n_weightless > 0)
 
     def parts_to_score(self, data: Any, identifier: str | None, client: Any) -> list[Remote] | None:
         opened = Input(as_source(data, na=self.missing_cells) or as_rows(data))
         if not opened.is_read_in_tasks(client):
             return None
-        needed = [*self.model.coding.scored, *([] if identifier is None else [identifier])]
-        goes_by_name = opened.outline.naming == "given" and set(needed) <= set(opened.outline.names)
-        return [Remote.of(part) for part in opened.parts(needed if goes_by_name else opened.outline.names)]
+        needed, names = [*self.model.coding.scored, *([] if identifier is None else [identifier])], opened.outline.names
+        needed += [name for name in (*dict(self.model.coding.where), *self.amounts) if name in names]
+        goes_by_name = opened.outline.naming == "given" and set(needed) <= set(names)
+        return [Remote.of(part) for part in opened.parts(list(dict.fromkeys(needed)) if goes_by_name else names)]
 
     def scored(self, data: Any, identifier: str | None, unknown: str) -> Iterator[ScoredRows]:
-        next_number = 1
-        for batch, coordinates in self.new_rows(data, unknown, [] if identifier is None else [identifier]):
+        return self.scored_as_members(data, identifier, unknown, None)
+
+    def scored_as_members(
+        self, data: Any, identifier: str | None, unknown: str, membership: Membership | None
+    ) -> Iterator[ScoredRows]:
+        """With a `membership`, the rows that belong to the fit's population are marked."""
+        carried, amounts = [] if identifier is None else [identifier], membership.amounts if membership else ()
+        n_before = 0
+        for batch, coordinates, is_outside in self.scorer().new_rows(
+            data, self.input_columns, unknown, carried, amounts
+        ):
+            belongs = None
+            if membership is not None:
+                belongs = membership.marks(batch, n_before, coordinates) & ~is_outside & ~np.isnan(coordinates[:, 0])
             if identifier is None:
-                yield ScoredRows("row", np.arange(next_number, next_number + batch.n_rows), coordinates)
+                yield ScoredRows("row", n_before + np.arange(1, batch.n_rows + 1), coordinates, belongs)
             else:
-                yield ScoredRows(identifier or "row", batch.columns[identifier].values, coordinates)
-            next_number += batch.n_rows
+                yield ScoredRows(identifier or "row", batch.columns[identifier].values, coordinates, belongs)
+            n_before += batch.n_rows

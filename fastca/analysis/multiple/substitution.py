@@ -1,5 +1,6 @@
 """Pairwise, partial, canonical and class-specific analyses, each of which analyses another table than it counts."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -13,7 +14,8 @@ from fastca.backends.protocols import Array, Matrix
 from fastca.coding.chunks import Variables, category_variables
 from fastca.coding.rules import Coding
 from fastca.core import covariances
-from fastca.core.arithmetic import inverse
+from fastca.core.moments import CategoryRoles, Moments
+from fastca.core.pairwise import PairwiseMoments
 from fastca.errors import InputError
 from fastca.readers.spelling import MISSING
 
@@ -27,41 +29,64 @@ class Substitute:
     variables: Variables
     coding: Coding
     whole_shares: np.ndarray | None  # of each category in the whole sample, for a class-specific analysis
+    variable_weights: Mapping[str, float] | None = None  # ω of the active variables, if they are not all 1/Q
 
     @classmethod
-    def of(cls, variables: Variables, coding: Coding, whole_shares: np.ndarray | None) -> "Substitute | None":
+    def of(
+        cls,
+        variables: Variables,
+        coding: Coding,
+        whole_shares: np.ndarray | None,
+        variable_weights: Mapping[str, float] | None = None,
+    ) -> "Substitute | None":
         """None for an analysis of the Burt table itself."""
         is_needed = coding.missing == "pairwise" or coding.within or coding.between or whole_shares is not None
-        return cls(variables, coding, whole_shares) if is_needed else None
+        return cls(variables, coding, whole_shares, variable_weights) if is_needed else None
 
     @property
     def fills_diagonal_blocks(self) -> bool:
         """Whether a crisp variable's own block stops being diagonal."""
         return bool(self.coding.within or self.coding.between) or self.whole_shares is not None
 
+    @property
+    def _kind(self) -> type[Moments]:
+        return PairwiseMoments if self.coding.missing == "pairwise" else Moments
+
+    def _positions(self, names: Sequence[str]) -> np.ndarray:
+        is_named = np.array([variable.name in names for variable in self.variables])
+        return np.flatnonzero(is_named[category_variables(self.variables)])
+
     @cached_property
-    def arrays(self) -> covariances.Substitution:
+    def roles(self) -> CategoryRoles:
         variable_of, coding = category_variables(self.variables), self.coding
-        names = np.array([variable.name for variable in self.variables], object)[variable_of]
-        answered = np.array([[float(level != MISSING)] for variable in self.variables for level in variable.levels])
-        membership, shares = np.eye(len(self.variables))[variable_of], self.whole_shares
-        if shares is not None and coding.missing == "pairwise":  # They are of those who answered.
-            shares = shares * answered[:, 0] * inverse((shares * answered[:, 0]) @ membership)[variable_of]
-        return covariances.Substitution(
-            membership=membership,
-            answered=answered if coding.missing == "pairwise" else None,
-            within=np.flatnonzero(np.isin(names, coding.within)) if coding.within else None,
-            between=np.flatnonzero(np.isin(names, coding.between)) if coding.between else None,
-            shares=None if shares is None else shares[:, None],
+        weights = self.variable_weights or dict.fromkeys(coding.active, 1 / len(coding.active))
+        is_missing = np.array([level == MISSING for variable in self.variables for level in variable.levels])
+        return CategoryRoles(
+            membership=np.eye(len(self.variables))[variable_of],
+            weights=np.array([weights.get(variable.name, 0.0) for variable in self.variables])[variable_of, None],
+            is_answer=1.0 - (is_missing[:, None] & (coding.missing == "pairwise")),
+            within=tuple(self._positions([name]) for name in coding.within),
         )
 
-    def __call__(self, backend: Backend, tables: Matrix) -> Array:
-        """A batch of tables on the device, from counted ones that are anywhere."""
-        tables = as_dense(tables)
-        tables = backend.placed(tables[None, ...] if tables.ndim == 2 else tables)
-        named = self.arrays._asdict().items()
-        arrays = (None if array is None else backend.keep(f"substitute's {name}", array) for name, array in named)
-        return backend.compiled(covariances.substituted)(tables, covariances.Substitution(*arrays))
+    def __call__(self, backend: Backend, tables: Matrix, whole_totals: Array | None = None) -> Array:
+        """A batch of tables on the device, from counted ones that are anywhere.
+
+        Without `whole_totals` of their own, the tables of a class get the whole sample's shares as they were fitted.
+        """
+
+        def kept(name: str, array: np.ndarray) -> Array:
+            return backend.keep(f"substitute's {name}", array)
+
+        membership, weights, is_answer, within = self.roles
+        within = tuple(kept(f"within {number}", positions) for number, positions in enumerate(within))
+        roles = CategoryRoles(
+            kept("membership", membership), kept("weights", weights), kept("answers", is_answer), within
+        )
+        between = kept("between", self._positions(self.coding.between)) if self.coding.between else None
+        if whole_totals is None and self.whole_shares is not None:
+            whole_totals = kept("shares", self.whole_shares[:, None])
+        substituted = backend.compiled(covariances.substituted)
+        return substituted(dense_batch(backend, tables), roles, between, whole_totals, kind=self._kind)
 
     def of_one(self, table: Matrix) -> np.ndarray:
         """On the host."""
@@ -74,19 +99,18 @@ class Substitute:
 
     def for_respondents(self) -> "Substitute":
         """Whose covariance is that of the respondents' own points, which a canonical analysis does not move."""
-        return Substitute(self.variables, replace(self.coding, between=()), None)
+        return replace(self, coding=replace(self.coding, between=()), whole_shares=None)
 
-    def effects(self, table: Matrix) -> np.ndarray:
-        """The regression of all the categories on those of `within`, as (those, all)."""
-        covariance, shares, _ = covariances.moments(as_dense(table)[None], self.arrays)
-        return covariances.regression(covariance, shares, self.arrays.within)[0]
+    def moments(self, table: Matrix) -> Moments:
+        """Of the respondents' own rows, on the host, as a batch of one."""
+        return self._kind(as_dense(table)[None], self.roles)
 
     def check_answered_together(self, table: Matrix) -> None:
-        if self.arrays.answered is None:
+        if self.coding.missing != "pairwise":
             return
-        members = self.arrays.membership * self.arrays.answered
+        members = self.roles.membership * self.roles.is_answer
         names = [variable.name for variable in self.variables]
-        is_needed = np.isin(names, self.coding.active + self.coding.within + self.coding.between)
+        is_needed = np.isin(names, self.coding.shaping)
         never = (members.T @ (table @ members) <= 0) & (is_needed[:, None] | is_needed)
         if never.diagonal().any():
             raise InputError(f"Nobody answered {names[never.diagonal().argmax()]!r}. Leave it out.")
@@ -96,3 +120,9 @@ class Substitute:
                 f"Nobody answered both {first!r} and {second!r}, so missing='pairwise' cannot relate them. "
                 "Leave one of them out."
             )
+
+
+def dense_batch(backend: Backend, tables: Matrix) -> Array:
+    """On the device."""
+    tables = as_dense(tables)
+    return backend.placed(tables[None, ...] if tables.ndim == 2 else tables)

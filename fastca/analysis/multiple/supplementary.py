@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fastca.analysis.multiple.categories import Categories
-from fastca.analysis.multiple.solving import model_of, solved
+from fastca.analysis.multiple.solving import model_of, solved_again
 from fastca.analysis.multiple.state import SurveyState
 from fastca.coding.chunks import Chunk, side_by_side_chunks
 from fastca.coding.codebook import Codebook, entries_for, read_codebook
@@ -25,9 +25,9 @@ from fastca.sample.tally import Tally, tally_of
 def with_more_variables(state: SurveyState, new: Any, codebook: Codebook | None) -> SurveyState:
     """The table is counted and solved again, and its axes are then made to face as they did."""
     sample, model = state.respondents("`with_supplementary`"), state.model
-    if model.coding.metric == "all":
+    if model.coding.metric == "all" and not sample.roles.keeps_outsiders:
         raise InputError(
-            "A class-specific fit does not keep the other respondents, whom new variables need. "
+            "This class-specific fit was pickled without the other respondents, whom new variables need. "
             "Fit again with them in `supplementary`."
         )
     opened = Input(new.to_frame() if library_of(new) and getattr(new, "ndim", 2) == 1 else new)
@@ -41,7 +41,7 @@ def with_more_variables(state: SurveyState, new: Any, codebook: Codebook | None)
         model.coding, supplementary=model.coding.supplementary + names, codebook={**model.coding.codebook, **entries}
     )
     tally, sample = _counted(state, sample, opened, coding)
-    check_variables(tuple(own for own in tally.variables if own.name in names), tally.n, coding)
+    check_variables(tuple(own for own in tally.variables if own.name in names), sample.n_people, coding)
 
     before = Categories(model.variables, model.coding, model.counted)
     hidden = np.delete(np.column_stack([before.variable, before.level]), model.decomposed.shown, axis=0)
@@ -50,10 +50,10 @@ def with_more_variables(state: SurveyState, new: Any, codebook: Codebook | None)
     is_hidden = np.array([pair in set(map(tuple, hidden)) for pair in zip(after.variable, after.level, strict=True)])
     masks = larger.decomposed
     masks = masks._replace(analysed=masks.analysed & ~is_hidden, shown=masks.shown[~is_hidden[masks.shown]])
-    larger = replace(larger, sides=(masks,), variable_weights=model.variable_weights, blocks=model.blocks)
-    kept = {name: getattr(state, name) for name in ("placement", "n", "effective_n", "n_dropped", "input_columns")}
-    refitted = solved(larger, state.settings, state.placement.backend(), state.n_axes, sample=sample, **kept)
-    return replace(refitted.facing(state), moments=state.moments, notes=state.notes, sampling=state.sampling)
+    larger = replace(larger, sides=(masks,))
+    if model.variable_weights:
+        larger = larger.with_weights(model.variable_weights, model.blocks)
+    return replace(solved_again(state, larger), sample=sample)
 
 
 def _counted(state: SurveyState, sample: Sample, new: Input, coding: Coding) -> tuple[Tally, Sample]:

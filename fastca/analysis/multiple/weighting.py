@@ -63,7 +63,7 @@ def weighted(
         if first is None:
             raise InputError(f"The block {name!r} does not vary, so it cannot be balanced. Leave it out.")
         weights |= {variable: weight / first for variable, weight in own.items()}
-    return replace(model, variable_weights=_summing_to_one(weights), blocks=blocks)
+    return model.with_weights(_summing_to_one(weights), blocks)
 
 
 def _summing_to_one(weights: dict[str, float]) -> dict[str, float]:

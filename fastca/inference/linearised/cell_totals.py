@@ -81,6 +81,6 @@ def cell_totals(state: CrossState, sample: Sample, task: str) -> CellTotals:
         return CellTotals(sums.totals, None, sums.by_group)
     squares = None if design.has_clusters else sums.squares.toarray()
     if sample.units is None:  # Every respondent is a unit of one stratum.
-        n = sample.n_people
+        n = state.n_respondents
         return CellTotals(sums.totals, (squares - np.outer(sums.totals, sums.totals) / n) * n / (n - 1), None)
     return CellTotals(sums.totals, design.covariance(squares, sums.by_group.toarray()), None)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastca.analysis.cross.state import CrossState
+from fastca.analysis.multiple.estimates import lower_poles
 from fastca.analysis.multiple.model import BurtModel
 from fastca.analysis.multiple.state import SurveyState
 from fastca.analysis.simple.state import TableState
@@ -109,7 +110,9 @@ def _of_survey(state: SurveyState, points: str, scheme: str, sample_size: int | 
     shares = model.table / state.n
     vectors = state.axes.vectors[:, : state.n_axes + 1]
     probe = np.column_stack([model.loadings(vectors)[0] * model.n_variables, model.variable_of == 0])
-    changes = _principal_directions(_covariance(model, sample, probe, shares @ probe)).reshape(-1, *probe.shape)
+    design = Linearisation.of(sample.units, sample.roles.clusters is not None)
+    effects = _SumEffects(model, probe, shares @ probe, design, _through_standardising(state.model, probe))
+    changes = _principal_directions(_covariance(effects, sample)).reshape(-1, *probe.shape)
     back = np.linalg.pinv(probe)
 
     def moved(numbers: np.ndarray, step: float) -> Matrix:
@@ -124,11 +127,39 @@ def _with_crisp_diagonal(model: BurtModel) -> BurtModel:
 
     The adjusted method and JCA ignore those blocks, which can become diagonal; the others need them whole.
     """
-    table = model.table
-    if model.method.ignores_diagonal_blocks:
-        blocks = diagonal_blocks(table, model.variable_of)
-        table = table - blocks + np.diag(blocks.sum(axis=1))
-    return replace(model, table=table, variables=tuple(replace(variable, fuzzy=False) for variable in model.variables))
+    variables = tuple(replace(variable, fuzzy=False) for variable in model.variables)
+    return replace(model, table=_made_crisp(model.table, model), variables=variables)
+
+
+def _made_crisp(table: np.ndarray, model: BurtModel) -> np.ndarray:
+    if not model.method.ignores_diagonal_blocks:
+        return table
+    blocks = diagonal_blocks(table, model.variable_of)
+    return table - blocks + np.diag(blocks.sum(axis=1))
+
+
+class _Standardising(NamedTuple):
+    """How DB changes with the mean and the deviation of each measurement that Escofier's coding standardised."""
+
+    lower_poles: np.ndarray
+    slopes: np.ndarray  # a row for each mean and then for each deviation, over the share who gave a value
+
+    def effects(self, z: np.ndarray) -> np.ndarray:
+        """A respondent with the standardised value x moves the mean by x, and the deviation by (x² - 1)/2."""
+        lower, upper = z[:, self.lower_poles], z[:, self.lower_poles + 1]
+        return np.hstack([upper - lower, ((upper - lower) ** 2 - (upper + lower)) / 2]) @ self.slopes
+
+
+def _through_standardising(model: BurtModel, probe: np.ndarray) -> _Standardising:
+    poles, totals = lower_poles(model.variables, model.coding), model.totals_in(model.table)
+    slopes = np.zeros((2, poles.size, probe.size))
+    for number, lower in enumerate(poles):
+        rows = model.table[lower : lower + 2] / totals[lower : lower + 2].sum()
+        for slope, change_of_value in zip(slopes, (-rows[1] - rows[0], rows[0] - rows[1]), strict=True):
+            half = np.zeros(model.table.shape)
+            half[lower], half[lower + 1] = -change_of_value / 2, change_of_value / 2
+            slope[number] = (_made_crisp(half + half.T, model) @ probe).ravel()
+    return _Standardising(poles, slopes.reshape(-1, probe.size))
 
 
 class _Sums(NamedTuple):
@@ -148,6 +179,7 @@ class _SumEffects(Pass[Chunk, _Sums]):
     probe: np.ndarray
     mean: np.ndarray  # PB
     design: Linearisation
+    standardising: _Standardising
 
     def of_part(self, part: Chunk) -> _Sums:
         counts = np.ones(part.n_rows) if part.counts is None else part.counts
@@ -170,6 +202,8 @@ class _SumEffects(Pass[Chunk, _Sums]):
         if self.model.method.ignores_diagonal_blocks and chunk.answers.fuzzy is not None:  # Make those blocks crisp.
             terms = terms - members @ (members.T @ (z[..., None] * self.probe)) + self.probe
         effects = (z[..., None] * terms - self.mean).reshape(chunk.n_rows, -1)
+        if self.standardising.lower_poles.size:
+            effects += self.standardising.effects(z)
         return effects if chunk.weights is None else effects * chunk.weights[:, None]
 
 
@@ -181,11 +215,11 @@ def _totals_by_group(group: np.ndarray, values: np.ndarray, counts: np.ndarray) 
     return groups, csr_array((counts, (places, np.arange(counts.size)))) @ values
 
 
-def _covariance(model: BurtModel, sample: Sample, probe: np.ndarray, mean: np.ndarray) -> np.ndarray:
+def _covariance(effects: _SumEffects, sample: Sample) -> np.ndarray:
     """Of DB, by Taylor linearisation: between respondents, or between the totals of the clusters of each stratum."""
-    design = Linearisation.of(sample.units, sample.roles.clusters is not None)
+    design, probe = effects.design, effects.probe
     require_memory(24 * design.n_groups * probe.size, "The delta method for this design", "Use `bootstrap`.")
-    sums = sample.run(_SumEffects(model, probe, mean, design), _CELLS_AT_ONCE // probe.size)
+    sums = sample.run(effects, _CELLS_AT_ONCE // probe.size)
     group_totals = np.zeros((design.n_groups, probe.size))
     group_totals[sums.groups] = sums.totals
     return design.covariance(sums.squares, group_totals) / sums.weight**2

@@ -1,0 +1,68 @@
+"""Which of the rows that are being scored belong to the population of a fit. The others get no group or class."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from fastca.analysis.multiple.scores import Scorer
+from fastca.coding.chunks import Chunk
+from fastca.errors import warn
+from fastca.execution.passes import Pass
+from fastca.readers.columns import Batch
+from fastca.readers.numbers import numbers
+from fastca.sample.respondents import Sample
+from fastca.sample.roles import is_supplied
+
+
+class Membership(NamedTuple):
+    """A row does not belong if the columns of `where` put it outside, or if its weight or count is 0.
+
+    Where those were given as arrays, they can be matched with the fitted rows alone. Those rows are known by having
+    the same coordinates, in the same order.
+    """
+
+    amounts: tuple[str, ...]  # the columns of the weights and the counts
+    has_mask: bool  # whether `where` was an array
+    fitted: np.ndarray | None  # for each fitted row: its first coordinate, or NaN if it did not count
+
+    @classmethod
+    def of(cls, scorer: Scorer, amounts: tuple[str, ...], sample: Sample | None, has_weightless: bool) -> "Membership":
+        has_mask = any(is_supplied(name) for name, _ in scorer.coding.where)
+        needs_rows = has_mask or (has_weightless and any(map(is_supplied, amounts))) or _has_counts_array(sample)
+        fitted = None
+        if needs_rows and sample is not None and sample.n_input is not None:
+            fitted = np.full(sample.n_input, np.nan)
+            for positions, coordinates in sample.run(_FirstCoordinates(scorer)):
+                fitted[positions] = coordinates
+        return cls(tuple(name for name in amounts if not is_supplied(name)), has_mask, fitted)
+
+    def marks(self, batch: Batch, first_row: int, coordinates: np.ndarray) -> np.ndarray:
+        """The rows of a batch that belong, as far as their amounts and the arrays tell."""
+        belongs = np.ones(batch.n_rows, bool)
+        for name in set(self.amounts) & set(batch.columns):
+            belongs &= numbers(batch.columns[name]) != 0
+        if self.fitted is None:
+            if self.has_mask:
+                warn(
+                    "The fit's `where` was an array, which cannot be matched with these rows, so all of them got a "
+                    "group. Score only the members, or give `where` as a column."
+                )
+            return belongs
+        fitted = self.fitted[first_row : first_row + batch.n_rows]
+        counted = ~np.isnan(fitted)
+        are_fitted = fitted.size == batch.n_rows and np.allclose(fitted[counted], coordinates[counted, 0], atol=1e-9)
+        return belongs & counted if are_fitted else belongs
+
+
+def _has_counts_array(sample: Sample | None) -> bool:
+    return sample is not None and is_supplied(sample.roles.counts or "")
+
+
+@dataclass(frozen=True)
+class _FirstCoordinates(Pass[Chunk, list[tuple[np.ndarray, np.ndarray]]]):
+    scorer: Scorer
+
+    def of_part(self, part: Chunk) -> list[tuple[np.ndarray, np.ndarray]]:
+        counted = part.people > 0
+        return [(part.input_rows[counted], self.scorer.coordinates(part)[counted, 0])]

@@ -15,6 +15,7 @@ from fastca.frozen import ReadOnly
 from fastca.hints import AxisNumbers, Label
 from fastca.inference import cautions, peeling
 from fastca.inference.bootstrap_state import BootstrapState, Run, located_pair
+from fastca.inference.cautions import View
 from fastca.inference.regions import Ellipses, Hulls
 from fastca.inference.support import Support
 from fastca.resampling.refit import Replicates
@@ -118,6 +119,8 @@ class Bootstrap(ReadOnly):
         """A confidence interval for each principal inertia.
 
         Both methods work on the singular values, and take off their upward bias, which percentiles would add again.
+        Where the classes of `within` are the design's own clusters, the interval also makes up for the share of the
+        covariance that centring them removes. So it need not hold the estimate.
 
         Parameters
         ----------
@@ -169,7 +172,7 @@ class Bootstrap(ReadOnly):
         numpy.ndarray of shape (points, axes)
         """
         ratios = self._state.ratios(points)
-        cautions.give(cautions.for_ratios(self._state, points))
+        cautions.give(cautions.for_ratios(self._state, View(points)))
         return ratios
 
     def to_frame(self, *, points: str = "columns") -> "pd.DataFrame":
@@ -187,7 +190,7 @@ class Bootstrap(ReadOnly):
             under a design its `df`.
         """
         figures = self._state.figures(points)
-        cautions.give(cautions.for_ratios(self._state, points))
+        cautions.give(cautions.for_ratios(self._state, View(points)))
         fitted = self._state.fit.points(points)
         return frame(by_axis("dim", fitted.principal) | figures, fitted.labels)
 
@@ -218,7 +221,7 @@ class Bootstrap(ReadOnly):
         """
         side, pair = located_pair(self._state.fit, first, second, points)
         columns = self._state.contrast(side, pair)
-        cautions.give(cautions.for_ratios(self._state, side))
+        cautions.give(cautions.for_contrast(self._state, View(side, pair)))
         return frame(columns, np.arange(1, self.fit.n_components + 1), "axis")
 
     def ellipses(self, level: float = 0.95, *, axes: AxisNumbers = (0, 1), points: str = "columns") -> Ellipses:
@@ -240,7 +243,7 @@ class Bootstrap(ReadOnly):
         Ellipses
         """
         ellipses = self._state.ellipses(check_fraction("level", level), self._state.fit.checked_plane(axes), points)
-        cautions.give(cautions.for_points(self._state, points))
+        cautions.give(cautions.for_points(self._state, View(points, axes=ellipses.axes)))
         return ellipses
 
     def hulls(
@@ -328,7 +331,7 @@ class Bootstrap(ReadOnly):
             raise InputError("The raw spread of supplied replicate weights is not the sampling spread. Use `ellipses`.")
         level = 1.0 if level == 1 else check_fraction("level", level)
         by_point = self._state.cloud(side)[..., plane].swapaxes(0, 1)
-        cautions.give(cautions.for_peeling(self._state, side))
+        cautions.give(cautions.for_peeling(self._state, View(side, axes=plane)))
         layers = None if peel is None else check_whole("peel", peel, 0)
         return [peeling.peeled(cloud[~np.isnan(cloud[:, 0])], level, layers) for cloud in by_point]
 

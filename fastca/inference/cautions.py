@@ -1,13 +1,15 @@
 """Says where the coverage study in benchmarks/ shows that a figure does not keep its promise.
 
-Each caution is worded once, here. All that shows points gives those of `for_points`, and all that shows
-eigenvalues those of `for_eigenvalues`. Summaries, reports and files give them all.
+Each caution is worded once, here. A figure gives those that concern the points and the axes in its `View`.
+Summaries, reports and files give them all.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from fastca.analysis.multiple.state import SurveyState
 from fastca.analysis.state import FitState
 from fastca.errors import listing, warn
 from fastca.inference import spread
@@ -23,46 +25,74 @@ _MOST_BIAS = 0.5  # standard errors
 _MOST_CORNERS = 0.025  # of the replicates
 _BY_CHANCE = 0.01  # A caution that rests on drawn replicates must not come from their noise more often than this.
 _ONE_SIDED = 0.05  # the same for each of the two estimates that the test of closeness needs
+_FEW_EFFECTIVE_DF = 20  # of unequal clusters, below which an interval on one axis covers under 93%
+_NOISE_OF_SMALL_CLASSES = 0.15  # That is classes of under seven, such as households, which are seldom subsampled.
 _TOO_CLOSE = "They are so close that the regions are unreliable. Keep both axes or neither, and align by Procrustes."
 
 
+class View(NamedTuple):
+    """What a figure shows."""
+
+    side: str
+    points: Sequence[int] | np.ndarray | None = None  # their positions; by default all
+    axes: Sequence[int] | None = None  # by default all
+
+    def marks(self, fit: FitState) -> np.ndarray:
+        """Of its points, among those of the side."""
+        n_points = len(fit.points(self.side))
+        return np.ones(n_points, bool) if self.points is None else np.isin(np.arange(n_points), self.points)
+
+    def axes_in(self, fit: FitState) -> list[int]:
+        return list(range(fit.n_axes) if self.axes is None else self.axes)
+
+
 def give(cautions: Iterable[str]) -> None:
-    for caution in cautions:
+    for caution in dict.fromkeys(cautions):
         warn(caution)
 
 
 def everything(boot: BootstrapState) -> list[str]:
     """For a summary of the whole run."""
-    of_sides = [caution for side in boot.fit.sides for caution in for_ratios(boot, side)]
+    of_sides = [caution for side in boot.fit.sides for caution in for_ratios(boot, View(side))]
     return list(dict.fromkeys([*for_eigenvalues(boot), *of_sides]))
 
 
 def for_run(boot: BootstrapState) -> list[str]:
     """What puts every figure in doubt."""
-    found = []
-    if boot.support.lacks_weights:
-        found.append(
-            "The design has replicate weights, but the fit has no `weights`. Unless every respondent weighs the same, "
-            "the standard errors are too large. Give the full sample's weights, or if they are equal, ones."
-        )
+    found = for_design(boot.support)
     if n_unconverged := np.count_nonzero(~boot.replicates.converged):
         found.append(
             f"{n_unconverged} replicates did not converge, and `converged` marks them. Fit with a higher `max_iter`."
         )
+    if boot.run.outdated:
+        found.append(
+            f"These replicates follow an earlier release of fastca, in which {' and '.join(boot.run.outdated)}. "
+            "Their standard errors and regions are wrong. Fit the data again, and run the bootstrap again."
+        )
     return found
 
 
-def for_support(fit: FitState, support: Support, side: str) -> list[str]:
+def for_design(support: Support) -> list[str]:
+    found = list(support.doubts)
+    if support.lacks_weights:
+        found.append(
+            "The design has replicate weights, but the fit has no `weights`. Unless every respondent weighs the same, "
+            "the standard errors are too large. Give the full sample's weights, or if they are equal, ones."
+        )
+    return found
+
+
+def for_support(fit: FitState, support: Support, view: View) -> list[str]:
     """What holds with or without replicates."""
-    labels, number = fit.points(side).labels, fit.cloud_number(side)
+    labels, number, is_shown = fit.points(view.side).labels, fit.cloud_number(view.side), view.marks(fit)
     sizes, df = support.sizes[number], support.point_df[number]
     found = []
-    if (rare := (sizes > 0) & (sizes < RARE - 1e-9)).any():
+    if (rare := is_shown & (sizes > 0) & (sizes < RARE - 1e-9)).any():
         found.append(
             f"Fewer than {RARE} observations stand behind {listing(labels[rare])}, whose regions cover less "
             "often than they claim."
         )
-    if (local := ~rare & (df < min(FEW_DF, support.df / 2))).any():
+    if (local := is_shown & ~rare & (df < min(FEW_DF, support.df / 2))).any():
         found.append(
             f"Few clusters stand behind {listing(labels[local])}, with as few as {df[local].min():g} degrees of "
             "freedom. Their ellipses are widened for that, and need 2. Judge their ratios by Student's t, not by ±2."
@@ -75,10 +105,11 @@ def for_support(fit: FitState, support: Support, side: str) -> list[str]:
     return found
 
 
-def for_points(boot: BootstrapState, side: str) -> list[str]:
-    boot.cloud(side)  # which refuses a side that has no replicates
-    found = for_run(boot) + for_support(boot.fit, boot.support, side)
-    if swapping := _not_undone(boot.fit, boot.run.align, _swapping_axes(boot) + _close_axes(boot, _APART)):
+def for_points(boot: BootstrapState, view: View) -> list[str]:
+    boot.cloud(view.side)  # which refuses a side that has no replicates
+    found = for_run(boot) + for_support(boot.fit, boot.support, view) + _for_classes_in_clusters(boot, view)
+    close = _swapping_axes(boot) + _close_axes(boot, _APART)
+    if swapping := _unsettling(boot.fit, boot.run.align, close, view):
         axis = max(swapping, key=boot.swap_rate.__getitem__)
         found.append(
             f"Axes {axis + 1} and {axis + 2} changed places in {boot.swap_rate[axis]:.0%} of the replicates. "
@@ -87,7 +118,9 @@ def for_points(boot: BootstrapState, side: str) -> list[str]:
     return found
 
 
-def for_delta(fit: FitState, align: str, gaps: np.ndarray, errors: np.ndarray, converged: bool) -> list[str]:
+def for_delta(
+    fit: FitState, view: View, align: str, gaps: np.ndarray, errors: np.ndarray, converged: bool
+) -> list[str]:
     """From how far each axis leads the next, in singular values, and the standard errors of that."""
     if not converged:
         return ["The delta method's fits did not converge, so its ellipses are unreliable. Raise `max_iter`."]
@@ -96,53 +129,72 @@ def for_delta(fit: FitState, align: str, gaps: np.ndarray, errors: np.ndarray, c
         is_close[-1] = False  # The next axis has no inertia, and so no direction.
     return [
         f"Axes {axis + 1} and {axis + 2} are under {_APART} standard errors apart. {_TOO_CLOSE}"
-        for axis in _not_undone(fit, align, np.flatnonzero(is_close).tolist())
+        for axis in _unsettling(fit, align, np.flatnonzero(is_close).tolist(), view)
     ]
 
 
-def for_ratios(boot: BootstrapState, side: str) -> list[str]:
-    """Unlike a region, a ratio says something of one axis, and has no allowance for its degrees of freedom."""
-    found = for_points(boot, side) + _for_single_axes(boot)
+def for_contrast(boot: BootstrapState, view: View) -> list[str]:
+    """Unlike a region, it says something of one axis."""
+    axes = view.axes_in(boot.fit)
+    found = for_points(boot, view) + _for_single_axes(boot, axes)
     if not boot.knows_turning.all():
         found.append(
             "Some replicates were saved without the turning of their axes, so ratios may be much too large. "
             "Run the bootstrap again."
         )
+    fit, is_shown = boot.fit, view.marks(boot.fit)
+    if isinstance(fit, SurveyState) and (between := fit.model.coding.between):
+        made_axes = np.isin(np.asarray(fit.columns.variable)[is_shown], between).any()
+        if made_axes and (biased := [axis for axis in _biased_axes(boot) if axis in axes]):
+            found.append(
+                f"Chance differences among the levels of {listing(between)} make much of axis {_numbered(biased)}, "
+                "which was chosen to part them. So their ratios and contrasts overstate the evidence. "
+                "`permutation_test` tests whether they differ."
+            )
+    return found
+
+
+def for_ratios(boot: BootstrapState, view: View) -> list[str]:
+    """Unlike a contrast, a ratio has no allowance for its degrees of freedom."""
+    found = for_contrast(boot, view)
     # Points that are rare or local have been named already.
-    support, number = boot.support, boot.fit.cloud_number(side)
+    support, number = boot.support, boot.fit.cloud_number(view.side)
     df = support.point_df[number]
-    others = df[(support.sizes[number] >= RARE) & (df >= support.df / 2)]
+    others = df[view.marks(boot.fit) & (support.sizes[number] >= RARE) & (df >= support.df / 2)]
     if (fewest := others.min(initial=support.df)) < FEW_DF:
         found.append(f"With as few as {fewest:g} degrees of freedom, judge ratios by Student's t, not by ±2.")
     return found
 
 
-def for_eigenvalues(boot: BootstrapState) -> list[str]:
-    variance, replicates = boot.checked_variance, boot.replicates.eigenvalues
-    found = for_run(boot) + _for_single_axes(boot)
-    if boot.run.kind == "partial":
-        return found
-    errors = boot.eigenvalue_errors()
-    least_bias = np.abs(spread.bias(replicates, boot.fit.eigenvalues, variance))
-    if variance.factors is None:
-        least_bias -= spread.critical_value(1 - _BY_CHANCE, len(replicates) - 1) * errors / np.sqrt(len(replicates))
-    if (biased := least_bias > _MOST_BIAS * errors + 1e-12).any():
+def for_eigenvalues(boot: BootstrapState, axes: Sequence[int] | None = None) -> list[str]:
+    axes = range(boot.fit.n_axes) if axes is None else axes
+    found, support = for_run(boot) + _for_single_axes(boot, axes), boot.support
+    if biased := [axis for axis in _biased_axes(boot) if axis in axes]:
         found.append(
-            f"The bias of eigenvalue {', '.join(str(axis + 1) for axis in np.flatnonzero(biased))} is over half its "
-            "standard error. In so small a sample its interval covers less often than it claims."
+            f"The bias of eigenvalue {_numbered(biased)} is over half its standard error. In so small a sample its "
+            "interval covers less often than it claims."
         )
-    return found
-
-
-def for_peeling(boot: BootstrapState, side: str) -> list[str]:
-    """For regions that are drawn round the replicates themselves."""
-    found = for_points(boot, side)
-    number = boot.fit.cloud_number(side)
-    df = boot.support.point_df[number]
-    if (few := df < _FEW_DF_FOR_HULLS).any():
-        which = "" if few.all() else f" for {listing(boot.fit.points(side).labels[few])}"
+    if support.within_noise > _NOISE_OF_SMALL_CLASSES:
         found.append(
-            f"With {df.min():g} degrees of freedom, regions drawn round the replicates are too small{which}. "
+            "The classes of `within` are small, and each lies in one cluster. The intervals of the eigenvalues take "
+            f"their members for a sample of larger classes, and make up for the {support.within_noise:.0%} of the "
+            "covariance that centring then removes. If each class was observed whole, use `eigenvalue_se` instead."
+        )
+    if support.between_noise:
+        bias = np.abs(boot.unseen_bias(boot.fit.eigenvalue_power)) * boot.fit.eigenvalues
+        if (bias > _MOST_BIAS * boot.eigenvalue_errors())[list(axes)].any():
+            found.append(_classes_in_clusters(boot))
+    return found + _for_unchecked(boot)
+
+
+def for_peeling(boot: BootstrapState, view: View) -> list[str]:
+    """For regions that are drawn round the replicates themselves."""
+    found = for_points(boot, view)
+    df = boot.support.point_df[boot.fit.cloud_number(view.side)]
+    if (few := view.marks(boot.fit) & (df < _FEW_DF_FOR_HULLS)).any():
+        which = "" if few.all() else f" for {listing(boot.fit.points(view.side).labels[few])}"
+        found.append(
+            f"With {df[few].min():g} degrees of freedom, regions drawn round the replicates are too small{which}. "
             "`ellipses` allows for that."
         )
     return found
@@ -158,7 +210,55 @@ def for_hulls(share_of_corners: float) -> list[str]:
     ]
 
 
-def _for_single_axes(boot: BootstrapState) -> list[str]:
+def _numbered(axes: Iterable[int]) -> str:
+    return ", ".join(str(axis + 1) for axis in axes)
+
+
+def _biased_axes(boot: BootstrapState) -> list[int]:
+    """Those whose eigenvalue has a bias of over half its standard error. A partial bootstrap does not show it."""
+    if boot.run.kind == "partial":
+        return []
+    variance, replicates, errors = boot.checked_variance, boot.replicates.eigenvalues, boot.eigenvalue_errors()
+    least_bias = np.abs(spread.bias(replicates, boot.fit.eigenvalues, variance))
+    if variance.factors is None:
+        least_bias -= spread.critical_value(1 - _BY_CHANCE, len(replicates) - 1) * errors / np.sqrt(len(replicates))
+    return np.flatnonzero(least_bias > _MOST_BIAS * errors + 1e-12).tolist()
+
+
+def _for_classes_in_clusters(boot: BootstrapState, view: View) -> list[str]:
+    """The points lie nearer the centre than they should, or further from it, by a factor that replicates share."""
+    if not (boot.support.within_noise or boot.support.between_noise):
+        return _for_unchecked(boot)
+    bias = boot.fit.points(view.side).principal * np.abs(boot.unseen_bias(boot.fit.eigenvalue_power / 2))
+    is_biased = np.abs(bias) > _MOST_BIAS * boot.standard_errors(view.side)
+    return [_classes_in_clusters(boot)] if is_biased[view.marks(boot.fit)][:, view.axes_in(boot.fit)].any() else []
+
+
+def _classes_in_clusters(boot: BootstrapState) -> str:
+    if boot.support.between_noise:
+        return (
+            "Each class of `between` lies in one cluster, so the replicates cannot see the sampling error of its mean. "
+            "That error inflates the inertias and the coordinates, and intervals and regions cover too seldom."
+        )
+    return (
+        "Each class of `within` lies in one cluster, so the replicates cannot see that centring a class on its own "
+        f"mean removes {boot.support.within_noise:.1%} of the covariance. The points lie too near the centre by more "
+        "than their regions allow for."
+    )
+
+
+def _for_unchecked(boot: BootstrapState) -> list[str]:
+    fit = boot.fit
+    has_classes = isinstance(fit, SurveyState) and (fit.model.coding.within or fit.model.coding.between)
+    if boot.support.is_checked or np.isinf(boot.variance.df) or not has_classes:
+        return []
+    return [
+        "This bootstrap was saved without a check of whether the classes of `within` or `between` are the design's "
+        "own clusters. If they are, its intervals and regions cover too seldom. Run it again."
+    ]
+
+
+def _for_single_axes(boot: BootstrapState, axes: Sequence[int]) -> list[str]:
     """For what is said of one axis at a time: its eigenvalue, and the ratios and contributions of its points."""
     if boot.run.kind == "partial":
         return [
@@ -166,11 +266,17 @@ def _for_single_axes(boot: BootstrapState) -> list[str]:
             "ratios leave out the turning of the axes, and may be much too large. Use kind='total'."
         ]
     found = []
-    if close := sorted({*_close_axes(boot, _WELL_APART), *_swapping_axes(boot)}):
+    every_close = {*_close_axes(boot, _WELL_APART), *_swapping_axes(boot)}
+    if close := sorted(axis for axis in every_close if axis in axes or axis + 1 in axes):
         pairs = "; ".join(f"{axis + 1} and {axis + 2}" for axis in close)
         found.append(
             f"Axes {pairs} are too close for this sample to tell apart. The intervals of their eigenvalues cover less "
             "often than they claim, and ratios on them do not keep their level. Read them together, by `ellipses`."
+        )
+    if boot.support.is_uneven and boot.support.df < _FEW_EFFECTIVE_DF:
+        found.append(
+            f"A few clusters hold much of the weight, which leaves {boot.support.df:g} effective degrees of freedom. "
+            "Intervals and tests allow for that, but still miss a little more often than they claim."
         )
     if boot.fit.rotation is not None:
         found.append(
@@ -213,6 +319,13 @@ def _close_axes(boot: BootstrapState, n_errors: float) -> list[int]:
     return np.flatnonzero(is_close).tolist()
 
 
-def _not_undone(fit: FitState, align: str, axes: list[int]) -> list[int]:
-    """Procrustes undoes swaps among the axes kept, but not one with the first axis left out."""
-    return [axis for axis in axes if align != "procrustes" or axis == fit.n_axes - 1]
+def _unsettling(fit: FitState, align: str, close: list[int], view: View) -> list[int]:
+    """Of the axes that are close to their next, those that make the axes in view unstable.
+
+    Procrustes undoes swaps among the axes kept, but not one with the first axis left out. That reaches down through
+    any run of close axes. After a rotation, each axis has a share of them all.
+    """
+    shown = view.axes_in(fit) if fit.rotation is None else range(fit.n_axes)
+    if align != "procrustes":
+        return [axis for axis in close if axis in shown or axis + 1 in shown]
+    return [fit.n_axes - 1] if set(range(max(shown), fit.n_axes)) <= set(close) else []

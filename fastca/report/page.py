@@ -13,6 +13,7 @@ import numpy as np
 
 from fastca.analysis.fit import Fit, state_of
 from fastca.analysis.points import leading_points
+from fastca.errors import collected_warnings
 from fastca.inference.bootstrap_result import Bootstrap, bootstrap_state_of
 from fastca.report import scene
 from fastca.report.sections import Section, as_html, from_table, numbers
@@ -25,6 +26,7 @@ _MOST_AXES, _LEADERS = 6, 10
 
 
 def write_report(fit: Fit, path: str | os.PathLike, regions: Any = None, level: float = 0.95) -> None:
+    """The cautions of a bootstrap's summary cover those of each of its figures, so they alone are given."""
     state = state_of(fit)
     boot = scene.checked_bootstrap(fit, regions) if isinstance(regions, Bootstrap) else None
     replicates = [] if boot is None else [bootstrap_section(boot, level)]
@@ -33,17 +35,20 @@ def write_report(fit: Fit, path: str | os.PathLike, regions: Any = None, level: 
     scree = scree_section(fit, bars=False)
     tables = [*point_sections(fit, _MOST_POINTS), *(variable_sections(fit) if fit.n_components else ())]
     tables += [] if boot is None else [_standard_errors(boot, side) for side in state.sides]
+    with collected_warnings():
+        scree_plot = _scree_plot(fit, boot, level) if fit.n_components else ""
+        map_data = _map_data(fit, regions, level) if fit.n_components else None
     parts = {
         "title": escape(state.title),
         "facts": "".join(f"<dt>{escape(name)}</dt><dd>{escape(fact)}</dd>" for name, fact in facts),
         "cautions": "".join(f"<li>{escape(caution)}</li>" for caution in cautions),
-        "scree": _scree_plot(fit, boot, level) if fit.n_components else "",
+        "scree": scree_plot,
         "intervals": as_html(own._replace(title="Their uncertainty", remarks=()) for own in replicates),
         "inertias": as_html([scree]),
         "axes": "".join(_axis_descriptions(fit)),
         "tables": as_html(tables),
         # No "<" is left in it, so that no label can end the script.
-        "data": json.dumps(_map_data(fit, regions, level) if fit.n_components else None).replace("<", "\\u003c"),
+        "data": json.dumps(map_data).replace("<", "\\u003c"),
         "script": _resource("page.js"),
     }
     with replacing(path) as file:

@@ -12,7 +12,7 @@ from fastca.analysis.points import mass_if_active
 from fastca.analysis.scalings import MAPS, PRINCIPAL
 from fastca.analysis.state import PointSet
 from fastca.core.arithmetic import inverse
-from fastca.errors import InputError, check_choice, not_found
+from fastca.errors import InputError, check_choice, check_fraction, not_found
 from fastca.inference import cautions
 from fastca.inference.bootstrap_result import Bootstrap, bootstrap_state_of
 from fastca.inference.regions import Ellipses, Regions
@@ -176,6 +176,10 @@ def checked_bootstrap(fit: Fit, boot: object) -> Bootstrap:
     return boot
 
 
+def view_of(shown: list[Layer], side: str, axes: list[int]) -> cautions.View:
+    return cautions.View(side, np.concatenate([layer.positions for layer in shown if layer.side == side]), axes)
+
+
 def outlines(
     fit: Fit, regions: Any, map: str, axes: list[int], shown: list[Layer], level: float
 ) -> dict[str, list[np.ndarray]]:
@@ -184,9 +188,12 @@ def outlines(
         return {}
     if isinstance(regions, Bootstrap):
         sides = resampled_sides(map, shown, checked_bootstrap(fit, regions))
+        state, level = bootstrap_state_of(regions), check_fraction("level", level)
+        for side in sides:
+            cautions.give(cautions.for_points(state, view_of(shown, side, axes)))
         if len(axes) == 1:
             return {side: _intervals(regions, side, level, axes) for side in sides}
-        regions = [regions.ellipses(level, axes=axes, points=side) for side in sides]
+        regions = [state.ellipses(level, (axes[0], axes[1]), side) for side in sides]
     found = {}
     for given in regions if isinstance(regions, list | tuple) else [regions]:
         if not isinstance(given, Regions):
@@ -235,7 +242,6 @@ def group_layers(regions: Any, map: str, axes: list[int]) -> tuple[list[Layer], 
 
 def _intervals(boot: Bootstrap, side: str, level: float, axes: list[int]) -> list[np.ndarray]:
     state = bootstrap_state_of(boot)
-    cautions.give(cautions.for_points(state, side))
     reach = critical_value(level, state.point_df(side))[:, None] * state.standard_errors(side)[:, axes]
     return [
         np.column_stack([ends, np.zeros(2)])

@@ -87,9 +87,10 @@ def delta_ellipses(
     converged, of_gaps, of_points = np.hsplit(found, [1, 1 + state.n_axes])
     slopes = of_points.reshape(directions.number, len(cloud), 2).swapaxes(0, 1)
     support = support_of(state, sample_size)
-    cautions.give(cautions.for_support(state, support, points))
+    view = cautions.View(points, axes=plane)
+    cautions.give(cautions.for_support(state, support, view))
     gap_errors = np.linalg.norm(of_gaps, axis=0)
-    cautions.give(cautions.for_delta(state, align, refit.gaps_of_fit[0], gap_errors, bool(converged.all())))
+    cautions.give(cautions.for_delta(state, view, align, refit.gaps_of_fit[0], gap_errors, bool(converged.all())))
     return Ellipses(
         labels=cloud.labels,
         n_replicates=np.zeros(len(cloud), int),

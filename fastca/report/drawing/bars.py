@@ -22,7 +22,11 @@ def draw_scree(fit: Fit, ax: Axes | None, intervals: Any, level: float, top: int
     scene.plotted_axes(fit, None, 2)
     k = fit.n_components
     inertias = np.append(fit.eigenvalues, fit.spectrum[k:])[: check_whole("top", top)]
-    ends = None if intervals is None else scene.checked_bootstrap(fit, intervals).eigenvalue_interval(level)[:top]
+    ends = None
+    if intervals is not None:
+        state = bootstrap_state_of(scene.checked_bootstrap(fit, intervals))
+        ends = state.eigenvalue_interval(check_fraction("level", level))[:top]
+        cautions.give(cautions.for_eigenvalues(state, range(len(ends))))
     ax = ax or new_axes((6.5, 4))
     positions = np.arange(1, inertias.size + 1)
     ax.bar(positions, inertias, color=[scene.COLOURS[0] if axis <= k else "#bbbbbb" for axis in positions])
@@ -48,6 +52,7 @@ def draw_contributions(
     ends = None
     if intervals is not None:
         ends = _contribution_intervals(scene.checked_bootstrap(fit, intervals), points, axis, level)[shown]
+        cautions.give(cautions.for_contrast(bootstrap_state_of(intervals), cautions.View(points, shown, [axis])))
     ax = ax or new_axes((6.5, 1.5 + 0.22 * shown.size))
     positions = -np.arange(shown.size)
     negative = cloud.principal[shown, axis] < 0
@@ -80,7 +85,6 @@ def _contribution_intervals(boot: Bootstrap, points: str, axis: int, level: floa
 
     estimate = roots(cloud.principal)
     state = bootstrap_state_of(boot)
-    cautions.give(cautions.for_ratios(state, points))
     critical = spread.critical_value(check_fraction("level", level), state.point_df(points))[:, None]
     reach = critical * spread.standard_errors(roots(state.on_own_axes(points)), estimate, state.checked_variance)
     return np.clip(np.abs(estimate) + reach * [-1, 1], 0, 1) ** 2

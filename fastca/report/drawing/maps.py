@@ -10,7 +10,7 @@ from matplotlib.colors import LinearSegmentedColormap, LogNorm, to_rgba_array
 from matplotlib.lines import Line2D
 
 from fastca.analysis.fit import Fit, state_of
-from fastca.errors import InputError, check_choice, check_whole, not_found
+from fastca.errors import InputError, check_choice, check_whole, each_warning_once, not_found
 from fastca.inference import cautions
 from fastca.inference.bootstrap_result import bootstrap_state_of
 from fastca.readers.spelling import name_list
@@ -58,6 +58,7 @@ def figure_size(fit: Fit) -> tuple[float, float]:
     return _LARGE_FIGURE if sum(map(len, state_of(fit).clouds)) > _POINTS_FOR_A_LARGE_FIGURE else _SMALL_FIGURE
 
 
+@each_warning_once()
 def draw_map(
     fit: Fit,
     ax: Axes | None,
@@ -89,7 +90,7 @@ def draw_map(
         check_choice("shade", style.shade, ("absolute", "relative"))
     clouded = [] if cloud is None else scene.resampled_sides(map, layers, scene.checked_bootstrap(fit, cloud))
     for side in clouded:
-        cautions.give(cautions.for_points(bootstrap_state_of(cloud), side))
+        cautions.give(cautions.for_points(bootstrap_state_of(cloud), scene.view_of(layers, side, chosen)))
     ax = ax or new_axes(figure_size(fit))
 
     extent, marked, areas = [np.zeros((1, 2))], [], []

@@ -37,13 +37,13 @@ def draw_panels(
     chosen = scene.plotted_axes(fit, axes, 2)
     every = scene.layers(fit, "symmetric", chosen, "none", "all")
     panels = _panels(fit, by, scene.of_variables(every, variables))
-    outlines = scene.outlines(fit, regions, "symmetric", chosen, every, level)
+    shown = [layer for layers in panels.values() for layer in layers]
+    outlines = scene.outlines(fit, regions, "symmetric", chosen, shown, level)
     n_columns = (
         min(_MOST_COLUMNS, ceil(sqrt(len(panels)))) if n_columns is None else check_whole("n_columns", n_columns)
     )
 
     points = np.vstack([scene.in_plane(layer.coordinates) for layer in every])
-    shown = [layer for layers in panels.values() for layer in layers]
     polygons = [polygon for layer in shown for polygon in maps.polygons_of(layer, outlines)]
     extent = np.vstack([np.zeros(2), *(scene.in_plane(layer.coordinates) for layer in shown), *polygons])
     n_rows, (width, height) = ceil(len(panels) / n_columns), np.ptp(maps.limits(extent, len(chosen)), axis=0)

@@ -195,6 +195,10 @@ class FitState(ABC):
     def extent(self) -> str:
         """A line that says how much was analysed."""
 
+    def excluded(self) -> list[str]:
+        """The labels of the active categories that were left out of the subset."""
+        return []
+
     @abstractmethod
     def point_sets(self, side: str) -> list[PointSet]: ...
 

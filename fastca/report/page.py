@@ -18,7 +18,14 @@ from fastca.inference.bootstrap_result import Bootstrap, bootstrap_state_of
 from fastca.report import scene
 from fastca.report.sections import Section, as_html, from_table, numbers
 from fastca.report.short_labels import short_labels
-from fastca.report.summary import bootstrap_section, largest, point_sections, scree_section, variable_sections
+from fastca.report.summary import (
+    bootstrap_section,
+    excluded_categories,
+    largest,
+    point_sections,
+    scree_section,
+    variable_sections,
+)
 from fastca.storage.atomic import replacing
 
 _MOST_POINTS = 2000  # of a side, on the map and in the tables
@@ -31,7 +38,8 @@ def write_report(fit: Fit, path: str | os.PathLike, regions: Any = None, level: 
     boot = scene.checked_bootstrap(fit, regions) if isinstance(regions, Bootstrap) else None
     replicates = [] if boot is None else [bootstrap_section(boot, level)]
     cautions = [*fit.notes, *(remark.removeprefix("Caution: ") for own in replicates for remark in own.remarks)]
-    facts = [("Analysed", state.extent()), *state.sampling, *(("Uncertainty", own.title) for own in replicates)]
+    facts = [("Analysed", state.extent()), *excluded_categories(state), *state.sampling]
+    facts += [("Uncertainty", section.title) for section in replicates]
     scree = scree_section(fit, bars=False)
     tables = [*point_sections(fit, _MOST_POINTS), *(variable_sections(fit) if fit.n_components else ())]
     tables += [] if boot is None else [_standard_errors(boot, side) for side in state.sides]

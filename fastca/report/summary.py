@@ -14,6 +14,7 @@ from fastca.inference.bootstrap_result import Bootstrap, bootstrap_state_of
 from fastca.report.sections import Section, as_html, as_text, numbers, thousandths
 
 _SCREE_AXES, _POINT_AXES, _LEADERS, _BAR = 20, 6, 10, 25
+_MOST_EXCLUDED = 200  # categories that are named
 
 
 def summary(fit: Fit, max_points: int | None) -> str:
@@ -26,12 +27,20 @@ def summary_html(fit: Fit, max_points: int | None) -> str:
 
 def fit_sections(fit: Fit, max_points: int | None) -> Iterator[Section]:
     state = state_of(fit)
-    yield Section(state.title, remarks=[state.extent(), *(f"Note: {note}" for note in fit.notes)])
+    excluded = [f"{heading}: {labels}" for heading, labels in excluded_categories(state)]
+    yield Section(state.title, remarks=[state.extent(), *excluded, *(f"Note: {note}" for note in fit.notes)])
     yield scree_section(fit, bars=True)
     yield from point_sections(fit, max_points)
     if fit.n_components:
         yield from (_leaders(fit, side) for side in state.sides)
         yield from variable_sections(fit)
+
+
+def excluded_categories(state: FitState) -> list[tuple[str, str]]:
+    """A headed line, if there are any."""
+    labels = state.excluded()
+    more = [f"and {len(labels) - _MOST_EXCLUDED:,} more"] * (len(labels) > _MOST_EXCLUDED)
+    return [("Excluded categories", ", ".join(labels[:_MOST_EXCLUDED] + more))] if labels else []
 
 
 def point_sections(fit: Fit, max_points: int | None) -> list[Section]:

@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from fastca.analysis.multiple.categories import Categories
 from fastca.analysis.multiple.membership import Membership
 from fastca.analysis.multiple.model import BurtModel
 from fastca.analysis.multiple.scores import NewRows, Scorer, respondent_points
@@ -146,6 +147,12 @@ class SurveyState(FitState):
         if n_weightless:
             text += f"; {n_weightless:,} more had no weight"
         return text
+
+    def excluded(self) -> list[str]:
+        model = self.model
+        categories = Categories(model.variables, model.coding, model.counted)
+        order = np.argsort(categories.rank, kind="stable")
+        return categories.labels[order][(model.decomposed.active & ~model.decomposed.analysed)[order]].tolist()
 
     def point_sets(self, side: str) -> list[PointSet]:
         if side == "rows":

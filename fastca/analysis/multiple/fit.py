@@ -1,7 +1,7 @@
 """The result of `mca`."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,13 +9,12 @@ import numpy as np
 from fastca.analysis.fit import Fit
 from fastca.analysis.frames import by_axis, frame
 from fastca.analysis.multiple.state import SurveyState
-from fastca.analysis.solver import find_axes
 from fastca.backends import cpu
 from fastca.backends.matrices import as_frame
 from fastca.backends.memory import require_memory
 from fastca.backends.placement import in_library_of
 from fastca.coding.codebook import Codebook
-from fastca.core.methods import SMALLEST_SQUARED_INERTIA, AdjustedMethod
+from fastca.core.methods import SMALLEST_SQUARED_INERTIA
 from fastca.errors import InputError
 from fastca.hints import AxisNumbers, Microdata, Name, Names
 
@@ -124,6 +123,9 @@ class MCAFit(Fit):
     def benzecri_rates(self) -> np.ndarray:
         """Benzécri's modified rates: each adjusted inertia as a share of them all.
 
+        For an indicator fit with the eigenvalues λ, they are (λ - 1/Q)² over their sum. That holds for specific and
+        class-specific fits too, as in Le Roux and Rouanet (2010).
+
         Returns
         -------
         numpy.ndarray
@@ -135,19 +137,20 @@ class MCAFit(Fit):
         des données 4, 377-378.
         """
         model = self._state.model
-        is_subset = (model.decomposed.active != model.decomposed.analysed).any()
-        if not model.nested or model.variable_weights or (is_subset and not model.method.ignores_diagonal_blocks):
+        if not model.nested or model.variable_weights:
             raise InputError("Benzécri's rates are not defined for this analysis. Use method='adjusted'.")
         self._state.note_unrotated("Benzécri's rates")
         adjusted = model.method.adjusted_inertias(self.spectrum, model.n_variables)
-        if not model.has_plain_diagonal and not model.method.ignores_diagonal_blocks:
+        if model.has_fuzzy_variables and not model.method.ignores_diagonal_blocks:
             # Their diagonal blocks do not add 1/Q to each eigenvalue, so those blocks have to be emptied instead.
-            settings = replace(self._state.settings, solver="dense")
-            adjusted = find_axes(replace(model, method=AdjustedMethod()), settings, cpu.host(), None).spectrum
-            return adjusted / adjusted.sum()
-        if self.solver == "iterative" and adjusted.all():
+            adjusted = self._state.adjusted_spectrum()
+        elif self.solver == "iterative" and adjusted.all():
             raise InputError("Benzécri's rates need every eigenvalue above 1/Q. Fit with solver='dense'.")
         adjusted = adjusted[adjusted > SMALLEST_SQUARED_INERTIA]
+        if model.coding.between and adjusted.size == 0:
+            raise InputError(
+                "No inertia of this canonical analysis is above 1/Q, so it has no modified rates. Use `explained`."
+            )
         return adjusted / adjusted.sum()
 
     def variable_contributions(self) -> "pd.DataFrame":

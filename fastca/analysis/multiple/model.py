@@ -103,10 +103,9 @@ class BurtModel(Model):
         return len(self.coding.active)
 
     @property
-    def has_plain_diagonal(self) -> bool:
-        """Whether the active variables' own blocks are diagonal, and each adds 1/Q to every eigenvalue."""
-        has_fuzzy = any(variable.fuzzy and variable.name in self.coding.active for variable in self.variables)
-        return not has_fuzzy and self.substitute is None
+    def has_fuzzy_variables(self) -> bool:
+        """Among the active ones."""
+        return any(variable.fuzzy and variable.name in self.coding.active for variable in self.variables)
 
     @cached_property
     def variable_of(self) -> np.ndarray:

@@ -13,10 +13,12 @@ from fastca.analysis.multiple.membership import Membership
 from fastca.analysis.multiple.model import BurtModel
 from fastca.analysis.multiple.scores import NewRows, Scorer, respondent_points
 from fastca.analysis.points import Points, axis_shares, n_analysed, turned_points
+from fastca.analysis.solver import find_axes
 from fastca.analysis.state import FitState, PointSet, ScoredRows, VariableFigures
+from fastca.backends import cpu
 from fastca.backends.memory import require_memory
 from fastca.core.arithmetic import inverse
-from fastca.core.methods import IndicatorMethod
+from fastca.core.methods import AdjustedMethod, IndicatorMethod
 from fastca.execution.partitions import Input
 from fastca.execution.remote import Remote
 from fastca.readers.frames import as_rows
@@ -76,6 +78,11 @@ class SurveyState(FitState):
         covariance, loadings = self.model.covariance_of_respondents(), self.model.loadings(self.vectors)
         with_axes, shares = covariance.times(loadings)[0], covariance.shares[0]
         return shares, with_axes * inverse(shares) / np.sqrt((loadings[0] * with_axes).sum(axis=0))
+
+    def adjusted_spectrum(self) -> np.ndarray:
+        """All the inertias that the adjusted method finds in the same table."""
+        model, settings = replace(self.model, method=AdjustedMethod()), replace(self.settings, solver="dense")
+        return find_axes(model, settings, cpu.host(), None).spectrum
 
     def variable_contributions(self) -> np.ndarray:
         """Each active variable's share of each axis."""

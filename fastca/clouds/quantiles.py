@@ -11,6 +11,8 @@ from fastca.errors import check_whole, warn
 from fastca.execution.passes import Pass
 from fastca.sample.distributions import EVERYTHING, Histogram, Span, quantiles
 
+_MOST_UNEQUAL = 0.25  # by which a group's share may depart from an equal one: a fifth may hold from 15% to 25%
+
 
 @dataclass(frozen=True)
 class _Histograms(Pass[Chunk, list[Histogram]]):
@@ -37,6 +39,14 @@ def cut_points(state: SurveyState, n_groups: int, axis: int) -> np.ndarray:
     cuts = quantiles(whole, np.arange(1, n_groups) / n_groups, histograms)
     if (n_filled := np.unique(np.append(cuts, whole.highs[-1])).size) < n_groups:
         warn(f"So many respondents have the same answers that only {n_filled} of the {n_groups} groups have any.")
+        return cuts
+    shares = np.bincount(group_of(whole.lows, cuts) - 1, whole.weights, n_groups) / whole.weights.sum()
+    if np.abs(n_groups * shares - 1).max() > _MOST_UNEQUAL:
+        warn(
+            f"The {n_groups} groups hold from {shares.min():.1%} to {shares.max():.1%} of the weight, and not "
+            f"{1 / n_groups:.1%} each, since respondents with the same answers stay together. Ask for fewer groups, or "
+            "add variables that tell those respondents apart."
+        )
     return cuts
 
 

@@ -190,7 +190,7 @@ class MCAFit(Fit):
         """The cut points that part the respondents into groups of equal weight, as for wealth quintiles.
 
         Each is the least coordinate that has its share of the weight at or below it. Respondents with the same answers
-        stay together, so groups are only as equal as ties allow.
+        stay together, so groups are only as equal as ties allow. It warns if one is off by over a quarter.
 
         Parameters
         ----------

@@ -1,11 +1,24 @@
 """Finds the axes that mostly show who answered."""
 
+import re
+
 import numpy as np
 
 from fastca.analysis.multiple.model import BurtModel
-from fastca.readers.spelling import MISSING
+from fastca.coding.levels import Variable
+from fastca.coding.rules import Coding
+from fastca.errors import listing
+from fastca.readers.spelling import MISSING, is_number
 
 _MOSTLY = 0.5  # of the respondents' variance along an axis
+_NO_ANSWER = re.compile(
+    r"(missing|refus(ed|al)|declined|dk|d/k|na|n/a|niu|nr|unknown|skip(ped)?|inapplicable|inap|non-?response"
+    r"|(do not|don['’]?t) know|no (answer|response|data|information)|(prefer|rather) not to (say|answer)"
+    r"|not (applicable|asked|answered|ascertained|available|stated|reported|known|in universe))"
+    r"($|\s*[/,;:(.-]|\s+(or|to answer|value|data)\b)"
+)
+_LEADING_CODE = re.compile(r"^[\s\[(]*-?\d*[\s.:)\]-]*")  # as in "-9. Refused"
+_HIGH_CODE = re.compile(r"77+|88+|9+[5-9]")
 
 
 def notes_on_non_response(model: BurtModel, vectors: np.ndarray) -> list[str]:
@@ -15,7 +28,13 @@ def notes_on_non_response(model: BurtModel, vectors: np.ndarray) -> list[str]:
     still have their other levels in common.
     """
     levels = np.array([level for variable in model.variables for level in variable.levels], object)
-    missing = np.flatnonzero((levels == MISSING) & model.decomposed.active)
+    reads_so = [
+        _read_as_non_response(variable, model.coding)
+        if variable.name in model.coding.active
+        else [False] * len(variable.levels)
+        for variable in model.variables
+    ]
+    missing = np.flatnonzero(np.concatenate(reads_so) & model.decomposed.active)
     if missing.size == 0 or vectors.shape[1] == 0:
         return []
     covariance, loadings = model.covariance_of_respondents(), model.loadings(vectors)
@@ -24,9 +43,35 @@ def notes_on_non_response(model: BurtModel, vectors: np.ndarray) -> list[str]:
     with_axes, among_themselves = covariance.times(loadings)[0], covariance.times(units)[0, missing]
     fitted = np.linalg.lstsq(among_themselves, with_axes[missing], rcond=1e-10)[0]
     shares = (fitted * with_axes[missing]).sum(axis=0) / (loadings[0] * with_axes).sum(axis=0)
+    remedy = "If the questions were not put to everyone, use missing='pairwise'; otherwise consider missing='drop'."
+    if named := list(dict.fromkeys(level for level in levels[missing] if level != MISSING)):
+        remedy = f"That counts {listing(named)} as no answer, and so should `missing_codes`. {remedy}"
     return [
         f"Axis {axis + 1} mostly shows who answered: non-response explains {shares[axis]:.0%} of the respondents' "
-        "variance along it. If the questions were not put to everyone, use missing='pairwise'; otherwise consider "
-        "missing='drop'."
+        f"variance along it. {remedy}"
         for axis in np.flatnonzero(shares > _MOSTLY)[:3]
     ]
+
+
+def _read_as_non_response(variable: Variable, coding: Coding) -> list[bool]:
+    """For each level: whether it is the missing one, or has a label or a bare code that surveys use for no answer."""
+    if variable.name in coding.measured:
+        return [level == MISSING for level in variable.levels]
+    if all(is_number(level) or level == MISSING for level in variable.levels):
+        codes = _codes_apart([level for level in variable.levels if level != MISSING])
+        return [level == MISSING or level in codes for level in variable.levels]
+    texts = (_LEADING_CODE.sub("", level.casefold()) for level in variable.levels)
+    return [
+        level == MISSING or bool(_NO_ANSWER.match(text)) for level, text in zip(variable.levels, texts, strict=True)
+    ]
+
+
+def _codes_apart(levels: list[str]) -> set[str]:
+    """Those that stand apart from a scale of two points or more: negative ones, and such as 98 and 99."""
+    value_of = {level: float(level) for level in levels}
+    scale = [value for level, value in value_of.items() if value >= 0 and not _HIGH_CODE.fullmatch(level)]
+    if len(scale) < 2:
+        return set()
+    negatives = {-value for value in value_of.values() if value < 0}
+    is_bipolar = negatives == set(scale) - {0} or (0 in scale and min(negatives, default=1) <= 1)
+    return {level for level, value in value_of.items() if (value < 0 and not is_bipolar) or value > 2 * max(scale)}

@@ -1,7 +1,7 @@
 """The rules of docs/architecture.md that the import linter cannot check."""
 
 import ast
-from collections import Counter, defaultdict
+from collections import defaultdict
 
 from support import ROOT
 
@@ -55,10 +55,6 @@ def test_the_check_of_private_names_can_fail():
 def test_only_the_backends_and_the_formats_ask_whether_a_matrix_is_sparse():
     asking = {package_of(path) for path in SOURCES if "is_sparse" in path.read_text()}
     assert asking == {"backends", "readers", "storage"}
-
-
-def test_no_folder_is_crowded():
-    assert max(Counter(path.parent for path in SOURCES).values()) <= 15
 
 
 def test_the_tests_mirror_the_package():

@@ -7,6 +7,7 @@ from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 from fastca.analysis.multiple.fit import MCAFit
+from fastca.analysis.multiple.handfuls import notes_on_handfuls
 from fastca.analysis.multiple.moments import covariances_with_axes
 from fastca.analysis.multiple.solving import model_of, solved
 from fastca.analysis.multiple.weighting import checked_blocks, checked_weights, weighted
@@ -209,6 +210,7 @@ def mca(
         amounts=tuple(name for name in (roles.weights, roles.counts) if name is not None),
         input_columns=places_of(model.coding.scored, opened.outline),
     )
+    state = replace(state, notes=(*state.notes, *notes_on_handfuls(state, client)))
     for note in state.notes:
         warn(note)
     if roles.measurements:

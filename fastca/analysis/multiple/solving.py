@@ -56,6 +56,8 @@ def solved(model: BurtModel, settings: Settings, engine: Backend, n_components: 
     notes = [*found.notes, *categories.notes()]
     if model.substitute is None:
         notes += disconnected_blocks(described.score_variances)
+    else:
+        notes += model.substitute.notes_on_overlap(model.counted, rest["effective_n"])
     notes += notes_on_non_response(model, found.axes.vectors[:, : found.axes.inertias.size])
     return SurveyState(
         model=model,

@@ -20,6 +20,7 @@ from fastca.errors import InputError
 from fastca.readers.spelling import MISSING
 
 _COPIES = 8  # of the dense table, while it is worked on
+_FEW_IN_COMMON = 100  # respondents, with whom a correlation has the standard error 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,6 +105,25 @@ class Substitute:
     def moments(self, table: Matrix) -> Moments:
         """Of the respondents' own rows, on the host, as a batch of one."""
         return self._kind(as_dense(table)[None], self.roles)
+
+    def notes_on_overlap(self, table: Matrix, effective_n: float) -> list[str]:
+        """In a pairwise analysis, a pair of questions weighs the same however few answered both."""
+        if self.coding.missing != "pairwise":
+            return []
+        members, names = self.roles.membership * self.roles.is_answer, [variable.name for variable in self.variables]
+        of_everyone = self.roles.membership[:, 0]
+        together = members.T @ (table @ members) * effective_n / (of_everyone @ (table @ of_everyone))
+        is_shaping = np.isin(names, self.coding.shaping)
+        is_thin = np.triu(together < min(_FEW_IN_COMMON, effective_n / 5), 1) & is_shaping[:, None] & is_shaping
+        if not is_thin.any():
+            return []
+        first, second = np.unravel_index(np.where(is_thin, together, np.inf).argmin(), is_thin.shape)
+        more = f", and {is_thin.sum() - 1:,} more pairs have few in common too" * bool(is_thin.sum() > 1)
+        return [
+            f"Only about {together[first, second]:.0f} respondents answered both {names[first]!r} and {names[second]!r}"
+            f"{more}. A pairwise fit gives such a pair the weight of any other, so its noise can make an axis. Leave "
+            "one of the two out."
+        ]
 
     def check_answered_together(self, table: Matrix) -> None:
         if self.coding.missing != "pairwise":

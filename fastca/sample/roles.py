@@ -1,5 +1,6 @@
 """Which column does what in a multiple analysis."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -165,6 +166,7 @@ def _replicate_columns(
             raise InputError(
                 f"No column matches the pattern {given!r} for replicate weights. There are {listing(present)}."
             )
+        _note_odd_matches(given, matches, [name for name in present if name != weights])
         return matches
     if given is None or len(getattr(given, "shape", ())) < 2:
         return name_list(given)
@@ -176,6 +178,27 @@ def _replicate_columns(
     }
     supplied.update(arrays)
     return tuple(arrays)
+
+
+def _note_odd_matches(pattern: str, matches: tuple[str, ...], present: Sequence[str]) -> None:
+    """Replicate weights are one numbered series of columns. A pattern should take all of it, and nothing else."""
+    pieces = {name: re.split(r"(\d+)", name) for name in matches}
+    wording, n_alike = Counter(tuple(split[::2]) for split in pieces.values()).most_common(1)[0]
+    if n_alike < 2:
+        return
+    alike = zip(*(split for split in pieces.values() if tuple(split[::2]) == wording), strict=True)
+    series = re.compile("".join(re.escape(texts[0]) if len(set(texts)) == 1 else r"\d+" for texts in alike))
+    if strangers := [name for name in matches if not series.fullmatch(name)]:
+        warn(
+            f"The pattern {pattern!r} takes {listing(strangers)} for replicate weights, unlike the numbered ones. "
+            "Narrow it, or list the columns."
+        )
+    others = (name for name in present if name not in pieces and series.fullmatch(name))
+    if left := [name for name in others if re.search("[1-9]", name)]:  # Agencies number the full weight 0.
+        warn(
+            f"The pattern {pattern!r} takes {len(matches)} replicate weights, and leaves out {listing(left)}. It is "
+            "matched as file names are, where * stands for any text. Widen it, or list the columns."
+        )
 
 
 def _recodings(given: Any) -> dict[str, Recoding]:

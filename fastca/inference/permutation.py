@@ -104,6 +104,7 @@ def permutation_test(
 
     A table is drawn with both its margins fixed. In an MCA each variable is shuffled on its own, and
     weights stay with the rows. So weights that are related to the answers are refused, as are designs.
+    Under `between`, only those variables are shuffled, and weights that differ among their levels move with them.
 
     Parameters
     ----------

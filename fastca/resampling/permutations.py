@@ -20,6 +20,7 @@ from fastca.backends.portable import Backend
 from fastca.backends.protocols import Matrix
 from fastca.backends.shuffles import TableShuffler, observations
 from fastca.coding.chunks import Chunk, joined
+from fastca.coding.crossing import crossed
 from fastca.core.arithmetic import inverse
 from fastca.errors import InputError, listing
 from fastca.execution.jobs import Job, Worker
@@ -98,8 +99,7 @@ def _of_survey(state: SurveyState) -> Shuffle:
     chunk = sample.held or joined(list(sample.chunks()))
     if chunk.counts is not None or not chunk.people.all():
         chunk = replace(chunk.rows(observations(chunk.people)), counts=None)
-    if state.is_weighted:
-        _check_weights_are_unrelated(chunk, model)
+    weights_move = state.is_weighted and _checked_weights(chunk, model)
     answers, weights = chunk.answers, chunk.weights
     counter = Counter.like(model.counted, answers)
     fuzzy: Matrix = answers.fuzzy
@@ -107,9 +107,9 @@ def _of_survey(state: SurveyState) -> Shuffle:
     fuzzy_variables = [np.flatnonzero(variable_of_fuzzy == q) for q in np.unique(variable_of_fuzzy)]
     is_explanatory = np.isin([variable.name for variable in model.variables], model.coding.between)
 
-    def with_explanatory_shuffled(generator: np.random.Generator) -> Answers:
+    def with_explanatory_shuffled(order: np.ndarray) -> Answers:
         """A canonical analysis is tested against no effect of its `between` variables, which move together."""
-        moved, n_crisp = answers.take(generator.permutation(answers.n_rows)), len(answers.levels)
+        moved, n_crisp = answers.take(order), len(answers.levels)
         codes = tuple((moved if is_explanatory[q] else answers).codes[q] for q in range(n_crisp))
         blocks = [
             (moved.fuzzy if shuffled else fuzzy)[:, columns]  # type: ignore[index]
@@ -124,30 +124,62 @@ def _of_survey(state: SurveyState) -> Shuffle:
 
     def shuffle(generator: np.random.Generator, worker: Worker) -> Matrix:
         with worker.on_host():
-            shuffled = (with_explanatory_shuffled if model.coding.between else with_all_shuffled)(generator)
-        table = counter.one_table(shuffled, weights, worker.backend)
+            if model.coding.between:
+                order = generator.permutation(answers.n_rows)
+                shuffled = with_explanatory_shuffled(order)
+            else:
+                shuffled = with_all_shuffled(generator)
+        table = counter.one_table(shuffled, weights[order] if weights_move else weights, worker.backend)  # type: ignore[index]
         return table if model.substitute is None else model.substitute.of_one(table)
 
     return shuffle
 
 
-def _check_weights_are_unrelated(chunk: Chunk, model: BurtModel) -> None:
-    """Shuffling parts the answers from their weights. If the two are related, the shuffled tables vary too little.
+def _checked_weights(chunk: Chunk, model: BurtModel) -> bool:
+    """Whether the weights must move with the `between` variables, as they must if some classes were oversampled.
 
-    They are refused if Kruskal and Wallis's test finds a relation, and it is strong enough to matter.
+    They are then parted from the answers, so what is left of them within the classes must be unrelated to those.
+    """
+    weights = chunk.amounts_or_ones
+    is_explanatory = np.isin([variable.name for variable in model.variables], model.coding.between)[model.variable_of]
+    weights_move = bool(_related(chunk, model, weights, is_explanatory)[0].any())
+    if weights_move:
+        crisp = [variable.name for variable in model.variables if not variable.fuzzy]
+        if names := [name for name in model.coding.between if name in crisp]:
+            classes = crossed(chunk, names)[1]
+            weights = np.round(
+                weights / (np.bincount(classes, weights) * inverse(np.bincount(classes) * 1.0))[classes], 12
+            )
+    _check_weights_are_unrelated(chunk, model, weights)
+    return weights_move
+
+
+def _related(chunk: Chunk, model: BurtModel, weights: np.ndarray, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each variable: whether Kruskal and Wallis's test finds the weights to differ among its chosen categories.
+
+    Second come the test's degrees of freedom.
     """
     from scipy.special import chdtrc
     from scipy.stats import rankdata
 
+    ranks = rankdata(weights)
+    ranks = (ranks - ranks.mean()) * inverse(np.asarray(ranks.std(ddof=1)))
+    df = np.maximum(np.bincount(model.variable_of, chosen) - 1, 0)
+    terms = chunk.category_sums(ranks) ** 2 * inverse(chunk.category_sums(np.ones(chunk.n_rows)))
+    statistics = np.bincount(model.variable_of, np.where(chosen, terms, 0.0))
+    return (df > 0) & (chdtrc(np.maximum(df, 1), statistics) < _EVIDENCE / model.n_variables), df
+
+
+def _check_weights_are_unrelated(chunk: Chunk, model: BurtModel, weights: np.ndarray) -> None:
+    """Shuffling parts the answers from their weights. If the two are related, the shuffled tables vary too little.
+
+    They are refused if there is a relation, and it is strong enough to matter.
+    """
+
     def by_variable(values: np.ndarray) -> np.ndarray:
         return np.bincount(model.variable_of, np.where(model.decomposed.active, values, 0.0))
 
-    weights = chunk.amounts_or_ones
-    ranks = rankdata(weights)
-    ranks = (ranks - ranks.mean()) / ranks.std(ddof=1)
-    df = np.maximum(by_variable(np.ones(model.variable_of.size)) - 1, 0)
-    statistics = by_variable(chunk.category_sums(ranks) ** 2 * inverse(chunk.category_sums(np.ones(chunk.n_rows))))
-    is_related = (df > 0) & (chdtrc(np.maximum(df, 1), statistics) < _EVIDENCE / model.n_variables)
+    is_related, df = _related(chunk, model, weights, model.decomposed.active)
 
     # Under independence, a two-way table's inertia is in proportion to the product of its variables' effective
     # degrees of freedom: Σ (share of the squared weights)/(share of the weights) - 1, over the categories.

@@ -159,6 +159,7 @@ def _add_table(parser: argparse.ArgumentParser) -> None:
     add("--subset-columns", **_LIST, help="the columns to analyse, likewise")
     add("--cross", type=_PAIR, metavar="A,B", help="make the table from these two columns; A+C stacks, and A/C crosses")
     add("--values", metavar="COLUMN", help="with --cross: the column to add up, as in a table in long form")
+    add("--test-method", choices=("wald", "score"), help="of Rao and Scott's test; score suits thin tables (wald)")
     add("--weights", metavar="COLUMN", help="with --cross: sampling weights, which tests and the bootstrap allow for")
     add("--counts", metavar="COLUMN", help="with --cross: how many respondents a row stands for")
     add("--profiles", action="store_true", default=None, help="also write the profiles and standardised residuals")

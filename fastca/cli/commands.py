@@ -27,6 +27,7 @@ _NEEDS = {
     "scheme": ("n_groups",),
     "out": ("shard", "regions", "variables", "panels", "format", "profiles"),
     "scores": ("id",),
+    "tests": ("test_method",),
     "typology": ("no_consolidate",),
 }
 _NEED_CROSS = (
@@ -151,7 +152,7 @@ def _check_combination(arguments: Namespace) -> None:
     """A flag that would do nothing is a mistake."""
     needs = _NEEDS | ({"cross": _NEED_CROSS} if arguments.command == "ca" else {})
     for needed, dependants in needs.items():
-        if getattr(arguments, needed, None) is None and (used := given(arguments, *dependants)):
+        if getattr(arguments, needed, None) in (None, False) and (used := given(arguments, *dependants)):
             raise InputError(f"--{next(iter(used)).replace('_', '-')} needs --{needed}.")
     saves_tables = getattr(arguments, "save_tables", None)
     if arguments.command == "ca" and arguments.scheduler and not (arguments.bootstrap or arguments.cross):

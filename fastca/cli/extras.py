@@ -11,6 +11,7 @@ from fastca.analysis.cross.state import CrossState
 from fastca.analysis.fit import state_of
 from fastca.analysis.frames import by_axis, frame
 from fastca.cli.log import timed
+from fastca.errors import InputError
 from fastca.inference.bootstrap_state import located_pair
 from fastca.report.sections import Section, from_table
 
@@ -32,9 +33,10 @@ def _extra(name: str, title: str | None, table: Any, remarks: tuple[str, ...] = 
 def tests(arguments: Namespace, fit: fastca.Fit) -> Iterator[Extra]:
     state = state_of(fit)
     if arguments.tests and isinstance(state, CrossState):
-        yield _extra(
-            "tests", "Rao and Scott's test", frame(fastca.rao_scott_test(fit)._asdict(), ["independence"], "test")
-        )
+        found = fastca.rao_scott_test(fit, method=arguments.test_method or "wald")
+        yield _extra("tests", "Rao and Scott's test", frame(found._asdict(), ["independence"], "test"))
+    elif getattr(arguments, "test_method", None):
+        raise InputError("--test-method is for Rao and Scott's test, which needs --cross with weights or a design.")
     elif arguments.tests and arguments.command == "ca":
         test = fastca.chi_square_test(fit, sample_size=arguments.sample_size)
         remark = (

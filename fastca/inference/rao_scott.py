@@ -7,10 +7,19 @@ import numpy as np
 from fastca.analysis.cross.state import CrossState
 from fastca.analysis.fit import Fit, state_of
 from fastca.core.arithmetic import inverse
-from fastca.errors import InputError
+from fastca.errors import InputError, check_choice
 from fastca.frozen import reduced
+from fastca.inference import cautions
 from fastca.inference.linearised.cell_totals import CellTotals, cell_totals
+from fastca.inference.score_test import spread_of_scores
 from fastca.inference.support import support_of
+from fastca.sample.respondents import Sample
+
+_SMALL_COUNT, _MOST_SMALL = 5, 1 / 5  # Cochran's rule: no more than a fifth of the expected counts below 5
+_VERY_THIN = 0.5  # the mean of one over the expected counts
+_FEW_CELL_DF = 4  # With fewer, one rare cell is much of the statistic.
+_HARMLESS_SHIFT = 0.2  # standard deviations of the statistic, which make a 5% test reject about 7%
+_USE_SCORE = "Use method='score' (--test-method score), or pool some levels."
 
 
 class RaoScottTest(NamedTuple):
@@ -21,7 +30,8 @@ class RaoScottTest(NamedTuple):
     statistic : float
         F: Pearson's statistic over the sum of the design effects.
     df, denominator_df : float
-        Its two degrees of freedom, which need not be whole.
+        Its two degrees of freedom, which need not be whole. The second may be infinite, and F is then a chi-square
+        over its degrees of freedom.
     p_value : float
         From the F distribution.
     """
@@ -35,16 +45,21 @@ class RaoScottTest(NamedTuple):
         return reduced(self)
 
 
-def rao_scott_test(fit: Fit) -> RaoScottTest:
+def rao_scott_test(fit: Fit, *, method: str = "wald") -> RaoScottTest:
     """Test the independence of a table's two variables, allowing for weights and the design.
 
-    This is Rao and Scott's second-order correction, as an F test: the default of `svychisq` in R's survey package.
+    This is Rao and Scott's second-order correction of Pearson's statistic, as an F test. It warns where it does not
+    keep its level.
 
     Parameters
     ----------
     fit : CAFit
         From `ca` of a `Cross` with one variable on each side, which may be crossed but not stacked.
         Supplementary rows and columns are left out.
+    method : {"wald", "score"}, default "wald"
+        How the design effects are estimated. "wald" takes them at the observed shares of the cells, as `svychisq` in
+        R's survey package does by default. That fails if cells are thin, or many beside the clusters. "score" takes
+        them as they are under independence, and keeps its level there too.
 
     Returns
     -------
@@ -63,8 +78,9 @@ def rao_scott_test(fit: Fit) -> RaoScottTest:
     >>> round(test.p_value, 3)
     0.024
     """
-    from scipy.special import fdtrc
+    from scipy.special import chdtrc, fdtrc
 
+    check_choice("method", method, ("wald", "score"))
     state = state_of(fit) if isinstance(fit, Fit) else None
     if not isinstance(state, CrossState):
         raise InputError(
@@ -77,17 +93,58 @@ def rao_scott_test(fit: Fit) -> RaoScottTest:
     columns, rows = (side.analysed for side in state.model.sides)
     if min(rows.sum(), columns.sum()) < 2:
         raise InputError("A test of independence needs two rows and two columns that are not all zero.")
-    found = cell_totals(state, sample, "Rao and Scott's test")
-    shares, covariance = _shares(found, np.outer(rows, columns).ravel(), sample.variance.factors)
+    used, cell_df = np.outer(rows, columns), (rows.sum() - 1) * (columns.sum() - 1)
+    design_df = state.n_respondents - 1
+    if sample.has_design:
+        support = support_of(state, None)
+        cautions.give(cautions.for_design(support))
+        design_df = support.df
+    if method == "score":
+        trace, df, n_estimating = spread_of_scores(state, sample, used, design_df)
+        df = np.clip(df, 1, cell_df)
+    else:
+        (trace, df), n_estimating = _design_effects(state, sample, used), design_df
+    cautions.give(_doubts(state, sample, method, design_df))
+    statistic = fit.total_inertia / trace  # n cancels between Pearson's statistic and the effects.
+    p_value = chdtrc(df, df * statistic) if np.isinf(n_estimating) else fdtrc(df, df * n_estimating, statistic)
+    return RaoScottTest(*map(float, (statistic, df, df * n_estimating, p_value)))
 
+
+def _doubts(state: CrossState, sample: Sample, method: str, design_df: float) -> list[str]:
+    """The limits come from simulations like those in benchmarks/coverage.py."""
+    rows, columns = (cloud.mass[cloud.mass > 0] for cloud in reversed(state.clouds))
+    expected, cell_df = np.outer(rows, columns) * state.effective_n, (rows.size - 1) * (columns.size - 1)
+    thinness = np.mean(1 / expected)
+    found = f"The smallest expected count is {expected.min():.2g}, at the effective sample size"
+    if method == "score":
+        rests_on_one_cell = cell_df < _FEW_CELL_DF and expected.min() < 2 * _SMALL_COUNT
+        if rests_on_one_cell or (sample.roles.replicates and thinness > _VERY_THIN):
+            return [f"{found}, which is too few for the p-value to be trusted. Pool the rare levels."]
+        return []
+
+    # A cell's design effect is underestimated by about the variance of the weights over its count.
+    shift = (state.n_respondents / state.effective_n - 1) * thinness * np.sqrt(cell_df / 2)
+    breaks_cochrans_rule = np.mean(expected < _SMALL_COUNT) > _MOST_SMALL or expected.min() < 1
+    is_simple = not (state.is_weighted or sample.has_design)
+    if thinness > _VERY_THIN if is_simple else breaks_cochrans_rule or shift > _HARMLESS_SHIFT:
+        return [f"{found}. Such cells misjudge the design effects, and the p-value may be far too small. {_USE_SCORE}"]
+    if cell_df - 1 > design_df / 3:
+        return [
+            f"The design's {design_df:g} degrees of freedom are too few to estimate the table's {cell_df} design "
+            f"effects, so the p-value is too large. {_USE_SCORE}"
+        ]
+    return []
+
+
+def _design_effects(state: CrossState, sample: Sample, used: np.ndarray) -> tuple[float, float]:
+    """Their sum, over n, and Satterthwaite's degrees of freedom."""
+    found = cell_totals(state, sample, "Rao and Scott's test")
+    shares, covariance = _shares(found, used.ravel(), sample.variance.factors)
     # The interaction contrasts K are orthogonal to the main effects. With A = K/p, Δ = (KᵀA)⁻¹AᵀVA, times n.
-    contrasts = np.kron(_centred(rows.sum()), _centred(columns.sum()))
+    contrasts = np.kron(_centred(used.any(axis=1).sum()), _centred(used.any(axis=0).sum()))
     scaled = contrasts * inverse(shares)[:, None]
     effects = np.linalg.lstsq(contrasts.T @ scaled, scaled.T @ covariance @ scaled)[0]
-    statistic = fit.total_inertia / np.trace(effects)  # n cancels between Pearson's statistic and the effects.
-    df = np.trace(effects) ** 2 / np.trace(effects @ effects)
-    design_df = support_of(state, None).df if sample.has_design else state.n_respondents - 1
-    return RaoScottTest(*map(float, (statistic, df, df * design_df, fdtrc(df, df * design_df, statistic))))
+    return np.trace(effects), np.trace(effects) ** 2 / (effects * effects.T).sum()
 
 
 def _centred(n_levels: int) -> np.ndarray:

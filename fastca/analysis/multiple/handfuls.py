@@ -40,9 +40,9 @@ def _note(state: SurveyState, axis: int, n_people: float) -> str:
     shares = np.nan_to_num(axis_shares(state.columns)[:, axis])
     leaders = np.argsort(-shares.round(10), kind="stable")[:3]
     return (
-        f"Half of axis {axis + 1} comes from about {np.ceil(n_people):,.0f} of the {state.n:,.0f} respondents, so it says "
-        f"little of the others. It is led by {listing(state.columns.labels[leaders])}. Check those answers and their "
-        "weights, or pool or exclude the rare categories."
+        f"Half of axis {axis + 1} comes from about {np.ceil(n_people):,.0f} of the {state.n:,.0f} respondents, so it "
+        f"says little of the others. It is led by {listing(state.columns.labels[leaders])}. Check those answers and "
+        "their weights, or pool or exclude the rare categories."
     )
 
 
@@ -64,7 +64,7 @@ def _may_be_of_few(state: SurveyState, axis: int, handful: float) -> bool:
 
 
 def _people_in_leading_classes(state: SurveyState, axis: int) -> float:
-    """A canonical axis is made of classes. This is the size of the fewest that have half their variable's share of it."""
+    """A canonical axis is made of classes. This counts those furthest out that make half of it."""
     model, (shares, means) = state.model, state.category_means()
     ratios = state.correlation_ratios()[[model.coding.variables.index(name) for name in model.coding.between], axis]
     classes = np.flatnonzero(model.variable_of == model.position_of[model.coding.between[ratios.argmax()]])

@@ -36,7 +36,7 @@ class _SumCells(Pass[Chunk, _Sums]):
     def of_part(self, part: Chunk) -> _Sums:
         from scipy.sparse import csr_array
 
-        cells, rows = self._cells(part), np.arange(part.n_rows)
+        cells, rows = cells_of(part, self.places), np.arange(part.n_rows)
         amounts = part.amounts_or_ones
         if self.replicates:
             counts = 1 if part.counts is None else part.counts
@@ -52,21 +52,28 @@ class _SumCells(Pass[Chunk, _Sums]):
     def add(self, earlier: _Sums, later: _Sums) -> _Sums:
         return _Sums(*(first + second for first, second in zip(earlier, later, strict=True)))
 
-    def _cells(self, chunk: Chunk) -> Any:
-        """A sparse matrix of respondents by cells. In a stacked table each is in several."""
-        from scipy.sparse import coo_array
 
-        columns, rows = self.places
-        column_of, row_of = np.full((2, chunk.answers.n_categories), -1)
-        column_of[columns], row_of[rows] = np.arange(columns.size), np.arange(rows.size)
-        chosen = [categories for _, categories in chunk.members()]
-        pairs = [(row_of[down], column_of[across]) for down in chosen for across in chosen]
-        in_table = [np.flatnonzero((row >= 0) & (column >= 0)) for row, column in pairs]
-        cells = np.concatenate(
-            [row[at] * columns.size + column[at] for (row, column), at in zip(pairs, in_table, strict=True)]
-        )
-        shape = chunk.n_rows, rows.size * columns.size
-        return coo_array((np.ones(cells.size), (np.concatenate(in_table), cells)), shape=shape).tocsr()
+def cells_of(chunk: Chunk, places: tuple[np.ndarray, ...]) -> Any:
+    """A sparse matrix of respondents by cells. In a stacked table each is in several."""
+    from scipy.sparse import coo_array
+
+    columns, rows = places
+    column_of, row_of = np.full((2, chunk.answers.n_categories), -1)
+    column_of[columns], row_of[rows] = np.arange(columns.size), np.arange(rows.size)
+    chosen = [categories for _, categories in chunk.members()]
+    pairs = [(row_of[down], column_of[across]) for down in chosen for across in chosen]
+    in_table = [np.flatnonzero((row >= 0) & (column >= 0)) for row, column in pairs]
+    cells = np.concatenate(
+        [row[at] * columns.size + column[at] for (row, column), at in zip(pairs, in_table, strict=True)]
+    )
+    shape = chunk.n_rows, rows.size * columns.size
+    return coo_array((np.ones(cells.size), (np.concatenate(in_table), cells)), shape=shape).tocsr()
+
+
+def totals_by_group(state: CrossState, sample: Sample) -> tuple[np.ndarray, Any]:
+    """The cells' totals, and a row of them for each cluster, which is sparse, or for each replicate weight."""
+    sums = sample.run(_SumCells(state.model.places, Linearisation.of(sample.units, True), sample.roles.replicates))
+    return sums.totals, sums.by_group
 
 
 def cell_totals(state: CrossState, sample: Sample, task: str) -> CellTotals:

@@ -68,6 +68,9 @@ def nearest_basis(values: Array, vectors: Array, start: Array, units: Array, pla
     nearest `start` gives the same map on every machine.
     """
     xp = array_namespace(values)
+    if (n_lacking := start.shape[-1] - values.shape[-1]) > 0:  # A point of a very small table has been left out.
+        basis = nearest_basis(values, vectors, start[..., :-n_lacking], units, plan)
+        return xp.concat([basis, xp.zeros_like(basis[..., :n_lacking])], axis=-1)
     gaps = xp.abs(values[:, :, None] - as_row(values, start.shape[-1]))
     tied = gaps <= _TIED * xp.abs(values[:, :1, None])
     # Each column of `start` is projected on the eigenvectors that share its eigenvalue.

@@ -190,8 +190,8 @@ def _gaps(solution: Solution, fitted: np.ndarray, n_axes: int) -> np.ndarray:
     The difference of a replicate's own singular values is never negative, and hides how near it came to 0.
     So they are averaged by their squared cosines with the fit's axis, which gives the table's strength along it.
     """
-    n_vectors = solution.vectors.shape[-1]
-    shares = (solution.vectors.mT @ fitted[:, : n_axes + 1]) ** 2
+    n_vectors = min(solution.vectors.shape[-1], solution.inertias.shape[-1])
+    shares = (solution.vectors[..., :n_vectors].mT @ fitted[:, : n_axes + 1]) ** 2
     singular_values = np.sqrt(solution.inertias[:, None, :n_vectors])
     along = (singular_values @ shares)[:, 0] * inverse(shares.sum(axis=1), np.nan)
     gaps = np.full((len(along), n_axes), np.nan)

@@ -101,3 +101,8 @@ def test_influence_of_rows_and_of_categories(smoke, attitudes, method):
         np.degrees(np.arccos(abs(before @ after) / np.linalg.norm(before) / np.linalg.norm(after))),
         1e-6,
     )
+
+
+def test_the_influence_of_one_point_of_a_small_table(smoke):
+    fit = fastca.ca(smoke)
+    close(fastca.influence(fit, labels="light")["turn"], fastca.influence(fit).loc[["light"], "turn"], 1e-6)

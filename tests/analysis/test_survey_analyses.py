@@ -94,6 +94,7 @@ def test_partial_and_canonical_analyses(data, method, option):
         ("pcaivortho", {"within": ["collegeed", "cohort"]}),
     ],
 )
+@pytest.mark.filterwarnings("ignore:Half of axis 2 comes from about 7 ")  # the oldest cohort
 def test_against_ade4(cces, name, options):
     data, expected = cces.assign(cohort=cces["age"] // 20), r_values()["ade4"][name]
     fit = fastca.mca(data, method="indicator", columns=ACTIVE, weights=R_WEIGHTS, **options)

@@ -84,7 +84,8 @@ def test_a_code_and_another_codes_label_never_merge(data):
 
 def test_new_rows_may_hold_the_labels(data):
     path = as_sav(data, q0={0: "not asked", 1: "0", 2: "1", 3: "2"}, q1=SCALE)
-    fit = fitted(path)
+    with pytest.warns(FastcaWarning, match="counts 'not asked' as no answer"):
+        fit = fitted(path)
     close(fit.transform(pd.read_spss(path)), fit.rows.principal)
 
 

@@ -9,7 +9,7 @@ from fastca.analysis.multiple.estimates import lower_poles
 from fastca.analysis.multiple.scores import Scorer
 from fastca.analysis.multiple.state import SurveyState
 from fastca.analysis.points import axis_shares
-from fastca.backends.matrices import as_dense, block_of
+from fastca.backends.matrices import block_of
 from fastca.coding.chunks import Chunk
 from fastca.core.arithmetic import inverse
 from fastca.errors import listing
@@ -57,7 +57,7 @@ def _may_be_of_few(state: SurveyState, axis: int, handful: float) -> bool:
     order = np.argsort(-shares / sizes, kind="stable")
     n_needed = np.searchsorted(np.cumsum(shares[order]), _SUSPICIOUS) + 1
     furthest = shown[order[: min(n_needed, _MOST_CATEGORIES)]]
-    together = as_dense(block_of(model.counted, furthest, furthest))
+    together = block_of(model.counted, furthest, furthest)
     # At least so many have one of those categories, by Cauchy and Schwarz. Their weights may be large.
     n_members = sizes[order[: furthest.size]].sum() ** 2 / together.sum()
     return bool(n_members <= handful * (2 if state.is_weighted else 1))

@@ -10,11 +10,11 @@ from fastca.backends.answers import Answers, code_type
 from fastca.backends.matrices import side_by_side
 from fastca.backends.protocols import Matrix
 from fastca.coding import levels, plausibility
-from fastca.coding.chunks import Chunk
+from fastca.coding.chunks import Chunk, product_of
 from fastca.coding.entries import Entry
 from fastca.coding.labels import Labeller, without_needless_order
 from fastca.coding.levels import SortKey, Variable
-from fastca.coding.recodings import Pool
+from fastca.coding.recodings import Doubled, Pool, Recoding
 from fastca.coding.rules import Coding
 from fastca.readers.columns import Batch, Column, Memberships, is_copy_on_write
 from fastca.readers.factors import Factors, factorise
@@ -25,10 +25,20 @@ Encoded = tuple[Variable, Matrix]  # with its codes if it is crisp, and its shar
 _ROWS_FOR_THREADS = 1 << 18  # Fewer are encoded before threads would have started.
 
 
-def encode_answers(
-    batch: Batch, coding: Coding, met: set[str] | None = None, inside: np.ndarray | None = None
-) -> Chunk:
-    """The missing codes that occur are added to `met`. Rows that are not `inside` may have any measurements."""
+class IdleRows(NamedTuple):
+    """Rows that count for nothing, and so may have any measurements."""
+
+    inside: np.ndarray | None  # marks the rows that are not about to be dropped
+    amounts: tuple[np.ndarray | None, ...]  # the weights and the counts
+
+    def made_harmless(self, values: np.ndarray, recoding: Recoding) -> np.ndarray:
+        if isinstance(recoding, Doubled) and (amounts := product_of(*self.amounts)) is not None:
+            values = np.where(amounts > 0, values, np.clip(values, recoding.low, recoding.high))
+        return values if self.inside is None else np.where(self.inside, values, np.nan)
+
+
+def encode_answers(batch: Batch, coding: Coding, met: set[str] | None = None, idle: IdleRows | None = None) -> Chunk:
+    """The missing codes that occur are added to `met`."""
     columns = [batch.columns[name] for name in coding.variables]
     # One allocation is quicker than many, and a row that goes unused costs nothing.
     room = np.empty((len(columns), batch.n_rows), np.uint8)
@@ -38,7 +48,7 @@ def encode_answers(
     shared = {column.name: column for column in columns if is_copy_on_write(column.values)}
     groups = [[column] for column in columns if column.name not in shared] + [list(shared.values())]
     threaded = batch.n_rows >= _ROWS_FOR_THREADS and len(groups) > 1
-    results = threads.in_threads(lambda group: _encode_together(group, coding, room_for, met, inside), groups, threaded)
+    results = threads.in_threads(lambda group: _encode_together(group, coding, room_for, met, idle), groups, threaded)
     by_name = {variable.name: (variable, values) for group in results for variable, values in group}
     encoded = [by_name[name] for name in coding.variables]
 
@@ -70,9 +80,9 @@ def _encode_together(
     coding: Coding,
     room_for: dict[str, np.ndarray],
     met: set[str] | None,
-    inside: np.ndarray | None,
+    idle: IdleRows | None,
 ) -> list[Encoded]:
-    read = [_read(column, coding, met, inside) for column in columns]
+    read = [_read(column, coding, met, idle) for column in columns]
     unfinished = [column for column in read if isinstance(column, _Crisp)]
     encoded = [column for column in read if not isinstance(column, _Crisp)]
     used_values = cpu.host().used_values([crisp.factors.numbered for crisp in unfinished])
@@ -84,7 +94,7 @@ def _encode_together(
     return encoded
 
 
-def _read(column: Column, coding: Coding, met: set[str] | None, inside: np.ndarray | None) -> _Crisp | Encoded:
+def _read(column: Column, coding: Coding, met: set[str] | None, idle: IdleRows | None) -> _Crisp | Encoded:
     """A fuzzy variable is finished at once."""
     recoding = coding.recodings.get(column.name)
     labeller = Labeller(column, coding, met)
@@ -96,7 +106,7 @@ def _read(column: Column, coding: Coding, met: set[str] | None, inside: np.ndarr
         return _Crisp(column, without_needless_order(factors), labeller, declared, recoding)
     else:
         values = labeller.measurements()
-        found = recoding._apply(column, values if inside is None else np.where(inside, values, np.nan))
+        found = recoding._apply(column, values if idle is None else idle.made_harmless(values, recoding))
         column = Column(column.name, None, column.place)  # Its spelling, labels and missing codes are dealt with.
         labeller = Labeller(column, Coding(active=()))
     if isinstance(found, Memberships):

@@ -133,7 +133,7 @@ def _rows_that_count(
     """
     recoding = coding.recodings[name]
     masks = [None if coding.metric == "all" and isinstance(recoding, Escofier | Doubled) else inside]
-    if answers is None:
+    if answers is None or isinstance(recoding, Doubled):  # Its scale must hold the value of every row.
         return masks
     if coding.missing == "drop" and isinstance(recoding, Escofier):
         return [*masks, complete_rows(answers, coding.active)]

@@ -10,7 +10,7 @@ from fastca.coding.chunks import Chunk, blank_rows, complete_rows
 from fastca.coding.crossing import with_crossed_variables
 from fastca.coding.labels import Labeller
 from fastca.coding.rules import Coding
-from fastca.coding.variables import encode_answers
+from fastca.coding.variables import IdleRows, encode_answers
 from fastca.errors import InputError
 from fastca.readers.columns import Batch, Column, Part, numbered
 from fastca.readers.numbers import check_amounts, numbers
@@ -59,8 +59,8 @@ def encode_rows(batch: Batch, roles: Roles, labels: Labels, first_row: int) -> t
     inside = rows_inside(batch, coding, levels_met)
     needed = inside if coding.metric == "own" else None  # The other rows need have no weights or measurements.
     to_keep = None if roles.keeps_outsiders else inside
-    chunk = encode_answers(batch, coding, met, needed)
     weights, counts = read_amounts(batch, roles.weights, needed), read_amounts(batch, roles.counts, needed, counts=True)
+    chunk = encode_answers(batch, coding, met, IdleRows(needed, (weights, counts)))
     chunk = replace(chunk, weights=weights, counts=counts)
     for name in roles.replicates:
         chunk.numbers[name] = _of_rows(numbers(columns[name]), to_keep)

@@ -47,8 +47,8 @@ class MCAFit(Fit):
         -------
         array of shape (rows, axes)
             In the library of `new` if that is an array, and otherwise NumPy's.
-            If the fit dropped incomplete rows, such rows get NaN. So does a row outside its `where` that has a level
-            which no member had.
+            If the fit dropped incomplete rows, such rows get NaN. So does a row with a level that the fit never
+            saw, if the row is outside its `where` or has the weight 0.
 
         See Also
         --------

@@ -9,20 +9,16 @@ from fastca.analysis.multiple.scores import Scorer
 from fastca.coding.chunks import Chunk
 from fastca.errors import warn
 from fastca.execution.passes import Pass
-from fastca.readers.columns import Batch
-from fastca.readers.numbers import numbers
 from fastca.sample.respondents import Sample
 from fastca.sample.roles import is_supplied
 
 
 class Membership(NamedTuple):
-    """A row does not belong if the columns of `where` put it outside, or if its weight or count is 0.
+    """What a `where`, weights or counts say of the rows, if they were given as arrays and so are in no column.
 
-    Where those were given as arrays, they can be matched with the fitted rows alone. Those rows are known by having
-    the same coordinates, in the same order.
+    They can be matched with the fitted rows alone. Those are known by having the same coordinates, in the same order.
     """
 
-    amounts: tuple[str, ...]  # the columns of the weights and the counts
     has_mask: bool  # whether `where` was an array
     fitted: np.ndarray | None  # for each fitted row: its first coordinate, or NaN if it did not count
 
@@ -35,13 +31,11 @@ class Membership(NamedTuple):
             fitted = np.full(sample.n_input, np.nan)
             for positions, coordinates in sample.run(_FirstCoordinates(scorer)):
                 fitted[positions] = coordinates
-        return cls(tuple(name for name in amounts if not is_supplied(name)), has_mask, fitted)
+        return cls(has_mask, fitted)
 
-    def marks(self, batch: Batch, first_row: int, coordinates: np.ndarray) -> np.ndarray:
-        """The rows of a batch that belong, as far as their amounts and the arrays tell."""
-        belongs = np.ones(batch.n_rows, bool)
-        for name in set(self.amounts) & set(batch.columns):
-            belongs &= numbers(batch.columns[name]) != 0
+    def marks(self, first_row: int, coordinates: np.ndarray) -> np.ndarray:
+        """The rows of a batch that belong, as far as those arrays tell."""
+        belongs = np.ones(len(coordinates), bool)
         if self.fitted is None:
             if self.has_mask:
                 warn(
@@ -49,10 +43,10 @@ class Membership(NamedTuple):
                     "group. Score only the members, or give `where` as a column."
                 )
             return belongs
-        fitted = self.fitted[first_row : first_row + batch.n_rows]
+        fitted = self.fitted[first_row : first_row + belongs.size]
         counted = ~np.isnan(fitted)
-        are_fitted = fitted.size == batch.n_rows and np.allclose(fitted[counted], coordinates[counted, 0], atol=1e-9)
-        return belongs & counted if are_fitted else belongs
+        are_fitted = fitted.size == belongs.size and np.allclose(fitted[counted], coordinates[counted, 0], atol=1e-9)
+        return counted if are_fitted else belongs
 
 
 def _has_counts_array(sample: Sample | None) -> bool:

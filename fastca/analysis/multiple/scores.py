@@ -13,12 +13,12 @@ from fastca.backends import matrices
 from fastca.backends.answers import Answers
 from fastca.backends.placement import Placement
 from fastca.backends.protocols import Matrix
-from fastca.coding.chunks import Chunk, complete_rows
+from fastca.coding.chunks import Chunk, complete_rows, product_of
 from fastca.coding.labels import note_rewordings
 from fastca.coding.rules import Coding
-from fastca.coding.variables import encode_answers
+from fastca.coding.variables import IdleRows, encode_answers
 from fastca.core.arithmetic import inverse
-from fastca.errors import check_choice, listing, warn
+from fastca.errors import InputError, check_choice, listing, warn
 from fastca.execution.cluster import own_backend
 from fastca.execution.partitions import Input
 from fastca.execution.passes import Pass
@@ -26,6 +26,7 @@ from fastca.readers.columns import Batch, Column
 from fastca.readers.frames import as_rows
 from fastca.readers.inputs import as_source
 from fastca.readers.matching import FittedColumns, matched_columns
+from fastca.readers.numbers import numbers
 from fastca.readers.outline import Outline
 from fastca.readers.spelling import MISSING
 from fastca.sample.respondents import Sample
@@ -37,7 +38,8 @@ _CELLS_AT_ONCE = 1 << 22  # of a dense indicator matrix
 class NewRows(NamedTuple):
     batch: Batch
     coordinates: np.ndarray
-    is_outside: np.ndarray  # by those columns of the fit's `where` that the batch has
+    is_outside: np.ndarray  # of the fit's population, by those columns of its `where` and its weights that are there
+    fault: InputError | None  # in one of those columns, which matters only to a caller that needs `is_outside`
 
 
 class Scorer:
@@ -136,9 +138,9 @@ class Scorer:
         fitted_columns: FittedColumns,
         unknown: str,
         carried: Sequence[str] = (),
-        if_present: Sequence[str] = (),
+        amounts: Sequence[str] = (),
     ) -> Iterator[NewRows]:
-        """Batches of any input, with the columns `carried`, and those of `if_present` that it has."""
+        """Batches of any input, with the columns `carried`. `amounts` are the fit's weights and counts."""
         check_choice("unknown", unknown, ("error", "ignore"))
         scored = self.coding.scored
         coding = replace(self.coding.for_new_rows(self.variables), active=scored, supplementary=(), categorical=scored)
@@ -147,16 +149,17 @@ class Scorer:
         note_rewordings(opened.descriptions(), coding)
         present = opened.outline.names if opened.outline.naming == fitted_columns.naming else ()
         coding = replace(coding, where=tuple(condition for condition in coding.where if condition[0] in present))
-        further = [*dict(coding.where), *(name for name in if_present if name in present)]
-        names = list(dict.fromkeys([*name_in_data.values(), *carried, *further]))
+        amounts = [name for name in amounts if name in present]
+        names = list(dict.fromkeys([*name_in_data.values(), *carried, *dict(coding.where), *amounts]))
         has_strangers, has_known = set[str](), set[str]()
         for part in opened.parts(names):
             for batch in part.batches(names, [name_in_data[name] for name in coding.measured]):
                 if batch.n_rows == 0:
                     continue
                 columns = {name: replace(batch.columns[given], name=name) for name, given in name_in_data.items()}
-                chunk = encode_answers(Batch(batch.n_rows, columns), coding)
-                is_outside, has_no_place = _rows_outside(batch, coding), np.zeros(batch.n_rows, bool)
+                is_outside, fault = _rows_outside(batch, coding, amounts)
+                chunk = encode_answers(Batch(batch.n_rows, columns), coding, idle=IdleRows(None, (~is_outside,)))
+                has_no_place = np.zeros(batch.n_rows, bool)
                 tables = []
                 for q, variable in enumerate(chunk.variables):
                     known = self._scores_by_level(variable.name)
@@ -172,7 +175,7 @@ class Scorer:
                 if coding.missing == "drop" and (complete := complete_rows(chunk, self.coding.active)) is not None:
                     has_no_place |= ~complete
                 coordinates[has_no_place] = np.nan
-                yield NewRows(batch, coordinates, is_outside)
+                yield NewRows(batch, coordinates, is_outside, fault)
         if unrecognised := [name for name in coding.active if name in has_strangers - has_known]:
             warn(
                 f"The fit knows none of the levels that the new rows have for {listing(unrecognised)}, so those "
@@ -199,13 +202,16 @@ def _names_in_data(active: Sequence[str], fitted: FittedColumns, outline: Outlin
     return dict(zip(active, active if positions is None else [names[position] for position in positions], strict=True))
 
 
-def _rows_outside(batch: Batch, coding: Coding) -> np.ndarray:
-    inside = rows_inside(batch, coding, set())
-    return np.zeros(batch.n_rows, bool) if inside is None else ~inside
+def _rows_outside(batch: Batch, coding: Coding, amounts: Sequence[str]) -> tuple[np.ndarray, InputError | None]:
+    try:
+        masks = [rows_inside(batch, coding, set()), *(numbers(batch.columns[name]) != 0 for name in amounts)]
+    except InputError as fault:
+        return np.zeros(batch.n_rows, bool), fault
+    return product_of(np.ones(batch.n_rows), *masks) == 0, None
 
 
 def _outsiders_with(is_strange: np.ndarray, is_outside: np.ndarray, chunk: Chunk, q: int, column: Column) -> np.ndarray:
-    """Marks the rows with levels that the fit never saw. Only those outside its `where` may have them."""
+    """Marks the rows with levels that the fit never saw. Only those outside its population may have them."""
     variable = chunk.variables[q]
     if variable.fuzzy:
         first = sum(len(earlier.levels) for earlier in chunk.variables[:q]) - chunk.answers.n_crisp

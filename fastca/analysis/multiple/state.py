@@ -198,8 +198,9 @@ class SurveyState(FitState):
     def missing_cells(self) -> tuple[str, ...]:
         return self.model.coding.na
 
-    def new_rows(self, data: Any, unknown: str) -> Iterator[NewRows]:
-        return self.scorer().new_rows(data, self.input_columns, unknown)
+    def new_rows(self, data: Any, unknown: str, identifier: str | None = None) -> Iterator[NewRows]:
+        carried = [] if identifier is None else [identifier]
+        return self.scorer().new_rows(data, self.input_columns, unknown, carried, self.amounts)
 
     def membership(self) -> Membership:
         return Membership.of(self.scorer(), self.amounts, self.sample, self.left_out.n_weightless > 0)
@@ -220,14 +221,13 @@ class SurveyState(FitState):
         self, data: Any, identifier: str | None, unknown: str, membership: Membership | None
     ) -> Iterator[ScoredRows]:
         """With a `membership`, the rows that belong to the fit's population are marked."""
-        carried, amounts = [] if identifier is None else [identifier], membership.amounts if membership else ()
         n_before = 0
-        for batch, coordinates, is_outside in self.scorer().new_rows(
-            data, self.input_columns, unknown, carried, amounts
-        ):
+        for batch, coordinates, is_outside, fault in self.new_rows(data, unknown, identifier):
             belongs = None
+            if membership is not None and fault is not None:
+                raise fault
             if membership is not None:
-                belongs = membership.marks(batch, n_before, coordinates) & ~is_outside & ~np.isnan(coordinates[:, 0])
+                belongs = membership.marks(n_before, coordinates) & ~is_outside & ~np.isnan(coordinates[:, 0])
             if identifier is None:
                 yield ScoredRows("row", n_before + np.arange(1, batch.n_rows + 1), coordinates, belongs)
             else:

@@ -30,6 +30,8 @@ def examples():
     boot = fastca.bootstrap(table, 12, seed=1)
     plain = fastca.mca(wg93, columns=list("ABCD"), supplementary="sex")
     weights = 1 + wg93.index % 3
+    split = wg93.assign(A=wg93["A"].where((wg93["sex"] == 1) | (wg93.index % 2 == 0)))
+    split = fastca.mca(split, columns=list("ABCD"), supplementary="sex", missing="pairwise")
     return {
         "group tables": fastca.count_groups(plain, scheme="groups", n_groups=20, seed=1),
         "cross": fastca.ca(fastca.Cross(wg93, ("sex", "age"), "A", weights=weights)),
@@ -40,6 +42,8 @@ def examples():
             wg93, method="burt", blocks={"x": ["A", "B"], "y": ["C", "D"]}, within="age", weights=weights
         ),
         "pairwise": fastca.mca(wg93, columns=list("ABCD"), missing="pairwise", missing_codes=3),
+        "split ballot": split,
+        "split ballot groups": split.groups("sex"),
         "ca": table,
         "sparse": fastca.ca(csr_array(caith)),
         "mca": survey,

@@ -6,6 +6,7 @@ Those in pickles-0 are the first release's, which had no record. That folder als
 import gzip
 import os
 import pickle
+import warnings
 from pathlib import Path
 from unittest.mock import patch
 
@@ -94,11 +95,13 @@ def survey_objects():
     design = fastca.Design("stratum", "psu")
     cross = fastca.Cross(data, "age", "A", weights="w", design=design)
     fit = fastca.mca(data, columns=ACTIVE, missing="pairwise", where={"age": [2, 3, 4]}, within="sex", design=design)
+    with warnings.catch_warnings(action="ignore"):  # The sample is too small for it.
+        test = fastca.rao_scott_test(fastca.ca(cross))
     return {
         "fit": fit,
         "cross": cross,
         "cross fit": fastca.ca(cross),
-        "test": fastca.rao_scott_test(fastca.ca(cross)),
+        "test": test,
         "groups": fit.groups("A"),
         "typology": fastca.typology(fit, 3),
         "tables": fastca.count_groups(fit, seed=1),

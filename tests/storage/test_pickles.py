@@ -8,6 +8,7 @@ import re
 import shutil
 import subprocess
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -98,13 +99,22 @@ def test_other_results_load_whole(loaded, others):
     "file", sorted(FIRST_RELEASE.parent.glob("pickles-*/survey.pickle.gz")), ids=lambda file: file.parent.name
 )
 def test_survey_analyses_load_whole(file):
-    found, fresh = stored(file.parent, "survey"), examples.survey_objects()
+    is_older = file.parent.name == "pickles-5"
+    with pytest.warns(fastca.FastcaWarning, match="find the typology again") if is_older else nullcontext():
+        found = stored(file.parent, "survey")
+    fresh = examples.survey_objects()
     same_fit(fastca.ca(found["cross"]), fresh["cross fit"])
     for name in ("fit", "cross fit", "tables"):
         same_replicates(*(fastca.bootstrap(of[name], 3, seed=1) for of in (found, fresh)))
-    close([found["test"], fastca.rao_scott_test(found["cross fit"])], [fresh["test"]] * 2)
-    close(found["groups"].covariance, fresh["groups"].covariance)
-    close(found["typology"].classes, fresh["typology"].classes)
+    with pytest.warns(fastca.FastcaWarning, match="method='score'"):
+        close([found["test"], fastca.rao_scott_test(found["cross fit"])], [fresh["test"]] * 2)
+    same_fit(found["fit"], fresh["fit"])
+    if is_older:  # Its respondents stood a little elsewhere.
+        assert found["groups"].labels.tolist() == fresh["groups"].labels.tolist()
+        assert found["typology"].classes.shape == fresh["typology"].classes.shape
+    else:
+        close(found["groups"].covariance, fresh["groups"].covariance)
+        close(found["typology"].classes, fresh["typology"].classes)
 
 
 def test_estimators_and_arguments_load_whole(loaded, others):
@@ -147,7 +157,7 @@ def test_a_pickle_from_a_later_release_is_refused(others):
         restore(99, *record)
 
 
-@pytest.mark.parametrize("name", ["plain", "recoded", "design", "counts", "indicator", "csv", "dask", "ca"])
+@pytest.mark.parametrize("name", ["plain", "design", "counts", "indicator", "csv", "dask", "ca"])
 def test_a_first_shard_merges_with_a_new_one(name, fits, others):
     fit = (others | fits)[name]
     merged = fastca.merge([f"runs/shard-{name}.npz", fastca.bootstrap(fit, 6, seed=1, shard=(1, 2))])

@@ -1,5 +1,6 @@
 import json
 import pickle
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,7 @@ from storage.examples import examples
 from support import answers, close, same_fit, same_points, same_replicates
 
 import fastca
-from fastca import InputError
+from fastca import FastcaWarning, InputError
 from fastca.storage.archive import FORMAT_VERSION
 
 pytestmark = pytest.mark.filterwarnings("ignore:The design has replicate weights, but the fit has no")
@@ -20,7 +21,8 @@ def fresh():
 
 
 def check_folder(folder, fresh, version=FORMAT_VERSION):
-    saved = {path.stem: fastca.load(path) for path in folder.glob("*.npz")}
+    with pytest.warns(FastcaWarning, match="counted rows with no active answer") if version == 5 else nullcontext():
+        saved = {path.stem: fastca.load(path) for path in folder.glob("*.npz")}
     for name in ("ca", "sparse", "mca"):
         same_fit(saved[name], fresh[name])
         assert saved[name].summary() == fresh[name].summary()
@@ -29,8 +31,16 @@ def check_folder(folder, fresh, version=FORMAT_VERSION):
     wg93 = fastca.datasets.load("wg93")
     close(saved["mca"].transform(wg93), fresh["mca"].rows.principal)
     close(saved["mca"].burt(), fresh["mca"].burt())
-    merged = fastca.merge([saved["shard"], fastca.bootstrap(fresh["mca"], shard=(1, 2))])
-    close(merged.standard_errors(), fastca.bootstrap(fresh["mca"]).standard_errors())
+    halves = [saved["shard"], fastca.bootstrap(fresh["mca"], shard=(1, 2))]
+    if version >= 6:
+        close(fastca.merge(halves).standard_errors(), fastca.bootstrap(fresh["mca"]).standard_errors())
+        assert saved["pairwise"].summary() == fresh["pairwise"].summary()
+        same_fit(saved["split ballot"], fresh["split ballot"])
+        assert saved["split ballot groups"].homogeneity().equals(fresh["split ballot groups"].homogeneity())
+    else:
+        with pytest.raises(InputError, match="Escofier's coding kept its mean and deviation fixed"):
+            fastca.merge(halves)
+        assert saved["shard"].columns.shape[1:] == halves[1].columns.shape[1:]
     if version >= 2:
         assert saved["labelled"].summary() == fresh["labelled"].summary()
         close(saved["labelled"].transform(wg93.to_numpy()), fresh["labelled"].rows.principal)
@@ -38,9 +48,10 @@ def check_folder(folder, fresh, version=FORMAT_VERSION):
     if version >= 4:
         assert (saved["groups"].scheme, saved["groups"].df, saved["groups"]._state.run.n_groups) == ("groups", 39, 40)
     if version >= 5:
-        for name in ("cross", "class-specific", "partial", "pairwise"):
+        for name in ("cross", "class-specific", "partial"):
             assert saved[name].summary() == fresh[name].summary()
             same_fit(saved[name], fresh[name])
+        same_points(saved["pairwise"].columns, fresh["pairwise"].columns)
         for name in ("class-specific", "partial", "pairwise"):
             close(saved[name].transform(wg93), fresh[name].transform(wg93))
         close(saved["respondent groups"].covariance, fresh["respondent groups"].covariance)

@@ -3,13 +3,12 @@ import os
 import signal
 import sys
 
-import array_api_strict
 import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import settings
-from support import ACTIVE, r_values
+from support import ACTIVE, STRICT, r_values
 
 import fastca
 
@@ -17,8 +16,6 @@ matplotlib.use("Agg")
 os.environ.setdefault("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")  # The problems are tiny, and compiling is the cost.
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
-
-STRICT = {"backend": array_api_strict, "device": array_api_strict.Device("device1")}
 
 
 def pytest_addoption(parser):

@@ -4,6 +4,7 @@ import json
 from functools import cache
 from pathlib import Path
 
+import array_api_strict
 import numpy as np
 import pandas as pd
 from numpy.testing import assert_allclose
@@ -17,6 +18,7 @@ LOCAL = {
     "dashboard_address": None,
     "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
 }
+STRICT = {"backend": array_api_strict, "device": array_api_strict.Device("device1")}
 ACTIVE = ["ideo", "pid7na", "religimp", "churchatd", "whiteadv", "racerare", "bornagain"]  # of the fixture `cces`
 POINT_FIGURES = (
     "mass",

@@ -26,13 +26,17 @@ def population(kind: str) -> np.ndarray:
     if kind == "clustered":  # A fifth of the traits' variance lies between clusters.
         of_clusters = random.standard_normal((SIZE // CLUSTER, 3)).repeat(CLUSTER, axis=0)
         traits = np.sqrt(0.8) * traits + np.sqrt(0.2) * of_clusters
+    return answers_of(traits, kind, random)
+
+
+def answers_of(traits: np.ndarray, kind: str, random: np.random.Generator) -> np.ndarray:
     angles = np.pi * (np.arange(len(LEVELS)) + 0.5) / len(LEVELS)
     second = (1.28 if kind == "close" else 0.9) * np.sin(angles)
     of_active = np.array([1.3 * np.cos(angles), second, np.zeros(len(LEVELS))])
     if kind == "third":  # Three unrelated patterns of signs.
         of_active = np.array([[1.2], [0.86], [0.85]]) * hadamard(len(LEVELS))[[4, 2, 6]]
     loadings = np.column_stack([of_active, [1, 0, 0]])
-    values = (traits @ loadings + random.standard_normal((SIZE, len(LEVELS) + 1))) / np.sqrt(
+    values = (traits @ loadings + random.standard_normal((len(traits), len(LEVELS) + 1))) / np.sqrt(
         1 + (loadings**2).sum(axis=0)
     )
     shares = [np.cumsum([0.25, 0.4] if n_levels == 3 else [0.2, 0.3, 0.3]) for n_levels in (*LEVELS, 3)]
@@ -40,6 +44,15 @@ def population(kind: str) -> np.ndarray:
         shares[0][0] = 0.004
     codes = [np.searchsorted(ndtri(cuts), column) for cuts, column in zip(shares, values.T, strict=True)]
     return np.column_stack(codes).astype(np.int8)
+
+
+def in_clusters(sizes: list[int], random: np.random.Generator) -> np.ndarray:
+    """People as in the clustered population, drawn from clusters that have no end of them. Their cluster comes last."""
+    cluster = np.repeat(np.arange(len(sizes)), sizes)
+    own, shared = random.standard_normal((cluster.size, 3)), random.standard_normal((len(sizes), 3))
+    return np.column_stack(
+        [answers_of(np.sqrt(0.8) * own + np.sqrt(0.2) * shared[cluster], "clustered", random), cluster]
+    )
 
 
 def two_variables(rows: np.ndarray) -> np.ndarray:
@@ -56,6 +69,15 @@ def with_split_ballots(rows: np.ndarray) -> np.ndarray:
     """There are three ballots, and each active question is left off one."""
     is_unasked = np.arange(len(rows))[:, None] % 3 == np.arange(rows.shape[1]) % 3
     return np.where(is_unasked & (np.arange(rows.shape[1]) < len(LEVELS)), np.nan, rows)
+
+
+def with_ballots_in_one_wave(rows: np.ndarray) -> np.ndarray:
+    """Those at level 0 of the supplementary variable each get half of the questions, in one of four ways."""
+    is_asked = (
+        hadamard(len(LEVELS))[[1, 2, 4, 7]][np.arange(len(rows)) // 2 % 4] * (-1) ** np.arange(len(rows))[:, None] > 0
+    )
+    is_unasked = ~is_asked & (rows[:, [SUPPLEMENTARY]] == 0)
+    return np.column_stack([np.where(is_unasked, np.nan, rows[:, :SUPPLEMENTARY]), rows[:, SUPPLEMENTARY:]])
 
 
 @cache
@@ -108,7 +130,25 @@ class Case:
             return fastca.ca(fastca.Cross(two_variables(rows), 0, 1, **options))
         if self.design.endswith("subpopulation"):  # It is related to the first trait, and so to the clusters.
             options["where"] = rows[:, SUPPLEMENTARY] > 0
+        if self.design == "class-specific":
+            options |= {"where": rows[:, SUPPLEMENTARY] > 0, "metric": "all"}
+        if self.design == "Escofier":  # Three of the variables become skewed measurements.
+            rows = np.where(np.isin(np.arange(rows.shape[1]), (1, 3, 7)), np.exp(rows.astype(float)), rows)
+            options["recode"] = dict.fromkeys((1, 3, 7), fastca.Escofier())
+        if self.design == "ballots in one wave":
+            rows, options["missing"] = with_ballots_in_one_wave(rows), "pairwise"
+        if self.has_clusters_as_classes:
+            options |= {self.design.split()[0]: rows.shape[1] - 1, "categorical": rows.shape[1] - 1}
         return fastca.mca(rows, method=self.method, supplementary=range(len(LEVELS), rows.shape[1]), **options)
+
+    @property
+    def has_clusters_as_classes(self) -> bool:
+        return self.design.endswith("own clusters")
+
+    def truth(self) -> fastca.Fit:
+        if self.has_clusters_as_classes:
+            return self.analyse(in_clusters([2000] * 2000, np.random.default_rng(99)))
+        return self.analyse(population(self.population))
 
     def sample(self, random: np.random.Generator) -> fastca.Fit:
         """A clustered sample has a further supplementary variable, whose level 1 is its first few clusters."""
@@ -118,6 +158,12 @@ class Case:
         if self.design == "groups, strata":
             rows, strata = stratified_sample(self.population, self.n, random)
             return self.analyse(rows, design=fastca.Design(strata=strata))
+        if self.has_clusters_as_classes:
+            rows = in_clusters([self.n // 80] * 80, random)
+            return self.analyse(rows, design=fastca.Design(clusters=rows[:, -1]))
+        if self.design == "unequal clusters":  # Three of them hold half the sample.
+            rows = in_clusters([self.n // 6] * 3 + [self.n // 114] * 57, random)
+            return self.analyse(rows[:, :-1], design=fastca.Design(clusters=rows[:, -1]))
         everyone = population(self.population)
         if self.design == "groups, sorted rows":
             rows = everyone[random.integers(SIZE, size=self.n)]

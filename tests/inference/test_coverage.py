@@ -2,7 +2,7 @@
 
 import pytest
 
-from benchmarks import coverage
+from benchmarks import coverage, sizes
 from benchmarks.populations import Case
 
 pytestmark = [pytest.mark.slow, pytest.mark.own_backend, pytest.mark.filterwarnings("ignore::fastca.FastcaWarning")]
@@ -24,8 +24,8 @@ def test_regions_and_intervals_cover(case):
     assert max(found[name] for name in ("basic 1", "basic 2", "normal 1", "normal 2", "ratios")) <= 14
 
 
-@pytest.mark.parametrize("case", coverage.CASES[-3:], ids=repr)
-def test_a_subpopulation_a_split_ballot_and_a_cross_are_covered(case):
+@pytest.mark.parametrize("case", coverage.CASES[-9:-2], ids=repr)
+def test_the_options_of_a_survey_are_covered(case):
     found = missed(coverage.study(case, 80, 120))
     assert 1 <= found["ellipses"] <= 9 and max(found["normal 1"], found["normal 2"]) <= 14
 
@@ -42,5 +42,12 @@ def test_ignoring_the_clusters_does_not_cover():
 
 def test_the_tests_hold_their_level_or_refuse():
     """Three standard errors of 300 samples are 3.8 points."""
-    for name, figure in coverage.sizes_of_tests(300, 19).items():
+    for name, figure in sizes.sizes_of_tests(300, 19).items():
         assert figure["warned"] == 100 if "post-stratified" in name else 1.2 <= figure["missed"] <= 8.8
+
+
+@pytest.mark.parametrize("tests", [sizes.outcomes_of_awkward_tables, sizes.outcomes_of_groups])
+def test_awkward_tests_hold_their_level_or_warn(tests):
+    """Three standard errors of 120 samples are 6 points. Those that hold it must not warn."""
+    for name, figure in sizes.sizes_of_tests(120, 100, tests).items():
+        assert figure["warned"] >= 80 or (figure["missed"] <= 11 and figure["warned"] < 20), name

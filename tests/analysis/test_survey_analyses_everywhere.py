@@ -19,6 +19,18 @@ ANALYSES = {
     "between": ({"between": ["wave", "country"], "method": "indicator"}, "etween wave"),
     "weights": ({"variable_weights": {"q0": 3}, "method": "burt"}, "q0"),
     "blocks": ({"blocks": {"early": QUESTIONS[:2], "late": QUESTIONS[2:]}, "method": "indicator"}, "balanced blocks"),
+    "mixed": ({"recode": {"q2": fastca.Escofier(), "q1": fastca.Escofier()}, "missing": "drop"}, "q2:+"),
+    "all at once": (
+        {
+            "missing": "pairwise",
+            "where": {"w": [1, 2, 3]},
+            "metric": "all",
+            "within": "wave",
+            "supplementary": "country",
+            "recode": {"q1": fastca.Escofier()},
+        },
+        "class-specific, pairwise, within wave",
+    ),
     "cross": ({"rows": ("wave", "country"), "columns": ["q0", "q1"]}, "espondents"),
 }
 pytestmark = pytest.mark.parametrize("analysis", ANALYSES)
@@ -60,7 +72,7 @@ def test_streamed_and_partitioned(analysis, data, design, tmp_path):
 
 
 def test_a_replicate_is_the_fit_with_its_weights(analysis, data, random):
-    if analysis in ("class-specific", "blocks"):  # What these take from the whole fit stays fixed.
+    if analysis == "blocks":  # The weights that balance them stay fixed.
         replicates = data[["w"]].to_numpy() * [1, 2]
     else:
         replicates = data[["w"]].to_numpy() * random.uniform(0.5, 1.5, (len(data), 2))

@@ -41,7 +41,10 @@ def test_a_cross_with_weights_is_tested_under_its_design(run, file, people):
         file,
     )
     fit = fastca.ca(Cross(people, "A", "C", weights="w", design=Design("stratum", "cluster")))
-    close(pd.read_csv("out/tests.csv").iloc[0, 1:], fastca.rao_scott_test(fit))
+    with pytest.warns(fastca.FastcaWarning, match="too few to estimate"):
+        close(pd.read_csv("out/tests.csv").iloc[0, 1:], fastca.rao_scott_test(fit))
+    run("ca --cross A,C --weights w --strata stratum --clusters cluster --tests --test-method score --out score", file)
+    close(pd.read_csv("score/tests.csv").iloc[0, 1:], fastca.rao_scott_test(fit, method="score"))
     close(pd.read_csv("out/residuals.csv", index_col=0), fit.residuals())
     assert fastca.load("out/bootstrap.npz").df == 12
     run("ca --cross sex/age+edu,A+B --out stacked", file)

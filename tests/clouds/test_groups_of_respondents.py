@@ -74,3 +74,31 @@ def test_quantile_groups(tmp_path, random):
 def test_ties_that_empty_a_quantile_group():
     with pytest.warns(FastcaWarning, match="of the 10 groups have any"):
         fastca.mca(answers(500, [2, 2]), 1).quantiles(10)
+
+
+def test_ties_that_make_quantile_groups_unequal():
+    data = answers(3000, [3] * 6)
+    data[:1500] = [0, 2, 1, 0, 2, 1]
+    with pytest.warns(FastcaWarning, match=r"The 2 groups hold from \d+.\d% to [6-9]\d.\d% of the weight"):
+        fastca.mca(data, 1).quantiles(2)
+
+
+def test_homogeneity_says_when_it_is_no_test(data, random):
+    with pytest.warns(FastcaWarning, match="'A' shaped these axes"):
+        fit_of(data).groups(("sex", "A")).homogeneity()
+    is_extreme = np.abs(fit_of(data).rows.standard[:, 0]) > 1
+    party = np.where(is_extreme, random.choice(["a", "b"], 871), "c")
+    with pytest.warns(FastcaWarning, match=r"On axis 1, the members of 'a' and 'b' have 2\.\d times the variance"):
+        fit_of(data.assign(sex=party)).groups("sex").homogeneity()
+
+
+def test_a_wave_with_a_split_ballot_counts_as_a_smaller_one():
+    data = answers(3000, [3] * 6).assign(wave=np.arange(3000) % 2)
+    is_unasked = (data[["wave"]].to_numpy() == 1) & (np.arange(3000)[:, None] // 2 % 3 != np.arange(6) // 2)
+    is_unasked[::7] = False
+    split = data.astype(float).mask(np.column_stack([is_unasked, np.zeros(3000, bool)]))
+    fit = fastca.mca(split, method="indicator", supplementary="wave", missing="pairwise")
+    tests = fit.groups("wave").homogeneity()
+    errors = fastca.bootstrap(fit, 800, seed=1).contrast("wave:0", "wave:1")["se"] * np.sqrt(fit.eigenvalues)
+    close(tests["difference"] / tests["statistic"] / errors.to_numpy(), 1, 0.05)
+    close(tests["statistic"] / fastca.v_test(fit).loc["wave:0"].to_numpy(), 1, 0.01)

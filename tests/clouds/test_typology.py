@@ -83,3 +83,14 @@ def test_refusals(smoke):
         fastca.typology(fastca.ca(smoke))
     with pytest.raises(InputError, match="only 4 different points"):
         fastca.typology(fastca.mca(answers(200, [2, 2]), method="indicator"), 5)
+
+
+def test_shares_are_of_those_who_were_asked(attitudes):
+    split = attitudes.assign(A=attitudes["A"].where(attitudes.index % 3 == 0))
+    types = fastca.typology(fastca.mca(split, missing="pairwise"), 3)
+    asked = split["A"].dropna()
+    members = types.classes[asked.index] == 0
+    inside, overall, n = (asked[members] == 2).mean(), (asked == 2).mean(), members.sum()
+    error = np.sqrt(overall * (1 - overall) / n * (len(asked) - n) / (len(asked) - 1))
+    row = types.describe().set_index(["class", "label"]).loc[(0, "A:2")]
+    close(row, [inside, overall, inside - overall, (inside - overall) / error])

@@ -129,8 +129,8 @@ def test_delta_ellipses_warn_at_the_stated_distance_from_the_first_axis_left_out
     gaps = roots[:, 2] - roots[:, 3]
     assert 2.2 < gaps.mean() / gaps.std() / 10 < 2.5
     with pytest.warns(FastcaWarning, match="Axes 3 and 4 are under 2.5 standard errors apart"):
-        fastca.delta_ellipses(repeated(1, 3))
-    assert not said(lambda: fastca.delta_ellipses(repeated(2, 3)))
+        fastca.delta_ellipses(repeated(1, 3), axes=(0, 2))
+    assert not said(lambda: fastca.delta_ellipses(repeated(2, 3), axes=(0, 2)))
 
 
 @pytest.mark.parametrize("solver", ["dense", "iterative"])
@@ -165,7 +165,7 @@ def test_everything_that_shows_the_points_gives_the_same_cautions(clustered, tmp
     cautions = said(boot.ellipses)
     assert len(cautions) == 2
     shown = [boot.hulls, boot.covering_ellipses, boot.ratios, boot.to_frame, lambda: fit.plot(cloud=boot)]
-    shown += [lambda: fit.plot_contributions(intervals=boot), lambda: fit.report(tmp_path / "r.html", regions=boot)]
+    shown += [lambda: fit.plot_panels(regions=boot), lambda: fit.report(tmp_path / "r.html", regions=boot)]
     for call in shown:
         assert cautions <= said(call)
     assert "<li>Few clusters stand behind" in (tmp_path / "r.html").read_text()
@@ -175,6 +175,25 @@ def test_everything_that_shows_the_points_gives_the_same_cautions(clustered, tmp
     printed = capsys.readouterr()
     for text in (printed.out, printed.err, (tmp_path / "out/cautions.txt").read_text()):
         assert all(caution in text for caution in cautions)
+
+
+def test_a_caution_is_of_what_is_shown_and_is_given_once(clustered, tmp_path):
+    fit = fitted(clustered.assign(region=clustered["region"].where(clustered.index > 5, "tiny")), "Rao-Wu")
+    boot = fastca.bootstrap(fit, 100, seed=1)
+    for call in (
+        lambda: boot.contrast("q0:0", "q0:1"),
+        lambda: fit.plot(regions=boot, variables=ACTIVE),
+        lambda: fit.plot(cloud=boot, columns="active"),
+        lambda: fit.plot_panels(regions=boot, variables="q1"),
+        lambda: fit.plot_contributions(intervals=boot),
+    ):
+        assert not said(call)
+    [caution] = said(lambda: boot.contrast("region:tiny", "region:rest"))
+    assert "stand behind 'region:tiny', whose" in caution
+    for call in (lambda: fit.plot(regions=boot, cloud=boot), lambda: fit.report(tmp_path / "r.html", regions=boot)):
+        with pytest.warns(FastcaWarning) as caught:
+            call()
+        assert len(caught) == 2 and {warning.filename for warning in caught} == {__file__}
 
 
 def test_replicate_weights_without_weights_are_questioned(clustered):
@@ -278,3 +297,75 @@ def test_influence_is_on_the_rotated_axes(author):
     )
     cosines = (before * after).sum(axis=0) / np.linalg.norm(before, axis=0) / np.linalg.norm(after, axis=0)
     close(fastca.influence(rotated).loc["y", ["turn1", "turn2"]], np.degrees(np.arccos(cosines)), 1e-6)
+
+
+def test_unequal_clusters_count_as_kishs_effective_number():
+    cluster = np.repeat(np.arange(60), [480] * 3 + [25] * 57)
+    data, effective = answers(cluster.size, [3] * 6), 2865**2 / (3 * 480**2 + 57 * 25**2)
+    jackknife = Design(replicates=(cluster[:, None] != np.arange(60)) * 60 / 59, method="jk1")
+    for design in (Design(clusters=cluster), jackknife):
+        fit = fastca.mca(data, weights=np.ones(cluster.size), design=design)
+        boot = fastca.bootstrap(fit, seed=1)
+        assert abs(boot.df - (effective - 1)) < (0.5 if design.clusters is not None else 3)
+        assert not said(boot.ellipses)
+        assert any("A few clusters hold much of the weight" in message for message in said(boot.eigenvalue_interval))
+    assert fastca.bootstrap(fastca.mca(data, design=Design(clusters=cluster, df=40)), 2).df == 40
+
+
+@pytest.mark.parametrize(("method", "power"), [("indicator", 1), ("adjusted", 2)])
+def test_within_the_designs_own_clusters(method, power):
+    """The schools do not differ, so the plain fit shows what centring them takes away."""
+    data = answers(8000, [3] * 6).assign(school=np.arange(8000) // 10)
+    options = {"method": method, "design": Design(clusters="school")}
+    fit = fastca.mca(data, 1, within="school", categorical="school", **options)
+    truth, boot = fastca.mca(data, 1, **options).eigenvalues[0], fastca.bootstrap(fit, 16, seed=1)
+    [(low, high)] = boot.eigenvalue_interval()
+    close(fit.eigenvalues[0] / truth, 0.9**power, 0.01)
+    assert fit.eigenvalues[0] < low < truth < high
+    assert any("removes 10.0% of the covariance" in message for message in said(boot.ratios))
+
+
+def test_between_the_designs_own_clusters(clustered):
+    data = clustered.assign(school=2 * clustered["stratum"] + clustered["half"])
+    fit = fastca.mca(data, 1, columns=ACTIVE, between="school", design=Design(clusters="school"))
+    boot = fastca.bootstrap(fit, 30, seed=1)
+    for call in (boot.eigenvalue_interval, lambda: boot.contrast("q0:0", "q0:2")):
+        assert any("Each class of `between` lies in one cluster" in message for message in said(call))
+
+
+def test_tests_of_the_variable_that_made_the_axes(clustered):
+    fit = fastca.mca(clustered, 1, method="indicator", columns=ACTIVE, between="stratum")
+    boot = fastca.bootstrap(fit, 100, seed=1)
+    assert any("were chosen to part the levels of 'stratum'" in message for message in said(lambda: fastca.v_test(fit)))
+    assert any("chosen to part them" in message for message in said(lambda: boot.contrast("stratum:0", "stratum:1")))
+
+
+def test_replicate_weights_are_checked_against_the_weight_the_method_and_the_pattern(clustered):
+    data = clustered.assign(w=np.exp(0.4 * clustered["q0"]))
+    whole = designs(data)["fay"].replicates
+
+    def doubts(replicates, pattern="rw*", **how):
+        columns = pd.DataFrame(replicates).add_prefix("rw").assign(rw_flag=1)
+        design = Design(replicates=pattern if pattern != "rw*" else "rw[0-9]*", **how or {"method": "fay", "rho": 0.5})
+        options = {"columns": ACTIVE, "weights": "w", "design": design}
+        return " ".join(said(lambda: fastca.bootstrap(fastca.mca(data.join(columns), **options))))
+
+    assert doubts(whole) == doubts(1000 * whole) == ""
+    for other in (whole / data[["w"]].to_numpy(), whole * np.exp(0.4 * data[["q1"]].to_numpy())):
+        assert "do not scatter round the fit's `weights`" in doubts(other)
+    assert "about 0.5 times" in doubts(whole, method="brr") and "about 2.8 times" in doubts(whole, method="jk1")
+    assert "takes 10 replicate weights, and leaves out 'rw10'" in doubts(whole, "rw[0-9]")
+    assert "takes 'rw_flag' for replicate weights" in doubts(whole, "r?*[0-9g]")
+
+
+def test_weights_move_with_the_classes_that_were_oversampled(random):
+    region = random.choice(9, 900, p=[0.76] + [0.03] * 8)
+    data, weights = answers(900, [3] * 6).assign(region=region), np.where(region == 0, 1.0, 3.0)
+    test = fastca.permutation_test(fastca.mca(data, method="indicator", between="region", weights=weights), 200, seed=1)
+    others = [
+        fastca.mca(
+            answers(900, [3] * 6, seed).assign(region=region), method="indicator", between="region", weights=weights
+        )
+        for seed in range(1, 41)
+    ]
+    close(test.null_eigenvalues[:, 0].mean() / np.mean([fit.eigenvalues[0] for fit in others]), 1, 0.05)

@@ -1,8 +1,11 @@
 """CA of a sample's two-way table, with its weights and design."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 from support import close, close_axes, r_values, same_fit
 
 import fastca
@@ -41,10 +44,46 @@ def test_rao_and_scott_against_svychisq(people, case):
         "subpopulation": {"design": Design("stratum", "cluster"), "where": {"sex": 2}},
         "jkn": {"design": Design(replicates=replicates, method="jkn", scale=0.5)},
     }
-    test = fastca.rao_scott_test(fastca.ca(Cross(people, "A", "C", weights="w", **options[case])))
+    has_few_clusters = case not in ("weights", "strata")
+    with pytest.warns(FastcaWarning, match="method='score'") if has_few_clusters else nullcontext():
+        test = fastca.rao_scott_test(fastca.ca(Cross(people, "A", "C", weights="w", **options[case])))
     expected = SURVEY["rao_scott"][case]
     close([test.statistic, test.df, test.denominator_df], [expected["statistic"], *expected["df"]], 1e-7)
     close(np.log(test.p_value), np.log(expected["p_value"]), 1e-7)
+
+
+@pytest.mark.parametrize("design", [None, Design(clusters="cluster")], ids=["rows", "clusters"])
+def test_the_score_form_against_each_respondents_own_score(people, design):
+    w, (a, b) = people["w"].to_numpy() / people["w"].sum(), (pd.get_dummies(people[x]).to_numpy(float) for x in "AC")
+    r, c = w @ a, w @ b
+    scores = (w[:, None, None] * (a - r)[:, :, None] * (b - c)[:, None] / np.sqrt(np.outer(r, c))).reshape(600, -1)
+    totals = scores if design is None else pd.DataFrame(scores).groupby(people["cluster"]).sum().to_numpy()
+    products = totals @ totals.T
+    own = (products.diagonal() ** 2).sum()
+    df = min(16, (products.trace() ** 2 - own) / ((products**2).sum() - own))
+    statistic = (scores.sum(axis=0) ** 2).sum() / products.trace()
+    test = fastca.rao_scott_test(fastca.ca(Cross(people, "A", "C", weights="w", design=design)), method="score")
+    close(test[:3], [statistic, df, np.inf])
+    close(np.log(test.p_value), stats.chi2.logsf(df * statistic, df))
+
+
+def test_the_score_form_takes_the_same_variance_from_strata_as_from_their_jackknife(people):
+    replicates = np.array(SURVEY["jkn"]["factors"])[people["cluster"]] * people[["w"]].to_numpy()
+    tests = [
+        fastca.rao_scott_test(fastca.ca(Cross(people, "A", "C", weights="w", design=design)), method="score")
+        for design in (Design("stratum", "cluster"), Design(replicates=replicates, method="jkn", scale=0.5))
+    ]
+    close(tests[0].statistic / tests[1].statistic, 1, 0.02)
+    assert [test.denominator_df / test.df for test in tests] == pytest.approx([12, 12])
+
+
+def test_each_form_warns_where_it_fails(random):
+    thin = fastca.ca(Cross(random.integers(12, size=(400, 2)), 0, 1, weights=random.lognormal(0, 1, 400)))
+    with pytest.warns(FastcaWarning, match="may be far too small"):
+        assert fastca.rao_scott_test(thin).p_value < 0.05
+    assert fastca.rao_scott_test(thin, method="score").p_value > 0.05
+    with pytest.warns(FastcaWarning, match="too few for the p-value"):
+        fastca.rao_scott_test(fastca.ca(Cross(random.random((400, 2)) < 0.05, 0, 1), 1), method="score")
 
 
 def test_regions_follow_the_design(wg93):

@@ -145,8 +145,10 @@ def test_doubtful_coverage_is_warned_of(smoke, attitudes):
         fastca.bootstrap(fastca.mca(answers(300, [12] * 12), 1, method="indicator"), 200, seed=0).eigenvalue_interval()
     with pytest.warns(FastcaWarning, match="keep the eigenvalues' upward bias"):
         fastca.bootstrap(fastca.mca(attitudes), 20, kind="partial").eigenvalue_interval()
+    of_three_axes = fastca.bootstrap(fastca.mca(attitudes, 3), 200, seed=0)
+    of_three_axes.ellipses()  # The first plane is not concerned.
     with pytest.warns(FastcaWarning, match="Axes 3 and 4 changed places"):
-        fastca.bootstrap(fastca.mca(attitudes, 3), 200, seed=0).ellipses()
+        of_three_axes.ellipses(axes=(0, 2))
 
 
 @pytest.mark.parametrize(

@@ -76,11 +76,10 @@ def test_ties_that_empty_a_quantile_group():
         fastca.mca(answers(500, [2, 2]), 1).quantiles(10)
 
 
-def test_ties_that_make_quantile_groups_unequal():
-    data = answers(3000, [3] * 6)
-    data[:1500] = [0, 2, 1, 0, 2, 1]
-    with pytest.warns(FastcaWarning, match=r"The 2 groups hold from \d+.\d% to [6-9]\d.\d% of the weight"):
-        fastca.mca(data, 1).quantiles(2)
+def test_ties_that_make_quantile_groups_unequal(random):
+    owns = random.normal(size=(5000, 1)) + random.normal(size=(5000, 7)) > [0, 0.6, 0.9, 1.3, 1.6, 1.9, 2.3]
+    with pytest.warns(FastcaWarning, match=f"The 5 groups hold from 1.* to {1 - owns.any(axis=1).mean():.1%} of the"):
+        fastca.mca(owns, 1, method="indicator").quantiles(5)
 
 
 def test_homogeneity_says_when_it_is_no_test(data, random):

@@ -3,19 +3,42 @@
 import contextlib
 import inspect
 import os
+import re
 import warnings
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from difflib import get_close_matches
 from numbers import Integral, Real
 
 _MOST_TO_COMPARE = 2000  # names, in the search for one that a slip of spelling may have meant
+_OPTION = re.compile(r"`([a-z_]+)`|(?<![\w('])([a-z_]+)='([\w-]+)'")
 _collected = ContextVar[list[str] | None]("collected", default=None)
 
 
 class InputError(ValueError):
-    """The data or an option cannot be used. The message gives the cause, the place and the remedy."""
+    """The data or an option cannot be used. The message gives the cause, the place and the remedy.
+
+    Parameters
+    ----------
+    cause : str
+        What is wrong, and where. It is kept as the attribute `cause`.
+    remedy : str, optional
+        What to do about it, unless the cause says that already. It is kept as the attribute `remedy`.
+    """
+
+    def __init__(self, cause: object = "", remedy: str = "") -> None:
+        super().__init__(f"{cause} {remedy}" if remedy else cause)
+        self.cause, self.remedy = str(cause), remedy
+
+
+def with_options_renamed(remedy: str, rename: Callable[[str, str | None], str | None]) -> str:
+    """A remedy marks each option that it names, as `name` or as name='value'. `rename` may give None to leave one."""
+    return _OPTION.sub(lambda marked: rename(marked[1] or marked[2], marked[3]) or marked[0], remedy)
+
+
+def options_in(remedy: str) -> set[str]:
+    return {marked[1] or marked[2] for marked in _OPTION.finditer(remedy)}
 
 
 class FastcaWarning(UserWarning):
@@ -65,19 +88,19 @@ def not_found(what: str, name: object, known: Sequence[str]) -> InputError:
     folded = {candidate.casefold(): candidate for candidate in known[:_MOST_TO_COMPARE]}
     close = [folded[match] for match in get_close_matches(str(name).casefold(), folded, n=1)]
     hint = f"Did you mean {close[0]!r}?" if close else f"Choose from {listing(known)}."
-    return InputError(f"There is no {what} {str(name)!r}. {hint}")
+    return InputError(f"There is no {what} {str(name)!r}.", hint)
 
 
 def not_installed(task: str, package: str, extra: str) -> InputError:
     return InputError(
-        f"{task} needs {package}, which is not installed. Run `pip install {package}`, "
-        f"or install fastca with its [{extra}] extra."
+        f"{task} needs {package}, which is not installed.",
+        f"Run `pip install {package}`, or install fastca with its [{extra}] extra.",
     )
 
 
 def check_choice(option: str, value: object, choices: Collection[str]) -> None:
     if not isinstance(value, str) or value not in choices:
-        raise InputError(f"{option}={value!r} is not known. Choose from {listing(choices, 12)}.")
+        raise InputError(f"{option}={value!r} is not known.", f"Choose from {listing(choices, 12)}.")
 
 
 def check_whole(option: str, value: object, least: int = 1) -> int:

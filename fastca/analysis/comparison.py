@@ -50,7 +50,9 @@ def compare_inertia(fits: Mapping[str, Fit] | Sequence[Fit], n_axes: int | None 
     if len(named) < 2 or not all(isinstance(fit, Fit) for fit in named.values()):
         raise InputError("compare_inertia takes a list or a mapping of two or more fits.")
     if len({fit.method for fit in named.values()}) > 1:
-        raise InputError("These fits have different methods, whose inertias are on different scales. Use one method.")
+        raise InputError(
+            "These fits have different methods, whose inertias are on different scales.", "Use one method."
+        )
     common = min(fit.spectrum.size for fit in named.values())
     k = common if n_axes is None else check_whole("n_axes", n_axes)
     if not 0 < k <= common:
@@ -79,6 +81,7 @@ def _adjusted(fit: Fit) -> tuple[np.ndarray, float]:
     if state.model.variable_weights:
         raise InputError(
             "All the inertias of an indicator fit add up to the same whatever the answers, and weighted variables "
-            "have no adjusted ones. Give a smaller `n_axes`, or fit with method='burt'."
+            "have no adjusted ones.",
+            "Give a smaller `n_axes`, or fit with method='burt'.",
         )
     return state.adjusted_spectrum(), float(state.model.association(host, state.model.table)[0])

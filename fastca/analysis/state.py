@@ -110,8 +110,8 @@ class FitState(ABC):
         chosen = [check_whole("An axis", axis, 0) for axis in np.atleast_1d(axes).tolist()]
         if max(chosen, default=0) >= self.n_axes:
             raise InputError(
-                f"Axis {max(chosen, default=0) + 1} (counting from 1) was asked for, but the fit has "
-                f"{self.n_axes}. Fit with more `n_components`, if the data have more."
+                f"Axis {max(chosen, default=0) + 1} (counting from 1) was asked for, but the fit has {self.n_axes}.",
+                "Fit with more `n_components`, if the data have more.",
             )
         if len(set(chosen)) != len(chosen) or (count is not None and len(chosen) != count):
             raise InputError(f"`axes` takes {count or 'only'} different axes, not {axes!r}.")
@@ -154,8 +154,8 @@ class FitState(ABC):
         """The sample, for a task that cannot do without."""
         if self.sample is None:
             raise InputError(
-                f"{task} needs the respondents' answers, which a saved fit does not hold. "
-                "Fit the data again; or for their coordinates, pass them to `transform`."
+                f"{task} needs the respondents' answers, which a saved fit does not hold.",
+                "Fit the data again; or for their coordinates, pass them to `transform`.",
             )
         self.sample.check_unchanged()
         return self.sample

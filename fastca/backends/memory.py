@@ -15,7 +15,7 @@ def parse_size(size: int | str, option: str) -> int:
     """Bytes, from a number or from text such as "500M" or "2GB"."""
     found = re.fullmatch(r"\s*(\d+(?:\.\d+)?)\s*([kmgt]?)i?b?\s*", str(size), re.IGNORECASE)
     if not found:
-        raise InputError(f"{option} is {size!r}, which is not a size. Give bytes, or text such as 500M or 2G.")
+        raise InputError(f"{option} is {size!r}, which is not a size.", "Give bytes, or text such as 500M or 2G.")
     return int(float(found[1]) * _UNITS[found[2].lower()])
 
 
@@ -32,6 +32,5 @@ def require_memory(needed: float, task: str, remedy: str, free: Callable[[], int
     """Refuse work that cannot fit, before it starts."""
     if needed > _ALWAYS_THERE and needed > (available := free()):
         raise InputError(
-            f"{task} needs about {needed / 2**30:,.2f} GiB of memory, and {available / 2**30:,.2f} GiB is free. "
-            f"{remedy}"
+            f"{task} needs about {needed / 2**30:,.2f} GiB of memory, and {available / 2**30:,.2f} GiB is free.", remedy
         )

@@ -47,7 +47,7 @@ class Placement(NamedTuple):
         name, device = self
         if name == "numpy":
             if device not in (None, "cpu"):
-                raise InputError(f"NumPy has no device {device!r}. For a GPU, choose the cupy or jax backend.")
+                raise InputError(f"NumPy has no device {device!r}.", "For a GPU, choose the cupy or jax backend.")
             return cpu.host()
         if name not in NAMES:
             return Backend(array_api_compat.array_namespace(import_module(name).asarray(0.0)), device)

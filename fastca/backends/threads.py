@@ -22,7 +22,7 @@ def thread_count() -> int:
     if not asked:
         return allowed
     if not asked.isdecimal() or int(asked) == 0:
-        raise InputError(f"OMP_NUM_THREADS is {asked!r}. Set it to a positive whole number, or unset it.")
+        raise InputError(f"OMP_NUM_THREADS is {asked!r}.", "Set it to a positive whole number, or unset it.")
     return min(allowed, int(asked))
 
 

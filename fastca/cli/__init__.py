@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Sequence
 
 from fastca.cli import commands, describing, diagnostics
-from fastca.cli.arguments import parse
+from fastca.cli.arguments import parse, with_flags
 from fastca.cli.log import log
 from fastca.errors import FastcaWarning, InputError
 
@@ -40,7 +40,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             warnings.showwarning = say_once  # type: ignore[assignment]
             return _COMMANDS[arguments.command](arguments) or 0
     except InputError as error:
-        log(f"error: {error}")
+        log(f"error: {error.cause} {with_flags(error.remedy, arguments.command)}".rstrip())
         return 2
     except BrokenPipeError:  # The reader has seen enough; nothing more may be flushed to it.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -3,7 +3,7 @@
 import argparse
 import csv
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields
 from pathlib import Path
 from typing import Any, NoReturn
@@ -12,11 +12,19 @@ from fastca.analysis.scalings import MAPS
 from fastca.backends.placement import NAMES
 from fastca.coding.recodings import RECODINGS, Recoding
 from fastca.core.methods import METHODS
-from fastca.errors import InputError
+from fastca.errors import InputError, with_options_renamed
 from fastca.execution.shards import Shard, shard_from_environment
 from fastca.readers.files.source import Source
 from fastca.resampling.table_schemes import SCHEMES
 from fastca.version import __version__
+
+# The Python arguments whose flags have other names.
+_OTHER_FLAGS = {
+    "n_components": "--components",
+    "identifier": "--id",
+    "client": "--scheduler",
+    "n_resamples": "--bootstrap",
+}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -277,7 +285,25 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     return parser_of_all().parse_args(_with_negative_values_attached(argv))
 
 
+def with_flags(remedy: str, command: str) -> str:
+    """The remedy of an error, with the command's flags in place of the Python arguments that it names."""
+    flags = set(re.findall(r"--[a-z-]+", _parsers()[1][command].format_usage()))
+
+    def flag(option: str, value: str | None) -> str | None:
+        name = _OTHER_FLAGS.get(option, f"--{option.replace('_', '-')}")
+        if name not in flags:
+            return None
+        return name if value is None else f"{name} {value}"
+
+    return with_options_renamed(remedy, flag)
+
+
 def parser_of_all() -> argparse.ArgumentParser:
+    return _parsers()[0]
+
+
+def _parsers() -> tuple[argparse.ArgumentParser, Mapping[str, argparse.ArgumentParser]]:
+    """That of the whole program, and that of each command."""
     parser = _Parser(prog="fastca", description="Fast correspondence analysis with bootstrap inference.")
     parser.add_argument("--version", action="version", version=f"fastca {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
@@ -332,7 +358,7 @@ def parser_of_all() -> argparse.ArgumentParser:
     selftest = command("selftest", "check a backend against the portable code")
     _add_backend(selftest.add_argument)
     selftest.add_argument("--require-kernels", action="store_true", help="fail if the compiled kernels are absent")
-    return parser
+    return parser, commands.choices
 
 
 def _with_negative_values_attached(argv: Sequence[str]) -> list[str]:

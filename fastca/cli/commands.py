@@ -72,7 +72,7 @@ def bootstrap(arguments: Namespace) -> None:
     _check_combination(arguments)
     tables = fastca.load(arguments.tables)
     if not isinstance(tables, fastca.GroupTables):
-        raise InputError(f"{arguments.tables} holds no tables of groups. Give the file that `--save-tables` wrote.")
+        raise InputError(f"{arguments.tables} holds no tables of groups.", "Give the file that `--save-tables` wrote.")
     source = fastca.Source(arguments.tables)
     check_destinations(arguments, source)
     regions = _checked(arguments, tables.fit)
@@ -129,7 +129,7 @@ def transform(arguments: Namespace) -> None:
     saved = fastca.load(arguments.fit)
     fit = getattr(saved, "fit", saved)
     if not isinstance(fit, fastca.Fit):
-        raise InputError(f"{arguments.fit} holds no fit. Give the fit.npz that `--out` wrote.")
+        raise InputError(f"{arguments.fit} holds no fit.", "Give the fit.npz that `--out` wrote.")
     source = source_of(arguments, na=state_of(fit).missing_cells)
     typology = saved if isinstance(saved, fastca.Typology) else None
     options = {
@@ -164,7 +164,9 @@ def _check_combination(arguments: Namespace) -> None:
     if arguments.regions not in (None, "delta") and not arguments.bootstrap:
         raise InputError(f"--regions {arguments.regions} needs --bootstrap.")
     if arguments.shard and (used := given(arguments, *_FOR_MERGE)):
-        raise InputError(f"A shard has only some of the replicates. Give --{' and --'.join(used)} to `fastca merge`.")
+        raise InputError(
+            "A shard has only some of the replicates.", f"Give --{' and --'.join(used)} to `fastca merge`."
+        )
 
 
 def _saved_tables(arguments: Namespace, fit: fastca.Fit, client: Any) -> fastca.GroupTables:

@@ -77,7 +77,7 @@ def selftest(arguments: Namespace) -> int:
     where = placement.HOST.overridden(arguments.backend, arguments.device)
     where.backend()
     if arguments.require_kernels and kernels.variant() == "portable":
-        raise InputError("The compiled kernels are not in use. Install a C++17 compiler, and reinstall fastca.")
+        raise InputError("The compiled kernels are not in use.", "Install a C++17 compiler, and reinstall fastca.")
     print(f"{where.name} {placement.describe(where.name)}; kernel {kernels.variant()}")
     failures = 0
     for title, check in _checks():

@@ -101,7 +101,7 @@ def _keeps_respondents(arguments: Namespace) -> bool:
     needs_them = given(arguments, "where", *DESIGN_FLAGS) or arguments.scheme == "groups"
     if as_a_table and needs_them:
         raise InputError(
-            "--values, --sample-size and a table's --scheme ignore the respondents. Use --weights or --counts."
+            "--values, --sample-size and a table's --scheme ignore the respondents.", "Use --weights or --counts."
         )
     if as_a_table:
         return False
@@ -127,7 +127,7 @@ def _table(arguments: Namespace, source: fastca.Source) -> LabelledTable:
     data: Any = source
     if arguments.cross:
         if len(amounts := given(arguments, "values", "weights", "counts")) > 1:
-            raise InputError(f"A table adds up one column. Give only one of --{' and --'.join(amounts)}.")
+            raise InputError("A table adds up one column.", f"Give only one of --{' and --'.join(amounts)}.")
         options = given(arguments, "missing", "codebook")
         options["missing_codes"] = _missing_codes(arguments, arguments.cross)
         data = fastca.crosstab(source, *arguments.cross, values=next(iter(amounts.values()), None), **options)

@@ -53,9 +53,9 @@ def check_destinations(arguments: Namespace, source: fastca.Source | None) -> No
         try:
             file.parent.mkdir(parents=True, exist_ok=True)
         except OSError as error:
-            raise InputError(f"Cannot make the folder {file.parent}: {error.strerror}. Choose another.") from None
+            raise InputError(f"Cannot make the folder {file.parent}: {error.strerror}.", "Choose another.") from None
         if file.is_dir() or not os.access(file.parent, os.W_OK):
-            raise InputError(f"Cannot write {file}. Choose another place.")
+            raise InputError(f"Cannot write {file}.", "Choose another place.")
 
 
 class Folder:

@@ -62,7 +62,7 @@ def typology(fit: Fit, n_classes: int | None = None, *, consolidate: bool = True
     pairs, costs = partitions.ward(leaves.points, leaves.weights / leaves.weights.sum())
     n_classes = n_classes or _by_largest_drop(costs[::-1])
     if n_classes > len(leaves.points):
-        raise InputError(f"The tree has only {len(leaves.points):,} different points. Ask for fewer `n_classes`.")
+        raise InputError(f"The tree has only {len(leaves.points):,} different points.", "Ask for fewer `n_classes`.")
 
     rule = Rule(leaves.points, partitions.cut(pairs, n_classes))
     if consolidate:

@@ -1,13 +1,12 @@
 """Codebooks: the user's, and what the files of an analysis say of its variables, made into one entry for each."""
 
 import os
-import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 from fastca.coding.entries import Entry
-from fastca.errors import InputError, listing, warn
+from fastca.errors import InputError, listing, options_in, warn
 from fastca.readers.factors import row_labels
 from fastca.readers.files.containers import Location, located
 from fastca.readers.files.ddi import read_ddi
@@ -17,7 +16,7 @@ from fastca.readers.outline import Description, description_of
 from fastca.readers.spelling import MISSING, label_of, name_of
 
 Codebook: TypeAlias = Mapping[Any, Mapping[Any, str]] | str | os.PathLike[str]
-_NAMES_AN_OPTION = re.compile(r"\boptions? `\w+`")  # as the readers' remedies do, and a file's name does not
+
 _COLUMNS = ("variable", "code", "label")
 
 
@@ -31,7 +30,7 @@ def read_codebook(given: Codebook | None, columns: Sequence[str]) -> dict[str, D
     elif isinstance(given, str | os.PathLike):
         described = _from_file(located(given))
         if not any(description.title or description.labels for description in described.values()):
-            raise InputError(f"The codebook {given} holds no label. Check that this is the file you meant.")
+            raise InputError(f"The codebook {given} holds no label.", "Check that this is the file you meant.")
         strangers = set(described) if set(described).isdisjoint(columns) else set()
     else:
         raise InputError(f"`codebook` is a mapping, or the path of a CSV or DDI file, not a {type(given).__name__}.")
@@ -53,7 +52,7 @@ def _described(variable: str, pairs: Iterable[tuple[Any, Any]], origin: str) -> 
         spelled_code, spelled_label = label_of(code), label_of(label)
         if labels.setdefault(spelled_code, spelled_label) != spelled_label:
             what = "title" if spelled_code == MISSING else f"label for code {spelled_code}"
-            raise InputError(f"{origin} has more than one {what} of {variable!r}. Keep one.")
+            raise InputError(f"{origin} has more than one {what} of {variable!r}.", "Keep one.")
     title = labels.pop(MISSING, MISSING)
     return description_of("" if title == MISSING else title, labels)
 
@@ -62,17 +61,16 @@ def _from_file(location: Location) -> dict[str, Description]:
     if location.suffix == ".xml" or location.start().lstrip(b"\xef\xbb\xbf \r\n").startswith(b"<"):
         if (ddi := read_ddi(location)) is None:
             raise InputError(
-                f"{location} is XML, but has none of the `var` elements of a DDI Codebook. Give that kind."
+                f"{location} is XML, but has none of the `var` elements of a DDI Codebook.", "Give that kind."
             )
         return ddi.descriptions
     try:
         return _from_table(location)
     except InputError as error:
-        if not _NAMES_AN_OPTION.search(str(error)):
+        if not options_in(error.remedy):
             raise
         # The options of a Source are for the data, so the remedy is another here.
-        cause, _, _ = str(error).rpartition(". ")
-        raise InputError(f"{cause}. Save the codebook as plain CSV in UTF-8.") from None
+        raise InputError(error.cause, "Save the codebook as plain CSV in UTF-8.") from None
 
 
 def _from_table(location: Location) -> dict[str, Description]:
@@ -81,7 +79,8 @@ def _from_table(location: Location) -> dict[str, Description]:
         named = {name.casefold(): name for name in part.outline.names}
         if not all(name in named for name in _COLUMNS):
             raise InputError(
-                f"The codebook {location} has the columns {listing(part.outline.names)}. Give it {listing(_COLUMNS)}."
+                f"The codebook {location} has the columns {listing(part.outline.names)}.",
+                f"Give it {listing(_COLUMNS)}.",
             )
         for batch in part.batches([named[name] for name in _COLUMNS]):
             variables, codes, labels = batch.columns.values()
@@ -89,7 +88,7 @@ def _from_table(location: Location) -> dict[str, Description]:
                 zip(*map(row_labels, (variables, codes, labels)), strict=True)
             ):
                 if variable == MISSING:
-                    raise variables.error(row, "every row of a codebook needs its variable. Fill it in.")
+                    raise variables.error(row, "every row of a codebook needs its variable.", "Fill it in.")
                 pairs[variable].append((code, label))
     return {variable: _described(variable, of_variable, str(location)) for variable, of_variable in pairs.items()}
 

@@ -128,7 +128,7 @@ class Labeller:
                 self.met.add(code)
                 values = np.where(is_code, np.nan, values)
         if (infinite := np.isinf(values)).any():
-            raise self.column.error(infinite.argmax(), "the value is infinite. Correct it, or leave the cell empty.")
+            raise self.column.error(infinite.argmax(), "the value is infinite.", "Correct it, or leave the cell empty.")
         return values
 
     def _missing_numbers(self) -> Iterable[str]:

@@ -47,6 +47,6 @@ def merged(versions: Iterable[Variable]) -> Variable:
 def check_level_count(name: str, n_levels: int) -> None:
     if n_levels > MOST_LEVELS:
         raise InputError(
-            f"Column {name!r} has more than {MOST_LEVELS:,} different values, the most that a variable may have. "
-            "If it is an identifier, leave it out with `columns`; if it holds measurements, bin it with `recode`."
+            f"Column {name!r} has more than {MOST_LEVELS:,} different values, the most that a variable may have.",
+            "If it is an identifier, leave it out with `columns`; if it holds measurements, bin it with `recode`.",
         )

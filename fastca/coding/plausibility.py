@@ -37,8 +37,8 @@ def _refusal(variable: Variable, kind: str) -> InputError:
         remedy = "pool its rare values with `recode`"
     return InputError(
         f"Column {variable.name!r} looks like {kind}: it has {len(variable.levels):,} different values, such as "
-        f"{variable.levels[len(variable.levels) // 2]!r}. Leave it out with `columns`, {remedy}, "
-        "or name it in `categorical` if each value really is a category."
+        f"{variable.levels[len(variable.levels) // 2]!r}.",
+        f"Leave it out with `columns`, {remedy}, or name it in `categorical` if each value really is a category.",
     )
 
 

@@ -155,7 +155,7 @@ class Doubled(Pickled):
         if (outside := (values < self.low) | (values > self.high)).any():
             raise column.error(
                 outside.argmax(),
-                f"{values[outside.argmax()]:g} is off the scale from {self.low:g} to {self.high:g}. "
+                f"{values[outside.argmax()]:g} is off the scale from {self.low:g} to {self.high:g}.",
                 "Give Doubled the true poles, or name the value in `missing_codes`.",
             )
         return _two_poles((values - self.low) / (self.high - self.low))

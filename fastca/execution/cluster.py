@@ -41,7 +41,7 @@ def connected(address: str | None) -> Iterator[Any]:
         where = {"scheduler_file" if os.path.isfile(address) else "address": address}
         client = Client(**where, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise InputError(f"No Dask scheduler answers at {address} ({error}). Check the address.") from None
+        raise InputError(f"No Dask scheduler answers at {address} ({error}).", "Check the address.") from None
     with client:
         yield client
 

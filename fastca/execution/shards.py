@@ -41,16 +41,16 @@ def shard_from_environment(n_tasks: int | None = None) -> Shard:
     array = _numbers_named(f"SLURM_ARRAY_TASK_{name}" for name in ("ID", "MIN", "MAX", "COUNT"))
     if ranks is None and array is None:
         raise InputError(
-            "--shard auto found no rank of Slurm's or MPI's in the environment. "
-            "Start it with srun, mpirun or sbatch --array, or give --shard I/N."
+            "--shard auto found no rank of Slurm's or MPI's in the environment.",
+            "Start it with srun, mpirun or sbatch --array, or give --shard I/N.",
         )
     rank, n_ranks = ranks or (0, 1)
     task, first, last, n_submitted = array or (0, 0, 0, 1)
     if n_tasks is None:
         if first > 1 or last - first + 1 != n_submitted:
             raise InputError(
-                f"This array has {n_submitted} of the tasks from {first} to {last}, so its whole size is not known. "
-                "Give --shard auto/N, for an array that runs from 0 to N - 1."
+                f"This array has {n_submitted} of the tasks from {first} to {last}, so its whole size is not known.",
+                "Give --shard auto/N, for an array that runs from 0 to N - 1.",
             )
         task, n_tasks = task - first, n_submitted
     elif array is None or task >= n_tasks:

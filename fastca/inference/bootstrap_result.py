@@ -328,7 +328,9 @@ class Bootstrap(ReadOnly):
 
     def _peeled(self, level: float, peel: int | None, plane: tuple[int, int], side: str) -> list[peeling.Peeled]:
         if self._state.checked_variance.factors is not None:
-            raise InputError("The raw spread of supplied replicate weights is not the sampling spread. Use `ellipses`.")
+            raise InputError(
+                "The raw spread of supplied replicate weights is not the sampling spread.", "Use `ellipses`."
+            )
         level = 1.0 if level == 1 else check_fraction("level", level)
         by_point = self._state.cloud(side)[..., plane].swapaxes(0, 1)
         cautions.give(cautions.for_peeling(self._state, View(side, axes=plane)))

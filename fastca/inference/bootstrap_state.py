@@ -48,9 +48,9 @@ class BootstrapState:
         """The rule for a variance, if there are enough replicates to apply it."""
         n_replicates = len(self.replicates.numbers)
         if self.variance.factors is not None and n_replicates < self.run.n_resamples:
-            raise InputError("A variance from supplied replicate weights needs all of them. Merge the shards first.")
+            raise InputError("A variance from supplied replicate weights needs all of them.", "Merge the shards first.")
         if n_replicates < 2:
-            raise InputError("A spread needs at least two replicates. Ask for more, or merge the shards.")
+            raise InputError("A spread needs at least two replicates.", "Ask for more, or merge the shards.")
         return self.variance._replace(df=self.support.df)
 
     @property
@@ -63,7 +63,7 @@ class BootstrapState:
         if side == "columns":
             return self.replicates.columns
         if self.replicates.rows is None:
-            raise InputError("The respondents of an MCA have no replicates. Use points='columns'.")
+            raise InputError("The respondents of an MCA have no replicates.", "Use points='columns'.")
         return self.replicates.rows
 
     def n_present(self, side: str) -> np.ndarray:

@@ -62,7 +62,7 @@ def influence(
     state = state_with_axes(fit, "`influence`")
     if points == "rows" and "rows" not in state.sides:
         raise InputError(
-            "One respondent hardly moves an MCA: see `rows.contribution`. Use points='columns' for categories."
+            "One respondent hardly moves an MCA: see `rows.contribution`.", "Use points='columns' for categories."
         )
     cloud = state.points(points)
     chosen = _chosen(cloud, labels)

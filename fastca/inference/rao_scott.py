@@ -84,11 +84,11 @@ def rao_scott_test(fit: Fit, *, method: str = "wald") -> RaoScottTest:
     state = state_of(fit) if isinstance(fit, Fit) else None
     if not isinstance(state, CrossState):
         raise InputError(
-            "`rao_scott_test` needs the respondents. Give it the result of `ca(Cross(data, rows, columns))`."
+            "`rao_scott_test` needs the respondents.", "Give it the result of `ca(Cross(data, rows, columns))`."
         )
     state.check_counts("`rao_scott_test`", size_is_stated=True)
     if any(side.shown.size < side.active.size for side in state.model.sides):
-        raise InputError("The inertia of a subset has no such test. Choose the respondents with `where`.")
+        raise InputError("The inertia of a subset has no such test.", "Choose the respondents with `where`.")
     sample = state.respondents("`rao_scott_test`")
     columns, rows = (side.analysed for side in state.model.sides)
     if min(rows.sum(), columns.sum()) < 2:

@@ -56,7 +56,7 @@ def _chi_squares(fit: Fit, sample_size: int | None, n_tests: int) -> tuple[np.nd
 
     state = table_state_of(fit, "Chi-square tests are for the result of `ca`. For an MCA, use `permutation_test`.")
     if any(side.shown.size < side.active.size for side in state.model.sides):
-        raise InputError("The inertia of a subset has no chi-square distribution. Use `permutation_test`.")
+        raise InputError("The inertia of a subset has no chi-square distribution.", "Use `permutation_test`.")
     n = state.sample_size(sample_size, "A chi-square test")
     rows, columns = (np.sort(cloud.mass[cloud.mass > 0]) for cloud in (fit.rows, fit.columns))
     if (dimension := min(rows.size, columns.size) - 1) == 0:
@@ -204,7 +204,9 @@ def _check_test_values(state: SurveyState) -> None:
             "are no tests. `permutation_test` tests whether they differ."
         )
     if any(variable.fuzzy and variable.name in model.coding.supplementary for variable in model.variables):
-        raise InputError("Test values need crisp supplementary variables. For fuzzy ones, use a bootstrap's `ratios`.")
+        raise InputError(
+            "Test values need crisp supplementary variables.", "For fuzzy ones, use a bootstrap's `ratios`."
+        )
 
 
 def _spread_of_weighted_scores(state: SurveyState, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

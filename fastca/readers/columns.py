@@ -32,8 +32,8 @@ class Column:
     value_labels: Mapping[str, str] = field(default_factory=dict)  # those of its own file
     ours: bool = False  # whether a reader made the values, so that nobody else can change them
 
-    def error(self, row: int | np.integer, problem: str) -> InputError:
-        return InputError(f"Column {self.name!r}, {self.place(int(row))}: {problem}")
+    def error(self, row: int | np.integer, problem: str, remedy: str = "") -> InputError:
+        return InputError(f"Column {self.name!r}, {self.place(int(row))}: {problem}", remedy)
 
 
 @dataclass(frozen=True)

@@ -44,8 +44,8 @@ def factorise(column: Column) -> Factors:
         return _from_arrow(values, column.ordered_dictionary) if is_arrow(values) else _from_numpy(values)
     except (TypeError, NotImplementedError, ValueError, OverflowError) as error:
         raise InputError(
-            f"Column {column.name!r} holds lists or other values that cannot be levels ({error}). "
-            "Leave it out with `columns`."
+            f"Column {column.name!r} holds lists or other values that cannot be levels ({error}).",
+            "Leave it out with `columns`.",
         ) from None
 
 

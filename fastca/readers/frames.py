@@ -83,7 +83,7 @@ def _arrow_table(data: Any, origin: str) -> Any:
     try:
         return pa.table(data)
     except (pa.ArrowException, TypeError) as error:
-        raise InputError(f"{origin.capitalize()} is not a table of columns ({error}). Give a whole frame.") from None
+        raise InputError(f"{origin.capitalize()} is not a table of columns ({error}).", "Give a whole frame.") from None
 
 
 def _equal_columns(data: dict[Any, Any]) -> dict[Any, Any]:
@@ -93,9 +93,9 @@ def _equal_columns(data: dict[Any, Any]) -> dict[Any, Any]:
         return {key: as_column([value]) for key, value in data.items()}
     for key, values in columns.items():
         if getattr(values, "ndim", 1) != 1:
-            raise InputError(f"Column {name_of(key)!r} is not a sequence of values. Give it one for every row.")
+            raise InputError(f"Column {name_of(key)!r} is not a sequence of values.", "Give it one for every row.")
     if len({len(values) for values in columns.values()}) > 1:
-        raise InputError("The columns of the data differ in length. Give each a value for every row.")
+        raise InputError("The columns of the data differ in length.", "Give each a value for every row.")
     return columns
 
 
@@ -147,7 +147,7 @@ def two_dimensional(data: Any, what: str) -> np.ndarray:
     try:
         array = data if isinstance(data, np.ndarray) else _as_array(data)
     except ValueError:
-        raise InputError(f"{what} has rows of different lengths. Give every row a value in each column.") from None
+        raise InputError(f"{what} has rows of different lengths.", "Give every row a value in each column.") from None
     if array.ndim != 2:
         raise InputError(
             f"{what} must be a frame, a two-dimensional array or a path, not a {type(data).__name__} of shape "

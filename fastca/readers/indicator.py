@@ -99,11 +99,13 @@ class IndicatorPart:
     def batches(self, names: Sequence[str], numeric: Sequence[str] = ()) -> Iterator[Batch]:
         check_names(names, self.outline.names, "the Indicator")
         if numeric:
-            raise InputError(f"An Indicator has no numeric column such as {numeric[0]!r}. Give an array in its place.")
+            raise InputError(
+                f"An Indicator has no numeric column such as {numeric[0]!r}.", "Give an array in its place."
+            )
         matrix = _as_matrix(to_host(self.indicator.matrix))
         if matrix.dtype.kind not in "biuf":
             raise InputError(
-                f"An Indicator holds numbers, not {matrix.dtype}. Give categorical columns to `mca` directly."
+                f"An Indicator holds numbers, not {matrix.dtype}.", "Give categorical columns to `mca` directly."
             )
         variables = self.indicator._variables
         values: dict[str, Any]
@@ -157,8 +159,9 @@ def checked_memberships(column: Column) -> Memberships | Factors:
     if (wrong := ~((np.abs(sums - 1) <= _SLACK) | (sizes == 0))).any():
         raise column.error(
             wrong.argmax(),
-            f"the variable's cells add up to {sums[wrong.argmax()]:g}, not to 1. Check n_levels. If several options "
-            "may be ticked, analyse the table with `ca`, or give its 0/1 columns to `mca` as variables.",
+            f"the variable's cells add up to {sums[wrong.argmax()]:g}, not to 1.",
+            "Check n_levels. If several options may be ticked, analyse the table with `ca`, or give its 0/1 columns "
+            "to `mca` as variables.",
         )
     cells = cell_values(matrix)
     if ((cells == 0) | (cells == 1)).all():

@@ -39,8 +39,8 @@ def matched_columns(
     if by_position is None and by_label is None:
         widths = " or ".join(map(str, sorted({fitted.width, len(needed)})))
         raise InputError(
-            f"The new rows have {len(names)} columns, which go by position since they or the fit have no labels. "
-            f"Give {widths}: the active columns, or all that the fit was given."
+            f"The new rows have {len(names)} columns, which go by position since they or the fit have no labels.",
+            f"Give {widths}: the active columns, or all that the fit was given.",
         )
     if by_position is None or by_label is None or by_position == by_label or naming == "none":
         return by_position or by_label
@@ -84,17 +84,19 @@ def check_aligned(name: str, index: Any, data_index: Any, data: str = "the data"
     remedy = "with `.loc[data.index]`, or pass `.to_numpy()` to go by position."
     has_every_row = index.nlevels == data_index.nlevels and data_index.isin(index).all()
     if has_every_row and len(index) == len(data_index):
-        raise InputError(f"`{name}` has {data}'s index in another order. Reorder it {remedy}")
+        raise InputError(f"`{name}` has {data}'s index in another order.", f"Reorder it {remedy}")
     if has_every_row:
-        raise InputError(f"`{name}` has {len(index):,} values, for more rows than are in {data}. Select them {remedy}")
+        raise InputError(
+            f"`{name}` has {len(index):,} values, for more rows than are in {data}.", f"Select them {remedy}"
+        )
     if len(index) != len(data_index):
         raise InputError(
-            f"`{name}` has {len(index):,} values, but there are {len(data_index):,} rows in {data}. "
-            "Give one for each row."
+            f"`{name}` has {len(index):,} values, but there are {len(data_index):,} rows in {data}.",
+            "Give one for each row.",
         )
     if not (is_default(index) or is_default(data_index)):
         raise InputError(
-            f"`{name}` has another index than {data}. Give it the same one, or pass `.to_numpy()` to go by position."
+            f"`{name}` has another index than {data}.", "Give it the same one, or pass `.to_numpy()` to go by position."
         )
     warn(
         f"`{name}` has another index than {data}. Since one of the two is pandas' default, its values went by "

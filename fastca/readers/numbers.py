@@ -53,7 +53,7 @@ def table_of_numbers(columns: Sequence[Column], counts: bool, missing: Collectio
                     "Correct it, leave the column out, or say how the file spells numbers and missing values with "
                     "the options `decimal` and `na`."
                 )
-            raise column.error(bad.argmax(), f"{texts[positions[bad.argmax()]]!r} is not a number. {remedy}")
+            raise column.error(bad.argmax(), f"{texts[positions[bad.argmax()]]!r} is not a number.", remedy)
         parsed.append(np.array([*values, np.nan], dtype=float)[positions])
     return parsed
 
@@ -120,7 +120,8 @@ def _decimal_mark(cells: Iterable[str], column: Column, counts: bool) -> str:
     if not counts or delimiter not in ",;":
         raise InputError(
             f"Column {column.name!r}, from {column.place(0)}: {undecided!r} may have a decimal mark or a thousands "
-            "separator. Say which with the option `decimal`, '.' or ','."
+            "separator.",
+            "Say which with the option `decimal`, '.' or ','.",
         )
     decimal = "," if delimiter == ";" else "."
     warn(
@@ -137,7 +138,9 @@ def check_amounts(column: Column, values: np.ndarray, what: str, negative: bool 
         row = np.argmax(~np.isfinite(values) | ((values < 0) & (not negative)))
         found = "missing" if np.isnan(values[row]) else f"{values[row]:g}"
         rule = "a finite number" if negative else "a finite number, 0 or more"
-        raise column.error(row, f"the {what} is {found}, and must be {rule}. Correct it or remove the row.")
+        raise column.error(row, f"the {what} is {found}, and must be {rule}.", "Correct it or remove the row.")
     if whole and (fractional := values != np.rint(values)).any():
         row = fractional.argmax()
-        raise column.error(row, f"the {what} {values[row]:g} is not a whole number. Sampling weights go in `weights`.")
+        raise column.error(
+            row, f"the {what} {values[row]:g} is not a whole number.", "Sampling weights go in `weights`."
+        )

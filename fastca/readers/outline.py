@@ -59,12 +59,12 @@ def check_names(wanted: Sequence[str], present: Sequence[str], origin: str) -> N
 def check_unique(names: Sequence[str], origin: str) -> None:
     check_width(len(names), origin)
     if repeated := [name for name, uses in Counter(names).items() if uses > 1]:
-        raise InputError(f"{origin} has more than one column called {listing(repeated)}. Give each its own name.")
+        raise InputError(f"{origin} has more than one column called {listing(repeated)}.", "Give each its own name.")
 
 
 def check_width(n_columns: int, origin: str) -> None:
     if n_columns > MOST_COLUMNS:
         raise InputError(
-            f"{origin} has {n_columns:,} columns, and the most allowed is {MOST_COLUMNS:,}. Leave some out; "
-            "or if it is a two-way table, give it as an array or a sparse matrix."
+            f"{origin} has {n_columns:,} columns, and the most allowed is {MOST_COLUMNS:,}.",
+            "Leave some out; or if it is a two-way table, give it as an array or a sparse matrix.",
         )

@@ -115,8 +115,8 @@ def check_no_second_labels(first: Column) -> None:
     """For a frame whose index holds labels already."""
     if _holds_only_words(first):
         raise InputError(
-            f"Column {first.name!r} holds words, and the frame has row labels in its index too. "
-            f"Add it to them with `set_index({first.name!r}, append=True)`, or drop it."
+            f"Column {first.name!r} holds words, and the frame has row labels in its index too.",
+            f"Add it to them with `set_index({first.name!r}, append=True)`, or drop it.",
         )
 
 

@@ -140,7 +140,7 @@ def _canonical(matrix: Any) -> Any:
             lambda: matrix.data.astype(float), pattern, worthwhile=matrix.nnz > MANY_CELLS
         )
     except ValueError as error:
-        raise InputError(f"The sparse table is malformed ({error}). Build it again.") from None
+        raise InputError(f"The sparse table is malformed ({error}).", "Build it again.") from None
     table = csr_array((values, columns, starts), matrix.shape)
     table.has_canonical_format = canonical
     table.sum_duplicates()
@@ -172,7 +172,7 @@ def _from_columns(
     not_counts = {*label_names, *outline.index_columns}
     names = [name for name in dict.fromkeys(outline.names if wanted is None else wanted) if name not in not_counts]
     if not names:
-        raise InputError("The table has no column of numbers. For a file, check its delimiter and `label_columns`.")
+        raise InputError("The table has no column of numbers.", "For a file, check its delimiter and `label_columns`.")
     labels: list[str] = []
     blocks: list[np.ndarray] = []
     place, n_bytes, every = None, 0, [*label_names, *names]
@@ -184,7 +184,7 @@ def _from_columns(
         n_bytes += blocks[-1].nbytes
         require_memory(4 * n_bytes, "This table", "Save it sparse, as Matrix Market or `.npz`.")
     if not blocks:
-        raise InputError("The table has no rows. Check that this is the file you meant.")
+        raise InputError("The table has no rows.", "Check that this is the file you meant.")
     cells, column_labels = np.vstack(blocks), labels_of(names)
     index: Any
     if label_names:

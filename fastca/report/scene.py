@@ -160,8 +160,8 @@ def resampled_sides(map: str, shown: list[Layer], boot: Bootstrap | None) -> lis
     drawn = {layer.side for layer in shown if boot is None or layer.side in state_of(boot.fit).sides}
     if not (sides := [side for side in principal_sides(map) if side in drawn]):
         raise InputError(
-            f"Regions are in principal coordinates, and map={map!r} shows no resampled points in those. "
-            "Use 'symmetric'."
+            f"Regions are in principal coordinates, and map={map!r} shows no resampled points in those.",
+            "Use 'symmetric'.",
         )
     return sides
 
@@ -171,7 +171,7 @@ def checked_bootstrap(fit: Fit, boot: object) -> Bootstrap:
         raise InputError(f"This needs the result of `bootstrap`, not a {type(boot).__name__}.")
     if not same_map(fit, boot.fit):
         raise InputError(
-            "The bootstrap is of another fit, or of this one before it was flipped or rotated. Bootstrap this fit."
+            "The bootstrap is of another fit, or of this one before it was flipped or rotated.", "Bootstrap this fit."
         )
     return boot
 
@@ -201,7 +201,7 @@ def outlines(
         if given.points == "groups":
             continue
         if list(given.axes) != axes or not np.array_equal(given.labels, state_of(fit).points(given.points).labels):
-            raise InputError("The regions are of other axes or another fit. Make them with the `axes` of this map.")
+            raise InputError("The regions are of other axes or another fit.", "Make them with the `axes` of this map.")
         resampled_sides(map, [layer for layer in shown if layer.side == given.points], None)
         found[given.points] = given.outlines()
     return found

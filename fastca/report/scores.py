@@ -159,17 +159,19 @@ def scoring_of(fit: Fit, identifier: Any, unknown: str, quantiles: Any, typology
 def check_scores_path(path: str | os.PathLike, data: Any) -> None:
     if Path(path).is_dir():
         if any(Path(path).iterdir()):
-            raise InputError(f"The folder {path} is not empty, so old and new scores would be mixed. Choose another.")
+            raise InputError(
+                f"The folder {path} is not empty, so old and new scores would be mixed.", "Choose another."
+            )
     elif Path(path).suffix.lower() not in _SUFFIXES:
         raise InputError(
-            f"Scores are written as Parquet or CSV. End {path} in .parquet or .csv, or make it an empty folder."
+            "Scores are written as Parquet or CSV.", f"End {path} in .parquet or .csv, or make it an empty folder."
         )
     check_not_input(Path(path), data)
 
 
 def checked_rows(n_rows: int) -> int:
     if n_rows == 0:
-        raise InputError("The data have no rows to score. Check that this is the file or frame you meant.")
+        raise InputError("The data have no rows to score.", "Check that this is the file or frame you meant.")
     return n_rows
 
 
@@ -218,7 +220,7 @@ def _write_part(scoring: Scoring, part: Part, path: Path, n_before: int) -> tupl
 def check_not_input(path: Path, data: Any) -> None:
     source = as_source(data)
     if source is not None and path.exists() and any(path.samefile(file) for file, _ in files_of(source, quietly=True)):
-        raise InputError(f"{path} is an input, and would be overwritten. Write the results somewhere else.")
+        raise InputError(f"{path} is an input, and would be overwritten.", "Write the results somewhere else.")
 
 
 def write_tables(tables: Iterable[Any], file: BinaryIO, as_csv: bool) -> int:

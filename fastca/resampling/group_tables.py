@@ -62,7 +62,7 @@ def checked_n_groups(scheme: str | None, n_groups: int | None) -> int | None:
     if scheme == RANDOM_GROUPS:
         return USUAL_GROUPS if n_groups is None else check_whole("n_groups", n_groups, 2)
     if n_groups is not None:
-        raise InputError("`n_groups` is for scheme='groups'. Give that too, or leave it out.")
+        raise InputError("`n_groups` is for scheme='groups'.", "Give that too, or leave it out.")
     return None
 
 
@@ -77,11 +77,11 @@ def grouping_to_save(state: FitState, n_groups: int | None, seed: int, backend: 
         raise InputError("scheme='groups' is for respondents. A two-way table is drawn by its cells: leave it out.")
     size = sum(sample.counted_levels)
     if sample.roles.replicates:
-        raise InputError("The design has its own replicate weights, so nothing is drawn. Leave out `scheme`.")
+        raise InputError("The design has its own replicate weights, so nothing is drawn.", "Leave out `scheme`.")
     if not can_count_groups(state.model.counted):
         raise InputError(
-            f"scheme='groups' keeps a dense table for each group, and {size:,} categories are too many for that. "
-            "Leave out `scheme`, or pool rare levels with `recode`."
+            f"scheme='groups' keeps a dense table for each group, and {size:,} categories are too many for that.",
+            "Leave out `scheme`, or pool rare levels with `recode`.",
         )
     grouping: Grouping
     if n_groups is not None:
@@ -89,7 +89,7 @@ def grouping_to_save(state: FitState, n_groups: int | None, seed: int, backend: 
     elif sample.units is not None and sample.roles.clusters:
         grouping = Clusters(sample.units)
     else:
-        raise InputError("This sample has no clusters to count. Choose scheme='groups', for random groups.")
+        raise InputError("This sample has no clusters to count.", "Choose scheme='groups', for random groups.")
     task = f"Holding a table of {size:,} categories for each of {len(grouping.groups):,} groups"
     remedy = "Lower `n_groups`, or join strata, each of which has two groups at least; or leave out `scheme`."
     needed = 8 * len(grouping.groups) * triangles.n_cells(size)

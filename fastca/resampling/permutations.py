@@ -87,12 +87,14 @@ def _of_survey(state: SurveyState) -> Shuffle:
     sample, model = state.respondents("`permutation_test`"), state.model
     if sample.has_design:
         raise InputError(
-            "Shuffling would break up the clusters and strata of the design. Use the bootstrap's ratios and intervals."
+            "Shuffling would break up the clusters and strata of the design.",
+            "Use the bootstrap's ratios and intervals.",
         )
     if model.coding.within or model.coding.missing == "pairwise":
         raise InputError(
             "Shuffling would change who answered what, and the classes of `within`, so a partial or pairwise fit has "
-            "no permutation test. Use the bootstrap's ratios and intervals."
+            "no permutation test.",
+            "Use the bootstrap's ratios and intervals.",
         )
     bytes_each = 4 * len(model.variables) + 32  # codes in order and shuffled, weights, and the permutation
     require_memory(state.n * bytes_each, "Shuffling the respondents", "Test a sample of them.")
@@ -192,5 +194,6 @@ def _check_weights_are_unrelated(chunk: Chunk, model: BurtModel, weights: np.nda
         names = [variable.name for variable, related in zip(model.variables, is_related, strict=True) if related]
         raise InputError(
             f"The weights are related to {listing(names)}, and shuffling would part them, so the test would not keep "
-            "its level. Use a bootstrap's intervals and ratios, or test the fit without `weights`."
+            "its level.",
+            "Use a bootstrap's intervals and ratios, or test the fit without `weights`.",
         )

@@ -224,8 +224,9 @@ def check_scheme(sample: Sample, asked: str | None) -> None:
     kind = Supplied if sample.roles.replicates else Respondents if sample.units is None else RaoWu
     if asked not in (None, kind.name, *kind.other_names):
         raise InputError(
-            f"`scheme` is {asked!r}, but these respondents take {kind.name!r} or 'groups'. The other schemes are "
-            "for two-way tables. To say how respondents were sampled, give `mca` a `design` or `counts`."
+            f"`scheme` is {asked!r}, but these respondents take {kind.name!r} or 'groups'. The other schemes are for "
+            "two-way tables.",
+            "To say how respondents were sampled, give `mca` a `design` or `counts`.",
         )
 
 

@@ -146,7 +146,7 @@ def bootstrap(
     seed = checked_seed(saved.seed if saved is not None and seed is None else seed)
     n_groups = checked_n_groups(scheme, n_groups)
     if (sample or tables) is not None and sample_size is not None:
-        raise InputError("`sample_size` is for two-way tables. For respondents, give `mca` a `design` or `counts`.")
+        raise InputError("`sample_size` is for two-way tables.", "For respondents, give `mca` a `design` or `counts`.")
     numbers = numbers_in(shard, n_resamples)
     require_memory(
         3 * numbers.size * sum(cloud.principal.nbytes for cloud in state.clouds),
@@ -213,7 +213,9 @@ def _options_of(
     has_random_groups = tables.n_groups is not None
     for name, given in {"scheme": scheme, "n_groups": n_groups, "seed": seed if has_random_groups else None}.items():
         if given not in (None, counted := getattr(tables, name)):
-            raise InputError(f"These tables were counted with {name}={counted!r}. Leave `{name}` out, or count again.")
+            raise InputError(
+                f"These tables were counted with {name}={counted!r}.", f"Leave `{name}` out, or count again."
+            )
     return tables.scheme, tables.n_groups, tables.seed if seed is None else seed
 
 

@@ -22,12 +22,12 @@ def checkpoint_path(path: str | os.PathLike, shard: Shard | None) -> Path:
 def read_checkpoint(path: Path) -> Bootstrap | None:
     """What an earlier call left there. A place that cannot be written is refused before any work is done."""
     if not os.access(path.parent, os.W_OK):
-        raise InputError(f"The checkpoint cannot be written in {path.parent}. Make the folder, or choose another.")
+        raise InputError(f"The checkpoint cannot be written in {path.parent}.", "Make the folder, or choose another.")
     if not path.exists():
         return None
     saved = load(path)
     if not isinstance(saved, Bootstrap):
-        raise InputError(f"{path} is not a checkpoint. Choose another path.")
+        raise InputError(f"{path} is not a checkpoint.", "Choose another path.")
     return saved
 
 
@@ -39,6 +39,6 @@ def check_same_run(
         different.append("shard")
     if different:
         raise InputError(
-            f"The checkpoint {path} is from another run: it differs in {', '.join(different)}. "
-            "Remove it, or choose another path."
+            f"The checkpoint {path} is from another run: it differs in {', '.join(different)}.",
+            "Remove it, or choose another path.",
         )

@@ -48,15 +48,15 @@ def merge(parts: Iterable[Bootstrap | str | os.PathLike] | str | os.PathLike) ->
     if (times > 1).any():
         again = int(np.argmax(times > 1))
         raise InputError(
-            f"{listing(name for name, part in named if again in part.replicates)} overlap at replicate {again}. "
-            "Give each shard once."
+            f"{listing((name for name, part in named if again in part.replicates))} overlap at replicate {again}.",
+            "Give each shard once.",
         )
     if (times == 0).any():
         _, count = first.shard or (0, 1)
         lacking = [f"{i}/{count}" for i in range(count) if not times[numbers_in((i, count), first.n_resamples)].all()]
         raise InputError(
-            f"{np.count_nonzero(times == 0)} of {first.n_resamples} replicates are missing. "
-            f"Run the shards {listing(lacking, 20)}."
+            f"{np.count_nonzero(times == 0)} of {first.n_resamples} replicates are missing.",
+            f"Run the shards {listing(lacking, 20)}.",
         )
     if isinstance(parts, str | os.PathLike) and (unfinished := unfinished_files(Path(parts), first)):
         warn(
@@ -91,7 +91,7 @@ def _loaded(parts: Iterable[Bootstrap | str | os.PathLike] | str | os.PathLike) 
         folder, parts = parts, sorted(Path(parts).glob("shard-*.npz"))
         if not parts:
             raise InputError(
-                f"{folder} holds no file named shard-*.npz. Give the folder that the shards had as `--out`."
+                f"{folder} holds no file named shard-*.npz.", "Give the folder that the shards had as `--out`."
             )
     named = []
     for position, part in enumerate(parts):

@@ -182,5 +182,5 @@ def with_fitted_recodings(parts: list[Any], roles: Roles, client: Any) -> Roles:
 
 def _varying(name: str, values: np.ndarray) -> np.ndarray:
     if values.size == 0 or values.min() == values.max():
-        raise InputError(f"Column {name!r} does not vary, so it cannot be recoded. Leave it out with `columns`.")
+        raise InputError(f"Column {name!r} does not vary, so it cannot be recoded.", "Leave it out with `columns`.")
     return values

@@ -70,7 +70,7 @@ class Design(Pickled):
         if self.replicates is None:
             if (self.method, self.rho) != (None, None) or self.scale is not None:
                 raise InputError(
-                    "`method`, `rho` and `scale` describe replicate weights. Give `replicates`, or drop them."
+                    "`method`, `rho` and `scale` describe replicate weights.", "Give `replicates`, or drop them."
                 )
             return
         if self.method is None and self.scale is None:

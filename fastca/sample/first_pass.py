@@ -229,7 +229,7 @@ def _digest_of(logs: list[_PartLog]) -> str | None:
 def _no_rows(reading: _Reading) -> InputError:
     if reading.n_input:
         return InputError(
-            "No row answers every active variable. Choose missing='category' or 'exclude', or fewer `columns`."
+            "No row answers every active variable.", "Choose missing='category' or 'exclude', or fewer `columns`."
         )
     return no_rows()
 
@@ -253,11 +253,13 @@ def _check_amounts(tally: Tally, reading: _Reading, roles: Roles) -> None:
         if len(values) != n_input:
             raise wrong_length(name, len(values), f"{n_input:,}")
     if tally.left_out.n_blank and not tally.n + tally.left_out.n_weightless:
-        raise InputError("No row answers any active variable. Check `columns` and `missing_codes`.")
+        raise InputError("No row answers any active variable.", "Check `columns` and `missing_codes`.")
     if not 0 < tally.squared_weight < np.inf:
         names = " and ".join(repr(name) for name in (roles.weights, roles.counts) if name)
         fault = "all zero" if tally.weight == 0 else "too extreme to square"
-        raise InputError(f"The values of {names} are {fault}. Check that this is the column you meant, and its scale.")
+        raise InputError(
+            f"The values of {names} are {fault}.", "Check that this is the column you meant, and its scale."
+        )
     assert reading.last_row is not None
     plausibility.note_total_row(reading.last_row, tally.n_rows, tally.n, tally.weight)
 

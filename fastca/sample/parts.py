@@ -67,7 +67,7 @@ def checksum_of_part(of_rows: int, labels: Labels) -> int:
 
 
 def changed() -> InputError:
-    return InputError("The data have changed since they were fitted. Fit them again.")
+    return InputError("The data have changed since they were fitted.", "Fit them again.")
 
 
 def as_wanted(chunks: Iterator[Chunk], pass_: Pass[Chunk, Any]) -> Iterator[Chunk]:

@@ -88,7 +88,7 @@ def assign_roles(
     check_choice("missing", missing, ("category", "exclude", "drop", "pairwise"))
     check_choice("metric", metric, ("own", "all"))
     if metric == "all" and where is None:
-        raise InputError("metric='all' places a subpopulation in the whole sample's space. Name one with `where`.")
+        raise InputError("metric='all' places a subpopulation in the whole sample's space.", "Name one with `where`.")
     if design is not None and not isinstance(design, Design):
         raise InputError(f"`design` must be a fastca.Design, not a {type(design).__name__}.")
     present = data.outline.names
@@ -106,7 +106,7 @@ def assign_roles(
     strata, clusters = (column(role, getattr(design, role, None)) for role in ("strata", "clusters"))
     if counts is not None and strata is not None and clusters is None:
         raise InputError(
-            "`counts` cannot go with strata alone, since a row is then one unit. Give a row for each respondent."
+            "`counts` cannot go with strata alone, since a row is then one unit.", "Give a row for each respondent."
         )
     replicates = _replicate_columns(getattr(design, "replicates", None), present, weights, supplied)
     conditions: dict[Any, Any] = {}
@@ -133,13 +133,13 @@ def assign_roles(
     if len(set(variables)) < len(variables):
         twice = [name for name, uses in Counter(variables).items() if uses > 1]
         raise InputError(
-            f"{listing(twice)} is named twice in `columns` and `supplementary`, `within` or `between`. "
-            "Name each variable once."
+            f"{listing(twice)} is named twice in `columns` and `supplementary`, `within` or `between`.",
+            "Name each variable once.",
         )
     if len(active) < 2:
         raise InputError(
-            f"MCA needs at least two active variables, and has {listing(active) or 'none'}. "
-            "Check `columns` and, for a file, its delimiter."
+            f"MCA needs at least two active variables, and has {listing(active) or 'none'}.",
+            "Check `columns` and, for a file, its delimiter.",
         )
     by_argument = {"weights": weights, "counts": counts, "strata": strata, "clusters": clusters, "where": "<where>"}
     indexes = {argument: index_of(supplied.get(name or "")) for argument, name in by_argument.items()}

@@ -44,12 +44,12 @@ def input_batches(part: Part, roles: Roles, first_row: int = 0) -> Iterator[Batc
 
 def wrong_length(name: str, n_values: int, n_rows: str) -> InputError:
     return InputError(
-        f"`{argument_name(name)}` has {n_values:,} values, but the data have {n_rows} rows. Give one for each row."
+        f"`{argument_name(name)}` has {n_values:,} values, but the data have {n_rows} rows.", "Give one for each row."
     )
 
 
 def no_rows() -> InputError:
-    return InputError("The data have no rows. Check that this is the file or frame you meant.")
+    return InputError("The data have no rows.", "Check that this is the file or frame you meant.")
 
 
 def encode_rows(batch: Batch, roles: Roles, labels: Labels, first_row: int) -> tuple[Chunk, RowFacts]:

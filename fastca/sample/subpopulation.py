@@ -38,8 +38,8 @@ def _as_booleans(column: Column) -> np.ndarray:
         row = is_other.argmax()
         raise column.error(
             row,
-            f"`where` needs true or false, or 1 or 0, and this is {texts[positions[row]]!r}. Correct it, or name the "
-            "levels to keep, as in where={'region': [1, 2]}.",
+            f"`where` needs true or false, or 1 or 0, and this is {texts[positions[row]]!r}.",
+            "Correct it, or name the levels to keep, as in where={'region': [1, 2]}.",
         )
     return np.isin(folded, _YES)[positions]
 
@@ -48,11 +48,11 @@ def check_members(coding: Coding, n_members: int, met: Collection[tuple[str, str
     unmatched = [
         f"{name}:{level}" for name, levels in coding.where for level in levels or () if (name, level) not in met
     ]
-    slip = f"`where` names {listing(unmatched)}, which matches no value. Check its spelling."
+    slip = InputError(f"`where` names {listing(unmatched)}, which matches no value.", "Check its spelling.")
     if coding.where and n_members == 0:
-        raise InputError(slip if unmatched else "No row meets every condition of `where`. Widen it.")
+        raise slip if unmatched else InputError("No row meets every condition of `where`.", "Widen it.")
     if unmatched:
-        warn(slip)
+        warn(str(slip))
 
 
 def described(coding: Coding) -> str:

@@ -93,7 +93,9 @@ def _texts(column: Column | None) -> tuple[np.ndarray, np.ndarray]:
         return np.array(["all"], object), np.zeros(1, np.int64)
     texts, positions = value_texts(column)
     if (unknown := (texts == MISSING)[positions]).any():
-        raise column.error(unknown.argmax(), "every row needs its stratum and cluster. Fill it in or remove the row.")
+        raise column.error(
+            unknown.argmax(), "every row needs its stratum and cluster.", "Fill it in or remove the row."
+        )
     return texts, positions
 
 
@@ -135,7 +137,7 @@ def sampling_units(
     stratum = _with_lonely_settled(design, names, np.bincount(stratum, n_units))[stratum]
     units = Units(np.bincount(stratum, n_units).astype(np.int64))
     if units.df == 0:
-        raise InputError("Every stratum has one cluster, so no variance can be estimated. Choose lonely='pool'.")
+        raise InputError("Every stratum has one cluster, so no variance can be estimated.", "Choose lonely='pool'.")
     if design.clusters is not None:
         unit = np.argsort(np.argsort(stratum, kind="stable")).astype(np.int32)
         return units, [PartUnits(unit[numbers]) for numbers, _ in parts]
@@ -149,12 +151,14 @@ def sampling_units(
 def _with_lonely_settled(design: Design, names: np.ndarray, n_units: np.ndarray) -> np.ndarray:
     """The number of each stratum, once those of one unit have been dealt with."""
     if n_units.sum() == 1:
-        raise InputError("The design has a single cluster, from which no variance can be estimated. Check `clusters`.")
+        raise InputError(
+            "The design has a single cluster, from which no variance can be estimated.", "Check `clusters`."
+        )
     numbers, lonely = np.arange(names.size), np.flatnonzero(n_units == 1)
     if lonely.size and design.lonely == "error":
         raise InputError(
-            f"Only one cluster was drawn in the strata {listing(names[lonely])}, so their variance is unknown. Choose "
-            "lonely='certainty' if they were sure to be drawn, or lonely='pool' to join them with one another."
+            f"Only one cluster was drawn in the strata {listing(names[lonely])}, so their variance is unknown.",
+            "Choose lonely='certainty' if they were sure to be drawn, or lonely='pool' to join them with one another.",
         )
     if lonely.size and design.lonely == "pool":
         neighbour = lonely[0] - 1 if lonely[0] > 0 else 1

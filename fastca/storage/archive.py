@@ -29,7 +29,9 @@ def frozen(value: Any) -> Any:
 
 def check_version(version: int, what: object) -> None:
     if version > FORMAT_VERSION:
-        raise InputError(f"{what} has format {version}, and this fastca reads up to {FORMAT_VERSION}. Upgrade fastca.")
+        raise InputError(
+            f"{what} has format {version}, and this fastca reads up to {FORMAT_VERSION}.", "Upgrade fastca."
+        )
 
 
 def write(path: str | os.PathLike, kind: str, record: Record) -> None:
@@ -77,7 +79,7 @@ def read(path: str | os.PathLike) -> tuple[int, str, Record]:
             return array(value["$array"]) if "$array" in value else value
 
         if "fastca.npy" not in archive.namelist():
-            raise InputError(f"{path} was not saved by fastca. Give a file from `save` or from `--out`.")
+            raise InputError(f"{path} was not saved by fastca.", "Give a file from `save` or from `--out`.")
         text = array("fastca").tobytes()
         check_version(json.loads(text)["format"], path)
         saved = json.loads(text, object_hook=restore)

@@ -1,6 +1,7 @@
 import hashlib
 import io
 import json
+import pickle
 import subprocess
 import sys
 
@@ -10,7 +11,8 @@ import pytest
 from support import close, same_fit, same_replicates
 
 import fastca
-from fastca.cli import diagnostics
+from fastca.cli import diagnostics, main
+from fastca.cli.arguments import with_flags
 from fastca.datasets import path
 
 WG93, CAITH = path("wg93"), path("caith")
@@ -171,3 +173,15 @@ def test_a_plain_run_needs_neither_pandas_nor_scipy():
     code = "import sys; from fastca.cli import main; main(); print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", code, "mca", WG93], text=True).split())
     assert "pyarrow" in loaded and not loaded & {"pandas", "scipy", "matplotlib"}
+
+
+def test_a_remedy_names_the_flags_that_the_command_has(tmp_path, capsys):
+    (path := tmp_path / "gaps.csv").write_text("a,b\n1,\n,2\n")
+    assert main(["mca", str(path), "--missing", "drop"]) == 2
+    assert "Choose --missing category or 'exclude', or fewer --columns." in capsys.readouterr().err
+    with pytest.raises(fastca.InputError) as caught:
+        fastca.mca(path, missing="drop")
+    error = pickle.loads(pickle.dumps(caught.value))
+    assert error.cause == "No row answers every active variable." and error.remedy.startswith("Choose missing=")
+    assert str(error) == f"{error.cause} {error.remedy}"
+    assert with_flags("Use `columns` or `transform`.", "merge") == "Use `columns` or `transform`."

@@ -81,7 +81,7 @@ class Cross(Pickled):
         if not (rows and columns and all(rows + columns)):
             raise InputError("A Cross needs at least one variable for its `rows`, and one for its `columns`.")
         if len({JOINT.join(names) for names in rows + columns}) < len(rows + columns):
-            raise InputError("A variable is named twice in `rows` and `columns`. Name each once.")
+            raise InputError("A variable is named twice in `rows` and `columns`.", "Name each once.")
 
     def __repr__(self) -> str:
         return f"<Cross: {self.rows!r} by {self.columns!r}>"

@@ -48,10 +48,10 @@ class CrossState(TableState):
     def check_counts(self, task: str, size_is_stated: bool) -> None:
         if self.is_stacked:
             raise InputError(
-                f"{task} needs each respondent in one cell, and a stacked table has each in several. "
-                "Use `bootstrap`, or test one pair of variables at a time."
+                f"{task} needs each respondent in one cell, and a stacked table has each in several.",
+                "Use `bootstrap`, or test one pair of variables at a time.",
             )
         if (self.is_weighted or self.has_design) and not size_is_stated:
             raise InputError(
-                f"{task} needs a simple random sample, and this one has weights or a design. Use `rao_scott_test`."
+                f"{task} needs a simple random sample, and this one has weights or a design.", "Use `rao_scott_test`."
             )

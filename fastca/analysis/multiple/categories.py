@@ -29,8 +29,8 @@ class Categories:
         self.totals = category_totals(table, sizes[0]) if totals is None else totals
         if (negative := self.totals < 0).any():
             raise InputError(
-                f"The cells of {listing(self.labels[negative])} add up to less than 0, so it has no mass. "
-                "Check the coding."
+                f"The cells of {listing(self.labels[negative])} add up to less than 0, so it has no mass.",
+                "Check the coding.",
             )
 
     def masks(self, subset: Any, exclude: Any) -> Masks:
@@ -45,7 +45,7 @@ class Categories:
             names_supplementary = inside[~active].any()
             wanted &= inside if names_supplementary else inside | ~active
         if not (wanted & active).any():
-            raise InputError("No active category is left to analyse. Check `subset`, `exclude` and `missing`.")
+            raise InputError("No active category is left to analyse.", "Check `subset`, `exclude` and `missing`.")
         order = np.argsort(self.rank, kind="stable")
         return Masks(active & occurs, active & wanted, order[wanted[order]])
 
@@ -61,7 +61,7 @@ class Categories:
                 raise not_found("category", label, self.labels.tolist())
             if len(found) > 1:
                 raise InputError(
-                    f"Two categories have the label {label!r}. Name the one you mean as a (variable, level) pair."
+                    f"Two categories have the label {label!r}.", "Name the one you mean as a (variable, level) pair."
                 )
             chosen[found] = True
         return chosen

@@ -138,18 +138,18 @@ class MCAFit(Fit):
         """
         model = self._state.model
         if not model.nested or model.variable_weights:
-            raise InputError("Benzécri's rates are not defined for this analysis. Use method='adjusted'.")
+            raise InputError("Benzécri's rates are not defined for this analysis.", "Use method='adjusted'.")
         self._state.note_unrotated("Benzécri's rates")
         adjusted = model.method.adjusted_inertias(self.spectrum, model.n_variables)
         if model.has_fuzzy_variables and not model.method.ignores_diagonal_blocks:
             # Their diagonal blocks do not add 1/Q to each eigenvalue, so those blocks have to be emptied instead.
             adjusted = self._state.adjusted_spectrum()
         elif self.solver == "iterative" and adjusted.all():
-            raise InputError("Benzécri's rates need every eigenvalue above 1/Q. Fit with solver='dense'.")
+            raise InputError("Benzécri's rates need every eigenvalue above 1/Q.", "Fit with solver='dense'.")
         adjusted = adjusted[adjusted > SMALLEST_SQUARED_INERTIA]
         if model.coding.between and adjusted.size == 0:
             raise InputError(
-                "No inertia of this canonical analysis is above 1/Q, so it has no modified rates. Use `explained`."
+                "No inertia of this canonical analysis is above 1/Q, so it has no modified rates.", "Use `explained`."
             )
         return adjusted / adjusted.sum()
 

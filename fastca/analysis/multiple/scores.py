@@ -224,8 +224,8 @@ def _outsiders_with(is_strange: np.ndarray, is_outside: np.ndarray, chunk: Chunk
     if (is_wrong := has_one & ~is_outside).any():
         raise column.error(
             is_wrong.argmax(),
-            f"the fit has never seen the level {variable.levels[codes[is_wrong.argmax()]]!r}. Correct it, or pass "
-            "unknown='ignore' to put the average profile in its place.",
+            f"the fit has never seen the level {variable.levels[codes[is_wrong.argmax()]]!r}.",
+            "Correct it, or pass unknown='ignore' to put the average profile in its place.",
         )
     return has_one
 

@@ -133,12 +133,12 @@ class Substitute:
         is_needed = np.isin(names, self.coding.shaping)
         never = (members.T @ (table @ members) <= 0) & (is_needed[:, None] | is_needed)
         if never.diagonal().any():
-            raise InputError(f"Nobody answered {names[never.diagonal().argmax()]!r}. Leave it out.")
+            raise InputError(f"Nobody answered {names[never.diagonal().argmax()]!r}.", "Leave it out.")
         if never.any():
             first, second = (names[q] for q in np.argwhere(never)[0])
             raise InputError(
-                f"Nobody answered both {first!r} and {second!r}, so missing='pairwise' cannot relate them. "
-                "Leave one of them out."
+                f"Nobody answered both {first!r} and {second!r}, so missing='pairwise' cannot relate them.",
+                "Leave one of them out.",
             )
 
 

@@ -27,15 +27,15 @@ def with_more_variables(state: SurveyState, new: Any, codebook: Codebook | None)
     sample, model = state.respondents("`with_supplementary`"), state.model
     if model.coding.metric == "all" and not sample.roles.keeps_outsiders:
         raise InputError(
-            "This class-specific fit was pickled without the other respondents, whom new variables need. "
-            "Fit again with them in `supplementary`."
+            "This class-specific fit was pickled without the other respondents, whom new variables need.",
+            "Fit again with them in `supplementary`.",
         )
     opened = Input(new.to_frame() if library_of(new) and getattr(new, "ndim", 2) == 1 else new)
     names = tuple(opened.outline.data_names)
     if opened.outline.naming != "given":
-        raise InputError("The new variables need names. Give a frame, or a dict from names to columns.")
+        raise InputError("The new variables need names.", "Give a frame, or a dict from names to columns.")
     if taken := set(names) & {*model.coding.variables, *sample.roles.needed}:
-        raise InputError(f"The fit already uses {listing(sorted(taken))}. Give only new columns, or rename them.")
+        raise InputError(f"The fit already uses {listing(sorted(taken))}.", "Give only new columns, or rename them.")
     entries = entries_for(names, opened.descriptions(), read_codebook(codebook, names))
     coding = replace(
         model.coding, supplementary=model.coding.supplementary + names, codebook={**model.coding.codebook, **entries}
@@ -66,7 +66,7 @@ def _counted(state: SurveyState, sample: Sample, new: Input, coding: Coding) -> 
         parts = [Partition.beside(own.part, other) for own, other in zip(sample.parts, others, strict=True)]
         return recounted(sample, parts, roles, state.placement)
     if not isinstance(part := new.parts(names)[0], FramePart):
-        raise InputError("Give the new variables in memory, as a frame. For those of a file, fit again.")
+        raise InputError("Give the new variables in memory, as a frame.", "For those of a file, fit again.")
     batch = next(part.batches(names))
     if sample.held is None:
         columns = {name: column.values for name, column in batch.columns.items()}
@@ -90,8 +90,8 @@ def _of_kept_rows(sample: Sample, batch: Batch, new: Input, coding: Coding) -> C
         chunk = chunk.rows(positions)
     else:
         raise InputError(
-            f"The new variables have {chunk.n_rows:,} rows, and the data had {sample.n_input or sample.n_rows:,}. "
-            "Give one for each."
+            f"The new variables have {chunk.n_rows:,} rows, and the data had {sample.n_input or sample.n_rows:,}.",
+            "Give one for each.",
         )
     check_aligned("new", new.outline.pandas_index, index)
     return chunk

@@ -43,12 +43,12 @@ def checked_weights(given: Any, blocks: Blocks, active: tuple[str, ...], method:
     for name, weight in weights.items():
         if not (isinstance(weight, Real) and 0 < float(weight) < np.inf):
             raise InputError(
-                f"The weight of {name!r} must be a positive number, not {weight!r}. Or make it supplementary."
+                f"The weight of {name!r} must be a positive number, not {weight!r}.", "Or make it supplementary."
             )
     if blocks and (misplaced := [name for name in active if in_blocks.count(name) != 1]):
         raise InputError(f"Each active variable must be in exactly one of the `blocks`, unlike {listing(misplaced)}.")
     if empty := [name for name, variables in blocks.items() if not variables]:
-        raise InputError(f"The block {listing(empty)} has no variable. Leave it out.")
+        raise InputError(f"The block {listing(empty)} has no variable.", "Leave it out.")
     return {name: float(weights.get(name, 1)) for name in active}
 
 
@@ -61,7 +61,7 @@ def weighted(
         own = _summing_to_one({variable: weights[variable] for variable in variables})
         first = _first_inertia(model, own, settings, backend)
         if first is None:
-            raise InputError(f"The block {name!r} does not vary, so it cannot be balanced. Leave it out.")
+            raise InputError(f"The block {name!r} does not vary, so it cannot be balanced.", "Leave it out.")
         weights |= {variable: weight / first for variable, weight in own.items()}
     return model.with_weights(_summing_to_one(weights), blocks)
 

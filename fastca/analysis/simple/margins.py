@@ -65,7 +65,7 @@ def checked_cells(table: LabelledTable, rows: Side, columns: Side) -> tuple[Matr
     check_cells(table)
     row_totals, column_totals = margins(cells, rows.active, columns.active)
     if not 1e-100 < (total := row_totals.sum(where=rows.active)) < 1e100:
-        raise InputError(f"The active cells of the table add up to {total:g}. Check the table and its scale.")
+        raise InputError(f"The active cells of the table add up to {total:g}.", "Check the table and its scale.")
     _note_margins(cells, rows, "row", row_totals, column_totals * columns.active)
     _note_margins(cells.T, columns, "column", column_totals, row_totals * rows.active)
     return cells, column_totals, row_totals

@@ -37,7 +37,7 @@ def fitted(
             engine.adopt(cells, original)
     column_masks, row_masks = _masks(columns, column_totals), _masks(rows, row_totals)
     if not (column_masks.n_analysed and row_masks.n_analysed):
-        raise InputError("Every row or every column of the subset is all zero. Choose another subset.")
+        raise InputError("Every row or every column of the subset is all zero.", "Choose another subset.")
     by_rows = row_masks.n_analysed < column_masks.n_analysed
     model = TableModel(cells, (column_masks, row_masks), columns.labels, labelled.naming, by_rows)
 
@@ -94,7 +94,7 @@ def with_more_columns(state: TableState, new: Any) -> TableState:
     if more.naming != "given":  # They are numbered on from the fit's.
         labels[model.column_labels.size :] = [str(i) for i in range(model.column_labels.size, labels.size)]
     elif taken := set(more.columns) & set(model.column_labels):
-        raise InputError(f"The fit has the columns {listing(sorted(taken))} already. Give only new ones.")
+        raise InputError(f"The fit has the columns {listing(sorted(taken))} already.", "Give only new ones.")
     row_labels = np.full(row_masks.active.size, "", object)
     row_labels[row_masks.shown] = state.rows.labels
     cells = side_by_side([model.table, _in_order_of(more, row_labels, row_masks)])

@@ -50,7 +50,7 @@ class TableState(FitState):
 
     def scored(self, data: Any, identifier: str | None, unknown: str) -> Iterator[ScoredRows]:
         if identifier is not None:
-            raise InputError("The rows of a table are identified by their labels. Leave `identifier` out.")
+            raise InputError("The rows of a table are identified by their labels.", "Leave `identifier` out.")
         table = read_table(data, expected=self.model.column_labels)
         yield ScoredRows("label", table.rows, self.coordinates_of(table, unknown))
 
@@ -75,7 +75,7 @@ class TableState(FitState):
         if given == labels:
             return active
         if len(set(given)) < len(given):
-            raise InputError("The new rows repeat a column label. Give each column once.")
+            raise InputError("The new rows repeat a column label.", "Give each column once.")
         needed = [labels[position] for position in active]
         positions = matched_columns(
             needed, FittedColumns(self.model.column_naming, tuple(active), len(labels)), given, table.naming
@@ -83,12 +83,12 @@ class TableState(FitState):
         if positions is None:
             absent = set(needed) - set(given)
             raise InputError(
-                f"The new rows lack the columns {listing(label for label in needed if label in absent)}. "
-                "Add them, with zeros if need be."
+                f"The new rows lack the columns {listing(label for label in needed if label in absent)}.",
+                "Add them, with zeros if need be.",
             )
         is_by_label = [given[position] for position in positions] == needed
         if is_by_label and unknown == "error" and (strangers := sorted(set(given) - set(labels))):
-            raise InputError(f"The fit has no columns {listing(strangers)}. Remove them, or pass unknown='ignore'.")
+            raise InputError(f"The fit has no columns {listing(strangers)}.", "Remove them, or pass unknown='ignore'.")
         return positions
 
     def check_counts(self, task: str, size_is_stated: bool) -> None:
@@ -105,9 +105,9 @@ class TableState(FitState):
         self.check_counts(task, size_is_stated=False)
         cells = cell_values(self.model.table)
         if (fractional := cells != np.rint(cells)).any():
-            raise InputError(f"{task} needs counts, and the table holds {cells[fractional][0]:g}. {remedy}")
+            raise InputError(f"{task} needs counts, and the table holds {cells[fractional][0]:g}.", remedy)
         if self.n >= _EXACT_UP_TO:
-            raise InputError(f"{task} needs exact counts, which a total of {self.n:g} is too large to be. {remedy}")
+            raise InputError(f"{task} needs exact counts, which a total of {self.n:g} is too large to be.", remedy)
         return self.n
 
     def sample_size(self, stated: int | None, task: str) -> float:

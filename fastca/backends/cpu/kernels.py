@@ -41,7 +41,7 @@ def variant() -> str:
         return available()[0]
     check_choice("FASTCA_KERNELS", asked, (*_VECTOR_BITS, "portable"))
     if asked not in available():
-        raise InputError(f"FASTCA_KERNELS={asked} cannot run here. Choose from {', '.join(available())}.")
+        raise InputError(f"FASTCA_KERNELS={asked} cannot run here.", f"Choose from {', '.join(available())}.")
     return asked
 
 

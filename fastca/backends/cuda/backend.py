@@ -34,14 +34,14 @@ def _device_numbers(device: Any) -> list[int]:
     """From a number, or a name such as "gpu:1". None, "gpu" and "cuda" give all, the current one first."""
     if (n_devices := device_count()) == 0:
         raise InputError(
-            "CuPy is installed but finds no GPU. Check the driver with nvidia-smi, ask the scheduler "
-            "for a GPU, or use the numpy backend."
+            "CuPy is installed but finds no GPU.",
+            "Check the driver with nvidia-smi, ask the scheduler for a GPU, or use the numpy backend.",
         )
     if device in (None, "gpu", "cuda"):
         return [(cupy.cuda.Device().id + step) % n_devices for step in range(n_devices)]
     position = str(device).removeprefix("cuda:").removeprefix("gpu:")
     if position not in map(str, range(n_devices)):
-        raise InputError(f"CuPy has no device {device!r}. Give 'gpu', or a number from 0 to {n_devices - 1}.")
+        raise InputError(f"CuPy has no device {device!r}.", f"Give 'gpu', or a number from 0 to {n_devices - 1}.")
     return [int(position)]
 
 

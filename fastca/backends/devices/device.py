@@ -19,7 +19,7 @@ MULTIPLIER_BYTES = 2 << 20  # for each replicate, at most, while a chunk is coun
 def out_of_memory(detail: str) -> InputError:
     """For what planning could not foresee, such as another process that takes memory meanwhile."""
     return InputError(
-        f"The device ran out of memory ({detail}). Free some, use fewer categories, or use the numpy backend."
+        f"The device ran out of memory ({detail}).", "Free some, use fewer categories, or use the numpy backend."
     )
 
 

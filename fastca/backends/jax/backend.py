@@ -35,7 +35,7 @@ def find_device(device: Any) -> Any:
     except (RuntimeError, IndexError, ValueError):
         known = ", ".join(map(str, jax.local_devices()))
         raise InputError(
-            f"JAX has no device {device!r}; it has {known}. For a GPU, install JAX with its CUDA extra."
+            f"JAX has no device {device!r}; it has {known}.", "For a GPU, install JAX with its CUDA extra."
         ) from None
 
 

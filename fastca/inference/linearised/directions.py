@@ -27,7 +27,7 @@ from fastca.sample.units import Linearisation
 MOST_CELLS, MOST_TERMS = 20_000, 4000
 _CELLS_AT_ONCE = 1 << 22  # of the respondents' effects
 _NEGLIGIBLE = 1e-13  # a variance, as a share of the largest
-_NEEDS_NO_DELTA = "Supplied replicate weights need no delta method. Use `bootstrap`."
+_NEEDS_NO_DELTA = "Supplied replicate weights need no delta method.", "Use `bootstrap`."
 
 
 class Directions(NamedTuple):
@@ -44,7 +44,7 @@ def directions_of(state: FitState, points: str, scheme: str, sample_size: int | 
 
 
 def _too_large(what: str) -> InputError:
-    return InputError(f"The delta method takes at most {what}. Use `bootstrap`, which is quicker at this size.")
+    return InputError(f"The delta method takes at most {what}.", "Use `bootstrap`, which is quicker at this size.")
 
 
 @directions_of.register
@@ -69,13 +69,13 @@ def _of_table(state: TableState, points: str, scheme: str, sample_size: int | No
 def _of_cross(state: CrossState, points: str, scheme: str, sample_size: int | None) -> Directions:
     """The principal directions of the covariance of the cells."""
     if scheme != "multinomial" or sample_size is not None:
-        raise InputError("For a Cross, `delta_ellipses` follows the design. Leave out `scheme` and `sample_size`.")
+        raise InputError("For a Cross, `delta_ellipses` follows the design.", "Leave out `scheme` and `sample_size`.")
     shape = state.model.table.shape
     if (n_cells := shape[0] * shape[1]) > MOST_TERMS:
         raise _too_large(f"{MOST_TERMS:,} cells of a Cross, and this one has {n_cells:,}")
     totals, covariance, _ = cell_totals(state, state.respondents("`delta_ellipses`"), "The delta method")
     if covariance is None:
-        raise InputError(_NEEDS_NO_DELTA)
+        raise InputError(*_NEEDS_NO_DELTA)
     changes = _principal_directions(covariance).reshape(-1, *shape)
     return Directions(len(changes), lambda numbers, step: totals.reshape(shape) + step * changes[numbers], state)
 
@@ -101,10 +101,10 @@ def _of_survey(state: SurveyState, points: str, scheme: str, sample_size: int | 
     if (terms := state.model.table.shape[0] * (state.n_axes + 1)) > MOST_TERMS:
         raise _too_large(f"{MOST_TERMS:,} for the categories times one more than the axes, and this fit has {terms:,}")
     if sample.roles.replicates:
-        raise InputError(_NEEDS_NO_DELTA)
+        raise InputError(*_NEEDS_NO_DELTA)
     if state.model.substitute is not None:
         raise InputError(
-            "The delta method does not serve pairwise, partial, canonical or class-specific fits. Use `bootstrap`."
+            "The delta method does not serve pairwise, partial, canonical or class-specific fits.", "Use `bootstrap`."
         )
     model = _with_crisp_diagonal(state.model)
     shares = model.table / state.n

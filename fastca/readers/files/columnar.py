@@ -62,7 +62,8 @@ class ColumnarFile:
     def _unreadable_intervals(self) -> InputError:
         return InputError(
             f"{self.location} has a column of categories that are intervals, as from `pd.cut`, which Arrow cannot "
-            "read back. Save it again, with that column as text: `.astype(str)`."
+            "read back.",
+            "Save it again, with that column as text: `.astype(str)`.",
         )
 
     def _reading(self) -> AbstractContextManager[None]:

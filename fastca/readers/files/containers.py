@@ -67,7 +67,7 @@ class Location:
             problem = "is packed by a method that Python lacks, such as Deflate64"
         except RuntimeError:
             problem = "is protected by a password"
-        raise InputError(f"{self} {problem}. Unpack it with another program, and name the file.")
+        raise InputError(f"{self} {problem}.", "Unpack it with another program, and name the file.")
 
     def start(self) -> bytes:
         """Its first bytes, which tell its format."""
@@ -138,8 +138,8 @@ class _Unpacking:
                 data = data[self.file.write(data) :]
         except OSError as error:
             raise InputError(
-                f"Cannot unpack {self.location} in {tempfile.gettempdir()}: {error.strerror}. "
-                "Set TMPDIR to a folder with more room."
+                f"Cannot unpack {self.location} in {tempfile.gettempdir()}: {error.strerror}.",
+                "Set TMPDIR to a folder with more room.",
             ) from None
 
 

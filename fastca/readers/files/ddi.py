@@ -101,4 +101,4 @@ def data_beside(codebook: Location) -> Location:
     for name in (f"{codebook.name.stem}.dat", ddi.data_file):
         if found := [file for file in codebook.neighbours() if file.name.name == name]:
             return found[0]
-    raise InputError(f"{codebook} describes {ddi.data_file}, which is not beside it. Put the two in one folder.")
+    raise InputError(f"{codebook} describes {ddi.data_file}, which is not beside it.", "Put the two in one folder.")

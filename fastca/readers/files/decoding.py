@@ -55,13 +55,14 @@ def _utf8(location: Location, encoding: str | None, size: int) -> Iterator[bytes
             except UnicodeError as error:
                 line += block[: getattr(error, "start", 0)].count(b"\n")
                 raise InputError(
-                    f"{origin}, line {line}: the text is not valid {encoding}. "
-                    "Name its encoding with the option `encoding`."
+                    f"{origin}, line {line}: the text is not valid {encoding}.",
+                    "Name its encoding with the option `encoding`.",
                 ) from None
         if b"\0" in block:
             raise InputError(
-                f"{origin} holds zero bytes, so it is not plain text. If it is UTF-16 or UTF-32, name that with the "
-                "option `encoding`; if it is another program's format, export it as Parquet or CSV."
+                f"{origin} holds zero bytes, so it is not plain text.",
+                "If it is UTF-16 or UTF-32, name that with the option `encoding`; if it is another program's format, "
+                "export it as Parquet or CSV.",
             )
         line += count_lines(block)
         yield block.removeprefix(codecs.BOM_UTF8) if number == 0 else block

@@ -30,7 +30,7 @@ def files_of(source: Source, quietly: bool = False) -> list[tuple[Path, Constant
         elif path.is_file():
             found.append((path, {}))
         else:
-            raise InputError(f"{path} is not a regular file, which can be read twice. Save it to one.")
+            raise InputError(f"{path} is not a regular file, which can be read twice.", "Save it to one.")
     return found
 
 
@@ -40,12 +40,12 @@ def _matches(path: Path) -> list[Path]:
             return [path]
     if _URL.match(str(path)):
         raise InputError(
-            f"{str(path).replace(':/', '://', 1)} is a URL, and fastca reads local files. Download it first."
+            f"{str(path).replace(':/', '://', 1)} is a URL, and fastca reads local files.", "Download it first."
         )
     if glob.escape(str(path)) == str(path):
-        raise InputError(f"{path} does not exist. Check the path.")
+        raise InputError(f"{path} does not exist.", "Check the path.")
     if not (matches := glob.glob(str(path), recursive=True)):
-        raise InputError(f"{path} does not exist, and as a pattern it matches no file. Check the path.")
+        raise InputError(f"{path} does not exist, and as a pattern it matches no file.", "Check the path.")
     folders = {Path(match) for match in matches if Path(match).is_dir()}
     # A file in a folder that matched too is read with that folder.
     return [Path(match) for match in sorted(matches, key=_naturally) if folders.isdisjoint(Path(match).parents)]
@@ -93,7 +93,7 @@ def _in_folder(folder: Path, quietly: bool) -> list[PurePosixPath]:
         chosen = [file for file in candidates if _suffix(file) in (*READERS, ".zip")]
         if len({_suffix(file) for file in chosen}) != 1:
             what = f"data files of several kinds: {listing(chosen)}" if chosen else "no data file that fastca knows"
-            raise InputError(f"The folder {folder} holds {what}. Name the files themselves.")
+            raise InputError(f"The folder {folder} holds {what}.", "Name the files themselves.")
     if not quietly and (others := sorted(set(files) - set(chosen), key=_naturally)):
         warn(
             f"In the folder {folder}, passed over {listing(others)}. "
@@ -131,8 +131,10 @@ def members_to_read(archive: Location, members: list[str], wanted: str | None) -
 
 def several_members(archive: Location, members: list[str]) -> InputError:
     if not members:
-        return InputError(f"{archive} is an empty archive. Check that this is the file you meant.")
-    return InputError(f"{archive} is an archive of {listing(members, 20)}. Say which to read with the option `member`.")
+        return InputError(f"{archive} is an empty archive.", "Check that this is the file you meant.")
+    return InputError(
+        f"{archive} is an archive of {listing(members, 20)}.", "Say which to read with the option `member`."
+    )
 
 
 def file_hash(path: Path) -> str:

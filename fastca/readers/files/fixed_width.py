@@ -23,8 +23,8 @@ class FixedWidthFile:
     def __init__(self, location: Location, layout: Ddi, source: Source) -> None:
         if layout.is_hierarchical:
             raise InputError(
-                f"{location} is a hierarchical extract, which mixes records of several kinds. "
-                "Ask IPUMS for a rectangular one."
+                f"{location} is a hierarchical extract, which mixes records of several kinds.",
+                "Ask IPUMS for a rectangular one.",
             )
         self.location, self.layout = location, layout
         self.encoding = source.encoding or layout.encoding or "latin-1"
@@ -69,7 +69,8 @@ class FixedWidthFile:
     def _wrong_length(self, line: int, length: int) -> InputError:
         return InputError(
             f"{self.location}, line {line} has {length:,} characters, and {self.layout.location} describes "
-            f"{self.width:,}. The file is cut off, or the two are of different extracts. Download both again."
+            f"{self.width:,}. The file is cut off, or the two are of different extracts.",
+            "Download both again.",
         )
 
     def _column(self, name: str, records: np.ndarray, first_line: int) -> Column:
@@ -96,7 +97,7 @@ class FixedWidthFile:
             except (ValueError, LookupError):
                 expected = "a number" if field.is_numeric else f"{self.encoding} text"
                 raise column.error(
-                    row, f"{cell!r} is not {expected}. Check that {self.layout.location} belongs to this extract."
+                    row, f"{cell!r} is not {expected}.", f"Check that {self.layout.location} belongs to this extract."
                 ) from None
         is_exact_as_float = field.is_numeric and cells.shape[1] <= np.finfo(float).precision
         return np.array(values, dtype=float if is_exact_as_float else object)[which]

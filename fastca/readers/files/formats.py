@@ -67,14 +67,14 @@ def format_of(location: Location) -> str:
             return marked
     for pattern, what, remedy in _FOREIGN:
         if re.match(pattern, start, re.DOTALL):
-            raise InputError(f"{location} is {what}, which fastca does not read. {remedy}")
+            raise InputError(f"{location} is {what}, which fastca does not read.", remedy)
     if start.startswith(_OFFICE):
         if suffix in (".xlsx", ".xlsm", ".xlsb") and _is_encrypted(location):
             raise protected_workbook(location)
         return ".xls"
     if start.startswith(b"PK\x03\x04"):
         if location.member is not None and READERS.get(suffix) != "excel":
-            raise InputError(f"{location} is an archive inside an archive. Unpack the outer one.")
+            raise InputError(f"{location} is an archive inside an archive.", "Unpack the outer one.")
         return suffix if suffix in (".xlsb", ".ods") else ".xlsx"
     is_plain_text = b"\0" not in start and b"\n" in start
     if is_plain_text and READERS.get(suffix, "text") != "text" and suffix != ".por":
@@ -89,4 +89,4 @@ def _is_encrypted(location: Location) -> bool:
 
 
 def protected_workbook(location: Location) -> InputError:
-    return InputError(f"{location} is a workbook that is protected by a password. Save it from Excel without one.")
+    return InputError(f"{location} is a workbook that is protected by a password.", "Save it from Excel without one.")

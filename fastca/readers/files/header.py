@@ -50,7 +50,7 @@ def find_header(rows: list[Row], origin: str, source: Source) -> Header:
         if line > (source.skip_rows or 0) and not is_blank(cells)
     ]
     if not filled:
-        raise InputError(f"{origin} is empty. Check that this is the file you meant, and `skip_rows`.")
+        raise InputError(f"{origin} is empty.", "Check that this is the file you meant, and `skip_rows`.")
     width, _ = usual_width([(row.line, row.cells) for row in filled])
     check_width(width, origin)
     n_rows = 0  # of the header
@@ -90,8 +90,8 @@ def _as_wide_as(top: _Filled, width: int, body: list[list[str]], origin: str) ->
         return ["", *names]
     if len(names) < width or any(names[width:]):
         raise InputError(
-            f"{origin}, line {top.line}: the header has {len(names)} cells, and most rows have {width}. "
-            "Correct it, or set the options `skip_rows` and `delimiter`."
+            f"{origin}, line {top.line}: the header has {len(names)} cells, and most rows have {width}.",
+            "Correct it, or set the options `skip_rows` and `delimiter`.",
         )
     return names[:width]
 
@@ -174,4 +174,4 @@ def note_blank_rows(origin: str) -> None:
 
 
 def repeated_header(where: str) -> InputError:
-    return InputError(f"{where} repeats the header. Remove it; or if files were joined, give them as several paths.")
+    return InputError(f"{where} repeats the header.", "Remove it; or if files were joined, give them as several paths.")

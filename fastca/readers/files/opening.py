@@ -53,7 +53,7 @@ class FilePart:
 
     def batches(self, names: Sequence[str], numeric: Sequence[str] = ()) -> Iterator[Batch]:
         if _stamp(self.location) != self.stamp:
-            raise InputError(f"{self.location.path} has changed since it was fitted. Fit it again.")
+            raise InputError(f"{self.location.path} has changed since it was fitted.", "Fit it again.")
         in_file = self.reader.outline.names
         from_folders = (set(names) & set(self.constants)) - set(in_file)
         stored = [name for name in names if name not in from_folders] or in_file[:1]
@@ -85,7 +85,7 @@ def file_parts(source: Source) -> list[FilePart]:
             n_archives += 1
     if source.member is not None and n_archives == 0:
         raise InputError(
-            f"The option `member` names a file in an archive, and {paths_of(source)[0]} is none. Leave it out."
+            f"The option `member` names a file in an archive, and {paths_of(source)[0]} is none.", "Leave it out."
         )
     return parts
 

@@ -93,7 +93,7 @@ class Source(Pickled):
             check_whole("header_rows", self.header_rows)
             if not self.header:
                 raise InputError(
-                    "`header_rows` counts the rows of a header, and header=False says there is none. Drop one."
+                    "`header_rows` counts the rows of a header, and header=False says there is none.", "Drop one."
                 )
         if self.label_columns is not None:
             check_whole("label_columns", self.label_columns, 0)
@@ -102,7 +102,7 @@ class Source(Pickled):
             b" ".decode(self.encoding or "utf-8", "ignore")
         except LookupError:
             raise InputError(
-                f"The encoding {self.encoding!r} is not known. Try 'utf-8', 'utf-16' or 'cp1252'."
+                f"The encoding {self.encoding!r} is not known.", "Try 'utf-8', 'utf-16' or 'cp1252'."
             ) from None
 
 
@@ -115,15 +115,15 @@ def reading(path: object, what: str, *faults: type[Exception]) -> Iterator[None]
     except InputError:
         raise
     except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
-        raise InputError(f"Cannot open {path}: {error.strerror or error}. Check the path.") from None
+        raise InputError(f"Cannot open {path}: {error.strerror or error}.", "Check the path.") from None
     except MemoryError:
         raise InputError(
-            f"Reading {path} took more memory than there is. Ask for more; or if the file is small, it is damaged."
+            f"Reading {path} took more memory than there is.", "Ask for more; or if the file is small, it is damaged."
         ) from None
     except complaints as error:
         complaint = str(error).strip()[:200] or type(error).__name__
         raise InputError(
-            f"{path} is cut off or damaged, or is not {what} ({complaint}). Copy or export it again."
+            f"{path} is cut off or damaged, or is not {what} ({complaint}).", "Copy or export it again."
         ) from None
 
 

@@ -28,7 +28,7 @@ class _StatisticalFile:
         self.suffix, self.kind = suffix, _FUNCTIONS[suffix]
         # A transport file records no number of rows to check against.
         if self.kind == "xport" and self.file.path.stat().st_size % _TRANSPORT_RECORD:
-            raise InputError(f"{location} is cut off: a transport file is made of 80-byte records. Copy it again.")
+            raise InputError(f"{location} is cut off: a transport file is made of 80-byte records.", "Copy it again.")
         _, about = self._read(metadataonly=True)
         self.n_rows = about.number_rows
         labels = about.variable_value_labels
@@ -76,8 +76,8 @@ class _StatisticalFile:
                 ):
                     raise
                 raise InputError(
-                    f"The text in {location} cannot be read as {self.encoding or 'the encoding that it declares'}. "
-                    "Name another with the option `encoding`, such as 'cp1252' or 'utf-8'."
+                    f"The text in {location} cannot be read as {self.encoding or 'the encoding that it declares'}.",
+                    "Name another with the option `encoding`, such as 'cp1252' or 'utf-8'.",
                 ) from None
 
     def _rows(self, names: Sequence[str], first: int, count: int) -> Any:
@@ -90,8 +90,8 @@ class _StatisticalFile:
                 for name in names:
                     self._rows([name], first, count)
             raise InputError(
-                f"Column {names[0]!r} of {self.location} holds a date that is out of range ({error}). "
-                "Correct it, or leave the column out with `columns`."
+                f"Column {names[0]!r} of {self.location} holds a date that is out of range ({error}).",
+                "Correct it, or leave the column out with `columns`.",
             ) from None
 
     def batches(self, names: Sequence[str], numeric: Sequence[str] = ()) -> Iterator[Batch]:
@@ -107,7 +107,7 @@ class _StatisticalFile:
                 break
         if first < (self.n_rows or 0):
             raise InputError(
-                f"{self.location} is cut off after row {first:,} of {self.n_rows:,}. Copy or export it again."
+                f"{self.location} is cut off after row {first:,} of {self.n_rows:,}.", "Copy or export it again."
             )
 
 

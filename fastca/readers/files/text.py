@@ -66,8 +66,9 @@ class _TextFile:
         self.outline = self.header.outline
         if location.suffix == ".dat" and len(self.outline.names) == 1:
             raise InputError(
-                f"{location} seems to hold records of fixed width. Put the DDI codebook that describes them beside "
-                f"it, as {location.name.stem}.xml; or get the data in another format."
+                f"{location} seems to hold records of fixed width.",
+                f"Put the DDI codebook that describes them beside it, as {location.name.stem}.xml; or get the data in "
+                "another format.",
             )
         lines, following = start.splitlines(), rows[self.header.first_data :]
         self.first_line = following[0][0] if following else len(lines) + 1
@@ -222,7 +223,7 @@ class _TextFile:
                 if line == rows[-1][0] and len(cells) < width:
                     remedy = "The file may be cut off; if this is a note, remove it."
                 raise InputError(
-                    f"{self.origin}, line {line} has {len(cells)} cells, and the header has {width}. {remedy}"
+                    f"{self.origin}, line {line} has {len(cells)} cells, and the header has {width}.", remedy
                 )
             else:
                 writer.writerow(cells[:width])

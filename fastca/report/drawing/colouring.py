@@ -27,11 +27,13 @@ def coloured(fit: Fit, layers: list[scene.Layer], color_by: Any) -> list[scene.L
         names = [f"{color_by}:{level}" for level in levels]
     everyone = next((layer for layer in layers if layer.respondents), None)
     if everyone is None:
-        raise InputError("`color_by` colours the respondents, which `rows` leaves out. Give rows='all'.")
+        raise InputError("`color_by` colours the respondents, which `rows` leaves out.", "Give rows='all'.")
     everyone = everyone.take(np.flatnonzero(everyone.mass > 0))
     occurring = np.unique(group_of[everyone.positions])
     if occurring.size > _MOST_GROUPS:
-        raise InputError(f"{occurring.size} groups are too many to tell apart by colour. Pool them to {_MOST_GROUPS}.")
+        raise InputError(
+            f"{occurring.size} groups are too many to tell apart by colour.", f"Pool them to {_MOST_GROUPS}."
+        )
     drawn = np.random.default_rng(0).permutation(everyone.positions.size)[:_MOST_DOTS]
     if drawn.size < everyone.positions.size:
         warn(f"A random {drawn.size:,} of the {everyone.positions.size:,} respondents are drawn.")

@@ -78,7 +78,7 @@ def _panels(fit: Fit, by: Any, layers: list[scene.Layer]) -> dict[tuple[str, str
     else:
         check_choice("by", by, ("variable", "block"))
         if by == "block" and not state_of(fit).blocks:
-            raise InputError("This fit has no `blocks`. Give `by` a mapping from titles to variables.")
+            raise InputError("This fit has no `blocks`.", "Give `by` a mapping from titles to variables.")
         blocks = {name: [own for own in layers if own.name in names] for name, names in state_of(fit).blocks.items()}
         blocks["supplementary"] = blocks.get("supplementary", []) + [own for own in layers if own.supplementary]
     panels = {(name, name): own for name, own in blocks.items() if own}
@@ -91,5 +91,5 @@ def _panels(fit: Fit, by: Any, layers: list[scene.Layer]) -> dict[tuple[str, str
             for layer in layers
         }
     if not 0 < len(panels) <= _MOST_PANELS:
-        raise InputError(f"There would be {len(panels)} panels. Choose from 1 to {_MOST_PANELS} with `variables`.")
+        raise InputError(f"There would be {len(panels)} panels.", f"Choose from 1 to {_MOST_PANELS} with `variables`.")
     return panels

@@ -55,7 +55,7 @@ docs: .venv/installed-for-tests
 	$(BIN)/sphinx-build -q -W --keep-going -E docs build/docs
 
 benchmarks: .venv/installed-for-tests
-	$(BENCHMARK).targets
+	$(BENCHMARK).speed
 	$(BENCHMARK).files
 	$(BENCHMARK).bounds
 	$(BENCHMARK).cluster

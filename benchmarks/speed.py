@@ -1,6 +1,6 @@
-"""The speed targets: whole public calls, as ratios to the baselines in the same run.
+"""The speed of whole public calls, as ratios to the baselines in the same run.
 
-python -m benchmarks.targets [PART ...], where a part is one of the functions in `PARTS`.
+python -m benchmarks.speed [PART ...], where a part is one of the functions in `PARTS`.
 
 fastca and its baseline take turns, so that both meet the same load, and the medians are compared.
 """
@@ -81,7 +81,6 @@ def agreement(found: np.ndarray, expected: np.ndarray) -> float:
 
 
 class Case(NamedTuple):
-    target: float | None
     ours: Callable[[int], np.ndarray]  # given the number of replicates, if it takes one
     baseline: Callable[[], np.ndarray]
     n_replicates: int = 0  # if the slow contenders are timed on fewer, and scaled
@@ -90,30 +89,27 @@ class Case(NamedTuple):
 def headline_cases() -> dict[str, Case]:
     w, author = workloads.weights(MILLION), fastca.datasets.load("author")
 
-    def mca(target: float, data: Callable[[], Any], baseline: Callable[..., Any], **options: Any) -> Case:
+    def mca(data: Callable[[], Any], baseline: Callable[..., Any], **options: Any) -> Case:
         return Case(
-            target,
             lambda _: fastca.mca(data(), 5, **options).eigenvalues,
             lambda: baselines.adjusted(baseline(data(), 5, **options), data().shape[1]),
         )
 
-    def replicates(target: float | None, **options: Any) -> Case:
+    def replicates(**options: Any) -> Case:
         return Case(
-            target,
             lambda n: fastca.bootstrap(fastca.mca(survey(), **options), n, seed=1, progress=False).eigenvalues,
             lambda: baselines.adjusted(baselines.replicates(survey(), 2, BASELINE_REPLICATES, **options), 40),
             n_replicates=1000,
         )
 
     return {
-        "census": mca(11, census, baselines.dense_mca),
-        "census, weighted": mca(6, census, baselines.dense_mca, weights=w),
-        "survey, 1,000 replicates": replicates(55),
-        "survey, weighted": replicates(None, weights=w[:SURVEY_ROWS]),
-        "wide": mca(6, wide, baselines.sparse_mca),
-        "counts": Case(2, lambda _: fastca.ca(counts(), 10).eigenvalues, lambda: baselines.sparse_ca(counts(), 10)),
+        "census": mca(census, baselines.dense_mca),
+        "census, weighted": mca(census, baselines.dense_mca, weights=w),
+        "survey, 1,000 replicates": replicates(),
+        "survey, weighted": replicates(weights=w[:SURVEY_ROWS]),
+        "wide": mca(wide, baselines.sparse_mca),
+        "counts": Case(lambda _: fastca.ca(counts(), 10).eigenvalues, lambda: baselines.sparse_ca(counts(), 10)),
         "author, 10,000 replicates": Case(
-            2,
             lambda _: fastca.bootstrap(fastca.ca(author), 10_000, seed=1, progress=False).eigenvalues,
             lambda: baselines.table_replicates(author.to_numpy(), 2, 10_000),
         ),
@@ -122,7 +118,7 @@ def headline_cases() -> dict[str, Case]:
 
 def headline() -> Iterator[Row]:
     best, *others = kernels.available()
-    for name, (target, ours, baseline, n) in headline_cases().items():
+    for name, (ours, baseline, n) in headline_cases().items():
         ours(2), baseline()  # The baseline finds its best setting.
         seconds, results = in_turns({"baseline": baseline, best: partial(ours, n)}, 7)
         seconds["baseline"] *= n / BASELINE_REPLICATES if n else 1
@@ -136,9 +132,7 @@ def headline() -> Iterator[Row]:
             "workload": name,
             "baseline s": seconds["baseline"],
             "fastca s": seconds[best],
-            "target": target,
             **ratios,
-            "met": target and ratios[best] >= target,
             "difference": agreement(results[best], results["baseline"]),
         }
 

@@ -21,7 +21,7 @@ class Shaped(Protocol):
     def shape(self) -> tuple[Any, ...]: ...
 
 
-class Described(Protocol):
+class DataWithOptions(Protocol):
     """A `Source`, an `Indicator` or a `Cross`: data together with how to read them."""
 
     def __reduce__(self) -> tuple[Any, ...]: ...
@@ -37,7 +37,7 @@ Labels: TypeAlias = Label | Iterable[Label] | Shaped  # one, several, or a mask
 Column: TypeAlias = Name | ArrayLike | Shaped  # its name, or its values
 AxisNumbers: TypeAlias = int | Sequence[int]  # from 0
 
-Microdata: TypeAlias = Frame | Shaped | ArrayLike | Mapping[Any, Any] | Path | Sequence[Path] | Described
-TwoWayTable: TypeAlias = Microdata
+Microdata: TypeAlias = Frame | Shaped | ArrayLike | Mapping[Any, Any] | Path | Sequence[Path] | DataWithOptions
+TwoWayTable: TypeAlias = Frame | Shaped | ArrayLike | Path | DataWithOptions
 Where: TypeAlias = Mapping[Any, Labels] | Column
 MissingCodes: TypeAlias = Labels | Mapping[Any, Labels]

@@ -87,17 +87,17 @@ class Model(ABC):
     raw_table: Matrix | None = field(default=None, kw_only=True)  # the Burt table that `table` was made from, if any
 
     @property
-    def counted(self) -> Matrix:
+    def burt_counts(self) -> Matrix:
         """The table that resampling draws or counts again."""
         return self.table if self.raw_table is None else self.raw_table
 
     @property
     def n_counted_cells(self) -> int:
         """That the table of a replicate stores."""
-        return cell_values(self.counted).size
+        return cell_values(self.burt_counts).size
 
     def from_counted(self, backend: Backend, tables: Matrix) -> Matrix:
-        """Tables like `table`, from tables like `counted`."""
+        """Tables like `table`, from tables like `burt_counts`."""
         return tables
 
     def shown_categories(self) -> tuple[np.ndarray, ...]:

@@ -57,7 +57,7 @@ class FitState(ABC):
     convergence: Convergence
     axes: Axes  # before any rotation
     rotation: np.ndarray | None = None
-    clouds: tuple[Points, ...]  # the points of each of the model's sides, after any rotation
+    points_by_side: tuple[Points, ...]  # the points of each of the model's sides, after any rotation
     eigenvalues: np.ndarray  # likewise after any rotation
     spectrum: np.ndarray
     total_inertia: float
@@ -85,7 +85,7 @@ class FitState(ABC):
 
     @property
     def columns(self) -> Points:
-        return self.clouds[0]
+        return self.points_by_side[0]
 
     @property
     @abstractmethod
@@ -95,8 +95,8 @@ class FitState(ABC):
         check_choice("points", side, ("columns", "rows"))
         return self.columns if side == "columns" else self.rows
 
-    def cloud_number(self, side: str) -> int:
-        """Where a side stands among `clouds`, and among all else that goes with them."""
+    def side_number(self, side: str) -> int:
+        """Where a side stands in `points_by_side`, and among all else that goes with them."""
         check_choice("points", side, ("columns", "rows"))
         return 0 if side == "columns" else 1
 
@@ -130,19 +130,19 @@ class FitState(ABC):
 
     def flipped(self, signs: np.ndarray) -> Self:
         """A flip is no rotation: unless there is one already, the axes themselves are reflected."""
-        clouds = self._turned_clouds(np.diag(signs))
+        clouds = self._turned_points(np.diag(signs))
         if self.rotation is None:
-            return replace(self, clouds=clouds, axes=self.axes.reflected(signs))
-        return replace(self, clouds=clouds, rotation=self.rotation * signs)
+            return replace(self, points_by_side=clouds, axes=self.axes.reflected(signs))
+        return replace(self, points_by_side=clouds, rotation=self.rotation * signs)
 
     def rotated(self, rotation: np.ndarray) -> Self:
         """Each new axis has the inertia that lies along it."""
         whole = self.turn @ rotation
         eigenvalues = self.axes.inertias @ whole**2
-        return replace(self, clouds=self._turned_clouds(rotation), rotation=whole, eigenvalues=eigenvalues)
+        return replace(self, points_by_side=self._turned_points(rotation), rotation=whole, eigenvalues=eigenvalues)
 
-    def _turned_clouds(self, rotation: np.ndarray) -> tuple[Points, ...]:
-        return tuple(turned_points(cloud, rotation, self.model.nested) for cloud in self.clouds)
+    def _turned_points(self, rotation: np.ndarray) -> tuple[Points, ...]:
+        return tuple(turned_points(cloud, rotation, self.model.nested) for cloud in self.points_by_side)
 
     def facing(self, other: "FitState") -> Self:
         """For the same axes, found again beside more supplementary points: flipped and rotated as the other's are."""

@@ -3,7 +3,7 @@
 from importlib import import_module
 from importlib.util import find_spec
 from types import ModuleType
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, Protocol, TypeAlias
 
 import array_api_compat
 import numpy as np
@@ -14,7 +14,15 @@ from fastca.errors import InputError, check_choice, not_installed
 
 # What users may give as `backend`, and as `device`: a name, a number, or a library's own device.
 BackendChoice: TypeAlias = Literal["numpy", "jax", "cupy"] | ModuleType | None
-DeviceChoice: TypeAlias = str | int | object | None
+
+
+class LibraryDevice(Protocol):
+    """A device as JAX, CuPy or another Array API library has it. The standard promises only that it can be compared."""
+
+    def __eq__(self, other: object, /) -> bool: ...
+
+
+DeviceChoice: TypeAlias = str | int | LibraryDevice | None
 
 NAMES = ("numpy", "jax", "cupy")
 DISTRIBUTIONS = ("numpy", "jax", "cupy-cuda12x", "cupy-cuda13x")

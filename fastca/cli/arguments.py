@@ -378,4 +378,6 @@ def given(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
 
 
 def source_of(arguments: argparse.Namespace, **defaults: Any) -> Source:
-    return Source(arguments.files, **defaults | given(arguments, *(own.name for own in fields(Source) if own.kw_only)))
+    return Source(
+        arguments.files, **defaults | given(arguments, *(field.name for field in fields(Source) if field.kw_only))
+    )

@@ -9,7 +9,7 @@ from fastca.analysis.fit import state_of
 from fastca.cli import extras
 from fastca.cli.arguments import given, source_of
 from fastca.cli.drawing import check_pictures
-from fastca.cli.extras import Cloud, Extra
+from fastca.cli.extras import Extra, OfRespondents
 from fastca.cli.fitting import DESIGN_FLAGS, fitted
 from fastca.cli.log import log, timed
 from fastca.cli.outputs import Folder, check_destinations, delta_regions, write_results
@@ -54,7 +54,7 @@ def analyse(arguments: Namespace) -> None:
         with timed("fitted"):
             fit, rows = fitted(arguments, source, client)
         regions = _checked(arguments, fit)
-        cloud = Cloud.of(arguments, fit) if is_first else Cloud()
+        cloud = OfRespondents.of(arguments, fit) if is_first else OfRespondents()
         further = [*extras.tests(arguments, fit), *cloud.tables()] if is_first else []
         tables = _saved_tables(arguments, fit, client) if arguments.save_tables else None
         boot = _bootstrap(arguments, tables or fit, client) if arguments.bootstrap else None
@@ -78,7 +78,7 @@ def bootstrap(arguments: Namespace) -> None:
     regions = _checked(arguments, tables.fit)
     with connected(arguments.scheduler) as client, Folder(arguments, source, None) as folder:
         boot = _bootstrap(arguments, tables, client)
-        sections = _written(arguments, folder, tables.fit, boot, regions, Cloud(), [])
+        sections = _written(arguments, folder, tables.fit, boot, regions, OfRespondents(), [])
         folder.finish(boot)
     _print(tables.fit, sections)
 
@@ -87,7 +87,7 @@ def merge(arguments: Namespace) -> None:
     boot = fastca.merge(arguments.out)
     check_destinations(arguments, None)
     folder = Folder(arguments, None, None)
-    sections = _written(arguments, folder, boot.fit, boot, _checked(arguments, boot.fit), Cloud(), [])
+    sections = _written(arguments, folder, boot.fit, boot, _checked(arguments, boot.fit), OfRespondents(), [])
     folder.finish(boot)
     _print(boot.fit, sections)
 
@@ -105,7 +105,7 @@ def _written(
     fit: fastca.Fit,
     boot: fastca.Bootstrap | None,
     regions: list[Any],
-    cloud: Cloud,
+    cloud: OfRespondents,
     further: list[Extra],
 ) -> list[Section]:
     """Writes a shard, or else all the results. Gives what is printed after the summary."""

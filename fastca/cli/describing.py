@@ -120,11 +120,14 @@ def describe(arguments: Namespace) -> None:
     roles = [seen[name].role(name, title, n_rows) for name, title in zip(names, titles, strict=True)]
     columns = [
         ("column", list(names)),
-        ("levels", [f"over {_MOST_LEVELS:,}" if own.has_too_many else f"{len(own.keys):,}" for own in seen.values()]),
-        ("missing", [f"{own.n_missing / max(n_rows, 1):.1%}" for own in seen.values()]),
+        (
+            "levels",
+            [f"over {_MOST_LEVELS:,}" if column.has_too_many else f"{len(column.keys):,}" for column in seen.values()],
+        ),
+        ("missing", [f"{column.n_missing / max(n_rows, 1):.1%}" for column in seen.values()]),
         ("looks like", roles),
         *([("title", titles)] if any(titles) else []),
-        ("values", [own.levels() for own in seen.values()]),
+        ("values", [column.levels() for column in seen.values()]),
     ]
     plain = [name for name, role in zip(names, roles, strict=True) if not role and name in opened.outline.data_names]
     quoted = ",".join('"' + name.replace('"', '""') + '"' if re.search('[,"]', name) else name for name in plain)

@@ -6,7 +6,7 @@ from typing import Any
 
 import fastca
 from fastca.analysis.fit import state_of
-from fastca.cli.extras import Cloud
+from fastca.cli.extras import OfRespondents
 from fastca.errors import InputError, warn
 from fastca.report import scene
 
@@ -27,7 +27,7 @@ def check_pictures(arguments: Namespace, fit: fastca.Fit) -> None:
         raise InputError("--panels block needs --blocks.")
 
 
-def pictures(arguments: Namespace, fit: fastca.Fit, regions: Any, cloud: Cloud) -> Iterator[tuple[str, Any]]:
+def pictures(arguments: Namespace, fit: fastca.Fit, regions: Any, cloud: OfRespondents) -> Iterator[tuple[str, Any]]:
     """The name and the figure of each."""
     from matplotlib.figure import Figure
 

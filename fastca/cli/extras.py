@@ -58,7 +58,7 @@ def tests(arguments: Namespace, fit: fastca.Fit) -> Iterator[Extra]:
         yield _extra("residuals", None, fit.residuals())
 
 
-class Cloud(NamedTuple):
+class OfRespondents(NamedTuple):
     """What was asked of the cloud of respondents."""
 
     groups: fastca.Groups | None = None
@@ -66,7 +66,7 @@ class Cloud(NamedTuple):
     typology: fastca.Typology | None = None
 
     @classmethod
-    def of(cls, arguments: Namespace, fit: fastca.Fit) -> "Cloud":
+    def of(cls, arguments: Namespace, fit: fastca.Fit) -> "OfRespondents":
         if not isinstance(fit, fastca.MCAFit):
             return cls()
         n_classes = None if arguments.typology is True else arguments.typology
@@ -89,7 +89,7 @@ class Cloud(NamedTuple):
             leaders = (
                 described[described["difference"] > 0]
                 .groupby("class")["label"]
-                .agg(lambda own: ", ".join(own[:_LEADERS]))
+                .agg(lambda labels: ", ".join(labels[:_LEADERS]))
             )
             classes = frame(
                 {"mass": typology.mass, **by_axis("dim", typology.centers)}, range(typology.mass.size), "class"

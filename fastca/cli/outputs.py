@@ -11,7 +11,7 @@ from fastca.analysis.fit import state_of
 from fastca.cli.arguments import given
 from fastca.cli.diagnostics import versions
 from fastca.cli.drawing import FORMATS, PICTURES, pictures, save_picture
-from fastca.cli.extras import Cloud
+from fastca.cli.extras import OfRespondents
 from fastca.cli.log import log
 from fastca.errors import InputError, listing, warn
 from fastca.execution.remote import Remote, fetch_all
@@ -160,7 +160,7 @@ def write_results(
     fit: fastca.Fit,
     boot: fastca.Bootstrap | None,
     regions: list[Any],
-    cloud: Cloud,
+    cloud: OfRespondents,
 ) -> None:
     """The saved results go first, since everything else can be made from them."""
     folder.save("fit.npz", fit)

@@ -246,7 +246,7 @@ def checked_variables(state: SurveyState, variable: Any) -> tuple[str, ...]:
     """That can part the respondents into groups."""
     names = name_list(variable)
     check_names(names or [""], state.model.coding.variables, "the fit's active and supplementary variables")
-    if fuzzy := [own.name for own in state.model.variables if own.fuzzy and own.name in names]:
+    if fuzzy := [found.name for found in state.model.variables if found.fuzzy and found.name in names]:
         raise InputError(f"{fuzzy[0]!r} is fuzzy, so a respondent is in no one group.", "Recode it with Bins.")
     return names
 

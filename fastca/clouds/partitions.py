@@ -69,7 +69,7 @@ def two_least(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 def class_sums(points: np.ndarray, weights: np.ndarray, classes: np.ndarray, n_classes: int) -> np.ndarray:
     """A row for each class: its weight, and then the weighted sum of its points."""
-    return np.column_stack([np.bincount(classes, own, n_classes) for own in (weights, *(weights * points.T))])
+    return np.column_stack([np.bincount(classes, column, n_classes) for column in (weights, *(weights * points.T))])
 
 
 def means(sums: np.ndarray, otherwise: np.ndarray | float = 0.0) -> np.ndarray:
@@ -89,7 +89,7 @@ def k_means(
         if (moved := np.flatnonzero(classes != before)).size == 0:
             break
         arrived, left = (
-            class_sums(points[moved], weights[moved], own[moved], len(centres)) for own in (classes, before)
+            class_sums(points[moved], weights[moved], of_points[moved], len(centres)) for of_points in (classes, before)
         )
         sums = sums + arrived - left
     return means(fixed + class_sums(points, weights, classes, len(centres)), centres)

@@ -159,7 +159,9 @@ def category_variables(variables: Variables) -> np.ndarray:
 def side_by_side_chunks(chunk: Chunk, more: Chunk) -> Chunk:
     """The rows of the first, with the crisp variables of the second too."""
     n_crisp, levels = len(chunk.answers.levels), chunk.answers.levels + more.answers.levels
-    codes = tuple(own.astype(code_type(levels), copy=False) for own in (*chunk.answers.codes, *more.answers.codes))
+    codes = tuple(
+        of_variable.astype(code_type(levels), copy=False) for of_variable in (*chunk.answers.codes, *more.answers.codes)
+    )
     variables = chunk.variables[:n_crisp] + more.variables + chunk.variables[n_crisp:]
     return replace(chunk, variables=variables, answers=Answers(codes, levels, chunk.answers.fuzzy))
 

@@ -49,5 +49,5 @@ def with_crossed_variables(chunk: Chunk, wanted: Sequence[Sequence[str]]) -> Chu
     """The chunk with these variables alone, each of which crosses one or more of its crisp ones."""
     variables, codes = zip(*(crossed(chunk, names) for names in wanted), strict=True)
     levels = tuple(len(variable.levels) for variable in variables)
-    answers = Answers(tuple(own.astype(code_type(levels), copy=False) for own in codes), levels)
+    answers = Answers(tuple(of_variable.astype(code_type(levels), copy=False) for of_variable in codes), levels)
     return replace(chunk, variables=variables, answers=answers)

@@ -18,7 +18,7 @@ from fastca.core.arithmetic import ROUNDING, inverse, squared_distances, total
 from fastca.core.problem import Selection
 
 
-class Blocks(NamedTuple):
+class BurtParts(NamedTuple):
     """A Burt table, and the blocks on its diagonal, in which a variable meets itself."""
 
     whole: Table
@@ -36,12 +36,12 @@ class Layout(NamedTuple):
 class Covariance:
     """The mean f and the covariance C = P - ffᵀ of the indicator matrix."""
 
-    def __init__(self, blocks: Blocks, membership: Array) -> None:
-        self.blocks = blocks
+    def __init__(self, parts: BurtParts, membership: Array) -> None:
+        self.parts = parts
         self.membership = membership
         # Each respondent spreads one unit over each variable, so any variable gives the margins.
         first_variable = membership[None, :, :1]
-        totals = blocks.whole.times(first_variable)
+        totals = parts.whole.times(first_variable)
         self.per_respondent = inverse(total(first_variable * totals))  # turns the table's cells into shares
         self.shares = totals * self.per_respondent
 
@@ -51,7 +51,7 @@ class Covariance:
 
     def joint_shares(self, x: Array) -> Array:
         """Px."""
-        return self.blocks.whole.times(x) * self.per_respondent
+        return self.parts.whole.times(x) * self.per_respondent
 
     def under_independence(self, x: Array) -> Array:
         """ffᵀx."""
@@ -59,9 +59,9 @@ class Covariance:
 
     def diagonal_blocks(self, x: Array) -> Array:
         """The diagonal blocks of P, times x."""
-        if self.blocks.diagonal is None:
+        if self.parts.diagonal is None:
             return self.shares * x
-        return self.blocks.diagonal.times(x) * self.per_respondent
+        return self.parts.diagonal.times(x) * self.per_respondent
 
     def within_variables(self, x: Array) -> Array:
         """The diagonal blocks of C, times x."""
@@ -102,9 +102,9 @@ class Metric:
 class Burt:
     """What follows from a covariance and a metric together."""
 
-    def __init__(self, blocks: Blocks, layout: Layout, n_variables: int) -> None:
+    def __init__(self, parts: BurtParts, layout: Layout, n_variables: int) -> None:
         self.xp = array_namespace(layout.membership)
-        self.covariance = Covariance(blocks, layout.membership)
+        self.covariance = Covariance(parts, layout.membership)
         self.shares = self.covariance.shares
         self.metric = Metric(self.shares, layout, n_variables)
 
@@ -149,7 +149,7 @@ class Burt:
         centroid = total(over * self.shares)
         return squared_distances(per_share, sums_of_squares, sums, centroid)
 
-    def between_distances(self, squares: Blocks, whole: Array) -> Array:
+    def between_distances(self, squares: BurtParts, whole: Array) -> Array:
         """The part of `whole`, the `distances` over the analysed categories, outside a category's own variable."""
         covariance, analysed = self.covariance, self.metric.analysed
         per_share = inverse(self.shares)

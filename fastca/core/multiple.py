@@ -5,12 +5,12 @@ from typing import NamedTuple
 from fastca.backends.protocols import Array
 from fastca.core import joint
 from fastca.core.arithmetic import as_row, inverse, total
-from fastca.core.burt import Blocks, Burt, Layout
+from fastca.core.burt import Burt, BurtParts, Layout
 from fastca.core.methods import Method
 from fastca.core.problem import Plan, Solution
 
 
-class Description(NamedTuple):
+class CategoryFigures(NamedTuple):
     """Figures of the categories. Each is (batch, categories, 1), except the last."""
 
     masses: Array
@@ -21,10 +21,10 @@ class Description(NamedTuple):
 
 
 def solve(
-    blocks: Blocks, layout: Layout, inertias: Array, vectors: Array, *, method: Method, n_variables: int, plan: Plan
+    parts: BurtParts, layout: Layout, inertias: Array, vectors: Array, *, method: Method, n_variables: int, plan: Plan
 ) -> Solution:
     """The axes. Iterations begin from the `vectors`, and JCA's from their `inertias` too."""
-    burt = Burt(blocks, layout, n_variables)
+    burt = Burt(parts, layout, n_variables)
     found = method.decompose(burt, inertias, vectors, layout.selection.positions, plan)
     inertias = method.inertias(found.values)
     singular_values = burt.xp.sqrt(as_row(inertias, plan.n_axes))
@@ -36,8 +36,8 @@ def solve(
 
 
 def describe(
-    blocks: Blocks,
-    squares: Blocks,
+    parts: BurtParts,
+    squares: BurtParts,
     diagonal: Array,
     layout: Layout,
     inertias: Array,
@@ -45,9 +45,9 @@ def describe(
     *,
     method: Method,
     n_variables: int,
-) -> Description:
+) -> CategoryFigures:
     """Masses, distances and inertias, from the table, its squared cells and its diagonal, and the unit `axes`."""
-    burt = Burt(blocks, layout, n_variables)
+    burt = Burt(parts, layout, n_variables)
     xp, masses = burt.xp, burt.metric.masses
     whole = burt.distances(squares.whole, burt.metric.analysed * burt.metric.weight)
     between = burt.between_distances(squares, whole)
@@ -57,25 +57,25 @@ def describe(
         loadings = joint.loadings(burt, xp.sqrt(inertias), axes, axes.shape[-1])
         modelled_within, modelled_between = joint.model_inertias(burt, loadings)
     distances = method.distances(burt, diagonal, whole, between, modelled_within)
-    return Description(masses, distances, masses * between, modelled_between, burt.score_variances(axes))
+    return CategoryFigures(masses, distances, masses * between, modelled_between, burt.score_variances(axes))
 
 
-def association(blocks: Blocks, squares: Blocks, layout: Layout, *, n_variables: int) -> Array:
+def association(parts: BurtParts, squares: BurtParts, layout: Layout, *, n_variables: int) -> Array:
     """The average inertia of the two-way tables, which is Greenacre's adjusted total inertia."""
-    burt = Burt(blocks, layout, n_variables)
+    burt = Burt(parts, layout, n_variables)
     between = burt.between_distances(squares, burt.distances(squares.whole, burt.metric.analysed * burt.metric.weight))
     return total(burt.metric.masses * between)[:, 0, 0] * burt.metric.adjustment
 
 
 def project(
-    blocks: Blocks, layout: Layout, inertias: Array, standard: Array, *, method: Method, n_variables: int
+    parts: BurtParts, layout: Layout, inertias: Array, standard: Array, *, method: Method, n_variables: int
 ) -> tuple[Array, Array]:
     """Other tables on the axes of a fit: the inertia along each axis, and the categories' coordinates.
 
     For the adjusted method and JCA only the differences between tables mean anything. A category's
     own block is left out, since resampling cannot move it, and the rest are averaged over Q - 1.
     """
-    burt = Burt(blocks, layout, n_variables)
+    burt = Burt(parts, layout, n_variables)
     xp, covariance, metric = burt.xp, burt.covariance, burt.metric
     per_share = inverse(burt.shares)
     averages = covariance.joint_shares(standard * metric.weight) * per_share

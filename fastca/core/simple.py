@@ -37,7 +37,7 @@ class Profiles:
 
 
 @dataclass(frozen=True)
-class Cloud(Profiles):
+class WeightedProfiles(Profiles):
     """The profiles of one side of the table, with their masses."""
 
     masses: Array  # 0 for points that are not analysed
@@ -52,16 +52,16 @@ class Cloud(Profiles):
         return coordinates * array_namespace(coordinates).sign(self.masses)
 
 
-def clouds(table: Table, sides: Sides) -> tuple[Cloud, Cloud]:
+def both_sides(table: Table, sides: Sides) -> tuple[WeightedProfiles, WeightedProfiles]:
     """The profiles of the columns, and those of the rows."""
 
-    def cloud(times: Callable[[Array], Array], side: Selection, other_side: Selection) -> Cloud:
+    def one_side(times: Callable[[Array], Array], side: Selection, other_side: Selection) -> WeightedProfiles:
         totals = times(other_side.active) if side.totals is None else side.totals
         masses = side.analysed * totals * inverse(total(side.active * totals))
-        return Cloud(times, inverse(totals), masses, side)
+        return WeightedProfiles(times, inverse(totals), masses, side)
 
     columns, rows = sides
-    return cloud(table.transposed_times, columns, rows), cloud(table.times, rows, columns)
+    return one_side(table.transposed_times, columns, rows), one_side(table.times, rows, columns)
 
 
 def solve(table: Table, sides: Sides, start: Array, *, by_rows: bool, plan: Plan) -> Solution:
@@ -70,7 +70,7 @@ def solve(table: Table, sides: Sides, start: Array, *, by_rows: bool, plan: Plan
     The side that is decomposed is the shorter: the rows if `by_rows`, and otherwise the columns.
     """
     xp = array_namespace(start)
-    columns, rows = clouds(table, sides)
+    columns, rows = both_sides(table, sides)
     short, long = (rows, columns) if by_rows else (columns, rows)
 
     def long_coordinates(x: Array) -> Array:
@@ -105,7 +105,7 @@ def solve(table: Table, sides: Sides, start: Array, *, by_rows: bool, plan: Plan
     return Solution(inertias, found.vectors, principal, found.converged, found.n_iter)
 
 
-class Description(NamedTuple):
+class SideFigures(NamedTuple):
     """Figures of the points on one side. Each is (batch, points, 1)."""
 
     masses: Array
@@ -113,17 +113,19 @@ class Description(NamedTuple):
     distances: Array  # squared, from the centroid
 
 
-def describe(table: Table, squares: Table, sides: Sides) -> tuple[Description, Description]:
+def describe(table: Table, squares: Table, sides: Sides) -> tuple[SideFigures, SideFigures]:
     """The columns and the rows, from the table and its squared cells."""
 
-    def describe_side(cloud: Cloud, other: Cloud, squares_times: Callable[[Array], Array]) -> Description:
-        totals = inverse(cloud.per_total)
-        sums = totals if other.selection.is_whole else cloud.times(other.selection.analysed)
+    def describe_side(
+        side: WeightedProfiles, other: WeightedProfiles, squares_times: Callable[[Array], Array]
+    ) -> SideFigures:
+        totals = inverse(side.per_total)
+        sums = totals if other.selection.is_whole else side.times(other.selection.analysed)
         sums_of_squares = squares_times(inverse(other.masses))
-        distances = squared_distances(cloud.per_total, sums_of_squares, sums, total(other.masses))
-        return Description(cloud.masses, totals, cloud.nan_if_absent(distances))
+        distances = squared_distances(side.per_total, sums_of_squares, sums, total(other.masses))
+        return SideFigures(side.masses, totals, side.nan_if_absent(distances))
 
-    columns, rows = clouds(table, sides)
+    columns, rows = both_sides(table, sides)
     return describe_side(columns, rows, squares.transposed_times), describe_side(rows, columns, squares.times)
 
 
@@ -135,7 +137,7 @@ def project(
     Gives the inertia along each axis, which is the squared correlation of the two sides' standard
     coordinates, and the coordinates of the columns and of the rows.
     """
-    columns, rows = clouds(table, sides)
+    columns, rows = both_sides(table, sides)
     column_masses, row_masses = masses
     column_standard, row_standard = standard
     column_points = columns.project(row_masses, row_standard)

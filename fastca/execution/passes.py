@@ -61,7 +61,7 @@ class Together(Pass[Any, tuple[Any, ...]]):
         return sum(pass_.result_bytes for pass_ in self.passes)
 
     def to_send(self, result: tuple[Any, ...]) -> tuple[Any, ...]:
-        return tuple(pass_.to_send(own) for pass_, own in zip(self.passes, result, strict=True))
+        return tuple(pass_.to_send(found) for pass_, found in zip(self.passes, result, strict=True))
 
     def of_part(self, part: Any) -> tuple[Any, ...]:
         return tuple(pass_.of_part(part) for pass_ in self.passes)

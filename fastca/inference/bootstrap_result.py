@@ -332,7 +332,7 @@ class Bootstrap(ReadOnly):
                 "The raw spread of supplied replicate weights is not the sampling spread.", "Use `ellipses`."
             )
         level = 1.0 if level == 1 else check_fraction("level", level)
-        by_point = self._state.cloud(side)[..., plane].swapaxes(0, 1)
+        by_point = self._state.coordinates(side)[..., plane].swapaxes(0, 1)
         cautions.give(cautions.for_peeling(self._state, View(side, axes=plane)))
         layers = None if peel is None else check_whole("peel", peel, 0)
         return [peeling.peeled(cloud[~np.isnan(cloud[:, 0])], level, layers) for cloud in by_point]

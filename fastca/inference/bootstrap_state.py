@@ -57,7 +57,7 @@ class BootstrapState:
     def swap_rate(self) -> np.ndarray:
         return self.replicates.swapped.mean(axis=0)
 
-    def cloud(self, side: str) -> np.ndarray:
+    def coordinates(self, side: str) -> np.ndarray:
         """The coordinates of a side's points, as (replicates, points, axes)."""
         check_choice("points", side, ("columns", "rows"))
         if side == "columns":
@@ -68,7 +68,7 @@ class BootstrapState:
 
     def n_present(self, side: str) -> np.ndarray:
         """How many replicates have each point."""
-        return (~np.isnan(self.cloud(side)[..., 0])).sum(axis=0)
+        return (~np.isnan(self.coordinates(side)[..., 0])).sum(axis=0)
 
     def eigenvalue_errors(self) -> np.ndarray:
         as_one_point = self.replicates.eigenvalues[:, None]
@@ -94,25 +94,29 @@ class BootstrapState:
         return 1 - np.clip(1 - noise, 0, 1) ** power
 
     def standard_errors(self, side: str) -> np.ndarray:
-        return spread.standard_errors(self.cloud(side), self.fit.points(side).principal, self.checked_variance)
+        return spread.standard_errors(self.coordinates(side), self.fit.points(side).principal, self.checked_variance)
 
     def point_df(self, side: str) -> np.ndarray:
         """Each point's degrees of freedom. Drawn replicates estimate a variance no better than their number allows."""
-        df = self.support.point_df[self.fit.cloud_number(side)]
+        df = self.support.point_df[self.fit.side_number(side)]
         return np.minimum(df, self.n_present(side) - 1) if self.variance.factors is None else df
 
     @property
-    def knows_turning(self) -> np.ndarray:
+    def knows_rotation(self) -> np.ndarray:
         """For each replicate. Those that were saved in format 1 or 2 after a Procrustes rotation do not."""
         return ~np.isnan(self.replicates.turns[:, 0, 0])
 
     def on_own_axes(self, side: str) -> np.ndarray:
-        """The `cloud`, with each replicate on its own axes, which turn from sample to sample as the fit's have.
+        """The `coordinates`, with each replicate on its own axes, which turn from sample to sample as the fit's have.
 
         Replicates that do not know their turning are left out, unless too few would be left.
         """
-        known = self.knows_turning
-        return self.cloud(side) if known.sum() < max(2, known.size / 4) else self.cloud(side) @ self.replicates.turns
+        known = self.knows_rotation
+        return (
+            self.coordinates(side)
+            if known.sum() < max(2, known.size / 4)
+            else self.coordinates(side) @ self.replicates.turns
+        )
 
     def ratios(self, side: str) -> np.ndarray:
         cloud, estimate = self.on_own_axes(side), self.fit.points(side).principal
@@ -138,7 +142,7 @@ class BootstrapState:
 
     def ellipses(self, level: float, axes: tuple[int, int], side: str) -> Ellipses:
         """From the covariance of the replicates, about the fit's points."""
-        cloud, variance, n_present = self.cloud(side), self.checked_variance, self.n_present(side)
+        cloud, variance, n_present = self.coordinates(side), self.checked_variance, self.n_present(side)
         points = self.fit.points(side)
         center = points.principal[:, axes]
         return Ellipses(
@@ -158,9 +162,9 @@ def located_pair(fit: FitState, first: object, second: object, side: str | None)
     wanted = [point_label(first), point_label(second)]
     if wanted[0] == wanted[1]:
         raise InputError(f"A contrast is of two different points, not of {wanted[0]!r} and itself.")
-    labels = {own: fit.points(own).labels.tolist() for own in ([side] if side else reversed(fit.sides))}
-    for own, known in labels.items():
+    labels = {name: fit.points(name).labels.tolist() for name in ([side] if side else reversed(fit.sides))}
+    for name, known in labels.items():
         if set(wanted) <= set(known):
-            return own, [known.index(label) for label in wanted]
+            return name, [known.index(label) for label in wanted]
     known = next((known for known in labels.values() if wanted[0] in known), next(iter(labels.values())))
     raise not_found("point on that side called", next(label for label in wanted if label not in known), known)

@@ -84,7 +84,7 @@ def for_design(support: Support) -> list[str]:
 
 def for_support(fit: FitState, support: Support, view: View) -> list[str]:
     """What holds with or without replicates."""
-    labels, number, is_shown = fit.points(view.side).labels, fit.cloud_number(view.side), view.marks(fit)
+    labels, number, is_shown = fit.points(view.side).labels, fit.side_number(view.side), view.marks(fit)
     sizes, df = support.sizes[number], support.point_df[number]
     found = []
     if (rare := is_shown & (sizes > 0) & (sizes < RARE - 1e-9)).any():
@@ -106,7 +106,7 @@ def for_support(fit: FitState, support: Support, view: View) -> list[str]:
 
 
 def for_points(boot: BootstrapState, view: View) -> list[str]:
-    boot.cloud(view.side)  # which refuses a side that has no replicates
+    boot.coordinates(view.side)  # which refuses a side that has no replicates
     found = for_run(boot) + for_support(boot.fit, boot.support, view) + _for_classes_in_clusters(boot, view)
     close = _swapping_axes(boot) + _close_axes(boot, _APART)
     if swapping := _unsettling(boot.fit, boot.run.align, close, view):
@@ -137,7 +137,7 @@ def for_contrast(boot: BootstrapState, view: View) -> list[str]:
     """Unlike a region, it says something of one axis."""
     axes = view.axes_in(boot.fit)
     found = for_points(boot, view) + _for_single_axes(boot, axes)
-    if not boot.knows_turning.all():
+    if not boot.knows_rotation.all():
         found.append(
             "Some replicates were saved without the turning of their axes, so ratios may be much too large. "
             "Run the bootstrap again."
@@ -158,7 +158,7 @@ def for_ratios(boot: BootstrapState, view: View) -> list[str]:
     """Unlike a contrast, a ratio has no allowance for its degrees of freedom."""
     found = for_contrast(boot, view)
     # Points that are rare or local have been named already.
-    support, number = boot.support, boot.fit.cloud_number(view.side)
+    support, number = boot.support, boot.fit.side_number(view.side)
     df = support.point_df[number]
     others = df[view.marks(boot.fit) & (support.sizes[number] >= RARE) & (df >= support.df / 2)]
     if (fewest := others.min(initial=support.df)) < FEW_DF:
@@ -190,7 +190,7 @@ def for_eigenvalues(boot: BootstrapState, axes: Sequence[int] | None = None) -> 
 def for_peeling(boot: BootstrapState, view: View) -> list[str]:
     """For regions that are drawn round the replicates themselves."""
     found = for_points(boot, view)
-    df = boot.support.point_df[boot.fit.cloud_number(view.side)]
+    df = boot.support.point_df[boot.fit.side_number(view.side)]
     if (few := view.marks(boot.fit) & (df < _FEW_DF_FOR_HULLS)).any():
         which = "" if few.all() else f" for {listing(boot.fit.points(view.side).labels[few])}"
         found.append(

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from fastca.analysis.fit import Fit
 from fastca.frozen import ReadOnly
 from fastca.inference.support import Support
-from fastca.resampling.groupings import Groups
+from fastca.resampling.groupings import ResamplingGroups
 from fastca.sample.design import Variance
 
 
@@ -17,7 +17,7 @@ class CountedGroups(NamedTuple):
     data: str  # the fingerprint
     variance: Variance
     support: Support
-    groups: Groups
+    groups: ResamplingGroups
     tables: Any  # a row for each group. Within a run they may be on a device, or on a cluster.
 
 

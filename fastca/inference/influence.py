@@ -97,9 +97,9 @@ class _LeaveOut(Job):
 
     def __init__(self, state: FitState, points: str) -> None:
         self.refit = Refit(state)
-        self.side = state.cloud_number(points)
+        self.side = state.side_number(points)
         # The angles are measured on the other side, which keeps all its points, if there is one.
-        self.judged = 1 - self.side if len(state.clouds) == 2 else self.side
+        self.judged = 1 - self.side if len(state.points_by_side) == 2 else self.side
 
     def batch_size(self, backend: Backend) -> int:
         return self.refit.batch_size(backend)

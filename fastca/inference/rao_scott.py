@@ -112,7 +112,7 @@ def rao_scott_test(fit: Fit, *, method: str = "wald") -> RaoScottTest:
 
 def _doubts(state: CrossState, sample: Sample, method: str, design_df: float) -> list[str]:
     """The limits come from simulations like those in benchmarks/coverage.py."""
-    rows, columns = (cloud.mass[cloud.mass > 0] for cloud in reversed(state.clouds))
+    rows, columns = (cloud.mass[cloud.mass > 0] for cloud in reversed(state.points_by_side))
     expected, cell_df = np.outer(rows, columns) * state.effective_n, (rows.size - 1) * (columns.size - 1)
     thinness = np.mean(1 / expected)
     found = f"The smallest expected count is {expected.min():.2g}, at the effective sample size"

@@ -170,7 +170,7 @@ def v_test(fit: Fit) -> "pd.DataFrame":
         raise InputError(refusal)
     _check_test_values(state)
     model, means = state.model, state.category_means()[1]
-    shares = model.totals_in(model.counted)[:, None] / state.n
+    shares = model.totals_in(model.burt_counts)[:, None] / state.n
     inside, outside = _spread_of_weighted_scores(state, shares)
     # The mean is Σ w (z/share - 1) x/Σ w, for the category's indicator z and standardised coordinates x.
     variances = (inside * (inverse(shares) - 1) ** 2 + outside) * fit.n / (fit.n - 1)
@@ -184,7 +184,7 @@ def v_test(fit: Fit) -> "pd.DataFrame":
 def _inflation_by_ballots(state: SurveyState) -> np.ndarray:
     """Of the variance of each supplementary category's mean."""
     model, ballots = state.model, Ballots(state.model, state.vectors)
-    table, inflation = as_dense(model.counted), np.ones(state.vectors.shape)
+    table, inflation = as_dense(model.burt_counts), np.ones(state.vectors.shape)
     for name in model.coding.supplementary:
         of_variable = model.variable_of == model.position_of[name]
         inflation[of_variable] = ballots.inflation_from_centre(table[of_variable])

@@ -40,8 +40,8 @@ class Support(NamedTuple):
 
 def support_without_rows(state: FitState, sample_size: int | None, variance: Variance) -> Support:
     """From the masses alone. That is exact for a table, and for unweighted respondents with no design."""
-    sizes = tuple(mass_if_active(cloud) * state.n_observations(sample_size) for cloud in state.clouds)
-    point_df = tuple(np.full(len(cloud), variance.df) for cloud in state.clouds)
+    sizes = tuple(mass_if_active(cloud) * state.n_observations(sample_size) for cloud in state.points_by_side)
+    point_df = tuple(np.full(len(cloud), variance.df) for cloud in state.points_by_side)
     is_simple = not state.is_weighted and variance.df == np.inf
     return Support(sizes, point_df, variance.df, is_exact=is_simple, is_checked=is_simple)
 
@@ -53,7 +53,7 @@ def support_of(state: FitState, sample_size: int | None) -> Support:
 
 
 def _counted_totals(state: FitState, sample: Sample) -> np.ndarray:
-    return category_totals(state.model.counted, len(sample.variables[0].levels))
+    return category_totals(state.model.burt_counts, len(sample.variables[0].levels))
 
 
 def _counted_shares(state: FitState, sample: Sample) -> np.ndarray:
@@ -78,7 +78,10 @@ def support_from(state: FitState, results: list[Any], df_of_groups: np.ndarray |
     shares, of_design = _counted_shares(state, sample), _pass_for_design(state)
 
     # Kish's effective size of the category: (Σwz)²/Σ(wz)².
-    squares, weight = model.counted.diagonal(), _counted_totals(state, sample)[: len(sample.variables[0].levels)].sum()
+    squares, weight = (
+        model.burt_counts.diagonal(),
+        _counted_totals(state, sample)[: len(sample.variables[0].levels)].sum(),
+    )
     if state.is_weighted:
         squares, weight = results[0][:-1], results[0][-1]
     sizes = (shares * weight) ** 2 * inverse(squares)
@@ -119,7 +122,7 @@ def _response_rates(state: FitState, sample: Sample) -> np.ndarray:
     variable_of, active = category_variables(sample.variables), sample.roles.coding.active
     is_answer = np.array([level != MISSING for variable in sample.variables for level in variable.levels])
     questions = np.flatnonzero([variable.name in active for variable in sample.variables])
-    n_answering = state.model.counted @ (is_answer[:, None] & (variable_of[:, None] == questions)).astype(float)
+    n_answering = state.model.burt_counts @ (is_answer[:, None] & (variable_of[:, None] == questions)).astype(float)
     rates = n_answering * inverse(_counted_totals(state, sample))[:, None]
     return (rates > 0).sum(axis=1) * inverse(inverse(rates).sum(axis=1))
 

@@ -37,7 +37,7 @@ def write_report(fit: Fit, path: str | os.PathLike, regions: Any = None, level: 
     state = state_of(fit)
     boot = scene.checked_bootstrap(fit, regions) if isinstance(regions, Bootstrap) else None
     replicates = [] if boot is None else [bootstrap_section(boot, level)]
-    cautions = [*fit.notes, *(remark.removeprefix("Caution: ") for own in replicates for remark in own.remarks)]
+    cautions = [*fit.notes, *(remark.removeprefix("Caution: ") for section in replicates for remark in section.remarks)]
     facts = [("Analysed", state.extent()), *excluded_categories(state), *state.sampling]
     facts += [("Uncertainty", section.title) for section in replicates]
     scree = scree_section(fit, bars=False)
@@ -51,7 +51,7 @@ def write_report(fit: Fit, path: str | os.PathLike, regions: Any = None, level: 
         "facts": "".join(f"<dt>{escape(name)}</dt><dd>{escape(fact)}</dd>" for name, fact in facts),
         "cautions": "".join(f"<li>{escape(caution)}</li>" for caution in cautions),
         "scree": scree_plot,
-        "intervals": as_html(own._replace(title="Their uncertainty", remarks=()) for own in replicates),
+        "intervals": as_html(section._replace(title="Their uncertainty", remarks=()) for section in replicates),
         "inertias": as_html([scree]),
         "axes": "".join(_axis_descriptions(fit)),
         "tables": as_html(tables),
@@ -117,7 +117,7 @@ def _map_data(fit: Fit, regions: Any, level: float) -> dict[str, Any]:
     listed = {side: largest(state.points(side), _MOST_POINTS) for side in state.sides}
 
     shown = [np.flatnonzero(np.isin(layer.positions, listed[layer.side][0])).tolist() for layer in layers]
-    texts = iter(short_labels([(layer, at) for layer, own in zip(layers, shown, strict=True) for at in own]))
+    texts = iter(short_labels([(layer, at) for layer, numbers in zip(layers, shown, strict=True) for at in numbers]))
 
     def point(layer: scene.Layer, number: int, short: str) -> dict[str, Any]:
         at = layer.positions[number]

@@ -211,7 +211,7 @@ def group_layers(regions: Any, map: str, axes: list[int]) -> tuple[list[Layer], 
     """The mean points of groups of respondents, and their concentration ellipses, if those are among the regions."""
     each = regions if isinstance(regions, list | tuple) else [regions]
     found, polygons = [], list[np.ndarray]()
-    for given in (own for own in each if isinstance(own, Ellipses) and own.points == "groups"):
+    for given in (region for region in each if isinstance(region, Ellipses) and region.points == "groups"):
         if list(given.axes) != axes or "rows" not in principal_sides(map):
             raise InputError(
                 "Concentration ellipses need the `axes` of this map, and its rows in principal coordinates."

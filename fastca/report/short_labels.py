@@ -19,10 +19,12 @@ def short_labels(points: Sequence[tuple[Layer, int]]) -> list[str]:
     for name, level in zip(names, levels, strict=True):
         levels_of[name].append(level)
 
-    too_long = {name for name, own in levels_of.items() if len(name) + max(map(len, own)) > _LONGEST}
+    too_long = {name for name, levels in levels_of.items() if len(name) + max(map(len, levels)) > _LONGEST}
     short_name = _cut(names, _LONGEST_NAME)
     short_level = {
-        name: _cut(own, _LONGEST - min(len(name), _LONGEST_NAME)) for name, own in levels_of.items() if name in too_long
+        name: _cut(levels, _LONGEST - min(len(name), _LONGEST_NAME))
+        for name, levels in levels_of.items()
+        if name in too_long
     }
     return [
         short_name[name] + short_level[name][level] if name in too_long else name + level
@@ -35,4 +37,4 @@ def _cut(texts: Iterable[str], longest: int) -> dict[str, str]:
     half = longest // 2
     short = {text: text if len(text) <= longest else f"{text[: half - 1]}…{text[-half:]}" for text in texts}
     uses = Counter(short.values())
-    return {text: own if uses[own] == 1 else text for text, own in short.items()}
+    return {text: shorter if uses[shorter] == 1 else text for text, shorter in short.items()}

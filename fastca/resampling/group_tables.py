@@ -22,7 +22,7 @@ from fastca.execution.cluster import own_backend
 from fastca.execution.jobs import Worker
 from fastca.execution.passes import Pass
 from fastca.execution.remote import Remote
-from fastca.resampling.groupings import RANDOM_GROUPS, Clusters, Grouping, Groups, random_groups
+from fastca.resampling.groupings import RANDOM_GROUPS, Clusters, Grouping, ResamplingGroups, random_groups
 from fastca.resampling.jobs import BootstrapJob
 from fastca.resampling.refit import Refit, Replicates, concatenated
 from fastca.sample.respondents import Sample
@@ -49,7 +49,7 @@ def grouping_for(
     sample = state.sample
     if sample is None or sample.units is None or scheme not in (None, Clusters.name):
         return None
-    if not can_count_groups(state.model.counted):
+    if not can_count_groups(state.model.burt_counts):
         return None
     # A cell of a cluster's table costs a replicate about as much as a pair of one respondent's answers does.
     n_cells = int(sample.units.per_stratum.sum()) * triangles.n_cells(sum(sample.counted_levels))
@@ -78,7 +78,7 @@ def grouping_to_save(state: FitState, n_groups: int | None, seed: int, backend: 
     size = sum(sample.counted_levels)
     if sample.roles.replicates:
         raise InputError("The design has its own replicate weights, so nothing is drawn.", "Leave out `scheme`.")
-    if not can_count_groups(state.model.counted):
+    if not can_count_groups(state.model.burt_counts):
         raise InputError(
             f"scheme='groups' keeps a dense table for each group, and {size:,} categories are too many for that.",
             "Leave out `scheme`, or pool rare levels with `recode`.",
@@ -100,7 +100,7 @@ def grouping_to_save(state: FitState, n_groups: int | None, seed: int, backend: 
 
 def mention_groups_if_long(state: FitState, n_replicates: int) -> None:
     """For a run by rows."""
-    sample, table = state.sample, state.model.counted
+    sample, table = state.sample, state.model.burt_counts
     if sample is None or sample.roles.replicates or not can_count_groups(table):
         return
     n_cells, by_rows = USUAL_GROUPS * triangles.n_cells(sum(sample.counted_levels)), _pairs_of_answers(sample)
@@ -172,7 +172,7 @@ class GroupJob(BootstrapJob):
 
     refit: Refit
     scheme_name: str
-    groups: Groups
+    groups: ResamplingGroups
     seed: int
     tables: Array | Remote
 

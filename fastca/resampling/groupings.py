@@ -21,7 +21,7 @@ RANDOM_GROUPS = "groups"  # the name of the scheme
 _SHARES_AT_ONCE = 1 << 20  # of rows with counts in their groups
 
 
-class Groups:
+class ResamplingGroups:
     """The groups of a sample, numbered stratum by stratum. `sizes` has the number of sampling units in each."""
 
     def __init__(self, per_stratum: np.ndarray, sizes: np.ndarray) -> None:
@@ -53,7 +53,7 @@ class Groups:
 
 class Grouping(ABC):
     name: str
-    groups: Groups
+    groups: ResamplingGroups
 
     @abstractmethod
     def members(self, chunk: Chunk) -> Iterator[tuple[Chunk, np.ndarray]]:
@@ -66,7 +66,7 @@ class Clusters(Grouping):
     name = "rao-wu"
 
     def __init__(self, units: Units) -> None:
-        self.groups = Groups(units.per_stratum, np.ones(units.per_stratum.sum(), np.int64))
+        self.groups = ResamplingGroups(units.per_stratum, np.ones(units.per_stratum.sum(), np.int64))
 
     def members(self, chunk: Chunk) -> Iterator[tuple[Chunk, np.ndarray]]:
         assert chunk.units is not None
@@ -85,7 +85,7 @@ class _Dealt(Grouping):
         per_stratum = np.minimum(np.maximum(shares, 2), n_units)
         turn = np.arange(per_stratum.sum()) - np.repeat(np.cumsum(per_stratum) - per_stratum, per_stratum)
         each, left_over = (np.repeat(array, per_stratum) for array in np.divmod(n_units, per_stratum))
-        self.groups = Groups(per_stratum, each + (turn < left_over))
+        self.groups = ResamplingGroups(per_stratum, each + (turn < left_over))
 
     def group_of(self, places: np.ndarray, strata: np.ndarray | None = None) -> np.ndarray:
         """Of the units that stand at these places within these strata."""

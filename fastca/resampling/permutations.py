@@ -103,7 +103,7 @@ def _of_survey(state: SurveyState) -> Shuffle:
         chunk = replace(chunk.rows(observations(chunk.people)), counts=None)
     weights_move = state.is_weighted and _checked_weights(chunk, model)
     answers, weights = chunk.answers, chunk.weights
-    counter = Counter.like(model.counted, answers)
+    counter = Counter.like(model.burt_counts, answers)
     fuzzy: Matrix = answers.fuzzy
     variable_of_fuzzy = model.variable_of[answers.n_crisp :]
     fuzzy_variables = [np.flatnonzero(variable_of_fuzzy == q) for q in np.unique(variable_of_fuzzy)]

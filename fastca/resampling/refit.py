@@ -70,8 +70,8 @@ class Refit:
         self.state, self.kind, self.align = state.without_respondents(), kind, align
         self.stretch = stretch
         # The fit before any rotation, which is where its solver and its transition formulas hold.
-        self.principal = [cloud.principal @ state.turn.T for cloud in state.clouds]
-        self.masses = [np.nan_to_num(cloud.mass)[:, None] for cloud in state.clouds]
+        self.principal = [cloud.principal @ state.turn.T for cloud in state.points_by_side]
+        self.masses = [np.nan_to_num(cloud.mass)[:, None] for cloud in state.points_by_side]
 
     @property
     def table_bytes(self) -> int:
@@ -86,7 +86,7 @@ class Refit:
         bytes_each = max(bytes_each, self.table_bytes)
         remedy = "Use fewer categories, or a larger device."
         require_memory(_COPIES_OF_A_TABLE * bytes_each, "One replicate", remedy, backend.free_memory)
-        return batch_limit(self.state.model.counted, backend.batch_size(bytes_each))
+        return batch_limit(self.state.model.burt_counts, backend.batch_size(bytes_each))
 
     def ready(self) -> "Refit":
         """With its solver chosen, so that no worker has to try them."""

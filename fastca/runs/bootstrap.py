@@ -149,7 +149,7 @@ def bootstrap(
         raise InputError("`sample_size` is for two-way tables.", "For respondents, give `mca` a `design` or `counts`.")
     numbers = numbers_in(shard, n_resamples)
     require_memory(
-        3 * numbers.size * sum(cloud.principal.nbytes for cloud in state.clouds),
+        3 * numbers.size * sum(cloud.principal.nbytes for cloud in state.points_by_side),
         f"Holding the coordinates of {numbers.size:,} replicates",
         "Ask for fewer replicates or axes, or run it in shards.",
     )
@@ -203,7 +203,7 @@ def _lacks_outsiders(state: FitState, tables: GroupTables | None) -> bool:
         return False
     if tables is None:
         return not state.respondents("`bootstrap`").roles.keeps_outsiders
-    return size_of(counted_of(tables).tables.shape[1]) == state.model.counted.shape[0]
+    return size_of(counted_of(tables).tables.shape[1]) == state.model.burt_counts.shape[0]
 
 
 def _options_of(

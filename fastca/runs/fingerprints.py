@@ -20,7 +20,7 @@ def fingerprint(state: FitState) -> str:
     digest.add_array("table", state.model.table if sample is None else None)
     for side in state.model.sides:
         digest.add_array("roles", np.concatenate([side.active, side.analysed, side.shown], dtype=np.int64))
-    labels = [cloud.labels.tolist() for cloud in state.clouds]
+    labels = [cloud.labels.tolist() for cloud in state.points_by_side]
     of_sample = None if sample is None else sample.fingerprint
     options = state.model.name, state.n_axes, state.settings.tol
     hashed = sha256(repr((*options, labels, digest.text(), of_sample, *state.model.further_options)))

@@ -276,7 +276,9 @@ def _sample(
         variance = Variance(df=design.df or units.df)
         if held is not None:
             pairs = zip(of_parts, logs, strict=True)
-            of_rows = np.concatenate([found for own, log in pairs for found in map(own.finder(), log.labels_of_rows)])
+            of_rows = np.concatenate(
+                [found for of_part, log in pairs for found in map(of_part.finder(), log.labels_of_rows)]
+            )
             held = replace(held, units=of_rows if held.positions is None else of_rows[held.positions])
 
     located, first_input_row, first_row, first_person = [], 0, 0, 0

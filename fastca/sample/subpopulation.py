@@ -63,4 +63,4 @@ def described(coding: Coding) -> str:
             return "the mask holds" if name == "<where>" else f"{name} holds"
         return f"{name} is {' or '.join(levels)}"
 
-    return ", and ".join(condition(*own) for own in coding.where)
+    return ", and ".join(condition(*pair) for pair in coding.where)

@@ -22,7 +22,7 @@ _EARLIER = "This fit was saved by an earlier release of fastca"
 
 def corrected(state: SurveyState) -> SurveyState:
     held, model = state.sample and state.sample.held, state.model
-    counted, is_recounted = model.counted, False
+    counted, is_recounted = model.burt_counts, False
     if held and held.people.sum() != state.n:
         tally, is_recounted = tally_of(held, cpu.host()), True
         left_out = tally.left_out._replace(n_dropped=state.left_out.n_dropped)
@@ -69,7 +69,9 @@ def _misplaced_points(model: BurtModel) -> bool:
 def _missing_levels(model: BurtModel) -> np.ndarray:
     """Of the active variables."""
     is_missing = [
-        level == MISSING and own.name in model.coding.active for own in model.variables for level in own.levels
+        level == MISSING and variable.name in model.coding.active
+        for variable in model.variables
+        for level in variable.levels
     ]
     return np.flatnonzero(is_missing)
 
@@ -79,7 +81,7 @@ def _on_blank_rows(model: BurtModel) -> list[str]:
     missing = _missing_levels(model)
     if model.coding.missing != "pairwise" or missing.size < model.n_variables:
         return []
-    if (most := as_dense(model.counted[missing][:, missing]).min()) == 0:
+    if (most := as_dense(model.burt_counts[missing][:, missing]).min()) == 0:
         return []
     return [
         f"{_EARLIER}, which counted rows with no active answer as respondents. It may have up to {most:,.0f} such "
@@ -89,7 +91,7 @@ def _on_blank_rows(model: BurtModel) -> list[str]:
 
 def _on_empty_categories(model: BurtModel) -> list[str]:
     labels = np.array([f"{variable.name}:{level}" for variable in model.variables for level in variable.levels])
-    if not (is_empty := model.decomposed.analysed & (model.totals_in(model.counted) == 0)).any():
+    if not (is_empty := model.decomposed.analysed & (model.totals_in(model.burt_counts) == 0)).any():
         return []
     return [
         f"{_EARLIER}, which drew {listing(labels[is_empty])} at the centre. Nobody in the class has such an answer."

@@ -159,7 +159,7 @@ def fit_from(record: Record, placement: Placement = HOST, sample: Record | None 
     )
     state = _with_solution(SurveyState, record, placement)(
         model=model,
-        clouds=(columns,),
+        points_by_side=(columns,),
         sample=None if sample is None else sample_from(sample, coding, variables),
         effective_n=record["effective_n"],
         left_out=LeftOut(**record["left_out"]),
@@ -177,10 +177,10 @@ def _table_state_from(
     clouds, cross = (columns, points_from(record["rows"])), record["cross"]
     if cross is None:
         state = _with_solution(TableState, record, placement)
-        return state(model=TableModel(*of_model), clouds=clouds, summed=record["summed"])
+        return state(model=TableModel(*of_model), points_by_side=clouds, summed=record["summed"])
     return _with_solution(CrossState, record, placement)(
         model=CrossModel(*of_model, raw_table=record["raw_table"], places=tuple(cross["places"])),
-        clouds=clouds,
+        points_by_side=clouds,
         sample=None if sample is None else sample_from(sample, *_coding_from(cross["coding"])),
         **{name: cross[name] for name in _CROSS},
     )

@@ -15,7 +15,7 @@ from fastca.inference.rao_scott import RaoScottTest
 from fastca.inference.regions import Ellipses, Hulls
 from fastca.inference.significance import ChiSquareTest
 from fastca.inference.support import Support, support_without_rows
-from fastca.resampling.groupings import Groups
+from fastca.resampling.groupings import ResamplingGroups
 from fastca.resampling.refit import Replicates
 from fastca.sample.design import Variance
 from fastca.storage.archive import Record, fields_of, frozen
@@ -140,7 +140,7 @@ def _group_tables_record(tables: GroupTables) -> Record:
 
 def _group_tables_from(record: Record) -> GroupTables:
     variance, support = Variance(**record["variance"]), _support_from(record["support"])
-    counted = CountedGroups(record["data"], variance, support, Groups(**record["groups"]), record["tables"])
+    counted = CountedGroups(record["data"], variance, support, ResamplingGroups(**record["groups"]), record["tables"])
     return GroupTables(fit_from(record["fit"]), record["scheme"], record["n_groups"], record["seed"], counted)
 
 

@@ -21,7 +21,7 @@ class Ballots:
 
     def __init__(self, model: BurtModel, vectors: np.ndarray) -> None:
         assert model.substitute is not None
-        moments = model.substitute.moments(model.counted)
+        moments = model.substitute.moments(model.burt_counts)
         assert isinstance(moments, PairwiseMoments)
         self.moments, self.loadings = moments, model.loadings(vectors)[0]
         questions = [model.position_of[name] for name in model.coding.active]

@@ -53,11 +53,11 @@ def _may_be_of_few(state: SurveyState, axis: int, handful: float) -> bool:
     poles = lower_poles(model.variables, model.coding)
     if state.effective_n < state.n / 5 or shares[np.isin(shown, [*poles, *poles + 1])].sum() > _SUSPICIOUS:
         return True
-    sizes = model.totals_in(model.counted)[shown]
+    sizes = model.totals_in(model.burt_counts)[shown]
     order = np.argsort(-shares / sizes, kind="stable")
     n_needed = np.searchsorted(np.cumsum(shares[order]), _SUSPICIOUS) + 1
     furthest = shown[order[: min(n_needed, _MOST_CATEGORIES)]]
-    together = block_of(model.counted, furthest, furthest)
+    together = block_of(model.burt_counts, furthest, furthest)
     # At least so many have one of those categories, by Cauchy and Schwarz. Their weights may be large.
     n_members = sizes[order[: furthest.size]].sum() ** 2 / together.sum()
     return bool(n_members <= handful * (2 if state.is_weighted else 1))

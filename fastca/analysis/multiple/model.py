@@ -16,7 +16,7 @@ from fastca.backends.protocols import Array, Matrix
 from fastca.coding.chunks import Variables, category_variables
 from fastca.coding.rules import Coding
 from fastca.core import multiple
-from fastca.core.burt import Blocks, Burt, Covariance, Layout
+from fastca.core.burt import Burt, BurtParts, Covariance, Layout
 from fastca.core.methods import Method
 from fastca.core.problem import Plan, Solution
 
@@ -69,7 +69,7 @@ class BurtModel(Model):
         if self.substitute is None:
             return model
         substitute = replace(self.substitute, variable_weights=variable_weights)
-        return replace(model, substitute=substitute, table=substitute.of_one(self.counted))
+        return replace(model, substitute=substitute, table=substitute.of_one(self.burt_counts))
 
     @property
     def further_options(self) -> tuple[Any, ...]:
@@ -116,7 +116,9 @@ class BurtModel(Model):
     def category_weights(self) -> np.ndarray:
         """The ω of each category's variable. A supplementary one has what an active one has on average."""
         weights = self.variable_weights or {}
-        return np.array([weights.get(own.name, 1 / self.n_variables) for own in self.variables])[self.variable_of]
+        return np.array([weights.get(variable.name, 1 / self.n_variables) for variable in self.variables])[
+            self.variable_of
+        ]
 
     def totals_in(self, table: Matrix) -> np.ndarray:
         """Of the categories."""
@@ -136,16 +138,16 @@ class BurtModel(Model):
         weights = self.variable_weights and backend.keep("weights", self.category_weights[:, None])
         return Layout(self.decomposed.on(backend), backend.keep("membership", self.membership), weights)
 
-    def _blocks(self, backend: Backend, tables: Matrix, squared: bool = False) -> Blocks:
+    def _parts(self, backend: Backend, tables: Matrix, squared: bool = False) -> BurtParts:
         tables, to_device = backend.placed(tables), backend.squared_table if squared else backend.table
         are_filled = self.substitute is not None and self.substitute.fills_diagonal_blocks
         if not (are_filled or any(variable.fuzzy for variable in self.variables)):
-            return Blocks(to_device(tables), None)
-        return Blocks(to_device(tables), to_device(matrices.diagonal_blocks(tables, self.variable_of)))
+            return BurtParts(to_device(tables), None)
+        return BurtParts(to_device(tables), to_device(matrices.diagonal_blocks(tables, self.variable_of)))
 
     def solve_on_device(self, backend: Backend, tables: Matrix, start: Axes, plan: Plan) -> Solution:
         return backend.compiled(multiple.solve)(
-            self._blocks(backend, tables),
+            self._parts(backend, tables),
             self._layout(backend),
             *start.on(backend),
             method=self.method,
@@ -153,11 +155,11 @@ class BurtModel(Model):
             plan=plan,
         )
 
-    def describe(self, backend: Backend, axes: Axes) -> multiple.Description:
+    def describe(self, backend: Backend, axes: Axes) -> multiple.CategoryFigures:
         """The categories of the model's own table."""
         return backend.compiled(multiple.describe)(
-            self._blocks(backend, self.table),
-            self._blocks(backend, self.table, squared=True),
+            self._parts(backend, self.table),
+            self._parts(backend, self.table, squared=True),
             backend.put(self.table.diagonal()[None, :, None].copy()),
             self._layout(backend),
             backend.put(axes.inertias[None]),
@@ -169,8 +171,8 @@ class BurtModel(Model):
     def association(self, backend: Backend, tables: Matrix) -> Array:
         tables = backend.placed(tables)
         return backend.compiled(multiple.association)(
-            self._blocks(backend, tables),
-            self._blocks(backend, tables, squared=True),
+            self._parts(backend, tables),
+            self._parts(backend, tables, squared=True),
             self._layout(backend),
             n_variables=self.n_variables,
         )
@@ -178,7 +180,7 @@ class BurtModel(Model):
     def project(self, backend: Backend, tables: Matrix, reference: Reference) -> tuple[Array, ...]:
         reference = reference.on(backend)
         return backend.compiled(multiple.project)(
-            self._blocks(backend, tables),
+            self._parts(backend, tables),
             self._layout(backend),
             reference.inertias,
             reference.standard[0],
@@ -189,7 +191,7 @@ class BurtModel(Model):
     def burt(self) -> Burt:
         """The fitted table on the host, for what is worked out on request."""
         host = cpu.host()
-        return Burt(self._blocks(host, self.table), self._layout(host), self.n_variables)
+        return Burt(self._parts(host, self.table), self._layout(host), self.n_variables)
 
     def loadings(self, vectors: np.ndarray) -> np.ndarray:
         """a = D^-½ v, with a batch axis. A respondent's principal coordinates are (z - f)ᵀa."""
@@ -200,5 +202,5 @@ class BurtModel(Model):
         """That of their own points. It is the one analysed, unless the analysis is canonical or class-specific."""
         table = self.table
         if self.substitute is not None and (self.coding.between or self.coding.metric == "all"):
-            table = self.substitute.for_respondents().of_one(self.counted)
-        return Covariance(self._blocks(cpu.host(), table), self.membership)
+            table = self.substitute.for_respondents().of_one(self.burt_counts)
+        return Covariance(self._parts(cpu.host(), table), self.membership)

@@ -61,7 +61,7 @@ class Scorer:
         # `effects` has a row for each category of `within`, by which it moves the expected answers.
         self.effects, self.within = np.zeros((0, len(loadings))), np.zeros(0, int)
         if model.substitute is not None and self.coding.within:
-            self.effects = model.substitute.moments(model.counted).effects[0]
+            self.effects = model.substitute.moments(model.burt_counts).effects[0]
             self.within = np.concatenate(model.substitute.roles.within)
         if self.coding.missing == "pairwise":
             self.answered = self.weights * self.is_known * model.decomposed.active[:, None]

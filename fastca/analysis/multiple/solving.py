@@ -16,7 +16,7 @@ from fastca.backends.portable import Backend
 from fastca.coding.rules import Coding
 from fastca.core.arithmetic import inverse
 from fastca.core.methods import IndicatorMethod, Method
-from fastca.core.multiple import Description
+from fastca.core.multiple import CategoryFigures
 from fastca.sample.tally import Tally
 
 
@@ -36,7 +36,7 @@ def substituted(model: BurtModel) -> BurtModel:
     A category that has no members has no position, although in a class-specific analysis it has a mass.
     """
     assert model.substitute is not None
-    masks, counted = model.decomposed, model.counted
+    masks, counted = model.decomposed, model.burt_counts
     masks = masks._replace(shown=masks.shown[model.totals_in(counted)[masks.shown] > 0])
     return replace(model, table=model.substitute.of_one(counted), raw_table=counted, sides=(masks,))
 
@@ -48,7 +48,7 @@ def solved(model: BurtModel, settings: Settings, engine: Backend, n_components: 
         described = engine.get_all(model.describe(engine, found.axes))
     found = found.signed(described.masses[0, :, 0])
     total_inertia = float(described.masses[0, :, 0] @ described.distances[0, :, 0])
-    categories = Categories(model.variables, model.coding, model.counted)
+    categories = Categories(model.variables, model.coding, model.burt_counts)
     points = _category_points(model, categories, found, described)
     explained_total = found.share_of(total_inertia)
     if not model.nested and found.axes.inertias.size:
@@ -57,14 +57,14 @@ def solved(model: BurtModel, settings: Settings, engine: Backend, n_components: 
     if model.substitute is None:
         notes += disconnected_blocks(described.score_variances)
     else:
-        notes += model.substitute.notes_on_overlap(model.counted, rest["effective_n"])
+        notes += model.substitute.notes_on_overlap(model.burt_counts, rest["effective_n"])
     notes += notes_on_non_response(model, found.axes.vectors[:, : found.axes.inertias.size])
     return SurveyState(
         model=model,
         settings=settings,
         convergence=found.convergence,
         axes=found.axes,
-        clouds=(points,),
+        points_by_side=(points,),
         eigenvalues=found.axes.inertias,
         spectrum=found.spectrum,
         total_inertia=total_inertia,
@@ -82,7 +82,7 @@ def solved_again(state: SurveyState, model: BurtModel) -> SurveyState:
     return replace(refitted.facing(state), moments=state.moments, notes=state.notes)
 
 
-def _category_points(model: BurtModel, categories: Categories, found: Found, described: Description) -> Points:
+def _category_points(model: BurtModel, categories: Categories, found: Found, described: CategoryFigures) -> Points:
     active, shown = model.decomposed.active, model.decomposed.shown
     masses = model.totals_in(model.table) * model.category_weights
     points = make_points(
@@ -107,7 +107,7 @@ def _without_distances(points: Points, which: np.ndarray) -> Points:
     return replace(points, cos2=np.where(which[:, None], np.nan, points.cos2), **blanked)
 
 
-def _on_off_diagonal_scale(points: Points, model: BurtModel, described: Description) -> tuple[Points, float]:
+def _on_off_diagonal_scale(points: Points, model: BurtModel, described: CategoryFigures) -> tuple[Points, float]:
     """What JCA explains is the off-diagonal inertia. Gives the points with their shares of that, and the total."""
     shown = model.decomposed.shown
     between, modelled = described.between[0, :, 0], described.modelled[0, :, 0]

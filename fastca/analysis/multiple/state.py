@@ -157,7 +157,7 @@ class SurveyState(FitState):
 
     def excluded(self) -> list[str]:
         model = self.model
-        categories = Categories(model.variables, model.coding, model.counted)
+        categories = Categories(model.variables, model.coding, model.burt_counts)
         order = np.argsort(categories.rank, kind="stable")
         return categories.labels[order][(model.decomposed.active & ~model.decomposed.analysed)[order]].tolist()
 

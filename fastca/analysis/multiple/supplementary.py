@@ -41,12 +41,12 @@ def with_more_variables(state: SurveyState, new: Any, codebook: Codebook | None)
         model.coding, supplementary=model.coding.supplementary + names, codebook={**model.coding.codebook, **entries}
     )
     tally, sample = _counted(state, sample, opened, coding)
-    check_variables(tuple(own for own in tally.variables if own.name in names), sample.n_people, coding)
+    check_variables(tuple(variable for variable in tally.variables if variable.name in names), sample.n_people, coding)
 
-    before = Categories(model.variables, model.coding, model.counted)
+    before = Categories(model.variables, model.coding, model.burt_counts)
     hidden = np.delete(np.column_stack([before.variable, before.level]), model.decomposed.shown, axis=0)
     larger = model_of(tally, coding, model.method, None, None)
-    after = Categories(larger.variables, coding, larger.counted)
+    after = Categories(larger.variables, coding, larger.burt_counts)
     is_hidden = np.array([pair in set(map(tuple, hidden)) for pair in zip(after.variable, after.level, strict=True)])
     masks = larger.decomposed
     masks = masks._replace(analysed=masks.analysed & ~is_hidden, shown=masks.shown[~is_hidden[masks.shown]])
@@ -63,7 +63,7 @@ def _counted(state: SurveyState, sample: Sample, new: Input, coding: Coding) -> 
     if sample.is_partitioned:
         if len(others := new.parts(names)) != len(sample.parts):
             raise InputError("The new variables must have the partitions of the frame that was fitted.")
-        parts = [Partition.beside(own.part, other) for own, other in zip(sample.parts, others, strict=True)]
+        parts = [Partition.beside(fitted.part, other) for fitted, other in zip(sample.parts, others, strict=True)]
         return recounted(sample, parts, roles, state.placement)
     if not isinstance(part := new.parts(names)[0], FramePart):
         raise InputError("Give the new variables in memory, as a frame.", "For those of a file, fit again.")
@@ -71,7 +71,7 @@ def _counted(state: SurveyState, sample: Sample, new: Input, coding: Coding) -> 
     if sample.held is None:
         columns = {name: column.values for name, column in batch.columns.items()}
         roles = replace(roles, supplied={**roles.supplied, **columns})
-        return recounted(sample, [own.part for own in sample.parts], roles, state.placement)
+        return recounted(sample, [fitted.part for fitted in sample.parts], roles, state.placement)
     held = side_by_side_chunks(sample.held, _of_kept_rows(sample, batch, new, replace(coding, active=tuple(names))))
     return tally_of(held, state.placement.backend()), replace(sample, roles=roles, variables=held.variables, held=held)
 

@@ -56,14 +56,14 @@ class TableModel(Model):
         if self.totals is None:
             return selections
         totals = (backend.keep(f"totals {i}", totals[None, :, None]) for i, totals in enumerate(self.totals))
-        return tuple(side._replace(totals=own) for side, own in zip(selections, totals, strict=True))
+        return tuple(side._replace(totals=of_side) for side, of_side in zip(selections, totals, strict=True))
 
     def solve_on_device(self, backend: Backend, tables: Matrix, start: Axes, plan: Plan) -> Solution:
         _, vectors = start.on(backend)
         solve = backend.compiled(simple.solve)
         return solve(backend.table(tables), self._selections(backend), vectors, by_rows=self.by_rows, plan=plan)
 
-    def describe(self, backend: Backend, tables: Matrix) -> tuple[simple.Description, simple.Description]:
+    def describe(self, backend: Backend, tables: Matrix) -> tuple[simple.SideFigures, simple.SideFigures]:
         """The columns, and the rows."""
         describe, tables = backend.compiled(simple.describe), backend.placed(tables)
         return describe(backend.table(tables), backend.squared_table(tables), self._selections(backend))

@@ -15,7 +15,7 @@ from fastca.backends.matrices import as_dense, side_by_side
 from fastca.backends.placement import Placement, is_on
 from fastca.backends.portable import Backend
 from fastca.backends.protocols import Matrix
-from fastca.core.simple import Description
+from fastca.core.simple import SideFigures
 from fastca.errors import InputError, collected_warnings, listing
 from fastca.readers.tables import LabelledTable, indexed_at, read_table
 
@@ -57,7 +57,7 @@ def fitted(
         placement=placement,
         convergence=found.convergence,
         axes=found.axes,
-        clouds=(column_points, row_points),
+        points_by_side=(column_points, row_points),
         eigenvalues=found.axes.inertias,
         spectrum=found.spectrum,
         total_inertia=total_inertia,
@@ -75,7 +75,7 @@ def _masks(side: Side, totals: np.ndarray) -> Masks:
 
 
 def _points(
-    side: Side, masks: Masks, described: Description, principal: np.ndarray, deviations: np.ndarray, n: float
+    side: Side, masks: Masks, described: SideFigures, principal: np.ndarray, deviations: np.ndarray, n: float
 ) -> Points:
     shown = masks.shown
     shares = described.totals[0, shown, 0] / n
@@ -108,7 +108,7 @@ def with_more_columns(state: TableState, new: Any) -> TableState:
         sides = side(row_labels, row_masks), side(labels, column_masks)
         wider = fitted(table, *sides, state.settings, state.placement, state.placement.backend(), state.n_axes)
     wider = wider.facing(state)
-    return replace(wider, clouds=(wider.columns, state.rows), notes=state.notes)
+    return replace(wider, points_by_side=(wider.columns, state.rows), notes=state.notes)
 
 
 def _in_order_of(more: LabelledTable, labels: np.ndarray, masks: Masks) -> Matrix:

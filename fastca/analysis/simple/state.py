@@ -28,7 +28,7 @@ class TableState(FitState):
 
     @property
     def rows(self) -> Points:
-        return self.clouds[1]
+        return self.points_by_side[1]
 
     def n_observations(self, sample_size: int | None) -> float:
         return sample_size or self.n

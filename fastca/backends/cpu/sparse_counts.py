@@ -46,7 +46,9 @@ def count(answers: Answers, weights: np.ndarray | None, small: list[int], known:
         by_column[second].append(cells)
         if first != second:
             by_column[first].append(_Cells(cells.columns, cells.rows, cells.values))
-    rows, columns, values = map(np.concatenate, zip(*(cells for own in by_column for cells in own), strict=True))
+    rows, columns, values = map(
+        np.concatenate, zip(*(cells for of_column in by_column for cells in of_column), strict=True)
+    )
     return csr_array((values, (rows, columns)), shape=(answers.n_crisp,) * 2)
 
 

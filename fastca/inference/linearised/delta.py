@@ -99,7 +99,7 @@ def delta_ellipses(
         points=points,
         center=cloud.principal[:, plane],
         covariance=slopes.mT @ slopes,
-        radius=spread.ellipse_radius(level, support.point_df[state.cloud_number(points)]),
+        radius=spread.ellipse_radius(level, support.point_df[state.side_number(points)]),
     )
 
 

@@ -82,12 +82,12 @@ class Labels(Artist):
         spots = [spots_for(in_points(text.xy), label.radius, size, frame, obstacles) for label, text, size in triples]
         chosen = Arrangement(spots).chosen
         leaders, colours = [], []
-        for text, own, spot in zip(self.texts, spots, chosen, strict=True):
+        for text, choices, spot in zip(self.texts, spots, chosen, strict=True):
             text.set_visible(spot is not None)
             if spot is not None:
-                text.xyann = tuple(own.offsets[spot])
-                if own.has_leader[spot]:
-                    ends = (own.leaders[spot, [0, -1], :2] + own.leaders[spot, [0, -1], 2:]) / 2
+                text.xyann = tuple(choices.offsets[spot])
+                if choices.has_leader[spot]:
+                    ends = (choices.leaders[spot, [0, -1], :2] + choices.leaders[spot, [0, -1], 2:]) / 2
                     leaders.append(self.ax.transData.inverted().transform(ends / scale))
                     colours.append(text.get_color())
         self.leaders.set(segments=leaders, color=colours or "none")

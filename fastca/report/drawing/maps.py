@@ -55,7 +55,7 @@ class Style(NamedTuple):
 
 def figure_size(fit: Fit) -> tuple[float, float]:
     """In inches."""
-    return _LARGE_FIGURE if sum(map(len, state_of(fit).clouds)) > _POINTS_FOR_A_LARGE_FIGURE else _SMALL_FIGURE
+    return _LARGE_FIGURE if sum(map(len, state_of(fit).points_by_side)) > _POINTS_FOR_A_LARGE_FIGURE else _SMALL_FIGURE
 
 
 @each_warning_once()
@@ -108,7 +108,7 @@ def draw_map(
         if layer.side in arrowed:
             ax.quiver(*np.zeros_like(xy).T, *xy.T, color=colours, **_ARROWS)
         if layer.side in clouded:
-            replicates = bootstrap_state_of(cloud).cloud(layer.side)[:, layer.positions][..., chosen]
+            replicates = bootstrap_state_of(cloud).coordinates(layer.side)[:, layer.positions][..., chosen]
             extent.append(_draw_cloud(ax, layer, in_plane(replicates)))
         marked += [layer] if layer.title else []
 

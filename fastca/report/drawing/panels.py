@@ -79,9 +79,11 @@ def _panels(fit: Fit, by: Any, layers: list[scene.Layer]) -> dict[tuple[str, str
         check_choice("by", by, ("variable", "block"))
         if by == "block" and not state_of(fit).blocks:
             raise InputError("This fit has no `blocks`.", "Give `by` a mapping from titles to variables.")
-        blocks = {name: [own for own in layers if own.name in names] for name, names in state_of(fit).blocks.items()}
-        blocks["supplementary"] = blocks.get("supplementary", []) + [own for own in layers if own.supplementary]
-    panels = {(name, name): own for name, own in blocks.items() if own}
+        blocks = {
+            name: [layer for layer in layers if layer.name in names] for name, names in state_of(fit).blocks.items()
+        }
+        blocks["supplementary"] = blocks.get("supplementary", []) + [layer for layer in layers if layer.supplementary]
+    panels = {(name, name): of_block for name, of_block in blocks.items() if of_block}
     if by == "variable":
         levels = np.asarray(fit.columns.level)
         panels = {

@@ -20,7 +20,9 @@ def draw_tree(typology: Typology, ax: Axes | None, top: int) -> Axes:
     branches, heights, links = {b: [b] for b in range(n_branches)}, dict.fromkeys(range(n_branches), 0.0), []
     owner = np.arange(n_branches)
     for pair, gain in zip(found.merges[1 - n_branches :], typology.gains[: n_branches - 1][::-1], strict=True):
-        left, right = sorted(owner[branch_of[pair]], key=lambda own: found.leaves[owner[branch_of] == own, 0].mean())
+        left, right = sorted(
+            owner[branch_of[pair]], key=lambda branch: found.leaves[owner[branch_of] == branch, 0].mean()
+        )
         links.append((left, right, heights[left], heights[right], gain, branches[left] + branches[right]))
         branches[left], heights[left] = links[-1][-1], gain
         owner[owner == right] = left

@@ -83,9 +83,9 @@ class RespondentJob(BootstrapJob):
         self.held = sample.held
         self.levels = sample.counted_levels[: sum(not variable.fuzzy for variable in sample.variables)]
         self.n_categories = sum(sample.counted_levels)
-        self.counter = Counter.like(refit.state.model.counted, None if self.held is None else self.held.answers)
+        self.counter = Counter.like(refit.state.model.burt_counts, None if self.held is None else self.held.answers)
         if len(self.levels) == len(sample.variables):
-            self.counter = self.counter.for_replicates(refit.state.model.counted, planner)
+            self.counter = self.counter.for_replicates(refit.state.model.burt_counts, planner)
 
     def batch_size(self, backend: Backend) -> int:
         if not self.counter.takes_batches:
@@ -141,7 +141,7 @@ class RespondentJob(BootstrapJob):
 
     def refitted(self, worker: Worker, tables: Matrix, numbers: np.ndarray) -> Replicates:
         with worker.on_host():
-            tables = self.counter.for_solver(tables, self.refit.state.model.counted, worker.backend)
+            tables = self.counter.for_solver(tables, self.refit.state.model.burt_counts, worker.backend)
         return self.refit.of_counted(worker.backend, tables, numbers)
 
     def results(

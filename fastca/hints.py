@@ -37,7 +37,9 @@ Labels: TypeAlias = Label | Iterable[Label] | Shaped  # one, several, or a mask
 Column: TypeAlias = Name | ArrayLike | Shaped  # its name, or its values
 AxisNumbers: TypeAlias = int | Sequence[int]  # from 0
 
-Microdata: TypeAlias = Frame | Shaped | ArrayLike | Mapping[Any, Any] | Path | Sequence[Path] | DataWithOptions
-TwoWayTable: TypeAlias = Frame | Shaped | ArrayLike | Path | DataWithOptions
+InMemory: TypeAlias = Frame | Shaped | ArrayLike | Mapping[Any, Any]
+Files: TypeAlias = Path | Sequence[Path]
+Microdata: TypeAlias = InMemory | Files | DataWithOptions  # a row for each respondent
+TwoWayTable: TypeAlias = InMemory | Files | DataWithOptions  # a cell for each pair of a row and a column
 Where: TypeAlias = Mapping[Any, Labels] | Column
 MissingCodes: TypeAlias = Labels | Mapping[Any, Labels]

@@ -19,7 +19,7 @@ from fastca.execution.shards import shard_suffix
 from fastca.report.scores import checked_rows, scoring_of, write_tables
 from fastca.report.sections import Section, as_text
 from fastca.report.summary import bootstrap_section
-from fastca.runs.checkpoints import checkpoint_path
+from fastca.runs.runner import checkpoint_path
 
 # For each flag, those that would do nothing without it.
 _NEEDS = {

@@ -22,8 +22,8 @@ from fastca.readers.files.finding import file_hash, files_of
 from fastca.report import scene, tables
 from fastca.report.scores import check_not_input, check_scores_path
 from fastca.report.sections import printable
-from fastca.runs.checkpoints import checkpoint_path
 from fastca.runs.merging import unfinished_files, unfinished_mark
+from fastca.runs.runner import checkpoint_path
 from fastca.storage.atomic import replacing
 
 _TABLES = (

@@ -254,8 +254,11 @@ def checked_variables(state: SurveyState, variable: Any) -> tuple[str, ...]:
 def groups_of(state: SurveyState, variable: Any) -> Groups:
     names, sample = checked_variables(state, variable), state.respondents("`groups`")
     coding = state.model.coding
-    passes = [_SumCoordinates(names, state.scorer()), *[_SumCategories(names)] * (coding.missing == "pairwise")]
-    found, *in_categories = sample.run(Together(tuple(passes)))
+    passes: dict[str, _ByGroup] = {"coordinates": _SumCoordinates(names, state.scorer())}
+    if coding.missing == "pairwise":
+        passes["categories"] = _SumCategories(names)
+    results = sample.run(Together(passes))
+    found = results["coordinates"]
     levels = [level for level in sorted(found) if found[level][0, 0] > 0]
     sums = np.array([found[level] for level in levels])
     moments = sums / sums[:, :1, :1]
@@ -265,8 +268,11 @@ def groups_of(state: SurveyState, variable: Any) -> Groups:
     labels, mass = np.array([label for _, label in levels], object), sums[:, 0, 0] / sums[:, 0, 0].sum()
     is_simple = not (state.is_weighted or sample.has_design)
     variances = None
-    if in_categories:
-        ballots, table = Ballots(state.model, state.vectors), np.array([in_categories[0][level] for level in levels])
+    if "categories" in results:
+        ballots, table = (
+            Ballots(state.model, state.vectors),
+            np.array([results["categories"][level] for level in levels]),
+        )
         mean, variances = ballots.means(table), ballots.variances_of_means(table)
     shaped_axes = tuple(name for name in names if name in coding.shaping)
     return Groups(

@@ -3,7 +3,7 @@
 import os
 import sys
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from contextlib import contextmanager
 from itertools import count, islice
 from typing import TYPE_CHECKING, Any
@@ -16,7 +16,7 @@ from fastca.backends.placement import Placement
 from fastca.backends.portable import Backend
 from fastca.backends.threads import thread_count
 from fastca.errors import InputError, not_installed
-from fastca.execution.jobs import Job, Worker, batches_of
+from fastca.execution.jobs import Job, Worker, batches_of, run_here
 from fastca.execution.remote import Remote, fetch_all, large_graph, watching
 
 if TYPE_CHECKING:
@@ -54,7 +54,16 @@ def check_client(client: Any) -> None:
 # On the client
 
 
-def run_on_cluster(
+def run_job(job: Job, numbers: np.ndarray, placement: Placement, client: Any) -> Generator[Any, None, None]:
+    """The result of each batch, in any order, and perhaps padded. Closing it stops the work."""
+    planner = placement.planner(client is not None)
+    if client is None:
+        yield from run_here(job, batches_of(job, numbers, planner), planner)
+    else:
+        yield from _run_on_cluster(job.remote(), numbers, job.batch_size(planner), placement, client)
+
+
+def _run_on_cluster(
     job: Remote, numbers: np.ndarray, batch_size: int, placement: Placement, client: Any
 ) -> Iterator[Any]:
     """The result of each batch, as it is finished. Every worker gets the whole job once, and some of the numbers.

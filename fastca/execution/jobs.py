@@ -13,6 +13,7 @@ from fastca.backends.portable import Backend
 from fastca.backends.system.blas import single_threaded_blas
 from fastca.backends.threads import thread_count
 from fastca.execution.progress import progress_meter
+from fastca.execution.remote import Remote
 
 _FEWEST_FEEDERS, _MOST_FEEDERS = 2, 8  # threads that draw on the host for one accelerator
 _SHARE_FOR_THREADS = 0.6  # of the free memory, that all threads' batches may take together
@@ -61,6 +62,10 @@ class Job(ABC):
     @abstractmethod
     def run(self, worker: Worker, numbers: np.ndarray) -> Any:
         """Call while the worker is `at_work`."""
+
+    def remote(self) -> Remote:
+        """As it is sent to a cluster."""
+        return Remote.of(self)
 
 
 def batches_of(job: Job, numbers: np.ndarray, backend: Backend) -> list[np.ndarray]:

@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from fastca.backends.placement import Placement
+from fastca.backends.portable import Backend
 from fastca.errors import InputError
 from fastca.execution.remote import Remote
 from fastca.readers.columns import Batch, Part
@@ -67,3 +69,14 @@ class Input:
     def is_read_in_tasks(self, client: Any) -> bool:
         """A Dask frame always is, and files are if there is a cluster. Rows in this process's memory never are."""
         return self.is_partitioned or (client is not None and isinstance(self._local_parts[0], FilePart))
+
+    def backend_for_solving(self, placement: Placement, client: Any) -> Backend:
+        """If the rows are counted on a cluster's devices, this process need have none."""
+        return placement.planner(client is not None and self.is_read_in_tasks(client))
+
+    def parts_for_tasks(self, needed: Sequence[str], client: Any) -> list[Remote] | None:
+        """None if the rows are read in this process. Columns that are not all known by name go by position."""
+        if not self.is_read_in_tasks(client):
+            return None
+        goes_by_name = self.outline.naming == "given" and set(needed) <= set(self.outline.names)
+        return [Remote.of(part) for part in self.parts(needed if goes_by_name else self.outline.names)]

@@ -1,10 +1,10 @@
 """The one way to go over the rows: work out something small for each part, and add the results."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import reduce
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Self, TypeVar
 
 from fastca.backends import threads
 from fastca.backends.system.blas import single_threaded_blas
@@ -45,32 +45,42 @@ class Pass(ABC, Generic[Rows, Result]):
         """A task's result in a form that can go to another machine."""
         return result
 
+    def for_tasks(self) -> Self:
+        """The pass as it should run in tasks, of which several share a machine."""
+        return self
+
+
+Results = dict[str, Any]  # of several passes, by their names
+
 
 @dataclass(frozen=True)
-class Together(Pass[Any, tuple[Any, ...]]):
+class Together(Pass[Any, Results]):
     """Several passes, for which the rows are read once."""
 
-    passes: tuple[Pass[Any, Any], ...]
+    passes: Mapping[str, Pass[Any, Any]]
 
     @property
     def rows_at_once(self) -> int | None:
-        return max(pass_.rows_at_once or 0 for pass_ in self.passes) or None
+        return max(pass_.rows_at_once or 0 for pass_ in self.passes.values()) or None
 
     @property
     def result_bytes(self) -> int:
-        return sum(pass_.result_bytes for pass_ in self.passes)
+        return sum(pass_.result_bytes for pass_ in self.passes.values())
 
-    def to_send(self, result: tuple[Any, ...]) -> tuple[Any, ...]:
-        return tuple(pass_.to_send(found) for pass_, found in zip(self.passes, result, strict=True))
+    def for_tasks(self) -> Self:
+        return replace(self, passes={name: pass_.for_tasks() for name, pass_ in self.passes.items()})
 
-    def of_part(self, part: Any) -> tuple[Any, ...]:
-        return tuple(pass_.of_part(part) for pass_ in self.passes)
+    def to_send(self, result: Results) -> Results:
+        return {name: pass_.to_send(result[name]) for name, pass_ in self.passes.items()}
 
-    def continued(self, earlier: tuple[Any, ...], part: Any) -> tuple[Any, ...]:
-        return tuple(pass_.continued(result, part) for pass_, result in zip(self.passes, earlier, strict=True))
+    def of_part(self, part: Any) -> Results:
+        return {name: pass_.of_part(part) for name, pass_ in self.passes.items()}
 
-    def add(self, earlier: tuple[Any, ...], later: tuple[Any, ...]) -> tuple[Any, ...]:
-        return tuple(pass_.add(first, second) for pass_, first, second in zip(self.passes, earlier, later, strict=True))
+    def continued(self, earlier: Results, part: Any) -> Results:
+        return {name: pass_.continued(earlier[name], part) for name, pass_ in self.passes.items()}
+
+    def add(self, earlier: Results, later: Results) -> Results:
+        return {name: pass_.add(earlier[name], later[name]) for name, pass_ in self.passes.items()}
 
 
 def run_pass(pass_: Pass[Any, Result], parts: Iterable[Any], client: Any = None) -> Result:

@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+from fastca.backends.placement import to_host
+
 _BRANCHES = 4  # results that one task of a tree adds
 _OF_A_LOST_SCHEDULER = {"CancelledError", "CommClosedError", "ClosedClientError"}
 
@@ -54,6 +56,16 @@ def fetch_all(values: Sequence[Remote], client: Any) -> tuple[Any, ...]:
 
     with watching(client), large_graph():
         return dask.compute(*(value.task for value in values), scheduler=client)
+
+
+def sendable(array: Any) -> Any:
+    """An array that is on a device comes to the host. One that is on the cluster already stays there."""
+    return array if isinstance(array, Remote) else to_host(array)
+
+
+def fetched(array: Any, client: Any) -> Any:
+    """On the host, from a device or from the cluster."""
+    return array.fetch(client) if isinstance(array, Remote) else to_host(array)
 
 
 def added_in_tree(values: list[Remote], add: Callable[..., Remote]) -> Remote:

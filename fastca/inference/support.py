@@ -10,7 +10,7 @@ from fastca.backends.matrices import category_totals
 from fastca.backends.memory import require_memory
 from fastca.coding.chunks import Chunk, category_variables
 from fastca.core.arithmetic import inverse
-from fastca.execution.passes import Pass
+from fastca.execution.passes import Pass, Results
 from fastca.inference.replicate_checks import doubts_about_replicates
 from fastca.readers.spelling import MISSING
 from fastca.sample.category_samples import Members, ReplicateProducts, SquaredWeights, UnitsHolding
@@ -62,17 +62,13 @@ def _counted_shares(state: FitState, sample: Sample) -> np.ndarray:
     return totals / totals[: len(sample.variables[0].levels)].sum()
 
 
-def passes_for_support(state: FitState, has_clusters: bool = False) -> list[Pass[Chunk, Any]]:
-    """For a caller that runs them beside passes of its own, and hands their results to `support_from`.
-
-    A caller that `has_clusters`, each with its table, adds the result of `UnitsHolding` itself.
-    """
-    passes: list[Pass[Chunk, Any]] = [SquaredWeights()] if state.is_weighted else []
-    of_design = _pass_for_design(state)
-    return passes if of_design is None or has_clusters else [*passes, of_design]
+def passes_for_support(state: FitState) -> dict[str, Pass[Chunk, Any]]:
+    """For a caller that runs them beside passes of its own, and hands their results to `support_from`."""
+    passes = {"squared weights": SquaredWeights() if state.is_weighted else None, "design": _pass_for_design(state)}
+    return {name: pass_ for name, pass_ in passes.items() if pass_ is not None}
 
 
-def support_from(state: FitState, results: list[Any], df_of_groups: np.ndarray | None = None) -> Support:
+def support_from(state: FitState, results: Results, df_of_groups: np.ndarray | None = None) -> Support:
     """`df_of_groups` is the most that random groups leave to each category, and last to everyone."""
     sample, model = state.respondents("Inference"), state.model
     shares, of_design = _counted_shares(state, sample), _pass_for_design(state)
@@ -83,11 +79,11 @@ def support_from(state: FitState, results: list[Any], df_of_groups: np.ndarray |
         _counted_totals(state, sample)[: len(sample.variables[0].levels)].sum(),
     )
     if state.is_weighted:
-        squares, weight = results[0][:-1], results[0][-1]
+        squares, weight = results["squared weights"][:-1], results["squared weights"][-1]
     sizes = (shares * weight) ** 2 * inverse(squares)
     df, is_uneven = np.full(shares.size + 1, np.inf), False
     if of_design is not None:
-        df, is_uneven = _degrees_of_freedom(sample, of_design, results[-1])
+        df, is_uneven = _degrees_of_freedom(sample, of_design, results["design"])
     noise = np.where(df[:-1] == 0, shares * inverse(sizes), 0.0)
     if df_of_groups is not None:
         df = np.minimum(df, df_of_groups)
@@ -96,7 +92,7 @@ def support_from(state: FitState, results: list[Any], df_of_groups: np.ndarray |
     whole = df[-1] if np.isinf(df[-1]) else int(df[-1])
     doubts: tuple[str, ...] = ()
     if sample.variance.factors is not None and not lacks_weights:
-        doubts = doubts_about_replicates(results[-1][-1], sample.variance.factors)
+        doubts = doubts_about_replicates(results["design"][-1], sample.variance.factors)
     if sample.roles.coding.missing == "pairwise":
         sizes = sizes * _response_rates(state, sample)
     return Support(

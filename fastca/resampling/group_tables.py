@@ -3,7 +3,7 @@
 Burt tables add. So the rows are counted once, and a batch of replicates is its draws times the groups' tables.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -12,19 +12,15 @@ from fastca.analysis.state import FitState
 from fastca.backends import cpu, triangles
 from fastca.backends.counting import can_count_groups, home_of_groups
 from fastca.backends.memory import free_memory, require_memory
-from fastca.backends.placement import HOST, Placement, home_of, is_on, to_host
+from fastca.backends.placement import HOST, Placement, home_of, to_host
 from fastca.backends.portable import Backend
 from fastca.backends.protocols import Array
 from fastca.coding.chunks import Chunk
 from fastca.coding.outsiders import with_outsiders_apart
 from fastca.errors import InputError, check_whole, warn
 from fastca.execution.cluster import own_backend
-from fastca.execution.jobs import Worker
 from fastca.execution.passes import Pass
-from fastca.execution.remote import Remote
-from fastca.resampling.groupings import RANDOM_GROUPS, Clusters, Grouping, ResamplingGroups, random_groups
-from fastca.resampling.jobs import BootstrapJob
-from fastca.resampling.refit import Refit, Replicates, concatenated
+from fastca.resampling.groupings import RANDOM_GROUPS, Clusters, Grouping, random_groups
 from fastca.sample.respondents import Sample
 
 USUAL_GROUPS = 1024
@@ -33,7 +29,6 @@ _SHARE_OF_MEMORY = 0.25  # that the tables of a design's clusters may take witho
 _HELD_CHUNK_BYTES, _STREAMED_CHUNK_BYTES = 384 << 20, 128 << 20
 _BYTES_TO_SORT_A_ROW = 24
 _COPIES_ON_A_DEVICE = 3  # of the tables, while they are counted
-_REPLICATES_IN_A_PRODUCT = 128  # With fewer, reading the tables takes longer than multiplying them.
 _LONG_RUN = 3e12  # pairs of answers counted in all the replicates: about two minutes of one core
 
 
@@ -124,14 +119,17 @@ class CountGroups(Pass[Chunk, Array]):
     n_categories: int
     n_rows: int
     placement: Placement
-    in_tasks: bool
+    shares_the_machine: bool = False
 
     @classmethod
-    def of(cls, sample: Sample, grouping: Grouping, placement: Placement, in_tasks: bool) -> "CountGroups":
+    def of(cls, sample: Sample, grouping: Grouping, placement: Placement) -> "CountGroups":
         row_bytes = sum(8 * len(variable.levels) if variable.fuzzy else 1 for variable in sample.variables)
         chunk_bytes = _STREAMED_CHUNK_BYTES if sample.held is None else _HELD_CHUNK_BYTES
         n_rows = max(1, chunk_bytes // (row_bytes + _BYTES_TO_SORT_A_ROW))
-        return cls(grouping, sum(sample.counted_levels), n_rows, placement, in_tasks)
+        return cls(grouping, sum(sample.counted_levels), n_rows, placement)
+
+    def for_tasks(self) -> "CountGroups":
+        return replace(self, shares_the_machine=True)
 
     @property
     def rows_at_once(self) -> int:
@@ -145,7 +143,7 @@ class CountGroups(Pass[Chunk, Array]):
         return self.continued(None, part)
 
     def continued(self, earlier: Array | None, part: Chunk) -> Array:
-        backend = cpu.host(1) if self.in_tasks and self.placement == HOST else own_backend(self.placement)
+        backend = cpu.host(1) if self.shares_the_machine and self.placement == HOST else own_backend(self.placement)
         home, sums = home_of_groups(backend, part.answers.fuzzy is not None), earlier
         with home.scope():
             if sums is None:
@@ -164,37 +162,3 @@ def diagonals_of(tables: Array) -> np.ndarray:
     diagonal = triangles.diagonal(triangles.size_of(tables.shape[1]))
     with backend.scope():
         return backend.get(backend.xp.take(tables, backend.put(diagonal), axis=1))
-
-
-@dataclass(eq=False)
-class GroupJob(BootstrapJob):
-    """It has the groups' tables, and needs no rows."""
-
-    refit: Refit
-    scheme_name: str
-    groups: ResamplingGroups
-    seed: int
-    tables: Array | Remote
-
-    def remote(self) -> Remote:
-        tables = self.tables if isinstance(self.tables, Remote) else to_host(self.tables)
-        return Remote.of(self.refit).then(GroupJob, self.scheme_name, self.groups, self.seed, tables)
-
-    def batch_size(self, backend: Backend) -> int:
-        """Several of the solver's batches, unless the tables are so large that memory limits those."""
-        solved_at_once = self.refit.batch_size(backend)
-        return solved_at_once * min(4, max(1, _REPLICATES_IN_A_PRODUCT // solved_at_once))
-
-    def run(self, worker: Worker, numbers: np.ndarray) -> Replicates:
-        backend = worker.backend
-        if worker.resident is None:
-            worker.resident = self.tables if is_on(backend, self.tables) else backend.put(to_host(self.tables))
-        with worker.on_host():
-            multipliers = self.groups.multipliers(self.seed, numbers)
-        sums, size = backend.put(multipliers) @ worker.resident, triangles.size_of(worker.resident.shape[1])
-        step, solved = self.refit.batch_size(backend), []
-        for first in range(0, numbers.size, step):
-            worker.check()
-            some = slice(first, min(first + step, numbers.size))
-            solved.append(self.refit.of_counted(backend, backend.unpacked(sums[some, :], size), numbers[some]))
-        return concatenated(solved)

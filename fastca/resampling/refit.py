@@ -41,6 +41,8 @@ class Replicates(NamedTuple):
 
 
 def concatenated(batches: Sequence[Replicates]) -> Replicates:
+    if len(batches) == 1:
+        return batches[0]
     fields = zip(*batches, strict=True)
     return Replicates._make(None if arrays[0] is None else np.concatenate(arrays) for arrays in fields)
 

@@ -1,40 +1,48 @@
-"""The bootstrap as a job: for a two-way table, and for respondents wherever their rows are."""
+"""The three sources of a bootstrap's tables: the cells of a table, the rows, and the tables of groups of rows."""
 
+from abc import abstractmethod
 from collections.abc import Generator, Iterator
 from contextlib import nullcontext
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from fastca.backends import triangles
 from fastca.backends.answers import Answers
 from fastca.backends.counting import Counter
 from fastca.backends.draws import BLOCK_ROWS
 from fastca.backends.memory import require_memory
-from fastca.backends.placement import Placement
+from fastca.backends.placement import Placement, is_on, to_host
 from fastca.backends.portable import Backend
 from fastca.backends.protocols import Array, Matrix
-from fastca.coding.chunks import Chunk, in_equal_chunks
+from fastca.coding.chunks import Chunk
 from fastca.coding.outsiders import with_outsiders_apart
-from fastca.execution.cluster import as_finished, run_on_cluster, task_worker
-from fastca.execution.jobs import Crew, Job, Worker, batches_of, crew_for, n_side_by_side, run_here
-from fastca.execution.passes import Pass, run_pass
-from fastca.execution.remote import Remote
-from fastca.resampling.refit import Refit, Replicates
+from fastca.execution.cluster import run_job
+from fastca.execution.jobs import Job, Worker
+from fastca.execution.remote import Remote, sendable
+from fastca.resampling.groupings import ResamplingGroups
+from fastca.resampling.refit import Refit, Replicates, concatenated
 from fastca.resampling.schemes import Scheme
 from fastca.resampling.table_schemes import TableScheme
 from fastca.sample.respondents import Sample
+from fastca.sample.rounds import CountingJob, run_over_rows
 
-# Rows that are not held are read once for each round of replicates. A round's tables take about so many bytes.
-ROUND_BYTES = 256 << 20
-_ROUND_BYTES_IN_A_TASK = 64 << 20  # which a task of a cluster has to send on
 _BLOCKS_AT_ONCE = 16  # of rows, whose multipliers for a batch stay in the processor's cache
 _ROWS_FOR_ONE_TABLE = 1 << 24  # where tables are counted one at a time, and each sum of two is costly
-_MOST_STREAMED_ROWS = 1 << 21
+_REPLICATES_IN_A_PRODUCT = 128  # With fewer, reading the groups' tables takes longer than multiplying them.
+
+Batches = Iterator[tuple[Matrix, np.ndarray]]  # of tables as they are counted, with the numbers of their replicates
 
 
-class BootstrapJob(Job):
+class Resampler(Job):
+    """It yields the tables of replicates, and hands each batch to its `refit`."""
+
+    name: str  # of its scheme
     refit: Refit
-    scheme_name: str
+
+    @abstractmethod
+    def tables(self, worker: Worker, numbers: np.ndarray) -> Batches: ...
 
     def batch_size(self, backend: Backend) -> int:
         return self.refit.batch_size(backend)
@@ -42,29 +50,58 @@ class BootstrapJob(Job):
     def bytes_each(self, backend: Backend) -> int:
         return self.refit.bytes_each()
 
-    def results(
+    def run(self, worker: Worker, numbers: np.ndarray) -> Replicates:
+        return concatenated([self.refit.of_counted(worker.backend, *batch) for batch in self.tables(worker, numbers)])
+
+    def replicates(
         self, sample: Sample | None, numbers: np.ndarray, placement: Placement, client: Any
     ) -> Generator[Replicates, None, None]:
         """Of each batch, in any order, and perhaps padded. Closing it stops the work."""
-        planner = placement.planner(client is not None)
-        if client is None:
-            yield from run_here(self, batches_of(self, numbers, planner), planner)
-        else:
-            yield from run_on_cluster(self.remote(), numbers, self.batch_size(planner), placement, client)
-
-    def remote(self) -> Remote:
-        return Remote.of(self)
+        return run_job(self, numbers, placement, client)
 
 
-class TableJob(BootstrapJob):
+class CellResampler(Resampler):
+    """Draws the cells of a two-way table."""
+
     def __init__(self, refit: Refit, scheme: TableScheme, seed: int) -> None:
-        self.refit, self.scheme, self.seed = refit, scheme, seed
-        self.scheme_name = scheme.name
+        self.refit, self.scheme, self.seed, self.name = refit, scheme, seed, scheme.name
 
-    def run(self, worker: Worker, numbers: np.ndarray) -> Replicates:
+    def tables(self, worker: Worker, numbers: np.ndarray) -> Batches:
         with worker.on_host():
             tables = self.scheme.draw(self.seed, numbers)
-        return self.refit(worker.backend, tables, numbers)
+        yield tables, numbers
+
+
+@dataclass(eq=False)
+class GroupResampler(Resampler):
+    """Tables add, so a batch of replicates is its draws times the tables of the groups. It needs no rows."""
+
+    refit: Refit
+    name: str
+    groups: ResamplingGroups
+    seed: int
+    of_groups: Any  # a row for each, on any device or on the cluster
+
+    def remote(self) -> Remote:
+        return Remote.of(self.refit).then(type(self), self.name, self.groups, self.seed, sendable(self.of_groups))
+
+    def batch_size(self, backend: Backend) -> int:
+        """Several of the solver's batches, unless the tables are so large that memory limits those."""
+        solved_at_once = self.refit.batch_size(backend)
+        return solved_at_once * min(4, max(1, _REPLICATES_IN_A_PRODUCT // solved_at_once))
+
+    def tables(self, worker: Worker, numbers: np.ndarray) -> Batches:
+        backend, of_groups = worker.backend, self.of_groups
+        if worker.resident is None:
+            worker.resident = of_groups if is_on(backend, of_groups) else backend.put(to_host(of_groups))
+        with worker.on_host():
+            multipliers = self.groups.multipliers(self.seed, numbers)
+        sums, size = backend.put(multipliers) @ worker.resident, triangles.size_of(worker.resident.shape[1])
+        step = self.refit.batch_size(backend)
+        for first in range(0, numbers.size, step):
+            worker.check()
+            some = slice(first, min(first + step, numbers.size))
+            yield backend.unpacked(sums[some, :], size), numbers[some]
 
 
 class DeviceChunk(NamedTuple):
@@ -75,11 +112,11 @@ class DeviceChunk(NamedTuple):
     weights: Array | None
 
 
-class RespondentJob(BootstrapJob):
-    """It holds the rows if the sample does. Otherwise passes feed them to `count`."""
+class RowResampler(Resampler, CountingJob):
+    """Counts the rows again for each replicate, under the multipliers of a scheme."""
 
     def __init__(self, refit: Refit, scheme: Scheme, sample: Sample, planner: Backend) -> None:
-        self.refit, self.scheme, self.scheme_name = refit, scheme, scheme.name
+        self.refit, self.scheme, self.name = refit, scheme, scheme.name
         self.held = sample.held
         self.levels = sample.counted_levels[: sum(not variable.fuzzy for variable in sample.variables)]
         self.n_categories = sum(sample.counted_levels)
@@ -107,6 +144,13 @@ class RespondentJob(BootstrapJob):
             return _ROWS_FOR_ONE_TABLE
         return BLOCK_ROWS * _BLOCKS_AT_ONCE // min(4, self.scheme.multiplier_bytes)
 
+    @property
+    def bytes_counted(self) -> int:
+        return self.refit.table_bytes + self.scheme.state_bytes
+
+    def prepare(self, numbers: np.ndarray) -> Any:
+        return self.scheme.prepare(numbers)
+
     def on_device(self, rows: Chunk, backend: Backend) -> list[DeviceChunk]:
         home, n_rows, placed = self.counter.home_of_rows(backend), self.chunk_rows, []
         if home.is_accelerator:
@@ -120,10 +164,9 @@ class RespondentJob(BootstrapJob):
             )
         return placed
 
-    def count(self, worker: Worker, chunks: list[DeviceChunk], prepared: Any, tables: Matrix | None = None) -> Matrix:
-        """`tables` plus the Burt tables of these rows, for the batch that the scheme has `prepared`."""
-        home = self.counter.home_of_rows(worker.backend)
-        for chunk, answers, weights in chunks:
+    def count(self, worker: Worker, rows: list[DeviceChunk], prepared: Any, earlier: Matrix | None = None) -> Matrix:
+        home, tables = self.counter.home_of_rows(worker.backend), earlier
+        for chunk, answers, weights in rows:
             worker.check()
             with worker.on_host() if self.scheme.draws_on_host else nullcontext():
                 multipliers = self.scheme.multipliers(prepared, chunk, home)
@@ -132,105 +175,25 @@ class RespondentJob(BootstrapJob):
             tables = counted if tables is None else tables + counted
         return tables
 
-    def run(self, worker: Worker, numbers: np.ndarray) -> Replicates:
+    def to_host(self, counts: Matrix, backend: Backend) -> Matrix:
+        return self.counter.to_host(counts, backend)
+
+    def tables(self, worker: Worker, numbers: np.ndarray) -> Batches:
         assert self.held is not None
         worker.resident = worker.resident or self.on_device(self.held, worker.backend)
         with worker.on_host():
-            prepared = self.scheme.prepare(numbers)
-        return self.refitted(worker, self.count(worker, worker.resident, prepared), numbers)
+            prepared = self.prepare(numbers)
+        yield self._for_solver(worker, self.count(worker, worker.resident, prepared)), numbers
 
-    def refitted(self, worker: Worker, tables: Matrix, numbers: np.ndarray) -> Replicates:
+    def finish(self, worker: Worker, counts: Matrix, numbers: np.ndarray) -> Replicates:
+        return self.refit.of_counted(worker.backend, self._for_solver(worker, counts), numbers)
+
+    def _for_solver(self, worker: Worker, tables: Matrix) -> Matrix:
         with worker.on_host():
-            tables = self.counter.for_solver(tables, self.refit.state.model.burt_counts, worker.backend)
-        return self.refit.of_counted(worker.backend, tables, numbers)
+            return self.counter.for_solver(tables, self.refit.state.model.burt_counts, worker.backend)
 
-    def results(
+    def replicates(
         self, sample: Sample | None, numbers: np.ndarray, placement: Placement, client: Any
     ) -> Generator[Replicates, None, None]:
-        if sample is None or sample.held is not None:
-            yield from super().results(sample, numbers, placement, client)
-            return
-        planner = placement.planner(client is not None)
-        if client is None and not sample.is_partitioned:
-            yield from self._streamed(sample, batches_of(self, numbers, planner), planner)
-        else:
-            yield from self._partitioned(sample, batches_of(self, numbers, planner), placement, client)
-
-    def _rounds(self, batches: list[np.ndarray], round_bytes: int) -> list[list[np.ndarray]]:
-        if not batches:
-            return []
-        batch_bytes = batches[0].size * (self.refit.table_bytes + self.scheme.state_bytes)
-        step = max(1, round_bytes // batch_bytes)
-        return [batches[first : first + step] for first in range(0, len(batches), step)]
-
-    def _streamed(self, sample: Sample, batches: list[np.ndarray], backend: Backend) -> Iterator[Replicates]:
-        for round_ in self._rounds(batches, min(ROUND_BYTES, backend.free_memory() // 4)):
-            with crew_for(backend, n_side_by_side(self, round_, backend)) as crew:
-                chunks = in_equal_chunks(sample.chunks(self.chunk_rows), min(self.chunk_rows, _MOST_STREAMED_ROWS))
-                yield from crew.map(self.refitted, run_pass(_CountByCrew(self, round_, crew), chunks), round_)
-
-    def _partitioned(
-        self, sample: Sample, batches: list[np.ndarray], placement: Placement, client: Any
-    ) -> Iterator[Replicates]:
-        """Each part is counted where it is read."""
-        job = self.remote() if client is None else self.remote().started(client)
-        in_tasks = sample.task_maker(self.chunk_rows, client=client)
-        passes = (job.then(_CountInTask, round_, placement) for round_ in self._rounds(batches, _ROUND_BYTES_IN_A_TASK))
-        refitted = (pass_.then(_CountInTask.refitted, in_tasks(pass_)) for pass_ in passes)
-        for results in as_finished(refitted, len(sample.parts), client):
-            yield from results
-
-
-class _CountRound(Pass[Chunk, list[Matrix]]):
-    """Gives the Burt tables of each batch in a round."""
-
-    def __init__(self, job: RespondentJob, batches: list[np.ndarray]) -> None:
-        self.job, self.batches = job, batches
-        self.prepared = [job.scheme.prepare(numbers) for numbers in batches]
-
-    def add(self, earlier: list[Matrix], later: list[Matrix]) -> list[Matrix]:
-        return [first + second for first, second in zip(earlier, later, strict=True)]
-
-
-class _CountByCrew(_CountRound):
-    """The batches are shared among this machine's workers, and their tables stay on the devices."""
-
-    def __init__(self, job: RespondentJob, batches: list[np.ndarray], crew: Crew) -> None:
-        super().__init__(job, batches)
-        self.crew = crew
-
-    def of_part(self, part: Chunk) -> list[Matrix]:
-        return self.continued([None] * len(self.batches), part)
-
-    def continued(self, earlier: list[Matrix], part: Chunk) -> list[Matrix]:
-        def count(worker: Worker, batch: int) -> None:
-            if worker.resident is None or worker.resident[0].chunk.first_row != part.first_row:
-                worker.resident = self.job.on_device(part, worker.backend)
-            earlier[batch] = self.job.count(worker, worker.resident, self.prepared[batch], earlier[batch])
-
-        list(self.crew.map(count, range(len(self.batches))))
-        return earlier
-
-
-class _CountInTask(_CountRound):
-    """In a task of Dask's, whose tables come back to the host so that they can be sent on."""
-
-    def __init__(self, job: RespondentJob, batches: list[np.ndarray], placement: Placement) -> None:
-        super().__init__(job, batches)
-        self.placement = placement
-
-    @property
-    def rows_at_once(self) -> int:
-        """Whole blocks of the random stream, but for the ends of a part."""
-        return min(self.job.chunk_rows, _MOST_STREAMED_ROWS)
-
-    def of_part(self, part: Chunk) -> list[Matrix]:
-        with task_worker(self.placement, self.job) as worker:
-            chunks = self.job.on_device(part, worker.backend)
-            tables = (self.job.count(worker, chunks, prepared) for prepared in self.prepared)
-            return [self.job.counter.to_host(batch, worker.backend) for batch in tables]
-
-    def refitted(self, tables: list[Matrix]) -> list[Replicates]:
-        with task_worker(self.placement, self.job) as worker:
-            pairs = zip(tables, self.batches, strict=True)
-            return [self.job.refitted(worker, batch, numbers) for batch, numbers in pairs]
+        assert sample is not None
+        return run_over_rows(self, sample, numbers, placement, client)

@@ -1,7 +1,7 @@
 """Ways to resample respondents. Each gives a multiplier for every row in every replicate of a batch."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from math import ceil
 from typing import Any, NamedTuple
@@ -13,7 +13,7 @@ from fastca.backends.portable import CHUNK_ROWS, Backend
 from fastca.backends.protocols import Array
 from fastca.coding.chunks import Chunk, product_of
 from fastca.errors import InputError
-from fastca.execution.passes import Pass
+from fastca.execution.passes import Pass, Results
 from fastca.resampling.streams import generators
 from fastca.sample.respondents import Sample
 from fastca.sample.units import Units
@@ -215,9 +215,9 @@ class Supplied(Scheme):
         return product_of(chunk.counts, chunk.is_analysed)
 
 
-def passes_for_scheme(sample: Sample) -> list[Pass[Chunk, Any]]:
+def passes_for_scheme(sample: Sample) -> dict[str, Pass[Chunk, Any]]:
     """Whose results `scheme_for` takes."""
-    return [SumBlocks(sample.n_rows)] if sample.roles.counts and not sample.has_design else []
+    return {"block counts": SumBlocks(sample.n_rows)} if sample.roles.counts and not sample.has_design else {}
 
 
 def check_scheme(sample: Sample, asked: str | None) -> None:
@@ -230,9 +230,9 @@ def check_scheme(sample: Sample, asked: str | None) -> None:
         )
 
 
-def scheme_for(sample: Sample, seed: int, results: Sequence[Any]) -> Scheme:
+def scheme_for(sample: Sample, seed: int, results: Results) -> Scheme:
     if sample.roles.replicates:
         return Supplied(sample.roles.replicates)
     if sample.units is not None:
         return RaoWu(seed, sample.units, sample.held is not None)
-    return Counted(seed, *results) if sample.roles.counts else Respondents(seed, sample.n_rows)
+    return Counted(seed, results["block counts"]) if sample.roles.counts else Respondents(seed, sample.n_rows)

@@ -1,18 +1,16 @@
 """The pass that counts the tables of groups, by itself or at the start of a bootstrap."""
 
-from operator import itemgetter
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from fastca.analysis.fit import Fit, state_with_axes, without_respondents
 from fastca.analysis.state import FitState
-from fastca.backends.placement import HOST, BackendChoice, DeviceChoice, Placement, to_host
+from fastca.backends.placement import BackendChoice, DeviceChoice, Placement
 from fastca.coding.outsiders import places_apart
 from fastca.errors import InputError, check_choice
 from fastca.execution.cluster import check_client
-from fastca.execution.passes import Together
-from fastca.execution.remote import Remote
+from fastca.execution.remote import fetched
 from fastca.inference.counted_groups import CountedGroups, GroupTables
 from fastca.inference.support import passes_for_support, support_from
 from fastca.resampling.group_tables import CountGroups, checked_n_groups, diagonals_of, grouping_to_save
@@ -75,7 +73,7 @@ def count_groups(
     placement = state.placement.overridden(backend, device)
     grouping = grouping_to_save(state, n_groups, seed, placement.planner(client is not None))
     counted = counted_groups(state, grouping, placement, client)
-    tables = counted.tables.fetch(client) if isinstance(counted.tables, Remote) else to_host(counted.tables)
+    tables = fetched(counted.tables, client)
     return GroupTables(without_respondents(fit), grouping.name, n_groups, seed, counted._replace(tables=tables))
 
 
@@ -85,25 +83,17 @@ def counted_groups(
     """One reading of the rows gives the groups' tables, each point's support and the fingerprint."""
     sample = state.respondents("`bootstrap`")
     has_clusters = grouping.name != RANDOM_GROUPS and sample.roles.clusters is not None
-    in_tasks = sample.runs_in_tasks(client)
-    counting = CountGroups.of(sample, grouping, placement if in_tasks or client is None else HOST, in_tasks)
-    passes = (counting, *passes_for_support(state, has_clusters))
-    tables: Any
-    if in_tasks and client is not None:  # The tables stay on the cluster.
-        found = sample.in_tasks(Together(passes)).started(client)
-        tables, (diagonals, for_support) = found.then(itemgetter(0)), found.then(_without_tables).fetch(client)
-    else:
-        results = sample.run_all(passes, client, progress)
-        tables, (diagonals, for_support) = results[0], _without_tables(results)
+    passes = passes_for_support(state)
+    passes["tables"] = CountGroups.of(sample, grouping, sample.placement_of_passes(placement, client))
+    if has_clusters:  # Their tables show which categories they hold.
+        del passes["design"]
+    tables, results = sample.run_keeping(passes, "tables", diagonals_of, client, progress)
+    diagonals = results["tables"]
     if sample.roles.keeps_outsiders:
         diagonals = diagonals[:, places_apart(sample.variables)[0]]
     holdings = np.column_stack([diagonals, diagonals.sum(axis=1)])
     if has_clusters:
-        for_support.append(Holdings.of_dense(holdings))
+        results["design"] = Holdings.of_dense(holdings)
     df_of_groups = grouping.groups.degrees_of_freedom(holdings > 0) if grouping.name == RANDOM_GROUPS else None
-    support = support_from(state, for_support, df_of_groups)
+    support = support_from(state, results, df_of_groups)
     return CountedGroups(fingerprint(state), sample.variance, support, grouping.groups, tables)
-
-
-def _without_tables(results: Any) -> tuple[np.ndarray, list[Any]]:
-    return diagonals_of(results[0]), list(results[1:])

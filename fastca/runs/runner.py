@@ -1,16 +1,85 @@
-"""The file that holds a run's finished replicates, so that the same call carries on after a kill."""
+"""Which replicates a call makes, and how it shows and keeps its progress, so that it can carry on after a kill."""
 
 import os
+from collections.abc import Callable, Generator
+from contextlib import closing, nullcontext
 from pathlib import Path
+
+import numpy as np
 
 from fastca.analysis.fit import Fit
 from fastca.errors import InputError
-from fastca.execution.shards import Shard, shard_suffix
-from fastca.inference.bootstrap_result import Bootstrap
+from fastca.execution.checkpoints import checked_interval, saving_regularly
+from fastca.execution.jobs import without_padding
+from fastca.execution.progress import progress_meter
+from fastca.execution.shards import Shard, checked_shard, numbers_in, shard_suffix
+from fastca.inference.bootstrap_result import Bootstrap, bootstrap_state_of, make_bootstrap
 from fastca.inference.bootstrap_state import Run
 from fastca.inference.support import Support
+from fastca.resampling.refit import Replicates, in_order
 from fastca.runs.fingerprints import differences
+from fastca.sample.design import Variance
 from fastca.storage.saving import load
+
+
+class Runner:
+    """It refuses a shard or a checkpoint that cannot be used, before any work is done."""
+
+    def __init__(
+        self,
+        n_resamples: int,
+        shard: Shard | None,
+        checkpoint: str | os.PathLike | None,
+        interval: float,
+        progress: bool | None,
+    ) -> None:
+        self.shard, self.interval, self.progress = (
+            checked_shard(shard, n_resamples),
+            checked_interval(interval),
+            progress,
+        )
+        self.numbers = numbers_in(self.shard, n_resamples)
+        self.path = None if checkpoint is None else checkpoint_path(checkpoint, self.shard)
+        self.saved = None if self.path is None else _read_checkpoint(self.path)
+
+    def run(
+        self,
+        replicates_of: Callable[[np.ndarray], Generator[Replicates, None, None]],
+        fit: Fit,
+        run: Run,
+        variance: Variance,
+        support: Support,
+    ) -> Bootstrap:
+        """Asks for the replicates that the checkpoint lacks."""
+        finished, to_do = [], self.numbers
+        if self.saved is not None:
+            self._check_same_run(self.saved, run, fit, support)
+            finished, to_do = [bootstrap_state_of(self.saved).replicates], np.setdiff1d(to_do, self.saved.replicates)
+
+        def so_far() -> Bootstrap:
+            return make_bootstrap(fit, self.shard, run, variance, support, in_order(finished))
+
+        def save() -> None:
+            if self.path is not None and finished:
+                so_far().save(self.path)
+
+        with (
+            closing(replicates_of(to_do)) as batches,
+            progress_meter(self.numbers.size, self.numbers.size - to_do.size, self.progress) as advance,
+            nullcontext(lambda: None) if self.path is None else saving_regularly(save, self.interval) as save_if_due,
+        ):
+            for batch in batches:
+                finished.append(batch.take(without_padding(batch.numbers)))
+                advance(finished[-1].numbers.size)
+                save_if_due()
+        return so_far()
+
+    def _check_same_run(self, saved: Bootstrap, run: Run, fit: Fit, support: Support) -> None:
+        if different := differences(saved, run, fit, support) + ["shard"] * (saved.shard != self.shard):
+            raise InputError(
+                f"The checkpoint {self.path} is from another run: it differs in {', '.join(different)}.",
+                "Remove it, or choose another path.",
+            )
 
 
 def checkpoint_path(path: str | os.PathLike, shard: Shard | None) -> Path:
@@ -19,7 +88,7 @@ def checkpoint_path(path: str | os.PathLike, shard: Shard | None) -> Path:
     return file.with_stem(file.stem + shard_suffix(shard))
 
 
-def read_checkpoint(path: Path) -> Bootstrap | None:
+def _read_checkpoint(path: Path) -> Bootstrap | None:
     """What an earlier call left there. A place that cannot be written is refused before any work is done."""
     if not os.access(path.parent, os.W_OK):
         raise InputError(f"The checkpoint cannot be written in {path.parent}.", "Make the folder, or choose another.")
@@ -29,16 +98,3 @@ def read_checkpoint(path: Path) -> Bootstrap | None:
     if not isinstance(saved, Bootstrap):
         raise InputError(f"{path} is not a checkpoint.", "Choose another path.")
     return saved
-
-
-def check_same_run(
-    saved: Bootstrap, path: Path | None, run: Run, fit: Fit, support: Support, shard: Shard | None
-) -> None:
-    different = differences(saved, run, fit, support)
-    if saved.shard != shard:
-        different.append("shard")
-    if different:
-        raise InputError(
-            f"The checkpoint {path} is from another run: it differs in {', '.join(different)}.",
-            "Remove it, or choose another path.",
-        )

@@ -1,14 +1,17 @@
 """The respondents of a fit, held in memory or read again for each pass."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import partial
+from operator import itemgetter
 from typing import Any, TypeVar
 
 import numpy as np
 
+from fastca.backends.placement import HOST, Placement
 from fastca.backends.portable import CHUNK_ROWS
 from fastca.coding.chunks import Chunk, Variables
-from fastca.execution.passes import Pass, Together, remote_pass, run_pass, run_pass_on_threads
+from fastca.execution.passes import Pass, Results, Together, remote_pass, run_pass, run_pass_on_threads
 from fastca.execution.progress import Advance, reading_meter
 from fastca.execution.remote import Remote
 from fastca.sample import subpopulation
@@ -108,24 +111,44 @@ class Sample:
         return run_pass_on_threads(pass_, self.held.split(n_rows))
 
     def run_all(
-        self, passes: Sequence[Pass[Chunk, Any]], client: Any = None, progress: bool | None = False
-    ) -> list[Any]:
+        self, passes: Mapping[str, Pass[Chunk, Any]], client: Any = None, progress: bool | None = False
+    ) -> Results:
         """Run these passes at one reading, which for streamed files serves the fingerprint too."""
         if self.held is not None or not passes:
-            return [self.run(pass_) for pass_ in passes]
+            return {name: self.run(pass_) for name, pass_ in passes.items()}
         if self.runs_in_tasks(client):
-            return list(self.run(Together(tuple(passes)), client=client))
-        needs_hash = self.digest is None and not self._hashed
+            return self.run(Together(passes), client=client)
+        hashing = {"digests": HashRows()} if self.digest is None and not self._hashed else {}
         with reading_meter(progress, self.n_rows) as advance:
-            results = list(self.run(Together((*passes, _Tell(advance), *[HashRows()] * needs_hash))))
-        if needs_hash:
-            self._hashed.append(self._with_design(*results.pop()))
-        return results[:-1]
+            results = self.run(Together({**passes, "progress": _Tell(advance), **hashing}))
+        if hashing:
+            self._hashed.append(self._with_design(*results["digests"]))
+        return results
+
+    def run_keeping(
+        self,
+        passes: Mapping[str, Pass[Chunk, Any]],
+        large: str,
+        summary: Callable[[Any], Any],
+        client: Any,
+        progress: bool | None,
+    ) -> tuple[Any, Results]:
+        """As `run_all`, where one result is `large`. It stays where it is, and its `summary` joins the others."""
+        summarised = partial(_with_summary, large, summary)
+        if client is None or not self.runs_in_tasks(client):
+            results = self.run_all(passes, client, progress)
+            return results[large], summarised(results)
+        found = self.in_tasks(Together(passes)).started(client)
+        return found.then(itemgetter(large)), found.then(summarised).fetch(client)
+
+    def placement_of_passes(self, placement: Placement, client: Any) -> Placement:
+        """Rows that are read in this process cannot use the devices of a cluster."""
+        return placement if client is None or self.runs_in_tasks(client) else HOST
 
     def in_tasks(self, pass_: Pass[Chunk, Any], n_rows: int = CHUNK_ROWS) -> Remote:
         """The result of a pass, as Dask's tasks. A task takes enough rows to outweigh the result that it sends on."""
         fewest_rows = pass_.result_bytes // len(self.variables)
-        return self.task_maker(pass_.rows_at_once or n_rows, fewest_rows)(Remote.of(pass_))
+        return self.task_maker(pass_.rows_at_once or n_rows, fewest_rows)(Remote.of(pass_.for_tasks()))
 
     def task_maker(self, n_rows: int, fewest_rows: int = 0, client: Any = None) -> Callable[[Remote], Remote]:
         """For many passes over the same parts. With a client, what each part needs is sent now, and once."""
@@ -165,6 +188,10 @@ class Sample:
         for array in (*(self.units or ()), self.variance.factors):
             digest.add_array("design", array)
         return sha256(f"{self.digest} {digest.text()} {(self.variance.df, self.variance.balanced)}")
+
+
+def _with_summary(name: str, summary: Callable[[Any], Any], results: Results) -> Results:
+    return results | {name: summary(results[name])}
 
 
 @dataclass(frozen=True)

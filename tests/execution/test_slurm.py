@@ -16,16 +16,16 @@ pytestmark = [pytest.mark.own_backend, pytest.mark.slurm]
 STALLING = f"""#!{sys.executable}
 import os, sys, time
 from fastca.cli import main
-from fastca.resampling.jobs import RespondentJob
+from fastca.resampling.resamplers import RowResampler
 
-def stalling(self, worker, numbers, run=RespondentJob.run):
+def stalling(self, worker, numbers, run=RowResampler.run):
     while numbers[0] > 0:
         worker.check()
         time.sleep(0.1)
     return run(self, worker, numbers)
 
 if os.environ.get("SLURM_ARRAY_TASK_ID") == "0" and "SLURM_RESTART_COUNT" not in os.environ:
-    RespondentJob.run = stalling
+    RowResampler.run = stalling
 sys.exit(main())
 """
 

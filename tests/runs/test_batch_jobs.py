@@ -12,7 +12,7 @@ from support import same_replicates
 import fastca
 from fastca import InputError
 from fastca.cli import main
-from fastca.resampling.jobs import RespondentJob
+from fastca.resampling.resamplers import RowResampler
 
 pytestmark = pytest.mark.own_backend
 WG93 = str(fastca.datasets.path("wg93"))
@@ -78,19 +78,19 @@ def test_merge_refuses_gaps_overlaps_and_strangers(fit, wg93):
 
 
 def test_a_checkpoint_is_resumed_without_repeating_work(fit, tmp_path, monkeypatch):
-    path, run, asked = tmp_path / "kept.npz", RespondentJob.run, []
+    path, run, asked = tmp_path / "kept.npz", RowResampler.run, []
 
     def failing(job, worker, numbers):
         if numbers[0] >= 64:
             raise KeyboardInterrupt
         return run(job, worker, numbers)
 
-    monkeypatch.setattr(RespondentJob, "batch_size", lambda *_: 32)
-    monkeypatch.setattr(RespondentJob, "run", failing)
+    monkeypatch.setattr(RowResampler, "batch_size", lambda *_: 32)
+    monkeypatch.setattr(RowResampler, "run", failing)
     with pytest.raises(KeyboardInterrupt):
         fastca.bootstrap(fit, 100, checkpoint=path)
     monkeypatch.setattr(
-        RespondentJob, "run", lambda job, worker, numbers: asked.extend(numbers) or run(job, worker, numbers)
+        RowResampler, "run", lambda job, worker, numbers: asked.extend(numbers) or run(job, worker, numbers)
     )
     resumed = fastca.bootstrap(fit, 100, checkpoint=path)
     assert sorted(asked) == list(range(64, 100))
@@ -119,12 +119,12 @@ def test_a_checkpoint_of_another_run_is_refused_and_kept(fit, wg93, tmp_path):
 @pytest.mark.parametrize(
     ("point", "number", "status", "resumes"),
     [
-        (("fastca.resampling.jobs:RespondentJob", "run", 1), signal.SIGKILL, -9, False),
+        (("fastca.resampling.jobs:RowResampler", "run", 1), signal.SIGKILL, -9, False),
         (("os", "replace", 3), signal.SIGKILL, -9, True),
         (("numpy.lib.format", "write_array", 70), signal.SIGKILL, -9, True),
         (("fastca.report.tables", "write_csv", 2), signal.SIGKILL, -9, True),
-        (("fastca.resampling.jobs:RespondentJob", "run", 5), signal.SIGTERM, 143, True),
-        (("fastca.resampling.jobs:RespondentJob", "run", 5), signal.SIGINT, 130, True),
+        (("fastca.resampling.jobs:RowResampler", "run", 5), signal.SIGTERM, 143, True),
+        (("fastca.resampling.jobs:RowResampler", "run", 5), signal.SIGINT, 130, True),
     ],
     ids=["at the start", "before a rename", "inside a checkpoint", "among the results", "SIGTERM", "Ctrl-C"],
 )

@@ -10,7 +10,7 @@ import fastca
 from fastca import Design, InputError, Source
 from fastca.backends import counting
 from fastca.readers.files import columnar
-from fastca.resampling import jobs
+from fastca.sample import rounds
 
 
 @pytest.fixture(scope="module")
@@ -42,7 +42,7 @@ def path(data, tmp_path_factory):
 @pytest.mark.filterwarnings("ignore:Axis . mostly shows who answered")
 def test_a_stream_gives_the_result_in_memory(data, path, options, monkeypatch):
     monkeypatch.setattr(columnar, "_PART_ROWS", 10_000)
-    monkeypatch.setattr(jobs, "ROUND_BYTES", 1)
+    monkeypatch.setattr(rounds, "ROUND_BYTES", 1)
     fit, expected = (fastca.mca(own, columns=data.columns[:5], **options) for own in (Source(path, memory="90K"), data))
     assert fit._state.sample.held is None and len(fit._state.sample.parts) == 3
     same_fit(fit, expected)

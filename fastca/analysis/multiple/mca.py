@@ -168,10 +168,9 @@ def mca(
     n_components = None if n_components is None else check_whole("n_components", n_components)
     placement = home_of_input(data).overridden(backend, device)
     check_client(client)
-    engine = placement.planner(client is not None)  # One that cannot be had is refused before any file is read.
+    placement.planner(client is not None)  # A backend that cannot be had is refused before any file is read.
     source, opened = as_source(data), Input(data)
-    if not opened.is_read_in_tasks(client):
-        engine = placement.backend()
+    engine = opened.backend_for_solving(placement, client)
     in_blocks = checked_blocks(blocks)
     roles = assign_roles(
         opened,

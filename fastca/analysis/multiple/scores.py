@@ -207,7 +207,7 @@ def _rows_outside(batch: Batch, coding: Coding, amounts: Sequence[str]) -> tuple
         masks = [rows_inside(batch, coding, set()), *(numbers(batch.columns[name]) != 0 for name in amounts)]
     except InputError as fault:
         return np.zeros(batch.n_rows, bool), fault
-    return product_of(np.ones(batch.n_rows), *masks) == 0, None
+    return np.asarray(product_of(np.ones(batch.n_rows), *masks) == 0), None
 
 
 def _outsiders_with(is_strange: np.ndarray, is_outside: np.ndarray, chunk: Chunk, q: int, column: Column) -> np.ndarray:

@@ -207,12 +207,9 @@ class SurveyState(FitState):
 
     def parts_to_score(self, data: Any, identifier: str | None, client: Any) -> list[Remote] | None:
         opened = Input(as_source(data, na=self.missing_cells) or as_rows(data))
-        if not opened.is_read_in_tasks(client):
-            return None
-        needed, names = [*self.model.coding.scored, *([] if identifier is None else [identifier])], opened.outline.names
-        needed += [name for name in (*dict(self.model.coding.where), *self.amounts) if name in names]
-        goes_by_name = opened.outline.naming == "given" and set(needed) <= set(names)
-        return [Remote.of(part) for part in opened.parts(list(dict.fromkeys(needed)) if goes_by_name else names)]
+        needed = [*self.model.coding.scored, *([] if identifier is None else [identifier])]
+        needed += [name for name in (*dict(self.model.coding.where), *self.amounts) if name in opened.outline.names]
+        return opened.parts_for_tasks(list(dict.fromkeys(needed)), client)
 
     def scored(self, data: Any, identifier: str | None, unknown: str) -> Iterator[ScoredRows]:
         return self.scored_as_members(data, identifier, unknown, None)

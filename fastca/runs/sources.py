@@ -1,0 +1,139 @@
+"""What a bootstrap resamples: the cells of a table, a sample's rows, or the tables of its groups."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from fastca.analysis.fit import Fit, state_with_axes, without_respondents
+from fastca.analysis.multiple.state import SurveyState
+from fastca.analysis.simple.state import TableState
+from fastca.analysis.state import FitState
+from fastca.backends.placement import Placement
+from fastca.backends.triangles import size_of
+from fastca.errors import InputError, check_whole, warn
+from fastca.inference.bootstrap_state import FIXED_FREQUENCIES, Run
+from fastca.inference.counted_groups import CountedGroups, GroupTables, counted_of
+from fastca.inference.support import Support, passes_for_support, support_from, support_of
+from fastca.resampling.group_tables import checked_n_groups, grouping_for, mention_groups_if_long
+from fastca.resampling.refit import Refit
+from fastca.resampling.resamplers import CellResampler, GroupResampler, Resampler, RowResampler
+from fastca.resampling.schemes import check_scheme, passes_for_scheme, scheme_for
+from fastca.resampling.table_schemes import TableScheme
+from fastca.runs.counting import counted_groups
+from fastca.runs.fingerprints import fingerprint
+from fastca.sample.design import Variance
+from fastca.sample.respondents import Sample
+
+USUAL_RESAMPLES = 1000
+
+
+class Request(NamedTuple):
+    """The options that decide how replicates are drawn."""
+
+    n_resamples: int
+    scheme: str | None
+    n_groups: int | None
+    sample_size: int | None
+    seed: int | None
+
+
+class Prepared(NamedTuple):
+    resampler: Resampler
+    support: Support
+    run: Run
+
+
+@dataclass(frozen=True)
+class Resampled:
+    """The first argument of `bootstrap`."""
+
+    fit: Fit  # without its respondents
+    state: FitState
+    sample: Sample | None
+    tables: GroupTables | None
+
+    @classmethod
+    def of(cls, given: Fit | GroupTables) -> "Resampled":
+        if isinstance(given, GroupTables):
+            return cls(given.fit, state_with_axes(given.fit, "`bootstrap`"), None, given)
+        state = state_with_axes(given, "`bootstrap`")
+        return cls(without_respondents(given), state, state.resampled("`bootstrap`"), None)
+
+    @property
+    def variance(self) -> Variance:
+        if self.tables is not None:
+            return counted_of(self.tables).variance
+        return Variance() if self.sample is None else self.sample.variance
+
+    @property
+    def is_drawn(self) -> bool:
+        """Whether the replicates need a seed, which supplied replicate weights do not."""
+        return self.variance.factors is None
+
+    def checked(self, asked: Request) -> Request:
+        """With what the source itself settles filled in."""
+        asked = asked._replace(n_resamples=check_whole("n_resamples", asked.n_resamples))
+        if (self.sample or self.tables) is not None and asked.sample_size is not None:
+            raise InputError(
+                "`sample_size` is for two-way tables.", "For respondents, give `mca` a `design` or `counts`."
+            )
+        if self.tables is not None:
+            return _as_counted(asked, self.tables)
+        if (factors := self.variance.factors) is not None:
+            if asked.n_resamples not in (USUAL_RESAMPLES, factors.size):
+                warn(
+                    f"The design has {factors.size} replicate weights, so there are that many replicates and not "
+                    f"{asked.n_resamples}."
+                )
+            asked = asked._replace(n_resamples=factors.size)
+        return asked._replace(n_groups=checked_n_groups(asked.scheme, asked.n_groups))
+
+    def prepared(
+        self, asked: Request, seed: int, refit: Refit, placement: Placement, client: Any, progress: bool | None
+    ) -> Prepared:
+        """This makes whichever passes over the rows come before the first replicate."""
+        state, planner = self.state, placement.planner(client is not None)
+
+        def ready(resampler: Resampler, support: Support, data: str) -> Prepared:
+            options = refit.kind, resampler.name, refit.align, asked.sample_size, asked.n_groups, self._outdated()
+            return Prepared(resampler, support, Run(data, seed if self.is_drawn else None, asked.n_resamples, *options))
+
+        def from_groups(name: str, counted: CountedGroups) -> Prepared:
+            return ready(
+                GroupResampler(refit, name, counted.groups, seed, counted.tables), counted.support, counted.data
+            )
+
+        if self.tables is not None:
+            return from_groups(self.tables.scheme, counted_of(self.tables))
+        if (grouping := grouping_for(state, asked.scheme, asked.n_groups, seed, planner)) is not None:
+            return from_groups(grouping.name, counted_groups(state, grouping, placement, client, progress))
+        if (sample := self.sample) is None:
+            assert isinstance(state, TableState)
+            cells = CellResampler(refit, TableScheme(state, asked.scheme or "multinomial", asked.sample_size), seed)
+            return ready(cells, support_of(state, asked.sample_size), fingerprint(state))
+        check_scheme(sample, asked.scheme)
+        results = sample.run_all(passes_for_scheme(sample) | passes_for_support(state), client)
+        rows = RowResampler(refit, scheme_for(sample, seed, results), sample, planner)
+        mention_groups_if_long(state, asked.n_resamples)
+        return ready(rows, support_from(state, results), fingerprint(state))
+
+    def _outdated(self) -> tuple[str, ...]:
+        """A class-specific fit may have been kept, by an earlier release, without the people outside its class."""
+        if not isinstance(self.state, SurveyState) or self.state.model.coding.metric != "all":
+            return ()
+        if self.tables is None:
+            has_outsiders = self.state.respondents("`bootstrap`").roles.keeps_outsiders
+        else:
+            has_outsiders = size_of(counted_of(self.tables).tables.shape[1]) > self.state.model.burt_counts.shape[0]
+        return () if has_outsiders else (FIXED_FREQUENCIES,)
+
+
+def _as_counted(asked: Request, tables: GroupTables) -> Request:
+    """The options that went into the tables cannot be changed. A design's clusters serve any seed."""
+    fixed = ("scheme", "n_groups") if tables.n_groups is None else ("scheme", "n_groups", "seed")
+    for name in fixed:
+        if getattr(asked, name) not in (None, counted := getattr(tables, name)):
+            raise InputError(
+                f"These tables were counted with {name}={counted!r}.", f"Leave `{name}` out, or count again."
+            )
+    seed = tables.seed if asked.seed is None else asked.seed
+    return asked._replace(scheme=tables.scheme, n_groups=tables.n_groups, seed=seed)

@@ -150,7 +150,7 @@ def test_a_file_that_is_cut_off(data, tmp_path, kind):
 @pytest.mark.parametrize(
     ("row", "options"), [("1,1,1,1,202537.5", {"weights": "w"}), ("Total,,,,", {"columns": ["A", "C", "D"]})]
 )
-@pytest.mark.filterwarnings("ignore:Axis . mostly shows who answered")
+@pytest.mark.filterwarnings("ignore:Axis . mostly shows who answered", "ignore:Half of axis 1 comes from about 1 ")
 def test_a_closing_row_of_totals_is_named(data, tmp_path, row, options):
     (tmp_path / "data.csv").write_bytes(lines_changed(lambda lines: [*lines, row])(data))
     with pytest.warns(FastcaWarning, match="last row looks like a total|disconnected") as caught:

@@ -119,12 +119,12 @@ def test_a_checkpoint_of_another_run_is_refused_and_kept(fit, wg93, tmp_path):
 @pytest.mark.parametrize(
     ("point", "number", "status", "resumes"),
     [
-        (("fastca.resampling.jobs:RowResampler", "run", 1), signal.SIGKILL, -9, False),
+        (("fastca.resampling.resamplers:RowResampler", "run", 1), signal.SIGKILL, -9, False),
         (("os", "replace", 3), signal.SIGKILL, -9, True),
         (("numpy.lib.format", "write_array", 70), signal.SIGKILL, -9, True),
         (("fastca.report.tables", "write_csv", 2), signal.SIGKILL, -9, True),
-        (("fastca.resampling.jobs:RowResampler", "run", 5), signal.SIGTERM, 143, True),
-        (("fastca.resampling.jobs:RowResampler", "run", 5), signal.SIGINT, 130, True),
+        (("fastca.resampling.resamplers:RowResampler", "run", 5), signal.SIGTERM, 143, True),
+        (("fastca.resampling.resamplers:RowResampler", "run", 5), signal.SIGINT, 130, True),
     ],
     ids=["at the start", "before a rename", "inside a checkpoint", "among the results", "SIGTERM", "Ctrl-C"],
 )

@@ -4,7 +4,6 @@ import json
 import pickle
 import sys
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +26,6 @@ def on_backend(contender: str, frame: Any, n_resamples: int) -> dict[str, Any]:
     """Every timed call ends with its result on the host, which waits for the device."""
     from fastca.analysis.solver import find_axes
     from fastca.backends import placement
-    from fastca.core.methods import METHODS
     from fastca.sample.tally import tally_of
 
     name = "numpy" if contender == "portable" else contender
@@ -49,7 +47,7 @@ def on_backend(contender: str, frame: Any, n_resamples: int) -> dict[str, Any]:
             backend.get(backend.xp.asarray(backend.put_answers(chunk.answers).codes[-1][-1]))
 
     def decompose(method: str) -> Any:
-        return find_axes(replace(fit._state.model, method=METHODS[method]), fit._state.settings, backend, AXES)
+        return find_axes(fit._state.model.with_spec(method=method), fit._state.settings, backend, AXES)
 
     chunk = fit._state.sample.held
     found["transfer"], found["burt"] = warm(transfer)[0], warm(lambda: tally_of(chunk, backend))[0]

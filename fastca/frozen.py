@@ -1,8 +1,19 @@
 """What fastca's public classes share: they cannot be changed, and their pickles outlive moves of the code."""
 
+import os
 from typing import Any
 
 import numpy as np
+
+# For the `metadata` of a dataclass's field. Every other field is part of the saved record.
+NOT_SAVED, ONLY_IN_PICKLES = {"saved": "never"}, {"saved": "in pickles"}
+
+
+def save(result: object, path: str | os.PathLike) -> None:
+    """For the results' own `save`. This file alone reaches up to `storage`."""
+    from fastca.storage import saving
+
+    saving.save(result, path)
 
 
 class Pickled:

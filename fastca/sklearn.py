@@ -290,7 +290,7 @@ class MCA(_Transformer):
         X, options = self._checked(X, fitting=True), self._options(X)
         del options["unknown"]
         result = fastca.mca(X, weights=_weights(sample_weight, X, X), **options)
-        self._columns = survey_state_of(result).model.coding.active
+        self._columns = survey_state_of(result).model.spec.active
         return self._keep(result)
 
     def transform(self, X: Microdata) -> np.ndarray:

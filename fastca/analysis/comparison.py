@@ -70,7 +70,7 @@ def compare_inertia(fits: Mapping[str, Fit] | Sequence[Fit], n_axes: int | None 
 
 def _has_fixed_sum(fit: Fit, n_axes: int) -> bool:
     """Whether so many axes hold all the variance of an indicator matrix, which tells nothing of association."""
-    if fit.method != "indicator" or survey_state_of(fit).model.coding.between:
+    if fit.method != "indicator" or survey_state_of(fit).model.spec.between:
         return False
     return bool(fit.spectrum[:n_axes].sum() > (1 - 1e-9) * fit.total_inertia)
 
@@ -78,7 +78,7 @@ def _has_fixed_sum(fit: Fit, n_axes: int) -> bool:
 def _adjusted(fit: Fit) -> tuple[np.ndarray, float]:
     """Its inertias and their total, which is the average inertia of its two-way tables."""
     state, host = survey_state_of(fit), cpu.host()
-    if state.model.variable_weights:
+    if state.model.spec.variable_weights:
         raise InputError(
             "All the inertias of an indicator fit add up to the same whatever the answers, and weighted variables "
             "have no adjusted ones.",

@@ -13,7 +13,7 @@ from fastca.analysis.scalings import MAPS, PRINCIPAL
 from fastca.analysis.state import FitState
 from fastca.core import orientation
 from fastca.errors import InputError, check_choice
-from fastca.frozen import ReadOnly
+from fastca.frozen import ReadOnly, save
 from fastca.hints import AxisNumbers, Microdata, Name, Names
 
 if TYPE_CHECKING:
@@ -97,9 +97,7 @@ class Fit(ReadOnly, ABC):
     @property
     def explained(self) -> np.ndarray:
         """Each axis's fraction of the total inertia. The axes of JCA have none of their own, and get NaN."""
-        if not self._state.model.nested:
-            return np.full(self.n_components, np.nan)
-        return self.eigenvalues / self.total_inertia
+        return self._state.figure("explained")
 
     @property
     def rows(self) -> Points:
@@ -127,13 +125,9 @@ class Fit(ReadOnly, ABC):
         """
 
     def __repr__(self) -> str:
-        inertias = [f"{value:.4g}" for value in self.eigenvalues[:4]]
-        if self.n_components > len(inertias):
-            inertias.append("...")
-        return (
-            f"<{self._state.title}: n={self.n:,.0f}, {len(self.columns):,} columns, "
-            f"inertias [{', '.join(inertias)}], {self.explained_total:.1%}>"
-        )
+        from fastca.report.headings import one_line
+
+        return one_line(self._state)
 
     def coordinates(self, map: str = "symmetric", *, points: str = "columns") -> np.ndarray:
         """The rows or the columns in one of the eight scalings that `plot` draws.
@@ -240,8 +234,6 @@ class Fit(ReadOnly, ABC):
         path : str or path
             The `.npz` file to write.
         """
-        from fastca.storage.saving import save
-
         save(self, path)
 
     def summary(self, *, max_points: int | None = 500) -> str:

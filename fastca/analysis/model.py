@@ -5,7 +5,7 @@ A fit, its replicates and its permutations all go through one model, with differ
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -104,19 +104,14 @@ class Model(ABC):
         """Where there are respondents: the places of each side's points in the Burt table."""
         return tuple(side.shown for side in self.sides)
 
-    @property
-    def further_options(self) -> tuple[Any, ...]:
-        """What else decides its replicates, beside its method, its roles and the data."""
-        return ()
+    def response_rates(self) -> np.ndarray | float:
+        """The share of each category's members that its place rests on."""
+        return 1.0
 
     @property
     @abstractmethod
     def name(self) -> str:
         """What users call the method."""
-
-    @property
-    @abstractmethod
-    def title(self) -> str: ...
 
     @property
     @abstractmethod
@@ -164,6 +159,10 @@ class Model(ABC):
         if not np.isfinite(solution.vectors).all():
             raise np.linalg.LinAlgError("The backend's eigensolver failed. Try another `solver` or `backend`.")
         return solution
+
+    @abstractmethod
+    def masses_and_distances(self, backend: Backend, tables: Matrix, axes: Axes) -> tuple[tuple[Array, Array], ...]:
+        """Of each side, as (batch, points, 1). The distances are squared."""
 
     @abstractmethod
     def association(self, backend: Backend, tables: Matrix) -> Array:

@@ -133,10 +133,21 @@ def n_analysed(points: Points) -> int:
 
 def axis_shares(points: Points) -> np.ndarray:
     """Each point's share of the inertia along each axis. That is `contribution`, but JCA has it too."""
-    inertias = points.principal**2
-    inertias *= points.mass[:, None]  # In place: with many points, fresh memory is most of the cost.
-    inertias *= inverse(inertias.sum(axis=0, where=points.mass[:, None] > 0))
+    return shares_of_axes(points.mass, points.principal)
+
+
+def shares_of_axes(masses: np.ndarray, principal: np.ndarray) -> np.ndarray:
+    """The same for arrays, which may have a batch axis in front."""
+    inertias = principal**2
+    inertias *= masses[..., None]  # In place: with many points, fresh memory is most of the cost.
+    inertias *= inverse(inertias.sum(axis=-2, keepdims=True, where=masses[..., None] > 0))
     return inertias
+
+
+def squared_cosines(squared_distances: np.ndarray, principal: np.ndarray) -> np.ndarray:
+    cos2 = principal**2
+    cos2 *= np.where(np.isnan(squared_distances), np.nan, inverse(squared_distances))[..., None]
+    return cos2
 
 
 def leading_points(points: Points) -> tuple[dict[str, np.ndarray], np.ndarray]:
@@ -160,8 +171,7 @@ def turned_points(points: Points, rotation: np.ndarray, nested: bool) -> Points:
 
 
 def _with_axis_figures(points: Points) -> Points:
-    cos2 = points.principal**2
-    cos2 *= np.where(np.isnan(points.distance), np.nan, inverse(points.distance**2))[:, None]
+    cos2 = squared_cosines(points.distance**2, points.principal)
     return replace(points, contribution=axis_shares(points), cos2=cos2)
 
 

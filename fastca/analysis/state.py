@@ -6,7 +6,8 @@ What differs between a table and a survey is a method here, which `simple.state.
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -14,9 +15,12 @@ import numpy as np
 from fastca.analysis.model import Axes, Model
 from fastca.analysis.points import Points, turned_points
 from fastca.analysis.solver import Convergence, Settings
-from fastca.backends.placement import Placement
+from fastca.analysis.statistics import STATISTICS, Solved, SolvedSide
+from fastca.backends import cpu
+from fastca.backends.placement import HOST, Placement
 from fastca.errors import InputError, check_choice, check_whole, warn
-from fastca.execution.remote import Remote
+from fastca.execution.pieces import Pieces
+from fastca.frozen import ONLY_IN_PICKLES
 from fastca.readers.spelling import DEFAULT_NA
 from fastca.sample.respondents import Sample
 
@@ -29,15 +33,6 @@ class PointSet(NamedTuple):
     number: int | None  # of its variable, in the user's order; None if it is no variable
     ordered: bool  # whether the order of its points means something
     title: str = ""  # of its variable, if a codebook or a file gave one
-
-
-class VariableFigures(NamedTuple):
-    """A figure for each variable and axis."""
-
-    title: str
-    names: tuple[str, ...]
-    values: np.ndarray  # (variables, axes)
-    n_active: int  # the first so many
 
 
 class ScoredRows(NamedTuple):
@@ -53,7 +48,8 @@ class ScoredRows(NamedTuple):
 class FitState(ABC):
     model: Model
     settings: Settings
-    placement: Placement  # where it was fitted, which is where it is resampled by default
+    # Where it was fitted, which is where it is resampled by default.
+    placement: Placement = field(default=HOST, metadata=ONLY_IN_PICKLES)
     convergence: Convergence
     axes: Axes  # before any rotation
     rotation: np.ndarray | None = None
@@ -64,7 +60,7 @@ class FitState(ABC):
     explained_total: float
     n: float
     notes: tuple[str, ...]
-    sample: Sample | None = None  # the respondents, if there are any and the fit holds them
+    sample: Sample | None = field(default=None, metadata=ONLY_IN_PICKLES)  # the respondents, if the fit holds any
     sampling: tuple[tuple[str, str], ...] = ()  # how they were drawn and weighted, as headed lines for a report
 
     # The names of the model's sides, in the order of summaries and files. Replicates exist for these alone.
@@ -74,9 +70,21 @@ class FitState(ABC):
     def n_axes(self) -> int:
         return self.eigenvalues.size
 
-    @property
-    def title(self) -> str:
-        return self.model.title + ("" if self.rotation is None else ", rotated")
+    @cached_property
+    def solved(self) -> Solved:
+        """As a batch of one, on the host."""
+        model, axes = self.model, Axes(*(array[None] for array in self.axes))
+        principal = tuple(points.principal[None] for points in self.points_by_side)
+        solved = Solved(model, cpu.host(), model.burt_counts, model.table, axes, self.turn[None], principal)
+        sides = tuple(SolvedSide(points.mass[None], points.distance[None] ** 2) for points in self.points_by_side)
+        vars(solved).update(sides=sides, total_inertia=np.array([self.total_inertia]))  # These are known already.
+        return solved
+
+    def figure(self, statistic: str, side: str = "columns") -> np.ndarray:
+        return STATISTICS[statistic](self.solved, self.side_number(side))[0]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "solved"}  # which holds a backend
 
     @property
     def turn(self) -> np.ndarray:
@@ -187,14 +195,6 @@ class FitState(ABC):
     def n_observations(self, sample_size: int | None) -> float:
         """The observations that the masses of a side's points are shares of."""
 
-    @abstractmethod
-    def heading(self, side: str) -> str:
-        """What the points of a side are called in a summary."""
-
-    @abstractmethod
-    def extent(self) -> str:
-        """A line that says how much was analysed."""
-
     def excluded(self) -> list[str]:
         """The labels of the active categories that were left out of the subset."""
         return []
@@ -211,17 +211,14 @@ class FitState(ABC):
         """What a codebook or a file calls the variable, if anything."""
         return ""
 
-    def variable_figures(self) -> list[VariableFigures]:
-        return []
-
     @property
     def missing_cells(self) -> tuple[str, ...]:
         """The cells of a text file that stand for a missing value in new rows."""
         return DEFAULT_NA
 
-    def parts_to_score(self, data: Any, identifier: str | None, client: Any) -> list[Remote] | None:
-        """The parts of new rows, each of which `scored` takes, if they are to be read in tasks."""
-        return None
+    def pieces_to_score(self, data: Any, identifier: str | None, client: Any) -> Pieces:
+        """Of new rows. `scored` takes each."""
+        return Pieces(data)
 
     @abstractmethod
     def scored(self, data: Any, identifier: str | None, unknown: str) -> Iterator[ScoredRows]:

@@ -4,7 +4,7 @@ The packages above call these, and so never ask which of the two they hold.
 """
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -131,6 +131,13 @@ def recombined(tables: Matrix, own: Array, other: Array, partners: np.ndarray) -
     partners = xp.asarray(partners, device=device(tables))
     half = tables * own[..., None] + xp.take(tables, partners, axis=-2) * other[..., None]
     return half * own[..., None, :] + xp.take(half, partners, axis=-1) * other[..., None, :]
+
+
+def diagonal_columns(tables: Matrix, put: Callable[[np.ndarray], Array]) -> Array:
+    """The diagonals, as (batch, points, 1). `put` takes them to the device, if the tables are not there."""
+    if tables.ndim == 2 and (is_sparse(tables) or isinstance(tables, np.ndarray)):
+        return put(tables.diagonal()[None, :, None].copy())
+    return array_namespace(tables).linalg.diagonal(tables)[..., None]
 
 
 def diagonal_blocks(matrix: Matrix, blocks: np.ndarray) -> Matrix:

@@ -1,5 +1,6 @@
 """From the flags of `fastca mca` and `fastca ca` to a fit."""
 
+import inspect
 from argparse import Namespace
 from dataclasses import replace
 from typing import Any
@@ -12,7 +13,7 @@ from fastca.execution.partitions import Input
 from fastca.readers.outline import check_names
 from fastca.readers.spelling import Code, is_number
 from fastca.readers.tables import LabelledTable, read_table
-from fastca.sample.roles import assign_roles
+from fastca.sample.arguments import spec_of
 
 DESIGN_FLAGS = ("strata", "clusters", "lonely", "replicates", "replicate_method", "rho", "scale", "df")
 _FITTING = ("solver", "max_iter", "tol", "backend", "device")
@@ -68,7 +69,8 @@ def _where(arguments: Namespace) -> Any:
 def _mca(arguments: Namespace, source: fastca.Source, client: Any) -> fastca.Fit:
     roles = given(arguments, "columns", "supplementary", "supplementary_numeric", "weights", "counts", "categorical")
     roles |= given(arguments, "within", "between", "codebook") | {"where": _where(arguments)}
-    options = roles | given(arguments, "method", "subset", "exclude", "missing", "metric", *_FITTING)
+    # Any flag that has the name of an argument of `mca` is passed on as it is, unless it is dealt with below.
+    options = given(arguments, *set(inspect.signature(fastca.mca).parameters) - {"missing_codes"}) | roles
     options |= {name: dict(pairs) for name, pairs in given(arguments, "recode", "variable_weights", "blocks").items()}
     design = _design(arguments)
     if arguments.id is not None or arguments.missing_codes is not None:
@@ -79,10 +81,10 @@ def _mca(arguments: Namespace, source: fastca.Source, client: Any) -> fastca.Fit
             roles["columns"] = list(dict.fromkeys(name for _, names in arguments.blocks for name in names))
         elif not arguments.columns:  # The identifier is no variable.
             opened.outline = replace(opened.outline, names=[name for name in present if name != arguments.id])
-        named = assign_roles(opened, design, **roles)
+        named = spec_of(opened, design, **roles)
         options |= {
-            "columns": named.coding.active,
-            "missing_codes": _missing_codes(arguments, [*named.coding.variables, *named.measurements]),
+            "columns": named.active,
+            "missing_codes": _missing_codes(arguments, [*named.coding.variables, *named.supplementary_numeric]),
         }
     return fastca.mca(source, arguments.components, design=design, client=client, progress=True, **options)
 

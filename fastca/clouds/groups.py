@@ -8,14 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fastca.analysis.frames import by_axis, frame
-from fastca.analysis.multiple.ballots import Ballots
 from fastca.analysis.multiple.scores import Scorer
 from fastca.analysis.multiple.state import SurveyState
 from fastca.coding.chunks import Chunk
 from fastca.coding.crossing import JOINT, crossed
 from fastca.errors import InputError, check_whole, listing, warn
 from fastca.execution.passes import Pass, Together
-from fastca.frozen import ReadOnly
+from fastca.frozen import ReadOnly, save
 from fastca.hints import AxisNumbers, Path
 from fastca.inference.regions import Ellipses
 from fastca.readers.outline import check_names
@@ -192,8 +191,6 @@ class Groups(ReadOnly):
         path : str or path
             The `.npz` file to write.
         """
-        from fastca.storage.saving import save
-
         save(self, path)
 
 
@@ -245,7 +242,7 @@ class _SumCategories(_ByGroup):
 def checked_variables(state: SurveyState, variable: Any) -> tuple[str, ...]:
     """That can part the respondents into groups."""
     names = name_list(variable)
-    check_names(names or [""], state.model.coding.variables, "the fit's active and supplementary variables")
+    check_names(names or [""], state.model.spec.variables, "the fit's active and supplementary variables")
     if fuzzy := [found.name for found in state.model.variables if found.fuzzy and found.name in names]:
         raise InputError(f"{fuzzy[0]!r} is fuzzy, so a respondent is in no one group.", "Recode it with Bins.")
     return names
@@ -253,9 +250,9 @@ def checked_variables(state: SurveyState, variable: Any) -> tuple[str, ...]:
 
 def groups_of(state: SurveyState, variable: Any) -> Groups:
     names, sample = checked_variables(state, variable), state.respondents("`groups`")
-    coding = state.model.coding
+    ballots = state.ballots()
     passes: dict[str, _ByGroup] = {"coordinates": _SumCoordinates(names, state.scorer())}
-    if coding.missing == "pairwise":
+    if ballots is not None:
         passes["categories"] = _SumCategories(names)
     results = sample.run(Together(passes))
     found = results["coordinates"]
@@ -268,13 +265,10 @@ def groups_of(state: SurveyState, variable: Any) -> Groups:
     labels, mass = np.array([label for _, label in levels], object), sums[:, 0, 0] / sums[:, 0, 0].sum()
     is_simple = not (state.is_weighted or sample.has_design)
     variances = None
-    if "categories" in results:
-        ballots, table = (
-            Ballots(state.model, state.vectors),
-            np.array([results["categories"][level] for level in levels]),
-        )
+    if ballots is not None:
+        table = np.array([results["categories"][level] for level in levels])
         mean, variances = ballots.means(table), ballots.variances_of_means(table)
-    shaped_axes = tuple(name for name in names if name in coding.shaping)
+    shaped_axes = tuple(name for name in names if name in state.model.spec.shaping)
     return Groups(
         JOINT.join(names), labels, mass, mean, covariance, state.effective_n, is_simple, shaped_axes, variances
     )

@@ -12,7 +12,7 @@ from fastca.backends.memory import require_memory
 from fastca.clouds.passes import Classify, Rule
 from fastca.core.arithmetic import inverse
 from fastca.errors import each_warning_once
-from fastca.frozen import ReadOnly
+from fastca.frozen import ReadOnly, save
 from fastca.hints import Microdata, Path
 
 if TYPE_CHECKING:
@@ -105,8 +105,9 @@ class Typology(ReadOnly):
         """
         state, points = survey_state_of(self.fit), self.fit.columns
         model, joint = state.model, self._found.joint_shares
-        is_answer = 1.0 if model.substitute is None else model.substitute.roles.is_answer.T
-        asked = np.add.reduceat(joint * is_answer, np.unique(model.variable_of, return_index=True)[1], axis=1)
+        asked = np.add.reduceat(
+            joint * model.roles.is_answer.T, np.unique(model.variable_of, return_index=True)[1], axis=1
+        )
         joint, asked = joint[:, model.decomposed.shown], asked[:, model.variable_of[model.decomposed.shown]]
         asked_in_all = asked.sum(axis=0)
         inside, overall = joint * inverse(asked, np.nan), joint.sum(axis=0) / asked_in_all
@@ -154,8 +155,6 @@ class Typology(ReadOnly):
         path : str or path
             The `.npz` file to write.
         """
-        from fastca.storage.saving import save
-
         save(self, path)
 
 

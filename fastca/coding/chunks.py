@@ -13,6 +13,7 @@ from fastca.backends.answers import Answers, code_type
 from fastca.backends.matrices import as_dense, squared
 from fastca.backends.protocols import Matrix
 from fastca.coding.levels import Variable, merged
+from fastca.frozen import NOT_SAVED
 from fastca.readers.spelling import MISSING
 
 Variables = tuple[Variable, ...]  # the crisp ones first, as in Answers
@@ -35,7 +36,7 @@ class Chunk:
     first_person: int = 0  # and among the people that those stand for
     # The pandas columns whose codes are used in place. While we hold them, copy-on-write makes
     # pandas copy the codes before the user's frame changes.
-    shared_columns: tuple[Any, ...] = ()
+    shared_columns: tuple[Any, ...] = field(default=(), metadata=NOT_SAVED)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"shared_columns": ()}  # A pickled chunk has codes of its own.

@@ -1,4 +1,4 @@
-"""How the answers of an analysis become categories."""
+"""How the values of columns become levels."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -13,34 +13,12 @@ from fastca.readers.spelling import DEFAULT_NA
 class Coding:
     """A fit keeps it, to code new rows in the same way."""
 
-    active: tuple[str, ...]
-    supplementary: tuple[str, ...] = ()
-    missing: str = "category"
+    variables: tuple[str, ...]  # that are coded
     missing_codes: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # as levels
     recodings: Mapping[str, Recoding] = field(default_factory=dict)
     categorical: tuple[str, ...] = ()  # taken at their word, whatever they look like
     na: tuple[str, ...] = DEFAULT_NA
     codebook: Mapping[str, Entry] = field(default_factory=dict)
-    # The conditions of a subpopulation: a column, and its levels or None if it holds true and false.
-    where: tuple[tuple[str, tuple[str, ...] | None], ...] = ()
-    metric: str = "own"
-    within: tuple[str, ...] = ()  # These two are among the supplementary variables.
-    between: tuple[str, ...] = ()
-    standardised: tuple[str, ...] = ()  # the variables whose `Escofier` took its mean and deviation from the data
-
-    @property
-    def scored(self) -> tuple[str, ...]:
-        """The variables that a respondent's coordinates depend on."""
-        return self.active + self.within
-
-    @property
-    def shaping(self) -> tuple[str, ...]:
-        """The variables that the axes depend on."""
-        return self.active + self.within + self.between
-
-    @property
-    def variables(self) -> tuple[str, ...]:
-        return self.active + self.supplementary
 
     @property
     def measured(self) -> list[str]:

@@ -108,7 +108,7 @@ def _read(column: Column, coding: Coding, met: set[str] | None, idle: IdleRows |
         values = labeller.measurements()
         found = recoding._apply(column, values if idle is None else idle.made_harmless(values, recoding))
         column = Column(column.name, None, column.place)  # Its spelling, labels and missing codes are dealt with.
-        labeller = Labeller(column, Coding(active=()))
+        labeller = Labeller(column, Coding(()))
     if isinstance(found, Memberships):
         return _fuzzy_variable(column.name, found._replace(levels=tuple(map(labeller.level, found.levels))))
     return _Crisp(column, found, labeller, pool=recoding if isinstance(recoding, Pool) else None)

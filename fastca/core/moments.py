@@ -1,9 +1,14 @@
-"""The mean and the covariance of the rows of an indicator matrix, from a batch of Burt tables.
+"""Other covariances in place of the indicator matrix's own.
 
-With `within`, each row is first replaced by its residual from the least-squares prediction by those variables.
+A Burt table in shares is P = C + ffᵀ (see `burt`). Each step here replaces C, or f, and `table` adds ffᵀ back. That
+gives a table with the usual margins, to which every method applies unchanged.
+
+The replacement is for the active categories. The row of a supplementary category puts it at the mean of its own
+members, whatever was analysed. So the table need not be symmetric where the two kinds meet.
 """
 
-from typing import NamedTuple
+from copy import copy
+from typing import Any, NamedTuple, Self
 
 from array_api_compat import array_namespace
 
@@ -19,11 +24,21 @@ class CategoryRoles(NamedTuple):
     membership: Array  # (categories, variables)
     weights: Array  # (categories, 1): the ω of an active category's variable, and 0 for a supplementary one
     is_answer: Array  # (categories, 1): 0 for the missing levels of a pairwise analysis, and otherwise 1
-    within: tuple[Array, ...]  # for each variable whose effect is taken out, the positions of its categories
+
+
+Classes = tuple[Array, ...]  # for each of some variables, the positions of its categories
 
 
 class Moments:
-    """Of respondents who each have a level of every variable, if only the missing one."""
+    """The mean and the covariance of the respondents' rows, from a batch of Burt tables.
+
+    Each respondent has a level of every variable, if only the missing one.
+    """
+
+    classes: Classes = ()  # whose effect has been taken out
+    effects: Array = None  # a row for each of those: how it moves the expected answers
+    analysed: Array = None  # the covariance for the active categories, if it is not the respondents' own
+    margins: Array = None  # and their f, if it is not the respondents' own
 
     def __init__(self, tables: Array, roles: CategoryRoles) -> None:
         self.xp, self.roles = array_namespace(tables), roles
@@ -31,21 +46,43 @@ class Moments:
         self.n = total(roles.membership[:, :1] * totals)
         self.shares = totals * inverse(self.n)
         self.covariance = tables * inverse(self.n) - self.shares * self.shares.mT
-        self.effects: Array = None  # a row for each category of `within`: how it moves the expected answers
-        if roles.within:
-            positions = self.xp.concat(roles.within)
-            with_all = rows_at(self.covariance, positions)
-            self.effects = regression(with_all, self.shares, positions)
-            self.covariance = self.covariance - with_all.mT @ self.effects
 
-    def explained_by(self, positions: Array) -> Array:
-        """The covariance of the rows' least-squares predictions from the categories at these positions."""
+    def within(self, classes: Classes) -> Self:
+        """Of the rows' residuals from their least-squares prediction by the classes."""
+        positions = self.xp.concat(classes)
         with_all = rows_at(self.covariance, positions)
-        return with_all.mT @ regression(with_all, self.shares, positions)
+        effects = regression(with_all, self.shares, positions)
+        return self._with(covariance=self.covariance - with_all.mT @ effects, effects=effects, classes=classes)
 
-    def supplementary_rows(self) -> Array:
+    def between(self, classes: Classes) -> Self:
+        """With the covariance of those predictions to be analysed."""
+        positions = self.xp.concat(classes)
+        with_all = self._covariances_with(positions)
+        return self._with(analysed=with_all.mT @ regression(with_all, self.shares, positions))
+
+    def in_space_of(self, whole_totals: Array) -> Self:
+        """With the frequencies of a whole sample, whose categories have these weights."""
+        answers, membership = whole_totals * self.roles.is_answer, self.roles.membership
+        return self._with(margins=answers * inverse(membership @ (membership.T @ answers)))
+
+    def table(self) -> Array:
+        """A Burt table with the total that the counted one had."""
+        xp, is_active = self.xp, self.roles.weights > 0
+        analysed = self.covariance if self.analysed is None else self.analysed
+        shares = self.shares if self.margins is None else xp.where(is_active, self.margins, self.shares)
+        return (xp.where(is_active, analysed, self._supplementary_rows()) + shares * shares.mT) * self.n
+
+    def _covariances_with(self, positions: Array) -> Array:
+        return rows_at(self.covariance, positions)
+
+    def _supplementary_rows(self) -> Array:
         """For each category, its share times the mean of its members' centred rows. That is its row of covariances."""
         return self.covariance
+
+    def _with(self, **changes: Any) -> Self:
+        changed = copy(self)
+        vars(changed).update(changes)
+        return changed
 
 
 def totals_of(tables: Array, roles: CategoryRoles) -> Array:

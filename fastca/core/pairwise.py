@@ -4,11 +4,13 @@ A share is of those who answered the question, and a covariance of those who ans
 has, on each question, the profile of its members who answered it. So how often it was asked does not move it.
 """
 
+from typing import Self
+
 from array_api_compat import array_namespace
 
 from fastca.backends.protocols import Array
 from fastca.core.arithmetic import inverse, total
-from fastca.core.moments import CategoryRoles, Moments, regression, rows_at, totals_of
+from fastca.core.moments import CategoryRoles, Classes, Moments, regression, rows_at, totals_of
 
 _ALL_OR_NONE = 1e-12  # The variance of a response rate below this is rounding error.
 
@@ -31,9 +33,22 @@ class PairwiseMoments(Moments):
         self.answered_both = pairs * inverse(self.n)  # (batch, variables, variables), as shares of everyone
         self.shares = self.xp.sum(margins * membership, axis=-1, keepdims=True)
         self.covariance = answers * (per_respondent @ membership.T) - in_blocks * in_blocks.mT
-        self.effects = None
-        if roles.within:
-            self._take_out_classes(self.xp.concat(roles.within))
+
+    def within(self, classes: Classes) -> Self:
+        """Each pair's covariance loses the part that lies between the classes, among those who answered both."""
+        positions, membership = self.xp.concat(classes), self.roles.membership
+        rows, shares = rows_at(self.tables, positions), rows_at(self.shares, positions)
+        profiles, rates = self._profiles(rows), self.response_rates(rows)
+        with_all = self._covariances_of_classes(positions, profiles)
+        coefficients = regression(with_all, self.shares, positions)
+        effects = self._centred(coefficients, shares * rates, positions)
+
+        both = BothAnswered(rates, shares / len(classes), membership @ self.answered_both @ membership.T)
+        means = len(classes) * both.mean_product(effects, 1.0)
+        products = len(classes) * both.mean_product(self._centred(profiles, shares * rates, positions), effects)
+        of_active, is_active = (products + products.mT) / 2 - means * means.mT, self.roles.weights > 0
+        between_classes = self.xp.where(is_active & is_active.T, of_active, with_all.mT @ coefficients)
+        return self._with(covariance=self.covariance - between_classes, effects=effects, classes=classes)
 
     def response_rates(self, groups: Array) -> Array:
         """For each group and category, the share of the group that answered the category's variable."""
@@ -51,11 +66,10 @@ class PairwiseMoments(Moments):
         was_asked = self.xp.astype(self._n_answering(groups) > 0, groups.dtype)
         return was_asked @ (self.roles.weights * self.shares)
 
-    def explained_by(self, positions: Array) -> Array:
-        with_all = self._covariances_of_classes(positions, self._residual_profiles(rows_at(self.tables, positions)))
-        return with_all.mT @ regression(with_all, self.shares, positions)
+    def _covariances_with(self, positions: Array) -> Array:
+        return self._covariances_of_classes(positions, self._residual_profiles(rows_at(self.tables, positions)))
 
-    def supplementary_rows(self) -> Array:
+    def _supplementary_rows(self) -> Array:
         return self.xp.where(self.roles.weights.T > 0, self.shares * self.mean_rows(self.tables), self.covariance)
 
     def _n_answering(self, groups: Array) -> Array:
@@ -70,7 +84,7 @@ class PairwiseMoments(Moments):
     def _residual_profiles(self, groups: Array) -> Array:
         """Less the effects of the classes of `within`, as those are mixed among the members who answered."""
         profiles, start = self._profiles(groups), 0
-        for positions in self.roles.within:
+        for positions in self.classes:
             effects = self.effects[:, start : start + positions.shape[0], :]
             rates = self.response_rates(rows_at(self.tables, positions))
             in_classes = self.xp.take(groups, positions, axis=-1)
@@ -90,24 +104,6 @@ class PairwiseMoments(Moments):
         was_asked = self._n_answering(rows_at(self.tables, positions)) > 0
         implied = shares * self._centred(profiles, self.xp.where(was_asked, shares, 0.0), positions)
         return self.xp.where(self.roles.weights.T > 0, implied, rows_at(self.covariance, positions))
-
-    def _take_out_classes(self, positions: Array) -> None:
-        """Each pair's covariance loses the part that lies between the classes, among those who answered both."""
-        classes, shares = rows_at(self.tables, positions), rows_at(self.shares, positions)
-        profiles, rates = self._profiles(classes), self.response_rates(classes)
-        with_all = self._covariances_of_classes(positions, profiles)
-        coefficients = regression(with_all, self.shares, positions)
-        self.effects = self._centred(coefficients, shares * rates, positions)
-
-        membership, n_variables = self.roles.membership, len(self.roles.within)
-        both = BothAnswered(rates, shares / n_variables, membership @ self.answered_both @ membership.T)
-        means = n_variables * both.mean_product(self.effects, 1.0)
-        products = n_variables * both.mean_product(self._centred(profiles, shares * rates, positions), self.effects)
-        is_active = self.roles.weights > 0
-        between_classes = (products + products.mT) / 2 - means * means.mT
-        self.covariance = self.covariance - self.xp.where(
-            is_active & is_active.T, between_classes, with_all.mT @ coefficients
-        )
 
 
 class BothAnswered:

@@ -6,6 +6,7 @@ from typing import Any
 from fastca.backends.placement import Placement
 from fastca.backends.portable import Backend
 from fastca.errors import InputError
+from fastca.execution.pieces import Pieces, PiecesInTasks
 from fastca.execution.remote import Remote
 from fastca.readers.columns import Batch, Part
 from fastca.readers.files.opening import FilePart
@@ -74,9 +75,10 @@ class Input:
         """If the rows are counted on a cluster's devices, this process need have none."""
         return placement.planner(client is not None and self.is_read_in_tasks(client))
 
-    def parts_for_tasks(self, needed: Sequence[str], client: Any) -> list[Remote] | None:
-        """None if the rows are read in this process. Columns that are not all known by name go by position."""
+    def pieces(self, needed: Sequence[str], client: Any) -> Pieces:
+        """Columns that are not all known by name go by position."""
         if not self.is_read_in_tasks(client):
-            return None
+            return Pieces(self.data)
         goes_by_name = self.outline.naming == "given" and set(needed) <= set(self.outline.names)
-        return [Remote.of(part) for part in self.parts(needed if goes_by_name else self.outline.names)]
+        parts = self.parts(needed if goes_by_name else self.outline.names)
+        return PiecesInTasks([Remote.of(part) for part in parts], client)

@@ -2,16 +2,16 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
-from fastca.analysis.fit import Fit, state_of
+from fastca.analysis.fit import Fit
 from fastca.analysis.frames import by_axis, frame
 from fastca.errors import InputError, check_fraction, check_whole
 from fastca.execution.shards import Shard
-from fastca.frozen import ReadOnly
+from fastca.frozen import ReadOnly, save
 from fastca.hints import AxisNumbers, Label
 from fastca.inference import cautions, peeling
 from fastca.inference.bootstrap_state import BootstrapState, Run, located_pair
@@ -37,13 +37,14 @@ class Bootstrap(ReadOnly):
         (i, n) if this is part i of n of a run.
     """
 
-    fit: Fit
+    fit: Fit = field(init=False)
     shard: tuple[int, int] | None
     _state: BootstrapState
 
     def __post_init__(self) -> None:
-        for array in self._state.replicates:
-            if array is not None:
+        vars(self)["fit"] = self._state.result
+        for array in (*self._state.replicates, *self._state.replicates.figures.values()):
+            if isinstance(array, np.ndarray):
                 array.flags.writeable = False
 
     @property
@@ -54,17 +55,17 @@ class Bootstrap(ReadOnly):
     @property
     def eigenvalues(self) -> np.ndarray:
         """The principal inertias of each replicate, of shape (R, k)."""
-        return self._state.replicates.eigenvalues
+        return self._state.replicates.figures["eigenvalues"]
 
     @property
     def columns(self) -> np.ndarray:
         """The columns' principal coordinates, of shape (R, points, k). NaN where a replicate lacks the point."""
-        return self._state.replicates.columns
+        return self._state.replicates.figures["columns"]
 
     @property
     def rows(self) -> np.ndarray | None:
         """The same for the rows of a table. For an MCA it is None."""
-        return self._state.replicates.rows
+        return self._state.replicates.figures.get("rows")
 
     @property
     def converged(self) -> np.ndarray:
@@ -109,7 +110,7 @@ class Bootstrap(ReadOnly):
     @property
     def eigenvalue_se(self) -> np.ndarray:
         """The standard error of each principal inertia."""
-        return self._state.eigenvalue_errors()
+        return self._state.eigenvalues().se
 
     def __repr__(self) -> str:
         shard = "" if self.shard is None else f", shard {self.shard[0]}/{self.shard[1]}"
@@ -154,12 +155,12 @@ class Bootstrap(ReadOnly):
         -------
         numpy.ndarray of shape (points, axes)
         """
-        return self._state.standard_errors(points)
+        return self._state.principal(points).se
 
     def ratios(self, *, points: str = "columns") -> np.ndarray:
         """Each coordinate over its standard error. Beyond about ±2, the point is off the centre of that axis.
 
-        This standard error includes the turning of the axes from sample to sample, so after a Procrustes alignment it
+        This standard error includes the rotation of the axes from sample to sample, so after a Procrustes alignment it
         is larger than that of `standard_errors`.
 
         Parameters
@@ -171,7 +172,7 @@ class Bootstrap(ReadOnly):
         -------
         numpy.ndarray of shape (points, axes)
         """
-        ratios = self._state.ratios(points)
+        ratios = self._state.principal(points, on_own_axes=True).ratio
         cautions.give(cautions.for_ratios(self._state, View(points)))
         return ratios
 
@@ -197,7 +198,7 @@ class Bootstrap(ReadOnly):
     def contrast(self, first: Label, second: Label, *, points: str | None = None) -> "pd.DataFrame":
         """Test whether two points differ on each axis, as the fit's weights and design require.
 
-        Like a ratio, the standard error includes the turning of the axes from sample to sample.
+        Like a ratio, the standard error includes the rotation of the axes from sample to sample.
 
         Parameters
         ----------
@@ -220,7 +221,8 @@ class Bootstrap(ReadOnly):
         True
         """
         side, pair = located_pair(self._state.fit, first, second, points)
-        columns = self._state.contrast(side, pair)
+        found = self._state.contrast(side, pair)
+        columns = {"difference": found.value, "se": found.se, "p_value": found.p_value}
         cautions.give(cautions.for_contrast(self._state, View(side, pair)))
         return frame(columns, np.arange(1, self.fit.n_components + 1), "axis")
 
@@ -322,8 +324,6 @@ class Bootstrap(ReadOnly):
         path : str or path
             The `.npz` file to write.
         """
-        from fastca.storage.saving import save
-
         save(self, path)
 
     def _peeled(self, level: float, peel: int | None, plane: tuple[int, int], side: str) -> list[peeling.Peeled]:
@@ -341,7 +341,7 @@ class Bootstrap(ReadOnly):
 def make_bootstrap(
     fit: Fit, shard: Shard | None, run: Run, variance: Variance, support: Support, replicates: Replicates
 ) -> Bootstrap:
-    return Bootstrap(fit, shard, BootstrapState(state_of(fit), run, variance, support, replicates))
+    return Bootstrap(shard, BootstrapState(fit, run, variance, support, replicates))
 
 
 def bootstrap_state_of(boot: Bootstrap) -> BootstrapState:

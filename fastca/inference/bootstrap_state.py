@@ -5,11 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastca.analysis.fit import Fit, state_of
 from fastca.analysis.frames import by_axis
+from fastca.analysis.points import shares_of_axes
 from fastca.analysis.state import FitState
-from fastca.core.arithmetic import inverse
 from fastca.errors import InputError, check_choice, not_found
 from fastca.inference import spread
+from fastca.inference.estimates import Estimate
 from fastca.inference.regions import Ellipses
 from fastca.inference.support import Support
 from fastca.readers.table_labels import point_label
@@ -37,11 +39,15 @@ class Run(NamedTuple):
 class BootstrapState:
     """Its methods warn of nothing. Whatever shows their figures to a user adds the `cautions`."""
 
-    fit: FitState
+    result: Fit  # that was resampled
     run: Run
     variance: Variance
     support: Support
     replicates: Replicates
+
+    @property
+    def fit(self) -> FitState:
+        return state_of(self.result)
 
     @property
     def checked_variance(self) -> Variance:
@@ -60,25 +66,38 @@ class BootstrapState:
     def coordinates(self, side: str) -> np.ndarray:
         """The coordinates of a side's points, as (replicates, points, axes)."""
         check_choice("points", side, ("columns", "rows"))
-        if side == "columns":
-            return self.replicates.columns
-        if self.replicates.rows is None:
+        if side not in self.replicates.figures:
             raise InputError("The respondents of an MCA have no replicates.", "Use points='columns'.")
-        return self.replicates.rows
+        return self.replicates.figures[side]
 
     def n_present(self, side: str) -> np.ndarray:
         """How many replicates have each point."""
         return (~np.isnan(self.coordinates(side)[..., 0])).sum(axis=0)
 
-    def eigenvalue_errors(self) -> np.ndarray:
-        as_one_point = self.replicates.eigenvalues[:, None]
-        return spread.standard_errors(as_one_point, self.fit.eigenvalues[None], self.checked_variance)[0]
+    def eigenvalues(self) -> Estimate:
+        variance = self.checked_variance
+        return Estimate(self.fit.eigenvalues, self.replicates.figures["eigenvalues"], variance, variance.df)
+
+    def principal(self, side: str, on_own_axes: bool = False) -> Estimate:
+        """The aligned coordinates, or those on each replicate's own axes, which rotate from sample to sample.
+
+        Replicates that do not know their rotation are then left out, unless too few would be left.
+        """
+        coordinates, known = self.coordinates(side), self.knows_rotation
+        if on_own_axes and known.sum() >= max(2, known.size / 4):
+            coordinates = coordinates @ self.replicates.rotations
+        return Estimate(
+            self.fit.points(side).principal, coordinates, self.checked_variance, self.point_df(side)[:, None]
+        )
+
+    def estimate(self, statistic: str, side: str = "columns") -> Estimate:
+        """Of one that the replicates kept."""
+        replicates, variance = self.replicates.figures[f"{statistic} of {side}"], self.checked_variance
+        return Estimate(self.fit.figure(statistic, side), replicates, variance, variance.df)
 
     def eigenvalue_interval(self, level: float, method: str = "normal") -> np.ndarray:
         """It is found for the singular values, whose variance is steadier than that of their squares."""
-        check_choice("method", method, spread.INTERVALS)
-        replicates, estimate = np.sqrt(self.replicates.eigenvalues), np.sqrt(self.fit.eigenvalues)
-        ends = np.maximum(spread.INTERVALS[method](replicates, estimate, self.checked_variance, level), 0) ** 2
+        ends = np.maximum(self.eigenvalues().map(np.sqrt).interval_without_bias(level, method), 0) ** 2
         kept = 1 - self.support.within_noise  # of the covariance, by centring classes that the replicates take whole
         return ends / kept**self.fit.eigenvalue_power
 
@@ -93,9 +112,6 @@ class BootstrapState:
         noise = support.between_noise / (1 - min(support.between_noise, 0.99)) * (1 / self.fit.between_shares() - 1)
         return 1 - np.clip(1 - noise, 0, 1) ** power
 
-    def standard_errors(self, side: str) -> np.ndarray:
-        return spread.standard_errors(self.coordinates(side), self.fit.points(side).principal, self.checked_variance)
-
     def point_df(self, side: str) -> np.ndarray:
         """Each point's degrees of freedom. Drawn replicates estimate a variance no better than their number allows."""
         df = self.support.point_df[self.fit.side_number(side)]
@@ -103,56 +119,48 @@ class BootstrapState:
 
     @property
     def knows_rotation(self) -> np.ndarray:
-        """For each replicate. Those that were saved in format 1 or 2 after a Procrustes rotation do not."""
-        return ~np.isnan(self.replicates.turns[:, 0, 0])
+        """For each replicate. Those that an early release saved after a Procrustes rotation do not."""
+        return ~np.isnan(self.replicates.rotations[:, 0, 0])
 
-    def on_own_axes(self, side: str) -> np.ndarray:
-        """The `coordinates`, with each replicate on its own axes, which turn from sample to sample as the fit's have.
-
-        Replicates that do not know their turning are left out, unless too few would be left.
-        """
-        known = self.knows_rotation
-        return (
-            self.coordinates(side)
-            if known.sum() < max(2, known.size / 4)
-            else self.coordinates(side) @ self.replicates.turns
+    def contrast(self, side: str, pair: list[int]) -> Estimate:
+        """Of two points, on each axis. It has the degrees of freedom of the one that has fewer."""
+        (first, second), df = pair, self.point_df(side)[pair].min()
+        return self.principal(side, on_own_axes=True).map(
+            lambda points: points[..., first, :] - points[..., second, :], df
         )
 
-    def ratios(self, side: str) -> np.ndarray:
-        cloud, estimate = self.on_own_axes(side), self.fit.points(side).principal
-        return estimate * inverse(spread.standard_errors(cloud, estimate, self.checked_variance), np.nan)
+    def contribution_intervals(self, side: str, level: float) -> np.ndarray:
+        """From the spread of each point's signed root of its contribution, which is close to normal.
 
-    def contrast(self, side: str, pair: list[int]) -> dict[str, np.ndarray]:
-        """Of two points, on each axis. The test has the degrees of freedom of the one that has fewer."""
-        from scipy.special import stdtr
+        The masses are the fit's. Like a ratio, it includes the rotation of the axes.
+        """
+        masses = self.fit.points(side).mass
 
-        first, second = pair
-        cloud, estimate = self.on_own_axes(side), self.fit.points(side).principal
-        difference = estimate[first] - estimate[second]
-        replicates = (cloud[:, first] - cloud[:, second])[:, None]
-        [error] = spread.standard_errors(replicates, difference[None], self.checked_variance)
-        p_values = 2 * stdtr(self.point_df(side)[pair].min(), -np.abs(difference) * inverse(error, np.nan))
-        return {"difference": difference, "se": error, "p_value": p_values}
+        def signed_roots(principal: np.ndarray) -> np.ndarray:
+            return np.sign(principal) * np.sqrt(shares_of_axes(masses, np.nan_to_num(principal)))
+
+        roots = self.principal(side, on_own_axes=True).map(signed_roots)
+        return np.clip(np.sort(roots.interval(level) * np.where(roots.value < 0, -1, 1)[..., None]), 0, 1) ** 2
 
     def figures(self, side: str) -> dict[str, np.ndarray]:
         """The columns that a bootstrap adds to a table of points."""
-        columns = by_axis("se", self.standard_errors(side)) | by_axis("ratio", self.ratios(side))
+        columns = by_axis("se", self.principal(side).se) | by_axis(
+            "ratio", self.principal(side, on_own_axes=True).ratio
+        )
         columns["n_replicates"] = self.n_present(side)
         return columns if np.isinf(self.support.df) else columns | {"df": self.point_df(side)}
 
     def ellipses(self, level: float, axes: tuple[int, int], side: str) -> Ellipses:
         """From the covariance of the replicates, about the fit's points."""
-        cloud, variance, n_present = self.coordinates(side), self.checked_variance, self.n_present(side)
-        points = self.fit.points(side)
-        center = points.principal[:, axes]
+        in_plane = self.principal(side).map(lambda points: points[..., axes])
         return Ellipses(
-            labels=points.labels,
-            n_replicates=n_present,
+            labels=self.fit.points(side).labels,
+            n_replicates=self.n_present(side),
             level=level,
             axes=axes,
             points=side,
-            center=center,
-            covariance=spread.covariances(cloud[..., axes], center, variance),
+            center=in_plane.value,
+            covariance=in_plane.covariances,
             radius=spread.ellipse_radius(level, self.point_df(side)),
         )
 

@@ -139,11 +139,11 @@ def for_contrast(boot: BootstrapState, view: View) -> list[str]:
     found = for_points(boot, view) + _for_single_axes(boot, axes)
     if not boot.knows_rotation.all():
         found.append(
-            "Some replicates were saved without the turning of their axes, so ratios may be much too large. "
+            "Some replicates were saved without the rotation of their axes, so ratios may be much too large. "
             "Run the bootstrap again."
         )
     fit, is_shown = boot.fit, view.marks(boot.fit)
-    if isinstance(fit, SurveyState) and (between := fit.model.coding.between):
+    if isinstance(fit, SurveyState) and (between := fit.model.spec.between):
         made_axes = np.isin(np.asarray(fit.columns.variable)[is_shown], between).any()
         if made_axes and (biased := [axis for axis in _biased_axes(boot) if axis in axes]):
             found.append(
@@ -182,7 +182,7 @@ def for_eigenvalues(boot: BootstrapState, axes: Sequence[int] | None = None) -> 
         )
     if support.between_noise:
         bias = np.abs(boot.unseen_bias(boot.fit.eigenvalue_power)) * boot.fit.eigenvalues
-        if (bias > _MOST_BIAS * boot.eigenvalue_errors())[list(axes)].any():
+        if (bias > _MOST_BIAS * boot.eigenvalues().se)[list(axes)].any():
             found.append(_classes_in_clusters(boot))
     return found + _for_unchecked(boot)
 
@@ -218,10 +218,10 @@ def _biased_axes(boot: BootstrapState) -> list[int]:
     """Those whose eigenvalue has a bias of over half its standard error. A partial bootstrap does not show it."""
     if boot.run.kind == "partial":
         return []
-    variance, replicates, errors = boot.checked_variance, boot.replicates.eigenvalues, boot.eigenvalue_errors()
-    least_bias = np.abs(spread.bias(replicates, boot.fit.eigenvalues, variance))
-    if variance.factors is None:
-        least_bias -= spread.critical_value(1 - _BY_CHANCE, len(replicates) - 1) * errors / np.sqrt(len(replicates))
+    eigenvalues, n_replicates = boot.eigenvalues(), len(boot.replicates.numbers)
+    least_bias, errors = np.abs(eigenvalues.bias), eigenvalues.se
+    if eigenvalues.variance.factors is None:
+        least_bias -= spread.critical_value(1 - _BY_CHANCE, n_replicates - 1) * errors / np.sqrt(n_replicates)
     return np.flatnonzero(least_bias > _MOST_BIAS * errors + 1e-12).tolist()
 
 
@@ -230,7 +230,7 @@ def _for_classes_in_clusters(boot: BootstrapState, view: View) -> list[str]:
     if not (boot.support.within_noise or boot.support.between_noise):
         return _for_unchecked(boot)
     bias = boot.fit.points(view.side).principal * np.abs(boot.unseen_bias(boot.fit.eigenvalue_power / 2))
-    is_biased = np.abs(bias) > _MOST_BIAS * boot.standard_errors(view.side)
+    is_biased = np.abs(bias) > _MOST_BIAS * boot.principal(view.side).se
     return [_classes_in_clusters(boot)] if is_biased[view.marks(boot.fit)][:, view.axes_in(boot.fit)].any() else []
 
 
@@ -249,7 +249,7 @@ def _classes_in_clusters(boot: BootstrapState) -> str:
 
 def _for_unchecked(boot: BootstrapState) -> list[str]:
     fit = boot.fit
-    has_classes = isinstance(fit, SurveyState) and (fit.model.coding.within or fit.model.coding.between)
+    has_classes = isinstance(fit, SurveyState) and (fit.model.spec.within or fit.model.spec.between)
     if boot.support.is_checked or np.isinf(boot.variance.df) or not has_classes:
         return []
     return [
@@ -263,7 +263,7 @@ def _for_single_axes(boot: BootstrapState, axes: Sequence[int]) -> list[str]:
     if boot.run.kind == "partial":
         return [
             "A partial bootstrap does not refit the axes. So its intervals keep the eigenvalues' upward bias, and its "
-            "ratios leave out the turning of the axes, and may be much too large. Use kind='total'."
+            "ratios leave out the rotation of the axes, and may be much too large. Use kind='total'."
         ]
     found = []
     every_close = {*_close_axes(boot, _WELL_APART), *_swapping_axes(boot)}
@@ -309,7 +309,7 @@ def _close_axes(boot: BootstrapState, n_errors: float) -> list[int]:
         return []
     gaps = np.where(np.isnan(gaps).all(axis=0), 0.0, gaps)
     mean = np.nanmean(gaps, axis=0)
-    errors = spread.standard_errors(gaps[..., None], mean[:, None], boot.checked_variance)[:, 0]
+    errors = spread.standard_errors(gaps, mean, boot.checked_variance)
     if boot.variance.factors is None:  # Give the axes the benefit of the doubt that the number of draws leaves.
         mean = mean + ndtri(1 - _ONE_SIDED) * errors / np.sqrt(n_known)
         errors = errors * np.sqrt((n_known - 1) / chdtri(n_known - 1, _ONE_SIDED))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from fastca.analysis.fit import Fit
-from fastca.frozen import ReadOnly
+from fastca.frozen import ReadOnly, save
 from fastca.inference.support import Support
 from fastca.resampling.groupings import ResamplingGroups
 from fastca.sample.design import Variance
@@ -58,8 +58,6 @@ class GroupTables(ReadOnly):
         path : str or path
             The `.npz` file to write.
         """
-        from fastca.storage.saving import save
-
         save(self, path)
 
 

@@ -11,7 +11,7 @@ from fastca.analysis.frames import frame
 from fastca.backends.placement import BackendChoice, DeviceChoice
 from fastca.errors import check_whole
 from fastca.execution.jobs import collect
-from fastca.frozen import ReadOnly
+from fastca.frozen import ReadOnly, save
 from fastca.resampling.permutations import PermutationJob
 from fastca.resampling.streams import checked_seed
 
@@ -81,8 +81,6 @@ class PermutationTest(ReadOnly):
         path : str or path
             The `.npz` file to write.
         """
-        from fastca.storage.saving import save
-
         save(self, path)
 
 

@@ -118,7 +118,7 @@ def _doubts(state: CrossState, sample: Sample, method: str, design_df: float) ->
     found = f"The smallest expected count is {expected.min():.2g}, at the effective sample size"
     if method == "score":
         rests_on_one_cell = cell_df < _FEW_CELL_DF and expected.min() < 2 * _SMALL_COUNT
-        if rests_on_one_cell or (sample.roles.replicates and thinness > _VERY_THIN):
+        if rests_on_one_cell or (sample.spec.replicates and thinness > _VERY_THIN):
             return [f"{found}, which is too few for the p-value to be trusted. Pool the rare levels."]
         return []
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from fastca.analysis.frames import frame
 from fastca.errors import InputError
-from fastca.frozen import ReadOnly
+from fastca.frozen import ReadOnly, save
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -53,8 +53,6 @@ class Regions(ReadOnly, ABC):
         path : str or path
             The `.npz` file to write.
         """
-        from fastca.storage.saving import save
-
         save(self, path)
 
 

@@ -28,7 +28,7 @@ class ScoreSpread(NamedTuple):
 def spread_of_scores(state: CrossState, sample: Sample, used: np.ndarray, design_df: float) -> ScoreSpread:
     """`used` marks the table's active cells."""
     shape, is_used = (used.any(axis=1).sum(), used.any(axis=0).sum()), used.ravel()
-    if not (sample.roles.clusters or sample.roles.replicates):
+    if not (sample.spec.clusters or sample.spec.replicates):
         totals, squares, fourths = sample.run(_PowersOfWeights(state.model.places))[:, is_used].reshape(3, *shape)
         return _of_respondents(totals / totals.sum(), squares / totals.sum() ** 2, fourths / totals.sum() ** 4)
 

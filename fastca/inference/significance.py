@@ -7,10 +7,10 @@ import numpy as np
 
 from fastca.analysis.fit import Fit, state_with_axes
 from fastca.analysis.frames import by_axis, frame
-from fastca.analysis.multiple.ballots import Ballots
 from fastca.analysis.multiple.fit import survey_state_of
 from fastca.analysis.multiple.scores import Scorer
 from fastca.analysis.multiple.state import SurveyState
+from fastca.analysis.multiple.variants.ballots import Ballots
 from fastca.analysis.simple.fit import table_state_of
 from fastca.backends.matrices import as_dense
 from fastca.coding.chunks import Chunk
@@ -174,18 +174,18 @@ def v_test(fit: Fit) -> "pd.DataFrame":
     inside, outside = _spread_of_weighted_scores(state, shares)
     # The mean is Σ w (z/share - 1) x/Σ w, for the category's indicator z and standardised coordinates x.
     variances = (inside * (inverse(shares) - 1) ** 2 + outside) * fit.n / (fit.n - 1)
-    if model.coding.missing == "pairwise":
-        variances = variances * _inflation_by_ballots(state)
+    if (ballots := state.ballots()) is not None:
+        variances = variances * _inflation_by_ballots(state, ballots)
     variances = np.where(variances > 1e-12 / fit.n, variances, 0)  # A category that holds everyone has no test.
     values = means * np.sqrt(inverse(variances, np.nan))
     return frame(by_axis("dim", values[state.model.decomposed.shown[supplementary]]), fit.columns.labels[supplementary])
 
 
-def _inflation_by_ballots(state: SurveyState) -> np.ndarray:
+def _inflation_by_ballots(state: SurveyState, ballots: Ballots) -> np.ndarray:
     """Of the variance of each supplementary category's mean."""
-    model, ballots = state.model, Ballots(state.model, state.vectors)
+    model = state.model
     table, inflation = as_dense(model.burt_counts), np.ones(state.vectors.shape)
-    for name in model.coding.supplementary:
+    for name in model.spec.supplementary:
         of_variable = model.variable_of == model.position_of[name]
         inflation[of_variable] = ballots.inflation_from_centre(table[of_variable])
     return inflation
@@ -198,12 +198,12 @@ def _check_test_values(state: SurveyState) -> None:
             "Test values ignore the design, and overstate the evidence from a clustered sample. "
             "Use a bootstrap's `ratios`."
         )
-    if model.coding.between:
+    if model.spec.between:
         warn(
-            f"The axes were chosen to part the levels of {listing(model.coding.between)}, so the test values of those "
+            f"The axes were chosen to part the levels of {listing(model.spec.between)}, so the test values of those "
             "are no tests. `permutation_test` tests whether they differ."
         )
-    if any(variable.fuzzy and variable.name in model.coding.supplementary for variable in model.variables):
+    if any(variable.fuzzy and variable.name in model.spec.supplementary for variable in model.variables):
         raise InputError(
             "Test values need crisp supplementary variables.", "For fuzzy ones, use a bootstrap's `ratios`."
         )

@@ -11,15 +11,15 @@ from fastca.sample.design import Variance
 def _deviations(replicates: np.ndarray, estimate: np.ndarray, variance: Variance) -> np.ndarray:
     """The replicates' deviations, scaled so that their products add up to the covariance.
 
-    A point with too few replicates gets NaN.
+    An element that too few replicates have gets NaN.
     """
-    present = ~np.isnan(replicates[..., :1])
+    present = ~np.isnan(replicates)
     if variance.factors is None:
         n = present.sum(axis=0).astype(float)
         centre = np.nansum(replicates, axis=0) * inverse(n)
         factors = inverse(n - 1, np.nan)
-    else:  # The replicates that have the point make up for those that lack it.
-        each = variance.factors[:, None, None]
+    else:  # The replicates that have the element make up for those that lack it.
+        each = variance.factors.reshape(-1, *[1] * estimate.ndim)
         centre = estimate
         factors = each * each.sum() * inverse((each * present).sum(axis=0), np.nan)
     return np.where(present, replicates - centre, 0) * np.sqrt(factors)
@@ -74,7 +74,7 @@ def basic_interval(replicates: np.ndarray, estimate: np.ndarray, variance: Varia
 
 def normal_interval(replicates: np.ndarray, estimate: np.ndarray, variance: Variance, level: float) -> np.ndarray:
     """The estimate less its bias, give or take Student's t times its standard error."""
-    error, df = standard_errors(replicates[:, None], estimate[None], variance)[0], variance.df
+    error, df = standard_errors(replicates, estimate, variance), variance.df
     if variance.factors is None:  # The bias and the error are themselves estimated from so many draws.
         error, df = error * np.sqrt(1 + 1 / len(replicates)), min(df, len(replicates) - 1)
     critical = critical_value(level, df)

@@ -12,7 +12,6 @@ from fastca.coding.chunks import Chunk, category_variables
 from fastca.core.arithmetic import inverse
 from fastca.execution.passes import Pass, Results
 from fastca.inference.replicate_checks import doubts_about_replicates
-from fastca.readers.spelling import MISSING
 from fastca.sample.category_samples import Members, ReplicateProducts, SquaredWeights, UnitsHolding
 from fastca.sample.design import Variance
 from fastca.sample.respondents import Sample
@@ -88,21 +87,20 @@ def support_from(state: FitState, results: Results, df_of_groups: np.ndarray | N
     if df_of_groups is not None:
         df = np.minimum(df, df_of_groups)
     sides = model.shown_categories()
-    lacks_weights = bool(sample.roles.replicates) and sample.roles.weights is None
+    lacks_weights = bool(sample.spec.replicates) and sample.spec.weights is None
     whole = df[-1] if np.isinf(df[-1]) else int(df[-1])
     doubts: tuple[str, ...] = ()
     if sample.variance.factors is not None and not lacks_weights:
         doubts = doubts_about_replicates(results["design"][-1], sample.variance.factors)
-    if sample.roles.coding.missing == "pairwise":
-        sizes = sizes * _response_rates(state, sample)
+    sizes = sizes * model.response_rates()
     return Support(
         tuple(sizes[shown] for shown in sides),
         tuple(np.minimum(df[shown], whole) for shown in sides),
         whole,
         lacks_weights,
         is_uneven=is_uneven,
-        within_noise=_largest_total(noise, sample, sample.roles.coding.within),
-        between_noise=_largest_total(noise, sample, sample.roles.coding.between),
+        within_noise=_largest_total(noise, sample, sample.spec.within),
+        between_noise=_largest_total(noise, sample, sample.spec.between),
         doubts=doubts,
     )
 
@@ -113,26 +111,16 @@ def _largest_total(values: np.ndarray, sample: Sample, names: tuple[str, ...]) -
     return float(totals[[variable.name in names for variable in sample.variables]].max(initial=0))
 
 
-def _response_rates(state: FitState, sample: Sample) -> np.ndarray:
-    """Of each category's members, as a harmonic mean over the active variables that any of them answered."""
-    variable_of, active = category_variables(sample.variables), sample.roles.coding.active
-    is_answer = np.array([level != MISSING for variable in sample.variables for level in variable.levels])
-    questions = np.flatnonzero([variable.name in active for variable in sample.variables])
-    n_answering = state.model.burt_counts @ (is_answer[:, None] & (variable_of[:, None] == questions)).astype(float)
-    rates = n_answering * inverse(_counted_totals(state, sample))[:, None]
-    return (rates > 0).sum(axis=1) * inverse(inverse(rates).sum(axis=1))
-
-
 def _pass_for_design(state: FitState) -> Pass[Chunk, Any] | None:
     sample = state.respondents("Inference")
     if not sample.has_design:
         return None
     shares = _counted_shares(state, sample)
-    if columns := sample.roles.replicates:
+    if columns := sample.spec.replicates:
         needed = 3 * 8 * (shares.size + 1) * (len(columns) + 1) ** 2
         require_memory(needed, "Finding each category's degrees of freedom", "Pool the rare levels with `recode`.")
         return ReplicateProducts(columns, np.append(shares, 1) * sample.n_rows)
-    return UnitsHolding(shares.size) if sample.roles.clusters else Members()
+    return UnitsHolding(shares.size) if sample.spec.clusters else Members()
 
 
 def _degrees_of_freedom(sample: Sample, pass_: Any, found: Any) -> tuple[np.ndarray, bool]:
@@ -140,9 +128,9 @@ def _degrees_of_freedom(sample: Sample, pass_: Any, found: Any) -> tuple[np.ndar
     stated, units = sample.variance.df, sample.units
     if units is None:
         counted, effective = pass_.degrees_of_freedom(found, sample.variance.factors)
-        is_used = effective < _CLEARLY_FEWER * min(stated, len(sample.roles.replicates))
+        is_used = effective < _CLEARLY_FEWER * min(stated, len(sample.spec.replicates))
         return np.where(is_used, effective, stated), bool(is_used[-1] and effective[-1] < counted[-1])
-    if sample.roles.clusters:
+    if sample.spec.clusters:
         counted, effective = pass_.degrees_of_freedom(found, units)
     else:  # Its members may be spread over all the strata, but still tell of its variance.
         counted = effective = np.maximum(found - 1, 0) * units.df / (units.per_stratum.sum() - 1)

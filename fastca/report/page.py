@@ -15,7 +15,7 @@ from fastca.analysis.fit import Fit, state_of
 from fastca.analysis.points import leading_points
 from fastca.errors import collected_warnings
 from fastca.inference.bootstrap_result import Bootstrap, bootstrap_state_of
-from fastca.report import scene
+from fastca.report import headings, scene
 from fastca.report.sections import Section, as_html, from_table, numbers
 from fastca.report.short_labels import short_labels
 from fastca.report.summary import (
@@ -38,7 +38,7 @@ def write_report(fit: Fit, path: str | os.PathLike, regions: Any = None, level: 
     boot = scene.checked_bootstrap(fit, regions) if isinstance(regions, Bootstrap) else None
     replicates = [] if boot is None else [bootstrap_section(boot, level)]
     cautions = [*fit.notes, *(remark.removeprefix("Caution: ") for section in replicates for remark in section.remarks)]
-    facts = [("Analysed", state.extent()), *excluded_categories(state), *state.sampling]
+    facts = [("Analysed", headings.extent(state)), *excluded_categories(state), *state.sampling]
     facts += [("Uncertainty", section.title) for section in replicates]
     scree = scree_section(fit, bars=False)
     tables = [*point_sections(fit, _MOST_POINTS), *(variable_sections(fit) if fit.n_components else ())]
@@ -47,7 +47,7 @@ def write_report(fit: Fit, path: str | os.PathLike, regions: Any = None, level: 
         scree_plot = _scree_plot(fit, boot, level) if fit.n_components else ""
         map_data = _map_data(fit, regions, level) if fit.n_components else None
     parts = {
-        "title": escape(state.title),
+        "title": escape(headings.title(state)),
         "facts": "".join(f"<dt>{escape(name)}</dt><dd>{escape(fact)}</dd>" for name, fact in facts),
         "cautions": "".join(f"<li>{escape(caution)}</li>" for caution in cautions),
         "scree": scree_plot,
@@ -94,7 +94,7 @@ def _axis_descriptions(fit: Fit) -> Iterator[str]:
                     ("coordinate", numbers(table["coordinate"][shown], ".2f")),
                     ("contribution", numbers(table["contribution"][shown], ".1%")),
                 ]
-                title = f"{state.heading(side)} on the {half} side"
+                title = f"{headings.name_of_side(state, side)} on the {half} side"
                 halves.append(as_html([Section(title, columns, more) if at.size else Section(title, (), ["None."])]))
             yield f'<div class="pair">{"".join(halves)}</div>'
 

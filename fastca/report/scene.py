@@ -16,7 +16,6 @@ from fastca.errors import InputError, check_choice, check_fraction, not_found
 from fastca.inference import cautions
 from fastca.inference.bootstrap_result import Bootstrap, bootstrap_state_of
 from fastca.inference.regions import Ellipses, Regions
-from fastca.inference.spread import critical_value
 from fastca.readers.spelling import MISSING, name_list
 
 SIDES = ("rows", "columns")
@@ -241,12 +240,8 @@ def group_layers(regions: Any, map: str, axes: list[int]) -> tuple[list[Layer], 
 
 
 def _intervals(boot: Bootstrap, side: str, level: float, axes: list[int]) -> list[np.ndarray]:
-    state = bootstrap_state_of(boot)
-    reach = critical_value(level, state.point_df(side))[:, None] * state.standard_errors(side)[:, axes]
-    return [
-        np.column_stack([ends, np.zeros(2)])
-        for ends in state_of(boot.fit).points(side).principal[:, axes] + reach * [-1, 1]
-    ]
+    intervals = bootstrap_state_of(boot).principal(side).interval(level)[:, axes[0]]
+    return [np.column_stack([ends, np.zeros(2)]) for ends in intervals]
 
 
 def in_plane(coordinates: np.ndarray) -> np.ndarray:

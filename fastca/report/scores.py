@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import accumulate
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
 
@@ -17,12 +17,11 @@ from fastca.analysis.state import FitState, ScoredRows
 from fastca.clouds.passes import Rule
 from fastca.clouds.quantiles import cut_points, group_of
 from fastca.clouds.typologies import Typology, classes_of
-from fastca.errors import InputError, collected_warnings, each_warning_once, warn
-from fastca.execution.cluster import check_client, in_order
-from fastca.execution.remote import Remote, fetch_all
+from fastca.errors import InputError, each_warning_once
+from fastca.execution.cluster import check_client
+from fastca.execution.pieces import Pieces
 from fastca.hints import Microdata, Name
 from fastca.readers.arrow import is_arrow, pyarrow, single_array
-from fastca.readers.columns import Part
 from fastca.readers.files.finding import files_of
 from fastca.readers.inputs import as_source
 from fastca.readers.spelling import name_of
@@ -64,13 +63,13 @@ class Scoring(NamedTuple):
         assert isinstance(self.state, SurveyState)
         return self.state.scored_as_members(data, self.identifier, self.unknown, self.membership)
 
-    def in_parts(self) -> "Scoring":
-        """A part does not know where its rows stand among the fitted ones."""
+    def in_pieces(self) -> "Scoring":
+        """A piece does not know where its rows stand among the fitted ones."""
         return self._replace(membership=self.membership and self.membership._replace(fitted=None))
 
     def renumbered(self, table: Any, n_before: int) -> Any:
-        """A part that is scored by itself counts its rows from 1."""
-        if self.identifier is not None:
+        """A piece that is scored by itself counts its rows from 1."""
+        if self.identifier is not None or n_before == 0:
             return table
         return table.set_column(0, table.field(0), pyarrow().array(table.column(0).to_numpy() + n_before))
 
@@ -127,13 +126,12 @@ def write_scores(
     check_scores_path(path, data)
     check_client(client)
     scoring = scoring_of(fit, identifier, unknown, quantiles, typology)
-    parts = scoring.state.parts_to_score(data, scoring.identifier, client)
-    scoring = scoring if parts is None else scoring.in_parts()
+    pieces = scoring.state.pieces_to_score(data, scoring.identifier, client)
+    scoring = scoring if len(pieces) == 1 else scoring.in_pieces()
     if Path(path).is_dir():
-        return _write_folder(scoring, data, parts, Path(path), client)
-    tables = scoring.tables(data) if parts is None else _scored_in_tasks(scoring, parts, client)
+        return _write_folder(scoring, pieces, Path(path))
     with replacing(path) as file:
-        return checked_rows(write_tables(tables, file, Path(path).suffix.lower() == ".csv"))
+        return checked_rows(write_tables(_tables(scoring, pieces), file, Path(path).suffix.lower() == ".csv"))
 
 
 def scoring_of(fit: Fit, identifier: Any, unknown: str, quantiles: Any, typology: Typology | None) -> Scoring:
@@ -175,46 +173,28 @@ def checked_rows(n_rows: int) -> int:
     return n_rows
 
 
-def _scored_in_tasks(scoring: Scoring, parts: list[Remote], client: Any) -> Iterator[Any]:
-    shared, n_before = Remote.of(scoring), 0
-    for tables, warnings in in_order([shared.then(_tables_of_part, part) for part in parts], client):
-        for message in warnings:
-            warn(message)
-        yield from (scoring.renumbered(table, n_before) for table in tables)
-        n_before += sum(map(len, tables))
+def _tables(scoring: Scoring, pieces: Pieces) -> Iterator[Any]:
+    n_rows = 0
+    for tables in pieces.streamed(scoring.tables):
+        n_before = n_rows
+        for table in tables:
+            n_rows += len(table)
+            yield scoring.renumbered(table, n_before)
 
 
-def _tables_of_part(scoring: Scoring, part: Part) -> tuple[list[Any], list[str]]:
-    with collected_warnings() as warnings:
-        return list(scoring.tables(part)), warnings
+def _write_folder(scoring: Scoring, pieces: Pieces, folder: Path) -> int:
+    """A Parquet file for each piece, which is written where the piece is read."""
+    paths = [folder.absolute() / f"part-{number:05}.parquet" for number in range(len(pieces))]
+    first_rows = pieces.first_rows() if scoring.identifier is None else [0] * len(pieces)
+    return checked_rows(sum(pieces.each(partial(_write_piece, scoring), paths, first_rows)))
 
 
-def _write_folder(scoring: Scoring, data: Any, parts: list[Remote] | None, folder: Path, client: Any) -> int:
-    """A Parquet file for each part, which its own task writes."""
-    paths = [folder.absolute() / f"part-{number:05}.parquet" for number in range(len(parts or [data]))]
-    if parts is None:
-        with replacing(paths[0]) as file:
-            return checked_rows(write_tables(scoring.tables(data), file, as_csv=False))
-    lengths = (
-        [0] * len(parts) if scoring.identifier is not None else fetch_all([p.then(_length) for p in parts], client)
-    )
-    shared, places = Remote.of(scoring), zip(parts, paths, accumulate(lengths, initial=0), strict=False)
-    written = fetch_all([shared.then(_write_part, *place) for place in places], client)
-    for message in dict.fromkeys(message for _, warnings in written for message in warnings):
-        warn(message)
-    return checked_rows(sum(n_rows for n_rows, _ in written))
-
-
-def _length(part: Part) -> int:
-    return sum(batch.n_rows for batch in part.batches(part.outline.names[:1]))
-
-
-def _write_part(scoring: Scoring, part: Part, path: Path, n_before: int) -> tuple[int, list[str]]:
-    with collected_warnings() as warnings, replacing(path) as file:
-        n_rows = write_tables((scoring.renumbered(table, n_before) for table in scoring.tables(part)), file, False)
+def _write_piece(scoring: Scoring, piece: Any, path: Path, n_before: int) -> int:
+    with replacing(path) as file:
+        n_rows = write_tables((scoring.renumbered(table, n_before) for table in scoring.tables(piece)), file, False)
     if n_rows == 0:
         path.unlink()
-    return n_rows, warnings
+    return n_rows
 
 
 def check_not_input(path: Path, data: Any) -> None:

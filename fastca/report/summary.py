@@ -5,12 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from fastca.analysis.fit import Fit, state_of
+from fastca.analysis.multiple.state import SurveyState
 from fastca.analysis.points import Points, leading_points, mass_if_active
-from fastca.analysis.state import FitState, VariableFigures
+from fastca.analysis.state import FitState
 from fastca.core.arithmetic import inverse
 from fastca.errors import check_whole
 from fastca.inference import cautions
 from fastca.inference.bootstrap_result import Bootstrap, bootstrap_state_of
+from fastca.report import headings
 from fastca.report.sections import Section, as_html, as_text, numbers, thousandths
 
 _SCREE_AXES, _POINT_AXES, _LEADERS, _BAR = 20, 6, 10, 25
@@ -28,7 +30,9 @@ def summary_html(fit: Fit, max_points: int | None) -> str:
 def fit_sections(fit: Fit, max_points: int | None) -> Iterator[Section]:
     state = state_of(fit)
     excluded = [f"{heading}: {labels}" for heading, labels in excluded_categories(state)]
-    yield Section(state.title, remarks=[state.extent(), *excluded, *(f"Note: {note}" for note in fit.notes)])
+    yield Section(
+        headings.title(state), remarks=[headings.extent(state), *excluded, *(f"Note: {note}" for note in fit.notes)]
+    )
     yield scree_section(fit, bars=True)
     yield from point_sections(fit, max_points)
     if fit.n_components:
@@ -48,7 +52,18 @@ def point_sections(fit: Fit, max_points: int | None) -> list[Section]:
 
 
 def variable_sections(fit: Fit) -> list[Section]:
-    return [_by_variable(figures, state_of(fit)) for figures in state_of(fit).variable_figures()]
+    if not isinstance(state := state_of(fit), SurveyState):
+        return []
+    spec = state.model.spec
+    sections = [
+        _by_variable("Contributions of the variables", spec.active, state.figure("variable_contributions"), state),
+        _by_variable("Correlation ratios", spec.variables, state.figure("correlation_ratios"), state),
+    ]
+    if state.moments:
+        sections.append(
+            _by_variable("Correlations with the axes", tuple(state.moments), state.correlations(), state, 0)
+        )
+    return sections
 
 
 def scree_section(fit: Fit, bars: bool) -> Section:
@@ -102,7 +117,7 @@ def _points(fit: Fit, side: str, most: int | None) -> Section:
         remarks.append(f"The first {_POINT_AXES} of {fit.n_components} axes are shown.")
     labels = _marked(points.labels[shown], points.supplementary[shown])
     columns = [("", labels), *((name, thousandths(values[shown])) for name, values in figures)]
-    return Section(f"{state_of(fit).heading(side)}, in thousandths", columns, remarks)
+    return Section(f"{headings.name_of_side(state_of(fit), side)}, in thousandths", columns, remarks)
 
 
 def _leaders(fit: Fit, side: str) -> Section:
@@ -116,11 +131,14 @@ def _leaders(fit: Fit, side: str) -> Section:
             if on_side.size > _LEADERS:
                 named.append(f"and {on_side.size - _LEADERS:,} more")
             lines.append(f"Axis {axis} {sign}  {', '.join(named) or '(no point)'}")
-    return Section(f"{state_of(fit).heading(side)} that contribute above average", remarks=lines)
+    return Section(f"{headings.name_of_side(state_of(fit), side)} that contribute above average", remarks=lines)
 
 
-def _by_variable(figures: VariableFigures, state: FitState) -> Section:
-    title, names, values, n_active = figures
+def _by_variable(
+    title: str, names: tuple[str, ...], values: np.ndarray, state: SurveyState, n_active: int | None = None
+) -> Section:
+    """The first `n_active` of the variables are active: by default, as many as the fit has."""
+    n_active = state.model.n_variables if n_active is None else n_active
     columns = [(f"k={axis + 1}", thousandths(on_axis)) for axis, on_axis in enumerate(values.T[:_POINT_AXES])]
     labels = _marked(np.array(names), np.arange(len(names)) >= n_active)
     if not any(titles := [state.title_of(name) for name in names]):

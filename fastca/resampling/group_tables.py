@@ -71,7 +71,7 @@ def grouping_to_save(state: FitState, n_groups: int | None, seed: int, backend: 
     if sample is None:
         raise InputError("scheme='groups' is for respondents. A two-way table is drawn by its cells: leave it out.")
     size = sum(sample.counted_levels)
-    if sample.roles.replicates:
+    if sample.spec.replicates:
         raise InputError("The design has its own replicate weights, so nothing is drawn.", "Leave out `scheme`.")
     if not can_count_groups(state.model.burt_counts):
         raise InputError(
@@ -81,7 +81,7 @@ def grouping_to_save(state: FitState, n_groups: int | None, seed: int, backend: 
     grouping: Grouping
     if n_groups is not None:
         grouping = random_groups(sample, seed, n_groups)
-    elif sample.units is not None and sample.roles.clusters:
+    elif sample.units is not None and sample.spec.clusters:
         grouping = Clusters(sample.units)
     else:
         raise InputError("This sample has no clusters to count.", "Choose scheme='groups', for random groups.")
@@ -96,7 +96,7 @@ def grouping_to_save(state: FitState, n_groups: int | None, seed: int, backend: 
 def mention_groups_if_long(state: FitState, n_replicates: int) -> None:
     """For a run by rows."""
     sample, table = state.sample, state.model.burt_counts
-    if sample is None or sample.roles.replicates or not can_count_groups(table):
+    if sample is None or sample.spec.replicates or not can_count_groups(table):
         return
     n_cells, by_rows = USUAL_GROUPS * triangles.n_cells(sum(sample.counted_levels)), _pairs_of_answers(sample)
     if n_replicates * by_rows > _LONG_RUN and 10 * n_cells < by_rows and 8 * n_cells < free_memory():

@@ -5,7 +5,8 @@ For random groups, see Wolter (2007), "Introduction to variance estimation", cha
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -21,12 +22,16 @@ RANDOM_GROUPS = "groups"  # the name of the scheme
 _SHARES_AT_ONCE = 1 << 20  # of rows with counts in their groups
 
 
+@dataclass(frozen=True, eq=False)
 class ResamplingGroups:
     """The groups of a sample, numbered stratum by stratum. `sizes` has the number of sampling units in each."""
 
-    def __init__(self, per_stratum: np.ndarray, sizes: np.ndarray) -> None:
-        self.per_stratum, self.sizes = per_stratum, sizes
-        self.firsts = np.cumsum(per_stratum) - per_stratum
+    per_stratum: np.ndarray
+    sizes: np.ndarray
+
+    @cached_property
+    def firsts(self) -> np.ndarray:
+        return np.cumsum(self.per_stratum) - self.per_stratum
 
     def __len__(self) -> int:
         return self.sizes.size
@@ -151,6 +156,6 @@ class DealtPeople(_Dealt):
 def random_groups(sample: Sample, seed: int, n_groups: int) -> Grouping:
     if sample.units is not None:
         return DealtUnits(seed, sample.units, n_groups)
-    if sample.roles.counts is not None:
+    if sample.spec.counts is not None:
         return DealtPeople(seed, sample.n_people, n_groups)
     return DealtRows(seed, sample.n_rows, n_groups)

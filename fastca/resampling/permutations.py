@@ -90,12 +90,7 @@ def _of_survey(state: SurveyState) -> Shuffle:
             "Shuffling would break up the clusters and strata of the design.",
             "Use the bootstrap's ratios and intervals.",
         )
-    if model.coding.within or model.coding.missing == "pairwise":
-        raise InputError(
-            "Shuffling would change who answered what, and the classes of `within`, so a partial or pairwise fit has "
-            "no permutation test.",
-            "Use the bootstrap's ratios and intervals.",
-        )
+    model.check_supports("permutation")
     bytes_each = 4 * len(model.variables) + 32  # codes in order and shuffled, weights, and the permutation
     require_memory(state.n * bytes_each, "Shuffling the respondents", "Test a sample of them.")
     chunk = sample.held or joined(list(sample.chunks()))
@@ -107,7 +102,7 @@ def _of_survey(state: SurveyState) -> Shuffle:
     fuzzy: Matrix = answers.fuzzy
     variable_of_fuzzy = model.variable_of[answers.n_crisp :]
     fuzzy_variables = [np.flatnonzero(variable_of_fuzzy == q) for q in np.unique(variable_of_fuzzy)]
-    is_explanatory = np.isin([variable.name for variable in model.variables], model.coding.between)
+    is_explanatory = np.isin([variable.name for variable in model.variables], model.spec.between)
 
     def with_explanatory_shuffled(order: np.ndarray) -> Answers:
         """A canonical analysis is tested against no effect of its `between` variables, which move together."""
@@ -126,13 +121,13 @@ def _of_survey(state: SurveyState) -> Shuffle:
 
     def shuffle(generator: np.random.Generator, worker: Worker) -> Matrix:
         with worker.on_host():
-            if model.coding.between:
+            if model.spec.between:
                 order = generator.permutation(answers.n_rows)
                 shuffled = with_explanatory_shuffled(order)
             else:
                 shuffled = with_all_shuffled(generator)
         table = counter.one_table(shuffled, weights[order] if weights_move else weights, worker.backend)  # type: ignore[index]
-        return table if model.substitute is None else model.substitute.of_one(table)
+        return model.substituted(table) if model.variants else table
 
     return shuffle
 
@@ -143,11 +138,11 @@ def _checked_weights(chunk: Chunk, model: BurtModel) -> bool:
     They are then parted from the answers, so what is left of them within the classes must be unrelated to those.
     """
     weights = chunk.amounts_or_ones
-    is_explanatory = np.isin([variable.name for variable in model.variables], model.coding.between)[model.variable_of]
+    is_explanatory = np.isin([variable.name for variable in model.variables], model.spec.between)[model.variable_of]
     weights_move = bool(_related(chunk, model, weights, is_explanatory)[0].any())
     if weights_move:
         crisp = [variable.name for variable in model.variables if not variable.fuzzy]
-        if names := [name for name in model.coding.between if name in crisp]:
+        if names := [name for name in model.spec.between if name in crisp]:
             classes = crossed(chunk, names)[1]
             weights = np.round(
                 weights / (np.bincount(classes, weights) * inverse(np.bincount(classes) * 1.0))[classes], 12

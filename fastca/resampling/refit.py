@@ -1,12 +1,14 @@
 """From tables like the fit's to coordinates on the fit's map."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
-from typing import NamedTuple
+from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastca.analysis.model import Model, Reference
+from fastca.analysis import statistics
+from fastca.analysis.model import Axes, Model, Reference
 from fastca.analysis.solver import Settings, make_plan, settings_for_replicates
 from fastca.analysis.stages import solve_in_stages
 from fastca.analysis.state import FitState
@@ -20,31 +22,43 @@ from fastca.core.arithmetic import inverse
 from fastca.core.problem import Solution
 from fastca.errors import check_choice
 
+_SIDES = ("columns", "rows")
 _COPIES_OF_A_TABLE = 4  # that are alive while it is counted and solved
 _COPIES_IN_A_BATCH = 2  # for each of many, which share the kernels' own sums
 
 
 class Replicates(NamedTuple):
+    """Every array has the replicates first."""
+
     numbers: np.ndarray  # (R,)
-    eigenvalues: np.ndarray  # (R, k)
+    # "eigenvalues" (R, k); the aligned coordinates (R, m, k) of the "columns", and of any "rows"; and under
+    # "<statistic> of <side>" each statistic that was kept.
+    figures: Mapping[str, np.ndarray]
     swapped: np.ndarray  # (R, k): whether the axis changed places with the next
     converged: np.ndarray  # (R,)
-    # (R, k, k): the coordinates times this are on the replicate's own axes, which have turned from the fit's.
-    # This and the next are NaN in replicates that were saved in format 1 or 2.
-    turns: np.ndarray
+    # (R, k, k): the coordinates times this are on the replicate's own axes, which have rotated from the fit's.
+    # This and the next are NaN in replicates that an early release saved.
+    rotations: np.ndarray
     gaps: np.ndarray  # (R, k): see `_gaps`
-    columns: np.ndarray  # (R, m, k)
-    rows: np.ndarray | None = None
 
     def take(self, which: slice | np.ndarray) -> "Replicates":
-        return Replicates._make(None if array is None else array[which] for array in self)
+        return _combined(lambda arrays: arrays[0][which], [self])
+
+
+def _combined(combine: Callable[[list[np.ndarray]], np.ndarray], batches: Sequence[Replicates]) -> Replicates:
+    """Array by array. A figure is kept if all the batches have it."""
+
+    def of_field(values: Sequence[Any]) -> Any:
+        if not isinstance(values[0], Mapping):
+            return combine(list(values))
+        names = [name for name in values[0] if all(name in figures for figures in values)]
+        return {name: combine([figures[name] for figures in values]) for name in names}
+
+    return Replicates._make(map(of_field, zip(*batches, strict=True)))
 
 
 def concatenated(batches: Sequence[Replicates]) -> Replicates:
-    if len(batches) == 1:
-        return batches[0]
-    fields = zip(*batches, strict=True)
-    return Replicates._make(None if arrays[0] is None else np.concatenate(arrays) for arrays in fields)
+    return batches[0] if len(batches) == 1 else _combined(np.concatenate, batches)
 
 
 def in_order(batches: Sequence[Replicates]) -> Replicates:
@@ -60,6 +74,7 @@ class Unaligned(NamedTuple):
     swapped: np.ndarray
     gaps: np.ndarray
     converged: np.ndarray
+    vectors: np.ndarray | None = None  # (R, points, k). Projections have no axes of their own.
 
 
 class Refit:
@@ -98,9 +113,11 @@ class Refit:
 
     def of_counted(self, backend: Backend, tables: Matrix, numbers: np.ndarray) -> Replicates:
         """From Burt tables as they were counted, which may not be what the fit analyses."""
-        return self(backend, self.state.model.from_counted(backend, tables), numbers)
+        return self(backend, self.state.model.from_counted(backend, tables), numbers, tables)
 
-    def __call__(self, backend: Backend, tables: Matrix, numbers: np.ndarray) -> Replicates:
+    def __call__(
+        self, backend: Backend, tables: Matrix, numbers: np.ndarray, counts: Matrix | None = None
+    ) -> Replicates:
         rotation = self.state.turn
         if self.kind == "total":
             found = self.solve(backend, tables)
@@ -114,8 +131,14 @@ class Refit:
         is_reordered = self.kind == "total" and self.align == "axes"
         if is_reordered or self.state.rotation is not None:  # Each axis gets the inertia that lies along it.
             inertias = (inertias[:, None, :] @ aligned**2)[:, 0]
-        sides = (side @ aligned for side in found.principal)
-        return Replicates(numbers, inertias, found.swapped, found.converged, aligned.mT @ matched, found.gaps, *sides)
+        figures = {"eigenvalues": inertias}
+        figures |= {name: side @ aligned for name, side in zip(_SIDES, found.principal, strict=False)}
+        if statistics.KEPT and counts is not None and found.vectors is not None:
+            principal, axes = tuple(side @ matched for side in found.principal), Axes(found.inertias, found.vectors)
+            solved = statistics.Solved(self.state.model, backend, counts, tables, axes, matched, principal)
+            for name, side in product(statistics.KEPT, range(len(principal))):
+                figures[f"{name} of {_SIDES[side]}"] = statistics.STATISTICS[name](solved, side)
+        return Replicates(numbers, figures, found.swapped, found.converged, aligned.mT @ matched, found.gaps)
 
     def solve(self, backend: Backend, tables: Matrix, model: Model | None = None) -> Unaligned:
         """The total bootstrap: each table's own axes. `model` may give the points other roles."""
@@ -126,7 +149,10 @@ class Refit:
             swapped = _swapped(solution.vectors[..., :k], state.axes.vectors)
         else:  # A jackknife's replicates barely move. Two axes have changed places once their gap is negative.
             swapped = self.gaps_of_fit + self.stretch * (gaps - self.gaps_of_fit) < 0
-        return Unaligned(solution.inertias[:, :k], self._shown(solution.principal), swapped, gaps, solution.converged)
+        principal = self._shown(solution.principal)
+        return Unaligned(
+            solution.inertias[:, :k], principal, swapped, gaps, solution.converged, solution.vectors[..., :k]
+        )
 
     def _solution(self, backend: Backend, tables: Matrix, model: Model) -> Solution:
         state = self.state

@@ -217,11 +217,11 @@ class Supplied(Scheme):
 
 def passes_for_scheme(sample: Sample) -> dict[str, Pass[Chunk, Any]]:
     """Whose results `scheme_for` takes."""
-    return {"block counts": SumBlocks(sample.n_rows)} if sample.roles.counts and not sample.has_design else {}
+    return {"block counts": SumBlocks(sample.n_rows)} if sample.spec.counts and not sample.has_design else {}
 
 
 def check_scheme(sample: Sample, asked: str | None) -> None:
-    kind = Supplied if sample.roles.replicates else Respondents if sample.units is None else RaoWu
+    kind = Supplied if sample.spec.replicates else Respondents if sample.units is None else RaoWu
     if asked not in (None, kind.name, *kind.other_names):
         raise InputError(
             f"`scheme` is {asked!r}, but these respondents take {kind.name!r} or 'groups'. The other schemes are for "
@@ -231,8 +231,8 @@ def check_scheme(sample: Sample, asked: str | None) -> None:
 
 
 def scheme_for(sample: Sample, seed: int, results: Results) -> Scheme:
-    if sample.roles.replicates:
-        return Supplied(sample.roles.replicates)
+    if sample.spec.replicates:
+        return Supplied(sample.spec.replicates)
     if sample.units is not None:
         return RaoWu(seed, sample.units, sample.held is not None)
-    return Counted(seed, results["block counts"]) if sample.roles.counts else Respondents(seed, sample.n_rows)
+    return Counted(seed, results["block counts"]) if sample.spec.counts else Respondents(seed, sample.n_rows)

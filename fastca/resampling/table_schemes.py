@@ -14,7 +14,7 @@ SCHEMES = ("multinomial", "rows", "columns", "poisson")
 
 
 class _Bundle(NamedTuple):
-    """ResamplingGroups of similar size, which one call draws. Each array has a row for each group."""
+    """Groups of similar size, which one call draws. Each array has a row for each group."""
 
     cells: np.ndarray
     totals: np.ndarray

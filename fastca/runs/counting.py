@@ -82,14 +82,14 @@ def counted_groups(
 ) -> CountedGroups:
     """One reading of the rows gives the groups' tables, each point's support and the fingerprint."""
     sample = state.respondents("`bootstrap`")
-    has_clusters = grouping.name != RANDOM_GROUPS and sample.roles.clusters is not None
+    has_clusters = grouping.name != RANDOM_GROUPS and sample.spec.clusters is not None
     passes = passes_for_support(state)
     passes["tables"] = CountGroups.of(sample, grouping, sample.placement_of_passes(placement, client))
     if has_clusters:  # Their tables show which categories they hold.
         del passes["design"]
     tables, results = sample.run_keeping(passes, "tables", diagonals_of, client, progress)
     diagonals = results["tables"]
-    if sample.roles.keeps_outsiders:
+    if sample.spec.keeps_outsiders:
         diagonals = diagonals[:, places_apart(sample.variables)[0]]
     holdings = np.column_stack([diagonals, diagonals.sum(axis=1)])
     if has_clusters:

@@ -1,8 +1,11 @@
 """Whether two results belong to one run. Saved runs hold these hashes, so what goes into them must never change."""
 
+from typing import Any
+
 import numpy as np
 
 from fastca.analysis.fit import Fit, same_map, state_of
+from fastca.analysis.multiple.state import SurveyState
 from fastca.analysis.state import FitState
 from fastca.backends.matrices import cell_values
 from fastca.errors import warn
@@ -12,6 +15,12 @@ from fastca.inference.support import Support
 from fastca.sample.fingerprint import Digest, sha256
 
 _BY_PARTS = "parts:"  # marks the fingerprint of rows that were hashed in tasks, a part at a time
+_METHOD_KEYS = {  # They read like titles, but no title is hashed.
+    "indicator": "MCA of the indicator matrix",
+    "burt": "MCA of the Burt table",
+    "adjusted": "MCA with adjusted inertias",
+    "jca": "Joint correspondence analysis",
+}
 
 
 def fingerprint(state: FitState) -> str:
@@ -23,8 +32,18 @@ def fingerprint(state: FitState) -> str:
     labels = [cloud.labels.tolist() for cloud in state.points_by_side]
     of_sample = None if sample is None else sample.fingerprint
     options = state.model.name, state.n_axes, state.settings.tol
-    hashed = sha256(repr((*options, labels, digest.text(), of_sample, *state.model.further_options)))
+    hashed = sha256(repr((*options, labels, digest.text(), of_sample, *_of_variants(state))))
     return hashed if sample is None or sample.digest is None else _BY_PARTS + hashed
+
+
+def _of_variants(state: FitState) -> tuple[Any, ...]:
+    if not isinstance(state, SurveyState) or not (state.model.variants or state.model.spec.variable_weights):
+        return ()
+    spec, variants = state.model.spec, state.model.variants
+    keys = [_METHOD_KEYS[spec.method], *(f"{kind.key} {', '.join(kind.variables)}".strip() for kind in variants)]
+    if spec.variable_weights:
+        keys.append("with balanced blocks" if spec.blocks else "with weighted variables")
+    return ", ".join(keys), [f"{weight:.6g}" for weight in (spec.variable_weights or {}).values()]
 
 
 def differences(boot: Bootstrap, run: Run, fit: Fit, support: Support) -> list[str]:

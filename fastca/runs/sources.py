@@ -118,10 +118,10 @@ class Resampled:
 
     def _outdated(self) -> tuple[str, ...]:
         """A class-specific fit may have been kept, by an earlier release, without the people outside its class."""
-        if not isinstance(self.state, SurveyState) or self.state.model.coding.metric != "all":
+        if not isinstance(self.state, SurveyState) or self.state.model.whole_shares is None:
             return ()
         if self.tables is None:
-            has_outsiders = self.state.respondents("`bootstrap`").roles.keeps_outsiders
+            has_outsiders = self.state.respondents("`bootstrap`").spec.keeps_outsiders
         else:
             has_outsiders = size_of(counted_of(self.tables).tables.shape[1]) > self.state.model.burt_counts.shape[0]
         return () if has_outsiders else (FIXED_FREQUENCIES,)

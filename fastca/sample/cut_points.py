@@ -21,7 +21,6 @@ from fastca.coding.observations import (
     unfitted_recodings,
 )
 from fastca.coding.recodings import Bins, Doubled, Escofier, Pool, Recoding, Spread
-from fastca.coding.rules import Coding
 from fastca.coding.variables import encode_answers
 from fastca.errors import InputError, collected_warnings
 from fastca.execution.passes import Pass, run_pass
@@ -30,8 +29,8 @@ from fastca.readers.columns import Batch
 from fastca.readers.spelling import MISSING
 from fastca.sample.distributions import EVERYTHING, Histogram, Span, quantiles
 from fastca.sample.moments import Moments, moments_of, pooled
-from fastca.sample.roles import Roles
 from fastca.sample.rows import input_batches, no_rows, read_amounts
+from fastca.sample.spec import Spec
 from fastca.sample.subpopulation import rows_inside
 
 
@@ -67,8 +66,7 @@ class _Seen(NamedTuple):
 
 @dataclass(frozen=True)
 class _Observe(Pass[Any, _Seen]):
-    roles: Roles  # of the columns that are read
-    coding: Coding  # of the analysis
+    spec: Spec
     names: tuple[str, ...]  # of the variables to be recoded
     spans: Mapping[str, list[Span]] | None  # of each measurement, to be summarised. None gathers its values.
 
@@ -77,7 +75,7 @@ class _Observe(Pass[Any, _Seen]):
 
     def continued(self, earlier: _Seen, part: Any) -> _Seen:
         """Weights that were given as an array go on from where the earlier rows ended."""
-        batches = input_batches(part, self.roles, earlier.n_rows)
+        batches = input_batches(part, self.spec, earlier.n_rows)
         return reduce(self.add, (_Seen(batch.n_rows, dict(self._observed(batch))) for batch in batches), earlier)
 
     def add(self, earlier: _Seen, later: _Seen) -> _Seen:
@@ -88,16 +86,16 @@ class _Observe(Pass[Any, _Seen]):
         return _Seen(earlier.n_rows + later.n_rows, columns)
 
     def _observed(self, batch: Batch) -> Iterator[tuple[str, Any]]:
-        coding = self.coding
-        inside = rows_inside(batch, coding, set())
-        needed = inside if coding.metric == "own" else None
+        spec, coding = self.spec, self.spec.coding
+        inside = rows_inside(batch, spec, set())
+        needed = None if spec.keeps_outsiders else inside
         weights, counts = (
-            read_amounts(batch, self.roles.weights, needed),
-            read_amounts(batch, self.roles.counts, needed, True),
+            read_amounts(batch, self.spec.weights, needed),
+            read_amounts(batch, self.spec.counts, needed, True),
         )
-        answers = _provisional_answers(batch, coding) if _depends_on_answers(coding, self.names) else None
+        answers = _provisional_answers(batch, spec) if _depends_on_answers(spec, self.names) else None
         for name in self.names:
-            counted = _rows_that_count(coding, name, inside, answers)
+            counted = _rows_that_count(spec, name, inside, answers)
             amounts = product_of(np.ones(batch.n_rows), weights, counts, *counted)
             assert amounts is not None
             if isinstance(coding.recodings[name], Pool):
@@ -108,22 +106,26 @@ class _Observe(Pass[Any, _Seen]):
             yield name, _Summary.of(values, amounts, spans) if spans else _Values((values,), (amounts,))
 
 
-def _depends_on_answers(coding: Coding, names: Sequence[str]) -> bool:
+def _depends_on_answers(spec: Spec, names: Sequence[str]) -> bool:
     """Whether a row that has a value of one of these variables may not count, for lack of active answers."""
-    if coding.missing == "drop":
-        return any(name not in coding.active or isinstance(coding.recodings[name], Escofier | Pool) for name in names)
-    return coding.missing == "pairwise" and any(name not in coding.active for name in names)
+    if spec.missing == "drop":
+        return any(
+            name not in spec.active or isinstance(spec.coding.recodings[name], Escofier | Pool) for name in names
+        )
+    return spec.skips_missing_answers and any(name not in spec.active for name in names)
 
 
-def _provisional_answers(batch: Batch, coding: Coding) -> Chunk:
+def _provisional_answers(batch: Batch, spec: Spec) -> Chunk:
     """The active variables, coded well enough to tell which answers are missing."""
-    stand_ins = {name: Pool(keep=()) if isinstance(how, Pool) else Bins([0]) for name, how in coding.recodings.items()}
+    stand_ins = {
+        name: Pool(keep=()) if isinstance(how, Pool) else Bins([0]) for name, how in spec.coding.recodings.items()
+    }
     with collected_warnings():  # They are given when the rows are coded for good.
-        return encode_answers(batch, replace(coding, supplementary=(), recodings=stand_ins))
+        return encode_answers(batch, replace(spec.coding, variables=spec.active, recodings=stand_ins))
 
 
 def _rows_that_count(
-    coding: Coding, name: str, inside: np.ndarray | None, answers: Chunk | None
+    spec: Spec, name: str, inside: np.ndarray | None, answers: Chunk | None
 ) -> list[np.ndarray | None]:
     """Masks of the rows from which a variable's recoding is fitted.
 
@@ -131,30 +133,29 @@ def _rows_that_count(
     active answer, so that their levels do not depend on which other variables are dropped. In a class-specific
     analysis, the two that set a scale take it from the whole sample, whose space that is.
     """
-    recoding = coding.recodings[name]
-    masks = [None if coding.metric == "all" and isinstance(recoding, Escofier | Doubled) else inside]
+    recoding = spec.coding.recodings[name]
+    masks = [None if spec.keeps_outsiders and isinstance(recoding, Escofier | Doubled) else inside]
     if answers is None or isinstance(recoding, Doubled):  # Its scale must hold the value of every row.
         return masks
-    if coding.missing == "drop" and isinstance(recoding, Escofier):
-        return [*masks, complete_rows(answers, coding.active)]
-    is_blank = blank_rows(answers, coding.active)
+    if spec.missing == "drop" and isinstance(recoding, Escofier):
+        return [*masks, complete_rows(answers, spec.active)]
+    is_blank = blank_rows(answers, spec.active)
     return [*masks, None if is_blank is None else ~is_blank]
 
 
-def with_fitted_recodings(parts: list[Any], roles: Roles, client: Any) -> Roles:
+def with_fitted_recodings(parts: list[Any], spec: Spec, client: Any) -> Spec:
     """The parts are read in tasks if they are remote."""
-    coding = roles.coding
+    coding = spec.coding
     if not (unfitted := unfitted_recodings(coding)):
-        return roles
+        return spec
 
     def observed(names: list[str], spans: Mapping[str, list[Span]] | None) -> _Seen:
-        to_read = (*names, *coding.active) if _depends_on_answers(coding, names) else tuple(names)
-        of_columns = roles.for_amounts(replace(coding, active=to_read, supplementary=()))
-        return run_pass(_Observe(of_columns, coding, tuple(names), spans), parts, client)
+        to_read = (*names, *spec.active) if _depends_on_answers(spec, names) else tuple(names)
+        return run_pass(_Observe(spec.for_reading(to_read), tuple(names), spans), parts, client)
 
     def fitted(name: str, recoding: Recoding, found: Any) -> Recoding:
         if isinstance(recoding, Pool):
-            is_of_answers = coding.missing == "pairwise"  # There, a share is of those who answered.
+            is_of_answers = spec.skips_missing_answers  # There, a share is of those who answered.
             return fitted_pool(recoding, {**found, MISSING: 0.0} if is_of_answers else found)
         if isinstance(found, _Values):
             return fitted_to_spread(
@@ -175,9 +176,7 @@ def with_fitted_recodings(parts: list[Any], roles: Roles, client: Any) -> Roles:
         raise no_rows()
     recodings = {name: fitted(name, coding.recodings[name], seen.columns[name]) for name in unfitted}
     standardised = tuple(name for name in unfitted if isinstance(recodings[name], Escofier))
-    return replace(
-        roles, coding=replace(coding, recodings={**coding.recodings, **recodings}, standardised=standardised)
-    )
+    return replace(spec.with_coding(recodings={**coding.recodings, **recodings}), standardised=standardised)
 
 
 def _varying(name: str, values: np.ndarray) -> np.ndarray:

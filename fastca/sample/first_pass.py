@@ -24,8 +24,8 @@ from fastca.sample.design import Design, Variance, replicate_variance
 from fastca.sample.fingerprint import Digest, checksum, sha256
 from fastca.sample.parts import Place, SamplePart, changed, checksum_of_part
 from fastca.sample.respondents import Sample
-from fastca.sample.roles import Roles, argument_name
 from fastca.sample.rows import encode_rows, input_batches, no_rows, wrong_length
+from fastca.sample.spec import Spec, argument_name
 from fastca.sample.subpopulation import check_members
 from fastca.sample.tally import Tally, tally_of
 from fastca.sample.units import Labels, PartUnits, sampling_units
@@ -81,7 +81,7 @@ class _Reading:
 class _Count(Pass[Part, _Reading]):
     """Holds the rows while they fit in `memory` bytes, and from then on counts them as they come."""
 
-    roles: Roles
+    spec: Spec
     placement: Placement
     memory: float
     in_tasks: bool  # No row leaves a task, so each part is hashed while it is at hand.
@@ -97,8 +97,8 @@ class _Count(Pass[Part, _Reading]):
         reading, backend = earlier, own_backend(self.placement)
         log, labels, digest, check = _PartLog(), Labels(), Digest(), 0
         reading.logs.append(log)
-        for batch in input_batches(part, self.roles, reading.n_input):
-            chunk, facts = encode_rows(batch, self.roles, labels, reading.n_input)
+        for batch in input_batches(part, self.spec, reading.n_input):
+            chunk, facts = encode_rows(batch, self.spec, labels, reading.n_input)
             log.note(batch.n_rows, chunk, facts.labels)
             reading.n_input += batch.n_rows
             if self.advance:
@@ -160,7 +160,7 @@ def _sum_of(earlier: Tally | None, later: Tally | None) -> Tally | None:
 
 def read_sample(
     data: Input,
-    roles: Roles,
+    spec: Spec,
     design: Design | None,
     placement: Placement,
     memory: float,
@@ -169,56 +169,56 @@ def read_sample(
 ) -> tuple[Tally, Sample]:
     """Fit the recodings, and count the rows. They are kept if their codes take no more than `memory` bytes."""
     in_tasks = data.is_read_in_tasks(client)
-    if in_tasks and roles.supplied:
-        name = argument_name(next(iter(roles.supplied)))
+    if in_tasks and spec.supplied:
+        name = argument_name(next(iter(spec.supplied)))
         raise InputError(f"With a Dask frame or a `client`, give `{name}` as a column name.")
-    parts = data.parts(roles.needed)
+    parts = data.parts(spec.needed)
     to_read: list[Any] = [Remote.of(part) for part in parts] if in_tasks else parts
-    roles = with_fitted_recodings(to_read, roles, client)
+    spec = with_fitted_recodings(to_read, spec, client)
     if in_tasks:
-        reading = run_pass(_Count(roles, placement, -math.inf, in_tasks), to_read, client)
+        reading = run_pass(_Count(spec, placement, -math.inf, in_tasks), to_read, client)
     else:
         with reading_meter(progress if math.isfinite(memory) else False) as advance:
-            reading = run_pass(_Count(roles, placement, memory, in_tasks, advance), to_read)
+            reading = run_pass(_Count(spec, placement, memory, in_tasks, advance), to_read)
     for message in reading.warnings:
         warn(message)
     if reading.n_input:
-        check_members(roles.coding, reading.n_members, reading.levels_met)
+        check_members(spec, reading.n_members, reading.levels_met)
     if reading.tally is None and not reading.waiting:
         raise _no_rows(reading)
 
     uncounted = [joined(reading.waiting)] if reading.waiting else []
     reading.waiting.clear()
-    n_outside = 0 if roles.keeps_outsiders else reading.n_input - reading.n_members
+    n_outside = 0 if spec.keeps_outsiders else reading.n_input - reading.n_members
     held = uncounted[0] if reading.room >= 0 else None
     if held is not None:  # An identifier is refused before its huge table is counted.
-        check_variables(held.variables, held.n_people + n_outside, roles.coding)
+        check_variables(held.variables, held.n_people + n_outside, spec.coding)
     reading.count(uncounted, placement.planner(in_tasks))
     tally = reading.tally
     assert tally is not None
     if tally.n_outside == tally.n_rows:
         raise _no_rows(reading)
     if held is None:
-        check_variables(tally.variables, sum(log.n_people for log in reading.logs) + n_outside, roles.coding)
-    _check_amounts(tally, reading, roles)
+        check_variables(tally.variables, sum(log.n_people for log in reading.logs) + n_outside, spec.coding)
+    _check_amounts(tally, reading, spec)
     tally = replace(
         tally, left_out=tally.left_out._replace(n_dropped=reading.n_members - tally.n_rows + tally.n_outside)
     )
-    plausibility.note_unmatched_names(tally.variables, roles.coding, reading.missing_codes_met)
-    return tally, _sample(tally, held, parts, reading, roles, design)
+    plausibility.note_unmatched_names(tally.variables, spec.coding, reading.missing_codes_met)
+    return tally, _sample(tally, held, parts, reading, spec, design)
 
 
-def recounted(sample: Sample, parts: list[Any], roles: Roles, placement: Placement) -> tuple[Tally, Sample]:
+def recounted(sample: Sample, parts: list[Any], spec: Spec, placement: Placement) -> tuple[Tally, Sample]:
     """The same rows, from parts that have more variables."""
-    reading = run_pass(_Count(roles, placement, -math.inf, sample.is_partitioned), parts)
+    reading = run_pass(_Count(spec, placement, -math.inf, sample.is_partitioned), parts)
     pairs = list(zip(parts, reading.logs, sample.parts, strict=True))
     if reading.tally is None or any(log.n_kept != len(old.place.rows) for _, log, old in pairs):
         raise changed()
-    _check_amounts(reading.tally, reading, roles)
+    _check_amounts(reading.tally, reading, spec)
     located = [SamplePart(part, old.place._replace(checksum=log.checksum)) for part, log, old in pairs]
     variables = reading.tally.variables
     return reading.tally, replace(
-        sample, roles=roles, variables=variables, parts=located, digest=_digest_of(reading.logs)
+        sample, spec=spec, variables=variables, parts=located, digest=_digest_of(reading.logs)
     )
 
 
@@ -247,15 +247,15 @@ def check_variables(variables: Variables, n_respondents: float, coding: Coding) 
             plausibility.note_several_answers(variable)
 
 
-def _check_amounts(tally: Tally, reading: _Reading, roles: Roles) -> None:
+def _check_amounts(tally: Tally, reading: _Reading, spec: Spec) -> None:
     n_input = reading.n_input
-    for name, values in roles.supplied.items():
+    for name, values in spec.supplied.items():
         if len(values) != n_input:
             raise wrong_length(name, len(values), f"{n_input:,}")
     if tally.left_out.n_blank and not tally.n + tally.left_out.n_weightless:
         raise InputError("No row answers any active variable.", "Check `columns` and `missing_codes`.")
     if not 0 < tally.squared_weight < np.inf:
-        names = " and ".join(repr(name) for name in (roles.weights, roles.counts) if name)
+        names = " and ".join(repr(name) for name in (spec.weights, spec.counts) if name)
         fault = "all zero" if tally.weight == 0 else "too extreme to square"
         raise InputError(
             f"The values of {names} are {fault}.", "Check that this is the column you meant, and its scale."
@@ -265,12 +265,12 @@ def _check_amounts(tally: Tally, reading: _Reading, roles: Roles) -> None:
 
 
 def _sample(
-    tally: Tally, held: Chunk | None, parts: list[Part], reading: _Reading, roles: Roles, design: Design | None
+    tally: Tally, held: Chunk | None, parts: list[Part], reading: _Reading, spec: Spec, design: Design | None
 ) -> Sample:
     logs, units, variance = reading.logs, None, Variance()
     of_parts: Sequence[PartUnits | None] = [None] * len(parts)
     if design is not None and design.replicates is not None:
-        variance = replicate_variance(design, len(roles.replicates))
+        variance = replicate_variance(design, len(spec.replicates))
     elif design is not None:  # A unit whose rows were all left out is still one of those drawn.
         units, of_parts = sampling_units(design, reading.labels, [(log.labels, log.rows_with_label) for log in logs])
         variance = Variance(df=design.df or units.df)
@@ -287,7 +287,7 @@ def _sample(
         located.append(SamplePart(part, Place(first_input_row, rows, first_person, own_units, log.checksum)))
         first_input_row, first_row, first_person = first_input_row + log.n_input, rows.stop, first_person + log.n_people
     return Sample(
-        roles=roles if held is None else replace(roles, supplied={}),
+        spec=spec if held is None else replace(spec, supplied={}),
         variables=tally.variables,
         n_rows=tally.n_rows,
         n_outside=tally.n_outside,

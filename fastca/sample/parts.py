@@ -12,8 +12,8 @@ from fastca.errors import InputError
 from fastca.execution.passes import Pass, run_pass
 from fastca.readers.columns import Part
 from fastca.sample.fingerprint import checksum
-from fastca.sample.roles import Roles
 from fastca.sample.rows import encode_rows, input_batches
+from fastca.sample.spec import Spec
 from fastca.sample.units import Labels, PartUnits
 
 
@@ -32,13 +32,13 @@ class SamplePart(NamedTuple):
     part: Part
     place: Place
 
-    def chunks(self, roles: Roles, variables: Variables) -> Iterator[Chunk]:
+    def chunks(self, spec: Spec, variables: Variables) -> Iterator[Chunk]:
         """The rows read again, with the levels of the whole sample."""
-        place, roles = self.place, replace(roles, coding=roles.coding.for_new_rows(variables))
+        place, spec = self.place, replace(spec, coding=spec.coding.for_new_rows(variables))
         next_input_row, next_row, next_person = place.first_input_row, place.rows.start, place.first_person
         labels, find_units, check = Labels(), place.units and place.units.finder(), 0
-        for batch in input_batches(self.part, roles, next_input_row):
-            chunk, facts = encode_rows(batch, roles, labels, next_input_row)
+        for batch in input_batches(self.part, spec, next_input_row):
+            chunk, facts = encode_rows(batch, spec, labels, next_input_row)
             pairs = zip(chunk.variables, variables, strict=True)
             has_new_levels = any(set(seen.levels) - set(fitted.levels) for seen, fitted in pairs)
             has_new_units = place.units is not None and len(labels) > place.units.of_label.size
@@ -93,12 +93,12 @@ class OverParts(Pass[Sequence[SamplePart], Any]):
     """A pass over chunks, made into one over runs of the parts that give them."""
 
     over_chunks: Pass[Chunk, Any]
-    roles: Roles
+    spec: Spec
     variables: Variables
     n_rows: int
 
     def of_part(self, part: Sequence[SamplePart]) -> Any:
-        long_chunks = (chunk for each in part for chunk in each.chunks(self.roles, self.variables))
+        long_chunks = (chunk for each in part for chunk in each.chunks(self.spec, self.variables))
         chunks = (short for chunk in long_chunks for short in chunk.split(self.n_rows))
         return self.over_chunks.to_send(run_pass(self.over_chunks, as_wanted(chunks, self.over_chunks)))
 

@@ -18,7 +18,7 @@ from fastca.sample import subpopulation
 from fastca.sample.design import Variance
 from fastca.sample.fingerprint import Digest, HashRows, sha256
 from fastca.sample.parts import OverParts, SamplePart, as_wanted, changed, in_runs
-from fastca.sample.roles import Roles
+from fastca.sample.spec import Spec
 from fastca.sample.units import Units
 
 Result = TypeVar("Result")
@@ -34,7 +34,7 @@ _TREATMENTS = {
 class Sample:
     """Unless its rows are held, nothing in it has an entry for each row."""
 
-    roles: Roles
+    spec: Spec
     variables: Variables
     n_rows: int  # that were kept
     n_outside: int  # those of them that are outside the class of a class-specific analysis
@@ -50,12 +50,12 @@ class Sample:
 
     @property
     def has_design(self) -> bool:
-        return self.units is not None or bool(self.roles.replicates)
+        return self.units is not None or bool(self.spec.replicates)
 
     @property
     def counted_levels(self) -> tuple[int, ...]:
         """Of each variable, in the tables that replicates count. See `coding.outsiders`."""
-        return tuple(len(variable.levels) * (2 if self.roles.keeps_outsiders else 1) for variable in self.variables)
+        return tuple(len(variable.levels) * (2 if self.spec.keeps_outsiders else 1) for variable in self.variables)
 
     @property
     def is_partitioned(self) -> bool:
@@ -64,26 +64,26 @@ class Sample:
 
     def described(self) -> tuple[tuple[str, str], ...]:
         """Headed lines for a report."""
-        roles = self.roles
+        spec = self.spec
 
         def named(name: str | None) -> str:
             return "none" if name is None else "given as an array" if name.startswith("<") else name
 
-        lines = {"Rows read": f"{self.n_input:,}", "Weights": named(roles.weights), "Design": "none"}
+        lines = {"Rows read": f"{self.n_input:,}", "Weights": named(spec.weights), "Design": "none"}
         if self.units is not None:
             n_strata, n_units = self.units.per_stratum.size, self.units.per_stratum.sum()
-            strata = f"{n_strata:,} strata ({named(roles.strata)})" if roles.strata else ""
-            clusters = f"{n_units:,} clusters ({named(roles.clusters)})" if roles.clusters else ""
+            strata = f"{n_strata:,} strata ({named(spec.strata)})" if spec.strata else ""
+            clusters = f"{n_units:,} clusters ({named(spec.clusters)})" if spec.clusters else ""
             lines["Design"] = " in ".join(filter(None, [clusters, strata]))
-        elif roles.replicates:
-            lines["Design"] = f"{len(roles.replicates)} replicate weights"
-        if roles.counts:
-            lines["Counts"] = named(roles.counts)
-        if roles.coding.where:
-            lines["Subpopulation"] = subpopulation.described(roles.coding)
+        elif spec.replicates:
+            lines["Design"] = f"{len(spec.replicates)} replicate weights"
+        if spec.counts:
+            lines["Counts"] = named(spec.counts)
+        if spec.where:
+            lines["Subpopulation"] = subpopulation.described(spec)
         return (
             *lines.items(),
-            ("Missing answers", _TREATMENTS[roles.coding.missing]),
+            ("Missing answers", _TREATMENTS[spec.missing]),
             ("Rows kept", f"{self.n_rows - self.n_outside:,}"),
         )
 
@@ -96,7 +96,7 @@ class Sample:
         if self.held is not None:
             yield from self.held.split(n_rows)
         for part in self.parts:
-            for chunk in part.chunks(self.roles, self.variables):
+            for chunk in part.chunks(self.spec, self.variables):
                 yield from chunk.split(n_rows)
 
     def run(self, pass_: Pass[Chunk, Result], n_rows: int = CHUNK_ROWS, client: Any = None) -> Result:
@@ -160,8 +160,8 @@ class Sample:
             return sent(part.part).then(SamplePart, sent(part.place))
 
         runs = [Remote.listed([remote(self.parts[i]) for i in run]) for run in in_runs(self.parts, fewest_rows)]
-        roles, variables = sent(self.roles), sent(self.variables)
-        return lambda pass_: remote_pass(pass_.then(OverParts, roles, variables, n_rows), runs)
+        spec, variables = sent(self.spec), sent(self.variables)
+        return lambda pass_: remote_pass(pass_.then(OverParts, spec, variables, n_rows), runs)
 
     def check_unchanged(self) -> None:
         """Writing into a Series' array gets past copy-on-write, and the kernels must never see a code out of range."""

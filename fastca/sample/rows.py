@@ -9,12 +9,11 @@ import numpy as np
 from fastca.coding.chunks import Chunk, blank_rows, complete_rows
 from fastca.coding.crossing import with_crossed_variables
 from fastca.coding.labels import Labeller
-from fastca.coding.rules import Coding
 from fastca.coding.variables import IdleRows, encode_answers
 from fastca.errors import InputError
 from fastca.readers.columns import Batch, Column, Part, numbered
 from fastca.readers.numbers import check_amounts, numbers
-from fastca.sample.roles import Roles, argument_name
+from fastca.sample.spec import Spec, argument_name
 from fastca.sample.subpopulation import rows_inside
 from fastca.sample.units import Labels
 
@@ -29,11 +28,11 @@ class RowFacts(NamedTuple):
     n_members: int  # of the subpopulation, complete or not
 
 
-def input_batches(part: Part, roles: Roles, first_row: int = 0) -> Iterator[Batch]:
+def input_batches(part: Part, spec: Spec, first_row: int = 0) -> Iterator[Batch]:
     """A part's batches, with the arrays that were given in place of columns."""
-    for batch in part.batches(roles.needed, roles.numeric):
+    for batch in part.batches(spec.needed, spec.numeric):
         rows = slice(first_row, first_row + batch.n_rows)
-        for name, values in roles.supplied.items():
+        for name, values in spec.supplied.items():
             if len(values) < rows.stop:
                 raise wrong_length(name, len(values), f"at least {rows.stop:,}")
             batch.columns[name] = Column(name, getattr(values, "iloc", values)[rows], numbered("", first_row))
@@ -52,42 +51,42 @@ def no_rows() -> InputError:
     return InputError("The data have no rows.", "Check that this is the file or frame you meant.")
 
 
-def encode_rows(batch: Batch, roles: Roles, labels: Labels, first_row: int) -> tuple[Chunk, RowFacts]:
+def encode_rows(batch: Batch, spec: Spec, labels: Labels, first_row: int) -> tuple[Chunk, RowFacts]:
     """The batch starts at `first_row` of the input. Strata and clusters that are new are added to `labels`."""
-    coding, columns = roles.coding, batch.columns
+    coding, columns = spec.coding, batch.columns
     met, levels_met = set[str](), set[tuple[str, str]]()
-    inside = rows_inside(batch, coding, levels_met)
-    needed = inside if coding.metric == "own" else None  # The other rows need have no weights or measurements.
-    to_keep = None if roles.keeps_outsiders else inside
-    weights, counts = read_amounts(batch, roles.weights, needed), read_amounts(batch, roles.counts, needed, counts=True)
+    inside = rows_inside(batch, spec, levels_met)
+    needed = inside if spec.metric == "own" else None  # The other rows need have no weights or measurements.
+    to_keep = None if spec.keeps_outsiders else inside
+    weights, counts = read_amounts(batch, spec.weights, needed), read_amounts(batch, spec.counts, needed, counts=True)
     chunk = encode_answers(batch, coding, met, IdleRows(needed, (weights, counts)))
     chunk = replace(chunk, weights=weights, counts=counts)
-    for name in roles.replicates:
+    for name in spec.replicates:
         chunk.numbers[name] = _of_rows(numbers(columns[name]), to_keep)
         check_amounts(columns[name], chunk.numbers[name], "replicate weight", negative=True)
-    for name in roles.measurements:
+    for name in spec.supplementary_numeric:
         chunk.numbers[name] = Labeller(columns[name], coding, met).measurements()
 
-    chunk = with_blank_rows_marked(chunk, coding)
-    complete = complete_rows(chunk, coding.active) if coding.missing == "drop" else None
-    if roles.keeps_outsiders and inside is not None:
+    chunk = with_blank_rows_marked(chunk, spec)
+    complete = complete_rows(chunk, spec.active) if spec.missing == "drop" else None
+    if spec.keeps_outsiders and inside is not None:
         chunk = replace(chunk, is_outside=~inside)
     kept: slice | np.ndarray = slice(None)
     if masks := [mask for mask in (to_keep, complete) if mask is not None]:
         kept = np.flatnonzero(np.logical_and.reduce(masks))
         chunk = chunk.rows(kept)
-    if coding.missing == "drop" or coding.where:
+    if spec.missing == "drop" or spec.where:
         chunk = replace(chunk, positions=np.arange(first_row, first_row + batch.n_rows)[kept])
-    if roles.crossed:
-        chunk = with_crossed_variables(chunk, roles.crossed)
-    of_design = [None if name is None else columns[name] for name in (roles.strata, roles.clusters)]
+    if spec.crossed:
+        chunk = with_crossed_variables(chunk, spec.crossed)
+    of_design = [None if name is None else columns[name] for name in (spec.strata, spec.clusters)]
     n_members = batch.n_rows if inside is None else int(np.count_nonzero(inside))
     return chunk, RowFacts(kept, labels.of_rows(*of_design) if any(of_design) else None, met, levels_met, n_members)
 
 
-def with_blank_rows_marked(chunk: Chunk, coding: Coding) -> Chunk:
-    """A pairwise analysis has no place for them. Under the other treatments they are dropped, or have levels."""
-    return replace(chunk, is_blank=blank_rows(chunk, coding.active)) if coding.missing == "pairwise" else chunk
+def with_blank_rows_marked(chunk: Chunk, spec: Spec) -> Chunk:
+    """Unless missing answers are skipped, such rows are dropped, or have levels."""
+    return replace(chunk, is_blank=blank_rows(chunk, spec.active)) if spec.skips_missing_answers else chunk
 
 
 def read_amounts(batch: Batch, name: str | None, inside: np.ndarray | None, counts: bool = False) -> np.ndarray | None:

@@ -5,24 +5,24 @@ from collections.abc import Collection
 import numpy as np
 
 from fastca.coding.labels import Labeller
-from fastca.coding.rules import Coding
 from fastca.errors import InputError, listing, warn
 from fastca.readers.columns import Batch, Column
 from fastca.readers.factors import factorise, value_texts
+from fastca.sample.spec import Spec
 
 _YES, _NO = ("true", "1"), ("false", "0")
 
 
-def rows_inside(batch: Batch, coding: Coding, met: set[tuple[str, str]]) -> np.ndarray | None:
+def rows_inside(batch: Batch, spec: Spec, met: set[tuple[str, str]]) -> np.ndarray | None:
     """A mask, or None without `where`. The columns and levels that it names, and that occur, are added to `met`."""
     inside = None
-    for name, levels in coding.where:
+    for name, levels in spec.where:
         column = batch.columns[name]
         if levels is None:
             holds = _as_booleans(column)
         else:
             factors = factorise(column)
-            found = Labeller(column, coding).level_of_each(factors)
+            found = Labeller(column, spec.coding).level_of_each(factors)
             met.update((name, level) for level in levels if level in found)
             holds = np.isin(np.array(found, object), np.array(levels, object))[factors.positions()]
         inside = holds if inside is None else inside & holds
@@ -44,18 +44,16 @@ def _as_booleans(column: Column) -> np.ndarray:
     return np.isin(folded, _YES)[positions]
 
 
-def check_members(coding: Coding, n_members: int, met: Collection[tuple[str, str]]) -> None:
-    unmatched = [
-        f"{name}:{level}" for name, levels in coding.where for level in levels or () if (name, level) not in met
-    ]
+def check_members(spec: Spec, n_members: int, met: Collection[tuple[str, str]]) -> None:
+    unmatched = [f"{name}:{level}" for name, levels in spec.where for level in levels or () if (name, level) not in met]
     slip = InputError(f"`where` names {listing(unmatched)}, which matches no value.", "Check its spelling.")
-    if coding.where and n_members == 0:
+    if spec.where and n_members == 0:
         raise slip if unmatched else InputError("No row meets every condition of `where`.", "Widen it.")
     if unmatched:
         warn(str(slip))
 
 
-def described(coding: Coding) -> str:
+def described(spec: Spec) -> str:
     """The conditions, for a summary."""
 
     def condition(name: str, levels: tuple[str, ...] | None) -> str:
@@ -63,4 +61,4 @@ def described(coding: Coding) -> str:
             return "the mask holds" if name == "<where>" else f"{name} holds"
         return f"{name} is {' or '.join(levels)}"
 
-    return ", and ".join(condition(*pair) for pair in coding.where)
+    return ", and ".join(condition(*pair) for pair in spec.where)

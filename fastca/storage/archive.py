@@ -14,17 +14,8 @@ from fastca.errors import InputError
 from fastca.readers.files.source import reading
 from fastca.storage.atomic import replacing
 
-FORMAT_VERSION = 6
+FORMAT_VERSION = 7
 Record = dict[str, Any]
-
-
-def fields_of(source: object, names: tuple[str, ...]) -> Record:
-    return {name: getattr(source, name) for name in names}
-
-
-def frozen(value: Any) -> Any:
-    """JSON's lists as tuples."""
-    return tuple(map(frozen, value)) if isinstance(value, list) else value
 
 
 def check_version(version: int, what: object) -> None:

@@ -11,7 +11,7 @@ from types import SimpleNamespace
 from typing import Any
 
 import fastca
-from fastca.storage.archive import Record, fields_of
+from fastca.storage.archive import Record
 from fastca.storage.pickles import restore
 
 _TUPLES = {
@@ -26,6 +26,10 @@ _TUPLES = {
     "Where": "name device",
 }
 _FIT = ("eigenvalues", "spectrum", "total_inertia", "explained_total", "n", "solver", "converged", "n_iter", "notes")
+
+
+def fields_of(source: object, names: tuple[str, ...]) -> Record:
+    return {name: getattr(source, name) for name in names}
 
 
 def find(name: str) -> Any:

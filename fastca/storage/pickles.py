@@ -8,19 +8,13 @@ from typing import Any
 
 import fastca
 from fastca.analysis.cross.cross import Cross
-from fastca.analysis.fit import Fit, state_of
-from fastca.backends.placement import Placement
-from fastca.clouds.typologies import Typology
 from fastca.coding.recodings import Recoding
-from fastca.inference.bootstrap_result import Bootstrap
 from fastca.readers.files.source import Source
 from fastca.readers.indicator import Indicator, indicator_arguments
 from fastca.sample.design import Design
 from fastca.storage.archive import FORMAT_VERSION, Record, check_version
-from fastca.storage.fits import fit_from
 from fastca.storage.migrations import migrated
-from fastca.storage.records import bootstrap_from, record_of, result_from, typology_from
-from fastca.storage.samples import sample_record
+from fastca.storage.records import record_of, result_from
 
 
 def reduce(value: object) -> tuple[Any, ...]:
@@ -35,14 +29,7 @@ def _record_to_pickle(value: Any) -> tuple[str, Record]:
     if isinstance(value, Cross | Design | Source | Recoding):  # Their public constructors will always take these.
         arguments = {field.name: getattr(value, field.name) for field in fields(value)}
         return "argument", {"class": _public_name(value), "arguments": arguments}
-    kind, record = record_of(value)
-    if isinstance(value, Bootstrap | Typology):
-        record["fit"] = value.fit
-    if isinstance(value, Fit):
-        state = state_of(value)
-        record["placement"] = tuple(state.placement)
-        record["sample"] = None if state.sample is None else sample_record(state.sample)
-    return kind, record
+    return "result", record_of(value, in_pickle=True)
 
 
 def _public_name(value: object) -> str:
@@ -51,13 +38,6 @@ def _public_name(value: object) -> str:
 
 def restore(version: int, kind: str, record: Record) -> Any:
     check_version(version, "This pickle")
-    record = migrated(kind, record, version)
     if kind == "argument":
         return getattr(fastca, record["class"])(**record["arguments"])
-    if kind == "fit":
-        return fit_from(record, Placement(*record["placement"]), record["sample"])
-    if kind == "bootstrap":
-        return bootstrap_from(record, record["fit"])
-    if kind == "typology":
-        return typology_from(record, record["fit"])
-    return result_from(kind, record)
+    return result_from(migrated(kind, record, version), in_pickle=True)

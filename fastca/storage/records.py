@@ -1,163 +1,165 @@
-"""Every kind of result as a record. Every key here is part of the format."""
+"""Any result as a record of its fields, and back.
 
+A record is a dict whose key "$" has a fixed name for its class, and whose other keys are the fields. So a class may be
+moved or renamed, but its fields are part of the format. No name that a user chose is ever a key.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import fields, is_dataclass
+from pathlib import Path
 from typing import Any
 
-from fastca.analysis.fit import Fit, state_of
-from fastca.analysis.points import Points
-from fastca.clouds.groups import Groups as RespondentGroups
+from fastca.analysis.cross.state import CrossModel, CrossState
+from fastca.analysis.model import Axes, Masks
+from fastca.analysis.multiple.fit import MCAFit
+from fastca.analysis.multiple.model import BurtModel
+from fastca.analysis.multiple.state import SurveyState
+from fastca.analysis.points import Points, input_index
+from fastca.analysis.simple.fit import CAFit
+from fastca.analysis.simple.model import TableModel
+from fastca.analysis.simple.state import TableState
+from fastca.analysis.solver import Convergence, Settings
+from fastca.backends.answers import Answers
+from fastca.backends.placement import Placement
+from fastca.clouds.groups import Groups
 from fastca.clouds.passes import Rule
-from fastca.clouds.typologies import Classes, Typology, classes_of, members_if_at_hand
-from fastca.inference.bootstrap_result import Bootstrap, bootstrap_state_of, make_bootstrap
-from fastca.inference.bootstrap_state import Run
-from fastca.inference.counted_groups import CountedGroups, GroupTables, counted_of
+from fastca.clouds.typologies import Classes, Typology, members_if_at_hand
+from fastca.coding.chunks import Chunk
+from fastca.coding.entries import Entry
+from fastca.coding.levels import Variable
+from fastca.coding.recodings import RECODINGS
+from fastca.coding.rules import Coding
+from fastca.execution.partitions import Partition
+from fastca.frozen import NOT_SAVED, ONLY_IN_PICKLES
+from fastca.inference.bootstrap_result import Bootstrap
+from fastca.inference.bootstrap_state import BootstrapState, Run
+from fastca.inference.counted_groups import CountedGroups, GroupTables
 from fastca.inference.permutation import PermutationTest
 from fastca.inference.rao_scott import RaoScottTest
 from fastca.inference.regions import Ellipses, Hulls
 from fastca.inference.significance import ChiSquareTest
-from fastca.inference.support import Support, support_without_rows
+from fastca.inference.support import Support
+from fastca.readers.files.containers import Location
+from fastca.readers.files.opening import FilePart
+from fastca.readers.matching import FittedColumns
 from fastca.resampling.groupings import ResamplingGroups
 from fastca.resampling.refit import Replicates
 from fastca.sample.design import Variance
-from fastca.storage.archive import Record, fields_of, frozen
-from fastca.storage.corrections import faults_of_old_replicates, note_old_typology
-from fastca.storage.fits import fit_from, fit_record, points_from, points_record
-from fastca.storage.samples import variance_record
+from fastca.sample.parts import Place, SamplePart
+from fastca.sample.respondents import Sample
+from fastca.sample.spec import Spec
+from fastca.sample.tally import LeftOut
+from fastca.sample.units import PartUnits, Units
+from fastca.storage.archive import Record
+from fastca.storage.corrections import READERS_OF_OLD_RECORDS
+from fastca.storage.indexes import index_from, index_record
 
-_RUN = ("data", "seed", "n_resamples", "kind", "scheme", "align", "sample_size", "n_groups", "outdated")
-_REPLICATES = ("numbers", "eigenvalues", "swapped", "converged", "turns", "gaps", "columns", "rows")
-_SUPPORT = (
-    "sizes",
-    "point_df",
-    "df",
-    "lacks_weights",
-    "is_exact",
-    "is_uneven",
-    "within_noise",
-    "between_noise",
-    "doubts",
-    "is_checked",
-)
-_REGIONS = ("labels", "n_replicates", "level", "axes", "points")
+IN_FILES: dict[str, type] = {
+    "table fit": CAFit,
+    "table state": TableState,
+    "table model": TableModel,
+    "cross state": CrossState,
+    "cross model": CrossModel,
+    "survey fit": MCAFit,
+    "survey state": SurveyState,
+    "survey model": BurtModel,
+    "left out": LeftOut,
+    "masks": Masks,
+    "axes": Axes,
+    "points": Points,
+    "settings": Settings,
+    "convergence": Convergence,
+    "spec": Spec,
+    "coding": Coding,
+    "entry": Entry,
+    "variable": Variable,
+    "columns": FittedColumns,
+    **RECODINGS,
+    "bootstrap": Bootstrap,
+    "bootstrap state": BootstrapState,
+    "run": Run,
+    "replicates": Replicates,
+    "variance": Variance,
+    "support": Support,
+    "group tables": GroupTables,
+    "counted groups": CountedGroups,
+    "resampling groups": ResamplingGroups,
+    "ellipses": Ellipses,
+    "hulls": Hulls,
+    "permutation test": PermutationTest,
+    "chi-square test": ChiSquareTest,
+    "rao-scott test": RaoScottTest,
+    "groups": Groups,
+    "typology": Typology,
+    "classes": Classes,
+    "rule": Rule,
+}
+IN_PICKLES: dict[str, type] = {
+    **IN_FILES,
+    "placement": Placement,
+    "sample": Sample,
+    "chunk": Chunk,
+    "answers": Answers,
+    "units": Units,
+    "sample part": SamplePart,
+    "place": Place,
+    "part units": PartUnits,
+    "file part": FilePart,
+    "location": Location,
+    "partition": Partition,
+}
+_NAMES = {cls: name for name, cls in IN_PICKLES.items()}
 
-# The results whose record is their public attributes: the class of each kind, and those attributes.
-_PLAIN: dict[str, tuple[type, tuple[str, ...]]] = {
-    "ellipses": (Ellipses, (*_REGIONS, "center", "covariance", "radius")),
-    "hulls": (Hulls, (*_REGIONS, "vertices", "share")),
-    "permutation_test": (
-        PermutationTest,
-        ("total_inertia", "eigenvalues", "null_total_inertia", "null_eigenvalues", "seed"),
-    ),
-    "chi_square_test": (ChiSquareTest, ("statistic", "df", "p_value", "cramers_v")),
-    "rao_scott_test": (RaoScottTest, ("statistic", "df", "denominator_df", "p_value")),
-    "groups": (
-        RespondentGroups,
-        (
-            "variable",
-            "labels",
-            "mass",
-            "mean",
-            "covariance",
-            "_effective_n",
-            "_is_simple_sample",
-            "_shaped_axes",
-            "_variances_of_means",
-        ),
-    ),
+# The few fields that are not saved as they are: how each is written, and how it is read.
+_WRITTEN: dict[tuple[type, str], Callable[[Any], Any]] = {
+    (Points, "_index"): lambda points: index_record(input_index(points), points.labels),
+    (Typology, "_members"): lambda types: [] if (members := members_if_at_hand(types)) is None else [members],
+    (Location, "path"): lambda location: str(location.path),
+    (Partition, "names"): lambda partition: partition.outline.names,
+}
+_READ: dict[tuple[type, str], Callable[[Record], Any]] = {
+    (Points, "_index"): lambda values: index_from(values["_index"], values["labels"]),
+    (Location, "path"): lambda values: Path(values["path"]),
 }
 
 
-def record_of(result: object) -> tuple[str, Record]:
-    """Its kind, and its record."""
-    if isinstance(result, Fit):
-        return "fit", fit_record(state_of(result))
-    if isinstance(result, Bootstrap):
-        return "bootstrap", _bootstrap_record(result)
-    if isinstance(result, GroupTables):
-        return "group_tables", _group_tables_record(result)
-    if isinstance(result, Typology):
-        return "typology", _typology_record(result)
-    if isinstance(result, Points):
-        return "points", points_record(result)
-    kind = next(kind for kind, (cls, _) in _PLAIN.items() if isinstance(result, cls))
-    return kind, fields_of(result, _PLAIN[kind][1])
+def saved_fields(cls: Any, in_pickle: bool) -> list[str]:
+    if cls is Partition:
+        return ["frame", "number", "names"]
+    if not is_dataclass(cls):
+        return list(cls._fields)
+    left_out = [NOT_SAVED] if in_pickle else [NOT_SAVED, ONLY_IN_PICKLES]
+    return [field.name for field in fields(cls) if field.init and field.metadata not in left_out]
 
 
-def result_from(kind: str, record: Record) -> Any:
-    if kind == "fit":
-        return fit_from(record)
-    if kind == "bootstrap":
-        return bootstrap_from(record, fit_from(record["fit"]))
-    if kind == "group_tables":
-        return _group_tables_from(record)
-    if kind == "typology":
-        return typology_from(record, fit_from(record["fit"]))
-    if kind == "points":
-        return points_from(record)
-    cls, _ = _PLAIN[kind]
-    return cls(**{name: frozen(value) for name, value in record.items()})
+def record_of(value: Any, in_pickle: bool = False) -> Any:
+    """Tuples become lists. Arrays, and whatever else only a pickle holds, stay as they are."""
+    cls = next((cls for cls in type(value).__mro__ if cls in _NAMES), None)
+    if cls is not None:
+        names = saved_fields(cls, in_pickle)
+        values = (_WRITTEN[cls, name](value) if (cls, name) in _WRITTEN else getattr(value, name) for name in names)
+        return {"$": _NAMES[cls]} | {
+            name: record_of(field, in_pickle) for name, field in zip(names, values, strict=True)
+        }
+    if isinstance(value, Mapping):
+        return {"$": "mapping", "items": record_of(tuple(value.items()), in_pickle)}
+    if isinstance(value, list):
+        return {"$": "list", "items": record_of(tuple(value), in_pickle)}
+    if type(value) is tuple:
+        return [item if type(item) is str else record_of(item, in_pickle) for item in value]
+    return value
 
 
-def _bootstrap_record(boot: Bootstrap) -> Record:
-    state = bootstrap_state_of(boot)
-    return {
-        "fit": fit_record(state.fit),
-        "shard": boot.shard,
-        "run": fields_of(state.run, _RUN),
-        "variance": variance_record(state.variance),
-        "support": fields_of(state.support, _SUPPORT),
-        "replicates": fields_of(state.replicates, _REPLICATES),
-    }
-
-
-def bootstrap_from(record: Record, fit: Fit) -> Bootstrap:
-    run, replicates = Run(**record["run"]), Replicates(**record["replicates"])
-    run = run._replace(
-        outdated=faults_of_old_replicates(state_of(fit)) if run.outdated is None else tuple(run.outdated)
-    )
-    variance = Variance(**record["variance"])
-    if record["support"] is None:
-        support = support_without_rows(state_of(fit), run.sample_size, variance)
-    else:
-        support = _support_from(record["support"])
-    return make_bootstrap(fit, frozen(record["shard"]), run, variance, support, replicates)
-
-
-def _support_from(record: Record) -> Support:
-    return Support(**{name: frozen(value) for name, value in record.items()})
-
-
-def _group_tables_record(tables: GroupTables) -> Record:
-    counted = counted_of(tables)
-    return {
-        **fields_of(tables, ("scheme", "n_groups", "seed")),
-        **fields_of(counted, ("data", "tables")),
-        "fit": fit_record(state_of(tables.fit)),
-        "variance": variance_record(counted.variance),
-        "support": fields_of(counted.support, _SUPPORT),
-        "groups": fields_of(counted.groups, ("per_stratum", "sizes")),
-    }
-
-
-def _group_tables_from(record: Record) -> GroupTables:
-    variance, support = Variance(**record["variance"]), _support_from(record["support"])
-    counted = CountedGroups(record["data"], variance, support, ResamplingGroups(**record["groups"]), record["tables"])
-    return GroupTables(fit_from(record["fit"]), record["scheme"], record["n_groups"], record["seed"], counted)
-
-
-def _typology_record(typology: Typology) -> Record:
-    found = classes_of(typology)
-    return {
-        **fields_of(typology, ("mass", "centers", "gains")),
-        **fields_of(found, ("leaves", "merges", "joint_shares")),
-        "fit": fit_record(state_of(typology.fit)),
-        "rule": fields_of(found.rule, ("seeds", "classes")),
-        "classes": members_if_at_hand(typology),
-    }
-
-
-def typology_from(record: Record, fit: Fit) -> Typology:
-    found = Classes(Rule(**record["rule"]), record["leaves"], record["merges"], record["joint_shares"])
-    if record.get("is_uncorrected"):
-        note_old_typology(state_of(fit))
-    members = [] if record["classes"] is None else [record["classes"]]
-    return Typology(fit, record["mass"], record["centers"], record["gains"], found, members)
+def result_from(record: Any, in_pickle: bool = False) -> Any:
+    """It builds no class but those above."""
+    if type(record) in (list, tuple):
+        return tuple(item if type(item) is str else result_from(item, in_pickle) for item in record)
+    if not isinstance(record, dict):
+        return record
+    kind, values = record["$"], {name: result_from(value, in_pickle) for name, value in record.items() if name != "$"}
+    if kind in ("mapping", "list"):
+        return dict(values["items"]) if kind == "mapping" else list(values["items"])
+    if kind in READERS_OF_OLD_RECORDS:
+        return READERS_OF_OLD_RECORDS[kind](**values)
+    cls = (IN_PICKLES if in_pickle else IN_FILES)[kind]
+    return cls(**values | {name: read(values) for (owner, name), read in _READ.items() if owner is cls})

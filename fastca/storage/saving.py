@@ -11,7 +11,7 @@ from fastca.storage.records import record_of, result_from
 
 
 def save(result: object, path: str | os.PathLike) -> None:
-    archive.write(path, *record_of(result))
+    archive.write(path, "result", record_of(result))
 
 
 def load(path: str | os.PathLike) -> Any:
@@ -35,4 +35,4 @@ def load(path: str | os.PathLike) -> Any:
     """
     version, kind, record = archive.read(path)
     with reading(Path(path), "a file that fastca saved", KeyError, TypeError):
-        return result_from(kind, migrated(kind, record, version))
+        return result_from(migrated(kind, record, version))

@@ -58,7 +58,7 @@ def fitted(data, design, given=None, **options):
     )
 
 
-def test_ratios_include_the_turning_of_the_axes_whatever_the_alignment():
+def test_ratios_include_the_rotation_of_the_axes_whatever_the_alignment():
     fit = fastca.mca(answers(5000, [3] * 6), supplementary="q5")
     turned, matched = (fastca.bootstrap(fit, 200, align=align, seed=0) for align in ("procrustes", "axes"))
     expected = fit.columns.principal / matched.columns.std(axis=0, ddof=1)
@@ -215,7 +215,7 @@ def test_close_axes_partial_replicates_and_rotations_put_ratios_in_doubt(attitud
     fit = fastca.mca(attitudes)
     cases = {
         "Axes 1 and 2 are too close": fastca.bootstrap(fit, 200, seed=0),
-        "leave out the turning": fastca.bootstrap(fit, 20, kind="partial", seed=0),
+        "leave out the rotation": fastca.bootstrap(fit, 20, kind="partial", seed=0),
         "uncertainty of that rotation": fastca.bootstrap(fit.varimax(), 20, seed=0),
     }
     for message, boot in cases.items():
@@ -225,7 +225,7 @@ def test_close_axes_partial_replicates_and_rotations_put_ratios_in_doubt(attitud
 
 
 def test_bootstraps_of_older_formats_say_what_they_lack():
-    with pytest.warns(FastcaWarning, match="saved without the turning of their axes"):
+    with pytest.warns(FastcaWarning, match="saved without the rotation of their axes"):
         fastca.load(STORED / "format-1/bootstrap.npz").ratios()
     old = fastca.load(STORED / "pickles-0/runs/shard-design.npz")
     assert any("saved without each point's own sample size" in message for message in said(old.ellipses))

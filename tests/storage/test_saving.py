@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from storage.examples import examples
+from storage.schemas import SNAPSHOT, schema
 from support import answers, close, same_fit, same_points, same_replicates
 
 import fastca
@@ -74,6 +75,10 @@ def test_what_is_saved_now_opens_whole(fresh, tmp_path):
     for name, result in fresh.items():
         pickle.loads(pickle.dumps(result)).save(tmp_path / f"{name}.npz")
     check_folder(tmp_path, fresh)
+
+
+def test_no_record_changes_without_a_new_format():
+    assert schema() == json.loads(SNAPSHOT.read_text()), "See the promises in docs/architecture.md."
 
 
 def test_a_saved_mca_holds_no_answers(tmp_path):

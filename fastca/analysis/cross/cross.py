@@ -19,10 +19,10 @@ from fastca.hints import Column, Microdata, MissingCodes, Name, Where
 from fastca.readers.inputs import as_source
 from fastca.readers.spelling import DEFAULT_NA, name_of
 from fastca.readers.tables import LabelledTable
+from fastca.sample.arguments import spec_of
 from fastca.sample.design import Design
 from fastca.sample.first_pass import read_sample
 from fastca.sample.respondents import Sample
-from fastca.sample.roles import assign_roles
 from fastca.sample.tally import Tally
 
 Variables = Name | tuple[Name, ...] | list[Name | tuple[Name, ...]]
@@ -107,7 +107,7 @@ def read_cross(cross: Cross, placement: Placement, client: Any) -> Crossed:
     rows, columns = _stacked(cross.rows), _stacked(cross.columns)
     names = list(dict.fromkeys(name for names in rows + columns for name in names))
     options = ("weights", "counts", "where", "missing", "missing_codes", "codebook")
-    roles = assign_roles(
+    spec = spec_of(
         opened,
         cross.design,
         na=DEFAULT_NA if source is None else tuple(source.na),
@@ -115,9 +115,9 @@ def read_cross(cross: Cross, placement: Placement, client: Any) -> Crossed:
         categorical=names,
         **{option: getattr(cross, option) for option in options},
     )
-    roles = replace(roles, crossed=tuple(rows + columns))
+    spec = replace(spec, crossed=tuple(rows + columns))
     memory = math.inf if source is None else float(source.memory)
-    tally, sample = read_sample(opened, roles, cross.design, placement, memory, client)
+    tally, sample = read_sample(opened, spec, cross.design, placement, memory, client)
     for variable in tally.variables:
         plausibility.note_spellings(variable)
 

@@ -41,10 +41,6 @@ class CrossState(TableState):
     def is_weighted(self) -> bool:
         return not math.isclose(self.effective_n, self.n_respondents, rel_tol=1e-12)
 
-    def extent(self) -> str:
-        weighted = f" (weighted; effective size {self.effective_n:,.0f})" if self.is_weighted else ""
-        return f"{super().extent()}, from {self.n_respondents:,.0f} respondents{weighted}"
-
     def check_counts(self, task: str, size_is_stated: bool) -> None:
         if self.is_stacked:
             raise InputError(

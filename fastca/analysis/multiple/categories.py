@@ -8,19 +8,19 @@ from fastca.analysis.model import Masks
 from fastca.backends.matrices import category_totals
 from fastca.backends.protocols import Matrix
 from fastca.coding.chunks import Variables
-from fastca.coding.rules import Coding
 from fastca.errors import InputError, listing, not_found
 from fastca.readers.spelling import MISSING, label_of, level_name, name_of
+from fastca.sample.spec import Spec
 
 
 class Categories:
     """In the order of the table, where crisp variables come first."""
 
-    def __init__(self, variables: Variables, coding: Coding, table: Matrix, totals: np.ndarray | None = None) -> None:
+    def __init__(self, variables: Variables, spec: Spec, table: Matrix, totals: np.ndarray | None = None) -> None:
         """`totals` stand in for the table's own, to say which categories have anyone."""
         sizes = [len(variable.levels) for variable in variables]
-        rank = {name: q for q, name in enumerate(coding.variables)}
-        self.coding = coding
+        rank = {name: q for q, name in enumerate(spec.variables)}
+        self.spec = spec
         self.variable = np.repeat(np.array([variable.name for variable in variables], dtype=object), sizes)
         self.level = np.array([level for variable in variables for level in variable.levels], dtype=object)
         self.labels = self.variable + ":" + self.level
@@ -34,11 +34,11 @@ class Categories:
             )
 
     def masks(self, subset: Any, exclude: Any) -> Masks:
-        active = self.rank < len(self.coding.active)
-        occurs = (self.totals > 0) & ((self.level != MISSING) | (self.coding.missing != "pairwise"))
+        active = self.rank < len(self.spec.active)
+        occurs = (self.totals > 0) & ((self.level != MISSING) | (not self.spec.skips_missing_answers))
         # The variables whose effect is taken out would all lie at the origin.
-        wanted = occurs & ~self._chosen(exclude) & ~np.isin(self.variable, self.coding.within)
-        if self.coding.missing != "category":
+        wanted = occurs & ~self._chosen(exclude) & ~np.isin(self.variable, self.spec.within)
+        if self.spec.missing != "category":
             wanted &= self.level != MISSING
         if subset is not None:  # A subset that names no supplementary category leaves them all in.
             inside = self._chosen(subset)
@@ -73,15 +73,15 @@ class Categories:
         else:
             text = str(label)
             named = [(text[:at], label_of(text[at + 1 :])) for at, character in enumerate(text) if character == ":"]
-        measured = self.coding.measured
+        measured = self.spec.coding.measured
         return [
-            (variable, name if variable in measured else self.coding.entry(variable).level_named(name, variable))
+            (variable, name if variable in measured else self.spec.coding.entry(variable).level_named(name, variable))
             for variable, name in named
         ]
 
     def notes(self) -> list[str]:
         n_levels = np.bincount(self.rank, self.totals > 0)
-        constant = [name for name, n in zip(self.coding.active, n_levels, strict=False) if n == 1]
+        constant = [name for name, n in zip(self.spec.active, n_levels, strict=False) if n == 1]
         if not constant:
             return []
         return [

@@ -13,8 +13,9 @@ from fastca.errors import check_choice
 from fastca.execution.partitions import Input
 from fastca.hints import Column, Microdata, MissingCodes, Name
 from fastca.readers.tables import SUMMED
+from fastca.sample.arguments import spec_of
 from fastca.sample.first_pass import read_sample
-from fastca.sample.roles import argument_name, assign_roles
+from fastca.sample.spec import argument_name
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -68,7 +69,7 @@ def crosstab(
 
     check_choice("missing", missing, ("category", "drop"))
     both, opened = [rows, columns], Input(data)
-    roles = assign_roles(
+    spec = spec_of(
         opened,
         columns=both,
         categorical=both,
@@ -77,15 +78,15 @@ def crosstab(
         missing_codes=missing_codes,
         codebook=codebook,
     )
-    tally, _ = read_sample(opened, roles, None, HOST, memory=0)
+    tally, _ = read_sample(opened, spec, None, HOST, memory=0)
     for variable in tally.variables:
         note_spellings(variable)
-    categories = Categories(tally.variables, roles.coding, tally.burt)
+    categories = Categories(tally.variables, spec, tally.burt)
     shown = (categories.totals > 0) | (missing == "category")
     down, across = (np.flatnonzero(shown & (categories.rank == rank)) for rank in (0, 1))
     index, header = (pd.Index(categories.level[side], name=categories.variable[side[0]]) for side in (down, across))
     cells = tally.burt[down][:, across]
     table = as_frame(cells, index, header, dense_up_to=_MOST_DENSE_CELLS)
-    if roles.weights is not None and tally.n_rows > down.size * across.size:  # More than a table in long form has.
-        table.attrs[SUMMED] = argument_name(roles.weights)
+    if spec.weights is not None and tally.n_rows > down.size * across.size:  # More than a table in long form has.
+        table.attrs[SUMMED] = argument_name(spec.weights)
     return table

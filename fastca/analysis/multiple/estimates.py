@@ -7,13 +7,13 @@ from fastca.backends.matrices import as_dense, block_of, recombined
 from fastca.backends.protocols import Array, Matrix
 from fastca.coding.chunks import Variables, category_variables
 from fastca.coding.outsiders import places_apart
-from fastca.coding.rules import Coding
 from fastca.core import standardising
+from fastca.sample.spec import Spec
 
 
-def lower_poles(variables: Variables, coding: Coding) -> np.ndarray:
+def lower_poles(variables: Variables, spec: Spec) -> np.ndarray:
     """Of the measurements that Escofier's coding standardised by the data. Each upper pole comes next."""
-    positions = [q for q, variable in enumerate(variables) if variable.name in coding.standardised]
+    positions = [q for q, variable in enumerate(variables) if variable.name in spec.standardised]
     return np.searchsorted(category_variables(variables), positions)
 
 

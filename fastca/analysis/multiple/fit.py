@@ -80,7 +80,7 @@ class MCAFit(Fit):
         wanted = supplementary | ~self.columns.supplementary
         positions, labels = model.decomposed.shown[wanted], self.columns.labels[wanted]
         table, is_active = model.table[positions][:, positions], ~self.columns.supplementary[wanted]
-        if model.substitute is not None:  # A supplementary category is placed by its row.
+        if model.variants:  # A supplementary category is placed by its row.
             table = np.where(is_active[:, None] & ~is_active, table.T, table)
         return as_frame(table, labels, labels)
 
@@ -93,7 +93,7 @@ class MCAFit(Fit):
             Variables by variables.
         """
         model = self._state.model
-        names = list(model.coding.active)
+        names = list(model.spec.active)
         inertias = model.burt().pair_inertias(cpu.host().squared_table(model.table))[0]
         order = [model.position_of[name] for name in names]
         return as_frame(inertias[np.ix_(order, order)], names, names)
@@ -137,7 +137,7 @@ class MCAFit(Fit):
         des données 4, 377-378.
         """
         model = self._state.model
-        if not model.nested or model.variable_weights:
+        if not model.nested or model.spec.variable_weights:
             raise InputError("Benzécri's rates are not defined for this analysis.", "Use method='adjusted'.")
         self._state.note_unrotated("Benzécri's rates")
         adjusted = model.method.adjusted_inertias(self.spectrum, model.n_variables)
@@ -147,7 +147,7 @@ class MCAFit(Fit):
         elif self.solver == "iterative" and adjusted.all():
             raise InputError("Benzécri's rates need every eigenvalue above 1/Q.", "Fit with solver='dense'.")
         adjusted = adjusted[adjusted > SMALLEST_SQUARED_INERTIA]
-        if model.coding.between and adjusted.size == 0:
+        if model.spec.between and adjusted.size == 0:
             raise InputError(
                 "No inertia of this canonical analysis is above 1/Q, so it has no modified rates.", "Use `explained`."
             )
@@ -161,7 +161,9 @@ class MCAFit(Fit):
         pandas.DataFrame
             Variables by axes, with the columns `dim1`, `dim2`, ... Each column adds up to 1.
         """
-        return frame(by_axis("dim", self._state.variable_contributions()), self._state.model.coding.active, "variable")
+        return frame(
+            by_axis("dim", self._state.figure("variable_contributions")), self._state.model.spec.active, "variable"
+        )
 
     def groups(self, variable: Name | tuple[Name, ...]) -> "Groups":
         """The respondents' coordinates, summed up by the levels of a variable.
@@ -275,7 +277,9 @@ class MCAFit(Fit):
         pandas.DataFrame
             The active and supplementary variables by the axes, with the columns `dim1`, `dim2`, ...
         """
-        return frame(by_axis("dim", self._state.correlation_ratios()), self._state.model.coding.variables, "variable")
+        return frame(
+            by_axis("dim", self._state.figure("correlation_ratios")), self._state.model.spec.variables, "variable"
+        )
 
     def correlations(self) -> "pd.DataFrame":
         """The correlation of each variable in `supplementary_numeric` with each axis, over those who gave a value.

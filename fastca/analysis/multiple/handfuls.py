@@ -25,10 +25,10 @@ def notes_on_handfuls(state: SurveyState, client: Any) -> list[str]:
     """The rows are read again only if the table shows that an axis may be such."""
     handful = max(0.01 * state.n, min(5, 0.04 * state.n))
     axes = range(min(state.n_axes, _MOST_AXES))
-    if state.model.coding.between:
+    if state.model.spec.between:
         n_people = {axis: _people_in_leading_classes(state, axis) for axis in axes}
     elif suspects := [axis for axis in axes if _may_be_of_few(state, axis, handful)]:
-        scorer = Scorer(state.model, state.vectors[:, suspects], state.placement)
+        scorer = state.scorer(state.vectors[:, suspects])
         found = state.respondents("The fit").run(_Contributions(scorer), client=client)
         n_people = {axis: _people_behind_half(*bins) for axis, bins in zip(suspects, found, strict=True)}
     else:
@@ -50,7 +50,7 @@ def _may_be_of_few(state: SurveyState, axis: int, handful: float) -> bool:
     """That takes very unequal weights, a measurement, or rare categories that the same people share."""
     model, points = state.model, state.columns
     shown, shares = model.decomposed.shown, np.nan_to_num(axis_shares(points)[:, axis])
-    poles = lower_poles(model.variables, model.coding)
+    poles = lower_poles(model.variables, model.spec)
     if state.effective_n < state.n / 5 or shares[np.isin(shown, [*poles, *poles + 1])].sum() > _SUSPICIOUS:
         return True
     sizes = model.totals_in(model.burt_counts)[shown]
@@ -66,8 +66,8 @@ def _may_be_of_few(state: SurveyState, axis: int, handful: float) -> bool:
 def _people_in_leading_classes(state: SurveyState, axis: int) -> float:
     """A canonical axis is made of classes. This counts those furthest out that make half of it."""
     model, (shares, means) = state.model, state.category_means()
-    ratios = state.correlation_ratios()[[model.coding.variables.index(name) for name in model.coding.between], axis]
-    classes = np.flatnonzero(model.variable_of == model.position_of[model.coding.between[ratios.argmax()]])
+    ratios = state.figure("correlation_ratios")[[model.spec.variables.index(name) for name in model.spec.between], axis]
+    classes = np.flatnonzero(model.variable_of == model.position_of[model.spec.between[ratios.argmax()]])
     classes = classes[np.argsort(-np.abs(means[classes, axis]))]
     parts = np.cumsum(shares[classes, 0] * means[classes, axis] ** 2)
     return float(state.n * shares[classes[: np.searchsorted(parts, _MOSTLY * parts[-1]) + 1], 0].sum())

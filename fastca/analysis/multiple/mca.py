@@ -10,6 +10,7 @@ from fastca.analysis.multiple.fit import MCAFit
 from fastca.analysis.multiple.handfuls import notes_on_handfuls
 from fastca.analysis.multiple.moments import covariances_with_axes
 from fastca.analysis.multiple.solving import model_of, solved
+from fastca.analysis.multiple.variants import with_who_counts
 from fastca.analysis.multiple.weighting import checked_blocks, checked_weights, weighted
 from fastca.analysis.solver import Settings
 from fastca.backends.placement import BackendChoice, DeviceChoice
@@ -23,9 +24,9 @@ from fastca.hints import Column, Labels, Microdata, MissingCodes, Names, Where
 from fastca.readers.inputs import as_source, home_of_input
 from fastca.readers.matching import places_of
 from fastca.readers.spelling import DEFAULT_NA
+from fastca.sample.arguments import spec_of
 from fastca.sample.design import Design
 from fastca.sample.first_pass import read_sample
-from fastca.sample.roles import assign_roles
 
 if TYPE_CHECKING:
     from fastca.execution.cluster import Client
@@ -172,7 +173,7 @@ def mca(
     source, opened = as_source(data), Input(data)
     engine = opened.backend_for_solving(placement, client)
     in_blocks = checked_blocks(blocks)
-    roles = assign_roles(
+    spec = spec_of(
         opened,
         design,
         na=DEFAULT_NA if source is None else tuple(source.na),
@@ -190,14 +191,16 @@ def mca(
         metric=metric,
         within=within,
         between=between,
+        method=method,
+        blocks=in_blocks,
     )
-    of_variables = checked_weights(variable_weights, in_blocks, roles.coding.active, METHODS[method])
+    of_variables = checked_weights(variable_weights, in_blocks, spec.active, METHODS[method])
     memory = math.inf if source is None else float(source.memory)
-    tally, sample = read_sample(opened, roles, design, placement, memory, client, progress)
+    tally, sample = read_sample(opened, with_who_counts(spec), design, placement, memory, client, progress)
 
-    model = model_of(tally, sample.roles.coding, METHODS[method], subset, exclude)
+    model = model_of(tally, sample.spec, subset, exclude)
     if of_variables is not None:
-        model = weighted(model, of_variables, in_blocks, settings, engine)
+        model = weighted(model, of_variables, settings, engine)
     state = solved(
         *(model, settings, engine, n_components),
         placement=placement,
@@ -206,12 +209,11 @@ def mca(
         sampling=sample.described(),
         effective_n=tally.effective_n,
         left_out=tally.left_out,
-        amounts=tuple(name for name in (roles.weights, roles.counts) if name is not None),
-        input_columns=places_of(model.coding.scored, opened.outline),
+        input_columns=places_of(model.spec.scored, opened.outline),
     )
     state = replace(state, notes=(*state.notes, *notes_on_handfuls(state, client)))
     for note in state.notes:
         warn(note)
-    if roles.measurements:
+    if spec.supplementary_numeric:
         state = replace(state, moments=covariances_with_axes(sample, state.scorer(), client))
     return MCAFit(state)

@@ -10,7 +10,7 @@ from fastca.coding.chunks import Chunk
 from fastca.errors import warn
 from fastca.execution.passes import Pass
 from fastca.sample.respondents import Sample
-from fastca.sample.roles import is_supplied
+from fastca.sample.spec import is_supplied
 
 
 class Membership(NamedTuple):
@@ -23,9 +23,11 @@ class Membership(NamedTuple):
     fitted: np.ndarray | None  # for each fitted row: its first coordinate, or NaN if it did not count
 
     @classmethod
-    def of(cls, scorer: Scorer, amounts: tuple[str, ...], sample: Sample | None, has_weightless: bool) -> "Membership":
-        has_mask = any(is_supplied(name) for name, _ in scorer.coding.where)
-        needs_rows = has_mask or (has_weightless and any(map(is_supplied, amounts))) or _has_counts_array(sample)
+    def of(cls, scorer: Scorer, sample: Sample | None, has_weightless: bool) -> "Membership":
+        has_mask = any(is_supplied(name) for name, _ in scorer.spec.where)
+        needs_rows = (
+            has_mask or (has_weightless and any(map(is_supplied, scorer.spec.amounts))) or _has_counts_array(sample)
+        )
         fitted = None
         if needs_rows and sample is not None and sample.n_input is not None:
             fitted = np.full(sample.n_input, np.nan)
@@ -50,7 +52,7 @@ class Membership(NamedTuple):
 
 
 def _has_counts_array(sample: Sample | None) -> bool:
-    return sample is not None and is_supplied(sample.roles.counts or "")
+    return sample is not None and is_supplied(sample.spec.counts or "")
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,6 @@
 """The model of a Burt table. Its one side is the categories, and its weights have the mean 1."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -9,72 +8,108 @@ import numpy as np
 
 from fastca.analysis.model import Axes, Masks, Model, Reference
 from fastca.analysis.multiple.estimates import class_and_whole, lower_poles, standardised
-from fastca.analysis.multiple.substitution import Substitute, dense_batch
+from fastca.analysis.multiple.variants import variants_of
+from fastca.analysis.multiple.variants.plain import Variant, for_answers, moments_under, tables_under
 from fastca.backends import cpu, matrices
+from fastca.backends.memory import require_memory
 from fastca.backends.portable import Backend
 from fastca.backends.protocols import Array, Matrix
 from fastca.coding.chunks import Variables, category_variables
-from fastca.coding.rules import Coding
 from fastca.core import multiple
+from fastca.core.arithmetic import inverse, total
 from fastca.core.burt import Burt, BurtParts, Covariance, Layout
-from fastca.core.methods import Method
+from fastca.core.methods import METHODS, Method
+from fastca.core.moments import CategoryRoles, Moments
 from fastca.core.problem import Plan, Solution
+from fastca.readers.spelling import MISSING
+from fastca.sample.spec import Spec
+
+_COPIES = 8  # of a dense table, while the variants work on it
 
 
 @dataclass(frozen=True, eq=False)
 class BurtModel(Model):
-    method: Method
     variables: Variables
-    coding: Coding
-    substitute: Substitute | None = None  # that made `table` from `raw_table`
-    variable_weights: Mapping[str, float] | None = None  # ω of the active variables, if they are not all 1/Q
-    blocks: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # that those weights balance
+    spec: Spec  # without any arrays that were supplied
+    whole_shares: np.ndarray | None = None  # of each category in the whole sample, if that is more than was analysed
+
+    @property
+    def method(self) -> Method:
+        return METHODS[self.spec.method]
 
     @property
     def name(self) -> str:
-        return self.method.name
+        return self.spec.method
+
+    @cached_property
+    def variants(self) -> tuple[Variant, ...]:
+        """That make `table` from `raw_table`."""
+        return variants_of(self.spec)
 
     @property
-    def title(self) -> str:
-        coding = self.coding
-        kinds = {
-            "class-specific": coding.metric == "all",
-            "pairwise": coding.missing == "pairwise",
-            f"within {', '.join(coding.within)}": coding.within,
-            f"between {', '.join(coding.between)}": coding.between,
-            "with balanced blocks" if self.blocks else "with weighted variables": self.variable_weights,
-        }
-        return ", ".join([self.method.title, *(kind for kind, applies in kinds.items() if applies)])
+    def answering(self) -> Variant:
+        """The variant, perhaps the plain one, that says how answers become moments and scores."""
+        return for_answers(self.variants)
+
+    def with_spec(self, **changes: Any) -> Self:
+        return replace(self, spec=replace(self.spec, **changes))
+
+    def check_supports(self, task: str) -> None:
+        for variant in self.variants:
+            if (refusal := variant.refusal(task)) is not None:
+                raise refusal
 
     def from_counted(self, backend: Backend, tables: Matrix) -> Matrix:
-        poles = lower_poles(self.variables, self.coding)
-        if self.substitute is None:
-            return standardised(backend.placed(tables), poles) if poles.size else tables
-        tables = dense_batch(backend, tables)
-        if tables.shape[-1] == self.variable_of.size:
-            return self.substitute(backend, standardised(tables, poles))
-        members, whole = class_and_whole(tables, self.variables)
-        first_variable = backend.keep("first variable", self.membership[:, :1])
-        return self.substitute(
-            backend, standardised(members, poles, whole), standardised(whole, poles) @ first_variable
+        return self._under(self.variants, backend, tables)
+
+    def _under(self, variants: tuple[Variant, ...], backend: Backend, tables: Matrix) -> Matrix:
+        """What the fit estimated is estimated again, and then the variants are applied."""
+        poles, whole_totals = lower_poles(self.variables, self.spec), None
+        if tables.shape[-1] > self.variable_of.size:
+            tables, whole = class_and_whole(dense_batch(backend, tables), self.variables)
+            whole_totals = standardised(whole, poles) @ backend.keep("first variable", self.membership[:, :1])
+            tables = standardised(tables, poles, whole)
+        elif poles.size:
+            tables = standardised(backend.placed(tables), poles)
+        return self._substituted(variants, backend, tables, whole_totals) if variants else tables
+
+    def _substituted(
+        self, variants: tuple[Variant, ...], backend: Backend, tables: Matrix, whole_totals: Array | None
+    ) -> Array:
+        """Without `whole_totals` of their own, the tables of a class get the fitted shares of the whole sample."""
+        if whole_totals is None and self.whole_shares is not None:
+            whole_totals = backend.keep("whole shares", self.whole_shares[:, None])
+        roles = CategoryRoles(*(backend.keep(f"roles' {name}", array) for name, array in self.roles._asdict().items()))
+        classes = tuple(
+            tuple(backend.keep(f"classes of {name}", self._categories_of(name)) for name in variant.variables)
+            for variant in variants
         )
+        tables = dense_batch(backend, tables)
+        return backend.compiled(tables_under)(tables, roles, classes, whole_totals, variants=variants)
+
+    def substituted(self, table: Matrix, variants: tuple[Variant, ...] | None = None) -> np.ndarray:
+        """What the variants make of one counted table, on the host."""
+        size, host = table.shape[0], cpu.host()
+        require_memory(
+            8 * _COPIES * size**2, f"This analysis of {size:,} categories", "Pool rare levels with `recode`."
+        )
+        with host.scope(size):
+            return self._substituted(self.variants if variants is None else variants, host, table, None)[0]
+
+    def with_own_table(self) -> Self:
+        """With the table that its variants make of the counted one."""
+        counts = self.burt_counts
+        return replace(self, table=self.substituted(counts), raw_table=counts) if self.variants else self
+
+    def _categories_of(self, variable: str) -> np.ndarray:
+        return np.flatnonzero(self.variable_of == self.position_of[variable])
 
     @property
     def n_counted_cells(self) -> int:
-        return super().n_counted_cells * (4 if self.coding.metric == "all" else 1)
+        return super().n_counted_cells * (4 if self.spec.keeps_outsiders else 1)
 
-    def with_weights(self, variable_weights: Mapping[str, float], blocks: Mapping[str, tuple[str, ...]]) -> Self:
-        """In a pairwise analysis, the weights also decide how a category makes up for questions it was never asked."""
-        model = replace(self, variable_weights=variable_weights, blocks=blocks)
-        if self.substitute is None:
-            return model
-        substitute = replace(self.substitute, variable_weights=variable_weights)
-        return replace(model, substitute=substitute, table=substitute.of_one(self.burt_counts))
-
-    @property
-    def further_options(self) -> tuple[Any, ...]:
-        is_plain = self.substitute is None and self.variable_weights is None
-        return () if is_plain else (self.title, [f"{weight:.6g}" for weight in (self.variable_weights or {}).values()])
+    def response_rates(self) -> np.ndarray | float:
+        return self.answering.response_rates(self)
 
     @property
     def decomposed(self) -> Masks:
@@ -86,7 +121,7 @@ class BurtModel(Model):
 
     @property
     def start(self) -> Self:
-        return self if self.nested else replace(self, method=self.method.start)
+        return self if self.nested else self.with_spec(method=self.method.start.name)
 
     @property
     def why_no_axes(self) -> str:
@@ -100,12 +135,12 @@ class BurtModel(Model):
     @property
     def n_variables(self) -> int:
         """Q: the active ones."""
-        return len(self.coding.active)
+        return len(self.spec.active)
 
     @property
     def has_fuzzy_variables(self) -> bool:
         """Among the active ones."""
-        return any(variable.fuzzy and variable.name in self.coding.active for variable in self.variables)
+        return any(variable.fuzzy and variable.name in self.spec.active for variable in self.variables)
 
     @cached_property
     def variable_of(self) -> np.ndarray:
@@ -115,7 +150,7 @@ class BurtModel(Model):
     @cached_property
     def category_weights(self) -> np.ndarray:
         """The ω of each category's variable. A supplementary one has what an active one has on average."""
-        weights = self.variable_weights or {}
+        weights = self.spec.variable_weights or {}
         return np.array([weights.get(variable.name, 1 / self.n_variables) for variable in self.variables])[
             self.variable_of
         ]
@@ -130,17 +165,24 @@ class BurtModel(Model):
         return np.eye(len(self.variables))[self.variable_of]
 
     @cached_property
+    def roles(self) -> CategoryRoles:
+        is_active = np.array([variable.name in self.spec.active for variable in self.variables])[self.variable_of]
+        is_missing = np.array([level == MISSING for variable in self.variables for level in variable.levels])
+        is_answer = 1.0 - (is_missing & self.spec.skips_missing_answers)
+        return CategoryRoles(self.membership, (self.category_weights * is_active)[:, None], is_answer[:, None])
+
+    @cached_property
     def position_of(self) -> dict[str, int]:
         """Of each variable in the table, where the crisp ones come first."""
         return {variable.name: q for q, variable in enumerate(self.variables)}
 
     def _layout(self, backend: Backend) -> Layout:
-        weights = self.variable_weights and backend.keep("weights", self.category_weights[:, None])
+        weights = self.spec.variable_weights and backend.keep("weights", self.category_weights[:, None])
         return Layout(self.decomposed.on(backend), backend.keep("membership", self.membership), weights)
 
     def _parts(self, backend: Backend, tables: Matrix, squared: bool = False) -> BurtParts:
         tables, to_device = backend.placed(tables), backend.squared_table if squared else backend.table
-        are_filled = self.substitute is not None and self.substitute.fills_diagonal_blocks
+        are_filled = any(variant.fills_diagonal_blocks for variant in self.variants)
         if not (are_filled or any(variable.fuzzy for variable in self.variables)):
             return BurtParts(to_device(tables), None)
         return BurtParts(to_device(tables), to_device(matrices.diagonal_blocks(tables, self.variable_of)))
@@ -155,18 +197,23 @@ class BurtModel(Model):
             plan=plan,
         )
 
-    def describe(self, backend: Backend, axes: Axes) -> multiple.CategoryFigures:
-        """The categories of the model's own table."""
+    def describe(self, backend: Backend, tables: Matrix, axes: Axes) -> multiple.CategoryFigures:
+        inertias, vectors = axes.on(backend)
+        n_axes = inertias.shape[-1]
         return backend.compiled(multiple.describe)(
-            self._parts(backend, self.table),
-            self._parts(backend, self.table, squared=True),
-            backend.put(self.table.diagonal()[None, :, None].copy()),
+            self._parts(backend, tables),
+            self._parts(backend, tables, squared=True),
+            matrices.diagonal_columns(tables, backend.put),
             self._layout(backend),
-            backend.put(axes.inertias[None]),
-            backend.put(axes.vectors[None, :, : axes.inertias.size]),
-            method=self.method if axes.inertias.size else self.method.start,  # JCA with no axes has no model.
+            inertias,
+            vectors[..., :n_axes],
+            method=self.method if n_axes else self.method.start,  # JCA with no axes has no model.
             n_variables=self.n_variables,
         )
+
+    def masses_and_distances(self, backend: Backend, tables: Matrix, axes: Axes) -> tuple[tuple[Array, Array], ...]:
+        described = self.describe(backend, tables, axes)
+        return ((described.masses, described.distances),)
 
     def association(self, backend: Backend, tables: Matrix) -> Array:
         tables = backend.placed(tables)
@@ -198,9 +245,38 @@ class BurtModel(Model):
         metric = self.burt().metric
         return metric.standard(vectors) * metric.weight
 
+    @property
+    def _of_own_rows(self) -> tuple[Variant, ...]:
+        """The variants that shape the respondents' own points."""
+        return tuple(variant for variant in self.variants if variant.is_of_own_rows)
+
+    def moments_of_respondents(self) -> Moments:
+        """On the host, as a batch of one."""
+        variants, table = self._of_own_rows, matrices.as_dense(self.burt_counts)[None]
+        classes = tuple(tuple(map(self._categories_of, variant.variables)) for variant in variants)
+        return moments_under(variants, table, self.roles, classes, None)
+
     def covariance_of_respondents(self) -> Covariance:
-        """That of their own points. It is the one analysed, unless the analysis is canonical or class-specific."""
-        table = self.table
-        if self.substitute is not None and (self.coding.between or self.coding.metric == "all"):
-            table = self.substitute.for_respondents().of_one(self.burt_counts)
-        return Covariance(self._parts(cpu.host(), table), self.membership)
+        """That of their own points, on the host."""
+        return self._covariance_of_respondents(cpu.host(), self.table, self.burt_counts)
+
+    def _covariance_of_respondents(self, backend: Backend, tables: Matrix, counts: Matrix) -> Covariance:
+        if self._of_own_rows != self.variants:
+            tables = self._under(self._of_own_rows, backend, counts)
+        return Covariance(self._parts(backend, tables), backend.keep("membership", self.membership))
+
+    def category_means(
+        self, backend: Backend, tables: Matrix, counts: Matrix, vectors: np.ndarray
+    ) -> tuple[Array, Array]:
+        """Each category's share of the respondents, and their mean on each of these axes in standard deviations."""
+        metric = Burt(self._parts(backend, tables), self._layout(backend), self.n_variables).metric
+        loadings = metric.standard(backend.put(vectors)) * metric.weight
+        covariance = self._covariance_of_respondents(backend, tables, counts)
+        with_axes = covariance.times(loadings)
+        return covariance.shares, with_axes * inverse(covariance.shares) / backend.xp.sqrt(total(loadings * with_axes))
+
+
+def dense_batch(backend: Backend, tables: Matrix) -> Array:
+    """On the device."""
+    tables = matrices.as_dense(tables)
+    return backend.placed(tables[None, ...] if tables.ndim == 2 else tables)

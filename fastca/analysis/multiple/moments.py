@@ -31,5 +31,5 @@ class _MomentsWithAxes(Pass[Chunk, dict[str, Moments]]):
 
 def covariances_with_axes(sample: Sample, scorer: Scorer, client: Any) -> dict[str, np.ndarray]:
     """For each measurement, the covariance matrix of it and the coordinates, over those who gave a value."""
-    found = sample.run(_MomentsWithAxes(scorer, sample.roles.measurements), client=client)
+    found = sample.run(_MomentsWithAxes(scorer, sample.spec.supplementary_numeric), client=client)
     return {name: moments.covariance for name, moments in found.items()}

@@ -29,8 +29,8 @@ def notes_on_non_response(model: BurtModel, vectors: np.ndarray) -> list[str]:
     """
     levels = np.array([level for variable in model.variables for level in variable.levels], object)
     reads_so = [
-        _read_as_non_response(variable, model.coding)
-        if variable.name in model.coding.active
+        _read_as_non_response(variable, model.spec.coding)
+        if variable.name in model.spec.active
         else [False] * len(variable.levels)
         for variable in model.variables
     ]

@@ -11,21 +11,22 @@ import numpy as np
 from fastca.analysis.multiple.categories import Categories
 from fastca.analysis.multiple.membership import Membership
 from fastca.analysis.multiple.model import BurtModel
-from fastca.analysis.multiple.scores import NewRows, Scorer, respondent_points
-from fastca.analysis.points import Points, axis_shares, n_analysed, turned_points
+from fastca.analysis.multiple.new_rows import NewRows, new_rows
+from fastca.analysis.multiple.scores import Scorer, respondent_points
+from fastca.analysis.multiple.variants.ballots import Ballots
+from fastca.analysis.points import Points, turned_points
 from fastca.analysis.solver import find_axes
-from fastca.analysis.state import FitState, PointSet, ScoredRows, VariableFigures
+from fastca.analysis.state import FitState, PointSet, ScoredRows
 from fastca.backends import cpu
 from fastca.backends.memory import require_memory
 from fastca.core.arithmetic import inverse
 from fastca.core.methods import AdjustedMethod, IndicatorMethod
 from fastca.execution.partitions import Input
-from fastca.execution.remote import Remote
+from fastca.execution.pieces import Pieces
 from fastca.readers.frames import as_rows
 from fastca.readers.inputs import as_source
 from fastca.readers.matching import FittedColumns
 from fastca.sample.respondents import Sample
-from fastca.sample.subpopulation import described
 from fastca.sample.tally import LeftOut
 
 
@@ -35,7 +36,6 @@ class SurveyState(FitState):
     effective_n: float  # Kish's
     input_columns: FittedColumns
     left_out: LeftOut
-    amounts: tuple[str, ...]  # the columns of the weights and the counts
     # For each numeric supplementary variable: the covariance matrix of it and the unrotated axes.
     moments: Mapping[str, np.ndarray] = field(default_factory=dict)
     sides = ("columns",)
@@ -52,8 +52,11 @@ class SurveyState(FitState):
         """The unit vectors of the axes."""
         return self.unrotated_vectors @ self.turn
 
-    def scorer(self) -> Scorer:
-        return Scorer(self.model, self.vectors, self.placement)
+    def scorer(self, vectors: np.ndarray | None = None) -> Scorer:
+        return self.model.answering.scorer(self.model, self.vectors if vectors is None else vectors, self.placement)
+
+    def ballots(self) -> Ballots | None:
+        return self.model.answering.ballots(self.model, self.vectors)
 
     @cached_property
     def rows(self) -> Points:
@@ -64,9 +67,7 @@ class SurveyState(FitState):
             f"Holding the coordinates of {sample.n_rows:,} respondents",
             "Stream them to a file with `write_scores`.",
         )
-        points = respondent_points(
-            sample, Scorer(self.model, self.unrotated_vectors, self.placement), self.model.nested
-        )
+        points = respondent_points(sample, self.scorer(self.unrotated_vectors), self.model.nested)
         if self.rotation is None:
             return points
         # Respondents' coordinates on two axes may be correlated, and then a rotation changes their variance.
@@ -75,25 +76,13 @@ class SurveyState(FitState):
 
     def category_means(self) -> tuple[np.ndarray, np.ndarray]:
         """Each category's share of the respondents, and their mean on each axis in standard deviations."""
-        covariance, loadings = self.model.covariance_of_respondents(), self.model.loadings(self.vectors)
-        with_axes, shares = covariance.times(loadings)[0], covariance.shares[0]
-        return shares, with_axes * inverse(shares) / np.sqrt((loadings[0] * with_axes).sum(axis=0))
+        shares, means = self.solved.category_means
+        return shares[0], means[0]
 
     def adjusted_spectrum(self) -> np.ndarray:
         """All the inertias that the adjusted method finds in the same table."""
-        model, settings = replace(self.model, method=AdjustedMethod()), replace(self.settings, solver="dense")
+        model, settings = self.model.with_spec(method=AdjustedMethod.name), replace(self.settings, solver="dense")
         return find_axes(model, settings, cpu.host(), None).spectrum
-
-    def variable_contributions(self) -> np.ndarray:
-        """Each active variable's share of each axis."""
-        shares, variable = np.nan_to_num(axis_shares(self.columns)), np.asarray(self.columns.variable)
-        return np.array([shares[variable == name].sum(axis=0) for name in self.model.coding.active])
-
-    def correlation_ratios(self) -> np.ndarray:
-        """η² for each variable and axis: the variance of its categories' means, over that of the respondents."""
-        (shares, means), membership = self.category_means(), self.model.membership
-        ratios = membership.T @ (shares * means**2) - (membership.T @ (shares * means)) ** 2
-        return ratios[[self.model.position_of[name] for name in self.model.coding.variables]]
 
     def correlations(self) -> np.ndarray:
         """Pearson's, of each numeric supplementary variable with each axis."""
@@ -129,35 +118,9 @@ class SurveyState(FitState):
         """Each respondent gives an answer to each active variable."""
         return self.effective_n * self.model.n_variables
 
-    def heading(self, side: str) -> str:
-        return "Categories"
-
-    def extent(self) -> str:
-        weighted = (
-            "" if np.isclose(self.effective_n, self.n) else f" (weighted; effective size {self.effective_n:,.0f})"
-        )
-        where = f" where {described(self.model.coding)}" if self.model.coding.where else ""
-        return (
-            f"{self.n:,.0f} respondents{where}{weighted}, {self.model.n_variables} active variables, "
-            f"{n_analysed(self.columns):,} active categories{self._left_out()}"
-        )
-
-    def _left_out(self) -> str:
-        n_dropped, n_blank, n_weightless = self.left_out
-        text = ""
-        if self.model.coding.missing == "drop" and n_dropped is None:
-            text += "; rows with missing answers were dropped"
-        elif n_dropped:
-            text += f"; {n_dropped:,} {'row was' if n_dropped == 1 else 'rows were'} dropped for missing answers"
-        if n_blank:
-            text += f"; {n_blank:,} more gave no active answer"
-        if n_weightless:
-            text += f"; {n_weightless:,} more had no weight"
-        return text
-
     def excluded(self) -> list[str]:
         model = self.model
-        categories = Categories(model.variables, model.coding, model.burt_counts)
+        categories = Categories(model.variables, model.spec, model.burt_counts)
         order = np.argsort(categories.rank, kind="stable")
         return categories.labels[order][(model.decomposed.active & ~model.decomposed.analysed)[order]].tolist()
 
@@ -173,43 +136,34 @@ class SurveyState(FitState):
                 model.variables[model.position_of[name]].ordered,
                 self.title_of(name),
             )
-            for number, name in enumerate(model.coding.variables)
+            for number, name in enumerate(model.spec.variables)
         ]
 
     @property
     def blocks(self) -> Mapping[str, tuple[str, ...]]:
-        return self.model.blocks
+        return self.model.spec.blocks
 
     def title_of(self, variable: str) -> str:
-        return self.model.coding.entry(variable).title
-
-    def variable_figures(self) -> list[VariableFigures]:
-        names = self.model.coding.variables
-        active, n_active = self.model.coding.active, self.model.n_variables
-        figures = [
-            VariableFigures("Contributions of the variables", active, self.variable_contributions(), n_active),
-            VariableFigures("Correlation ratios", names, self.correlation_ratios(), n_active),
-        ]
-        if self.moments:
-            figures.append(VariableFigures("Correlations with the axes", tuple(self.moments), self.correlations(), 0))
-        return figures
+        return self.model.spec.coding.entry(variable).title
 
     @property
     def missing_cells(self) -> tuple[str, ...]:
-        return self.model.coding.na
+        return self.model.spec.coding.na
 
     def new_rows(self, data: Any, unknown: str, identifier: str | None = None) -> Iterator[NewRows]:
         carried = [] if identifier is None else [identifier]
-        return self.scorer().new_rows(data, self.input_columns, unknown, carried, self.amounts)
+        return new_rows(self.scorer(), data, self.input_columns, unknown, carried)
 
     def membership(self) -> Membership:
-        return Membership.of(self.scorer(), self.amounts, self.sample, self.left_out.n_weightless > 0)
+        return Membership.of(self.scorer(), self.sample, self.left_out.n_weightless > 0)
 
-    def parts_to_score(self, data: Any, identifier: str | None, client: Any) -> list[Remote] | None:
+    def pieces_to_score(self, data: Any, identifier: str | None, client: Any) -> Pieces:
         opened = Input(as_source(data, na=self.missing_cells) or as_rows(data))
-        needed = [*self.model.coding.scored, *([] if identifier is None else [identifier])]
-        needed += [name for name in (*dict(self.model.coding.where), *self.amounts) if name in opened.outline.names]
-        return opened.parts_for_tasks(list(dict.fromkeys(needed)), client)
+        needed = [*self.model.spec.scored, *([] if identifier is None else [identifier])]
+        needed += [
+            name for name in (*dict(self.model.spec.where), *self.model.spec.amounts) if name in opened.outline.names
+        ]
+        return opened.pieces(list(dict.fromkeys(needed)), client)
 
     def scored(self, data: Any, identifier: str | None, unknown: str) -> Iterator[ScoredRows]:
         return self.scored_as_members(data, identifier, unknown, None)

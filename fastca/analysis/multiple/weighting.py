@@ -52,18 +52,16 @@ def checked_weights(given: Any, blocks: Blocks, active: tuple[str, ...], method:
     return {name: float(weights.get(name, 1)) for name in active}
 
 
-def weighted(
-    model: BurtModel, weights: dict[str, float], blocks: Blocks, settings: Settings, backend: Backend
-) -> BurtModel:
+def weighted(model: BurtModel, weights: dict[str, float], settings: Settings, backend: Backend) -> BurtModel:
     """Each block's weights are divided by the first inertia that it has alone, so that none rules an axis."""
     weights = dict(weights)
-    for name, variables in blocks.items():
+    for name, variables in model.spec.blocks.items():
         own = _summing_to_one({variable: weights[variable] for variable in variables})
         first = _first_inertia(model, own, settings, backend)
         if first is None:
             raise InputError(f"The block {name!r} does not vary, so it cannot be balanced.", "Leave it out.")
         weights |= {variable: weight / first for variable, weight in own.items()}
-    return model.with_weights(_summing_to_one(weights), blocks)
+    return model.with_spec(variable_weights=_summing_to_one(weights)).with_own_table()
 
 
 def _summing_to_one(weights: dict[str, float]) -> dict[str, float]:
@@ -75,6 +73,6 @@ def _first_inertia(model: BurtModel, weights: dict[str, float], settings: Settin
     masks = model.decomposed._replace(analysed=model.decomposed.analysed & in_block)
     if masks.n_analysed == 0:
         return None
-    alone = replace(model, sides=(masks,), method=IndicatorMethod(), variable_weights=weights)
+    alone = replace(model, sides=(masks,)).with_spec(method=IndicatorMethod.name, variable_weights=weights)
     spectrum = find_axes(alone, settings, backend, 1).spectrum
     return float(spectrum[0]) if spectrum.size else None

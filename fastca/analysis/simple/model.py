@@ -1,6 +1,6 @@
 """The model of a two-way table."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from fastca.backends.protocols import Array, Matrix
 from fastca.core import simple
 from fastca.core.arithmetic import ROUNDING, total
 from fastca.core.problem import Algorithm, Plan, Selection, Solution
+from fastca.frozen import NOT_SAVED
 from fastca.readers.outline import Naming
 
 _SPARSE_PANEL = 32  # Each column of a panel is a dense vector as long as the table's longer side.
@@ -21,15 +22,12 @@ class TableModel(Model):
     column_labels: np.ndarray  # all of them, to match the columns of new rows
     column_naming: Naming
     by_rows: bool  # whether the rows, being fewer, are the side that is decomposed
-    totals: tuple[np.ndarray, ...] | None = None  # of each side. They tie the model to its own table and roles.
+    # Of each side. They tie the model to its own table and roles.
+    totals: tuple[np.ndarray, ...] | None = field(default=None, metadata=NOT_SAVED)
 
     @property
     def name(self) -> str:
         return "ca"
-
-    @property
-    def title(self) -> str:
-        return "Correspondence analysis"
 
     @property
     def decomposed(self) -> Masks:
@@ -67,6 +65,9 @@ class TableModel(Model):
         """The columns, and the rows."""
         describe, tables = backend.compiled(simple.describe), backend.placed(tables)
         return describe(backend.table(tables), backend.squared_table(tables), self._selections(backend))
+
+    def masses_and_distances(self, backend: Backend, tables: Matrix, axes: Axes) -> tuple[tuple[Array, Array], ...]:
+        return tuple((side.masses, side.distances) for side in self.describe(backend, tables))
 
     def association(self, backend: Backend, tables: Matrix) -> Array:
         columns, _ = self.describe(backend, tables)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fastca.analysis.points import Points, n_analysed
+from fastca.analysis.points import Points
 from fastca.analysis.simple.margins import check_cells
 from fastca.analysis.simple.model import TableModel
 from fastca.analysis.state import FitState, PointSet, ScoredRows
@@ -32,14 +32,6 @@ class TableState(FitState):
 
     def n_observations(self, sample_size: int | None) -> float:
         return sample_size or self.n
-
-    def heading(self, side: str) -> str:
-        return side.capitalize()
-
-    def extent(self) -> str:
-        return (
-            f"{n_analysed(self.rows):,} active rows, {n_analysed(self.columns):,} active columns, total {self.n:,.12g}"
-        )
 
     def point_sets(self, side: str) -> list[PointSet]:
         supplementary = self.points(side).supplementary

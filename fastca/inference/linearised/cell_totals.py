@@ -72,19 +72,19 @@ def cells_of(chunk: Chunk, places: tuple[np.ndarray, ...]) -> Any:
 
 def totals_by_group(state: CrossState, sample: Sample) -> tuple[np.ndarray, Any]:
     """The cells' totals, and a row of them for each cluster, which is sparse, or for each replicate weight."""
-    sums = sample.run(_SumCells(state.model.places, Linearisation.of(sample.units, True), sample.roles.replicates))
+    sums = sample.run(_SumCells(state.model.places, Linearisation.of(sample.units, True), sample.spec.replicates))
     return sums.totals, sums.by_group
 
 
 def cell_totals(state: CrossState, sample: Sample, task: str) -> CellTotals:
     design, n_cells = (
-        Linearisation.of(sample.units, sample.roles.clusters is not None),
+        Linearisation.of(sample.units, sample.spec.clusters is not None),
         np.prod(state.model.table.shape),
     )
     needed = 8 * n_cells * (6 * n_cells + 2 * design.n_groups)
     require_memory(needed, f"{task} of {n_cells:,} cells", "Pool some levels, or use `bootstrap`.")
-    sums = sample.run(_SumCells(state.model.places, design, sample.roles.replicates))
-    if sample.roles.replicates:
+    sums = sample.run(_SumCells(state.model.places, design, sample.spec.replicates))
+    if sample.spec.replicates:
         return CellTotals(sums.totals, None, sums.by_group)
     squares = None if design.has_clusters else sums.squares.toarray()
     if sample.units is None:  # Every respondent is a unit of one stratum.

@@ -122,6 +122,6 @@ class _Slopes(Job):
         ahead, behind = (
             self.refit(worker.backend, self.directions.moved(numbers, step), numbers) for step in (_STEP, -_STEP)
         )
-        moves = (getattr(ahead, self.points) - getattr(behind, self.points))[..., self.plane]
+        moves = (ahead.figures[self.points] - behind.figures[self.points])[..., self.plane]
         changes = np.hstack([ahead.gaps - behind.gaps, moves.reshape(len(numbers), -1)])
         return np.column_stack([ahead.converged & behind.converged, changes / (2 * _STEP)])

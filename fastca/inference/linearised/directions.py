@@ -100,17 +100,14 @@ def _of_survey(state: SurveyState, points: str, scheme: str, sample_size: int | 
     sample = state.respondents("`delta_ellipses`")
     if (terms := state.model.table.shape[0] * (state.n_axes + 1)) > MOST_TERMS:
         raise _too_large(f"{MOST_TERMS:,} for the categories times one more than the axes, and this fit has {terms:,}")
-    if sample.roles.replicates:
+    if sample.spec.replicates:
         raise InputError(*_NEEDS_NO_DELTA)
-    if state.model.substitute is not None:
-        raise InputError(
-            "The delta method does not serve pairwise, partial, canonical or class-specific fits.", "Use `bootstrap`."
-        )
+    state.model.check_supports("delta")
     model = _with_crisp_diagonal(state.model)
     shares = model.table / state.n
     vectors = state.axes.vectors[:, : state.n_axes + 1]
     probe = np.column_stack([model.loadings(vectors)[0] * model.n_variables, model.variable_of == 0])
-    design = Linearisation.of(sample.units, sample.roles.clusters is not None)
+    design = Linearisation.of(sample.units, sample.spec.clusters is not None)
     effects = _SumEffects(model, probe, shares @ probe, design, _through_standardising(state.model, probe))
     changes = _principal_directions(_covariance(effects, sample)).reshape(-1, *probe.shape)
     back = np.linalg.pinv(probe)
@@ -151,7 +148,7 @@ class _Standardising(NamedTuple):
 
 
 def _through_standardising(model: BurtModel, probe: np.ndarray) -> _Standardising:
-    poles, totals = lower_poles(model.variables, model.coding), model.totals_in(model.table)
+    poles, totals = lower_poles(model.variables, model.spec), model.totals_in(model.table)
     slopes = np.zeros((2, poles.size, probe.size))
     for number, lower in enumerate(poles):
         rows = model.table[lower : lower + 2] / totals[lower : lower + 2].sum()

@@ -8,10 +8,9 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from fastca.analysis.fit import Fit, state_of
 from fastca.analysis.points import axis_shares, n_analysed
-from fastca.core.arithmetic import inverse
 from fastca.errors import check_fraction, check_whole
-from fastca.inference import cautions, spread
-from fastca.inference.bootstrap_result import Bootstrap, bootstrap_state_of
+from fastca.inference import cautions
+from fastca.inference.bootstrap_result import bootstrap_state_of
 from fastca.report import scene
 from fastca.report.drawing.figures import check_axes_object, new_axes
 from fastca.report.sections import printable
@@ -51,8 +50,9 @@ def draw_contributions(
     shown = np.argsort(-np.nan_to_num(shares, nan=-1), kind="stable")[: min(check_whole("top", top), n_active)]
     ends = None
     if intervals is not None:
-        ends = _contribution_intervals(scene.checked_bootstrap(fit, intervals), points, axis, level)[shown]
-        cautions.give(cautions.for_contrast(bootstrap_state_of(intervals), cautions.View(points, shown, [axis])))
+        state = bootstrap_state_of(scene.checked_bootstrap(fit, intervals))
+        ends = state.contribution_intervals(points, check_fraction("level", level))[shown, axis]
+        cautions.give(cautions.for_contrast(state, cautions.View(points, shown, [axis])))
     ax = ax or new_axes((6.5, 1.5 + 0.22 * shown.size))
     positions = -np.arange(shown.size)
     negative = cloud.principal[shown, axis] < 0
@@ -70,24 +70,6 @@ def draw_contributions(
     ax.legend(frameon=False, fontsize=8, loc="lower right")
     ax.spines[["top", "right"]].set_visible(False)
     return ax
-
-
-def _contribution_intervals(boot: Bootstrap, points: str, axis: int, level: float) -> np.ndarray:
-    """From the spread of each point's signed root of its contribution, which is close to normal.
-
-    Masses are the fit's. Like a ratio, it includes the turning of the axes.
-    """
-    cloud = state_of(boot.fit).points(points)
-
-    def roots(principal: np.ndarray) -> np.ndarray:
-        weighted = np.sqrt(cloud.mass)[:, None] * principal[..., axis : axis + 1]
-        return weighted * np.sqrt(inverse(np.nansum(weighted**2, axis=-2, keepdims=True)))
-
-    estimate = roots(cloud.principal)
-    state = bootstrap_state_of(boot)
-    critical = spread.critical_value(check_fraction("level", level), state.point_df(points))[:, None]
-    reach = critical * spread.standard_errors(roots(state.on_own_axes(points)), estimate, state.checked_variance)
-    return np.clip(np.abs(estimate) + reach * [-1, 1], 0, 1) ** 2
 
 
 def _whiskers(ax: Axes, positions: np.ndarray, ends: np.ndarray, upright: bool) -> None:

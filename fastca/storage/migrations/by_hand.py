@@ -1,4 +1,4 @@
-"""Brings the records of older formats up to the present one."""
+"""Formats 1 to 6, in which each kind of result had a record of its own design."""
 
 from dataclasses import replace
 
@@ -7,16 +7,7 @@ import numpy as np
 from fastca.storage.archive import Record
 
 
-def migrated(kind: str, record: Record, version: int) -> Record:
-    for format_made, migrate in enumerate((_to_format_2, _to_format_3, _to_format_4, _to_format_5, _to_format_6), 2):
-        if version < format_made:
-            if isinstance(record.get("fit"), dict):  # In a pickle, the fit has its own version.
-                record = record | {"fit": migrate("fit", record["fit"])}
-            record = migrate(kind, record)
-    return record
-
-
-def _to_format_6(kind: str, record: Record) -> Record:
+def to_format_6(kind: str, record: Record) -> Record:
     """Format 6 knows who was left out of a fit, what it estimated, and more of a bootstrap's design.
 
     Some figures of the earlier formats were wrong. `corrections` sees to the records that are marked here.
@@ -61,7 +52,7 @@ def _standardised_by_the_data(record: Record) -> list[str]:
     return names
 
 
-def _to_format_5(kind: str, record: Record) -> Record:
+def to_format_5(kind: str, record: Record) -> Record:
     """Format 5 has subpopulations, other covariances, variable weights, a `Cross`'s fits, and more kinds of result.
 
     What a sample knows of each row has moved to its chunk or its parts.
@@ -102,13 +93,13 @@ def _sample_in_format_5(sample: Record) -> Record:
     }
 
 
-def _to_format_4(kind: str, record: Record) -> Record:
+def to_format_4(kind: str, record: Record) -> Record:
     """Format 4 has the number of a bootstrap's random groups."""
     return record | {"run": record["run"] | {"n_groups": None}} if kind == "bootstrap" else record
 
 
-def _to_format_3(kind: str, record: Record) -> Record:
-    """Format 3 has the rows that a fit dropped, and a bootstrap's support and the turning of its axes."""
+def to_format_3(kind: str, record: Record) -> Record:
+    """Format 3 has the rows that a fit dropped, and a bootstrap's support and the rotation of its axes."""
     if kind == "fit":
         return record | {"n_dropped": None}
     if kind != "bootstrap":
@@ -122,13 +113,13 @@ def _to_format_3(kind: str, record: Record) -> Record:
     return record | {"support": None, "replicates": replicates | {"turns": turns, "gaps": gaps}}
 
 
-def _to_format_2(kind: str, record: Record) -> Record:
+def to_format_2(kind: str, record: Record) -> Record:
     """Format 2 has a codebook, the places of the input's columns, and the input's own index."""
     if kind == "points":
         return record | {"index": None}
     if kind != "fit":
         return record
-    record = record | {side: _to_format_2("points", record[side]) for side in ("columns", "rows") if side in record}
+    record = record | {side: to_format_2("points", record[side]) for side in ("columns", "rows") if side in record}
     if record["method"] == "ca":
         labels = list(record["column_labels"])
         is_numbered = labels == [str(position) for position in range(len(labels))]

@@ -1,13 +1,15 @@
 """The mean coordinates of groups in a pairwise fit, and how much less precise their ballots make them."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from fastca.analysis.multiple.model import BurtModel
 from fastca.core.arithmetic import inverse
 from fastca.core.moments import totals_of
 from fastca.core.pairwise import BothAnswered, PairwiseMoments
+
+if TYPE_CHECKING:
+    from fastca.analysis.multiple.model import BurtModel
 
 
 class _Groups(NamedTuple):
@@ -19,12 +21,11 @@ class _Groups(NamedTuple):
 class Ballots:
     """Its methods take groups that part all the respondents: a row for each, with its weight in each category."""
 
-    def __init__(self, model: BurtModel, vectors: np.ndarray) -> None:
-        assert model.substitute is not None
-        moments = model.substitute.moments(model.burt_counts)
+    def __init__(self, model: "BurtModel", vectors: np.ndarray) -> None:
+        moments = model.moments_of_respondents()
         assert isinstance(moments, PairwiseMoments)
         self.moments, self.loadings = moments, model.loadings(vectors)[0]
-        questions = [model.position_of[name] for name in model.coding.active]
+        questions = [model.position_of[name] for name in model.spec.active]
         self.firsts = np.searchsorted(model.variable_of, questions)  # a category of each
         self.answered_both = moments.answered_both[0][np.ix_(questions, questions)]
         # Of the questions' scores along each axis, as (axes, questions, questions). They add up to the axis's variance.

@@ -1,9 +1,9 @@
-"""Which column does what in a multiple analysis."""
+"""From the arguments of an analysis of respondents to its specification."""
 
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from fnmatch import fnmatchcase
 from typing import Any
 
@@ -20,51 +20,10 @@ from fastca.readers.matching import index_of, shared_index
 from fastca.readers.outline import check_names
 from fastca.readers.spelling import DEFAULT_NA, level_names, name_list, name_of
 from fastca.sample.design import Design
+from fastca.sample.spec import Spec
 
 
-@dataclass(frozen=True)
-class Roles:
-    coding: Coding
-    weights: str | None = None
-    counts: str | None = None
-    strata: str | None = None
-    clusters: str | None = None
-    replicates: tuple[str, ...] = ()
-    measurements: tuple[str, ...] = ()  # supplementary numeric variables
-    supplied: Mapping[str, Any] = field(default_factory=dict)  # arrays given in place of column names
-    crossed: tuple[tuple[str, ...], ...] = ()  # for a `Cross`: its variables, each of one or more columns
-    # Whether the rows outside `where` stay in the sample, as in a class-specific analysis. They did not up to format 5.
-    keeps_outsiders: bool = False
-
-    @property
-    def numeric(self) -> list[str]:
-        """The columns of the data that are read as numbers."""
-        return self._in_data(self.weights, self.counts, *self.replicates, *self.measurements, *self.coding.measured)
-
-    @property
-    def needed(self) -> list[str]:
-        return self._in_data(
-            *self.coding.variables, self.strata, self.clusters, *self.numeric, *dict(self.coding.where)
-        )
-
-    def for_amounts(self, coding: Coding) -> "Roles":
-        """For a pass that reads other variables, and needs only to know what each row weighs."""
-        return Roles(coding, self.weights, self.counts, supplied=self.supplied)
-
-    def _in_data(self, *names: str | None) -> list[str]:
-        return [name for name in dict.fromkeys(names) if name is not None and name not in self.supplied]
-
-
-def argument_name(supplied: str) -> str:
-    """An array that was given as `weights` is the column "<weights>", which no file is likely to have."""
-    return supplied.strip("<>")
-
-
-def is_supplied(name: str) -> bool:
-    return name in ("<weights>", "<counts>", "<where>")
-
-
-def assign_roles(
+def spec_of(
     data: Input,
     design: Design | None = None,
     *,
@@ -83,8 +42,9 @@ def assign_roles(
     metric: str = "own",
     within: Any = None,
     between: Any = None,
-) -> Roles:
-    """Check the arguments of `mca` that name columns, and settle the active variables."""
+    **others_as_they_are: Any,
+) -> Spec:
+    """Check the arguments that name columns, and settle the active variables."""
     check_choice("missing", missing, ("category", "exclude", "drop", "pairwise"))
     check_choice("metric", metric, ("own", "all"))
     if metric == "all" and where is None:
@@ -150,11 +110,26 @@ def assign_roles(
     files = data.descriptions()
     coded = tuple(dict.fromkeys([*variables, *measurements, *(name for name in conditions if conditions[name])]))
     entries = entries_for(coded, files, read_codebook(codebook, present))
-    coding = Coding(active, supplementary, missing, {}, recodings, categorical, na, entries)
-    coding = replace(coding, where=tuple(conditions.items()), metric=metric, within=within, between=between)
+    coding = Coding(variables, {}, recodings, categorical, na, entries)
     coding = _with_levels_named(coding, _missing_codes(missing_codes, coded))
     note_rewordings(files, coding)
-    return Roles(coding, weights, counts, strata, clusters, replicates, measurements, supplied, (), metric == "all")
+    return Spec(
+        coding=coding,
+        active=active,
+        supplementary_numeric=measurements,
+        weights=weights,
+        counts=counts,
+        strata=strata,
+        clusters=clusters,
+        replicates=replicates,
+        where=tuple((name, names and _levels_named(coding, name, names)) for name, names in conditions.items()),
+        supplied=supplied,
+        missing=missing,
+        metric=metric,
+        within=within,
+        between=between,
+        **others_as_they_are,
+    )
 
 
 def _replicate_columns(
@@ -217,16 +192,15 @@ def _missing_codes(given: Any, variables: tuple[str, ...]) -> dict[str, tuple[st
     return {name: level_names(codes) for name, codes in each.items() if codes is not None}
 
 
+def _levels_named(coding: Coding, variable: str, names: Any) -> tuple[str, ...]:
+    """A level may be named by its code or by its label. From here on, each name is the level itself."""
+    return tuple(str(coding.entry(variable).level_named(name, variable)) for name in names)
+
+
 def _with_levels_named(coding: Coding, missing_codes: dict[str, tuple[str, ...]]) -> Coding:
-    """From here on, each name of a level that the user gave is the level itself."""
-
-    def levels(variable: str, names: Any) -> tuple[str, ...]:
-        return tuple(coding.entry(variable).level_named(name, variable) for name in names)
-
     recodings = dict(coding.recodings)
     for variable, recoding in recodings.items():
         if isinstance(recoding, Pool) and recoding.keep is not None:
-            recodings[variable] = replace(recoding, keep=levels(variable, recoding.keep))
-    named = {variable: levels(variable, names) for variable, names in missing_codes.items()}
-    where = tuple((name, names and tuple(map(str, levels(name, names)))) for name, names in coding.where)
-    return replace(coding, missing_codes=named, recodings=recodings, where=where)
+            recodings[variable] = replace(recoding, keep=_levels_named(coding, variable, recoding.keep))
+    named = {variable: _levels_named(coding, variable, names) for variable, names in missing_codes.items()}
+    return replace(coding, missing_codes=named, recodings=recodings)

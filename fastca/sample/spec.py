@@ -1,0 +1,96 @@
+"""All that was asked of an analysis of respondents, and what it learnt from them before it counted its table."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+from fastca.coding.rules import Coding
+
+Conditions = tuple[tuple[str, tuple[str, ...] | None], ...]  # a column, and its levels or None if it is true or false
+
+
+@dataclass(frozen=True, kw_only=True)
+class Spec:
+    """A fit's record, the heading of its summary and its fingerprint all come from this.
+
+    The fields have the names of the arguments of `mca`, `Cross` and `Design`, and hold them as they were checked.
+    """
+
+    coding: Coding  # of the active variables, and then of the supplementary ones
+    active: tuple[str, ...]
+    supplementary_numeric: tuple[str, ...] = ()
+    crossed: tuple[tuple[str, ...], ...] = ()  # for a `Cross`: its variables, each of one or more columns
+
+    weights: str | None = None
+    counts: str | None = None
+    strata: str | None = None
+    clusters: str | None = None
+    replicates: tuple[str, ...] = ()
+    where: Conditions = ()
+    supplied: Mapping[str, Any] = field(default_factory=dict)  # arrays that were given in place of those columns
+
+    method: str = "adjusted"
+    missing: str = "category"
+    metric: str = "own"
+    within: tuple[str, ...] = ()  # These two are among the supplementary variables.
+    between: tuple[str, ...] = ()
+    variable_weights: Mapping[str, float] | None = None  # ω of the active variables, if they are not all 1/Q
+    blocks: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # that those weights balance
+
+    # Who counts, as the variants of the analysis decide.
+    skips_missing_answers: bool = False  # whether a missing answer is no level, so that a blank row adds nothing
+    keeps_outsiders: bool = False  # whether the rows outside `where` stay in the sample, to be resampled with it
+
+    standardised: tuple[str, ...] = ()  # the variables whose `Escofier` took its mean and deviation from the data
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return self.coding.variables
+
+    @property
+    def supplementary(self) -> tuple[str, ...]:
+        return self.variables[len(self.active) :]
+
+    @property
+    def scored(self) -> tuple[str, ...]:
+        """The variables that a respondent's coordinates depend on."""
+        return self.active + self.within
+
+    @property
+    def shaping(self) -> tuple[str, ...]:
+        """The variables that the axes depend on."""
+        return self.active + self.within + self.between
+
+    @property
+    def amounts(self) -> tuple[str, ...]:
+        """The columns that say what a row weighs."""
+        return tuple(name for name in (self.weights, self.counts) if name is not None)
+
+    @property
+    def numeric(self) -> list[str]:
+        """The columns of the data that are read as numbers."""
+        return self._in_data(*self.amounts, *self.replicates, *self.supplementary_numeric, *self.coding.measured)
+
+    @property
+    def needed(self) -> list[str]:
+        return self._in_data(*self.variables, self.strata, self.clusters, *self.numeric, *dict(self.where))
+
+    def _in_data(self, *names: str | None) -> list[str]:
+        return [name for name in dict.fromkeys(names) if name is not None and name not in self.supplied]
+
+    def with_coding(self, **changes: Any) -> Self:
+        return replace(self, coding=replace(self.coding, **changes))
+
+    def for_reading(self, variables: tuple[str, ...]) -> Self:
+        """For a pass that needs only these variables, and to know what each row weighs."""
+        narrowed = self.with_coding(variables=variables)
+        return replace(narrowed, strata=None, clusters=None, replicates=(), supplementary_numeric=())
+
+
+def argument_name(supplied: str) -> str:
+    """An array that was given as `weights` is the column "<weights>", which no file is likely to have."""
+    return supplied.strip("<>")
+
+
+def is_supplied(name: str) -> bool:
+    return name in ("<weights>", "<counts>", "<where>")

@@ -53,7 +53,8 @@ def give(cautions: Iterable[str]) -> None:
 
 def everything(boot: BootstrapState) -> list[str]:
     """For a summary of the whole run."""
-    of_sides = [caution for side in boot.fit.sides for caution in for_ratios(boot, View(side))]
+    views = [View(side) for side in boot.fit.sides]
+    of_sides = [caution for view in views for caution in (*for_points(boot, view), *for_ratios(boot, view))]
     return list(dict.fromkeys([*for_eigenvalues(boot), *of_sides]))
 
 
@@ -106,8 +107,13 @@ def for_support(fit: FitState, support: Support, view: View) -> list[str]:
 
 
 def for_points(boot: BootstrapState, view: View) -> list[str]:
+    """For regions."""
+    return _for_any_figure_of_points(boot, view) + _for_classes_in_clusters(boot, view)
+
+
+def _for_any_figure_of_points(boot: BootstrapState, view: View) -> list[str]:
     boot.coordinates(view.side)  # which refuses a side that has no replicates
-    found = for_run(boot) + for_support(boot.fit, boot.support, view) + _for_classes_in_clusters(boot, view)
+    found = for_run(boot) + for_support(boot.fit, boot.support, view)
     close = _swapping_axes(boot) + _close_axes(boot, _APART)
     if swapping := _unsettling(boot.fit, boot.run.align, close, view):
         axis = max(swapping, key=boot.swap_rate.__getitem__)
@@ -136,7 +142,9 @@ def for_delta(
 def for_contrast(boot: BootstrapState, view: View) -> list[str]:
     """Unlike a region, it says something of one axis."""
     axes = view.axes_in(boot.fit)
-    found = for_points(boot, view) + _for_single_axes(boot, axes)
+    found = _for_any_figure_of_points(boot, view) + _for_single_axes(boot, axes)
+    if not boot.support.within_noise or boot.support.between_noise:  # Shrinking leaves a difference of 0 at 0.
+        found += _for_classes_in_clusters(boot, view)
     if not boot.knows_rotation.all():
         found.append(
             "Some replicates were saved without the rotation of their axes, so ratios may be much too large. "

@@ -110,6 +110,60 @@ def block_of(tables: Matrix, rows: np.ndarray, columns: np.ndarray) -> Matrix:
     return xp.take(xp.take(tables, xp.asarray(rows, device=where), axis=-2), xp.asarray(columns, device=where), axis=-1)
 
 
+def with_block(tables: Matrix, places: np.ndarray, block: Array, get: Callable[[Array], np.ndarray]) -> Matrix:
+    """With other cells where these rows meet the same columns. `get` brings a block to the host."""
+    if is_sparse(tables):
+        is_inside = np.isin(np.arange(tables.shape[0]), places)
+        outside = with_values(tables, tables.data * ~(is_inside[row_of_cells(tables)] & is_inside[tables.indices]))
+        return (outside + _spread_out(get(block)[0], places, places, tables.shape)).sorted_indices()
+    return tables + _padded(block - block_of(tables, places, places), places, places, tables.shape[-1])
+
+
+def from_blocks(
+    like: Matrix,
+    inner: np.ndarray,
+    outer: np.ndarray,
+    linked: np.ndarray,
+    square: Array,
+    link: Array,
+    diagonal: Array,
+    get: Callable[[Array], np.ndarray],
+) -> Matrix:
+    """Tables of the kind of `like`, whose categories are of two sets.
+
+    The `inner` ones have a `square` block, and the `outer` ones only a `diagonal`, as a column. The `link` is the block
+    of the outer ones with the inner ones at the places `linked`, and stands on both sides.
+    """
+    if is_sparse(like):
+        from scipy.sparse import csr_array
+
+        between = _spread_out(get(link)[0], outer, inner[linked], like.shape)
+        own = csr_array((get(diagonal)[0, :, 0], (outer, outer)), shape=like.shape)
+        return (_spread_out(get(square)[0], inner, inner, like.shape) + between + between.T + own).sorted_indices()
+    xp, size = array_namespace(square), like.shape[-1]
+    between = _padded(link, outer, inner[linked], size)
+    own = _padded(diagonal, outer, np.zeros(1, int), size, 1) * xp.eye(size, dtype=square.dtype, device=device(square))
+    return _padded(square, inner, inner, size) + between + between.mT + own
+
+
+def _spread_out(block: np.ndarray, rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int]) -> Any:
+    from scipy.sparse import csr_array
+
+    places = np.repeat(rows, columns.size), np.tile(columns, rows.size)
+    return csr_array((block.ravel(), places), shape=shape)
+
+
+def _padded(blocks: Array, rows: np.ndarray, columns: np.ndarray, size: int, width: int | None = None) -> Array:
+    """Larger matrices, with the blocks at these places and zeros elsewhere."""
+    xp = array_namespace(blocks)
+    for axis, places, length in ((-1, columns, width or size), (-2, rows, size)):
+        source = np.full(length, places.size)
+        source[places] = np.arange(places.size)
+        zeros = xp.zeros_like(blocks[..., :1] if axis == -1 else blocks[..., :1, :])
+        blocks = xp.take(xp.concat([blocks, zeros], axis=axis), xp.asarray(source, device=device(blocks)), axis=axis)
+    return blocks
+
+
 def squared(matrix: Matrix) -> Matrix:
     return with_values(matrix, matrix.data**2) if is_sparse(matrix) else matrix**2
 

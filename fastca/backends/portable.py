@@ -10,7 +10,7 @@ from array_api_compat import array_namespace
 
 from fastca.backends import draws, memory, triangles
 from fastca.backends.answers import Answers, code_type
-from fastca.backends.matrices import DenseTable, is_sparse, with_values
+from fastca.backends.matrices import DenseTable, as_dense, is_sparse, with_values
 from fastca.backends.padded import PaddedTable
 from fastca.backends.protocols import Array, Matrix, Table
 
@@ -126,6 +126,15 @@ class Backend:
             remedy = "Use a larger device, or the numpy backend."
             memory.require_memory(_COPIES_OF_A_TABLE * tables.nbytes, task, remedy, self.free_memory)
         return self.keep("table", tables)
+
+    def dense_batch(self, tables: Matrix) -> Array:
+        """On the device, from one table or several of either kind."""
+        tables = as_dense(tables)
+        return self.placed(tables[None, ...] if tables.ndim == 2 else tables)
+
+    def as_batch(self, tables: Matrix) -> Matrix:
+        """As `dense_batch`, but a sparse table stays as it is."""
+        return tables if is_sparse(tables) else self.dense_batch(tables)
 
     def table(self, matrix: Matrix) -> Table:
         """From dense matrices on the host or the device, or from one sparse matrix on the host."""

@@ -10,7 +10,7 @@ from fastca.analysis.fit import Fit
 from fastca.analysis.frames import by_axis, frame
 from fastca.analysis.multiple.state import SurveyState
 from fastca.backends import cpu
-from fastca.backends.matrices import as_frame
+from fastca.backends.matrices import as_dense, as_frame
 from fastca.backends.memory import require_memory
 from fastca.backends.placement import in_library_of
 from fastca.coding.codebook import Codebook
@@ -81,6 +81,7 @@ class MCAFit(Fit):
         positions, labels = model.decomposed.shown[wanted], self.columns.labels[wanted]
         table, is_active = model.table[positions][:, positions], ~self.columns.supplementary[wanted]
         if model.variants:  # A supplementary category is placed by its row.
+            table = as_dense(table)
             table = np.where(is_active[:, None] & ~is_active, table.T, table)
         return as_frame(table, labels, labels)
 

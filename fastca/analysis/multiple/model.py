@@ -8,6 +8,7 @@ import numpy as np
 
 from fastca.analysis.model import Axes, Masks, Model, Reference
 from fastca.analysis.multiple.estimates import class_and_whole, lower_poles, standardised
+from fastca.analysis.multiple.many_classes import Effects
 from fastca.analysis.multiple.variants import variants_of
 from fastca.analysis.multiple.variants.plain import Variant, for_answers, moments_under, tables_under
 from fastca.backends import cpu, matrices
@@ -66,7 +67,7 @@ class BurtModel(Model):
         """What the fit estimated is estimated again, and then the variants are applied."""
         poles, whole_totals = lower_poles(self.variables, self.spec), None
         if tables.shape[-1] > self.variable_of.size:
-            tables, whole = class_and_whole(dense_batch(backend, tables), self.variables)
+            tables, whole = class_and_whole(backend.dense_batch(tables), self.variables)
             whole_totals = standardised(whole, poles) @ backend.keep("first variable", self.membership[:, :1])
             tables = standardised(tables, poles, whole)
         elif poles.size:
@@ -75,33 +76,55 @@ class BurtModel(Model):
 
     def _substituted(
         self, variants: tuple[Variant, ...], backend: Backend, tables: Matrix, whole_totals: Array | None
-    ) -> Array:
+    ) -> Matrix:
         """Without `whole_totals` of their own, the tables of a class get the fitted shares of the whole sample."""
         if whole_totals is None and self.whole_shares is not None:
             whole_totals = backend.keep("whole shares", self.whole_shares[:, None])
-        roles = CategoryRoles(*(backend.keep(f"roles' {name}", array) for name, array in self.roles._asdict().items()))
+        for variant in variants:
+            if (shortcut := variant.shortcut(self, variants, backend, tables, whole_totals)) is not None:
+                return shortcut
+        return self.with_variants_applied(variants, backend, tables, whole_totals, np.arange(self.variable_of.size))
+
+    def with_variants_applied(
+        self,
+        variants: tuple[Variant, ...],
+        backend: Backend,
+        tables: Matrix,
+        whole_totals: Array | None,
+        categories: np.ndarray,
+    ) -> Array:
+        """For tables that have only these `categories`, which are all those of some variables."""
+        size = categories.size
+        task, remedy = f"This analysis of {size:,} categories", "Pool rare levels with `recode`."
+        require_memory(8 * _COPIES * size**2, task, remedy)
+        membership, *others = (array[categories] for array in self.roles)
+        arrays = zip(CategoryRoles._fields, [membership[:, membership.any(axis=0)], *others], strict=True)
+        roles = CategoryRoles(*(backend.keep(f"roles' {name}", array) for name, array in arrays))
         classes = tuple(
-            tuple(backend.keep(f"classes of {name}", self._categories_of(name)) for name in variant.variables)
+            tuple(
+                backend.keep(f"classes of {name}", np.searchsorted(categories, self.categories_of(name)))
+                for name in variant.variables
+            )
             for variant in variants
         )
-        tables = dense_batch(backend, tables)
+        if whole_totals is not None:
+            whole_totals = backend.xp.take(whole_totals, backend.keep("categories", categories), axis=-2)
+        tables = backend.dense_batch(tables)
         return backend.compiled(tables_under)(tables, roles, classes, whole_totals, variants=variants)
 
-    def substituted(self, table: Matrix, variants: tuple[Variant, ...] | None = None) -> np.ndarray:
+    def substituted(self, table: Matrix) -> Matrix:
         """What the variants make of one counted table, on the host."""
-        size, host = table.shape[0], cpu.host()
-        require_memory(
-            8 * _COPIES * size**2, f"This analysis of {size:,} categories", "Pool rare levels with `recode`."
-        )
-        with host.scope(size):
-            return self._substituted(self.variants if variants is None else variants, host, table, None)[0]
+        host = cpu.host()
+        with host.scope(table.shape[0]):
+            tables = self._substituted(self.variants, host, table, None)
+        return tables[0] if tables.ndim == 3 else tables
 
     def with_own_table(self) -> Self:
         """With the table that its variants make of the counted one."""
         counts = self.burt_counts
         return replace(self, table=self.substituted(counts), raw_table=counts) if self.variants else self
 
-    def _categories_of(self, variable: str) -> np.ndarray:
+    def categories_of(self, variable: str) -> np.ndarray:
         return np.flatnonzero(self.variable_of == self.position_of[variable])
 
     @property
@@ -253,8 +276,12 @@ class BurtModel(Model):
     def moments_of_respondents(self) -> Moments:
         """On the host, as a batch of one."""
         variants, table = self._of_own_rows, matrices.as_dense(self.burt_counts)[None]
-        classes = tuple(tuple(map(self._categories_of, variant.variables)) for variant in variants)
+        classes = tuple(tuple(map(self.categories_of, variant.variables)) for variant in variants)
         return moments_under(variants, table, self.roles, classes, None)
+
+    def effects_of_classes(self) -> Effects:
+        """Of those whose effect is taken out of the respondents' points."""
+        return self.answering.effects(self, [name for variant in self._of_own_rows for name in variant.variables])
 
     def covariance_of_respondents(self) -> Covariance:
         """That of their own points, on the host."""
@@ -274,9 +301,3 @@ class BurtModel(Model):
         covariance = self._covariance_of_respondents(backend, tables, counts)
         with_axes = covariance.times(loadings)
         return covariance.shares, with_axes * inverse(covariance.shares) / backend.xp.sqrt(total(loadings * with_axes))
-
-
-def dense_batch(backend: Backend, tables: Matrix) -> Array:
-    """On the device."""
-    tables = matrices.as_dense(tables)
-    return backend.placed(tables[None, ...] if tables.ndim == 2 else tables)

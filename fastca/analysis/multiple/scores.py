@@ -5,10 +5,12 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from fastca.analysis.multiple.many_classes import Effects
 from fastca.analysis.points import Points, make_points
 from fastca.backends import matrices
 from fastca.backends.answers import Answers
 from fastca.backends.placement import Placement
+from fastca.backends.protocols import Matrix
 from fastca.coding.chunks import Chunk
 from fastca.core.arithmetic import inverse
 from fastca.execution.cluster import own_backend
@@ -32,10 +34,7 @@ class Scorer:
         self.is_known = metric.shares[0] > 0
         self.n_axes, self.is_plain = vectors.shape[1], not model.variants
         loadings = model.loadings(vectors)[0]
-        # `effects` has a row for each of the `classes` whose effect is taken out: how it moves the expected answers.
-        self.classes, self.effects = np.zeros(0, int), np.zeros((0, len(loadings)))
-        if model.variants and (moments := model.moments_of_respondents()).classes:
-            self.classes, self.effects = np.concatenate(moments.classes), moments.effects[0]
+        self.classes, self.others, self.effects = model.effects_of_classes()
         # Each variable is centred, which matters in a subset alone. Then the average profile scores 0,
         # and a level outside the subset scores minus the variable's mean.
         self.outside = -covariance.variable_totals(self.shares * loadings)
@@ -46,7 +45,7 @@ class Scorer:
         if self.classes.size == 0:
             return scores
         expected = np.zeros_like(loadings)
-        expected[self.classes] = self.effects @ loadings
+        expected[self.classes] = self.effects @ loadings[self.others]
         means = model.membership @ (model.membership.T @ (self.shares * expected))
         return scores - (expected - means) * self.is_known
 
@@ -76,17 +75,15 @@ class Scorer:
         """From the centroid, in the indicator matrix: Σ (ωz - c)²/c, for masses c and a variable's weight ω."""
         answers, metric = chunk.answers, inverse(self.masses) * self.weights**2
         if not self.is_plain:
-            pieces = chunk.split(max(1, CELLS_AT_ONCE // answers.n_categories))
-            indicators = (piece.answers.sparse_indicator().toarray() for piece in pieces)
-            return np.concatenate([self._residuals(z) ** 2 @ metric[:, 0] for z in indicators])
+            pieces = chunk.split(max(1, CELLS_AT_ONCE // self.others.size))
+            indicators = (piece.answers.sparse_indicator() for piece in pieces)
+            return np.concatenate([self._residuals(z) ** 2 @ metric[self.others, 0] for z in indicators])
         squares = answers if answers.fuzzy is None else replace(answers, fuzzy=matrices.squared(answers.fuzzy))
         sums = self._gather(answers, (self.masses > 0) * self.weights)
         return np.maximum((self._gather(squares, metric) - 2 * sums)[:, 0] + self.masses.sum(), 0)
 
-    def _residuals(self, z: np.ndarray) -> np.ndarray:
-        """Each row of the indicator matrix, less what is expected of it."""
-        centred = z - self.shares.T
-        return centred - centred[:, self.classes] @ self.effects
+    def _residuals(self, indicator: Matrix) -> np.ndarray:
+        return Effects(self.classes, self.others, self.effects).residuals(indicator, self.shares[:, 0])
 
 
 class _Places(NamedTuple):

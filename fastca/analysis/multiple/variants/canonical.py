@@ -5,9 +5,11 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
+from fastca.analysis.multiple.many_classes import ClassMeans, large_variable
 from fastca.analysis.multiple.variants.plain import Variant
 from fastca.analysis.points import Points
-from fastca.backends.protocols import Array
+from fastca.backends.portable import Backend
+from fastca.backends.protocols import Array, Matrix
 from fastca.core.methods import IndicatorMethod
 from fastca.core.moments import Classes, Moments
 from fastca.sample.spec import Spec
@@ -27,6 +29,19 @@ class Canonical(Variant):
 
     def applied(self, moments: Moments, classes: Classes, whole_totals: Array | None) -> Moments:
         return moments.between(classes)
+
+    def shortcut(
+        self,
+        model: "BurtModel",
+        variants: tuple[Variant, ...],
+        backend: Backend,
+        tables: Matrix,
+        whole_totals: Array | None,
+    ) -> Matrix | None:
+        large = large_variable(model, self.variables)
+        if large is None or variants != (Canonical((large,)),):
+            return None
+        return ClassMeans(model, large, backend, tables).kept_alone(model.roles.weights[:, 0] > 0)
 
     def finished_points(self, points: Points, model: "BurtModel") -> Points:
         """The axes lie among the predictions, so they take no share of the distance of any other column."""

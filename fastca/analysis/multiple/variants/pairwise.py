@@ -5,10 +5,13 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
+from fastca.analysis.multiple.many_classes import Effects
 from fastca.analysis.multiple.scores import CELLS_AT_ONCE, Scorer
 from fastca.analysis.multiple.variants.ballots import Ballots
 from fastca.analysis.multiple.variants.plain import Variant, no_permutation_test
 from fastca.backends.answers import Answers
+from fastca.backends.matrices import as_dense
+from fastca.backends.protocols import Matrix
 from fastca.coding.chunks import Chunk
 from fastca.core.arithmetic import inverse
 from fastca.core.pairwise import PairwiseMoments
@@ -54,7 +57,8 @@ class PairwiseScorer(Scorer):
     def row_for_missing(self, first_category: int) -> np.ndarray:
         return np.zeros(self.table.shape[1])
 
-    def _residuals(self, z: np.ndarray) -> np.ndarray:
+    def _residuals(self, indicator: Matrix) -> np.ndarray:
+        z = as_dense(indicator)
         gave = z @ (self.is_known * np.eye(len(self.variables))[self.variable_of])
         residuals = (z - self.shares.T - z[:, self.classes] @ self.effects) * gave[:, self.variable_of]
         return residuals * inverse(z @ self.answered, np.nan)
@@ -102,6 +106,12 @@ class Pairwise(Variant):
             f"{more}. A pairwise fit gives such a pair the weight of any other, so its noise can make an axis. Leave "
             "one of the two out."
         ]
+
+    def effects(self, model: "BurtModel", names: list[str]) -> Effects:
+        if not names:
+            return super().effects(model, names)
+        moments = model.moments_of_respondents()
+        return Effects(np.concatenate(moments.classes), np.arange(model.variable_of.size), moments.effects[0])
 
     def ballots(self, model: "BurtModel", vectors: np.ndarray) -> Ballots:
         return Ballots(model, vectors)

@@ -5,9 +5,11 @@ from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
 
+from fastca.analysis.multiple.many_classes import Effects, effects_of
 from fastca.analysis.multiple.scores import Scorer
 from fastca.analysis.points import Points
-from fastca.backends.protocols import Array
+from fastca.backends.portable import Backend
+from fastca.backends.protocols import Array, Matrix
 from fastca.core.moments import CategoryRoles, Classes, Moments
 from fastca.errors import InputError
 from fastca.sample.spec import Spec
@@ -44,6 +46,17 @@ class Variant:
         """`whole_totals` are the weights of the categories among all the rows that the sample keeps."""
         return moments
 
+    def shortcut(
+        self,
+        model: "BurtModel",
+        variants: tuple["Variant", ...],
+        backend: Backend,
+        tables: Matrix,
+        whole_totals: Array | None,
+    ) -> Matrix | None:
+        """What all these variants make of the tables, if it knows a quicker way than to apply each in turn."""
+        return None
+
     def check(self, model: "BurtModel") -> None:
         """Refuses a counted table that it cannot analyse."""
 
@@ -53,6 +66,10 @@ class Variant:
     # Its scoring
 
     scorer: ClassVar[type[Scorer]] = Scorer
+
+    def effects(self, model: "BurtModel", names: list[str]) -> Effects:
+        """Of the classes of these variables, which may be none."""
+        return effects_of(model, names)
 
     def ballots(self, model: "BurtModel", vectors: np.ndarray) -> "Ballots | None":
         """What places a group of respondents, if that is not simply the mean of their coordinates."""

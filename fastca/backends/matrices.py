@@ -176,6 +176,17 @@ def rows_scaled(matrix: Matrix, factors: np.ndarray) -> Matrix:
     return csr_array(matrix.multiply(factors[:, None]))
 
 
+def products_within(matrix: Matrix, scores: np.ndarray, blocks: np.ndarray) -> Matrix:
+    """Each cell, times its row's score on the columns of the same block. The `blocks` of the columns are in order."""
+    _, firsts, block_of_column = np.unique(blocks, return_index=True, return_inverse=True)
+    by_block = np.zeros((scores.size, firsts.size))
+    by_block[np.arange(scores.size), block_of_column] = scores
+    on_blocks = matrix @ by_block
+    if is_sparse(matrix):
+        return with_values(matrix, matrix.data * on_blocks[row_of_cells(matrix), block_of_column[matrix.indices]])
+    return matrix * on_blocks.repeat(np.diff([*firsts, scores.size]), axis=1)
+
+
 def recombined(tables: Matrix, own: Array, other: Array, partners: np.ndarray) -> Matrix:
     """Symmetric tables in which each row and column becomes `own` times itself, plus `other` times its partner."""
     if is_sparse(tables):

@@ -13,6 +13,7 @@ from fastca.backends.answers import Answers, code_type
 from fastca.backends.matrices import DenseTable, as_dense, is_sparse, with_values
 from fastca.backends.padded import PaddedTable
 from fastca.backends.protocols import Array, Matrix, Table
+from fastca.backends.short_tables import Shortening
 
 _BATCH_BYTES, _MOST_IN_BATCH = 32 << 20, 256
 CHUNK_ROWS = 1 << 20  # that are counted at once, at most
@@ -40,6 +41,7 @@ class Backend:
     orthonormal = staticmethod(library_qr)
     is_accelerator = False  # whether the host is free for other work while it computes
     fixed_shapes = False  # whether a new shape costs a compilation, so that short batches should be padded
+    restores_levels_quickly = False  # whether a product with shortened tables repays `restored`
     most_in_dense_replicates = inf  # categories, beyond which a mostly empty Burt table is quicker as a sparse one
 
     def __init__(self, xp: Any, device: Any = None) -> None:
@@ -93,6 +95,12 @@ class Backend:
                 placed = self.xp.astype(placed, getattr(self.xp, np.dtype(dtype).name), copy=False)
         self._kept[purpose] = array, placed
         return placed
+
+    def keep_all(self, purpose: str, arrays: Any) -> Any:
+        """As `keep`, for arrays in named tuples, to any depth. None stays None."""
+        if not isinstance(arrays, tuple):
+            return None if arrays is None else self.keep(purpose, arrays)
+        return type(arrays)(*(self.keep_all(f"{purpose} {i}", member) for i, member in enumerate(arrays)))
 
     def adopt(self, matrix: Matrix, original: Any) -> None:
         """The table is a copy of `original`, which is on this device. So it need not be sent back."""
@@ -151,6 +159,10 @@ class Backend:
         """Symmetric tables, (batch, size, size), from a row for each that holds its lower triangle."""
         places = self.keep("places", triangles.places(size).ravel())
         return self.xp.reshape(self.xp.take(packed, places, axis=1), (-1, size, size))
+
+    def restored(self, short: Array, shortening: Shortening) -> Array:
+        """As `unpacked`, from shortened triangles."""
+        return self.put(shortening.restored(self.get(short)))
 
     def _dense_table(self, values: Array) -> Table:
         return DenseTable(values)

@@ -56,11 +56,25 @@ struct KnownTable {
     const double* cells;
 };
 
-// Row i is in group number group[i]. Each group has `width` sums, which start with a table's lower triangle.
+// Row i is in group number group[i]. Each group has `width` sums, which start with its table.
 struct GroupedRows {
     const int32_t* group;
     size_t n_groups, width;
     double* sums;
+};
+
+// A few values for each row, which count times its weight. `weights` may be null.
+struct RowValues {
+    const double *values, *weights;
+    size_t n_columns;
+
+    const double* of(size_t row) const { return values + row * n_columns; }
+    double weight(size_t row) const { return weights ? weights[row] : 1.0; }
+};
+
+// The categories of a table that its triangle has, and for each crisp variable but the first, the one that it lacks.
+struct ShortLayout {
+    std::vector<size_t> kept, left_out, offsets;
 };
 
 // Decks of items, as fastca/backends/feistel.py describes them. `deck_of` is null if there is only one.
@@ -114,6 +128,16 @@ template <class Code>
 void count_groups(const Codes<Code>& codes, const Groups& fused, const double* weights, const GroupedRows& rows,
                   Team& team);
 
+// Adds to each group's sums, in which the categories of each value start `stride` after those of the value before.
+template <class Code>
+void count_thin_groups(const Codes<Code>& codes, const RowValues& values, const GroupedRows& rows, size_t stride,
+                       Team& team);
+
+// `tables` is (columns of multipliers, values, categories).
+template <class Code>
+void count_thin_weighted(const Codes<Code>& codes, const RowValues& values,
+                         const std::vector<const double*>& multipliers, double* tables, Team& team);
+
 template <class Code>
 void count_sparse(const Codes<Code>& codes, const double* weights, const KnownTable& known, const SparseRows& burt,
                   Team& team);
@@ -121,6 +145,15 @@ void count_sparse(const Codes<Code>& codes, const double* weights, const KnownTa
 // `blocks` holds (number, size) for each block of rows, and `draws` is (replicates, blocks).
 void draw(const uint32_t* keys, size_t n_replicates, const int64_t* blocks, size_t n_blocks, const int64_t* draws,
           uint8_t* multiplicities, Team& team);
+
+struct Strata {
+    const int64_t* sizes;
+    size_t n_strata, n_units;
+};
+
+// `times` is (replicates, units).
+void draw_clusters(const uint64_t* key, const int64_t* replicates, size_t n_replicates, const Strata& strata,
+                   uint8_t* times, Team& team);
 
 // Replaces each item's place by the one where it lands.
 void shuffle(const Decks& decks, int64_t* places, size_t n_items, Team& team);
@@ -136,6 +169,8 @@ void scatter(const Codes<Code>& codes, const double* values, size_t width, doubl
 void thin_product(const DenseBatch& tables, const DenseBatch& vectors, double* products, Team& team);
 
 void unpack_triangles(const double* triangles, size_t n_tables, size_t size, double* tables, Team& team);
+
+void restore_levels(const double* triangles, size_t n_tables, const ShortLayout& layout, double* tables, Team& team);
 
 template <class Index, class Code>
 void recode(const Index* indices, size_t n, int64_t lowest, const Code* lookup, size_t n_lookup, Code* codes);

@@ -25,6 +25,10 @@ struct alignas(sizeof(T) * N < 64 ? sizeof(T) * N : 64) Lanes {
         each(sums, amounts, [](auto& mine, const auto& theirs) { mine += theirs; });
     }
 
+    static FASTCA_INLINE void write_scaled(T* to, T factor, const Lanes& from) {
+        each(to, from.lane, [factor](auto& mine, const auto& theirs) { mine = factor * theirs; }, false);
+    }
+
     Lanes& operator+=(const Lanes& other) {
         each(lane, other.lane, [](auto& mine, const auto& theirs) { mine += theirs; });
         return *this;

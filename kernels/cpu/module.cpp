@@ -50,6 +50,18 @@ const double* view(const Weights& weights, size_t n_rows) {
     return weights.is_valid() ? weights.data() : nullptr;
 }
 
+GroupedRows view(const Array<const int32_t, 1>& group, size_t n_rows, const Array<double, 2>& out) {
+    require(n_rows <= UINT32_MAX, "too many rows for one call");
+    require(group.size() == n_rows, "each row needs a group");
+    for (size_t i = 0; i < n_rows; ++i) require(size_t(group.data()[i]) < out.shape(0), "no such group");
+    return {group.data(), out.shape(0), out.shape(1), out.data()};
+}
+
+RowValues view(const Array<const double, 2>& values, const Weights& weights, size_t n_rows) {
+    require(values.shape(0) == n_rows && values.shape(1) > 0, "values need a row for each respondent");
+    return {values.data(), view(weights, n_rows), values.shape(1)};
+}
+
 // An output must never be converted: the kernel would fill a temporary copy.
 const auto kOut = nb::arg("out").noconvert();
 const auto kCodes = nb::arg("codes").noconvert();
@@ -86,6 +98,36 @@ void bind_recode(nb::module_& m) {
 }
 
 template <class Code>
+void bind_thin(nb::module_& m) {
+    m.def(
+        "count_thin_groups",
+        [](CodeArray<Code> array, Sizes levels, Array<const double, 2> values, Weights weights,
+           Array<const int32_t, 1> group, size_t stride, Array<double, 2> out, size_t threads) {
+            auto codes = view(array, levels);
+            const RowValues of_rows = view(values, weights, codes.n_rows);
+            const GroupedRows rows = view(group, codes.n_rows, out);
+            require(stride >= codes.n_categories() && rows.width >= stride * values.shape(1), "out has the wrong size");
+            with_team(threads, [&](Team& team) { count_thin_groups(codes, of_rows, rows, stride, team); });
+        },
+        kCodes, nb::arg("levels"), nb::arg("values"), nb::arg("weights").none(), nb::arg("group"), nb::arg("stride"),
+        kOut, nb::arg("threads"));
+
+    m.def(
+        "count_thin_weighted",
+        [](CodeArray<Code> array, Sizes levels, Array<const double, 2> values, Weights weights,
+           std::vector<Weights> multipliers, Array<double, 3> out, size_t threads) {
+            auto codes = view(array, levels);
+            const RowValues of_rows = view(values, weights, codes.n_rows);
+            std::vector<const double*> columns;
+            for (const Weights& column : multipliers) columns.push_back(view(column, codes.n_rows));
+            require(out.size() == columns.size() * values.shape(1) * codes.n_categories(), "out has the wrong size");
+            with_team(threads, [&](Team& team) { count_thin_weighted(codes, of_rows, columns, out.data(), team); });
+        },
+        kCodes, nb::arg("levels"), nb::arg("values"), nb::arg("weights").none(), nb::arg("multipliers"), kOut,
+        nb::arg("threads"));
+}
+
+template <class Code>
 void bind_codes(nb::module_& m) {
     m.def(
         "count_bits",
@@ -112,11 +154,8 @@ void bind_codes(nb::module_& m) {
         [](CodeArray<Code> array, Sizes levels, Groups fused, Weights weights, Array<const int32_t, 1> group,
            Array<double, 2> out, size_t threads) {
             auto codes = view(array, levels);
-            const GroupedRows rows{group.data(), out.shape(0), out.shape(1), out.data()};
-            require(codes.n_rows <= UINT32_MAX, "too many rows for one call");
+            const GroupedRows rows = view(group, codes.n_rows, out);
             require(2 * rows.width >= codes.n_categories() * (codes.n_categories() + 1), "out has the wrong size");
-            require(group.size() == codes.n_rows, "each row needs a group");
-            for (size_t i = 0; i < codes.n_rows; ++i) require(size_t(rows.group[i]) < rows.n_groups, "no such group");
             const double* each = view(weights, codes.n_rows);
             for (size_t n_levels : levels)
                 require(!fused.empty() || (n_levels <= 256 && !each), "bit columns take 256 levels and no weights");
@@ -165,6 +204,7 @@ void bind_codes(nb::module_& m) {
         },
         kCodes, nb::arg("levels"), nb::arg("values"), kOut, nb::arg("threads"));
 
+    bind_thin<Code>(m);
     bind_replicates<Code, uint8_t>(m);
     bind_replicates<Code, double>(m);
     bind_recode<Code, int8_t>(m);
@@ -230,6 +270,25 @@ void bind_dense(nb::module_& m) {
                       [&](Team& team) { unpack_triangles(triangles.data(), n_tables, size, out.data(), team); });
         },
         nb::arg("triangles"), kOut, nb::arg("threads"));
+
+    m.def(
+        "restore_levels",
+        [](Array<const double, 2> triangles, Sizes levels, Sizes left_out, Array<double, 3> out, size_t threads) {
+            const size_t n_tables = triangles.shape(0), size = out.shape(1);
+            ShortLayout layout{{}, left_out, {0}};
+            for (size_t n_levels : levels) layout.offsets.push_back(layout.offsets.back() + n_levels);
+            require(left_out.size() + 1 == levels.size() && layout.offsets.back() <= size, "the levels do not fit");
+            for (size_t q = 1; q < levels.size(); ++q)
+                require(left_out[q - 1] - layout.offsets[q] < levels[q], "a level is left out of another variable");
+            for (size_t j = 0; j < size; ++j)
+                if (!std::binary_search(left_out.begin(), left_out.end(), j)) layout.kept.push_back(j);
+            require(2 * triangles.shape(1) == layout.kept.size() * (layout.kept.size() + 1) &&
+                        out.size() == n_tables * size * size,
+                    "out has the wrong size");
+            with_team(threads,
+                      [&](Team& team) { restore_levels(triangles.data(), n_tables, layout, out.data(), team); });
+        },
+        nb::arg("triangles"), nb::arg("levels"), nb::arg("left_out"), kOut, nb::arg("threads"));
 }
 
 void bind_shuffle(nb::module_& m) {
@@ -273,6 +332,22 @@ void bind(nb::module_& m) {
             });
         },
         nb::arg("keys"), nb::arg("blocks"), nb::arg("draws"), kOut, nb::arg("threads"));
+
+    m.def(
+        "draw_clusters",
+        [](Array<const uint64_t, 1> key, Array<const int64_t, 1> replicates, Array<const int64_t, 1> sizes,
+           Array<uint8_t, 2> out, size_t threads) {
+            Strata strata{sizes.data(), sizes.size(), 0};
+            for (size_t s = 0; s < strata.n_strata; ++s) {
+                require(sizes(s) > 0 && sizes(s) < UINT32_MAX, "a stratum has too few units, or too many");
+                strata.n_units += size_t(sizes(s));
+            }
+            require(key.size() == 2 && out.size() == replicates.size() * strata.n_units, "out has the wrong size");
+            with_team(threads, [&](Team& team) {
+                draw_clusters(key.data(), replicates.data(), replicates.size(), strata, out.data(), team);
+            });
+        },
+        nb::arg("key"), nb::arg("replicates"), nb::arg("sizes"), kOut, nb::arg("threads"));
 
     // Row i of `out` gets the indices of column wanted[i]. Gives the number of rows, and each dictionary's two buffers.
     m.def(

@@ -1,6 +1,5 @@
 // The reverse of gathering: for each category, the sum of the values of the rows that chose it.
-#include "kernels.hpp"
-#include "lanes.hpp"
+#include "scatter.hpp"
 
 namespace fastca {
 
@@ -10,14 +9,8 @@ void scatter(const Codes<Code>& codes, const double* values, size_t width, doubl
     const size_t step = (codes.n_variables() + team.size() - 1) / team.size();
     team.run_ranges(codes.n_variables(), step, [&](size_t first_variable, size_t last_variable, size_t) {
         for (size_t begin = 0; begin < codes.n_rows; begin += rows_at_once)
-            for (size_t q = first_variable; q < last_variable; ++q)
-                for_panels<32>(width, [&, begin, q](size_t first, auto panel) {
-                    using Values = Lanes<double, decltype(panel)::value>;
-                    const Code* chosen = codes.variable(q);
-                    double* levels = sums + codes.offsets[q] * width + first;
-                    for (size_t i = begin, end = std::min(begin + rows_at_once, codes.n_rows); i < end; ++i)
-                        Values::add_to(levels + chosen[i] * width, values + i * width + first);
-                });
+            scatter_rows(codes, first_variable, last_variable, begin, std::min(rows_at_once, codes.n_rows - begin),
+                         values + begin * width, width, sums);
     });
 }
 

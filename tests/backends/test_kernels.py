@@ -17,6 +17,7 @@ from fastca.backends.answers import Answers, code_type, fused_groups
 from fastca.backends.cpu import histograms, kernels
 from fastca.backends.cpu.plain import Indices, NumpyBackend
 from fastca.backends.portable import Backend
+from fastca.backends.short_tables import Shortening
 from fastca.readers.columns import Column
 from fastca.readers.factors import row_labels
 from fastca.resampling.schemes import Respondents
@@ -357,3 +358,46 @@ def test_an_install_without_kernels_says_so(monkeypatch, smoke):
     kernels._say_not_compiled.cache_clear()
     with pytest.warns(fastca.FastcaWarning, match="without its compiled kernels"):
         close(fastca.ca(smoke).total_inertia, 0.08518986, 1e-8)
+
+
+@pytest.mark.parametrize("levels", SHAPES, ids=str)
+@pytest.mark.parametrize(("n_rows", "n_values"), [(1, 1), (300, 5), (70_000, 2), (5000, 13)])
+def test_thin_tables(tuned, levels, n_rows, n_values, random):
+    data, values, groups = (
+        made_up(n_rows, levels),
+        random.normal(size=(n_rows, n_values)),
+        random.integers(7, size=n_rows),
+    )
+    multipliers = list(random.random((6, n_rows)))
+    for weights in (None, random.random(n_rows)):
+        found, expected = np.ones((2, 9, n_values * data.n_crisp + 3))
+        tuned.count_thin_groups(data, values, weights, groups, found)
+        PORTABLE.count_thin_groups(data, values, weights, groups, expected)
+        close(found, expected)
+        of_first = values * ((groups == groups[0]) * (1 if weights is None else weights))[:, None]
+        close(expected[groups[0], :-3] - 1, (data.sparse_indicator().T @ of_first).T.ravel())
+        close(*(each.count_thin_weighted(data, values, weights, multipliers) for each in (tuned, PORTABLE)))
+
+
+@pytest.mark.parametrize("per_stratum", [[1], [2, 1, 1, 7], [1024], [3] * 500, [3_000_000]], ids=len)
+def test_clusters_are_drawn_as_numpy_draws_them(tuned, per_stratum):
+    """The last has so many that some numbers are rejected."""
+    for seed in (0, 2**70 + 1):
+        given = seed, np.array(per_stratum), np.array([0, 5, 2**33])
+        assert_array_equal(tuned.draw_clusters(*given), PORTABLE.draw_clusters(*given))
+
+
+@pytest.mark.parametrize("levels", SHAPES, ids=str)
+def test_levels_that_were_left_out_are_restored(tuned, levels, random):
+    """The last group has one row, so it lacks most of the levels that are left out."""
+    shares = random.dirichlet([1, 1, 1], 200)
+    data, packed = (
+        Answers(made_up(200, levels).codes, levels, shares),
+        np.zeros((3, triangles.n_cells(sum(levels) + 3))),
+    )
+    PORTABLE.count_groups(data, random.random(200), np.append(np.arange(199) % 2, 2), packed)
+    shortening, expected = Shortening.of(levels, packed), PORTABLE.unpacked(packed, data.n_categories)
+    for backend in (tuned, PORTABLE):
+        found = backend.restored(shortening.shortened(packed), shortening)
+        close(found, expected, 1e-12)
+        assert_array_equal(found.any(axis=-1), expected.any(axis=-1))

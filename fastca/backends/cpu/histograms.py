@@ -20,7 +20,7 @@ _FOR_A_ROW, _FOR_A_CELL, _FOR_A_CALL = 4, 4, 20_000  # in the histogram of a pai
 _TO_WRITE_A_CELL, _TO_MULTIPLY = 1, 0.03  # in the product of indicator matrices
 
 
-class _Group(NamedTuple):
+class FusedVariables(NamedTuple):
     codes: np.ndarray  # each row's joint level
     categories: np.ndarray  # of its variables, among all
     size: int
@@ -48,46 +48,46 @@ def cheapest_groups(levels: tuple[int, ...], n_rows: int) -> list[list[int]] | N
 
 def count(answers: Answers, groups: list[list[int]], amounts: list[np.ndarray | None], n_threads: int) -> np.ndarray:
     """A table for each array of the rows' amounts. None counts every row once."""
-    fused = [_fused(answers, variables) for variables in groups]
+    joint = [fused(answers, variables) for variables in groups]
     tables = np.zeros((len(amounts), answers.n_crisp, answers.n_crisp))
 
-    def add_own_pairs(group: _Group, totals: np.ndarray) -> None:
+    def add_own_pairs(group: FusedVariables, totals: np.ndarray) -> None:
         """From the totals of its joint levels, (tables, joint levels)."""
         cells = totals[:, :, None] * (np.eye(group.size) if group.indicator is None else group.indicator)
         tables[:, group.categories[:, None], group.categories] = group.summed_out(cells.mT)
 
-    def cross(pair: tuple[_Group, _Group]) -> None:
+    def cross(pair: tuple[FusedVariables, FusedVariables]) -> None:
         first, second = pair
         histograms = _histograms(first, second, amounts)
-        if first is fused[0]:  # The margins of these pairs give every group's totals.
+        if first is joint[0]:  # The margins of these pairs give every group's totals.
             add_own_pairs(second, histograms.sum(axis=1))
-            if second is fused[1]:
+            if second is joint[1]:
                 add_own_pairs(first, histograms.sum(axis=2))
         blocks = first.summed_out(second.summed_out(histograms).mT)
         tables[:, second.categories[:, None], first.categories] = blocks
         tables[:, first.categories[:, None], second.categories] = blocks.mT
 
-    if len(fused) == 1:
-        add_own_pairs(fused[0], np.array([np.bincount(fused[0].codes, of_rows, fused[0].size) for of_rows in amounts]))
-    list(threads.ahead(cross, combinations(fused, 2), n_threads))
+    if len(joint) == 1:
+        add_own_pairs(joint[0], np.array([np.bincount(joint[0].codes, of_rows, joint[0].size) for of_rows in amounts]))
+    list(threads.ahead(cross, combinations(joint, 2), n_threads))
     return tables
 
 
-def _fused(answers: Answers, variables: list[int]) -> _Group:
+def fused(answers: Answers, variables: list[int]) -> FusedVariables:
     shape = [answers.levels[q] for q in variables]
     categories = np.concatenate([np.arange(*answers.offsets[q : q + 2]) for q in variables])
     codes = answers.codes[variables[0]]
     if len(variables) == 1:
-        return _Group(codes, categories, shape[0], None)
+        return FusedVariables(codes, categories, shape[0], None)
     codes = codes.astype(np.uint16)
     for q in variables[1:]:
         codes *= answers.levels[q]
         codes += answers.codes[q]
     indicator = joint_indicator(shape)
-    return _Group(codes, categories, len(indicator), indicator)
+    return FusedVariables(codes, categories, len(indicator), indicator)
 
 
-def _histograms(first: _Group, second: _Group, amounts: list[np.ndarray | None]) -> np.ndarray:
+def _histograms(first: FusedVariables, second: FusedVariables, amounts: list[np.ndarray | None]) -> np.ndarray:
     """(tables, the first group's joint levels, the second's)."""
     n_cells = first.size * second.size
     narrow: np.dtype = np.dtype(np.uint16 if n_cells < 1 << 16 else np.uint32)  # Narrow arithmetic is quicker.

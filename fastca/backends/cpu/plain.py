@@ -12,6 +12,7 @@ from fastca.backends.cpu import histograms, sparse_counts
 from fastca.backends.matrices import is_sparse, with_values
 from fastca.backends.portable import Backend
 from fastca.backends.protocols import Matrix, Table
+from fastca.backends.streams import generators
 from fastca.backends.system.blas import single_threaded_blas
 
 _SMALL_MATRIX = 1024  # rows, up to which BLAS threads gain nothing
@@ -59,6 +60,12 @@ def _used_values(column: Indices) -> np.ndarray:
         return np.bincount(column.positions(), minlength=n_values + 1) > 0
     used[-1] = int(indices.min()) < lowest or int(indices.max()) >= lowest + n_values
     return used
+
+
+def _renumbered(groups: np.ndarray, n_groups: int) -> tuple[np.ndarray, np.ndarray]:
+    """The groups that occur, and the place of each row's among those."""
+    occurs = np.bincount(groups, minlength=n_groups) > 0
+    return np.flatnonzero(occurs), (np.cumsum(occurs) - 1)[groups]
 
 
 class _SmallTable(NamedTuple):
@@ -188,6 +195,29 @@ class NumpyBackend(Backend):
             else:
                 sums[group] += self.count(self.put_answers(members), None, their_weights)[0][lower]
 
+    def count_thin_groups(
+        self, answers: Answers, values: np.ndarray, weights: np.ndarray | None, groups: np.ndarray, sums: np.ndarray
+    ) -> None:
+        """Add each group's weighted `category_sums` to the start of its row of `sums`, a column of values at a time.
+
+        Each column has room there for the fuzzy categories too.
+        """
+        found, groups = _renumbered(groups, len(sums))
+        columns = np.ascontiguousarray(values.T if weights is None else values.T * weights)
+        for codes, first, n_levels in zip(answers.codes, answers.offsets, answers.levels, strict=False):
+            cells = groups * n_levels + codes
+            for number, column in enumerate(columns):
+                start = number * answers.n_categories + first
+                of_groups = np.bincount(cells, column, found.size * n_levels).reshape(-1, n_levels)
+                sums[found, start : start + n_levels] += of_groups
+
+    def count_thin_weighted(
+        self, answers: Answers, values: np.ndarray, weights: np.ndarray | None, multipliers: Sequence[np.ndarray]
+    ) -> np.ndarray:
+        """The weighted `category_sums` under each array of multipliers, as (arrays, values, crisp categories)."""
+        amounts = (times if weights is None else times * weights for times in multipliers)
+        return np.array([self.category_sums(answers, values * each[:, None]).T for each in amounts])
+
     def category_sums(self, answers: Answers, values: np.ndarray) -> np.ndarray:
         """For each crisp category, the sums of the columns of `values` over the rows that chose it."""
         sums, columns = np.zeros((answers.n_crisp, values.shape[1])), np.ascontiguousarray(values.T)
@@ -195,6 +225,19 @@ class NumpyBackend(Backend):
             chosen = codes.astype(np.intp)
             sums[first : first + n_levels] = np.transpose([np.bincount(chosen, each, n_levels) for each in columns])
         return sums
+
+    def draw_clusters(self, seed: int, per_stratum: np.ndarray, replicates: np.ndarray) -> np.ndarray:
+        """How often each unit is among m - 1 draws from the m of its stratum, as (replicates, units).
+
+        Units are numbered stratum by stratum. A lone one is drawn once.
+        """
+        n_draws = np.maximum(per_stratum - 1, 1)
+        # For each draw: how many units its stratum has, and the number of the first.
+        among, first = np.repeat(per_stratum, n_draws), np.repeat(np.cumsum(per_stratum) - per_stratum, n_draws)
+        drawn = np.empty((replicates.size, per_stratum.sum()), np.uint8)
+        for row, generator in zip(drawn, generators(seed, replicates), strict=True):
+            row[:] = np.bincount(first + generator.integers(among), minlength=row.size)
+        return drawn
 
     def shuffled_places(self, decks: feistel.Decks, places: np.ndarray, deck_of: np.ndarray | None) -> np.ndarray:
         return feistel.shuffled_places(decks, places, deck_of)

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from fastca.backends import feistel, triangles
-from fastca.backends.answers import Answers
-from fastca.backends.cpu import costs, kernels, sparse_counts
+from fastca.backends.answers import Answers, code_type, fused_groups
+from fastca.backends.cpu import costs, histograms, kernels, sparse_counts
 from fastca.backends.cpu.plain import Indices, NumpyBackend, Strings, TextColumn
 from fastca.backends.draws import Draws
 from fastca.backends.matrices import is_sparse
 from fastca.backends.protocols import Table
+from fastca.backends.short_tables import Shortening
 
 LANES = 32  # replicates that one addition serves
 _CACHE_BYTES = 4 << 20  # Batches of small tables grow until they fill this.
@@ -19,11 +20,13 @@ _MODEST_BYTES = 128 << 20  # A batch up to this size is taken without asking wha
 _MOST_BYTES = 1 << 30
 _MOST_VECTORS, _FEWEST_LANES = 16, 8
 _FUZZY_ROWS = 4096  # whose amounts stay in the processor's cache
+_THIN_JOINT_LEVELS, _THIN_ROWS_WORTH_FUSING = 256, 4096
 _WORTH_THREADS = 1 << 18  # cells, below which starting threads takes longer than they save
 
 
 class TunedBackend(NumpyBackend):
     most_in_dense_replicates = 1024
+    restores_levels_quickly = True
 
     def __init__(self, threads: int, variant: str) -> None:
         super().__init__(threads)
@@ -108,6 +111,37 @@ class TunedBackend(NumpyBackend):
         if answers.fuzzy is not None:
             _add_fuzzy_rows(answers, weights, groups, sums)
 
+    def count_thin_groups(
+        self, answers: Answers, values: np.ndarray, weights: np.ndarray | None, groups: np.ndarray, sums: np.ndarray
+    ) -> None:
+        if answers.levels:
+            rows = np.ascontiguousarray(values, float), weights, np.ascontiguousarray(groups, np.int32)
+            stride = answers.n_categories
+            self.kernels.count_thin_groups(tuple(answers.codes), answers.levels, *rows, stride, sums, self.threads)
+
+    def count_thin_weighted(
+        self, answers: Answers, values: np.ndarray, weights: np.ndarray | None, multipliers: Sequence[np.ndarray]
+    ) -> np.ndarray:
+        """Small variables are fused, so that a row adds to fewer cells."""
+        if not answers.levels:
+            return super().count_thin_weighted(answers, values, weights, multipliers)
+        most = _THIN_JOINT_LEVELS if answers.n_rows > _THIN_ROWS_WORTH_FUSING else 1
+        fused = [histograms.fused(answers, variables) for variables in fused_groups(answers.levels, most)]
+        sizes = [group.size for group in fused]
+        codes: tuple[np.ndarray, ...] = tuple(group.codes.astype(code_type(sizes), copy=False) for group in fused)
+        joint = np.empty((len(multipliers), values.shape[1], sum(sizes)))
+        rows = np.ascontiguousarray(values, float), weights, list(multipliers)
+        self.kernels.count_thin_weighted(codes, sizes, *rows, joint, self.threads)
+        tables = np.empty((*joint.shape[:2], answers.n_crisp))
+        for group, cells in zip(fused, np.split(joint, np.cumsum(sizes)[:-1], axis=-1), strict=True):
+            tables[..., group.categories] = group.summed_out(cells)
+        return tables
+
+    def restored(self, short: np.ndarray, shortening: Shortening) -> np.ndarray:
+        tables = np.empty((len(short), shortening.size, shortening.size))
+        self.kernels.restore_levels(short, shortening.levels, shortening.left_out, tables, self.threads)
+        return tables
+
     def count_sparse(self, answers: Answers, weights: np.ndarray | None) -> Any:
         from scipy.sparse import csr_array
 
@@ -129,6 +163,12 @@ class TunedBackend(NumpyBackend):
         multiplicities = np.empty((wanted.starts[-1], len(wanted.keys)), dtype=np.uint8)
         self.kernels.draw(*wanted, multiplicities, self.threads)
         return multiplicities
+
+    def draw_clusters(self, seed: int, per_stratum: np.ndarray, replicates: np.ndarray) -> np.ndarray:
+        drawn = np.empty((replicates.size, per_stratum.sum()), np.uint8)
+        key = np.random.Philox(seed).state["state"]["key"]
+        self.kernels.draw_clusters(key, replicates, per_stratum, drawn, self.threads)
+        return drawn
 
     def _gather_crisp(self, answers: Answers, table: np.ndarray) -> np.ndarray:
         sums = np.empty((answers.n_rows, table.shape[1]))

@@ -74,4 +74,5 @@ def _codes_apart(levels: list[str]) -> set[str]:
         return set()
     negatives = {-value for value in value_of.values() if value < 0}
     is_bipolar = negatives == set(scale) - {0} or (0 in scale and min(negatives, default=1) <= 1)
-    return {level for level, value in value_of.items() if (value < 0 and not is_bipolar) or value > 2 * max(scale)}
+    far_above = 2 * max(scale)
+    return {level for level, value in value_of.items() if (value < 0 and not is_bipolar) or value > far_above}

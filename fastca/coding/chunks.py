@@ -34,8 +34,8 @@ class Chunk:
     units: np.ndarray | None = None  # each row's sampling unit, under a design
     first_row: int = 0  # its place among the sample's rows
     first_person: int = 0  # and among the people that those stand for
-    # The pandas columns whose codes are used in place. While we hold them, copy-on-write makes
-    # pandas copy the codes before the user's frame changes.
+    # The pandas columns whose codes or numbers are used in place. While we hold them, copy-on-write makes
+    # pandas copy them before the user's frame changes.
     shared_columns: tuple[Any, ...] = field(default=(), metadata=NOT_SAVED)
 
     def __getstate__(self) -> dict[str, Any]:

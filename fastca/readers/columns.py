@@ -61,8 +61,18 @@ def numbered(origin: str, first: int) -> Place:
 
 def is_copy_on_write(values: Any) -> bool:
     """Whether this is a categorical Series that pandas will not change under us."""
-    categorical = hasattr(values, "iloc") and hasattr(values.array, "categories")
-    return categorical and int(sys.modules["pandas"].__version__.partition(".")[0]) >= 3
+    return _is_guarded_series(values) and hasattr(values.array, "categories")
+
+
+def shared_floats(values: Any) -> np.ndarray | None:
+    """The array of such a Series of float64, which then needs no copy for as long as the Series is held."""
+    if not (_is_guarded_series(values) and values.dtype == np.float64):
+        return None
+    return array if (array := values.to_numpy()).flags.c_contiguous else None
+
+
+def _is_guarded_series(values: Any) -> bool:
+    return hasattr(values, "iloc") and int(sys.modules["pandas"].__version__.partition(".")[0]) >= 3
 
 
 def unwrapped(values: Any) -> Any:

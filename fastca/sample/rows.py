@@ -2,20 +2,24 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from fastca.backends.threads import in_threads
 from fastca.coding.chunks import Chunk, blank_rows, complete_rows
 from fastca.coding.crossing import with_crossed_variables
 from fastca.coding.labels import Labeller
 from fastca.coding.variables import IdleRows, encode_answers
 from fastca.errors import InputError
-from fastca.readers.columns import Batch, Column, Part, numbered
+from fastca.readers.columns import Batch, Column, Part, numbered, shared_floats
 from fastca.readers.numbers import check_amounts, numbers
 from fastca.sample.spec import Spec, argument_name
 from fastca.sample.subpopulation import rows_inside
 from fastca.sample.units import Labels
+
+_CELLS_WORTH_THREADS = 1 << 20
 
 
 class RowFacts(NamedTuple):
@@ -60,10 +64,12 @@ def encode_rows(batch: Batch, spec: Spec, labels: Labels, first_row: int) -> tup
     to_keep = None if spec.keeps_outsiders else inside
     weights, counts = read_amounts(batch, spec.weights, needed), read_amounts(batch, spec.counts, needed, counts=True)
     chunk = encode_answers(batch, coding, met, IdleRows(needed, (weights, counts)))
-    chunk = replace(chunk, weights=weights, counts=counts)
-    for name in spec.replicates:
-        chunk.numbers[name] = _of_rows(numbers(columns[name]), to_keep)
-        check_amounts(columns[name], chunk.numbers[name], "replicate weight", negative=True)
+    of_replicates = [columns[name] for name in spec.replicates]
+    held = tuple(column.values for column in of_replicates if shared_floats(column.values) is not None)
+    chunk = replace(chunk, weights=weights, counts=counts, shared_columns=chunk.shared_columns + held)
+    is_large = len(of_replicates) * batch.n_rows > _CELLS_WORTH_THREADS
+    read = in_threads(partial(_replicate_weights, to_keep), of_replicates, worthwhile=is_large)
+    chunk.numbers.update(zip(spec.replicates, read, strict=True))
     for name in spec.supplementary_numeric:
         chunk.numbers[name] = Labeller(columns[name], coding, met).measurements()
 
@@ -82,6 +88,13 @@ def encode_rows(batch: Batch, spec: Spec, labels: Labels, first_row: int) -> tup
     of_design = [None if name is None else columns[name] for name in (spec.strata, spec.clusters)]
     n_members = batch.n_rows if inside is None else int(np.count_nonzero(inside))
     return chunk, RowFacts(kept, labels.of_rows(*of_design) if any(of_design) else None, met, levels_met, n_members)
+
+
+def _replicate_weights(inside: np.ndarray | None, column: Column) -> np.ndarray:
+    shared = shared_floats(column.values)
+    values = _of_rows(numbers(column) if shared is None else shared, inside)
+    check_amounts(column, values, "replicate weight", negative=True)
+    return values
 
 
 def with_blank_rows_marked(chunk: Chunk, spec: Spec) -> Chunk:

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import close, r_values, same_replicates
+from support import answers, close, r_values, same_replicates
 
 import fastca
 from fastca import Design, FastcaWarning, InputError
@@ -136,3 +136,11 @@ def test_few_degrees_of_freedom_widen_the_regions(sample):
 def test_bad_designs(sample, options, message):
     with pytest.raises(InputError, match=message):
         fit_of(with_replicates(sample, "brr"), Design(**options))
+
+
+def test_replicate_weights_that_are_changed_after_the_fit_change_no_replicate():
+    data = answers(400, [3, 3, 4]).assign(w=1.0, r1=lambda d: 0.5 + d.index % 2, r2=lambda d: 1.5 - d.index % 2)
+    fit = fastca.mca(data, weights="w", design=fastca.Design(replicates=["r1", "r2"], method="fay", rho=0.5))
+    before = fastca.bootstrap(fit)
+    data.loc[:200, "r1"] = 7.0
+    same_replicates(fastca.bootstrap(fit), before, 0)

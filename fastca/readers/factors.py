@@ -190,5 +190,9 @@ def row_labels(column: Column) -> np.ndarray:
 def value_texts(column: Column) -> tuple[np.ndarray, np.ndarray]:
     """The column's values as text, and for each row the position of its own."""
     factors = factorise(column)
-    texts = [spelled(column, factors.values[position]) for position in range(len(factors.values))]
+    values = factors.values
+    if isinstance(values, range) or (isinstance(values, np.ndarray) and values.dtype.kind in "iu"):
+        texts = list(map(str, values if isinstance(values, range) else values.tolist()))  # There may be millions.
+    else:
+        texts = [spelled(column, values[position]) for position in range(len(values))]
     return np.array([*texts, MISSING], dtype=object), factors.positions()

@@ -5,6 +5,7 @@ Nothing here has an entry for each row: a part's rows find their units again whe
 """
 
 from collections.abc import Callable, Iterable, Sequence
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -77,6 +78,10 @@ class Labels(dict[Label, int]):
     """Numbers labels as they first appear."""
 
     def numbers(self, labels: Iterable[Label]) -> np.ndarray:
+        """Of labels that are all different."""
+        if not self:
+            self.update(zip(labels, count(), strict=False))
+            return np.arange(len(self), dtype=np.int32)
         return np.array([self.setdefault(label, len(self)) for label in labels], np.int32)
 
     def of_rows(self, strata: Column | None, clusters: Column | None) -> np.ndarray:

@@ -99,6 +99,20 @@ OF_CROSS = _OF_BOTH | {
 SETTINGS = {"mca": OF_MCA, "Cross": OF_CROSS}
 
 
+def combination(kind, seed):
+    """Settings are added in a random order, unless they ask for other values of what is already set."""
+    random, options = np.random.default_rng(seed), {}
+    idle = ("data", "backend", "device", "progress", "client", "max_iter", "tol", "categorical", "solver", "subset")
+    names = [name for name in SETTINGS[kind] if not name.startswith(idle)]
+    if kind == "mca":  # Those that replace the covariance are the likeliest to go wrong together.
+        names += ["missing=pairwise", "metric", "within", "between"] * 3
+    for name in random.choice(names, 8 if kind == "mca" else 4):
+        setting = SETTINGS[kind][name]
+        if all(options.get(key, value) == value for key, value in setting.items()):
+            options |= setting
+    return options
+
+
 _FOLDER = tempfile.TemporaryDirectory()
 atexit.register(_FOLDER.cleanup)
 
@@ -133,11 +147,14 @@ class Analysis:
             return self._fitted()
 
     @cached_property
-    def boot(self):
+    def in_clusters(self):
         """Rows that are added to a cluster leave the clusters' draws as they were, so a sample always has some."""
         with warnings.catch_warnings(action="ignore"):
-            fit = self.fit if "design" in self.options else self._fitted(design=Design(clusters="psu"))
-            return fastca.bootstrap(fit, 12, seed=1)
+            return self.fit if "design" in self.options else self._fitted(design=Design(clusters="psu"))
+
+    def resampled(self, kind):
+        with warnings.catch_warnings(action="ignore"):
+            return fastca.bootstrap(self.in_clusters, 12, kind=kind, seed=1)
 
     @cached_property
     def types(self):
@@ -177,8 +194,8 @@ def _classes(of):
     return [of.by_id(of.types.classes), of.types.mass, of.types.centers, of.types.gains[:5]]
 
 
-def _resampled(of):
-    boot = of.boot
+def _resampled(of, kind="total"):
+    boot = of.resampled(kind)
     if not boot.converged.all():  # A small sample may have no best joint fit, and rounding then decides.
         return [boot.converged, boot.columns[boot.converged], boot.ellipses().radius]
     return [boot.to_frame(), boot.eigenvalue_interval(), boot.ellipses().radius]
@@ -273,6 +290,7 @@ INFERENCES = {
     "permutation": (lambda of: fastca.permutation_test(of.fit, 3, seed=1).null_eigenvalues, "permutation_test"),
     "delta": (lambda of: fastca.delta_ellipses(of.fit).to_frame()[["var_x", "cov_xy", "radius"]], "delta_ellipses"),
     "bootstrap": (_resampled, "bootstrap count_groups merge Bootstrap.*"),
+    "one_step": (lambda of: _resampled(of, "one-step"), ""),
 }
 FIGURES = DESCRIPTIONS | INFERENCES
 NO_FIGURES = (

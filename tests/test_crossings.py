@@ -8,7 +8,7 @@ from fnmatch import fnmatchcase
 import numpy as np
 import pandas as pd
 import pytest
-from crossings import DESCRIPTIONS, FIGURES, NO_FIGURES, QUESTIONS, SETTINGS, Analysis, read_table, survey
+from crossings import DESCRIPTIONS, FIGURES, NO_FIGURES, QUESTIONS, SETTINGS, Analysis, combination, read_table, survey
 from support import close
 
 import fastca
@@ -156,20 +156,6 @@ def test_each_figure_is_right_or_refused_as_the_table_says(kind, setting):
             assert not isinstance(outcome, str), f"{figure}: {outcome}"
         else:
             assert isinstance(outcome, str) and re.search(reason, outcome), figure
-
-
-def combination(kind, seed):
-    """Settings are added in a random order, unless they ask for other values of what is already set."""
-    random, options = np.random.default_rng(seed), {}
-    idle = ("data", "backend", "device", "progress", "client", "max_iter", "tol", "categorical", "solver", "subset")
-    names = [name for name in SETTINGS[kind] if not name.startswith(idle)]
-    if kind == "mca":  # Those that replace the covariance are the likeliest to go wrong together.
-        names += ["missing=pairwise", "metric", "within", "between"] * 3
-    for name in random.choice(names, 8 if kind == "mca" else 4):
-        setting = SETTINGS[kind][name]
-        if all(options.get(key, value) == value for key, value in setting.items()):
-            options |= setting
-    return options
 
 
 @pytest.mark.parametrize(

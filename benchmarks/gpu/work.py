@@ -26,12 +26,12 @@ def without_counting(fit: fastca.Fit, **options: Any) -> Iterator[None]:
     """
     tables, refit = {}, Refit.__call__
 
-    def recorded(self: Refit, backend: Any, batch: np.ndarray, numbers: np.ndarray) -> Any:
+    def recorded(self: Refit, backend: Any, batch: np.ndarray, numbers: np.ndarray, *counts: Any) -> Any:
         tables.update(zip(numbers, to_host(batch), strict=True))
-        return refit(self, backend, batch, numbers)
+        return refit(self, backend, batch, numbers, *counts)
 
-    def replayed(self: Refit, backend: Any, batch: Any, numbers: np.ndarray) -> Any:
-        return refit(self, backend, np.array([tables[number] for number in numbers]), numbers)
+    def replayed(self: Refit, backend: Any, batch: Any, numbers: np.ndarray, *counts: Any) -> Any:
+        return refit(self, backend, np.array([tables[number] for number in numbers]), numbers, *counts)
 
     with patch.object(Refit, "__call__", recorded):
         fastca.bootstrap(fit, BATCH, seed=1, **options)

@@ -100,6 +100,10 @@ class Model(ABC):
         """Tables like `table`, from tables like `burt_counts`."""
         return tables
 
+    def crisp_levels(self, size: int) -> tuple[int, ...]:
+        """Of each crisp variable in a counted table of this size, as far as the model knows them."""
+        return ()
+
     def shown_categories(self) -> tuple[np.ndarray, ...]:
         """Where there are respondents: the places of each side's points in the Burt table."""
         return tuple(side.shown for side in self.sides)

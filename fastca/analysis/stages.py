@@ -1,5 +1,6 @@
 """Solves a batch a few steps at a time, so that a member that is slow to settle does not keep the rest running."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -28,6 +29,17 @@ def solve_in_stages(model: Model, backend: Backend, tables: Matrix, start: Axes,
         further = model.for_members(members).solve(backend, _of_members(tables, members, backend), so_far, stage)
         solution = _updated(solution, members, further)
     return solution
+
+
+def with_the_rest_solved(
+    solution: Solution, solve: Callable[[Matrix], Solution], tables: Matrix, backend: Backend
+) -> Solution:
+    """The members that have not converged are solved afresh, in another way."""
+    if solution.converged.all():
+        return solution
+    members = _unsettled(solution, backend)
+    further = solve(_of_members(tables, members, backend))
+    return _updated(solution, members, further._replace(inertias=further.inertias[:, : solution.inertias.shape[1]]))
 
 
 def _unsettled(solution: Solution, backend: Backend) -> np.ndarray:

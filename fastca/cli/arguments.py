@@ -15,6 +15,7 @@ from fastca.core.methods import METHODS
 from fastca.errors import InputError, with_options_renamed
 from fastca.execution.shards import Shard, shard_from_environment
 from fastca.readers.files.source import Source
+from fastca.resampling.refit import KINDS
 from fastca.resampling.table_schemes import SCHEMES
 from fastca.version import __version__
 
@@ -153,7 +154,7 @@ def _add_design(parser: argparse.ArgumentParser) -> Callable[..., Any]:
         help="the variance factor, or one for each replicate",
     )
     add("--df", type=_COUNT, help="degrees of freedom, in place of the design's")
-    add("--n-groups", type=_COUNT, metavar="G", help="with --scheme groups: about how many (1024)")
+    add("--n-groups", type=_COUNT, metavar="G", help="with random groups: about how many (1024)")
     add("--save-tables", type=Path, metavar="FILE", help="count the clusters or groups once, for `fastca bootstrap`")
     return add
 
@@ -219,7 +220,7 @@ def _add_bootstrap(parser: argparse.ArgumentParser, by_default: int | None = Non
         metavar="R",
         help="replicates (1000, or one for each replicate weight)",
     )
-    add("--kind", choices=("total", "partial"), help="refit each replicate (total, the default), or project it")
+    add("--kind", choices=KINDS, help="refit each replicate (total, the default), correct the fit once, or project it")
     add("--align", choices=("procrustes", "axes"), help="rotate replicates (the default), or only reorder and reflect")
     add(
         "--seed",

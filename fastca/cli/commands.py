@@ -23,8 +23,7 @@ from fastca.runs.runner import checkpoint_path
 
 # For each flag, those that would do nothing without it.
 _NEEDS = {
-    "bootstrap": ("shard", "checkpoint", "checkpoint_interval", "kind", "contrast"),
-    "scheme": ("n_groups",),
+    "bootstrap": ("shard", "checkpoint", "checkpoint_interval", "contrast"),
     "out": ("shard", "regions", "variables", "panels", "format", "profiles"),
     "scores": ("id",),
     "tests": ("test_method",),
@@ -159,6 +158,10 @@ def _check_combination(arguments: Namespace) -> None:
         raise InputError("--scheduler needs --bootstrap.")
     if getattr(arguments, "scheme", None) == "groups" and not (arguments.bootstrap or saves_tables):
         raise InputError("--scheme groups needs --bootstrap or --save-tables.")
+    if arguments.kind and not (arguments.bootstrap or saves_tables):
+        raise InputError("--kind needs --bootstrap.")
+    if getattr(arguments, "n_groups", None) and not (arguments.scheme or arguments.kind == "one-step"):
+        raise InputError("--n-groups needs --scheme.")
     if saves_tables and arguments.shard:
         raise InputError("Run --save-tables once, without --shard, and give its file to `fastca bootstrap --shard`.")
     if arguments.regions not in (None, "delta") and not arguments.bootstrap:
@@ -171,7 +174,8 @@ def _check_combination(arguments: Namespace) -> None:
 
 def _saved_tables(arguments: Namespace, fit: fastca.Fit, client: Any) -> fastca.GroupTables:
     with timed("counted the tables of groups"):
-        tables = fastca.count_groups(fit, client=client, **given(arguments, "scheme", "n_groups", "seed"))
+        kind = "one-step" if arguments.kind == "one-step" else "total"
+        tables = fastca.count_groups(fit, kind=kind, client=client, **given(arguments, "scheme", "n_groups", "seed"))
     tables.save(arguments.save_tables)
     log(f"wrote {arguments.save_tables}, with the seed {tables.seed}")
     return tables

@@ -69,7 +69,14 @@ class Covariance:
 
     def variable_totals(self, x: Array) -> Array:
         """For each category, the sum of x over its variable."""
-        return self.membership @ (self.membership.T @ x)
+        return variable_totals(self.membership, x)
+
+
+def variable_totals(membership: Array, x: Array) -> Array:
+    """The result is laid out by column, along which a few long vectors are scaled much more quickly."""
+    xp, rows = array_namespace(x), x.mT
+    of_variables = xp.reshape(rows, (-1, rows.shape[-1])) @ membership
+    return xp.reshape(xp.take(of_variables, xp.argmax(membership, axis=1), axis=1), rows.shape).mT
 
 
 def variable_weight(n_variables: int) -> float:
@@ -102,9 +109,9 @@ class Metric:
 class Burt:
     """What follows from a covariance and a metric together."""
 
-    def __init__(self, parts: BurtParts, layout: Layout, n_variables: int) -> None:
+    def __init__(self, table: BurtParts | Covariance, layout: Layout, n_variables: int) -> None:
         self.xp = array_namespace(layout.membership)
-        self.covariance = Covariance(parts, layout.membership)
+        self.covariance = table if isinstance(table, Covariance) else Covariance(table, layout.membership)
         self.shares = self.covariance.shares
         self.metric = Metric(self.shares, layout, n_variables)
 

@@ -130,9 +130,12 @@ def small_residuals(values: Array, vectors: Array, images: Array, plan: Plan) ->
     """Whether |Av - λv| is at most `tol` times the first eigenvalue, on every axis."""
     xp, k = array_namespace(values), plan.n_axes
     residuals = images[..., :k] - vectors[..., :k] * as_row(values, k)
+    return xp.max(xp.sum(residuals**2, axis=-2), axis=-1) <= allowed_residual(values, plan) ** 2
+
+
+def allowed_residual(values: Array, plan: Plan) -> Array:
     rounding = 1e-15  # the operators have norm 1 at most
-    allowed = plan.tol * xp.abs(values[:, 0]) + rounding
-    return xp.max(xp.sum(residuals**2, axis=-2), axis=-1) <= allowed**2
+    return plan.tol * array_namespace(values).abs(values[:, 0]) + rounding
 
 
 def iterate(

@@ -5,6 +5,7 @@ axis. It is fitted by the iteration of Nenadić and Greenacre (2007): put the mo
 blocks, decompose that table, and repeat until the axes reproduce themselves.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 from array_api_compat import array_namespace
@@ -13,6 +14,7 @@ from fastca.backends.protocols import Array
 from fastca.core import eigen, orientation
 from fastca.core.arithmetic import ROUNDING, as_row, inverse, positive_part
 from fastca.core.burt import Burt
+from fastca.core.one_step import Step
 from fastca.core.problem import Plan
 
 _LONGEST_EXTRAPOLATION = 64.0  # in ordinary steps
@@ -21,6 +23,11 @@ _LONGEST_EXTRAPOLATION = 64.0  # in ordinary steps
 class _Axes(NamedTuple):
     values: Array
     vectors: Array
+
+
+class _Refitted(NamedTuple):
+    model: Array
+    change: Array  # the squared distance from the model before
 
 
 def loadings(burt: Burt, values: Array, vectors: Array, n_axes: int) -> Array:
@@ -36,6 +43,11 @@ def model_inertias(burt: Burt, model: Array) -> tuple[Array, Array]:
     return within, whole - within
 
 
+def completed_table(burt: Burt, model: Array) -> eigen.Operator:
+    """The residuals, with the loadings' model in place of their diagonal blocks."""
+    return lambda x: burt.between_residuals(x) + _diagonal_blocks(burt, model, x)
+
+
 def refit_diagonal(burt: Burt, values: Array, vectors: Array, positions: Array, plan: Plan) -> eigen.Eigen:
     """Iterate from the eigenvalues and eigenvectors given.
 
@@ -44,13 +56,9 @@ def refit_diagonal(burt: Burt, values: Array, vectors: Array, positions: Array, 
     """
     n_axes = plan.n_axes
 
-    def completed_table(model: Array) -> eigen.Operator:
-        """The residuals, with the model in place of their diagonal blocks."""
-        return lambda x: burt.between_residuals(x) + _diagonal_blocks(burt, model, x)
-
     def refit(model: Array, previous: _Axes) -> tuple[_Axes, Array]:
         """The axes of the completed table, and their loadings, turned to face those of `model`."""
-        table = completed_table(model)
+        table = completed_table(burt, model)
         if plan.is_iterative:  # The table is about to change, so one cycle is enough.
             found = eigen.krylov_cycle(table, previous.vectors, plan.depth, vectors.shape[-1], plan)
             axes = _Axes(found.values, found.vectors)
@@ -69,13 +77,43 @@ def refit_diagonal(burt: Burt, values: Array, vectors: Array, positions: Array, 
         return eigen.where_members(helped, extrapolated_axes, axes)
 
     def has_settled(axes: _Axes) -> Array:
-        table = completed_table(loadings(burt, *axes, n_axes))
+        table = completed_table(burt, loadings(burt, *axes, n_axes))
         return eigen.small_residuals(*axes, table(axes.vectors[..., :n_axes]), plan)
 
     start = _Axes(values, vectors)
     first = step(start) if plan.resumes else refit(loadings(burt, *start, n_axes), start)[0]
     last, converged, n_iter = eigen.iterate(step, has_settled, first, plan)
     return eigen.Eigen(last.values, last.vectors, converged, n_iter)
+
+
+def refit_by_steps(
+    burt: Burt, values: Array, trial: Array, step: Callable[[Array], Step], plan: Plan
+) -> tuple[Step, Array]:
+    """The same iteration for a table that is near a fit's, with one step in place of each decomposition.
+
+    The table is multiplied only once, by the `trial` vectors. Second comes whether each member has settled.
+    """
+    xp, between = burt.xp, burt.between_residuals(trial)
+
+    def axes_of(model: Array) -> Step:
+        return step(between + _diagonal_blocks(burt, model, trial))
+
+    def refit(model: Array) -> _Refitted:
+        new_model = loadings(burt, *axes_of(model)[:2], plan.n_axes)
+        new_model = new_model @ orientation.procrustes(1.0, new_model, model)
+        return _Refitted(new_model, xp.sum((new_model - model) ** 2, axis=(-2, -1)))
+
+    def advance(start: _Refitted) -> _Refitted:
+        after_one = refit(start.model)
+        after_two = refit(after_one.model)
+        further = refit(_extrapolated(start.model, after_one.model, after_two.model))
+        return eigen.where_members(further.change <= after_two.change, further, after_two)
+
+    def has_settled(now: _Refitted) -> Array:
+        return now.change <= (plan.tol + ROUNDING) ** 2 * xp.sum(now.model**2, axis=(-2, -1))
+
+    last, converged, _ = eigen.iterate(advance, has_settled, refit(loadings(burt, values, trial, plan.n_axes)), plan)
+    return axes_of(last.model), converged
 
 
 def _diagonal_blocks(burt: Burt, model: Array, x: Array) -> Array:

@@ -4,6 +4,7 @@ Nenadić and Greenacre (2007) describe them together. Each is a class with no da
 that a compiling backend can take it as a constant.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -11,6 +12,7 @@ from fastca.backends.protocols import Array
 from fastca.core import eigen, joint
 from fastca.core.arithmetic import ROUNDING, inverse, positive_part
 from fastca.core.burt import Burt, adjustment, variable_weight
+from fastca.core.one_step import Step
 from fastca.core.problem import Plan
 
 SMALLEST_SQUARED_INERTIA = 1e-20  # that is taken for an axis, where inertias are the squares of eigenvalues
@@ -37,6 +39,17 @@ class Method:
     def decompose(self, burt: Burt, inertias: Array, vectors: Array, positions: Array, plan: Plan) -> eigen.Eigen:
         """Iterations begin from these `vectors`, which have these `inertias`."""
         return eigen.leading(self.residuals(burt), vectors, positions, plan)
+
+    def decomposed(self, burt: Burt, inertias: Array, vectors: Array) -> eigen.Operator:
+        """The matrix of which a solution is the leading eigenvectors."""
+        return self.residuals(burt)
+
+    def one_step(
+        self, burt: Burt, inertias: Array, trial: Array, step: Callable[[Array], Step], plan: Plan
+    ) -> tuple[Step, Array]:
+        """From trial vectors that are near a fit's axes, which have these `inertias`. Second: whether it converged."""
+        found = step(self.residuals(burt)(trial))
+        return found, burt.xp.ones_like(found.values[:, 0], dtype=burt.xp.bool)
 
     def inertias(self, eigenvalues: Array) -> Array:
         """The eigenvalues of the residuals are the singular values of a Burt table."""
@@ -133,6 +146,14 @@ class JointMethod(Method):
 
     def decompose(self, burt: Burt, inertias: Array, vectors: Array, positions: Array, plan: Plan) -> eigen.Eigen:
         return joint.refit_diagonal(burt, burt.xp.sqrt(inertias), vectors, positions, plan)
+
+    def decomposed(self, burt: Burt, inertias: Array, vectors: Array) -> eigen.Operator:
+        return joint.completed_table(burt, joint.loadings(burt, burt.xp.sqrt(inertias), vectors, inertias.shape[-1]))
+
+    def one_step(
+        self, burt: Burt, inertias: Array, trial: Array, step: Callable[[Array], Step], plan: Plan
+    ) -> tuple[Step, Array]:
+        return joint.refit_by_steps(burt, burt.xp.sqrt(inertias), trial, step, plan)
 
     def distances(self, burt: Burt, diagonal: Array, whole: Array, between: Array, modelled_within: Array) -> Array:
         """Those of the table whose diagonal blocks hold the model."""

@@ -3,10 +3,11 @@
 from typing import NamedTuple
 
 from fastca.backends.protocols import Array
-from fastca.core import joint
+from fastca.core import eigen, joint, one_step
 from fastca.core.arithmetic import as_row, inverse, total
 from fastca.core.burt import Burt, BurtParts, Layout
 from fastca.core.methods import Method
+from fastca.core.one_step import Rest
 from fastca.core.problem import Plan, Solution
 
 
@@ -25,7 +26,20 @@ def solve(
 ) -> Solution:
     """The axes. Iterations begin from the `vectors`, and JCA's from their `inertias` too."""
     burt = Burt(parts, layout, n_variables)
-    found = method.decompose(burt, inertias, vectors, layout.selection.positions, plan)
+    return _solution(burt, method.decompose(burt, inertias, vectors, layout.selection.positions, plan), method, plan)
+
+
+def solve_by_corrections(
+    parts: BurtParts, layout: Layout, vectors: Array, rest: Rest, *, method: Method, n_variables: int, plan: Plan
+) -> Solution:
+    """For a nested method, and tables near that of a fit with these `vectors`. See `one_step`."""
+    burt = Burt(parts, layout, n_variables)
+    operator = method.residuals(burt)
+    found = one_step.repeated(operator, vectors, burt.metric.analysed, one_step.resolvent(rest, operator, 0), plan)
+    return _solution(burt, found, method, plan)
+
+
+def _solution(burt: Burt, found: eigen.Eigen, method: Method, plan: Plan) -> Solution:
     inertias = method.inertias(found.values)
     singular_values = burt.xp.sqrt(as_row(inertias, plan.n_axes))
     standard = burt.metric.standard(found.vectors[..., : plan.n_axes])

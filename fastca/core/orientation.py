@@ -3,7 +3,7 @@
 from array_api_compat import array_namespace, device
 
 from fastca.backends.protocols import Array
-from fastca.core.arithmetic import inverse, total
+from fastca.core.arithmetic import inverse
 
 _TIED = 1e-7  # Contributions that differ by less than this share are equal, on any backend.
 
@@ -40,10 +40,10 @@ def cosines(masses: Array, coordinates: Array, target: Array) -> Array:
     """The mass-weighted cosines between two sets of axes, as (batch, axes, target's axes)."""
     xp = array_namespace(coordinates)
 
-    def unit(x: Array) -> Array:
-        return x * xp.sqrt(masses * inverse(total(masses * x**2)))
+    def per_length(x: Array) -> Array:
+        return xp.sqrt(inverse(masses.mT @ x**2))
 
-    return unit(coordinates).mT @ unit(target)
+    return per_length(coordinates).mT * (coordinates.mT @ (masses * target)) * per_length(target)
 
 
 def matched_axes(masses: Array, coordinates: Array, target: Array) -> Array:

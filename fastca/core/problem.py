@@ -22,6 +22,7 @@ class Plan:
     block: int = 0  # vectors in a Krylov step
     depth: int = 0  # Krylov steps before the first restart
     panel: int = 1 << 30  # columns of a matrix that "eigh" may ask of an operator at once
+    n_terms: int = 0  # products with the fit's table that stand in for its eigenvectors: see `one_step`
     resumes: bool = False  # whether the start is where an earlier run of the same iteration stopped
 
     @property

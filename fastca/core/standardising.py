@@ -15,7 +15,12 @@ def coefficients(blocks: Array, opposite: Array) -> tuple[Array, Array]:
     """What each new pole takes of the old one and of its `opposite`, from the blocks in which all the poles meet."""
     xp = array_namespace(blocks)
     own, joint = xp.linalg.diagonal(blocks), xp.linalg.diagonal(xp.take(blocks, opposite, axis=-1))
-    other = xp.take(own, opposite, axis=-1)
+    return from_products(own, joint, xp.take(own, opposite, axis=-1))
+
+
+def from_products(own: Array, joint: Array, other: Array) -> tuple[Array, Array]:
+    """The same, from each pole's sum of squares, its sum of products with its opposite, and that one's squares."""
+    xp = array_namespace(own)
     per_weight = inverse(own + other + 2 * joint)
     mean = (own - other) * per_weight  # of z for the upper pole, and of -z for the lower
     per_deviation = xp.sqrt(inverse((own + other - 2 * joint) * per_weight - mean**2))

@@ -84,7 +84,7 @@ class Bootstrap(ReadOnly):
 
     @property
     def kind(self) -> str:
-        """Whether the bootstrap is "total" or "partial", as was asked."""
+        """Whether the bootstrap is "total", "one-step" or "partial", as was asked."""
         return self._state.run.kind
 
     @property

@@ -17,6 +17,7 @@ from fastca.inference.bootstrap_state import BootstrapState
 from fastca.inference.support import Support
 
 RARE = 20  # effective observations
+LONGEST_STEP = 0.2  # See benchmarks/steps.py.
 FEW_DF = 12  # With fewer, over 7% of Student's t lies beyond ±2.
 _FEW_DF_FOR_HULLS = 30  # below which a region that ignores the degrees of freedom is much too small
 _SWAPPING, _HARMLESS_SWAPPING = 0.05, 0.02  # of the replicates
@@ -65,12 +66,23 @@ def for_run(boot: BootstrapState) -> list[str]:
         found.append(
             f"{n_unconverged} replicates did not converge, and `converged` marks them. Fit with a higher `max_iter`."
         )
+    if (too_long := np.flatnonzero(length_of_steps(boot) > LONGEST_STEP)).size:
+        found.append(
+            f"On axis {_numbered(too_long)} the replicates are too far from the fit for one step, so standard errors "
+            "may fall 5% or more below the exact ones. Use kind='total' (--kind total), or keep fewer axes."
+        )
     if boot.run.outdated:
         found.append(
             f"These replicates follow an earlier release of fastca, in which {' and '.join(boot.run.outdated)}. "
             "Their standard errors and regions are wrong. Fit the data again, and run the bootstrap again."
         )
     return found
+
+
+def length_of_steps(boot: BootstrapState) -> np.ndarray:
+    """For each axis, the root mean square over one-step replicates. Other kinds have zeros."""
+    steps = boot.replicates.figures.get("steps", np.zeros((1, boot.fit.n_axes)))
+    return np.sqrt((steps**2).mean(axis=0))
 
 
 def for_design(support: Support) -> list[str]:

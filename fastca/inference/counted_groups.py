@@ -23,7 +23,7 @@ class CountedGroups(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class GroupTables(ReadOnly):
-    """A fit with a Burt table for each of its clusters or random groups, from `count_groups`.
+    """A fit with a table for each of its clusters or random groups, from `count_groups`.
 
     `bootstrap` takes it in place of the fit, and then reads no data.
 
@@ -32,11 +32,13 @@ class GroupTables(ReadOnly):
     fit : Fit
         Without its respondents.
     scheme : str
-        "rao-wu" for a design's clusters, or "groups" for random groups.
+        "rao-wu" for a design's clusters, "groups" for random groups, or "supplied" for replicate weights.
     n_groups : int or None
         The number of random groups that was asked for.
     seed : int
         That dealt the random groups, and that `bootstrap` uses by default.
+    kind : str
+        "total" for whole tables, which serve total and partial replicates; or "one-step" for thin ones.
     """
 
     fit: Fit
@@ -44,6 +46,7 @@ class GroupTables(ReadOnly):
     n_groups: int | None
     seed: int
     _counted: CountedGroups
+    kind: str = "total"
 
     def __repr__(self) -> str:
         return f"<GroupTables: {len(self._counted.groups):,} groups, scheme {self.scheme!r}, seed {self.seed}>"

@@ -9,11 +9,11 @@ import numpy as np
 from fastca.analysis.fit import Fit, state_with_axes
 from fastca.analysis.frames import frame
 from fastca.backends.placement import BackendChoice, DeviceChoice
+from fastca.backends.streams import checked_seed
 from fastca.errors import check_whole
 from fastca.execution.jobs import collect
 from fastca.frozen import ReadOnly, save
 from fastca.resampling.permutations import PermutationJob
-from fastca.resampling.streams import checked_seed
 
 if TYPE_CHECKING:
     import pandas as pd

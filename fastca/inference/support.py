@@ -12,12 +12,20 @@ from fastca.coding.chunks import Chunk, category_variables
 from fastca.core.arithmetic import inverse
 from fastca.execution.passes import Pass, Results
 from fastca.inference.replicate_checks import doubts_about_replicates
-from fastca.sample.category_samples import Members, ReplicateProducts, SquaredWeights, UnitsHolding
+from fastca.sample.category_samples import (
+    ClusterWeights,
+    Members,
+    ReplicateProducts,
+    SampledHoldings,
+    SquaredWeights,
+    freedom_of_weights,
+)
 from fastca.sample.design import Variance
 from fastca.sample.respondents import Sample
 
 # An estimate from replicate weights replaces the design's degrees of freedom only if it is below this share of them.
 _CLEARLY_FEWER = 0.5
+_MOST_CLUSTER_CELLS = 6_000_000  # of a matrix of clusters by categories
 
 
 class Support(NamedTuple):
@@ -91,7 +99,7 @@ def support_from(state: FitState, results: Results, df_of_groups: np.ndarray | N
     whole = df[-1] if np.isinf(df[-1]) else int(df[-1])
     doubts: tuple[str, ...] = ()
     if sample.variance.factors is not None and not lacks_weights:
-        doubts = doubts_about_replicates(results["design"][-1], sample.variance.factors)
+        doubts = doubts_about_replicates(results["design"], sample.variance.factors)
     sizes = sizes * model.response_rates()
     return Support(
         tuple(sizes[shown] for shown in sides),
@@ -117,20 +125,28 @@ def _pass_for_design(state: FitState) -> Pass[Chunk, Any] | None:
         return None
     shares = _counted_shares(state, sample)
     if columns := sample.spec.replicates:
-        needed = 3 * 8 * (shares.size + 1) * (len(columns) + 1) ** 2
+        assert sample.variance.factors is not None
+        products = ReplicateProducts(columns, sample.variance.factors, np.append(shares, 1) * sample.n_rows)
+        needed = 3 * 8 * (shares.size + 1) * (products.n_mixed + 1) ** 2
         require_memory(needed, "Finding each category's degrees of freedom", "Pool the rare levels with `recode`.")
-        return ReplicateProducts(columns, np.append(shares, 1) * sample.n_rows)
-    return UnitsHolding(shares.size) if sample.spec.clusters else Members()
+        return products
+    if sample.units is None or not sample.spec.clusters:
+        return Members()
+    if (n_clusters := int(sample.units.per_stratum.sum())) * shares.size <= _MOST_CLUSTER_CELLS:
+        return ClusterWeights(n_clusters, shares.size)
+    return SampledHoldings(n_clusters, shares * sample.n_rows)
 
 
 def _degrees_of_freedom(sample: Sample, pass_: Any, found: Any) -> tuple[np.ndarray, bool]:
     """Of each category, and last of everyone; and whether everyone's are those of an effective number of clusters."""
     stated, units = sample.variance.df, sample.units
     if units is None:
-        counted, effective = pass_.degrees_of_freedom(found, sample.variance.factors)
+        counted, effective = pass_.degrees_of_freedom(found)
         is_used = effective < _CLEARLY_FEWER * min(stated, len(sample.spec.replicates))
         return np.where(is_used, effective, stated), bool(is_used[-1] and effective[-1] < counted[-1])
-    if sample.spec.clusters:
+    if isinstance(found, np.ndarray) and sample.spec.clusters:
+        counted, effective = freedom_of_weights(found, units)
+    elif sample.spec.clusters:
         counted, effective = pass_.degrees_of_freedom(found, units)
     else:  # Its members may be spread over all the strata, but still tell of its variance.
         counted = effective = np.maximum(found - 1, 0) * units.df / (units.per_stratum.sum() - 1)

@@ -157,7 +157,7 @@ def bootstrap_section(boot: Bootstrap, level: float) -> Section:
     figures = {"inertia": fit.eigenvalues, "se": boot.eigenvalue_se, f"{percent} from": low, f"{percent} to": high}
     columns = [("axis", [str(axis + 1) for axis in range(fit.n_components)])]
     columns += [(name, numbers(values, ".6f")) for name, values in figures.items()]
-    if boot.kind == "total":
+    if boot.kind != "partial":
         columns.append(("swaps with next", numbers(boot.swap_rate, ".1%")))
     seed = "" if boot.seed is None else f", seed {boot.seed}"
     title = f"Bootstrap: {len(boot.replicates):,} {boot.kind} replicates ({boot.scheme}){seed}"

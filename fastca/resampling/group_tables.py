@@ -21,9 +21,11 @@ from fastca.errors import InputError, check_whole, warn
 from fastca.execution.cluster import own_backend
 from fastca.execution.passes import Pass
 from fastca.resampling.groupings import RANDOM_GROUPS, Clusters, Grouping, random_groups
+from fastca.resampling.refit import ONE_STEP
 from fastca.sample.respondents import Sample
 
 USUAL_GROUPS = 1024
+MOST_CLUSTERS = 50_000  # that one-step replicates take as they are
 _SHARE_OF_MEMORY = 0.25  # that the tables of a design's clusters may take without being asked for
 # Each group's table is written once for each chunk, so chunks are long. A stream's are copied as they are joined.
 _HELD_CHUNK_BYTES, _STREAMED_CHUNK_BYTES = 384 << 20, 128 << 20
@@ -32,24 +34,13 @@ _COPIES_ON_A_DEVICE = 3  # of the tables, while they are counted
 _LONG_RUN = 3e12  # pairs of answers counted in all the replicates: about two minutes of one core
 
 
-def grouping_for(
-    state: FitState, scheme: str | None, n_groups: int | None, seed: int, backend: Backend
-) -> Grouping | None:
-    """None if the replicates are to be counted from the rows, or drawn from a two-way table.
-
-    `n_groups` is what `checked_n_groups` gave.
-    """
-    if n_groups is not None:
-        return grouping_to_save(state, n_groups, seed, backend)
+def usual_scheme(state: FitState, kind: str, scheme: str | None) -> str | None:
+    """One-step replicates take replicate weights or clusters as they are, and otherwise random groups."""
     sample = state.sample
-    if sample is None or sample.units is None or scheme not in (None, Clusters.name):
-        return None
-    if not can_count_groups(state.model.burt_counts):
-        return None
-    # A cell of a cluster's table costs a replicate about as much as a pair of one respondent's answers does.
-    n_cells = int(sample.units.per_stratum.sum()) * triangles.n_cells(sum(sample.counted_levels))
-    fits = 8 * n_cells <= _SHARE_OF_MEMORY * min(free_memory(), backend.free_memory())
-    return Clusters(sample.units) if fits and n_cells <= _pairs_of_answers(sample) else None
+    if scheme is not None or kind != ONE_STEP or sample is None or sample.spec.replicates:
+        return scheme
+    has_few = sample.units is not None and sample.spec.clusters and sample.units.per_stratum.sum() <= MOST_CLUSTERS
+    return None if has_few else RANDOM_GROUPS
 
 
 def checked_n_groups(scheme: str | None, n_groups: int | None) -> int | None:
@@ -61,11 +52,32 @@ def checked_n_groups(scheme: str | None, n_groups: int | None) -> int | None:
     return None
 
 
+def grouping_for(
+    state: FitState, scheme: str | None, n_groups: int | None, seed: int, backend: Backend, thin_width: int
+) -> Grouping | None:
+    """None if the replicates are to be counted from the rows, or drawn from a two-way table.
+
+    `n_groups` is what `checked_n_groups` gave, and `thin_width` is 0 if the tables are whole.
+    """
+    if n_groups is not None:
+        return grouping_to_save(state, n_groups, seed, backend, thin_width)
+    sample = state.sample
+    if sample is None or sample.units is None or scheme not in (None, Clusters.name):
+        return None
+    if not (thin_width or can_count_groups(state.model.burt_counts)):
+        return None
+    n_cells = int(sample.units.per_stratum.sum()) * (thin_width or triangles.n_cells(sum(sample.counted_levels)))
+    fits = 8 * n_cells <= _SHARE_OF_MEMORY * min(free_memory(), backend.free_memory())
+    # A cell of a cluster's table costs a replicate about as much as a pair of one respondent's answers does.
+    is_quicker = sample.spec.clusters is not None if thin_width else n_cells <= _pairs_of_answers(sample)
+    return Clusters(sample.units) if fits and is_quicker else None
+
+
 def _pairs_of_answers(sample: Sample) -> int:
     return sample.n_rows * triangles.n_cells(len(sample.variables))
 
 
-def grouping_to_save(state: FitState, n_groups: int | None, seed: int, backend: Backend) -> Grouping:
+def grouping_to_save(state: FitState, n_groups: int | None, seed: int, backend: Backend, thin_width: int) -> Grouping:
     """Random groups, or without `n_groups` the design's clusters. What cannot be had is refused."""
     sample = state.resampled("`bootstrap`")
     if sample is None:
@@ -73,10 +85,10 @@ def grouping_to_save(state: FitState, n_groups: int | None, seed: int, backend: 
     size = sum(sample.counted_levels)
     if sample.spec.replicates:
         raise InputError("The design has its own replicate weights, so nothing is drawn.", "Leave out `scheme`.")
-    if not can_count_groups(state.model.burt_counts):
+    if not (thin_width or can_count_groups(state.model.burt_counts)):
         raise InputError(
             f"scheme='groups' keeps a dense table for each group, and {size:,} categories are too many for that.",
-            "Leave out `scheme`, or pool rare levels with `recode`.",
+            "Choose kind='one-step', whose tables are thin; or leave out `scheme`, or pool rare levels with `recode`.",
         )
     grouping: Grouping
     if n_groups is not None:
@@ -86,29 +98,32 @@ def grouping_to_save(state: FitState, n_groups: int | None, seed: int, backend: 
     else:
         raise InputError("This sample has no clusters to count.", "Choose scheme='groups', for random groups.")
     task = f"Holding a table of {size:,} categories for each of {len(grouping.groups):,} groups"
-    remedy = "Lower `n_groups`, or join strata, each of which has two groups at least; or leave out `scheme`."
-    needed = 8 * len(grouping.groups) * triangles.n_cells(size)
+    remedy = "Lower `n_groups`, or join strata, each of which has two groups at least"
+    remedy += "." if thin_width else "; or choose kind='one-step', or leave out `scheme`."
+    needed = 8 * len(grouping.groups) * (thin_width or triangles.n_cells(size))
     require_memory(needed, task, remedy)
     require_memory(needed * (_COPIES_ON_A_DEVICE if backend.is_accelerator else 1), task, remedy, backend.free_memory)
     return grouping
 
 
-def mention_groups_if_long(state: FitState, n_replicates: int) -> None:
-    """For a run by rows."""
-    sample, table = state.sample, state.model.burt_counts
-    if sample is None or sample.spec.replicates or not can_count_groups(table):
+def mention_quicker_way_if_long(state: FitState, kind: str, n_replicates: int, grouping: Grouping | None) -> None:
+    if (sample := state.sample) is None or (kind == ONE_STEP and grouping is not None):
         return
-    n_cells, by_rows = USUAL_GROUPS * triangles.n_cells(sum(sample.counted_levels)), _pairs_of_answers(sample)
-    if n_replicates * by_rows > _LONG_RUN and 10 * n_cells < by_rows and 8 * n_cells < free_memory():
-        _mention_groups()
+    if grouping is None:
+        work = _pairs_of_answers(sample)
+    else:
+        work = len(grouping.groups) * triangles.n_cells(sum(sample.counted_levels))
+    if n_replicates * work > _LONG_RUN:
+        _mention("kind" if kind != ONE_STEP else "scheme")
 
 
 @cache
-def _mention_groups() -> None:
-    warn(
-        "This bootstrap counts every row again for each replicate, which will take minutes or more. "
-        "scheme='groups' (--scheme groups) counts them once, and is many times quicker."
-    )
+def _mention(option: str) -> None:
+    quicker = {
+        "kind": "kind='one-step' (--kind one-step) reads the rows once, and corrects the fit for each replicate",
+        "scheme": "scheme='groups' (--scheme groups) counts the rows only once",
+    }
+    warn(f"This bootstrap will take minutes or more. {quicker[option]}, and is many times quicker.")
 
 
 @dataclass(frozen=True)

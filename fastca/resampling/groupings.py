@@ -12,9 +12,8 @@ import numpy as np
 
 from fastca.backends import cpu
 from fastca.backends.feistel import Decks
+from fastca.backends.streams import generators
 from fastca.coding.chunks import Chunk
-from fastca.resampling.schemes import rao_wu_draws
-from fastca.resampling.streams import generators
 from fastca.sample.respondents import Sample
 from fastca.sample.units import Units
 
@@ -42,7 +41,9 @@ class ResamplingGroups:
         For clusters, that scale is m/(m - 1). For groups of unequal size, it keeps the differences between
         strata out of the variance.
         """
-        drawn = rao_wu_draws(seed, self.per_stratum, replicates).T
+        drawn = cpu.host(1).draw_clusters(seed, self.per_stratum, replicates)
+        if (self.sizes == np.repeat(self.sizes[self.firsts], self.per_stratum)).all():
+            return drawn * np.repeat(Units(self.per_stratum).inflation, self.per_stratum)
         scales = np.add.reduceat(self.sizes, self.firsts) / np.add.reduceat(drawn * self.sizes, self.firsts, axis=1)
         return drawn * np.repeat(scales, self.per_stratum, axis=1)
 

@@ -19,13 +19,13 @@ from fastca.backends.memory import require_memory
 from fastca.backends.portable import Backend
 from fastca.backends.protocols import Matrix
 from fastca.backends.shuffles import TableShuffler, observations
+from fastca.backends.streams import generators
 from fastca.coding.chunks import Chunk, joined
 from fastca.coding.crossing import crossed
 from fastca.core.arithmetic import inverse
 from fastca.errors import InputError, listing
 from fastca.execution.jobs import Job, Worker
 from fastca.resampling.refit import Refit
-from fastca.resampling.streams import generators
 
 Shuffle = Callable[[np.random.Generator, Worker], Matrix]
 _MOST_IN_BATCH = 32  # Each is shuffled on the host, so a larger batch would only leave threads idle.

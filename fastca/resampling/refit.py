@@ -9,19 +9,28 @@ import numpy as np
 
 from fastca.analysis import statistics
 from fastca.analysis.model import Axes, Model, Reference
+from fastca.analysis.multiple.state import SurveyState
+from fastca.analysis.simple.state import TableState
 from fastca.analysis.solver import Settings, make_plan, settings_for_replicates
-from fastca.analysis.stages import solve_in_stages
+from fastca.analysis.stages import solve_in_stages, with_the_rest_solved
 from fastca.analysis.state import FitState
 from fastca.backends import cpu
 from fastca.backends.matrices import batch_limit, cell_values
 from fastca.backends.memory import require_memory
 from fastca.backends.portable import Backend
-from fastca.backends.protocols import Matrix
+from fastca.backends.protocols import Array, Matrix
 from fastca.core import orientation
 from fastca.core.arithmetic import inverse
 from fastca.core.problem import Solution
+from fastca.core.stepping import Stepped
 from fastca.errors import check_choice
+from fastca.resampling.one_step.exact import Corrections
+from fastca.resampling.one_step.steps import Steps
+from fastca.resampling.one_step.surveys import SurveySteps
+from fastca.resampling.one_step.tables import TableSteps
 
+ONE_STEP = "one-step"
+KINDS = ("total", "partial", ONE_STEP)
 _SIDES = ("columns", "rows")
 _COPIES_OF_A_TABLE = 4  # that are alive while it is counted and solved
 _COPIES_IN_A_BATCH = 2  # for each of many, which share the kernels' own sums
@@ -32,7 +41,7 @@ class Replicates(NamedTuple):
 
     numbers: np.ndarray  # (R,)
     # "eigenvalues" (R, k); the aligned coordinates (R, m, k) of the "columns", and of any "rows"; and under
-    # "<statistic> of <side>" each statistic that was kept.
+    # "<statistic> of <side>" each statistic that was kept. One-step replicates also have their "steps" (R, k).
     figures: Mapping[str, np.ndarray]
     swapped: np.ndarray  # (R, k): whether the axis changed places with the next
     converged: np.ndarray  # (R,)
@@ -75,6 +84,14 @@ class Unaligned(NamedTuple):
     gaps: np.ndarray
     converged: np.ndarray
     vectors: np.ndarray | None = None  # (R, points, k). Projections have no axes of their own.
+    steps: np.ndarray | None = None  # (R, k): how far one-step replicates are to be doubted
+
+
+def steps_for(state: FitState) -> Steps:
+    if isinstance(state, SurveyState):
+        return SurveySteps(state)
+    assert isinstance(state, TableState)
+    return TableSteps(state)
 
 
 class Refit:
@@ -82,10 +99,11 @@ class Refit:
 
     def __init__(self, state: FitState, kind: str = "total", align: str = "procrustes", stretch: float = 1.0) -> None:
         """`stretch` says how many times further from the fit a new sample would be than a replicate is."""
-        check_choice("kind", kind, ("total", "partial"))
+        check_choice("kind", kind, KINDS)
         check_choice("align", align, ("procrustes", "axes"))
         self.state, self.kind, self.align = state.without_respondents(), kind, align
         self.stretch = stretch
+        self.steps = steps_for(self.state) if kind == ONE_STEP else None
         # The fit before any rotation, which is where its solver and its transition formulas hold.
         self.principal = [cloud.principal @ state.turn.T for cloud in state.points_by_side]
         self.masses = [np.nan_to_num(cloud.mass)[:, None] for cloud in state.points_by_side]
@@ -107,9 +125,15 @@ class Refit:
 
     def ready(self) -> "Refit":
         """With its solver chosen, so that no worker has to try them."""
-        if self.kind == "total":
+        if self.steps is not None:
+            vars(self.steps)["rest"] = self.steps.rest
+        elif self.kind == "total" and self._corrections is None:
             vars(self)["_settings"] = self._settings
         return self
+
+    def of_thin(self, backend: Backend, tables: Array, numbers: np.ndarray) -> Replicates:
+        assert self.steps is not None
+        return self._aligned(self._of_steps(backend, self.steps.of_thin(backend, tables)), numbers)
 
     def of_counted(self, backend: Backend, tables: Matrix, numbers: np.ndarray) -> Replicates:
         """From Burt tables as they were counted, which may not be what the fit analyses."""
@@ -118,32 +142,50 @@ class Refit:
     def __call__(
         self, backend: Backend, tables: Matrix, numbers: np.ndarray, counts: Matrix | None = None
     ) -> Replicates:
-        rotation = self.state.turn
-        if self.kind == "total":
-            found = self.solve(backend, tables)
-            points = self.masses[0], np.nan_to_num(found.principal[0]), np.nan_to_num(self.principal[0])
-            matched = orientation.matched_axes(*points) @ rotation
-            aligned = orientation.procrustes(*points) @ rotation if self.align == "procrustes" else matched
-        else:
-            found = self._project(backend, tables)
-            aligned = matched = np.broadcast_to(rotation, (len(numbers), *rotation.shape))
-        inertias = found.inertias
-        is_reordered = self.kind == "total" and self.align == "axes"
-        if is_reordered or self.state.rotation is not None:  # Each axis gets the inertia that lies along it.
-            inertias = (inertias[:, None, :] @ aligned**2)[:, 0]
-        figures = {"eigenvalues": inertias}
-        figures |= {name: side @ aligned for name, side in zip(_SIDES, found.principal, strict=False)}
+        if self.steps is not None:
+            return self._aligned(self._of_steps(backend, self.steps.of_whole(backend, tables)), numbers)
+        found = self.solve(backend, tables) if self.kind == "total" else self._project(backend, tables)
+        replicates = self._aligned(found, numbers)
         if statistics.KEPT and counts is not None and found.vectors is not None:
+            matched = self._matched(found)
             principal, axes = tuple(side @ matched for side in found.principal), Axes(found.inertias, found.vectors)
             solved = statistics.Solved(self.state.model, backend, counts, tables, axes, matched, principal)
-            for name, side in product(statistics.KEPT, range(len(principal))):
-                figures[f"{name} of {_SIDES[side]}"] = statistics.STATISTICS[name](solved, side)
+            pairs = product(statistics.KEPT, range(len(principal)))
+            kept = {f"{name} of {_SIDES[side]}": statistics.STATISTICS[name](solved, side) for name, side in pairs}
+            replicates = replicates._replace(figures={**replicates.figures, **kept})
+        return replicates
+
+    def _columns_and_fits(self, found: Unaligned) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return self.masses[0], np.nan_to_num(found.principal[0]), np.nan_to_num(self.principal[0])
+
+    def _matched(self, found: Unaligned) -> np.ndarray:
+        return orientation.matched_axes(*self._columns_and_fits(found)) @ self.state.turn
+
+    def _aligned(self, found: Unaligned, numbers: np.ndarray) -> Replicates:
+        rotation, inertias, has_own_axes = self.state.turn, found.inertias, found.vectors is not None
+        aligned = matched = np.broadcast_to(rotation, (len(numbers), *rotation.shape))
+        if has_own_axes:
+            aligned = matched = self._matched(found)
+        if has_own_axes and self.align == "procrustes":
+            aligned = orientation.procrustes(*self._columns_and_fits(found)) @ rotation
+        is_reordered = has_own_axes and self.align == "axes"
+        if is_reordered or self.state.rotation is not None:  # Each axis gets the inertia that lies along it.
+            inertias = (inertias[:, None, :] @ aligned**2)[:, 0]
+        figures = {"eigenvalues": inertias} | ({} if found.steps is None else {"steps": found.steps})
+        figures |= {name: side @ aligned for name, side in zip(_SIDES, found.principal, strict=False)}
         return Replicates(numbers, figures, found.swapped, found.converged, aligned.mT @ matched, found.gaps)
 
     def solve(self, backend: Backend, tables: Matrix, model: Model | None = None) -> Unaligned:
         """The total bootstrap: each table's own axes. `model` may give the points other roles."""
+        return self._unaligned(self._solution(backend, tables, model))
+
+    def _of_steps(self, backend: Backend, stepped: Stepped) -> Unaligned:
+        assert self.steps is not None
+        solution, lengths = backend.get_all((stepped.solution, stepped.lengths))
+        return self._unaligned(solution)._replace(steps=np.maximum(lengths, self.steps.least_doubt))
+
+    def _unaligned(self, solution: Solution) -> Unaligned:
         state, k = self.state, self.state.n_axes
-        solution = self._solution(backend, tables, model or state.model)
         gaps = _gaps(solution, state.axes.vectors, k)
         if self.stretch == 1:
             swapped = _swapped(solution.vectors[..., :k], state.axes.vectors)
@@ -154,10 +196,21 @@ class Refit:
             solution.inertias[:, :k], principal, swapped, gaps, solution.converged, solution.vectors[..., :k]
         )
 
-    def _solution(self, backend: Backend, tables: Matrix, model: Model) -> Solution:
+    def _solution(self, backend: Backend, tables: Matrix, model: Model | None = None) -> Solution:
         state = self.state
-        plan = make_plan(state.model, self._settings, backend, state.n_axes, is_replicate=True)
-        return solve_in_stages(model, backend, tables, state.axes, plan)
+
+        def from_afar(members: Matrix) -> Solution:
+            plan = make_plan(state.model, self._settings, backend, state.n_axes, is_replicate=True)
+            return solve_in_stages(model or state.model, backend, members, state.axes, plan)
+
+        if model is not None or self._corrections is None:
+            return from_afar(tables)
+        tables = backend.placed(tables)
+        return with_the_rest_solved(self._corrections.solve(backend, tables), from_afar, tables, backend)
+
+    @cached_property
+    def _corrections(self) -> Corrections | None:
+        return Corrections.if_they_serve(self.state)
 
     @cached_property
     def _settings(self) -> Settings:
@@ -165,8 +218,10 @@ class Refit:
 
     @cached_property
     def gaps_of_fit(self) -> np.ndarray:
-        state = self.state
-        return _gaps(self._solution(cpu.host(1), state.model.table, state.model), state.axes.vectors, state.n_axes)
+        state, host = self.state, cpu.host(1)
+        table = state.model.table
+        solution = self._solution(host, table) if self.steps is None else self.steps.of_whole(host, table).solution
+        return _gaps(solution, state.axes.vectors, state.n_axes)
 
     def _shown(self, sides: Sequence[np.ndarray]) -> list[np.ndarray]:
         return [side[:, masks.shown] for side, masks in zip(sides, self.state.model.sides, strict=True)]

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Generator, Iterator
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from fastca.backends.memory import require_memory
 from fastca.backends.placement import Placement, is_on, to_host
 from fastca.backends.portable import Backend
 from fastca.backends.protocols import Array, Matrix
+from fastca.backends.short_tables import Shortening
 from fastca.coding.chunks import Chunk
 from fastca.coding.outsiders import with_outsiders_apart
 from fastca.execution.cluster import run_job
@@ -31,6 +32,7 @@ from fastca.sample.rounds import CountingJob, run_over_rows
 _BLOCKS_AT_ONCE = 16  # of rows, whose multipliers for a batch stay in the processor's cache
 _ROWS_FOR_ONE_TABLE = 1 << 24  # where tables are counted one at a time, and each sum of two is costly
 _REPLICATES_IN_A_PRODUCT = 128  # With fewer, reading the groups' tables takes longer than multiplying them.
+_GROUPS_WORTH_SHORTENING, _MOST_SHORTENED_BYTES = 100, 512 << 20
 
 Batches = Iterator[tuple[Matrix, np.ndarray]]  # of tables as they are counted, with the numbers of their replicates
 
@@ -51,7 +53,10 @@ class Resampler(Job):
         return self.refit.bytes_each()
 
     def run(self, worker: Worker, numbers: np.ndarray) -> Replicates:
-        return concatenated([self.refit.of_counted(worker.backend, *batch) for batch in self.tables(worker, numbers)])
+        return concatenated([self.refitted(worker.backend, *batch) for batch in self.tables(worker, numbers)])
+
+    def refitted(self, backend: Backend, tables: Matrix, numbers: np.ndarray) -> Replicates:
+        return self.refit.of_counted(backend, tables, numbers)
 
     def replicates(
         self, sample: Sample | None, numbers: np.ndarray, placement: Placement, client: Any
@@ -81,27 +86,56 @@ class GroupResampler(Resampler):
     groups: ResamplingGroups
     seed: int
     of_groups: Any  # a row for each, on any device or on the cluster
+    shortening: Shortening | None = None  # if those lack some levels
 
     def remote(self) -> Remote:
         return Remote.of(self.refit).then(type(self), self.name, self.groups, self.seed, sendable(self.of_groups))
 
+    def replicates(
+        self, sample: Sample | None, numbers: np.ndarray, placement: Placement, client: Any
+    ) -> Generator[Replicates, None, None]:
+        return run_job(self if client is not None else self._shortened(placement.backend()), numbers, placement, client)
+
+    def _shortened(self, backend: Backend) -> "GroupResampler":
+        """With shorter tables, where they repay their copy."""
+        tables = self.of_groups
+        levels = self.refit.state.model.crisp_levels(triangles.size_of(tables.shape[1]))
+        if not (backend.restores_levels_quickly and isinstance(tables, np.ndarray) and len(levels) > 1):
+            return self
+        if len(tables) < _GROUPS_WORTH_SHORTENING or tables.nbytes > min(
+            _MOST_SHORTENED_BYTES, backend.free_memory() / 2
+        ):
+            return self
+        shortening = Shortening.of(levels, tables)
+        return replace(self, of_groups=shortening.shortened(tables), shortening=shortening)
+
     def batch_size(self, backend: Backend) -> int:
         """Several of the solver's batches, unless the tables are so large that memory limits those."""
-        solved_at_once = self.refit.batch_size(backend)
+        solved_at_once = self.solved_at_once(backend)
         return solved_at_once * min(4, max(1, _REPLICATES_IN_A_PRODUCT // solved_at_once))
+
+    def solved_at_once(self, backend: Backend) -> int:
+        return self.refit.batch_size(backend)
 
     def tables(self, worker: Worker, numbers: np.ndarray) -> Batches:
         backend, of_groups = worker.backend, self.of_groups
         if worker.resident is None:
             worker.resident = of_groups if is_on(backend, of_groups) else backend.put(to_host(of_groups))
         with worker.on_host():
-            multipliers = self.groups.multipliers(self.seed, numbers)
-        sums, size = backend.put(multipliers) @ worker.resident, triangles.size_of(worker.resident.shape[1])
-        step = self.refit.batch_size(backend)
+            multipliers = self.multipliers(numbers)
+        sums, step = backend.put(multipliers) @ worker.resident, self.solved_at_once(backend)
         for first in range(0, numbers.size, step):
             worker.check()
             some = slice(first, min(first + step, numbers.size))
-            yield backend.unpacked(sums[some, :], size), numbers[some]
+            yield self.unpacked(backend, sums[some, :]), numbers[some]
+
+    def multipliers(self, numbers: np.ndarray) -> np.ndarray:
+        return self.groups.multipliers(self.seed, numbers)
+
+    def unpacked(self, backend: Backend, sums: Array) -> Array:
+        if self.shortening is not None:
+            return backend.restored(sums, self.shortening)
+        return backend.unpacked(sums, triangles.size_of(sums.shape[1]))
 
 
 class DeviceChunk(NamedTuple):
@@ -186,7 +220,7 @@ class RowResampler(Resampler, CountingJob):
         yield self._for_solver(worker, self.count(worker, worker.resident, prepared)), numbers
 
     def finish(self, worker: Worker, counts: Matrix, numbers: np.ndarray) -> Replicates:
-        return self.refit.of_counted(worker.backend, self._for_solver(worker, counts), numbers)
+        return self.refitted(worker.backend, self._for_solver(worker, counts), numbers)
 
     def _for_solver(self, worker: Worker, tables: Matrix) -> Matrix:
         with worker.on_host():

@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fastca.backends import cpu
 from fastca.backends.draws import BLOCK_ROWS, LARGEST_BYTE, Draws, block_sizes
 from fastca.backends.portable import CHUNK_ROWS, Backend
 from fastca.backends.protocols import Array
+from fastca.backends.streams import generators
 from fastca.coding.chunks import Chunk, product_of
 from fastca.errors import InputError
 from fastca.execution.passes import Pass, Results
-from fastca.resampling.streams import generators
 from fastca.sample.respondents import Sample
 from fastca.sample.units import Units
 
@@ -173,7 +174,7 @@ class RaoWu(Scheme):
         return int(self.units.per_stratum.sum())
 
     def prepare(self, replicates: np.ndarray) -> np.ndarray:
-        return rao_wu_draws(self.seed, self.units.per_stratum, replicates)
+        return np.ascontiguousarray(cpu.host(1).draw_clusters(self.seed, self.units.per_stratum, replicates).T)
 
     def multipliers(self, prepared: np.ndarray, chunk: Chunk, backend: Backend) -> Array:
         units = backend.keep(f"units from row {chunk.first_row if self.is_held else 0}", chunk.units)  # type: ignore[arg-type]
@@ -183,17 +184,6 @@ class RaoWu(Scheme):
         assert chunk.units is not None
         factors = self.units.inflation[self.units.stratum_of(chunk.units)]
         return factors if chunk.amounts is None else factors * chunk.amounts
-
-
-def rao_wu_draws(seed: int, per_stratum: np.ndarray, replicates: np.ndarray) -> np.ndarray:
-    """How often each unit is drawn, as (units, replicates). Units are numbered stratum by stratum."""
-    n_draws = np.maximum(per_stratum - 1, 1)
-    # For each draw: how many units its stratum has, and the number of the first.
-    among, first = np.repeat(per_stratum, n_draws), np.repeat(np.cumsum(per_stratum) - per_stratum, n_draws)
-    drawn = np.empty((per_stratum.sum(), replicates.size), np.uint8)
-    for column, generator in zip(drawn.T, generators(seed, replicates), strict=True):
-        column[:] = np.bincount(first + generator.integers(among), minlength=column.size)
-    return drawn
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ import numpy as np
 from fastca.analysis.simple.state import TableState
 from fastca.backends.matrices import batch_with_values, cell_places, cell_values
 from fastca.backends.protocols import Matrix
+from fastca.backends.streams import generators
 from fastca.errors import check_choice
-from fastca.resampling.streams import generators
 
 SCHEMES = ("multinomial", "rows", "columns", "poisson")
 

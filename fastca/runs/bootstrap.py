@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING
 from fastca.analysis.fit import Fit
 from fastca.backends.memory import require_memory
 from fastca.backends.placement import BackendChoice, DeviceChoice
+from fastca.backends.streams import checked_seed
 from fastca.errors import InputError
 from fastca.execution.cluster import check_client
 from fastca.inference import cautions
 from fastca.inference.bootstrap_result import Bootstrap, bootstrap_state_of
 from fastca.inference.counted_groups import GroupTables
 from fastca.resampling.refit import Refit
-from fastca.resampling.streams import checked_seed
 from fastca.runs.runner import Runner
-from fastca.runs.sources import USUAL_RESAMPLES, Request, Resampled
+from fastca.runs.sources import USUAL_KIND, USUAL_RESAMPLES, Request, Resampled
 
 if TYPE_CHECKING:
     from fastca.execution.cluster import Client
@@ -25,7 +25,7 @@ def bootstrap(
     fit: Fit | GroupTables,
     n_resamples: int = USUAL_RESAMPLES,
     *,
-    kind: str = "total",
+    kind: str = USUAL_KIND,
     scheme: str | None = None,
     n_groups: int | None = None,
     align: str = "procrustes",
@@ -47,12 +47,15 @@ def bootstrap(
         A fit of a table, a fit that has its respondents, or the result of `count_groups`.
     n_resamples : int, default 1000
         The number of replicates. With supplied replicate weights, there is one for each.
-    kind : {"total", "partial"}, default "total"
-        "total" refits each replicate and aligns it with the fit. "partial" projects it on the fit's axes.
+    kind : {"total", "one-step", "partial"}, default "total"
+        "total" refits each replicate and aligns it with the fit. "one-step" corrects the fit once instead, which for a
+        large sample gives the same errors many times sooner, and warns where it does not. "partial" projects each
+        replicate on the fit's axes. The result of `count_groups` has its own default.
     scheme : str, optional
         For a table: "multinomial" (the default), "rows" or "columns" (those totals fixed), or "poisson".
         For respondents, "groups" deals the sampling units into random groups, counts each group's table once,
-        and resamples the groups. A replicate's cost then no longer depends on the number of rows.
+        and resamples the groups. A replicate's cost then no longer depends on the number of rows. One-step replicates
+        take a design's replicate weights, or up to 50,000 clusters as they are, and otherwise "groups".
     n_groups : int, optional
         About how many groups scheme="groups" makes: 1,024 by default. Each stratum gets two at least, and none
         gets more than it has units. `df` of the result is at most the groups less the strata.
@@ -102,8 +105,8 @@ def bootstrap(
     """
     resampled = Resampled.of(fit)
     state, variance = resampled.state, resampled.variance
-    asked = resampled.checked(Request(n_resamples, scheme, n_groups, sample_size, seed))
-    refit = Refit(state, kind, align, variance.stretch)
+    asked = resampled.checked(Request(n_resamples, kind, scheme, n_groups, sample_size, seed))
+    refit = Refit(state, str(asked.kind), align, variance.stretch)
     runner = Runner(asked.n_resamples, shard, checkpoint, checkpoint_interval, progress)
     if runner.shard is not None and asked.seed is None and resampled.is_drawn:
         raise InputError("Shards need a `seed`, the same for all of them.")

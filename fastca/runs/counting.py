@@ -1,5 +1,6 @@
 """The pass that counts the tables of groups, by itself or at the start of a bootstrap."""
 
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -7,17 +8,20 @@ import numpy as np
 from fastca.analysis.fit import Fit, state_with_axes, without_respondents
 from fastca.analysis.state import FitState
 from fastca.backends.placement import BackendChoice, DeviceChoice, Placement
+from fastca.backends.streams import checked_seed
 from fastca.coding.outsiders import places_apart
 from fastca.errors import InputError, check_choice
 from fastca.execution.cluster import check_client
 from fastca.execution.remote import fetched
 from fastca.inference.counted_groups import CountedGroups, GroupTables
 from fastca.inference.support import passes_for_support, support_from
-from fastca.resampling.group_tables import CountGroups, checked_n_groups, diagonals_of, grouping_to_save
-from fastca.resampling.groupings import RANDOM_GROUPS, Clusters, Grouping
-from fastca.resampling.streams import checked_seed
+from fastca.resampling.group_tables import CountGroups, checked_n_groups, diagonals_of, grouping_to_save, usual_scheme
+from fastca.resampling.groupings import RANDOM_GROUPS, Clusters, Grouping, ResamplingGroups
+from fastca.resampling.one_step.counting import CountThin
+from fastca.resampling.one_step.steps import Steps
+from fastca.resampling.refit import ONE_STEP, steps_for
+from fastca.resampling.schemes import Supplied
 from fastca.runs.fingerprints import fingerprint
-from fastca.sample.category_samples import Holdings
 
 if TYPE_CHECKING:
     from fastca.execution.cluster import Client
@@ -26,6 +30,7 @@ if TYPE_CHECKING:
 def count_groups(
     fit: Fit,
     *,
+    kind: str = "total",
     scheme: str | None = None,
     n_groups: int | None = None,
     seed: int | None = None,
@@ -33,14 +38,17 @@ def count_groups(
     backend: BackendChoice = None,
     device: DeviceChoice = None,
 ) -> GroupTables:
-    """Count a Burt table for each cluster or random group, so that many jobs can bootstrap without the data.
+    """Count a table for each cluster or random group, so that many jobs can bootstrap without the data.
 
     Parameters
     ----------
     fit : Fit
         A fit that has its respondents.
+    kind : {"total", "one-step"}, default "total"
+        Whole Burt tables, for total and partial replicates; or the much smaller thin tables of one-step replicates.
     scheme : {None, "rao-wu", "groups"}
-        By default the groups are the clusters of the fit's design. "groups" deals any sample into random groups.
+        By default the groups are the clusters of the fit's design, and for "one-step" they are as in `bootstrap`.
+        "groups" deals any sample into random groups.
     n_groups : int, optional
         About how many random groups to make: 1,024 by default.
     seed : int, optional
@@ -68,32 +76,59 @@ def count_groups(
         raise InputError("`count_groups` is for respondents. A two-way table is resampled by its cells.")
     if scheme is not None:
         check_choice("scheme", scheme, (Clusters.name, RANDOM_GROUPS))
+    check_choice("kind", kind, ("total", ONE_STEP))
     check_client(client)
+    scheme, steps = (
+        usual_scheme(state, kind, scheme),
+        steps_for(state.without_respondents()) if kind == ONE_STEP else None,
+    )
     n_groups, seed = checked_n_groups(scheme, n_groups), checked_seed(seed)
     placement = state.placement.overridden(backend, device)
-    grouping = grouping_to_save(state, n_groups, seed, placement.planner(client is not None))
-    counted = counted_groups(state, grouping, placement, client)
-    tables = fetched(counted.tables, client)
-    return GroupTables(without_respondents(fit), grouping.name, n_groups, seed, counted._replace(tables=tables))
+    thin_width, grouping = steps.width if steps else 0, None
+    if scheme is not None or not (thin_width and state.respondents("`count_groups`").spec.replicates):
+        grouping = grouping_to_save(state, n_groups, seed, placement.planner(client is not None), thin_width)
+    counted = counted_groups(state, grouping, steps, placement, client)
+    counted = counted._replace(tables=fetched(counted.tables, client))
+    return GroupTables(without_respondents(fit), (grouping or Supplied).name, n_groups, seed, counted, kind)
 
 
 def counted_groups(
-    state: FitState, grouping: Grouping, placement: Placement, client: Any, progress: bool | None = None
+    state: FitState,
+    grouping: Grouping | None,
+    steps: Steps | None,
+    placement: Placement,
+    client: Any,
+    progress: bool | None = None,
 ) -> CountedGroups:
-    """One reading of the rows gives the groups' tables, each point's support and the fingerprint."""
-    sample = state.respondents("`bootstrap`")
-    has_clusters = grouping.name != RANDOM_GROUPS and sample.spec.clusters is not None
-    passes = passes_for_support(state)
-    passes["tables"] = CountGroups.of(sample, grouping, sample.placement_of_passes(placement, client))
+    """One reading of the rows gives the groups' tables, each point's support and the fingerprint.
+
+    Without a grouping there is a thin table for each replicate weight.
+    """
+    sample, passes = state.respondents("`bootstrap`"), passes_for_support(state)
+    has_clusters = isinstance(grouping, Clusters) and sample.spec.clusters is not None
+    if steps is not None and steps.width:
+        passes["tables"], diagonals_from = CountThin.of(sample, steps, grouping), steps.diagonals
+    else:
+        assert grouping is not None
+        passes["tables"] = CountGroups.of(sample, grouping, sample.placement_of_passes(placement, client))
+        diagonals_from = partial(
+            _of_members, places_apart(sample.variables)[0] if sample.spec.keeps_outsiders else None
+        )
     if has_clusters:  # Their tables show which categories they hold.
         del passes["design"]
-    tables, results = sample.run_keeping(passes, "tables", diagonals_of, client, progress)
-    diagonals = results["tables"]
-    if sample.spec.keeps_outsiders:
-        diagonals = diagonals[:, places_apart(sample.variables)[0]]
-    holdings = np.column_stack([diagonals, diagonals.sum(axis=1)])
+    tables, results = sample.run_keeping(passes, "tables", diagonals_from, client, progress)
+    holdings = np.column_stack([results["tables"], results["tables"].sum(axis=1)])
     if has_clusters:
-        results["design"] = Holdings.of_dense(holdings)
-    df_of_groups = grouping.groups.degrees_of_freedom(holdings > 0) if grouping.name == RANDOM_GROUPS else None
-    support = support_from(state, results, df_of_groups)
-    return CountedGroups(fingerprint(state), sample.variance, support, grouping.groups, tables)
+        results["design"] = holdings
+    is_random = grouping is not None and grouping.name == RANDOM_GROUPS
+    groups = (
+        ResamplingGroups(np.array([len(holdings)]), np.ones(len(holdings), int))
+        if grouping is None
+        else grouping.groups
+    )
+    support = support_from(state, results, groups.degrees_of_freedom(holdings > 0) if is_random else None)
+    return CountedGroups(fingerprint(state), sample.variance, support, groups, tables)
+
+
+def _of_members(places: np.ndarray | None, tables: Any) -> np.ndarray:
+    return diagonals_of(tables) if places is None else diagonals_of(tables)[:, places]

@@ -13,23 +13,30 @@ from fastca.errors import InputError, check_whole, warn
 from fastca.inference.bootstrap_state import FIXED_FREQUENCIES, Run
 from fastca.inference.counted_groups import CountedGroups, GroupTables, counted_of
 from fastca.inference.support import Support, passes_for_support, support_from, support_of
-from fastca.resampling.group_tables import checked_n_groups, grouping_for, mention_groups_if_long
-from fastca.resampling.refit import Refit
+from fastca.resampling.group_tables import checked_n_groups, grouping_for, mention_quicker_way_if_long, usual_scheme
+from fastca.resampling.one_step.resamplers import ThinGroupResampler, ThinRowResampler
+from fastca.resampling.refit import ONE_STEP, Refit
 from fastca.resampling.resamplers import CellResampler, GroupResampler, Resampler, RowResampler
-from fastca.resampling.schemes import check_scheme, passes_for_scheme, scheme_for
+from fastca.resampling.schemes import Supplied, check_scheme, passes_for_scheme, scheme_for
 from fastca.resampling.table_schemes import TableScheme
 from fastca.runs.counting import counted_groups
 from fastca.runs.fingerprints import fingerprint
 from fastca.sample.design import Variance
 from fastca.sample.respondents import Sample
 
-USUAL_RESAMPLES = 1000
+
+class _Default(str):
+    """Tells a default from the same word that was asked for."""
+
+
+USUAL_RESAMPLES, USUAL_KIND = 1000, _Default("total")
 
 
 class Request(NamedTuple):
     """The options that decide how replicates are drawn."""
 
     n_resamples: int
+    kind: str
     scheme: str | None
     n_groups: int | None
     sample_size: int | None
@@ -77,7 +84,7 @@ class Resampled:
                 "`sample_size` is for two-way tables.", "For respondents, give `mca` a `design` or `counts`."
             )
         if self.tables is not None:
-            return _as_counted(asked, self.tables)
+            asked = _as_counted(asked, self.tables)
         if (factors := self.variance.factors) is not None:
             if asked.n_resamples not in (USUAL_RESAMPLES, factors.size):
                 warn(
@@ -85,43 +92,49 @@ class Resampled:
                     f"{asked.n_resamples}."
                 )
             asked = asked._replace(n_resamples=factors.size)
-        return asked._replace(n_groups=checked_n_groups(asked.scheme, asked.n_groups))
+        scheme = usual_scheme(self.state, asked.kind, asked.scheme)
+        return asked._replace(scheme=scheme, n_groups=checked_n_groups(scheme, asked.n_groups))
 
     def prepared(
         self, asked: Request, seed: int, refit: Refit, placement: Placement, client: Any, progress: bool | None
     ) -> Prepared:
         """This makes whichever passes over the rows come before the first replicate."""
         state, planner = self.state, placement.planner(client is not None)
+        thin_width = refit.steps.width if refit.steps else 0
 
         def ready(resampler: Resampler, support: Support, data: str) -> Prepared:
             options = refit.kind, resampler.name, refit.align, asked.sample_size, asked.n_groups, self._outdated()
             return Prepared(resampler, support, Run(data, seed if self.is_drawn else None, asked.n_resamples, *options))
 
         def from_groups(name: str, counted: CountedGroups) -> Prepared:
-            return ready(
-                GroupResampler(refit, name, counted.groups, seed, counted.tables), counted.support, counted.data
-            )
+            of_tables = ThinGroupResampler if thin_width else GroupResampler
+            return ready(of_tables(refit, name, counted.groups, seed, counted.tables), counted.support, counted.data)
 
         if self.tables is not None:
             return from_groups(self.tables.scheme, counted_of(self.tables))
-        if (grouping := grouping_for(state, asked.scheme, asked.n_groups, seed, planner)) is not None:
-            return from_groups(grouping.name, counted_groups(state, grouping, placement, client, progress))
+        grouping = grouping_for(state, asked.scheme, asked.n_groups, seed, planner, thin_width)
         if (sample := self.sample) is None:
             assert isinstance(state, TableState)
             cells = CellResampler(refit, TableScheme(state, asked.scheme or "multinomial", asked.sample_size), seed)
             return ready(cells, support_of(state, asked.sample_size), fingerprint(state))
-        check_scheme(sample, asked.scheme)
+        if grouping is None:
+            check_scheme(sample, asked.scheme)
+        if not (thin_width and sample.spec.replicates):
+            mention_quicker_way_if_long(state, refit.kind, asked.n_resamples, grouping)
+        if grouping is not None or (thin_width and sample.spec.replicates):
+            counted = counted_groups(state, grouping, refit.steps, placement, client, progress)
+            return from_groups((grouping or Supplied).name, counted)
         results = sample.run_all(passes_for_scheme(sample) | passes_for_support(state), client)
-        rows = RowResampler(refit, scheme_for(sample, seed, results), sample, planner)
-        mention_groups_if_long(state, asked.n_resamples)
+        of_rows = ThinRowResampler if thin_width else RowResampler
+        rows = of_rows(refit, scheme_for(sample, seed, results), sample, planner)
         return ready(rows, support_from(state, results), fingerprint(state))
 
     def _outdated(self) -> tuple[str, ...]:
         """A class-specific fit may have been kept, by an earlier release, without the people outside its class."""
         if not isinstance(self.state, SurveyState) or self.state.model.whole_shares is None:
             return ()
-        if self.tables is None:
-            has_outsiders = self.state.respondents("`bootstrap`").spec.keeps_outsiders
+        if self.tables is None or self.tables.kind == ONE_STEP:
+            has_outsiders = self.sample is None or self.sample.spec.keeps_outsiders
         else:
             has_outsiders = size_of(counted_of(self.tables).tables.shape[1]) > self.state.model.burt_counts.shape[0]
         return () if has_outsiders else (FIXED_FREQUENCIES,)
@@ -129,6 +142,9 @@ class Resampled:
 
 def _as_counted(asked: Request, tables: GroupTables) -> Request:
     """The options that went into the tables cannot be changed. A design's clusters serve any seed."""
+    kind = tables.kind if asked.kind is USUAL_KIND else asked.kind
+    if (kind == ONE_STEP) != (tables.kind == ONE_STEP):
+        raise InputError(f"These tables were counted with kind={tables.kind!r}.", "Leave `kind` out, or count again.")
     fixed = ("scheme", "n_groups") if tables.n_groups is None else ("scheme", "n_groups", "seed")
     for name in fixed:
         if getattr(asked, name) not in (None, counted := getattr(tables, name)):
@@ -136,4 +152,4 @@ def _as_counted(asked: Request, tables: GroupTables) -> Request:
                 f"These tables were counted with {name}={counted!r}.", f"Leave `{name}` out, or count again."
             )
     seed = tables.seed if asked.seed is None else asked.seed
-    return asked._replace(scheme=tables.scheme, n_groups=tables.n_groups, seed=seed)
+    return asked._replace(kind=kind, scheme=tables.scheme, n_groups=tables.n_groups, seed=seed)

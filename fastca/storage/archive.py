@@ -14,7 +14,7 @@ from fastca.errors import InputError
 from fastca.readers.files.source import reading
 from fastca.storage.atomic import replacing
 
-FORMAT_VERSION = 7
+FORMAT_VERSION = 8
 Record = dict[str, Any]
 
 

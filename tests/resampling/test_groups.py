@@ -226,11 +226,11 @@ def test_refusals(survey, smoke, monkeypatch):
         by_groups(wide, n_groups=None)
 
 
-def test_a_long_run_by_rows_mentions_groups_once(survey, monkeypatch, recwarn):
+def test_a_long_run_by_rows_mentions_one_step_once(survey, monkeypatch, recwarn):
     monkeypatch.setattr(group_tables, "USUAL_GROUPS", 2)
     monkeypatch.setattr(group_tables, "_LONG_RUN", 5 * N * 15)
-    group_tables._mention_groups.cache_clear()
+    group_tables._mention.cache_clear()
     fit = fastca.mca(survey[ACTIVE])
     for n_resamples, n_mentions in (5, 0), (6, 1), (6, 1):
         fastca.bootstrap(fit, n_resamples)
-        assert sum("scheme='groups'" in str(warning.message) for warning in recwarn) == n_mentions
+        assert sum("kind='one-step'" in str(warning.message) for warning in recwarn) == n_mentions

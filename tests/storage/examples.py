@@ -34,6 +34,7 @@ def examples():
     split = fastca.mca(split, columns=list("ABCD"), supplementary="sex", missing="pairwise")
     return {
         "group tables": fastca.count_groups(plain, scheme="groups", n_groups=20, seed=1),
+        "thin tables": fastca.count_groups(plain, kind="one-step", n_groups=20, seed=1),
         "cross": fastca.ca(fastca.Cross(wg93, ("sex", "age"), "A", weights=weights)),
         "typology": fastca.typology(plain, 3),
         "respondent groups": plain.groups("sex"),

@@ -58,6 +58,8 @@ def check_folder(folder, fresh, version=FORMAT_VERSION):
         close(saved["respondent groups"].covariance, fresh["respondent groups"].covariance)
         close([saved["typology"].classes, saved["typology"].predict(wg93)], [fresh["typology"].classes] * 2)
         same_replicates(*(fastca.bootstrap(own["group tables"], 3) for own in (saved, fresh)))
+    if version >= 8:
+        same_replicates(*(fastca.bootstrap(own["thin tables"], 3) for own in (saved, fresh)))
     # What follows compares the files with one another, since NumPy may change its random streams.
     boot = saved["bootstrap"]
     assert (boot.seed, boot.kind, boot.scheme, boot.rows.shape) == (1, "total", "multinomial", (12, 4, 2))

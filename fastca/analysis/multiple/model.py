@@ -131,6 +131,10 @@ class BurtModel(Model):
     def n_counted_cells(self) -> int:
         return super().n_counted_cells * (4 if self.spec.keeps_outsiders else 1)
 
+    def crisp_levels(self, size: int) -> tuple[int, ...]:
+        n_copies = size // self.variable_of.size  # See `coding.outsiders`.
+        return tuple(n_copies * len(variable.levels) for variable in self.variables if not variable.fuzzy)
+
     def response_rates(self) -> np.ndarray | float:
         return self.answering.response_rates(self)
 
@@ -199,11 +203,11 @@ class BurtModel(Model):
         """Of each variable in the table, where the crisp ones come first."""
         return {variable.name: q for q, variable in enumerate(self.variables)}
 
-    def _layout(self, backend: Backend) -> Layout:
+    def layout(self, backend: Backend) -> Layout:
         weights = self.spec.variable_weights and backend.keep("weights", self.category_weights[:, None])
         return Layout(self.decomposed.on(backend), backend.keep("membership", self.membership), weights)
 
-    def _parts(self, backend: Backend, tables: Matrix, squared: bool = False) -> BurtParts:
+    def parts(self, backend: Backend, tables: Matrix, squared: bool = False) -> BurtParts:
         tables, to_device = backend.placed(tables), backend.squared_table if squared else backend.table
         are_filled = any(variant.fills_diagonal_blocks for variant in self.variants)
         if not (are_filled or any(variable.fuzzy for variable in self.variables)):
@@ -212,8 +216,8 @@ class BurtModel(Model):
 
     def solve_on_device(self, backend: Backend, tables: Matrix, start: Axes, plan: Plan) -> Solution:
         return backend.compiled(multiple.solve)(
-            self._parts(backend, tables),
-            self._layout(backend),
+            self.parts(backend, tables),
+            self.layout(backend),
             *start.on(backend),
             method=self.method,
             n_variables=self.n_variables,
@@ -224,10 +228,10 @@ class BurtModel(Model):
         inertias, vectors = axes.on(backend)
         n_axes = inertias.shape[-1]
         return backend.compiled(multiple.describe)(
-            self._parts(backend, tables),
-            self._parts(backend, tables, squared=True),
+            self.parts(backend, tables),
+            self.parts(backend, tables, squared=True),
             matrices.diagonal_columns(tables, backend.put),
-            self._layout(backend),
+            self.layout(backend),
             inertias,
             vectors[..., :n_axes],
             method=self.method if n_axes else self.method.start,  # JCA with no axes has no model.
@@ -241,17 +245,17 @@ class BurtModel(Model):
     def association(self, backend: Backend, tables: Matrix) -> Array:
         tables = backend.placed(tables)
         return backend.compiled(multiple.association)(
-            self._parts(backend, tables),
-            self._parts(backend, tables, squared=True),
-            self._layout(backend),
+            self.parts(backend, tables),
+            self.parts(backend, tables, squared=True),
+            self.layout(backend),
             n_variables=self.n_variables,
         )
 
     def project(self, backend: Backend, tables: Matrix, reference: Reference) -> tuple[Array, ...]:
         reference = reference.on(backend)
         return backend.compiled(multiple.project)(
-            self._parts(backend, tables),
-            self._layout(backend),
+            self.parts(backend, tables),
+            self.layout(backend),
             reference.inertias,
             reference.standard[0],
             method=self.method,
@@ -261,7 +265,7 @@ class BurtModel(Model):
     def burt(self) -> Burt:
         """The fitted table on the host, for what is worked out on request."""
         host = cpu.host()
-        return Burt(self._parts(host, self.table), self._layout(host), self.n_variables)
+        return Burt(self.parts(host, self.table), self.layout(host), self.n_variables)
 
     def loadings(self, vectors: np.ndarray) -> np.ndarray:
         """a = D^-½ v, with a batch axis. A respondent's principal coordinates are (z - f)ᵀa."""
@@ -290,13 +294,13 @@ class BurtModel(Model):
     def _covariance_of_respondents(self, backend: Backend, tables: Matrix, counts: Matrix) -> Covariance:
         if self._of_own_rows != self.variants:
             tables = self._under(self._of_own_rows, backend, counts)
-        return Covariance(self._parts(backend, tables), backend.keep("membership", self.membership))
+        return Covariance(self.parts(backend, tables), backend.keep("membership", self.membership))
 
     def category_means(
         self, backend: Backend, tables: Matrix, counts: Matrix, vectors: np.ndarray
     ) -> tuple[Array, Array]:
         """Each category's share of the respondents, and their mean on each of these axes in standard deviations."""
-        metric = Burt(self._parts(backend, tables), self._layout(backend), self.n_variables).metric
+        metric = Burt(self.parts(backend, tables), self.layout(backend), self.n_variables).metric
         loadings = metric.standard(backend.put(vectors)) * metric.weight
         covariance = self._covariance_of_respondents(backend, tables, counts)
         with_axes = covariance.times(loadings)

@@ -10,7 +10,7 @@ from fastca.backends.portable import Backend
 from fastca.backends.protocols import Array, Matrix
 from fastca.core import simple
 from fastca.core.arithmetic import ROUNDING, total
-from fastca.core.problem import Algorithm, Plan, Selection, Solution
+from fastca.core.problem import Algorithm, Plan, Solution
 from fastca.frozen import NOT_SAVED
 from fastca.readers.outline import Naming
 
@@ -49,22 +49,22 @@ class TableModel(Model):
     def panel(self) -> int:
         return self.decomposed.n_analysed if is_factorisable(self.table) else _SPARSE_PANEL
 
-    def _selections(self, backend: Backend) -> tuple[Selection, ...]:
-        selections = tuple(side.on(backend, i) for i, side in enumerate(self.sides))
+    def selections(self, backend: Backend) -> simple.Sides:
+        columns, rows = (side.on(backend, i) for i, side in enumerate(self.sides))
         if self.totals is None:
-            return selections
-        totals = (backend.keep(f"totals {i}", totals[None, :, None]) for i, totals in enumerate(self.totals))
-        return tuple(side._replace(totals=of_side) for side, of_side in zip(selections, totals, strict=True))
+            return columns, rows
+        of_columns, of_rows = (backend.keep(f"totals {i}", side[None, :, None]) for i, side in enumerate(self.totals))
+        return columns._replace(totals=of_columns), rows._replace(totals=of_rows)
 
     def solve_on_device(self, backend: Backend, tables: Matrix, start: Axes, plan: Plan) -> Solution:
         _, vectors = start.on(backend)
         solve = backend.compiled(simple.solve)
-        return solve(backend.table(tables), self._selections(backend), vectors, by_rows=self.by_rows, plan=plan)
+        return solve(backend.table(tables), self.selections(backend), vectors, by_rows=self.by_rows, plan=plan)
 
     def describe(self, backend: Backend, tables: Matrix) -> tuple[simple.SideFigures, simple.SideFigures]:
         """The columns, and the rows."""
         describe, tables = backend.compiled(simple.describe), backend.placed(tables)
-        return describe(backend.table(tables), backend.squared_table(tables), self._selections(backend))
+        return describe(backend.table(tables), backend.squared_table(tables), self.selections(backend))
 
     def masses_and_distances(self, backend: Backend, tables: Matrix, axes: Axes) -> tuple[tuple[Array, Array], ...]:
         return tuple((side.masses, side.distances) for side in self.describe(backend, tables))
@@ -76,4 +76,4 @@ class TableModel(Model):
     def project(self, backend: Backend, tables: Matrix, reference: Reference) -> tuple[Array, ...]:
         reference = reference.on(backend)
         project = backend.compiled(simple.project)
-        return project(backend.table(tables), self._selections(backend), reference.masses, reference.standard)
+        return project(backend.table(tables), self.selections(backend), reference.masses, reference.standard)

@@ -1,0 +1,94 @@
+"""The resamplers that yield thin tables."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fastca.backends import cpu
+from fastca.backends.portable import Backend
+from fastca.backends.protocols import Array, Matrix
+from fastca.coding.chunks import Chunk
+from fastca.execution.jobs import Worker
+from fastca.resampling.one_step.counting import under_multipliers
+from fastca.resampling.one_step.steps import Steps
+from fastca.resampling.refit import Refit, Replicates
+from fastca.resampling.resamplers import GroupResampler, Resampler, RowResampler
+from fastca.resampling.schemes import Supplied
+
+_COPIES = 6  # of a thin table, that a step works on at once
+_IN_A_PRODUCT, _MULTIPLIER_BYTES = 256, 48 << 20  # replicates, and the most that their multipliers should take
+_ROWS_AT_ONCE, _IN_A_COUNT = 1 << 18, 32
+
+
+class _OfThinTables(Resampler):
+    refit: Refit
+
+    @property
+    def steps(self) -> Steps:
+        assert self.refit.steps is not None
+        return self.refit.steps
+
+    def refitted(self, backend: Backend, tables: Matrix, numbers: np.ndarray) -> Replicates:
+        return self.refit.of_thin(backend, tables, numbers)
+
+    def bytes_each(self, backend: Backend) -> int:
+        return 8 * _COPIES * self.steps.width
+
+
+class ThinGroupResampler(_OfThinTables, GroupResampler):
+    """Where there are replicate weights, each has a table of its own in place of a group's."""
+
+    def _shortened(self, backend: Backend) -> GroupResampler:
+        return self
+
+    def solved_at_once(self, backend: Backend) -> int:
+        return backend.batch_size(self.bytes_each(backend))
+
+    def batch_size(self, backend: Backend) -> int:
+        solved_at_once = self.solved_at_once(backend)
+        wanted = min(_IN_A_PRODUCT, _MULTIPLIER_BYTES // (8 * len(self.groups)))
+        return solved_at_once * min(8, max(1, wanted // solved_at_once))
+
+    def multipliers(self, numbers: np.ndarray) -> np.ndarray:
+        if self.name == Supplied.name:
+            return (numbers[:, None] == np.arange(len(self.groups))).astype(float)
+        return super().multipliers(numbers)
+
+    def unpacked(self, backend: Backend, sums: Array) -> Array:
+        return sums
+
+
+class ThinRowResampler(_OfThinTables, RowResampler):
+    """The rows stay on the host, which counts them."""
+
+    def batch_size(self, backend: Backend) -> int:
+        return min(_IN_A_COUNT, backend.batch_size(self.bytes_each(backend)))
+
+    @property
+    def chunk_rows(self) -> int:
+        return _ROWS_AT_ONCE
+
+    @property
+    def bytes_counted(self) -> int:
+        return 8 * self.steps.width + self.scheme.state_bytes
+
+    def on_device(self, rows: Chunk, backend: Backend) -> Any:
+        return rows.split(self.chunk_rows)
+
+    def count(self, worker: Worker, rows: Any, prepared: Any, earlier: Matrix | None = None) -> Matrix:
+        host, tables = cpu.host_beside(worker.backend), earlier
+        for chunk in rows:
+            worker.check()
+            with worker.on_host(), host.scope():
+                multipliers = list(np.ascontiguousarray(self.scheme.multipliers(prepared, chunk, host).T, float))
+                weights = self.scheme.weights(replace(chunk, is_outside=None))
+                counted = under_multipliers(self.steps, host, chunk, weights, multipliers)
+            tables = counted if tables is None else tables + counted
+        return tables
+
+    def to_host(self, counts: Matrix, backend: Backend) -> Matrix:
+        return counts
+
+    def _for_solver(self, worker: Worker, tables: Matrix) -> Matrix:
+        return worker.backend.put(tables)

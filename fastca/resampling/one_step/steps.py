@@ -1,0 +1,93 @@
+"""What one-step replicates need of a fit: how its thin tables are laid out, counted and solved."""
+
+from abc import ABC, abstractmethod
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from array_api_compat import array_namespace
+
+from fastca.analysis.state import FitState
+from fastca.backends.portable import Backend
+from fastca.backends.protocols import Array, Matrix
+from fastca.coding.chunks import Chunk
+from fastca.core.problem import Plan
+from fastca.core.stepping import Stepped
+from fastca.resampling.one_step.adding import Adder
+from fastca.resampling.one_step.rest import KnownRest
+
+
+class Block(NamedTuple):
+    """Of a thin table. Its columns lie one after another."""
+
+    name: str
+    n_columns: int
+    n_points: int
+
+
+class Steps(ABC):
+    """Call the methods that solve within the backend's scope."""
+
+    def __init__(self, state: FitState) -> None:
+        self.state = state
+
+    @property
+    @abstractmethod
+    def blocks(self) -> tuple[Block, ...]:
+        """Those that have every category come first, after "totals". There are none if whole tables are needed."""
+
+    @abstractmethod
+    def count(self, chunk: Chunk, adder: Adder) -> None:
+        """Add these rows to some thin tables. The adder knows their weights, and which tables each row goes to."""
+
+    @abstractmethod
+    def find_rest(self) -> KnownRest: ...
+
+    @abstractmethod
+    def of_thin(self, backend: Backend, tables: Array) -> Stepped:
+        """From a row for each replicate."""
+
+    @abstractmethod
+    def of_whole(self, backend: Backend, tables: Matrix) -> Stepped:
+        """From tables like the one that the fit analysed."""
+
+    @cached_property
+    def rest(self) -> KnownRest:
+        return self.find_rest()
+
+    @property
+    def least_doubt(self) -> float:
+        """The length of a step that would be as inexact as any replicate is, for reasons that its own does not show."""
+        return self.rest.error
+
+    @property
+    def width(self) -> int:
+        """The numbers in a thin table."""
+        return sum(block.n_columns * block.n_points for block in self.blocks)
+
+    def start_of(self, name: str) -> int:
+        before = self.blocks[: [block.name for block in self.blocks].index(name)]
+        return sum(block.n_columns * block.n_points for block in before)
+
+    def split(self, tables: Array) -> dict[str, Array]:
+        """Each block, as (tables, points, columns)."""
+        xp, blocks = array_namespace(tables), {}
+        for name, n_columns, n_points in self.blocks:
+            first = self.start_of(name)
+            cells = tables[:, first : first + n_columns * n_points]
+            blocks[name] = xp.reshape(cells, (tables.shape[0], n_columns, n_points)).mT
+        return blocks
+
+    def diagonals(self, tables: np.ndarray) -> np.ndarray:
+        """For each table, the weight of its members in each category: Σwz²."""
+        blocks = self.split(tables)
+        squares = blocks.get("squares", np.zeros((len(tables), 0, 1)))[..., 0]
+        return np.hstack([blocks["totals"][:, : self.blocks[0].n_points - squares.shape[1], 0], squares])
+
+    def plan(self, backend: Backend) -> Plan:
+        state = self.state
+        plan = Plan(
+            state.n_axes, "eigh", backend.loop, backend.orthonormal, state.settings.tol, state.settings.max_iter
+        )
+        return replace(plan, n_terms=self.rest.n_terms)

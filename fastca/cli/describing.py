@@ -129,7 +129,8 @@ def describe(arguments: Namespace) -> None:
         *([("title", titles)] if any(titles) else []),
         ("values", [column.levels() for column in seen.values()]),
     ]
-    plain = [name for name, role in zip(names, roles, strict=True) if not role and name in opened.outline.data_names]
+    data_names = set(opened.outline.data_names)
+    plain = [name for name, role in zip(names, roles, strict=True) if not role and name in data_names]
     quoted = ",".join('"' + name.replace('"', '""') + '"' if re.search('[,"]', name) else name for name in plain)
     remarks = (
         ["", f"Those with no mark could be analysed as they are: --columns {shlex.quote(quoted)}"] if plain else []

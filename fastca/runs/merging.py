@@ -1,7 +1,7 @@
 """Joins the shards of a run."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -37,18 +37,22 @@ def merge(parts: Iterable[Bootstrap | str | os.PathLike] | str | os.PathLike) ->
     >>> fastca.merge(fastca.bootstrap(fit, 100, seed=1, shard=(i, 4)) for i in range(4))
     <Bootstrap: 100 total replicates (multinomial), seed 1>
     """
-    named = _loaded(parts)
-    first_name, first = named[0]
+    loaded = _loaded(parts)
+    first_name, first = next(loaded)
     state = bootstrap_state_of(first)
-    for name, part in named:
+    named, support = [(first_name, state.replicates)], state.support
+    for name, part in loaded:  # Only its replicates are kept, since each has a copy of the fit.
         if different := differences(part, state.run, first.fit, state.support):
             raise InputError(f"{name} and {first_name} are from different runs: they differ in {', '.join(different)}.")
-    joined = in_order([bootstrap_state_of(part).replicates for _, part in named])
+        named.append((name, bootstrap_state_of(part).replicates))
+        # A shard of an older format knows less of the sample than a new one.
+        support = max(support, bootstrap_state_of(part).support, key=lambda known: (known.is_exact, known.is_checked))
+    joined = in_order([replicates for _, replicates in named])
     times = np.bincount(joined.numbers, minlength=first.n_resamples)
     if (times > 1).any():
         again = int(np.argmax(times > 1))
         raise InputError(
-            f"{listing((name for name, part in named if again in part.replicates))} overlap at replicate {again}.",
+            f"{listing((name for name, part in named if again in part.numbers))} overlap at replicate {again}.",
             "Give each shard once.",
         )
     if (times == 0).any():
@@ -63,9 +67,6 @@ def merge(parts: Iterable[Bootstrap | str | os.PathLike] | str | os.PathLike) ->
             f"{parts} also holds {listing(unfinished)}, of a run that has not finished. What was merged is an older "
             f"run, with the seed {first.seed}. Finish the new one, and merge again."
         )
-    # A shard of an older format knows less of the sample than a new one.
-    supports = (bootstrap_state_of(part).support for _, part in named)
-    support = max(supports, key=lambda support: (support.is_exact, support.is_checked))
     return make_bootstrap(first.fit, None, state.run, state.variance, support, joined)
 
 
@@ -85,20 +86,19 @@ def unfinished_files(folder: Path, boot: Bootstrap) -> list[str]:
     return sorted(file.name for file in files)
 
 
-def _loaded(parts: Iterable[Bootstrap | str | os.PathLike] | str | os.PathLike) -> list[tuple[str, Bootstrap]]:
-    """Each part, with a name for messages."""
+def _loaded(parts: Iterable[Bootstrap | str | os.PathLike] | str | os.PathLike) -> Iterator[tuple[str, Bootstrap]]:
+    """Each part in turn, with a name for messages."""
     if isinstance(parts, str | os.PathLike):
         folder, parts = parts, sorted(Path(parts).glob("shard-*.npz"))
         if not parts:
             raise InputError(
                 f"{folder} holds no file named shard-*.npz.", "Give the folder that the shards had as `--out`."
             )
-    named = []
+    position = None
     for position, part in enumerate(parts):
         name, result = (str(part), load(part)) if isinstance(part, str | os.PathLike) else (f"part {position}", part)
         if not isinstance(result, Bootstrap):
             raise InputError(f"{name} is not a bootstrap, but a {type(result).__name__}.")
-        named.append((name, result))
-    if not named:
+        yield name, result
+    if position is None:
         raise InputError("There are no parts to merge.")
-    return named

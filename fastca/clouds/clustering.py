@@ -103,7 +103,7 @@ def _settled(sample: Sample, scorer: Scorer, cloud: Weighted, centres: np.ndarra
     move no centre by half the margin, no other row could have changed class, and the result is exact.
     """
     for _ in range(_MAX_PASSES):
-        margins = passes.classes_and_margins(cloud.points, centres)[1]
+        margins = partitions.classes_and_margins(cloud.points, centres)[1]
         margin = float(np.quantile(margins, min(1.0, _BORDER_ROWS / sample.n_rows)))
         inside, border = sample.run(passes.SplitAtBorders(scorer, centres, margin), ROWS_AT_ONCE)
         before, centres = centres, partitions.k_means(*border, centres, _MAX_STEPS, inside)

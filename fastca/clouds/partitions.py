@@ -2,7 +2,9 @@
 
 import numpy as np
 
-_FEW_CENTRES = 32  # With more, a tree finds the nearest more quickly.
+_FEW_CENTRES = 200  # With more, a tree finds the nearest more quickly.
+_DISTANCES_AT_ONCE = 1 << 18
+_ROUNDING = 1e-7  # of a distance that is the root of a difference
 
 
 def ward(points: np.ndarray, masses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -54,7 +56,23 @@ def nearest(points: np.ndarray, centres: np.ndarray) -> np.ndarray:
         from scipy.spatial import KDTree
 
         return KDTree(centres).query(points)[1]
-    return two_least(squared_distances(points, centres))[0]
+    return classes_and_margins(points, centres)[0]
+
+
+def classes_and_margins(points: np.ndarray, centres: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The nearest centre, and how much further the next is."""
+    if len(centres) > _FEW_CENTRES:
+        from scipy.spatial import KDTree
+
+        distances, which = KDTree(centres).query(points, 2)
+        return which[:, 0], distances[:, 1] - distances[:, 0]
+    classes, margins = np.empty(len(points), np.intp), np.empty(len(points))
+    step = max(1 << 13, _DISTANCES_AT_ONCE // len(centres))
+    for some in (slice(first, first + step) for first in range(0, len(points), step)):
+        classes[some], least, next_least = two_least(squared_distances(points[some], centres))
+        lengths = np.einsum("ik,ik->i", points[some], points[some])
+        margins[some] = np.sqrt(np.maximum(next_least + lengths, 0)) - np.sqrt(np.maximum(least + lengths, 0))
+    return classes, margins
 
 
 def two_least(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -80,16 +98,23 @@ def means(sums: np.ndarray, otherwise: np.ndarray | float = 0.0) -> np.ndarray:
 def k_means(
     points: np.ndarray, weights: np.ndarray, centres: np.ndarray, max_iter: int, fixed: np.ndarray | float = 0.0
 ) -> np.ndarray:
-    """Lloyd's iteration, until no point changes class. `fixed` are the `class_sums` of other points, which stay put."""
-    classes = nearest(points, centres)
-    sums = fixed + class_sums(points, weights, classes, len(centres))
+    """Lloyd's iteration, until no point changes class. `fixed` are the `class_sums` of other points, which stay put.
+
+    A point is looked at again only once the centres have moved by its margin (Hamerly, 2010).
+    """
+    n_classes = len(centres)
+    classes, margins = classes_and_margins(points, centres)
+    sums = fixed + class_sums(points, weights, classes, n_classes)
     for _ in range(max_iter):
-        centres = means(sums, centres)
-        before, classes = classes, nearest(points, centres)
-        if (moved := np.flatnonzero(classes != before)).size == 0:
+        before, centres = centres, means(sums, centres)
+        moves = np.linalg.norm(centres - before, axis=1)
+        margins -= (moves + moves.max())[classes]
+        in_doubt = np.flatnonzero(margins <= _ROUNDING)
+        found, margins[in_doubt] = classes_and_margins(points.take(in_doubt, axis=0), centres)
+        has_moved = found != classes[in_doubt]
+        if (moved := in_doubt[has_moved]).size == 0:
             break
-        arrived, left = (
-            class_sums(points[moved], weights[moved], of_points[moved], len(centres)) for of_points in (classes, before)
-        )
-        sums = sums + arrived - left
-    return means(fixed + class_sums(points, weights, classes, len(centres)), centres)
+        sums = sums - class_sums(points[moved], weights[moved], classes[moved], n_classes)
+        classes[moved] = found[has_moved]
+        sums = sums + class_sums(points[moved], weights[moved], classes[moved], n_classes)
+    return means(fixed + class_sums(points, weights, classes, n_classes), centres)

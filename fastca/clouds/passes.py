@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastca.analysis.multiple.scores import Scorer
+from fastca.backends import cpu
 from fastca.clouds import partitions
 from fastca.coding.chunks import Chunk
 from fastca.execution.passes import Pass
@@ -92,13 +93,6 @@ class TakeSketch(Pass[Chunk, Sketch]):
         return Sketch(distinct, earlier.sample.joined(later.sample), priorities).shortened()
 
 
-def classes_and_margins(points: np.ndarray, centres: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The nearest centre, and how much further the next is."""
-    classes, least, next_least = partitions.two_least(partitions.squared_distances(points, centres))
-    lengths = np.einsum("ik,ik->i", points, points)
-    return classes, np.sqrt(np.maximum(next_least + lengths, 0)) - np.sqrt(np.maximum(least + lengths, 0))
-
-
 @dataclass(frozen=True)
 class SplitAtBorders(Pass[Chunk, tuple[np.ndarray, Weighted]]):
     """Gives the `class_sums` of the rows that are well inside a class, and the rows within `margin` of another."""
@@ -109,7 +103,7 @@ class SplitAtBorders(Pass[Chunk, tuple[np.ndarray, Weighted]]):
 
     def of_part(self, part: Chunk) -> tuple[np.ndarray, Weighted]:
         rows = Weighted(*self.scorer.placed(part))
-        classes, margins = classes_and_margins(rows.points, self.centres)
+        classes, margins = partitions.classes_and_margins(rows.points, self.centres)
         is_inside = margins >= self.margin
         sums = partitions.class_sums(rows.points, rows.weights * is_inside, classes, len(self.centres))
         return sums, rows.take(np.flatnonzero(~is_inside))
@@ -143,9 +137,9 @@ class SumClasses(Pass[Chunk, np.ndarray]):
         points, weights = self.scorer.placed(part)
         classes, n_classes = self.rule(points), int(self.rule.classes.max()) + 1
         sums = partitions.class_sums(points, weights, classes, n_classes)
-        by_class = np.zeros((part.n_rows, n_classes))
-        by_class[np.arange(part.n_rows), classes] = weights
-        return np.hstack([sums, part.category_totals(by_class).T])
+        in_categories = np.zeros((n_classes, part.answers.n_categories))
+        part.add_by_group(cpu.host(1), weights, classes, in_categories)
+        return np.hstack([sums, in_categories])
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ import numpy as np
 
 from fastca.backends import cpu
 from fastca.backends.answers import Answers, code_type
+from fastca.backends.cpu.plain import NumpyBackend
 from fastca.backends.matrices import as_dense, squared
 from fastca.backends.protocols import Matrix
 from fastca.coding.levels import Variable, merged
@@ -97,10 +98,18 @@ class Chunk:
             sums.append(values @ (squared(answers.fuzzy) if of_squares else answers.fuzzy))
         return np.concatenate(sums)
 
-    def category_totals(self, values: np.ndarray) -> np.ndarray:
-        """As `category_sums`, for each column of the values."""
-        sums = cpu.host(1).category_sums(self.answers, values)
-        return sums if self.answers.fuzzy is None else np.vstack([sums, self.answers.fuzzy.T @ values])
+    def add_by_group(
+        self, host: NumpyBackend, values: np.ndarray, groups: np.ndarray, sums: np.ndarray, of_squares: bool = False
+    ) -> None:
+        """Add each group's `category_sums` to the start of its row of `sums`."""
+        answers = self.answers
+        host.count_thin_groups(answers, values[:, None], None, groups, sums)
+        if answers.fuzzy is not None:
+            from scipy.sparse import csr_array
+
+            of_groups = csr_array((values, (groups, np.arange(self.n_rows))), (len(sums), self.n_rows))
+            shares = squared(answers.fuzzy) if of_squares else answers.fuzzy
+            sums[:, answers.n_crisp : answers.n_categories] += as_dense(of_groups @ shares)
 
     def members(self) -> Iterator[tuple[np.ndarray | slice, np.ndarray]]:
         """Rows and their categories, a variable at a time. A fuzzy row is in each one that it has a share of."""

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from fastca.backends import cpu
-from fastca.backends.matrices import as_dense, squared
 from fastca.backends.portable import CHUNK_ROWS
 from fastca.coding.chunks import Chunk, product_of
 from fastca.core.arithmetic import inverse
@@ -66,13 +65,7 @@ class ClusterWeights(Pass[Chunk, np.ndarray]):
 
     def continued(self, earlier: np.ndarray, part: Chunk) -> np.ndarray:
         assert part.units is not None
-        answers, amounts = part.answers, part.amounts_or_ones
-        cpu.host().count_thin_groups(answers, amounts[:, None], None, part.units, earlier)
-        if answers.fuzzy is not None:
-            from scipy.sparse import csr_array
-
-            of_clusters = csr_array((amounts, (part.units, np.arange(part.n_rows))), (len(earlier), part.n_rows))
-            earlier[:, answers.n_crisp : -1] += as_dense(of_clusters @ squared(answers.fuzzy))
+        part.add_by_group(cpu.host(), part.amounts_or_ones, part.units, earlier, of_squares=True)
         earlier[:, -1] = earlier[:, :-1].sum(axis=1)
         return earlier
 

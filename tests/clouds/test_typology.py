@@ -8,7 +8,7 @@ from support import ACTIVE, answers, close, r_values
 
 import fastca
 from fastca import InputError
-from fastca.clouds import clustering
+from fastca.clouds import clustering, partitions
 
 
 def is_a_k_means_solution(types, weights):
@@ -94,3 +94,13 @@ def test_shares_are_of_those_who_were_asked(attitudes):
     error = np.sqrt(overall * (1 - overall) / n * (len(asked) - n) / (len(asked) - 1))
     row = types.describe().set_index(["class", "label"]).loc[(0, "A:2")]
     close(row, [inside, overall, inside - overall, (inside - overall) / error])
+
+
+@pytest.mark.parametrize("n_classes", [3, 40, 250])
+def test_skipping_the_points_that_cannot_move_changes_no_step(n_classes, random):
+    points, weights = random.normal(size=(4000, 3)), random.random(4000)
+    centres = start = points[:n_classes]
+    for _ in range(30):
+        classes = ((points[:, None] - centres) ** 2).sum(axis=-1).argmin(axis=1)
+        centres = partitions.means(partitions.class_sums(points, weights, classes, n_classes), centres)
+    close(partitions.k_means(points, weights, start, 29), centres)

@@ -10,7 +10,7 @@ from fastca.core.arithmetic import inverse
 from fastca.errors import InputError, check_choice
 from fastca.frozen import reduced
 from fastca.inference import cautions
-from fastca.inference.linearised.cell_totals import CellTotals, cell_totals
+from fastca.inference.linearised.cell_totals import share_covariance
 from fastca.inference.score_test import spread_of_scores
 from fastca.inference.support import support_of
 from fastca.sample.respondents import Sample
@@ -137,28 +137,32 @@ def _doubts(state: CrossState, sample: Sample, method: str, design_df: float) ->
 
 
 def _design_effects(state: CrossState, sample: Sample, used: np.ndarray) -> tuple[float, float]:
-    """Their sum, over n, and Satterthwaite's degrees of freedom."""
-    found = cell_totals(state, sample, "Rao and Scott's test")
-    shares, covariance = _shares(found, used.ravel(), sample.variance.factors)
-    # The interaction contrasts K are orthogonal to the main effects. With A = K/p, Δ = (KᵀA)⁻¹AᵀVA, times n.
-    contrasts = np.kron(_centred(used.any(axis=1).sum()), _centred(used.any(axis=0).sum()))
-    scaled = contrasts * inverse(shares)[:, None]
-    effects = np.linalg.lstsq(contrasts.T @ scaled, scaled.T @ covariance @ scaled)[0]
-    return np.trace(effects), np.trace(effects) ** 2 / (effects * effects.T).sum()
+    """Their sum, over n, and Satterthwaite's degrees of freedom.
+
+    They are the eigenvalues of MV, for the covariance V of the shares p. M = diag(1/p) - BBᵀ gives the squared length
+    of a table's interaction, where B spans the main effects. Each of M and V is a diagonal plus a matrix of low
+    rank, and so is their product, whose traces then need no matrix of cells by cells.
+    """
+    shares, diagonal, vectors, factors = share_covariance(state, sample, used.ravel())
+    main = _main_effects(shares.reshape(used.any(axis=1).sum(), -1))
+    left = np.vstack([(vectors * inverse(shares) - vectors @ main.T @ main) * factors[:, None], -main])
+    right, own = np.vstack([vectors, main * diagonal]), diagonal * inverse(shares)
+    low_rank = left @ right.T if len(left) < shares.size else left.T @ right
+    trace = own.sum() + np.trace(low_rank)
+    return trace, trace**2 / (own @ own + 2 * own @ (left * right).sum(axis=0) + (low_rank * low_rank.T).sum())
 
 
-def _centred(n_levels: int) -> np.ndarray:
-    """A basis of the contrasts among so many levels."""
-    return np.eye(n_levels)[:, 1:] - 1 / n_levels
+def _main_effects(shares: np.ndarray) -> np.ndarray:
+    """A basis of the tables aᵢ + bⱼ, as rows that are orthonormal under the shares.
 
+    An empty cell has no weight in M, as in R, which leaves only the tables that are 0 there.
+    """
+    from scipy.sparse import bmat, csr_array
+    from scipy.sparse.csgraph import connected_components
 
-def _shares(found: CellTotals, used: np.ndarray, factors: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
-    """The shares of the cells that are used, and their covariance."""
-    weight = found.totals[used].sum()
-    shares = found.totals[used] / weight
-    if found.covariance is not None:
-        slopes = (np.eye(shares.size) - shares[:, None]) / weight
-        return shares, slopes @ found.covariance[np.ix_(used, used)] @ slopes.T
-    assert found.replicates is not None
-    deviations = found.replicates[:, used] / found.replicates[:, used].sum(axis=1, keepdims=True) - shares
-    return shares, deviations.T * factors @ deviations
+    is_empty = csr_array(shares <= 0)
+    n_sets, sets = connected_components(bmat([[None, is_empty], [is_empty.T, None]]))
+    of_rows, of_columns = np.split(sets == np.arange(n_sets)[:, None], [len(shares)], axis=1)
+    tables = (of_rows[:, :, None].astype(float) - of_columns[:, None, :]).reshape(n_sets, -1)[1:]
+    variances, mixes = np.linalg.eigh(tables * shares.ravel() @ tables.T)
+    return (mixes * np.sqrt(inverse(variances))).T @ tables

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from support import close, close_axes, r_values, same_fit
+from support import answers, close, close_axes, r_values, same_fit
 
 import fastca
 from fastca import Cross, Design, FastcaWarning, InputError
+from fastca.inference.linearised.cell_totals import cell_covariance
 
 SURVEY = r_values()["survey"]
 
@@ -130,3 +131,23 @@ def test_a_contrast_is_the_spread_of_a_difference(people):
     close(contrast["se"], (boot.columns[:, -2] - boot.columns[:, -1]).std(axis=0, ddof=1))
     with pytest.raises(InputError, match="sex:3"):
         boot.contrast("sex:1", "sex:3")
+
+
+@pytest.mark.filterwarnings("ignore::fastca.FastcaWarning")
+@pytest.mark.parametrize("n_rows", [60, 150, 3000])
+@pytest.mark.parametrize("design", [None, fastca.Design("stratum"), fastca.Design("stratum", "psu")])
+def test_the_design_effects_are_those_of_a_dense_calculation_with_any_empty_cells(n_rows, design, random):
+    data = answers(n_rows, [6, 5]).assign(w=random.uniform(1, 3, n_rows))
+    data = data.assign(stratum=data.index % 3, psu=data.index % 30)
+    fit = fastca.ca(fastca.Cross(data, "q0", "q1", weights="w", design=design))
+    totals, covariance = cell_covariance(fit._state, fit._state.sample)
+    shares = totals / totals.sum()
+    slopes = (np.eye(30) - shares[:, None]) / totals.sum()
+    contrasts = np.kron(np.eye(6)[:, 1:] - 1 / 6, np.eye(5)[:, 1:] - 1 / 5)
+    scaled = contrasts / np.where(shares > 0, shares, np.inf)[:, None]
+    effects = np.linalg.lstsq(contrasts.T @ scaled, scaled.T @ slopes @ covariance @ slopes.T @ scaled)[0]
+    test = fastca.rao_scott_test(fit)
+    close(
+        [test.statistic, test.df],
+        [fit.total_inertia / effects.trace(), effects.trace() ** 2 / (effects @ effects).trace()],
+    )

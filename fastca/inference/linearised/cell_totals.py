@@ -6,19 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastca.analysis.cross.state import CrossState
+from fastca.backends.matrices import as_dense
 from fastca.backends.memory import require_memory
 from fastca.coding.chunks import Chunk
 from fastca.execution.passes import Pass
 from fastca.sample.respondents import Sample
 from fastca.sample.units import Linearisation
-
-
-class CellTotals(NamedTuple):
-    """The cells are those of the whole table, row by row."""
-
-    totals: np.ndarray
-    covariance: np.ndarray | None  # by Taylor linearisation; None with replicate weights
-    replicates: np.ndarray | None  # (replicates, cells): the totals under each of those
 
 
 class _Sums(NamedTuple):
@@ -76,18 +69,54 @@ def totals_by_group(state: CrossState, sample: Sample) -> tuple[np.ndarray, Any]
     return sums.totals, sums.by_group
 
 
-def cell_totals(state: CrossState, sample: Sample, task: str) -> CellTotals:
-    design, n_cells = (
-        Linearisation.of(sample.units, sample.spec.clusters is not None),
-        np.prod(state.model.table.shape),
-    )
+def cell_covariance(state: CrossState, sample: Sample) -> tuple[np.ndarray, np.ndarray]:
+    """The totals of the cells, row by row, and their covariance by Taylor linearisation."""
+    design, n_cells = _design_of(sample), np.prod(state.model.table.shape)
     needed = 8 * n_cells * (6 * n_cells + 2 * design.n_groups)
-    require_memory(needed, f"{task} of {n_cells:,} cells", "Pool some levels, or use `bootstrap`.")
-    sums = sample.run(_SumCells(state.model.places, design, sample.spec.replicates))
-    if sample.spec.replicates:
-        return CellTotals(sums.totals, None, sums.by_group)
+    require_memory(needed, f"The delta method for {n_cells:,} cells", "Pool some levels, or use `bootstrap`.")
+    sums = sample.run(_SumCells(state.model.places, design, ()))
     squares = None if design.has_clusters else sums.squares.toarray()
     if sample.units is None:  # Every respondent is a unit of one stratum.
         n = state.n_respondents
-        return CellTotals(sums.totals, (squares - np.outer(sums.totals, sums.totals) / n) * n / (n - 1), None)
-    return CellTotals(sums.totals, design.covariance(squares, sums.by_group.toarray()), None)
+        return sums.totals, (squares - np.outer(sums.totals, sums.totals) / n) * n / (n - 1)
+    return sums.totals, design.covariance(squares, sums.by_group.toarray())
+
+
+def _design_of(sample: Sample) -> Linearisation:
+    return Linearisation.of(sample.units, sample.spec.clusters is not None)
+
+
+class ShareCovariance(NamedTuple):
+    """A diagonal matrix, plus for each of some vectors its factor times its outer product with itself."""
+
+    shares: np.ndarray
+    diagonal: np.ndarray
+    vectors: np.ndarray  # a row for each
+    factors: np.ndarray
+
+
+def share_covariance(state: CrossState, sample: Sample, used: np.ndarray) -> ShareCovariance:
+    """Of the shares of the cells that are marked, in a table in which each respondent has one cell."""
+    design, replicates = _design_of(sample), sample.spec.replicates
+    n_vectors = (len(replicates) or design.n_groups) + sum(state.model.table.shape)
+    require_memory(64 * n_vectors * used.size, f"Rao and Scott's test of {used.size:,} cells", "Pool some levels.")
+    sums = sample.run(_SumCells(state.model.places, design, replicates))
+    weight, by_group = sums.totals[used].sum(), as_dense(sums.by_group[:, used])
+    shares, none = sums.totals[used] / weight, np.zeros(used.sum())
+    if sample.variance.factors is not None:
+        deviations = by_group / by_group.sum(axis=1, keepdims=True) - shares
+        return ShareCovariance(shares, none, deviations, sample.variance.factors)
+
+    # A total moves the shares by how far it is from being shared as they are.
+    by_group = (by_group - by_group.sum(axis=1, keepdims=True) * shares) / weight
+    sizes = np.ones(1) if sample.units is None else sample.units.per_stratum
+    if sample.units is not None and design.has_clusters:
+        means = np.add.reduceat(by_group, sample.units.firsts) / sizes[:, None]
+        return ShareCovariance(shares, none, by_group - means.repeat(sizes, axis=0), design.factors.repeat(sizes))
+    squares = sums.squares.diagonal()[used] / weight**2
+    if sample.units is None:
+        squares *= state.n_respondents / (state.n_respondents - 1)
+    vectors = np.vstack([squares / squares.sum(), shares - squares / squares.sum(), by_group])
+    return ShareCovariance(
+        shares, squares, vectors, np.append(squares.sum() * np.array([-1, 1]), -design.factors / sizes)
+    )

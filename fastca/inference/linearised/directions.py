@@ -19,7 +19,7 @@ from fastca.backends.protocols import Matrix
 from fastca.coding.chunks import Chunk
 from fastca.errors import InputError
 from fastca.execution.passes import Pass
-from fastca.inference.linearised.cell_totals import cell_totals
+from fastca.inference.linearised.cell_totals import cell_covariance
 from fastca.resampling.table_schemes import TableScheme
 from fastca.sample.respondents import Sample
 from fastca.sample.units import Linearisation
@@ -73,9 +73,9 @@ def _of_cross(state: CrossState, points: str, scheme: str, sample_size: int | No
     shape = state.model.table.shape
     if (n_cells := shape[0] * shape[1]) > MOST_TERMS:
         raise _too_large(f"{MOST_TERMS:,} cells of a Cross, and this one has {n_cells:,}")
-    totals, covariance, _ = cell_totals(state, state.respondents("`delta_ellipses`"), "The delta method")
-    if covariance is None:
+    if (sample := state.respondents("`delta_ellipses`")).spec.replicates:
         raise InputError(*_NEEDS_NO_DELTA)
+    totals, covariance = cell_covariance(state, sample)
     changes = _principal_directions(covariance).reshape(-1, *shape)
     return Directions(len(changes), lambda numbers, step: totals.reshape(shape) + step * changes[numbers], state)
 

@@ -109,7 +109,7 @@ def share_covariance(state: CrossState, sample: Sample, used: np.ndarray) -> Sha
 
     # A total moves the shares by how far it is from being shared as they are.
     by_group = (by_group - by_group.sum(axis=1, keepdims=True) * shares) / weight
-    sizes = np.ones(1) if sample.units is None else sample.units.per_stratum
+    sizes = np.ones(1, int) if sample.units is None else sample.units.per_stratum
     if sample.units is not None and design.has_clusters:
         means = np.add.reduceat(by_group, sample.units.firsts) / sizes[:, None]
         return ShareCovariance(shares, none, by_group - means.repeat(sizes, axis=0), design.factors.repeat(sizes))

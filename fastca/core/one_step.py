@@ -49,8 +49,9 @@ def resolvent(rest: Rest, operator: eigen.Operator, n_terms: int) -> Resolvent:
 
     def by_eigenvectors(values: Array, rows: Array) -> Array:
         along = rows @ rest.vectors
-        # Where an eigenvalue has come as near as that, the step is too long anyway. This keeps it finite.
-        return (along * inverse(xp.maximum(values - rest.values, xp.abs(along)))) @ rest.vectors.T
+        # Where an eigenvalue has come as near as this, the step is too long anyway. It is only kept finite.
+        nearest = xp.sqrt(xp.vecdot(along, along) / max(1, along.shape[-1]))[:, None]
+        return (along * inverse(xp.maximum(values - rest.values, nearest))) @ rest.vectors.T
 
     def by_series(values: Array, rows: Array, known: Array, bounds: Array) -> Array:
         """1/(θ - λ) = Σ (λ - c)ⁿ/(θ - c)ⁿ⁺¹, about the middle c of the eigenvalues λ."""
@@ -90,8 +91,11 @@ def _best(gram: Array, quotients: Array) -> tuple[Array, Array]:
     """The Ritz values, and the mixes that give their unit vectors, from VᵀV and VᵀMV."""
     xp = array_namespace(gram)
     squared_lengths, directions = xp.linalg.eigh(gram)
-    unit = directions / xp.sqrt(xp.where(squared_lengths > _SHORTEST_TRIAL, squared_lengths, math.inf))[:, None, :]
-    values, mixes = xp.linalg.eigh(unit.mT @ (quotients + quotients.mT) @ unit / 2)
+    is_none = (squared_lengths <= _SHORTEST_TRIAL)[:, None, :]
+    unit = directions / xp.sqrt(xp.where(is_none, math.inf, squared_lengths[:, None, :]))
+    # No operator here has an eigenvalue under -1, so this puts last the combinations that are none.
+    last = xp.where(is_none, -2 * xp.eye(gram.shape[-1], dtype=gram.dtype, device=device(gram)), 0.0)
+    values, mixes = xp.linalg.eigh(unit.mT @ (quotients + quotients.mT) @ unit / 2 + last)
     return xp.flip(values, axis=-1), unit @ xp.flip(mixes, axis=-1)
 
 

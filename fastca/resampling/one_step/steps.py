@@ -17,6 +17,13 @@ from fastca.core.stepping import Stepped
 from fastca.resampling.one_step.adding import Adder
 from fastca.resampling.one_step.rest import KnownRest
 
+_NO_STRENGTH = 1e-9  # as a share of the first axis's
+
+
+def are_determined(strengths: np.ndarray, n_axes: int) -> np.ndarray:
+    """False for a spare axis whose eigenvalue is zero. Rounding chose it, and would then change the replicates."""
+    return (np.arange(strengths.size) < n_axes) | (strengths > _NO_STRENGTH * strengths[0])
+
 
 class Block(NamedTuple):
     """Of a thin table. Its columns lie one after another."""

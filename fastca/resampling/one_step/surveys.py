@@ -15,12 +15,13 @@ from fastca.backends.portable import Backend
 from fastca.backends.protocols import Array, Matrix
 from fastca.coding.chunks import Chunk
 from fastca.core import stepping, thin
+from fastca.core.eigen import Operator
 from fastca.core.stepping import NearSurvey, Stepped
 from fastca.errors import InputError
 from fastca.resampling.one_step.adding import Adder, Which
 from fastca.resampling.one_step.pairs import PairwiseSlopes
 from fastca.resampling.one_step.rest import KnownRest, rest_of
-from fastca.resampling.one_step.steps import Block, Steps
+from fastca.resampling.one_step.steps import Block, Steps, are_determined
 
 _THIN_VARIANTS = {"class-specific", "pairwise", "within", "between"}  # Any other is served from whole tables.
 
@@ -31,10 +32,15 @@ class SurveySteps(Steps):
     def __init__(self, state: SurveyState) -> None:
         super().__init__(state)
         self.model, self.spec = state.model, state.model.spec
-        self.scoring = self.model.loadings(state.axes.vectors)[0]
+        strengths = np.linalg.norm(self._operator()(state.axes.vectors[None])[0], axis=0)
+        self.vectors = state.axes.vectors * are_determined(strengths, state.n_axes)
+        self.scoring = self.model.loadings(self.vectors)[0]
         self.n_fuzzy = sum(len(variable.levels) for variable in self.model.variables if variable.fuzzy)
         self.lower_poles = lower_poles(self.model.variables, self.spec)
         self.is_pairwise = self.spec.missing == "pairwise"
+
+    def _operator(self) -> Operator:
+        return self.model.method.decomposed(self.model.burt(), *self.state.axes.on(cpu.host()))
 
     # What a thin table holds
 
@@ -134,9 +140,8 @@ class SurveySteps(Steps):
     # Solving
 
     def find_rest(self) -> KnownRest:
-        axes, model = self.state.axes, self.model
-        operator = model.method.decomposed(model.burt(), *axes.on(cpu.host()))
-        return rest_of(operator, axes.vectors, model.decomposed.analysed, axes.vectors[:, axes.inertias.size - 1])
+        last_axis = self.vectors[:, self.state.n_axes - 1]
+        return rest_of(self._operator(), self.vectors, self.model.decomposed.analysed, last_axis)
 
     @property
     def least_doubt(self) -> float:
@@ -148,7 +153,8 @@ class SurveySteps(Steps):
         model = self.model
         parts, layout = model.parts(backend, model.table), model.layout(backend)
         is_whole = backend.keep("is whole", self._is_whole, float)
-        return NearSurvey(parts, layout, *self.state.axes.on(backend), self.rest.on(backend), is_whole)
+        inertias, vectors = self.state.axes.on(backend)[0], backend.keep("determined vectors", self.vectors[None])
+        return NearSurvey(parts, layout, inertias, vectors, self.rest.on(backend), is_whole)
 
     @cached_property
     def _is_whole(self) -> np.ndarray:

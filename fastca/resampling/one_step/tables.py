@@ -15,7 +15,7 @@ from fastca.core.arithmetic import inverse, total
 from fastca.core.stepping import NearTable, Stepped
 from fastca.resampling.one_step.adding import Adder
 from fastca.resampling.one_step.rest import KnownRest, rest_of
-from fastca.resampling.one_step.steps import Block, Steps
+from fastca.resampling.one_step.steps import Block, Steps, are_determined
 
 _SIDES = "columns", "rows"
 
@@ -31,8 +31,9 @@ class TableSteps(Steps):
             short, long = reversed(sides) if self.model.by_rows else sides
             of_short = short.standard(state.axes.vectors[None])
             of_long = long.analysed(long.project(short.masses, of_short))
-        variances = total(long.masses * of_long**2)  # A spare axis may have no inertia, and then has no other side.
-        of_long *= np.sqrt(inverse(variances * (variances > self.model.rounding_error(1.0))))
+        variances = total(long.masses * of_long**2)
+        is_kept = are_determined(variances[0, 0], state.n_axes) & (variances > self.model.rounding_error(1.0))
+        of_short, of_long = of_short * is_kept, of_long * np.sqrt(inverse(variances * is_kept))
         self.standard = (of_long, of_short) if self.model.by_rows else (of_short, of_long)
         self.masses = [side.masses[0] for side in sides]
 

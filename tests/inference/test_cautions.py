@@ -317,12 +317,13 @@ def test_within_the_designs_own_clusters(method, power):
     """The schools do not differ, so the plain fit shows what centring them takes away."""
     data = answers(8000, [3] * 6).assign(school=np.arange(8000) // 10)
     options = {"method": method, "design": Design(clusters="school")}
-    fit = fastca.mca(data, 1, within="school", categorical="school", **options)
+    fit = fastca.mca(data, 2, within="school", categorical="school", **options)
     truth, boot = fastca.mca(data, 1, **options).eigenvalues[0], fastca.bootstrap(fit, 16, seed=1)
-    [(low, high)] = boot.eigenvalue_interval()
+    low, high = boot.eigenvalue_interval()[0]
     close(fit.eigenvalues[0] / truth, 0.9**power, 0.01)
     assert fit.eigenvalues[0] < low < truth < high
-    assert any("removes 10.0% of the covariance" in message for message in said(boot.ratios))
+    assert any("removes 10.0% of the covariance" in message for message in said(boot.ellipses))
+    assert not said(boot.ratios)  # A test against zero does not mind a common factor.
 
 
 def test_between_the_designs_own_clusters(clustered):

@@ -68,7 +68,9 @@ class Labeller:
     def levels(self, factors: Factors, positions: np.ndarray) -> list[tuple[str, SortKey]]:
         """The level of each of these values, and the key that sorts it."""
         entry = self.entry
-        codes = [spelled(self.column, factors.values[position]) for position in positions.tolist()]
+        values = list(map(factors.values.__getitem__, positions.tolist()))
+        are_whole = self.column.text is None and set(map(type, values)) == {int}
+        codes = list(map(str, values)) if are_whole else [spelled(self.column, value) for value in values]
         levels = codes
         if entry.labels or self.in_file:
             holds_labels = self._holds_labels(codes)

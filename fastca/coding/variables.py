@@ -124,7 +124,7 @@ def _crisp_variable(crisp: _Crisp, used: np.ndarray, room: np.ndarray) -> Encode
         keys[MISSING] = levels.natural_key(MISSING)
     levels.check_level_count(column.name, len(keys))
     labels = tuple(sorted(keys, key=keys.__getitem__))
-    ordered = factors.ordered or all(_is_numbered(label, crisp.labeller.entry) for label in labels)
+    ordered = factors.ordered or _are_numbered(labels, crisp.labeller.entry)
     variable = Variable(column.name, labels, tuple(map(keys.__getitem__, labels)), False, crisp.declared, ordered)
 
     code_of = {label: code for code, label in enumerate(labels)}
@@ -142,8 +142,9 @@ def _crisp_variable(crisp: _Crisp, used: np.ndarray, room: np.ndarray) -> Encode
     return variable, out
 
 
-def _is_numbered(level: str, entry: Entry) -> bool:
-    return level == MISSING or is_number(entry.code_of.get(level, level))
+def _are_numbered(labels: tuple[str, ...], entry: Entry) -> bool:
+    code_of = entry.code_of
+    return all(map(is_number, (code_of.get(label, label) for label in labels if label != MISSING)))
 
 
 def _levels_of(crisp: _Crisp, chosen: np.ndarray) -> list[tuple[str, SortKey]]:

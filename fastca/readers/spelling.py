@@ -95,7 +95,7 @@ def name_of(name: object) -> str:
 
 
 def is_number(label: str) -> bool:
-    return _NUMBER.fullmatch(label) is not None
+    return label.isdecimal() or _NUMBER.fullmatch(label) is not None
 
 
 def name_list(names: Any) -> tuple[str, ...]:

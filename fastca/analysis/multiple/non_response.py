@@ -57,9 +57,8 @@ def _read_as_non_response(variable: Variable, coding: Coding) -> list[bool]:
     """For each level: whether it is the missing one, or has a label or a bare code that surveys use for no answer."""
     if variable.name in coding.measured:
         return [level == MISSING for level in variable.levels]
-    if all(is_number(level) or level == MISSING for level in variable.levels):
-        codes = _codes_apart([level for level in variable.levels if level != MISSING])
-        return [level == MISSING or level in codes for level in variable.levels]
+    if all(map(is_number, known := [level for level in variable.levels if level != MISSING])):
+        return list(map({MISSING, *_codes_apart(known)}.__contains__, variable.levels))
     texts = (_LEADING_CODE.sub("", level.casefold()) for level in variable.levels)
     return [
         level == MISSING or bool(_NO_ANSWER.match(text)) for level, text in zip(variable.levels, texts, strict=True)
@@ -69,7 +68,8 @@ def _read_as_non_response(variable: Variable, coding: Coding) -> list[bool]:
 def _codes_apart(levels: list[str]) -> set[str]:
     """Those that stand apart from a scale of two points or more: negative ones, and such as 98 and 99."""
     value_of = {level: float(level) for level in levels}
-    scale = [value for level, value in value_of.items() if value >= 0 and not _HIGH_CODE.fullmatch(level)]
+    high = set(filter(_HIGH_CODE.fullmatch, levels))
+    scale = [value for level, value in value_of.items() if value >= 0 and level not in high]
     if len(scale) < 2:
         return set()
     negatives = {-value for value in value_of.values() if value < 0}

@@ -98,6 +98,7 @@ def make_plan(
         block=block,
         depth=_steps_in_a_cycle(model, block, n_vectors),
         panel=model.panel,
+        without=backend.projection,
     )
     _require_memory(model, plan, n_vectors, backend)
     return plan

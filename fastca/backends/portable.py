@@ -39,6 +39,7 @@ def library_qr(blocks: Array) -> Array:
 class Backend:
     loop = staticmethod(python_loop)
     orthonormal = staticmethod(library_qr)
+    projection: Any = None  # see `Plan.without`
     is_accelerator = False  # whether the host is free for other work while it computes
     fixed_shapes = False  # whether a new shape costs a compilation, so that short batches should be padded
     restores_levels_quickly = False  # whether a product with shortened tables repays `restored`

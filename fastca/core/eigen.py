@@ -83,7 +83,7 @@ class _Ritz(NamedTuple):
 
     values: Array
     vectors: Array
-    images: Array  # the operator times the vectors
+    errors: Array  # the squared lengths of their residuals
     block: Array  # with which the Krylov space goes on
 
 
@@ -92,10 +92,10 @@ def block_lanczos(operator: Operator, start: Array, plan: Plan) -> Eigen:
 
     A narrow block needs the fewest products, but finds no more copies of an eigenvalue than it has columns.
     """
-    width = start.shape[-1]
+    xp, width = array_namespace(start), start.shape[-1]
 
     def settled(ritz: _Ritz) -> Array:
-        return small_residuals(ritz.values, ritz.vectors, ritz.images, plan)
+        return xp.max(ritz.errors[:, : plan.n_axes], axis=-1) <= allowed_residual(ritz.values, plan) ** 2
 
     def restart(ritz: _Ritz) -> _Ritz:
         return krylov_cycle(operator, ritz.block, plan.restart_depth, 2 * width, plan, ritz)
@@ -109,21 +109,36 @@ def krylov_cycle(
     operator: Operator, block: Array, depth: int, n_kept: int, plan: Plan, kept: _Ritz | None = None
 ) -> _Ritz:
     """The best `n_kept` eigenpairs in the span of the `kept` ones and `depth` powers of the operator on a block."""
-    xp = array_namespace(block)
-    # The kept vectors stand apart from the new ones, which saves copying them at every step.
-    old, images = ([], []) if kept is None else ([kept.vectors], [kept.images])
-    new: list[Array] = []
+    xp, width = array_namespace(block), block.shape[-1]
+    basis, n_old = ([], 0) if kept is None else ([kept.vectors], kept.vectors.shape[-1])
+    size = n_old + depth * width
+
+    def in_column(coefficients: Array, end: int) -> Array:
+        """With zeros for the other vectors of the basis. These end at number `end`."""
+        above, below = (
+            xp.zeros((coefficients.shape[0], n_rows, coefficients.shape[-1]), dtype=block.dtype, device=device(block))
+            for n_rows in (end - coefficients.shape[-2], size - end)
+        )
+        return xp.concat([above, coefficients, below], axis=-2)
+
+    # The operator in the basis, on and above its diagonal. The kept vectors have their values there.
+    identity = xp.eye(size, dtype=block.dtype, device=device(block))
+    columns = [] if kept is None else [identity[:, :n_old] * kept.values[:, None, :]]
     for step in range(depth):
-        block = _orthonormalised(block, old + new, plan)
-        images.append(operator(block))
-        new = [xp.concat([*new, xp.broadcast_to(block, images[-1].shape)], axis=-1)]
+        block = _orthonormalised(block, basis, plan)
+        image = operator(block)
+        basis.append(xp.broadcast_to(block, image.shape))
         # Lanczos's recurrence: after the first step, an image meets only the last two blocks.
-        neighbours = old + new if step == 0 else [new[0][..., -2 * block.shape[-1] :]]
-        block = _without(images[-1], neighbours)
-    basis, image = xp.concat(old + new, axis=-1), xp.concat(images, axis=-1)
-    values, mixes = _falling_eigh(basis.mT @ image)
+        block, coefficients = without(image, basis[-2:], plan)
+        columns.append(in_column(coefficients, n_old + (step + 1) * width))
+    upper = xp.triu(xp.concat(columns, axis=-1))
+    values, mixes = _falling_eigh(upper + upper.mT - upper * identity)
     mixes = mixes[..., :n_kept]
-    return _Ritz(values[:, :n_kept], _mixed(basis, mixes), _mixed(image, mixes), block)
+
+    # Only the last block's image leaves the basis, so each residual is a mix of what is left of that.
+    of_last = mixes[:, -width:, :]
+    errors = xp.sum(of_last * (block.mT @ block @ of_last), axis=-2)
+    return _Ritz(values[:, :n_kept], _mixed(xp.concat(basis, axis=-1), mixes), errors, block)
 
 
 def small_residuals(values: Array, vectors: Array, images: Array, plan: Plan) -> Array:
@@ -184,11 +199,13 @@ def _mixed(basis: Array, mixes: Array) -> Array:
     return (mixes.mT @ basis.mT).mT if basis.shape[-2] > _TALL else basis @ mixes
 
 
-def _without(block: Array, basis: list[Array]) -> Array:
-    """The block, less its projection on an orthonormal basis (Gram-Schmidt)."""
-    for part in basis:
-        block = block - _mixed(part, part.mT @ block)
-    return block
+def without(block: Array, basis: list[Array], plan: Plan) -> tuple[Array, Array]:
+    """The block less its projection on an orthonormal basis (Gram-Schmidt), and the projection's coefficients."""
+    if plan.without is not None and (found := plan.without(block, basis)) is not None:
+        return found
+    vectors = array_namespace(block).concat(basis, axis=-1)
+    coefficients = vectors.mT @ block
+    return block - _mixed(vectors, coefficients), coefficients
 
 
 def _orthonormalised(block: Array, basis: list[Array], plan: Plan) -> Array:
@@ -198,7 +215,9 @@ def _orthonormalised(block: Array, basis: list[Array], plan: Plan) -> Array:
     left lay within the basis: it becomes zero, and does no harm.
     """
     xp = array_namespace(block)
-    block = _without(plan.orthonormal(block), basis)
+    block = plan.orthonormal(block)
+    if basis:
+        block, _ = without(block, basis, plan)
     squared_lengths, mixes = xp.linalg.eigh(block.mT @ block)
     is_new = squared_lengths > _SHORTEST_NEW_DIRECTION
     return _mixed(block, mixes / xp.sqrt(xp.where(is_new, squared_lengths, math.inf))[:, None, :])

@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 from fastca.backends.protocols import Array, Loop
 
 Algorithm = Literal["svd", "eigh", "krylov"]
+Projection = Callable[[Array, list[Array]], tuple[Array, Array] | None]  # None for a shape that it does not suit
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class Plan:
     depth: int = 0  # Krylov steps before the first restart
     panel: int = 1 << 30  # columns of a matrix that "eigh" may ask of an operator at once
     n_terms: int = 0  # products with the fit's table that stand in for its eigenvectors: see `one_step`
+    without: Projection | None = None  # a quicker form of `eigen.without`, if the backend has one
     resumes: bool = False  # whether the start is where an earlier run of the same iteration stopped
 
     @property
@@ -31,11 +33,14 @@ class Plan:
 
     @property
     def restart_depth(self) -> int:
-        """Long cycles become shorter after the first, so that few steps are taken once the axes have converged."""
+        """Long cycles become shorter after the first, so that few steps are taken once the axes have converged.
+
+        A cycle still adds about as many vectors as a restart keeps, or it would not repay the restart.
+        """
         short_cycle, shortest_restart = 5, 3
         if self.depth <= short_cycle:
             return self.depth
-        return max(shortest_restart, self.depth // self.block)
+        return max(shortest_restart, max(self.depth, 2 * self.n_axes + 4) // self.block)
 
 
 class Selection(NamedTuple):

@@ -8,6 +8,7 @@ sparse table stays sparse: multiplying by S is one use of the transition formula
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 from array_api_compat import array_namespace
@@ -45,11 +46,19 @@ class WeightedProfiles(Profiles):
 
     def standard(self, vectors: Array) -> Array:
         """Standard coordinates: unit vectors, divided by the roots of the masses."""
-        return vectors * array_namespace(vectors).sqrt(inverse(self.masses))
+        return vectors * self.per_root_mass
+
+    @cached_property
+    def per_root_mass(self) -> Array:
+        return array_namespace(self.masses).sqrt(inverse(self.masses))
 
     def analysed(self, coordinates: Array) -> Array:
         """With zeros for the points that are not analysed."""
-        return coordinates * array_namespace(coordinates).sign(self.masses)
+        return coordinates * self._is_analysed
+
+    @cached_property
+    def _is_analysed(self) -> Array:
+        return array_namespace(self.masses).sign(self.masses)
 
 
 def both_sides(table: Table, sides: Sides) -> tuple[WeightedProfiles, WeightedProfiles]:

@@ -168,6 +168,10 @@ void scatter(const Codes<Code>& codes, const double* values, size_t width, doubl
 // The vectors and their products are rows.
 void thin_product(const DenseBatch& tables, const DenseBatch& vectors, double* products, Team& team);
 
+// The block is (width, length), and is changed in place. The coefficients are (vectors of the basis, width).
+void project_out(const std::vector<const double*>& basis, size_t length, size_t width, double* block,
+                 double* coefficients, Team& team);
+
 void unpack_triangles(const double* triangles, size_t n_tables, size_t size, double* tables, Team& team);
 
 void restore_levels(const double* triangles, size_t n_tables, const ShortLayout& layout, double* tables, Team& team);

@@ -261,6 +261,20 @@ void bind_dense(nb::module_& m) {
         nb::arg("tables"), nb::arg("vectors"), kOut, nb::arg("threads"));
 
     m.def(
+        "project_out",
+        [](std::vector<Array<const double, 2>> parts, Array<double, 2> block, Array<double, 2> out, size_t threads) {
+            const size_t width = block.shape(0), length = block.shape(1);
+            std::vector<const double*> basis;
+            for (const auto& part : parts) {
+                require(part.shape(1) == length, "the vectors have the wrong length");
+                for (size_t row = 0; row < part.shape(0); ++row) basis.push_back(part.data() + row * length);
+            }
+            require(!basis.empty() && out.shape(0) == basis.size() && out.shape(1) == width, "out has the wrong size");
+            with_team(threads, [&](Team& team) { project_out(basis, length, width, block.data(), out.data(), team); });
+        },
+        nb::arg("parts"), nb::arg("block").noconvert(), kOut, nb::arg("threads"));
+
+    m.def(
         "unpack_triangles",
         [](Array<const double, 2> triangles, Array<double, 3> out, size_t threads) {
             const size_t n_tables = triangles.shape(0), size = out.shape(1);

@@ -85,7 +85,7 @@ template <size_t N, bool Squared>
 void transposed_times(const SparseView& table, const double* x, double* product, Team& team) {
     using Row = Lanes<double, N>;
     const size_t n_columns = table.n_columns, most_tasks = table.n_cells() / kTaskCells + 1;
-    size_t n_bands = 1;
+    size_t n_bands = most_tasks > 1 && table.n_cells() > 4 * n_columns ? 2 : 1;  // Sharing out short rows is slow.
     while (2 * n_bands <= std::min(most_tasks, table.n_cells() / (32 * n_columns + 1))) n_bands *= 2;
     const size_t n_ranges = (std::min(team.size(), most_tasks) + n_bands - 1) / n_bands;
 

@@ -18,6 +18,8 @@ from fastca.backends.cpu import histograms, kernels
 from fastca.backends.cpu.plain import Indices, NumpyBackend
 from fastca.backends.portable import Backend
 from fastca.backends.short_tables import Shortening
+from fastca.core import eigen
+from fastca.core.problem import Plan
 from fastca.readers.columns import Column
 from fastca.readers.factors import row_labels
 from fastca.resampling.schemes import Respondents
@@ -314,6 +316,15 @@ def test_sparse_products(tuned, shape, density, width, random):
     close(tuned.table(matrix).times(x)[0], matrix @ x[0])
     close(tuned.table(matrix).transposed_times(y)[0], matrix.T @ y[0])
     close(tuned.squared_table(matrix).transposed_times(y), PORTABLE.squared_table(matrix).transposed_times(y))
+
+
+@pytest.mark.parametrize("width", [1, 2, 7])
+def test_a_basis_is_projected_out_of_long_vectors(tuned, width, random):
+    basis = np.split(np.linalg.qr(random.standard_normal((1, 30_011, 11)))[0], [6, 7], axis=-1)
+    block = random.standard_normal((1, 30_011, width))
+    portable = eigen.without(block, basis, Plan(1, "krylov", None, None, 0.0, 1))
+    for found, expected in zip(tuned.projection(block, basis), portable, strict=True):
+        close(found, expected, 1e-12)
 
 
 def test_threads_change_no_bit(monkeypatch, random):

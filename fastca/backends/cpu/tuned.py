@@ -21,6 +21,7 @@ _MOST_BYTES = 1 << 30
 _MOST_VECTORS, _FEWEST_LANES = 16, 8
 _FUZZY_ROWS = 4096  # whose amounts stay in the processor's cache
 _THIN_JOINT_LEVELS, _THIN_ROWS_WORTH_FUSING = 256, 4096
+_LONG_VECTOR, _FEW_VECTORS = 2000, 8
 _WORTH_THREADS = 1 << 18  # cells, below which starting threads takes longer than they save
 
 
@@ -212,6 +213,17 @@ class TunedBackend(NumpyBackend):
 
     def thin_product(self, tables: np.ndarray, vectors: np.ndarray, out: np.ndarray) -> None:
         self.kernels.thin_product(tables, vectors, out, self.threads if tables.size > _WORTH_THREADS else 1)
+
+    def projection(self, block: np.ndarray, basis: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray] | None:
+        """For a few long vectors. BLAS would copy the basis into panels first, and it is held to one thread."""
+        n_members, length, width = block.shape
+        if n_members > 1 or length < _LONG_VECTOR or width > _FEW_VECTORS:
+            return None
+        parts, left = [np.ascontiguousarray(part[0].T) for part in basis], block[0].T.copy()
+        coefficients = np.empty((sum(map(len, parts)), width))
+        threads = self.threads if length * len(coefficients) > _WORTH_THREADS else 1
+        self.kernels.project_out(parts, left, coefficients, threads)
+        return left.T[None], coefficients[None]
 
     def _sparse_table(self, matrix: Any, squared: bool = False) -> Table:
         return _TunedSparseTable(matrix, self, squared)

@@ -58,8 +58,7 @@ def _bounded(operator: eigen.Operator, span: np.ndarray, is_analysed: np.ndarray
     plan, n_found = Plan(1, "krylov", python_loop, library_qr, 0.0, 1), _KRYLOV_STEPS * _BLOCK
     found = eigen.krylov_cycle(lambda x: outside(operator(x)), outside(operator(start)), _KRYLOV_STEPS, n_found, plan)
     values, vectors = found.values[0], found.vectors[0]
-    residuals = np.linalg.norm(found.images[0] - vectors * values, axis=0)
-    is_inexact = residuals > _ACCURATE * np.abs(last_eigenvalue - values)
+    is_inexact = found.errors[0] > (_ACCURATE * (last_eigenvalue - values)) ** 2
     # The eigenvalues from the first inexact one to the last are left to the series.
     left = np.flatnonzero(is_inexact) if is_inexact.any() else np.array([values.size // 2])
     known, (highest, lowest) = np.r_[: left[0], left[-1] + 1 : values.size], values[left[[0, -1]]]

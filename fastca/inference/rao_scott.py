@@ -139,30 +139,47 @@ def _doubts(state: CrossState, sample: Sample, method: str, design_df: float) ->
 def _design_effects(state: CrossState, sample: Sample, used: np.ndarray) -> tuple[float, float]:
     """Their sum, over n, and Satterthwaite's degrees of freedom.
 
-    They are the eigenvalues of MV, for the covariance V of the shares p. M = diag(1/p) - BBᵀ gives the squared length
-    of a table's interaction, where B spans the main effects. Each of M and V is a diagonal plus a matrix of low
-    rank, and so is their product, whose traces then need no matrix of cells by cells.
+    They are the eigenvalues of MV, for the covariance V of the shares p. M = diag(1/p) - SᵀS - BᵀB gives the squared
+    length of a table's interaction, where the rows of S and B span the main effects. V is a diagonal D plus a matrix of
+    low rank. So MV is (diag(1/p) - SᵀS)D plus one of low rank, and its traces need no matrix of cells by cells.
     """
     shares, diagonal, vectors, factors = share_covariance(state, sample, used.ravel())
-    main = _main_effects(shares.reshape(used.any(axis=1).sum(), -1))
-    left = np.vstack([(vectors * inverse(shares) - vectors @ main.T @ main) * factors[:, None], -main])
-    right, own = np.vstack([vectors, main * diagonal]), diagonal * inverse(shares)
+    lines, others = _main_effects(shares.reshape(used.any(axis=1).sum(), -1))
+
+    def beside_lines(tables: np.ndarray) -> np.ndarray:
+        return tables * inverse(shares) - tables @ lines.T @ lines
+
+    left = np.vstack([(beside_lines(vectors) - vectors @ others.T @ others) * factors[:, None], -others])
+    right, of_cells, squares = np.vstack([vectors, others * diagonal]), diagonal * inverse(shares), lines**2
     low_rank = left @ right.T if len(left) < shares.size else left.T @ right
-    trace = own.sum() + np.trace(low_rank)
-    return trace, trace**2 / (own @ own + 2 * own @ (left * right).sum(axis=0) + (low_rank * low_rank.T).sum())
+    of_lines = squares @ diagonal
+    trace = of_cells.sum() - of_lines.sum() + np.trace(low_rank)
+    of_sparse_part = of_cells @ of_cells - 2 * (squares @ (diagonal * of_cells)).sum() + of_lines @ of_lines
+    of_both_parts = (right * beside_lines(left * diagonal)).sum()
+    return trace, trace**2 / (of_sparse_part + 2 * of_both_parts + (low_rank * low_rank.T).sum())
 
 
-def _main_effects(shares: np.ndarray) -> np.ndarray:
+def _main_effects(shares: np.ndarray) -> tuple[Any, np.ndarray]:
     """A basis of the tables aᵢ + bⱼ, as rows that are orthonormal under the shares.
 
-    An empty cell has no weight in M, as in R, which leaves only the tables that are 0 there.
+    An empty cell has no weight in M, as in R, which leaves only the tables that are 0 there. First come those that
+    fill one line of the longer side, as a sparse matrix. The others are no more than the shorter side has lines.
     """
     from scipy.sparse import bmat, csr_array
     from scipy.sparse.csgraph import connected_components
 
-    is_empty = csr_array(shares <= 0)
-    n_sets, sets = connected_components(bmat([[None, is_empty], [is_empty.T, None]]))
-    of_rows, of_columns = np.split(sets == np.arange(n_sets)[:, None], [len(shares)], axis=1)
-    tables = (of_rows[:, :, None].astype(float) - of_columns[:, None, :]).reshape(n_sets, -1)[1:]
-    variances, mixes = np.linalg.eigh(tables * shares.ravel() @ tables.T)
-    return (mixes * np.sqrt(inverse(variances))).T @ tables
+    cells = np.arange(shares.size).reshape(shares.shape)
+    cells, shares = (cells if len(cells) > cells.shape[1] else cells.T), shares.ravel()
+    is_empty = shares[cells] <= 0
+    full = cells[~is_empty.any(axis=1)]
+    heights = np.repeat(1 / np.sqrt(shares[full].sum(axis=1)), full.shape[1])
+    lines = csr_array((heights, full.ravel(), np.arange(len(full) + 1) * full.shape[1]), (len(full), shares.size))
+
+    # Lines that meet in an empty cell must move together, in opposite directions.
+    _, sets = connected_components(bmat([[None, csr_array(is_empty)], [csr_array(is_empty.T), None]]))
+    of_long, of_short = np.split(sets == np.unique(sets[len(cells) :])[1:, None], [len(cells)], axis=1)
+    tables = np.empty((len(of_long), shares.size))
+    tables[:, cells] = of_long[:, :, None].astype(float) - of_short[:, None, :]
+    tables -= tables * shares @ lines.T @ lines
+    variances, mixes = np.linalg.eigh(tables * shares @ tables.T)
+    return lines, (mixes * np.sqrt(inverse(variances))).T @ tables

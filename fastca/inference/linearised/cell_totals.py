@@ -98,7 +98,7 @@ class ShareCovariance(NamedTuple):
 def share_covariance(state: CrossState, sample: Sample, used: np.ndarray) -> ShareCovariance:
     """Of the shares of the cells that are marked, in a table in which each respondent has one cell."""
     design, replicates = _design_of(sample), sample.spec.replicates
-    n_vectors = (len(replicates) or design.n_groups) + sum(state.model.table.shape)
+    n_vectors = (len(replicates) or design.n_groups) + min(state.model.table.shape)
     require_memory(64 * n_vectors * used.size, f"Rao and Scott's test of {used.size:,} cells", "Pool some levels.")
     sums = sample.run(_SumCells(state.model.places, design, replicates))
     weight, by_group = sums.totals[used].sum(), as_dense(sums.by_group[:, used])

@@ -11,6 +11,7 @@ from fastca.readers.factors import factorise, value_texts
 from fastca.sample.spec import Spec
 
 _YES, _NO = ("true", "1"), ("false", "0")
+_MOST_NAMED = 30  # levels of one condition, in a summary
 
 
 def rows_inside(batch: Batch, spec: Spec, met: set[tuple[str, str]]) -> np.ndarray | None:
@@ -23,8 +24,9 @@ def rows_inside(batch: Batch, spec: Spec, met: set[tuple[str, str]]) -> np.ndarr
         else:
             factors = factorise(column)
             found = Labeller(column, spec.coding).level_of_each(factors)
-            met.update((name, level) for level in levels if level in found)
-            holds = np.isin(np.array(found, object), np.array(levels, object))[factors.positions()]
+            named = set(levels)
+            met.update((name, level) for level in named.intersection(found))
+            holds = np.array([level in named for level in found], bool)[factors.positions()]
         inside = holds if inside is None else inside & holds
     return inside
 
@@ -59,6 +61,6 @@ def described(spec: Spec) -> str:
     def condition(name: str, levels: tuple[str, ...] | None) -> str:
         if levels is None:
             return "the mask holds" if name == "<where>" else f"{name} holds"
-        return f"{name} is {' or '.join(levels)}"
+        return f"{name} is {' or '.join(levels)}" if len(levels) <= _MOST_NAMED else f"{name} is in {listing(levels)}"
 
     return ", and ".join(condition(*pair) for pair in spec.where)

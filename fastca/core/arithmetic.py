@@ -23,6 +23,11 @@ def positive_part(x: Array) -> Array:
     return array_namespace(x).where(x > 0, x, 0.0)
 
 
+def outer(column: Array, row: Array) -> Array:
+    """column @ row, laid out by column, along which a few long vectors are scaled much more quickly."""
+    return (row.mT * column.mT).mT
+
+
 def as_row(values: Array, n_axes: int) -> Array:
     """The first values of each member of the batch, shaped to scale the columns of a block."""
     return values[:, None, :n_axes]

@@ -14,7 +14,7 @@ from typing import NamedTuple
 from array_api_compat import array_namespace
 
 from fastca.backends.protocols import Array, Table
-from fastca.core.arithmetic import ROUNDING, inverse, squared_distances, total
+from fastca.core.arithmetic import ROUNDING, inverse, outer, squared_distances, total
 from fastca.core.problem import Selection
 
 
@@ -55,7 +55,7 @@ class Covariance:
 
     def under_independence(self, x: Array) -> Array:
         """ffᵀx."""
-        return self.shares @ (self.shares.mT @ x)
+        return outer(self.shares, self.shares.mT @ x)
 
     def diagonal_blocks(self, x: Array) -> Array:
         """The diagonal blocks of P, times x."""

@@ -30,9 +30,8 @@ class Rest(NamedTuple):
 
     vectors: Array  # (points, some): all its eigenvectors there, or where those are too many, the outermost
     values: Array  # their eigenvalues
-    # Only if there are more: the leading vectors with those above, and the least and the greatest eigenvalue left.
-    known: Array | None = None
-    bounds: Array | None = None
+    bounds: Array | None = None  # if there are more: the least and the greatest eigenvalue left
+    known: Array | None = None  # if those are too far apart to count as equal: the leading vectors with those above
 
 
 class Step(NamedTuple):
@@ -47,16 +46,14 @@ def resolvent(rest: Rest, operator: eigen.Operator, n_terms: int) -> Resolvent:
     """By the eigenvectors that are known, and beyond those by so many products with the fit's `operator`."""
     xp = array_namespace(rest.vectors)
 
-    def by_eigenvectors(values: Array, rows: Array) -> Array:
+    def by_eigenvectors(values: Array, rows: Array, less: Array | float = 0.0) -> Array:
         along = rows @ rest.vectors
         # Where an eigenvalue has come as near as this, the step is too long anyway. It is only kept finite.
         nearest = xp.sqrt(xp.vecdot(along, along) / max(1, along.shape[-1]))[:, None]
-        return (along * inverse(xp.maximum(values - rest.values, nearest))) @ rest.vectors.T
+        return (along * (inverse(xp.maximum(values - rest.values, nearest)) - less)) @ rest.vectors.T
 
-    def by_series(values: Array, rows: Array, known: Array, bounds: Array) -> Array:
+    def by_series(per_gap: Array, rows: Array, known: Array, middle: Array) -> Array:
         """1/(θ - λ) = Σ (λ - c)ⁿ/(θ - c)ⁿ⁺¹, about the middle c of the eigenvalues λ."""
-        middle = xp.mean(bounds)
-        per_gap = inverse(xp.maximum(values, bounds[1]) - middle)
         term = sum_so_far = (rows - (rows @ known) @ known.T) * per_gap
         for _ in range(n_terms):
             rows = operator(term.T[None, ...])[0, ...].T - middle * term
@@ -65,8 +62,13 @@ def resolvent(rest: Rest, operator: eigen.Operator, n_terms: int) -> Resolvent:
         return sum_so_far
 
     def of_rows(values: Array, rows: Array) -> Array:
-        solved = by_eigenvectors(values, rows)
-        return solved if rest.known is None else solved + by_series(values, rows, rest.known, rest.bounds)
+        if rest.bounds is None:
+            return by_eigenvectors(values, rows)
+        middle = xp.mean(rest.bounds)
+        per_gap = inverse(xp.maximum(values, rest.bounds[1]) - middle)
+        if rest.known is None:
+            return rows * per_gap + by_eigenvectors(values, rows, per_gap)
+        return by_eigenvectors(values, rows) + by_series(per_gap, rows, rest.known, middle)
 
     return lambda values, residuals: _in_rows(partial(of_rows, xp.reshape(values, (-1, 1))), residuals)
 

@@ -12,7 +12,7 @@ from array_api_compat import array_namespace
 
 from fastca.backends.protocols import Array
 from fastca.core import standardising
-from fastca.core.arithmetic import inverse, total
+from fastca.core.arithmetic import inverse, outer, total
 from fastca.core.burt import variable_totals
 from fastca.core.moments import CategoryRoles
 
@@ -91,7 +91,7 @@ def _shares(totals: Array, roles: CategoryRoles) -> tuple[Array, Array]:
 
 
 def _centred(mean_products: Array, shares: Array, scoring: Array) -> Array:
-    return mean_products - shares * (shares.mT @ scoring)
+    return mean_products - outer(shares, shares.mT @ scoring)
 
 
 def _with_crisp(of_crisp: Array, of_fuzzy: Array) -> Array:

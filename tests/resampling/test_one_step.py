@@ -13,6 +13,7 @@ import fastca
 from fastca import Design, FastcaWarning, InputError
 from fastca.resampling import group_tables
 from fastca.resampling.one_step import exact, rest
+from fastca.resampling.one_step.surveys import SurveySteps
 
 DATA = answers(6000, [3, 4, 3, 5, 4, 3, 6, 4, 5, 3, 2]).rename(columns={"q10": "sex"})
 DATA = DATA.assign(w=1.0 + DATA.index % 3, n=1 + DATA.index % 2, psu=DATA.index % 300, stratum=DATA.index % 5)
@@ -77,6 +78,15 @@ def test_a_series_stands_in_for_eigenvectors_that_are_too_many(options, n_steps,
     monkeypatch.setattr(rest, "_KRYLOV_STEPS", n_steps)
     fit = fitted(columns=QUESTIONS[:9], weights="w", design=nudged(DATA, {}), **options)
     check_first_order(fit, rest._ERROR_OF_A_SERIES)
+
+
+@pytest.mark.filterwarnings("ignore::fastca.FastcaWarning")
+@pytest.mark.parametrize("method", ["adjusted", "indicator"])
+def test_one_eigenvalue_stands_in_for_many_that_are_close(method):
+    data = answers(20_000, [3, 4, 5, 4, 3, 150]).assign(w=1.0)
+    fit = fastca.mca(data, 1, weights="w", design=nudged(data, {}), method=method)
+    assert SurveySteps(fit._state).rest.rest.values.size < 100
+    check_first_order(fit, rest._AS_GOOD_AS_EQUAL)
 
 
 @pytest.mark.filterwarnings("ignore::fastca.FastcaWarning")

@@ -35,7 +35,7 @@ class Corrections:
         noise = 2 * np.sqrt(n_points / state.effective_n) / state.model.n_variables
         if noise > _SLOWEST * eigenvalue:
             return None
-        known = SurveySteps(state).rest
+        known = SurveySteps(state).find_rest(is_repeated=True)
         return cls(state, known) if noise <= _SLOWEST * (eigenvalue - known.rest.values.max(initial=0)) else None
 
     def solve(self, backend: Backend, tables: Matrix) -> Solution:

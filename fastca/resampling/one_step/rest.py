@@ -16,6 +16,8 @@ _KRYLOV_STEPS, _BLOCK = 16, 4  # that find the ends of its spectrum
 _ACCURATE = 0.02  # the residual of an eigenvector that is taken as known, as a share of its distance from the last axis
 _ERROR_OF_A_SERIES, _MOST_TERMS = 0.05, 12  # at the worst of its eigenvalues
 
+_AS_GOOD_AS_EQUAL, _FEWEST_IN_A_BULK = 0.02, 64  # the same for a series of no products, and the eigenvalues worth one
+
 
 class KnownRest(NamedTuple):
     rest: Rest
@@ -26,8 +28,17 @@ class KnownRest(NamedTuple):
         return backend.keep_all("rest", self.rest)
 
 
-def rest_of(operator: eigen.Operator, leading: np.ndarray, is_analysed: np.ndarray, last_axis: np.ndarray) -> KnownRest:
-    """The `leading` vectors have a column each. `last_axis` is the unit vector of the last one that the fit keeps."""
+def rest_of(
+    operator: eigen.Operator,
+    leading: np.ndarray,
+    is_analysed: np.ndarray,
+    last_axis: np.ndarray,
+    is_repeated: bool = False,
+) -> KnownRest:
+    """The `leading` vectors have a column each. `last_axis` is the unit vector of the last one that the fit keeps.
+
+    A correction that `is_repeated` converges the sooner the more is known.
+    """
     positions = np.flatnonzero(is_analysed)
     is_small = positions.size <= MOST_DECOMPOSED
     with cpu.host().scope(positions.size if is_small else 0):
@@ -35,9 +46,10 @@ def rest_of(operator: eigen.Operator, leading: np.ndarray, is_analysed: np.ndarr
         rank = int(np.count_nonzero(lengths > 1e-4))
         basis = np.zeros((is_analysed.size, directions.shape[1]))
         basis[positions] = directions
-        if is_small:
-            return KnownRest(_decomposed(operator, basis[:, rank:]), 0, 0.0)
         eigenvalue = float(last_axis @ operator(last_axis[None, :, None])[0, :, 0])
+        if is_small:
+            rest = _decomposed(operator, basis[:, rank:])
+            return KnownRest(rest if is_repeated else _without_its_bulk(rest, eigenvalue), 0, 0.0)
         return _bounded(operator, basis[:, :rank], is_analysed, eigenvalue)
 
 
@@ -47,6 +59,20 @@ def _decomposed(operator: eigen.Operator, basis: np.ndarray) -> Rest:
         matrix[:, first : first + _PANEL] = basis.T @ operator(basis[None, :, first : first + _PANEL])[0]
     values, mixes = np.linalg.eigh(matrix)
     return Rest(basis @ mixes, values)
+
+
+def _without_its_bulk(rest: Rest, last_eigenvalue: float) -> Rest:
+    """Most eigenvalues of a large table lie so close together that their middle serves for all of them."""
+    values = rest.values
+    if values.size < _FEWEST_IN_A_BULK:
+        return rest
+    reach = 2 * _AS_GOOD_AS_EQUAL / (1 + _AS_GOOD_AS_EQUAL) * (last_eigenvalue - values)
+    ends = np.searchsorted(values, values + reach)
+    first = int(np.argmax(ends - np.arange(values.size)))
+    if ends[first] - first < _FEWEST_IN_A_BULK:
+        return rest
+    others = np.r_[:first, ends[first] : values.size]
+    return Rest(np.ascontiguousarray(rest.vectors[:, others]), values[others], values[[first, ends[first] - 1]])
 
 
 def _bounded(operator: eigen.Operator, span: np.ndarray, is_analysed: np.ndarray, last_eigenvalue: float) -> KnownRest:
@@ -62,7 +88,7 @@ def _bounded(operator: eigen.Operator, span: np.ndarray, is_analysed: np.ndarray
     # The eigenvalues from the first inexact one to the last are left to the series.
     left = np.flatnonzero(is_inexact) if is_inexact.any() else np.array([values.size // 2])
     known, (highest, lowest) = np.r_[: left[0], left[-1] + 1 : values.size], values[left[[0, -1]]]
-    rest = Rest(vectors[:, known], values[known], np.hstack([span, vectors[:, known]]), np.array([lowest, highest]))
+    rest = Rest(vectors[:, known], values[known], np.array([lowest, highest]), np.hstack([span, vectors[:, known]]))
 
     ratio = float((highest - lowest) / max(2 * last_eigenvalue - highest - lowest, highest - lowest, 1e-300))
     n_terms = next((n for n in range(1, _MOST_TERMS) if ratio ** (n + 1) <= _ERROR_OF_A_SERIES), _MOST_TERMS)

@@ -139,9 +139,9 @@ class SurveySteps(Steps):
 
     # Solving
 
-    def find_rest(self) -> KnownRest:
+    def find_rest(self, is_repeated: bool = False) -> KnownRest:
         last_axis = self.vectors[:, self.state.n_axes - 1]
-        return rest_of(self._operator(), self.vectors, self.model.decomposed.analysed, last_axis)
+        return rest_of(self._operator(), self.vectors, self.model.decomposed.analysed, last_axis, is_repeated)
 
     @property
     def least_doubt(self) -> float:

@@ -169,7 +169,7 @@ def _main_effects(shares: np.ndarray) -> tuple[Any, np.ndarray]:
     from scipy.sparse.csgraph import connected_components
 
     cells = np.arange(shares.size).reshape(shares.shape)
-    cells, shares = (cells if len(cells) > cells.shape[1] else cells.T), shares.ravel()
+    cells, shares = (cells if len(cells) > len(cells.T) else cells.T), shares.ravel()
     is_empty = shares[cells] <= 0
     full = cells[~is_empty.any(axis=1)]
     heights = np.repeat(1 / np.sqrt(shares[full].sum(axis=1)), full.shape[1])

@@ -67,6 +67,7 @@ def _checks() -> Iterator[tuple[str, Callable[..., np.ndarray]]]:
         "partial bootstrap of clusters",
         lambda **on: replicates(fastca.mca(answers, design=design, **on), kind="partial"),
     )
+    yield "one-step replicates", lambda **on: replicates(fastca.mca(answers, weights=weights, **on), kind="one-step")
     yield "counts", lambda **on: replicates(fastca.mca(answers, counts=np.rint(2 * weights), **on))
     yield "respondents", lambda **on: fastca.mca(answers, 3, method="indicator", **on).rows.principal
     yield "wide MCA", lambda **on: replicates(fastca.mca(wide, method="burt", **on), 1)

@@ -163,7 +163,7 @@ def test_info_and_selftest(run, monkeypatch):
     assert all(
         word in run("info").out for word in (fastca.__version__, "threads", "kernel", "backend jax", "backend cupy")
     )
-    assert run("selftest --require-kernels").out.count("\nok ") == 8
+    assert run("selftest --require-kernels").out.count("\nok ") == 9
     monkeypatch.setattr(diagnostics, "_checks", lambda: [("noise", lambda **_: np.random.default_rng().random(3))])
     assert "FAILED" in run("selftest", status=1).out
 

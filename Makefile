@@ -55,7 +55,10 @@ docs: .venv/installed-for-tests
 	$(BIN)/sphinx-build -q -W --keep-going -E docs build/docs
 
 benchmarks: .venv/installed-for-tests
+	$(BENCHMARK).surveys
 	$(BENCHMARK).speed
+	$(BENCHMARK).growth
+	$(BENCHMARK).steps
 	$(BENCHMARK).files
 	$(BENCHMARK).bounds
 	$(BENCHMARK).cluster

@@ -185,10 +185,10 @@ class Refit:
         return self._unaligned(solution)._replace(steps=np.maximum(lengths, self.steps.least_doubt))
 
     def _unaligned(self, solution: Solution) -> Unaligned:
-        state, k = self.state, self.state.n_axes
-        gaps = _gaps(solution, state.axes.vectors, k)
+        k = self.state.n_axes
+        gaps = _gaps(solution, self._fitted_vectors, k)
         if self.stretch == 1:
-            swapped = _swapped(solution.vectors[..., :k], state.axes.vectors)
+            swapped = _swapped(solution.vectors[..., :k], self._fitted_vectors)
         else:  # A jackknife's replicates barely move. Two axes have changed places once their gap is negative.
             swapped = self.gaps_of_fit + self.stretch * (gaps - self.gaps_of_fit) < 0
         principal = self._shown(solution.principal)
@@ -216,12 +216,16 @@ class Refit:
     def _settings(self) -> Settings:
         return settings_for_replicates(self.state.model, self.state.settings, self.state.n_axes)
 
+    @property
+    def _fitted_vectors(self) -> np.ndarray:
+        return self.state.axes.vectors if self.steps is None else self.steps.vectors
+
     @cached_property
     def gaps_of_fit(self) -> np.ndarray:
         state, host = self.state, cpu.host(1)
         table = state.model.table
         solution = self._solution(host, table) if self.steps is None else self.steps.of_whole(host, table).solution
-        return _gaps(solution, state.axes.vectors, state.n_axes)
+        return _gaps(solution, self._fitted_vectors, state.n_axes)
 
     def _shown(self, sides: Sequence[np.ndarray]) -> list[np.ndarray]:
         return [side[:, masks.shown] for side, masks in zip(sides, self.state.model.sides, strict=True)]
@@ -277,6 +281,7 @@ def _gaps(solution: Solution, fitted: np.ndarray, n_axes: int) -> np.ndarray:
     shares = (solution.vectors[..., :n_vectors].mT @ fitted[:, : n_axes + 1]) ** 2
     singular_values = np.sqrt(solution.inertias[:, None, :n_vectors])
     along = (singular_values @ shares)[:, 0] * inverse(shares.sum(axis=1), np.nan)
+    along[:, ~fitted[:, : n_axes + 1].any(axis=0)] = 0.0  # an axis with no inertia, and so with no direction
     gaps = np.full((len(along), n_axes), np.nan)
     gaps[:, : along.shape[1] - 1] = along[:, :-1] - along[:, 1:]
     return gaps

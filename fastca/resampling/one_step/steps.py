@@ -36,6 +36,8 @@ class Block(NamedTuple):
 class Steps(ABC):
     """Call the methods that solve within the backend's scope."""
 
+    vectors: np.ndarray  # the fit's, with zeros for those that are not determined
+
     def __init__(self, state: FitState) -> None:
         self.state = state
 

@@ -33,6 +33,7 @@ class TableSteps(Steps):
             of_long = long.analysed(long.project(short.masses, of_short))
         variances = total(long.masses * of_long**2)
         is_kept = are_determined(variances[0, 0], state.n_axes) & (variances > self.model.rounding_error(1.0))
+        self.vectors = state.axes.vectors * is_kept[0]
         of_short, of_long = of_short * is_kept, of_long * np.sqrt(inverse(variances * is_kept))
         self.standard = (of_long, of_short) if self.model.by_rows else (of_short, of_long)
         self.masses = [side.masses[0] for side in sides]

@@ -41,6 +41,21 @@ CASES = [
     Case("clustered", "adjusted", 2880, "unequal clusters"),
     *(Case("clustered", "indicator", 1600, f"{option} own clusters") for option in ("within", "between")),
 ]
+# Each has the samples of the same case above.
+ONE_STEP_CASES = [
+    *(Case("separated", method, n) for method in ("ca", "adjusted") for n in (300, 2000)),
+    Case("separated", "jca", 2000),
+    Case("separated", "adjusted", 2000, "informative weights"),
+    *(Case(kind, "adjusted", 2000) for kind in ("rare", "close", "third")),
+    *(Case("clustered", "adjusted", 2400, design) for design in ("Rao-Wu", "jk1", "fay")),
+    Case("clustered", "adjusted", 400, "Rao-Wu"),
+    Case("separated", "adjusted", 20_000, "groups, strata"),
+    Case("separated", "adjusted", 6000, "split ballot"),
+    Case("clustered", "Cross", 2400, "Rao-Wu"),
+    Case("separated", "indicator", 4000, "class-specific"),
+    Case("clustered", "indicator", 1600, "within own clusters"),
+]
+ROWS = [*((case, "total") for case in CASES), *((case, "one-step") for case in ONE_STEP_CASES)]
 
 
 @cache
@@ -74,7 +89,7 @@ def projected_onto(fit: fastca.Fit, truth: fastca.Fit) -> np.ndarray:
     return points
 
 
-def outcomes(case: Case, fit: fastca.Fit, n_resamples: int, seed: int) -> Iterator[Outcome]:
+def outcomes(case: Case, fit: fastca.Fit, n_resamples: int, seed: int, kind: str) -> Iterator[Outcome]:
     truth, labels = truth_of(case), fit.columns.labels
     points = true_points(fit, truth)
     aligned = turned_onto(fit, points)
@@ -83,7 +98,8 @@ def outcomes(case: Case, fit: fastca.Fit, n_resamples: int, seed: int) -> Iterat
     about = "0:0" if case.population == "rare" else "'0:"
     supplementary = np.char.startswith(labels.astype(str), f"{SUPPLEMENTARY}:")
     is_drawn = case.design not in ("jk1", "brr", "fay")
-    boot = fastca.bootstrap(fit, n_resamples if is_drawn else 1000, scheme=case.scheme, seed=seed, progress=False)
+    options = {"kind": kind, "scheme": case.scheme, "seed": seed, "progress": False}
+    boot = fastca.bootstrap(fit, n_resamples if is_drawn else 1000, **options)
 
     groups = [("ellipses", active, about), ("supplementary", supplementary, f"'{SUPPLEMENTARY}:")]
     for name, chosen, called in [*groups, ("local", labels == f"{LOCAL}:1", f"'{LOCAL}:1'")]:
@@ -108,7 +124,7 @@ def outcomes(case: Case, fit: fastca.Fit, n_resamples: int, seed: int) -> Iterat
         ellipses, warned = with_warning(partial(fastca.delta_ellipses, fit))
         yield Outcome("delta", ~ellipses.contains(aligned)[active], warned)
 
-    if is_drawn and case.method in ("ca", "Cross", "adjusted") and case.n <= 2400:
+    if is_drawn and kind == "total" and case.method in ("ca", "Cross", "adjusted") and case.n <= 2400:
         projected = fastca.bootstrap(fit, n_resamples, kind="partial", seed=seed, progress=False)
         others = {
             "partial": (projected.ellipses, projected_onto(fit, truth)),
@@ -121,14 +137,14 @@ def outcomes(case: Case, fit: fastca.Fit, n_resamples: int, seed: int) -> Iterat
             yield Outcome(name, ~regions.contains(target)[active], warned)
 
 
-def study(case: Case, n_samples: int, n_resamples: int) -> dict[str, dict[str, Any]]:
+def study(case: Case, n_samples: int, n_resamples: int, kind: str = "total") -> dict[str, dict[str, Any]]:
     random, found, seed = np.random.default_rng([case.n, *repr(case).encode()]), [], 0
     while seed < n_samples:
         fit = case.sample(random)
         # A rare category that was not drawn has no region, and a small sample may have one axis alone.
         wanted = truth_of(case).columns
         if fit.n_components == 2 and set(wanted.labels[~wanted.supplementary]) <= set(fit.columns.labels):
-            found += outcomes(case, fit, n_resamples, seed)
+            found += outcomes(case, fit, n_resamples, seed, kind)
             seed += 1
     return summarised(found)
 
@@ -143,8 +159,8 @@ def main() -> None:
         tests = [pool.apply_async(sizes.sizes_of_tests, [arguments.samples, 39])]
         for of_kind in (sizes.outcomes_under_a_design, sizes.outcomes_of_awkward_tables, sizes.outcomes_of_groups):
             tests.append(pool.apply_async(sizes.sizes_of_tests, [arguments.samples, arguments.resamples, of_kind]))
-        each = partial(study, n_samples=arguments.samples, n_resamples=arguments.resamples)
-        cases = [vars(case) | {"figures": figures} for case, figures in zip(CASES, pool.imap(each, CASES), strict=True)]
+        studied = pool.starmap(study, [(case, arguments.samples, arguments.resamples, kind) for case, kind in ROWS], 1)
+        cases = [vars(case) | {"kind": kind, "figures": own} for (case, kind), own in zip(ROWS, studied, strict=True)]
         of_tests = {name: figure for found in tests for name, figure in found.get().items()}
     save("coverage", {**vars(arguments), "cases": cases, "tests": of_tests})
     names = list(dict.fromkeys(name for case in cases for name in case["figures"]))

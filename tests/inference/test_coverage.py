@@ -51,3 +51,9 @@ def test_awkward_tests_hold_their_level_or_warn(tests):
     """Three standard errors of 120 samples are 6 points. Those that hold it must not warn."""
     for name, figure in sizes.sizes_of_tests(120, 100, tests).items():
         assert figure["warned"] >= 80 or (figure["missed"] <= 11 and figure["warned"] < 20), name
+
+
+@pytest.mark.parametrize("case", [coverage.ONE_STEP_CASES[i] for i in (1, 3, 9)], ids=repr)
+def test_one_step_replicates_cover(case):
+    found = missed(coverage.study(case, 80, 120, "one-step"))
+    assert 1 <= found["ellipses"] <= 9 and max(found["normal 1"], found["normal 2"], found["ratios"]) <= 14

@@ -4,6 +4,7 @@ import json
 import pickle
 import sys
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -40,6 +41,10 @@ def on_backend(contender: str, frame: Any, n_resamples: int) -> dict[str, Any]:
         found["compilation"] += max(0.0, first - seconds * min(n, 32) / n)
         found |= {"bootstrap": seconds * n_resamples / n, "replicates": boot.eigenvalues[:SLOW_REPLICATES].tolist()}
         found["together"] = found["fit"] + found["bootstrap"]
+        stepping = partial(fastca.bootstrap, fit, n_resamples, kind="one-step", seed=1, progress=False)
+        found["one step"], compilation, stepped = warm(stepping)
+        found["compilation"] += compilation
+        found["stepped"] = stepped.eigenvalues[:SLOW_REPLICATES].tolist()
     found["peak"] = peak_megabytes()
 
     def transfer() -> None:

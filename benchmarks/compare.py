@@ -25,7 +25,7 @@ from benchmarks import workloads
 from benchmarks.reporting import RESULTS, print_table, save
 from fastca.backends import placement
 
-STAGES = ("transfer", "burt", "decomposition", "jca", "fit", "bootstrap", "together", "compilation")
+STAGES = ("transfer", "burt", "decomposition", "jca", "fit", "bootstrap", "one step", "together", "compilation")
 # The peers make the indicator matrix dense several times over, so each runs up to so many of its cells.
 PEER_CELLS = {"prince": 250_000_000, "ca": 25_000_000, "FactoMineR": 25_000_000}
 
@@ -94,7 +94,7 @@ def rows(quick: bool, present: list[str]) -> Iterator[dict[str, Any]]:
                 reference = reference or result
                 differences = [
                     np.abs(np.divide(result[key], reference[key]) - 1).max()
-                    for key in ("inertias", "replicates", "joint")
+                    for key in ("inertias", "replicates", "stepped", "joint")
                     if key in result
                 ]
                 if not max(differences) < (1e-3 if contender == "prince" else 1e-7):  # prince's solver is randomised.

@@ -51,10 +51,11 @@ def rows(folder: Path, stream_rows: int) -> Iterator[dict[str, Any]]:
         for _ in range(stream_rows // len(table)):
             writer.write_table(table)
     yield compared(f"stream, {stream_rows:,} rows", READ_PARQUET, folder / "stream.parquet", first, 1)
-    by_groups = "--bootstrap", "10000", "--scheme", "groups", "--seed", "1"
-    yield compared(
-        "the same, and 10,000 replicates by groups", READ_PARQUET, folder / "stream.parquet", first, 1, *by_groups
-    )
+    for name, flags in (("one-step", ("--kind", "one-step")), ("exact, by groups", ("--scheme", "groups"))):
+        flags += "--bootstrap", "10000", "--seed", "1"
+        yield compared(
+            f"the same, and 10,000 replicates, {name}", READ_PARQUET, folder / "stream.parquet", first, 1, *flags
+        )
 
 
 def imports() -> Iterator[dict[str, Any]]:

@@ -4,6 +4,7 @@ python -m benchmarks.surveys [WORKLOAD ...]
 """
 
 import sys
+import warnings
 from collections.abc import Iterator
 from functools import partial
 from typing import Any, NamedTuple
@@ -46,7 +47,8 @@ def error_of(boot: fastca.Bootstrap, data: Any, options: dict[str, Any]) -> floa
     if boot.scheme == "groups" and ("within" in options or len(boot.fit.columns) > 500):  # Whole tables are too large.
         boot = fastca.bootstrap(fastca.mca(data, **options), 32, kind="one-step", scheme="respondents", seed=1)
     fit, shard = fastca.mca(data, solver="iterative", **options), (0, boot.n_resamples // _COMPARED)
-    exact = fastca.bootstrap(fit, boot.n_resamples, scheme=boot.scheme, seed=1, shard=shard, progress=False)
+    with warnings.catch_warnings(action="ignore", category=fastca.FastcaWarning):  # that all of them would be slow
+        exact = fastca.bootstrap(fit, boot.n_resamples, scheme=boot.scheme, seed=1, shard=shard, progress=False)
     error = float(np.nanmedian(np.abs(boot.columns[:_COMPARED] - exact.columns) / boot.standard_errors()))
     if not error < 0.1:
         raise SystemExit(f"The replicates differ from exact ones by {error} standard errors.")

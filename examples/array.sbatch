@@ -10,9 +10,10 @@
 #
 # Runs a command of fastca's in shards. Near its time limit a task saves its work, and goes back in the queue.
 #
-#   job=$(sbatch --parsable array.sbatch survey.parquet results --weights wt)
+#   job=$(sbatch --parsable array.sbatch survey.parquet results --weights wt --kind one-step)
 #   sbatch --dependency=afterok:$job --wrap "fastca merge results"
 #
+# For a large survey, --kind one-step is many times quicker, and may need no array at all.
 # The first argument may also be the .npz file of `fastca mca --save-tables`, and then no task reads the data.
 # SHARDS is the size of the whole array, which Slurm does not know when only some tasks are submitted again.
 set -euo pipefail

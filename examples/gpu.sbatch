@@ -6,7 +6,9 @@
 #SBATCH --time=01:00:00
 #SBATCH --signal=B:TERM@120
 #
-# sbatch gpu.sbatch survey.parquet results --weights wt
+# sbatch gpu.sbatch survey.parquet results --weights wt --kind one-step
+#
+# Leave out --kind for exact replicates, which take many times longer.
 set -euo pipefail
 
 export OMP_NUM_THREADS=$SLURM_CPUS_PER_TASK

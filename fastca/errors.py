@@ -91,6 +91,10 @@ def not_found(what: str, name: object, known: Sequence[str]) -> InputError:
     return InputError(f"There is no {what} {str(name)!r}.", hint)
 
 
+def changed() -> InputError:
+    return InputError("The data have changed since they were fitted.", "Fit them again.")
+
+
 def not_installed(task: str, package: str, extra: str) -> InputError:
     return InputError(
         f"{task} needs {package}, which is not installed.",

@@ -32,6 +32,7 @@ class DataWithOptions(Protocol):
 Path: TypeAlias = str | os.PathLike[str]
 Name: TypeAlias = str | int  # of a column, which in an array is its position
 Names: TypeAlias = Name | Iterable[Name]
+Crossings: TypeAlias = Name | tuple[Name, ...] | list[Name | tuple[Name, ...]]  # A tuple crosses its variables.
 Label: TypeAlias = Hashable  # of a point or a level
 Labels: TypeAlias = Label | Iterable[Label] | Shaped  # one, several, or a mask
 Column: TypeAlias = Name | ArrayLike | Shaped  # its name, or its values

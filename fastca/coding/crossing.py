@@ -9,8 +9,15 @@ import numpy as np
 from fastca.backends.answers import Answers, code_type
 from fastca.coding.chunks import Chunk
 from fastca.coding.levels import Variable, check_level_count
+from fastca.readers.spelling import name_of
 
 JOINT = "/"  # stands between the parts of a crossed variable's name, and of its levels
+
+
+def crossings_in(given: Any) -> list[tuple[str, ...]]:
+    """Each variable as the columns that it crosses, from a name, a tuple of them, or a list of either."""
+    each = [given] if isinstance(given, tuple) or np.isscalar(given) else list(given)
+    return [tuple(map(name_of, names if isinstance(names, tuple) else [names])) for names in each]
 
 
 def crossed(chunk: Chunk, names: Sequence[str]) -> tuple[Variable, np.ndarray]:
@@ -29,10 +36,10 @@ def crossed(chunk: Chunk, names: Sequence[str]) -> tuple[Variable, np.ndarray]:
         pairs = list(zip(*np.divmod(found, len(variable.levels)), strict=True))
         levels = [(*levels[so_far], variable.levels[level]) for so_far, level in pairs]
         keys = [(*keys[so_far], variable.keys[level]) for so_far, level in pairs]
-    return Variable(JOINT.join(names), tuple(map(_label, levels)), tuple(keys), declared=True), codes
+    return Variable(JOINT.join(names), tuple(map(joint_label, levels)), tuple(keys), declared=True), codes
 
 
-def _label(parts: tuple[str, ...]) -> str:
+def joint_label(parts: tuple[str, ...]) -> str:
     """A level that holds the joint goes in brackets, so that two combinations never read alike."""
     return JOINT.join(f"[{part}]" if JOINT in part or part.startswith("[") else part for part in parts)
 

@@ -90,6 +90,7 @@ def rao_scott_test(fit: Fit, *, method: str = "wald") -> RaoScottTest:
     if any(side.shown.size < side.active.size for side in state.model.sides):
         raise InputError("The inertia of a subset has no such test.", "Choose the respondents with `where`.")
     sample = state.respondents("`rao_scott_test`")
+    sample.check_not_calibrated("`rao_scott_test`")
     columns, rows = (side.analysed for side in state.model.sides)
     if min(rows.sum(), columns.sum()) < 2:
         raise InputError("A test of independence needs two rows and two columns that are not all zero.")

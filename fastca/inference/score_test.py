@@ -14,6 +14,7 @@ import numpy as np
 from fastca.analysis.cross.state import CrossState
 from fastca.backends.memory import require_memory
 from fastca.coding.chunks import Chunk
+from fastca.errors import InputError
 from fastca.execution.passes import Pass
 from fastca.inference.linearised.cell_totals import cells_of, totals_by_group
 from fastca.sample.respondents import Sample
@@ -29,6 +30,8 @@ def spread_of_scores(state: CrossState, sample: Sample, used: np.ndarray, design
     """`used` marks the table's active cells."""
     shape, is_used = (used.any(axis=1).sum(), used.any(axis=0).sum()), used.ravel()
     if not (sample.spec.clusters or sample.spec.replicates):
+        if sample.spec.fpc is not None:
+            raise InputError("The score form takes `fpc` only with clusters.", "Use method='wald', or leave it out.")
         totals, squares, fourths = sample.run(_PowersOfWeights(state.model.places))[:, is_used].reshape(3, *shape)
         return _of_respondents(totals / totals.sum(), squares / totals.sum() ** 2, fourths / totals.sum() ** 4)
 
@@ -42,9 +45,13 @@ def spread_of_scores(state: CrossState, sample: Sample, used: np.ndarray, design
         scaled = _scores(deviations, shares) * np.sqrt(sample.variance.factors)[:, None]
         return _of_replicates(scaled, (shape[0] - 1) * (shape[1] - 1), design_df)
     scores = _scores(by_group.toarray() / totals.sum(), shares)
-    if sample.units.per_stratum.size == 1:
+    per_stratum, spread = sample.units
+    if spread is not None:
+        scores *= np.repeat(spread, per_stratum)[:, None]
+    if per_stratum.size == 1:
         return _of_independent(scores, np.inf)
-    return _of_independent(_contrasts_in_strata(scores, sample.units.per_stratum), design_df)
+    adjusted = [] if spread is None else [scores[sample.units.firsts[per_stratum == 1]]]
+    return _of_independent(np.vstack([_contrasts_in_strata(scores, per_stratum), *adjusted]), design_df)
 
 
 def _scores(cells: np.ndarray, shares: np.ndarray) -> np.ndarray:

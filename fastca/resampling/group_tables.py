@@ -66,11 +66,16 @@ def grouping_for(
         return None
     if not (thin_width or can_count_groups(state.model.burt_counts)):
         return None
-    n_cells = int(sample.units.per_stratum.sum()) * (thin_width or triangles.n_cells(sum(sample.counted_levels)))
+    n_tables = int(sample.units.per_stratum.sum()) + _n_calibrated(sample)
+    n_cells = n_tables * (thin_width or triangles.n_cells(sum(sample.counted_levels)))
     fits = 8 * n_cells <= _SHARE_OF_MEMORY * min(free_memory(), backend.free_memory())
     # A cell of a cluster's table costs a replicate about as much as a pair of one respondent's answers does.
     is_quicker = sample.spec.clusters is not None if thin_width else n_cells <= _pairs_of_answers(sample)
     return Clusters(sample.units) if fits and is_quicker else None
+
+
+def _n_calibrated(sample: Sample) -> int:
+    return 0 if sample.spec.margins is None else sample.spec.margins.n_categories
 
 
 def _pairs_of_answers(sample: Sample) -> int:
@@ -100,7 +105,7 @@ def grouping_to_save(state: FitState, n_groups: int | None, seed: int, backend: 
     task = f"Holding a table of {size:,} categories for each of {len(grouping.groups):,} groups"
     remedy = "Lower `n_groups`, or join strata, each of which has two groups at least"
     remedy += "." if thin_width else "; or choose kind='one-step', or leave out `scheme`."
-    needed = 8 * len(grouping.groups) * (thin_width or triangles.n_cells(size))
+    needed = 8 * (len(grouping.groups) + _n_calibrated(sample)) * (thin_width or triangles.n_cells(size))
     require_memory(needed, task, remedy)
     require_memory(needed * (_COPIES_ON_A_DEVICE if backend.is_accelerator else 1), task, remedy, backend.free_memory)
     return grouping
@@ -152,7 +157,7 @@ class CountGroups(Pass[Chunk, Array]):
 
     @property
     def result_bytes(self) -> int:
-        return 8 * len(self.grouping.groups) * triangles.n_cells(self.n_categories)
+        return 8 * self.grouping.groups.n_tables * triangles.n_cells(self.n_categories)
 
     def of_part(self, part: Chunk) -> Array:
         return self.continued(None, part)
@@ -162,7 +167,7 @@ class CountGroups(Pass[Chunk, Array]):
         home, sums = home_of_groups(backend, part.answers.fuzzy is not None), earlier
         with home.scope():
             if sums is None:
-                sums = home.xp.zeros((len(self.grouping.groups), triangles.n_cells(self.n_categories)))
+                sums = home.xp.zeros((self.grouping.groups.n_tables, triangles.n_cells(self.n_categories)))
             for rows, groups in self.grouping.members(with_outsiders_apart(part)):
                 sums = home.with_groups_counted(rows.answers, rows.amounts, groups, sums)
         return sums

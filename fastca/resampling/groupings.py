@@ -7,6 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -14,10 +15,13 @@ from fastca.backends import cpu
 from fastca.backends.feistel import Decks
 from fastca.backends.streams import generators
 from fastca.coding.chunks import Chunk
+from fastca.resampling.calibration import Calibration, calibration_of
+from fastca.sample.margins import Margins
 from fastca.sample.respondents import Sample
 from fastca.sample.units import Units
 
 RANDOM_GROUPS = "groups"  # the name of the scheme
+_PART_FOR_LONE_UNITS = 2  # of the random stream
 _SHARES_AT_ONCE = 1 << 20  # of rows with counts in their groups
 
 
@@ -27,6 +31,8 @@ class ResamplingGroups:
 
     per_stratum: np.ndarray
     sizes: np.ndarray
+    spread: np.ndarray | None = None  # as in `Units`
+    calibration: Calibration | None = None
 
     @cached_property
     def firsts(self) -> np.ndarray:
@@ -35,7 +41,22 @@ class ResamplingGroups:
     def __len__(self) -> int:
         return self.sizes.size
 
+    @property
+    def n_tables(self) -> int:
+        """One for each group, and then one for each category that the weights were calibrated to."""
+        return len(self) + (0 if self.calibration is None else len(self.calibration.inverse))
+
     def multipliers(self, seed: int, replicates: np.ndarray) -> np.ndarray:
+        """As (replicates, tables)."""
+        drawn = self._drawn(seed, replicates)
+        if self.spread is not None:
+            lone = self.firsts[self.per_stratum == 1]
+            for row, generator in zip(drawn, generators(seed, replicates, _PART_FOR_LONE_UNITS), strict=True):
+                row[lone] = 2 * generator.integers(2, size=lone.size)  # which has the mean 1 and the variance 1
+            drawn = 1 + (drawn - 1) * np.repeat(self.spread, self.per_stratum)
+        return drawn if self.calibration is None else np.hstack([drawn, self.calibration.shifts(drawn)])
+
+    def _drawn(self, seed: int, replicates: np.ndarray) -> np.ndarray:
         """Rao and Wu's draws, as (replicates, groups), scaled so that every stratum keeps its number of units.
 
         For clusters, that scale is m/(m - 1). For groups of unequal size, it keeps the differences between
@@ -60,6 +81,7 @@ class ResamplingGroups:
 class Grouping(ABC):
     name: str
     groups: ResamplingGroups
+    are_clusters = False  # whether each group is one sampling unit
 
     @abstractmethod
     def members(self, chunk: Chunk) -> Iterator[tuple[Chunk, np.ndarray]]:
@@ -70,9 +92,10 @@ class Clusters(Grouping):
     """Each sampling unit is a group, which gives the Rao-Wu bootstrap itself."""
 
     name = "rao-wu"
+    are_clusters = True
 
     def __init__(self, units: Units) -> None:
-        self.groups = ResamplingGroups(units.per_stratum, np.ones(units.per_stratum.sum(), np.int64))
+        self.groups = ResamplingGroups(units.per_stratum, np.ones(units.per_stratum.sum(), np.int64), units.spread)
 
     def members(self, chunk: Chunk) -> Iterator[tuple[Chunk, np.ndarray]]:
         assert chunk.units is not None
@@ -112,7 +135,7 @@ class DealtRows(_Dealt):
 class DealtUnits(_Dealt):
     def __init__(self, seed: int, units: Units, n_groups: int) -> None:
         super().__init__(seed, units.per_stratum, n_groups)
-        self.units = units
+        self.units, self.groups = units, replace(self.groups, spread=units.spread)
 
     def members(self, chunk: Chunk) -> Iterator[tuple[Chunk, np.ndarray]]:
         assert chunk.units is not None
@@ -152,6 +175,27 @@ class DealtPeople(_Dealt):
         chances = np.full(len(self.groups), 1 / len(self.groups))
         streams = zip(generators(self.seed, rows, part=1), counts, strict=True)
         return np.array([generator.multinomial(count, chances) for generator, count in streams], float).ravel()
+
+
+class _Calibrated(Grouping):
+    """Each row is in its group, and also in one more for each margin. See `calibration`."""
+
+    def __init__(self, plain: Grouping, margins: Margins, calibration: Calibration) -> None:
+        self.plain, self.margins, self.name, self.are_clusters = plain, margins, plain.name, plain.are_clusters
+        self.groups = replace(plain.groups, calibration=calibration)
+
+    def members(self, chunk: Chunk) -> Iterator[tuple[Chunk, np.ndarray]]:
+        yield from self.plain.members(chunk)
+        for categories in self.margins.categories_in(chunk):
+            yield chunk, len(self.groups) + categories
+
+
+def calibrated(grouping: Grouping, sample: Sample, client: Any) -> Grouping:
+    """As it is, unless the sample's weights were calibrated. That takes a pass."""
+    if sample.everyone is None or sample.spec.margins is None:
+        return grouping
+    calibration = calibration_of(sample.everyone, grouping.members, len(grouping.groups), client)
+    return _Calibrated(grouping, sample.spec.margins, calibration)
 
 
 def random_groups(sample: Sample, seed: int, n_groups: int) -> Grouping:

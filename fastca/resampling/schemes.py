@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import ceil
 from typing import Any, NamedTuple
 
@@ -16,6 +16,7 @@ from fastca.backends.streams import generators
 from fastca.coding.chunks import Chunk, product_of
 from fastca.errors import InputError
 from fastca.execution.passes import Pass, Results
+from fastca.resampling.groupings import Clusters, Grouping, calibrated
 from fastca.sample.respondents import Sample
 from fastca.sample.units import Units
 
@@ -186,6 +187,40 @@ class RaoWu(Scheme):
         return factors if chunk.amounts is None else factors * chunk.amounts
 
 
+@dataclass(frozen=True, eq=False)
+class ByGroups(Scheme):
+    """Each row gets the multipliers of the groups that it is in, which need not be whole numbers."""
+
+    seed: int
+    grouping: Grouping
+    multiplier_bytes = 8
+    draws_on_host = True
+
+    @property
+    def name(self) -> str:  # type: ignore[override]
+        return self.grouping.name
+
+    @property
+    def state_bytes(self) -> int:
+        return 24 * self.grouping.groups.n_tables
+
+    def prepare(self, replicates: np.ndarray) -> np.ndarray:
+        return np.ascontiguousarray(self.grouping.groups.multipliers(self.seed, replicates).T)
+
+    def multipliers(self, prepared: np.ndarray, chunk: Chunk, backend: Backend) -> Array:
+        from scipy.sparse import csr_array
+
+        rows, groups, people = [], [], []
+        for members, of_members in self.grouping.members(replace(chunk, positions=np.arange(chunk.n_rows))):
+            rows.append(members.input_rows)
+            groups.append(of_members)
+            people.append(np.ones(members.n_rows) if members.counts is None else members.counts)
+        if not rows:  # They stand for nobody.
+            return backend.put(np.zeros((chunk.n_rows, prepared.shape[1])))
+        places = np.concatenate(rows), np.concatenate(groups)
+        return backend.put(csr_array((np.concatenate(people), places), (chunk.n_rows, len(prepared))) @ prepared)
+
+
 @dataclass(frozen=True)
 class Supplied(Scheme):
     """The survey's own replicate weights."""
@@ -220,9 +255,11 @@ def check_scheme(sample: Sample, asked: str | None) -> None:
         )
 
 
-def scheme_for(sample: Sample, seed: int, results: Results) -> Scheme:
+def scheme_for(sample: Sample, seed: int, results: Results, client: Any = None) -> Scheme:
     if sample.spec.replicates:
         return Supplied(sample.spec.replicates)
+    if sample.units is not None and (sample.units.spread is not None or sample.everyone is not None):
+        return ByGroups(seed, calibrated(Clusters(sample.units), sample, client))
     if sample.units is not None:
         return RaoWu(seed, sample.units, sample.held is not None)
     return Counted(seed, results["block counts"]) if sample.spec.counts else Respondents(seed, sample.n_rows)

@@ -16,7 +16,7 @@ from fastca.execution.remote import fetched
 from fastca.inference.counted_groups import CountedGroups, GroupTables
 from fastca.inference.support import passes_for_support, support_from
 from fastca.resampling.group_tables import CountGroups, checked_n_groups, diagonals_of, grouping_to_save, usual_scheme
-from fastca.resampling.groupings import RANDOM_GROUPS, Clusters, Grouping, ResamplingGroups
+from fastca.resampling.groupings import RANDOM_GROUPS, Clusters, Grouping, ResamplingGroups, calibrated
 from fastca.resampling.one_step.counting import CountThin
 from fastca.resampling.one_step.steps import Steps
 from fastca.resampling.refit import ONE_STEP, steps_for
@@ -105,7 +105,8 @@ def counted_groups(
     Without a grouping there is a thin table for each replicate weight.
     """
     sample, passes = state.respondents("`bootstrap`"), passes_for_support(state)
-    has_clusters = isinstance(grouping, Clusters) and sample.spec.clusters is not None
+    grouping = grouping and calibrated(grouping, sample, client)
+    has_clusters = grouping is not None and grouping.are_clusters and sample.spec.clusters is not None
     if steps is not None and steps.width:
         passes["tables"], diagonals_from = CountThin.of(sample, steps, grouping), steps.diagonals
     else:
@@ -117,7 +118,8 @@ def counted_groups(
     if has_clusters:  # Their tables show which categories they hold.
         del passes["design"]
     tables, results = sample.run_keeping(passes, "tables", diagonals_from, client, progress)
-    holdings = np.column_stack([results["tables"], results["tables"].sum(axis=1)])
+    of_groups = results["tables"][: None if grouping is None else len(grouping.groups)]
+    holdings = np.column_stack([of_groups, of_groups.sum(axis=1)])
     if has_clusters:
         results["design"] = holdings
     is_random = grouping is not None and grouping.name == RANDOM_GROUPS

@@ -126,7 +126,7 @@ class Resampled:
             return from_groups((grouping or Supplied).name, counted)
         results = sample.run_all(passes_for_scheme(sample) | passes_for_support(state), client)
         of_rows = ThinRowResampler if thin_width else RowResampler
-        rows = of_rows(refit, scheme_for(sample, seed, results), sample, planner)
+        rows = of_rows(refit, scheme_for(sample, seed, results, client), sample, planner)
         return ready(rows, support_from(state, results), fingerprint(state))
 
     def _outdated(self) -> tuple[str, ...]:

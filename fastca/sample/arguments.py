@@ -5,11 +5,13 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from fnmatch import fnmatchcase
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from fastca.coding.codebook import Codebook, entries_for, read_codebook
+from fastca.coding.crossing import crossings_in
 from fastca.coding.labels import note_rewordings
 from fastca.coding.recodings import Pool, Recoding
 from fastca.coding.rules import Coding
@@ -20,7 +22,10 @@ from fastca.readers.matching import index_of, shared_index
 from fastca.readers.outline import check_names
 from fastca.readers.spelling import DEFAULT_NA, level_names, name_list, name_of
 from fastca.sample.design import Design
+from fastca.sample.margins import Margins
 from fastca.sample.spec import Spec
+
+_MOST_COLUMNS = 8  # that identify a stratum or a cluster together
 
 
 def spec_of(
@@ -63,10 +68,18 @@ def spec_of(
         return f"<{argument}>"
 
     weights, counts = column("weights", weights), column("counts", counts)
-    strata, clusters = (column(role, getattr(design, role, None)) for role in ("strata", "clusters"))
-    if counts is not None and strata is not None and clusters is None:
+    of_design = {role: getattr(design, role, None) for role in ("strata", "clusters")}
+    strata, clusters = (_several_columns(given, present) or column(role, given) for role, given in of_design.items())
+    fpc = column("fpc", getattr(design, "fpc", None))
+    margins = () if design is None or design.calibrated is None else tuple(crossings_in(design.calibrated))
+    of_margins = tuple(dict.fromkeys(chain(*margins)))
+    if design is not None and design.calibrated is not None and not (margins and all(margins)):
+        raise InputError("`calibrated` names no variable.", "Name those that the weights were raked to, or drop it.")
+    if counts is not None and clusters is None and (strata is not None or fpc is not None or margins):
         raise InputError(
-            "`counts` cannot go with strata alone, since a row is then one unit.", "Give a row for each respondent."
+            "`counts` cannot go with strata alone, or with `fpc` or `calibrated` and no clusters, since a row is then "
+            "one unit.",
+            "Give a row for each respondent.",
         )
     replicates = _replicate_columns(getattr(design, "replicates", None), present, weights, supplied)
     conditions: dict[Any, Any] = {}
@@ -78,7 +91,7 @@ def spec_of(
     supplementary = name_list(supplementary)
     supplementary += tuple(name for name in (*within, *between) if name not in supplementary)
     measurements = name_list(supplementary_numeric)
-    others = [name for name in (weights, counts, strata, clusters, *replicates, *conditions) if name is not None]
+    others = [*chain(*map(name_list, (weights, counts, strata, clusters, fpc))), *replicates, *conditions, *of_margins]
     if columns is None:
         taken = {*others, *supplementary, *measurements}
         active = tuple(name for name in data.outline.data_names if name not in taken)
@@ -101,8 +114,8 @@ def spec_of(
             f"MCA needs at least two active variables, and has {listing(active) or 'none'}.",
             "Check `columns` and, for a file, its delimiter.",
         )
-    by_argument = {"weights": weights, "counts": counts, "strata": strata, "clusters": clusters, "where": "<where>"}
-    indexes = {argument: index_of(supplied.get(name or "")) for argument, name in by_argument.items()}
+    arguments = ("weights", "counts", "strata", "clusters", "fpc", "where")
+    indexes = {argument: index_of(supplied.get(f"<{argument}>")) for argument in arguments}
     if design is not None and replicates and replicates[0] in supplied:
         indexes["replicates"] = index_of(design.replicates)
     shared_index(indexes, data.outline.pandas_index)
@@ -113,6 +126,12 @@ def spec_of(
     coding = Coding(variables, {}, recodings, categorical, na, entries)
     coding = _with_levels_named(coding, _missing_codes(missing_codes, coded))
     note_rewordings(files, coding)
+    if as_numbers := [name for name in of_margins if name in (*measurements, *coding.measured)]:
+        raise InputError(
+            f"`calibrated` takes the values of {listing(as_numbers)} for categories, and the analysis for numbers.",
+            "Add a column with the categories that the weights were raked to, and name that.",
+        )
+    margin_coding = Coding(of_margins, {}, {}, of_margins, na, entries_for(of_margins, files, {}))
     return Spec(
         coding=coding,
         active=active,
@@ -121,6 +140,8 @@ def spec_of(
         counts=counts,
         strata=strata,
         clusters=clusters,
+        fpc=fpc,
+        margins=Margins(margin_coding, margins) if margins else None,
         replicates=replicates,
         where=tuple((name, names and _levels_named(coding, name, names)) for name, names in conditions.items()),
         supplied=supplied,
@@ -130,6 +151,14 @@ def spec_of(
         between=between,
         **others_as_they_are,
     )
+
+
+def _several_columns(given: Any, present: Sequence[str]) -> tuple[str, ...] | None:
+    """A short list of different texts, of which some name columns, is no list of each row's label."""
+    if not (isinstance(given, list | tuple) and len(given) <= _MOST_COLUMNS):
+        return None
+    are_names = all(isinstance(name, str) for name in given) and len(set(given)) == len(given)
+    return tuple(given) if are_names and not set(given).isdisjoint(present) else None
 
 
 def _replicate_columns(

@@ -8,8 +8,9 @@ import numpy as np
 
 from fastca.errors import InputError, check_choice, check_whole, listing
 from fastca.frozen import Pickled
-from fastca.hints import Column, Names
+from fastca.hints import Column, Crossings, Names
 
+LONELY = ("error", "certainty", "pool", "adjust")
 _METHODS = ("sdr", "brr", "fay", "jk1", "jk2", "jkn", "bootstrap")
 _OTHER_NAMES = {"successive-difference": "sdr", "successive-differences": "sdr", "acs": "sdr"}
 
@@ -22,8 +23,9 @@ class Design(Pickled):
 
     Parameters
     ----------
-    strata, clusters : name or array of shape (rows,), optional
-        One or both. Cluster labels are nested: two strata may use the same one.
+    strata, clusters : name, list of names or array of shape (rows,), optional
+        One or both. Cluster labels are nested: two strata may use the same one. Several columns identify them together,
+        as ``["country", "psu"]`` does in a pooled file.
     replicates : names, pattern or array of shape (rows, replicates), optional
         The columns of replicate weights, or a pattern such as ``"pwgtp*"``. Each is a whole weight, not a factor, and
         may be negative.
@@ -33,11 +35,18 @@ class Design(Pickled):
         Fay's coefficient.
     scale : float or list of float, optional
         The variance factor itself, or one for each replicate. "jkn" needs it.
-    lonely : {"error", "certainty", "pool"}, default "error"
+    lonely : {"error", "certainty", "pool", "adjust"}, default "error"
         What to do with a stratum that has one cluster. "certainty" gives it no variance. "pool" joins all such
-        strata, or a single one to its neighbour.
+        strata, or a single one to its neighbour. "adjust" measures it from the whole sample's mean, as R's survey
+        package does, which errs on the wide side.
     df : int, optional
         Degrees of freedom for critical values, in place of those that the design implies.
+    fpc : name or array of shape (rows,), optional
+        The number of sampling units in the population of each row's stratum, for the finite population correction.
+        It is for one stage: where clusters were subsampled, it leaves out the variance within them.
+    calibrated : name, tuple or list, optional
+        The categorical variables to whose totals the weights were raked or post-stratified. A tuple crosses several.
+        Every replicate then keeps those totals. Their values are taken as they stand in the data, before any `recode`.
 
     References
     ----------
@@ -51,8 +60,8 @@ class Design(Pickled):
     36
     """
 
-    strata: Column | None = None
-    clusters: Column | None = None
+    strata: Column | Sequence[str] | None = None
+    clusters: Column | Sequence[str] | None = None
     _: KW_ONLY
     replicates: Names | Column | None = None
     method: str | None = None
@@ -60,12 +69,20 @@ class Design(Pickled):
     scale: float | Sequence[float] | None = None
     lonely: str = "error"
     df: int | None = None
+    fpc: Column | None = None
+    calibrated: Crossings | None = None
 
     def __post_init__(self) -> None:
-        check_choice("lonely", self.lonely, ("error", "certainty", "pool"))
+        check_choice("lonely", self.lonely, LONELY)
         if self.df is not None:
             check_whole("df", self.df)
-        if (self.replicates is None) == (self.strata is None and self.clusters is None):
+        has_corrections = self.fpc is not None or self.calibrated is not None
+        if self.replicates is not None and has_corrections:
+            raise InputError(
+                "Replicate weights already allow for whatever the agency knew of the population and its totals.",
+                "Leave out `fpc` and `calibrated`.",
+            )
+        if (self.replicates is None) == (self.strata is None and self.clusters is None and not has_corrections):
             raise InputError("A Design takes either `strata` and `clusters` (one or both), or `replicates`.")
         if self.replicates is None:
             if (self.method, self.rho) != (None, None) or self.scale is not None:

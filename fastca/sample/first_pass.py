@@ -12,7 +12,7 @@ from fastca.backends.portable import CHUNK_ROWS, Backend
 from fastca.coding import plausibility
 from fastca.coding.chunks import Chunk, Variables, joined, whole_chunks
 from fastca.coding.rules import Coding
-from fastca.errors import InputError, collected_warnings, warn
+from fastca.errors import InputError, changed, collected_warnings, warn
 from fastca.execution.cluster import own_backend
 from fastca.execution.partitions import Input
 from fastca.execution.passes import Pass, run_pass
@@ -22,13 +22,15 @@ from fastca.readers.columns import Part
 from fastca.sample.cut_points import with_fitted_recodings
 from fastca.sample.design import Design, Variance, replicate_variance
 from fastca.sample.fingerprint import Digest, checksum, sha256
-from fastca.sample.parts import Place, SamplePart, changed, checksum_of_part
+from fastca.sample.parts import Place, SamplePart, checksum_of_part
 from fastca.sample.respondents import Sample
 from fastca.sample.rows import encode_rows, input_batches, no_rows, wrong_length
 from fastca.sample.spec import Spec, argument_name
 from fastca.sample.subpopulation import check_members
 from fastca.sample.tally import Tally, tally_of
 from fastca.sample.units import Labels, PartUnits, sampling_units
+
+_ROWS_IN_A_RUN = 4  # of one cluster, on average, in a file that is sorted by them
 
 
 @dataclass
@@ -41,6 +43,7 @@ class _PartLog:
     labels: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int32))  # their numbers among all the parts'
     rows_with_label: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int32))
     labels_of_rows: list[np.ndarray] = field(default_factory=list)  # by batch, for as long as the rows are held
+    n_returns: int = 0  # changes of label within the batches, beyond those that bring a label new to the part
     digest: str = ""
     checksum: int | None = None
 
@@ -49,6 +52,8 @@ class _PartLog:
         self.n_kept += chunk.n_rows
         self.n_people += chunk.n_people
         if labels is not None:
+            n_new = int(labels.max()) - max(self.rows_with_label.size - 1, int(labels[0]))
+            self.n_returns += int(np.count_nonzero(labels[1:] != labels[:-1])) - max(n_new, 0)
             n_rows = np.bincount(labels, minlength=self.rows_with_label.size)
             n_rows[: self.rows_with_label.size] += self.rows_with_label
             self.rows_with_label = n_rows
@@ -168,6 +173,24 @@ def read_sample(
     progress: bool | None = None,
 ) -> tuple[Tally, Sample]:
     """Fit the recodings, and count the rows. They are kept if their codes take no more than `memory` bytes."""
+    if spec.margins is None:
+        return _read(data, spec, design, placement, memory, client, progress)
+    with collected_warnings():  # Those that matter are given again.
+        _, everyone = _read(data, spec.of_margins(), design, placement, memory, client, False)
+    spec = replace(spec, margins=spec.margins._replace(variables=everyone.variables))
+    tally, sample = _read(data, spec, design, placement, memory, client, progress)
+    return tally, replace(sample, everyone=everyone)
+
+
+def _read(
+    data: Input,
+    spec: Spec,
+    design: Design | None,
+    placement: Placement,
+    memory: float,
+    client: Any,
+    progress: bool | None,
+) -> tuple[Tally, Sample]:
     in_tasks = data.is_read_in_tasks(client)
     if in_tasks and spec.supplied:
         name = argument_name(next(iter(spec.supplied)))
@@ -264,6 +287,22 @@ def _check_amounts(tally: Tally, reading: _Reading, spec: Spec) -> None:
     plausibility.note_total_row(reading.last_row, tally.n_rows, tally.n, tally.weight)
 
 
+def _note_reused_numbers(reading: _Reading, spec: Spec) -> None:
+    """A file that goes cluster by cluster, and then goes through them again, is usually several files joined."""
+    if not isinstance(spec.clusters, str) or spec.clusters in spec.supplied:  # A list or an array is deliberate.
+        return
+    n_clusters, logs = len(reading.labels), reading.logs
+    n_runs = sum(log.labels.size + log.n_returns for log in logs)
+    comes_back = n_runs - (len(logs) - 1) >= 1.5 * n_clusters  # A cluster may straddle two parts.
+    if comes_back and reading.n_input >= _ROWS_IN_A_RUN * n_runs:
+        warn(
+            f"The rows go through the {n_clusters:,} clusters of {spec.clusters!r} about {n_runs / n_clusters:.1f} "
+            "times. If pooled files number their clusters alike, different ones were taken for one: name the column "
+            f"that parts the files too, as in clusters=['country', {spec.clusters!r}], and likewise for `strata`. If "
+            f"they are the same clusters, as in a panel, say so with clusters=[{spec.clusters!r}]."
+        )
+
+
 def _sample(
     tally: Tally, held: Chunk | None, parts: list[Part], reading: _Reading, spec: Spec, design: Design | None
 ) -> Sample:
@@ -274,6 +313,7 @@ def _sample(
     elif design is not None:  # A unit whose rows were all left out is still one of those drawn.
         units, of_parts = sampling_units(design, reading.labels, [(log.labels, log.rows_with_label) for log in logs])
         variance = Variance(df=design.df or units.df)
+        _note_reused_numbers(reading, spec)
         if held is not None:
             pairs = zip(of_parts, logs, strict=True)
             of_rows = np.concatenate(

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastca.coding.chunks import Chunk, Variables, in_equal_chunks, joined
-from fastca.errors import InputError
+from fastca.errors import changed
 from fastca.execution.passes import Pass, run_pass
 from fastca.readers.columns import Part
 from fastca.sample.fingerprint import checksum
@@ -64,10 +64,6 @@ class SamplePart(NamedTuple):
 
 def checksum_of_part(of_rows: int, labels: Labels) -> int:
     return zlib.crc32(repr(list(labels)).encode(), of_rows)
-
-
-def changed() -> InputError:
-    return InputError("The data have changed since they were fitted.", "Fit them again.")
 
 
 def as_wanted(chunks: Iterator[Chunk], pass_: Pass[Chunk, Any]) -> Iterator[Chunk]:

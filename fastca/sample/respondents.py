@@ -11,13 +11,15 @@ import numpy as np
 from fastca.backends.placement import HOST, Placement
 from fastca.backends.portable import CHUNK_ROWS
 from fastca.coding.chunks import Chunk, Variables
+from fastca.errors import InputError, changed
 from fastca.execution.passes import Pass, Results, Together, remote_pass, run_pass, run_pass_on_threads
 from fastca.execution.progress import Advance, reading_meter
 from fastca.execution.remote import Remote
+from fastca.readers.spelling import name_list
 from fastca.sample import subpopulation
 from fastca.sample.design import Variance
 from fastca.sample.fingerprint import Digest, HashRows, sha256
-from fastca.sample.parts import OverParts, SamplePart, as_wanted, changed, in_runs
+from fastca.sample.parts import OverParts, SamplePart, as_wanted, in_runs
 from fastca.sample.spec import Spec
 from fastca.sample.units import Units
 
@@ -46,6 +48,8 @@ class Sample:
     index: Any  # the labels of the input's rows, if it has any
     units: Units | None
     variance: Variance
+    # If the weights were calibrated: every row of the input, whether it was kept or not, with the margins as variables.
+    everyone: "Sample | None" = None
     _hashed: list[str] = field(default_factory=list, init=False)  # the fingerprint, once it is known
 
     @property
@@ -66,15 +70,20 @@ class Sample:
         """Headed lines for a report."""
         spec = self.spec
 
-        def named(name: str | None) -> str:
-            return "none" if name is None else "given as an array" if name.startswith("<") else name
+        def named(columns: str | tuple[str, ...] | None) -> str:
+            name = " and ".join(name_list(columns))
+            return "none" if columns is None else "given as an array" if name.startswith("<") else name
 
         lines = {"Rows read": f"{self.n_input:,}", "Weights": named(spec.weights), "Design": "none"}
         if self.units is not None:
             n_strata, n_units = self.units.per_stratum.size, self.units.per_stratum.sum()
             strata = f"{n_strata:,} strata ({named(spec.strata)})" if spec.strata else ""
             clusters = f"{n_units:,} clusters ({named(spec.clusters)})" if spec.clusters else ""
-            lines["Design"] = " in ".join(filter(None, [clusters, strata]))
+            lines["Design"] = " in ".join(filter(None, [clusters, strata])) or "a simple random sample"
+            if spec.fpc:
+                lines["Finite population"] = named(spec.fpc)
+            if spec.margins:
+                lines["Calibrated to"] = ", ".join(variable.name for variable in spec.margins.variables)
         elif spec.replicates:
             lines["Design"] = f"{len(spec.replicates)} replicate weights"
         if spec.counts:
@@ -163,6 +172,12 @@ class Sample:
         spec, variables = sent(self.spec), sent(self.variables)
         return lambda pass_: remote_pass(pass_.then(OverParts, spec, variables, n_rows), runs)
 
+    def check_not_calibrated(self, task: str) -> None:
+        if self.everyone is not None:
+            raise InputError(
+                f"{task} cannot allow for calibrated weights.", "Use `bootstrap`, or leave `calibrated` out."
+            )
+
     def check_unchanged(self) -> None:
         """Writing into a Series' array gets past copy-on-write, and the kernels must never see a code out of range."""
         if self.held is not None and self.held.shared_columns:
@@ -187,6 +202,8 @@ class Sample:
     def _with_design(self, digest: Digest) -> str:
         for array in (*(self.units or ()), self.variance.factors):
             digest.add_array("design", array)
+        if self.everyone is not None:
+            digest.add_array("design", np.frombuffer(self.everyone.fingerprint.encode(), np.uint8))
         return sha256(f"{self.digest} {digest.text()} {(self.variance.df, self.variance.balanced)}")
 
 

@@ -15,6 +15,7 @@ from fastca.coding.variables import IdleRows, encode_answers
 from fastca.errors import InputError
 from fastca.readers.columns import Batch, Column, Part, numbered, shared_floats
 from fastca.readers.numbers import check_amounts, numbers
+from fastca.readers.spelling import name_list
 from fastca.sample.spec import Spec, argument_name
 from fastca.sample.subpopulation import rows_inside
 from fastca.sample.units import Labels
@@ -72,6 +73,8 @@ def encode_rows(batch: Batch, spec: Spec, labels: Labels, first_row: int) -> tup
     chunk.numbers.update(zip(spec.replicates, read, strict=True))
     for name in spec.supplementary_numeric:
         chunk.numbers[name] = Labeller(columns[name], coding, met).measurements()
+    if spec.margins is not None:
+        chunk.numbers.update(spec.margins.of_batch(batch))
 
     chunk = with_blank_rows_marked(chunk, spec)
     complete = complete_rows(chunk, spec.active) if spec.missing == "drop" else None
@@ -85,9 +88,10 @@ def encode_rows(batch: Batch, spec: Spec, labels: Labels, first_row: int) -> tup
         chunk = replace(chunk, positions=np.arange(first_row, first_row + batch.n_rows)[kept])
     if spec.crossed:
         chunk = with_crossed_variables(chunk, spec.crossed)
-    of_design = [None if name is None else columns[name] for name in (spec.strata, spec.clusters)]
+    of_design = [[columns[name] for name in name_list(names)] for names in (spec.strata, spec.clusters, spec.fpc)]
+    of_rows = labels.of_rows(batch.n_rows, *of_design) if spec.has_units else None
     n_members = batch.n_rows if inside is None else int(np.count_nonzero(inside))
-    return chunk, RowFacts(kept, labels.of_rows(*of_design) if any(of_design) else None, met, levels_met, n_members)
+    return chunk, RowFacts(kept, of_rows, met, levels_met, n_members)
 
 
 def _replicate_weights(inside: np.ndarray | None, column: Column) -> np.ndarray:

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 from fastca.coding.rules import Coding
+from fastca.readers.spelling import name_list
+from fastca.sample.margins import Margins
 
 Conditions = tuple[tuple[str, tuple[str, ...] | None], ...]  # a column, and its levels or None if it is true or false
 
@@ -23,8 +25,10 @@ class Spec:
 
     weights: str | None = None
     counts: str | None = None
-    strata: str | None = None
-    clusters: str | None = None
+    strata: str | tuple[str, ...] | None = None
+    clusters: str | tuple[str, ...] | None = None
+    fpc: str | None = None
+    margins: Margins | None = None  # that the weights were calibrated to
     replicates: tuple[str, ...] = ()
     where: Conditions = ()
     supplied: Mapping[str, Any] = field(default_factory=dict)  # arrays that were given in place of those columns
@@ -73,7 +77,14 @@ class Spec:
 
     @property
     def needed(self) -> list[str]:
-        return self._in_data(*self.variables, self.strata, self.clusters, *self.numeric, *dict(self.where))
+        of_margins = () if self.margins is None else self.margins.coding.variables
+        of_design = *name_list(self.strata), *name_list(self.clusters), self.fpc, *of_margins
+        return self._in_data(*self.coding.variables, *of_design, *self.numeric, *dict(self.where))
+
+    @property
+    def has_units(self) -> bool:
+        """Whether its design draws sampling units: clusters, or else the rows, within any strata."""
+        return any(part is not None for part in (self.strata, self.clusters, self.fpc, self.margins))
 
     def _in_data(self, *names: str | None) -> list[str]:
         return [name for name in dict.fromkeys(names) if name is not None and name not in self.supplied]
@@ -81,10 +92,19 @@ class Spec:
     def with_coding(self, **changes: Any) -> Self:
         return replace(self, coding=replace(self.coding, **changes))
 
+    def of_margins(self) -> "Spec":
+        """For every row of the input, with the margins that the weights were calibrated to as its variables."""
+        assert self.margins is not None
+        coding, crossed, _ = self.margins
+        same = {name: getattr(self, name) for name in ("weights", "counts", "strata", "clusters", "fpc", "supplied")}
+        return Spec(coding=coding, active=coding.variables, crossed=crossed, margins=self.margins, **same)
+
     def for_reading(self, variables: tuple[str, ...]) -> Self:
         """For a pass that needs only these variables, and to know what each row weighs."""
         narrowed = self.with_coding(variables=variables)
-        return replace(narrowed, strata=None, clusters=None, replicates=(), supplementary_numeric=())
+        return replace(
+            narrowed, strata=None, clusters=None, fpc=None, margins=None, replicates=(), supplementary_numeric=()
+        )
 
 
 def argument_name(supplied: str) -> str:

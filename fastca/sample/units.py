@@ -11,17 +11,22 @@ from typing import NamedTuple
 import numpy as np
 
 from fastca.coding.chunks import Chunk
+from fastca.coding.crossing import joint_label
 from fastca.errors import InputError, listing
 from fastca.readers.columns import Column
 from fastca.readers.factors import value_texts
-from fastca.readers.spelling import MISSING
+from fastca.readers.spelling import MISSING, is_number
 from fastca.sample.design import Design
 
-Label = tuple[str, str]  # a stratum and a cluster, since two strata may use the same label for a cluster
+# A stratum and a cluster, since two strata may use the same label for a cluster; and then any `fpc`.
+Label = tuple[str, ...]
 
 
 class Units(NamedTuple):
     per_stratum: np.ndarray
+    # For each stratum, what its multipliers' departures from 1 are scaled by: √(1 - f) for a sampling fraction f, and 0
+    # for a lone unit that was sure to be drawn. None if there is no `fpc`, and no lone unit is adjusted.
+    spread: np.ndarray | None = None
 
     @property
     def firsts(self) -> np.ndarray:
@@ -35,6 +40,16 @@ class Units(NamedTuple):
     def inflation(self) -> np.ndarray:
         """m/(m - 1) for a stratum of m units, and 1 for a stratum of one."""
         return self.per_stratum / np.maximum(self.per_stratum - 1, 1)
+
+    @property
+    def variance_factors(self) -> np.ndarray:
+        """Of each stratum's squared deviations. Those of a lone unit are from the mean of the whole sample."""
+        return self.inflation * (self.per_stratum > 1 if self.spread is None else self.spread**2)
+
+    @property
+    def centring(self) -> np.ndarray:
+        """What turns each stratum's total into the centre from which its units deviate."""
+        return (self.per_stratum > 1) / self.per_stratum
 
     @property
     def df(self) -> int:
@@ -51,9 +66,11 @@ class Linearisation(NamedTuple):
 
     @classmethod
     def of(cls, units: Units | None, has_clusters: bool) -> "Linearisation":
-        """A lone unit adds no variance."""
-        factors = np.ones(1) if units is None else np.where(units.per_stratum > 1, units.inflation, 0.0)
-        return cls(units, has_clusters, factors)
+        return cls(units, has_clusters, np.ones(1) if units is None else units.variance_factors)
+
+    @property
+    def centring(self) -> np.ndarray:
+        return np.ones(1) if self.units is None else self.units.centring
 
     @property
     def n_groups(self) -> int:
@@ -71,7 +88,7 @@ class Linearisation(NamedTuple):
         if self.has_clusters:
             squares = group_totals.T * np.repeat(self.factors, sizes) @ group_totals
             stratum_totals = np.add.reduceat(group_totals, np.cumsum(sizes) - sizes)
-        return squares - stratum_totals.T * (self.factors / sizes) @ stratum_totals
+        return squares - stratum_totals.T * (self.factors * self.centring) @ stratum_totals
 
 
 class Labels(dict[Label, int]):
@@ -84,22 +101,38 @@ class Labels(dict[Label, int]):
             return np.arange(len(self), dtype=np.int32)
         return np.array([self.setdefault(label, len(self)) for label in labels], np.int32)
 
-    def of_rows(self, strata: Column | None, clusters: Column | None) -> np.ndarray:
-        import pandas as pd
-
-        (stratum_texts, stratum), (cluster_texts, cluster) = _texts(strata), _texts(clusters)
-        codes, distinct = pd.factorize(np.asarray(stratum * len(cluster_texts) + cluster))
-        stratum, cluster = np.divmod(distinct, len(cluster_texts))
-        return self.numbers(zip(stratum_texts[stratum], cluster_texts[cluster], strict=True))[codes]
+    def of_rows(self, n_rows: int, strata: list[Column], clusters: list[Column], fpc: list[Column]) -> np.ndarray:
+        """Each of the three has the columns that identify it, which may be none."""
+        parts = [_texts(n_rows, strata), _texts(n_rows, clusters), *([_texts(n_rows, fpc)] if fpc else [])]
+        labels, codes = _combinations(parts)
+        return self.numbers(labels)[codes]
 
 
-def _texts(column: Column | None) -> tuple[np.ndarray, np.ndarray]:
-    if column is None:
-        return np.array(["all"], object), np.zeros(1, np.int64)
-    texts, positions = value_texts(column)
+_Texts = tuple[np.ndarray, np.ndarray]  # the different ones, and each row's position among them
+
+
+def _combinations(parts: list[_Texts]) -> tuple[Iterable[Label], np.ndarray]:
+    """Those that occur, as they first appear, and each row's. There are two parts or more."""
+    import pandas as pd
+
+    texts, codes = [parts[0][0]], parts[0][1]
+    for more, positions in parts[1:]:
+        codes, distinct = pd.factorize(np.asarray(codes, np.int64) * len(more) + positions)
+        so_far, added = np.divmod(distinct, len(more))
+        texts = [*(of_part[so_far] for of_part in texts), more[added]]
+    return zip(*texts, strict=True), codes
+
+
+def _texts(n_rows: int, columns: list[Column]) -> _Texts:
+    if not columns:
+        return np.array(["all"], object), np.broadcast_to(0, n_rows)
+    if len(columns) > 1:
+        labels, codes = _combinations([_texts(n_rows, [column]) for column in columns])
+        return np.array(list(map(joint_label, labels)), object), codes
+    texts, positions = value_texts(column := columns[0])
     if (unknown := (texts == MISSING)[positions]).any():
         raise column.error(
-            unknown.argmax(), "every row needs its stratum and cluster.", "Fill it in or remove the row."
+            unknown.argmax(), "every row needs its stratum and cluster, and any `fpc`.", "Fill it in or remove the row."
         )
     return texts, positions
 
@@ -135,12 +168,16 @@ def sampling_units(
     """Each part is known by the numbers of its labels among all the `labels`, and by its rows with each."""
     import pandas as pd
 
-    stratum, names = pd.factorize(np.array([stratum for stratum, _ in labels], object))
+    stratum, names = pd.factorize(np.array([label[0] for label in labels], object))
     n_units = np.ones(len(labels), np.int64)
     if design.clusters is None:
         n_units = sum(np.bincount(numbers, n_rows, len(labels)) for numbers, n_rows in parts)  # type: ignore[assignment]
-    stratum = _with_lonely_settled(design, names, np.bincount(stratum, n_units))[stratum]
-    units = Units(np.bincount(stratum, n_units).astype(np.int64))
+    drawn = np.bincount(stratum, n_units)
+    population = np.full(names.size, np.inf) if design.fpc is None else _populations(labels, stratum, names, drawn)
+    settled = _with_lonely_settled(design, names, drawn, population)
+    stratum, drawn, population = settled[stratum], np.bincount(settled, drawn), np.bincount(settled, population)
+    spread = np.sqrt(1 - drawn / population) * ((drawn > 1) | (design.lonely == "adjust"))
+    units = Units(drawn.astype(np.int64), None if np.array_equal(spread, drawn > 1) else spread)
     if units.df == 0:
         raise InputError("Every stratum has one cluster, so no variance can be estimated.", "Choose lonely='pool'.")
     if design.clusters is not None:
@@ -153,17 +190,37 @@ def sampling_units(
     return units, located
 
 
-def _with_lonely_settled(design: Design, names: np.ndarray, n_units: np.ndarray) -> np.ndarray:
-    """The number of each stratum, once those of one unit have been dealt with."""
+def _populations(labels: Labels, stratum: np.ndarray, names: np.ndarray, drawn: np.ndarray) -> np.ndarray:
+    """The number of units that each stratum's were drawn from. `stratum` is that of each label."""
+    texts = [label[2] for label in labels]
+    remedy = "Give each row the number of sampling units in its stratum's population, and not a sampling fraction."
+    if others := [text for text in dict.fromkeys(texts) if not is_number(text)]:
+        raise InputError(f"`fpc` holds {listing(others)}, which is no number.", remedy)
+    sizes, population = np.array(texts, float), np.empty(names.size)
+    population[stratum] = sizes
+    if (varies := sizes != population[stratum]).any():
+        raise InputError(f"`fpc` differs within the strata {listing(names[np.unique(stratum[varies])])}.", remedy)
+    if (too_few := np.flatnonzero(population < drawn)).size:
+        first = too_few[0]
+        raise InputError(
+            f"`fpc` is {population[first]:g} in the stratum {names[first]!r}, where {drawn[first]:,.0f} were drawn.",
+            remedy,
+        )
+    return population
+
+
+def _with_lonely_settled(design: Design, names: np.ndarray, n_units: np.ndarray, population: np.ndarray) -> np.ndarray:
+    """The number of each stratum, once those of one unit have been dealt with. One out of one is certain."""
     if n_units.sum() == 1:
         raise InputError(
             "The design has a single cluster, from which no variance can be estimated.", "Check `clusters`."
         )
-    numbers, lonely = np.arange(names.size), np.flatnonzero(n_units == 1)
+    numbers, lonely = np.arange(names.size), np.flatnonzero((n_units == 1) & (population > 1))
     if lonely.size and design.lonely == "error":
         raise InputError(
             f"Only one cluster was drawn in the strata {listing(names[lonely])}, so their variance is unknown.",
-            "Choose lonely='certainty' if they were sure to be drawn, or lonely='pool' to join them with one another.",
+            "Choose lonely='certainty' if they were sure to be drawn, lonely='pool' to join them with one another, or "
+            "lonely='adjust' to measure them from the whole sample's mean.",
         )
     if lonely.size and design.lonely == "pool":
         neighbour = lonely[0] - 1 if lonely[0] > 0 else 1

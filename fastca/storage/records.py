@@ -42,9 +42,11 @@ from fastca.inference.support import Support
 from fastca.readers.files.containers import Location
 from fastca.readers.files.opening import FilePart
 from fastca.readers.matching import FittedColumns
+from fastca.resampling.calibration import Calibration
 from fastca.resampling.groupings import ResamplingGroups
 from fastca.resampling.refit import Replicates
 from fastca.sample.design import Variance
+from fastca.sample.margins import Margins
 from fastca.sample.parts import Place, SamplePart
 from fastca.sample.respondents import Sample
 from fastca.sample.spec import Spec
@@ -70,6 +72,7 @@ IN_FILES: dict[str, type] = {
     "settings": Settings,
     "convergence": Convergence,
     "spec": Spec,
+    "margins": Margins,
     "coding": Coding,
     "entry": Entry,
     "variable": Variable,
@@ -84,6 +87,7 @@ IN_FILES: dict[str, type] = {
     "group tables": GroupTables,
     "counted groups": CountedGroups,
     "resampling groups": ResamplingGroups,
+    "calibration": Calibration,
     "ellipses": Ellipses,
     "hulls": Hulls,
     "permutation test": PermutationTest,

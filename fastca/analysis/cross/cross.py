@@ -11,21 +11,19 @@ from fastca.backends.placement import Placement
 from fastca.coding import plausibility
 from fastca.coding.chunks import category_variables
 from fastca.coding.codebook import Codebook
-from fastca.coding.crossing import JOINT
+from fastca.coding.crossing import JOINT, crossings_in
 from fastca.errors import InputError, check_choice
 from fastca.execution.partitions import Input
 from fastca.frozen import Pickled
-from fastca.hints import Column, Microdata, MissingCodes, Name, Where
+from fastca.hints import Column, Crossings, Microdata, MissingCodes, Where
 from fastca.readers.inputs import as_source
-from fastca.readers.spelling import DEFAULT_NA, name_of
+from fastca.readers.spelling import DEFAULT_NA
 from fastca.readers.tables import LabelledTable
 from fastca.sample.arguments import spec_of
 from fastca.sample.design import Design
 from fastca.sample.first_pass import read_sample
 from fastca.sample.respondents import Sample
 from fastca.sample.tally import Tally
-
-Variables = Name | tuple[Name, ...] | list[Name | tuple[Name, ...]]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -64,8 +62,8 @@ class Cross(Pickled):
     """
 
     data: Microdata
-    rows: Variables
-    columns: Variables
+    rows: Crossings
+    columns: Crossings
     _: KW_ONLY
     weights: Column | None = None
     counts: Column | None = None
@@ -77,7 +75,7 @@ class Cross(Pickled):
 
     def __post_init__(self) -> None:
         check_choice("missing", self.missing, ("category", "drop"))
-        rows, columns = _stacked(self.rows), _stacked(self.columns)
+        rows, columns = crossings_in(self.rows), crossings_in(self.columns)
         if not (rows and columns and all(rows + columns)):
             raise InputError("A Cross needs at least one variable for its `rows`, and one for its `columns`.")
         if len({JOINT.join(names) for names in rows + columns}) < len(rows + columns):
@@ -85,12 +83,6 @@ class Cross(Pickled):
 
     def __repr__(self) -> str:
         return f"<Cross: {self.rows!r} by {self.columns!r}>"
-
-
-def _stacked(side: Any) -> list[tuple[str, ...]]:
-    """Each variable of a side, as the columns that it crosses."""
-    each = [side] if isinstance(side, tuple) or np.isscalar(side) else list(side)
-    return [tuple(map(name_of, names if isinstance(names, tuple) else [names])) for names in each]
 
 
 class Crossed(NamedTuple):
@@ -104,7 +96,7 @@ class Crossed(NamedTuple):
 def read_cross(cross: Cross, placement: Placement, client: Any) -> Crossed:
     """The table is a block of the Burt table of all its variables."""
     source, opened = as_source(cross.data), Input(cross.data)
-    rows, columns = _stacked(cross.rows), _stacked(cross.columns)
+    rows, columns = crossings_in(cross.rows), crossings_in(cross.columns)
     names = list(dict.fromkeys(name for names in rows + columns for name in names))
     options = ("weights", "counts", "where", "missing", "missing_codes", "codebook")
     spec = spec_of(

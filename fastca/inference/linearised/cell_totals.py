@@ -111,12 +111,12 @@ def share_covariance(state: CrossState, sample: Sample, used: np.ndarray) -> Sha
     by_group = (by_group - by_group.sum(axis=1, keepdims=True) * shares) / weight
     sizes = np.ones(1, int) if sample.units is None else sample.units.per_stratum
     if sample.units is not None and design.has_clusters:
-        means = np.add.reduceat(by_group, sample.units.firsts) / sizes[:, None]
+        means = np.add.reduceat(by_group, sample.units.firsts) * design.centring[:, None]
         return ShareCovariance(shares, none, by_group - means.repeat(sizes, axis=0), design.factors.repeat(sizes))
     squares = sums.squares.diagonal()[used] / weight**2
     if sample.units is None:
         squares *= state.n_respondents / (state.n_respondents - 1)
     vectors = np.vstack([squares / squares.sum(), shares - squares / squares.sum(), by_group])
     return ShareCovariance(
-        shares, squares, vectors, np.append(squares.sum() * np.array([-1, 1]), -design.factors / sizes)
+        shares, squares, vectors, np.append(squares.sum() * np.array([-1, 1]), -design.factors * design.centring)
     )

@@ -78,6 +78,8 @@ def delta_ellipses(
     state = state_with_axes(fit, "`delta_ellipses`")
     level = check_fraction("level", level)
     plane = state.checked_plane(axes)
+    if state.sample is not None:
+        state.sample.check_not_calibrated("The delta method")
     directions = directions_of(state, points, scheme, sample_size)
     cloud = state.points(points)
     engine = state.placement.overridden(backend, device).backend()

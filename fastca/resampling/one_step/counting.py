@@ -47,7 +47,7 @@ class CountThin(Pass[Chunk, np.ndarray]):
         row_bytes = sum(8 * len(variable.levels) if variable.fuzzy else 2 for variable in sample.variables)
         row_bytes += 8 * (steps.width // steps.blocks[0].n_points + 6)
         if grouping is not None:
-            return _OfGroups(steps, len(grouping.groups), _CHUNK_BYTES // row_bytes + 1, False, grouping)
+            return _OfGroups(steps, grouping.groups.n_tables, _CHUNK_BYTES // row_bytes + 1, False, grouping)
         names = sample.spec.replicates
         row_bytes += 8 * len(names) * (sample.held is None)
         return _OfReplicateWeights(steps, len(names), _CHUNK_BYTES // row_bytes + 1, False, names)

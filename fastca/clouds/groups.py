@@ -242,6 +242,8 @@ class _SumCategories(_ByGroup):
 def checked_variables(state: SurveyState, variable: Any) -> tuple[str, ...]:
     """That can part the respondents into groups."""
     names = name_list(variable)
+    if names in state.model.spec.joint and not set(names) <= set(state.model.spec.variables):
+        names = (JOINT.join(names),)
     check_names(names or [""], state.model.spec.variables, "the fit's active and supplementary variables")
     if fuzzy := [found.name for found in state.model.variables if found.fuzzy and found.name in names]:
         raise InputError(f"{fuzzy[0]!r} is fuzzy, so a respondent is in no one group.", "Recode it with Bins.")

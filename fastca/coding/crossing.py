@@ -2,14 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress, starmap
 from typing import Any
 
 import numpy as np
 
 from fastca.backends.answers import Answers, code_type
 from fastca.coding.chunks import Chunk
-from fastca.coding.levels import Variable, check_level_count
-from fastca.readers.spelling import name_of
+from fastca.coding.levels import LAST, Variable, check_level_count, natural_key
+from fastca.readers.spelling import MISSING, name_of
 
 JOINT = "/"  # stands between the parts of a crossed variable's name, and of its levels
 
@@ -52,9 +53,21 @@ def _renumbered(codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.flatnonzero(occurs), (np.cumsum(occurs) - 1)[codes]
 
 
-def with_crossed_variables(chunk: Chunk, wanted: Sequence[Sequence[str]]) -> Chunk:
+def _with_gaps_as_one(variable: Variable, codes: np.ndarray) -> tuple[Variable, np.ndarray]:
+    """The combinations in which some part is missing become the one missing level."""
+    keys: Any = variable.keys
+    is_whole = np.array([all(rank != LAST for rank, _, _ in key) for key in keys])
+    if is_whole.all():
+        return variable, codes
+    levels, missing_key = (*compress(variable.levels, is_whole), MISSING), (natural_key(MISSING),) * len(keys[0])
+    variable = replace(variable, levels=levels, keys=(*compress(keys, is_whole), missing_key))  # type: ignore[arg-type]
+    return variable, np.where(is_whole, np.cumsum(is_whole) - 1, len(levels) - 1)[codes]
+
+
+def with_crossed_variables(chunk: Chunk, wanted: Sequence[Sequence[str]], is_missing_a_level: bool = True) -> Chunk:
     """The chunk with these variables alone, each of which crosses one or more of its crisp ones."""
-    variables, codes = zip(*(crossed(chunk, names) for names in wanted), strict=True)
+    each = [crossed(chunk, names) for names in wanted]
+    variables, codes = zip(*(each if is_missing_a_level else starmap(_with_gaps_as_one, each)), strict=True)
     levels = tuple(len(variable.levels) for variable in variables)
     answers = Answers(tuple(of_variable.astype(code_type(levels), copy=False) for of_variable in codes), levels)
     return replace(chunk, variables=variables, answers=answers)

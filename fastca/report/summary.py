@@ -61,7 +61,7 @@ def variable_sections(fit: Fit) -> list[Section]:
     ]
     if state.moments:
         sections.append(
-            _by_variable("Correlations with the axes", tuple(state.moments), state.correlations(), state, 0)
+            _by_variable("Correlations with the axes", tuple(state.measurements), state.correlations(), state, 0)
         )
     return sections
 

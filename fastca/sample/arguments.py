@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from fastca.coding.codebook import Codebook, entries_for, read_codebook
-from fastca.coding.crossing import crossings_in
+from fastca.coding.crossing import JOINT, crossings_in
 from fastca.coding.labels import note_rewordings
-from fastca.coding.recodings import Pool, Recoding
+from fastca.coding.recodings import Bins, Pool, Recoding
 from fastca.coding.rules import Coding
 from fastca.errors import InputError, check_choice, listing, warn
 from fastca.execution.partitions import Input
@@ -88,12 +88,14 @@ def spec_of(
     elif where is not None:
         conditions = {column("where", where): None}
     within, between = name_list(within), name_list(between)
-    supplementary = name_list(supplementary)
+    supplementary, joint = _plain_and_crossed(supplementary, present)
+    parts = tuple(dict.fromkeys(chain(*joint)))
     supplementary += tuple(name for name in (*within, *between) if name not in supplementary)
-    measurements = name_list(supplementary_numeric)
+    plausible = _plausible_values(supplementary_numeric) if isinstance(supplementary_numeric, Mapping) else {}
+    measurements = tuple(dict.fromkeys(chain(*plausible.values()))) or name_list(supplementary_numeric)
     others = [*chain(*map(name_list, (weights, counts, strata, clusters, fpc))), *replicates, *conditions, *of_margins]
     if columns is None:
-        taken = {*others, *supplementary, *measurements}
+        taken = {*others, *supplementary, *parts, *measurements}
         active = tuple(name for name in data.outline.data_names if name not in taken)
         if "" in present:
             warn("The first column has no name, so it was taken for row labels and left out.")
@@ -101,8 +103,11 @@ def spec_of(
         active = name_list(columns)
     recodings = _recodings(recode)
     variables, categorical = active + supplementary, name_list(categorical)
-    check_names([*variables, *measurements, *(name for name in others if name not in supplied)], present, "the data")
-    check_names([*recodings, *categorical], variables, "the analysis")
+    check_names(
+        [*variables, *parts, *measurements, *(name for name in others if name not in supplied)], present, "the data"
+    )
+    check_names([*recodings, *categorical], (*variables, *parts), "the analysis")
+    _check_crossed(joint, variables, recodings)
     if len(set(variables)) < len(variables):
         twice = [name for name, uses in Counter(variables).items() if uses > 1]
         raise InputError(
@@ -121,12 +126,16 @@ def spec_of(
     shared_index(indexes, data.outline.pandas_index)
 
     files = data.descriptions()
-    coded = tuple(dict.fromkeys([*variables, *measurements, *(name for name in conditions if conditions[name])]))
+    coded = tuple(
+        dict.fromkeys([*variables, *parts, *measurements, *(name for name in conditions if conditions[name])])
+    )
     entries = entries_for(coded, files, read_codebook(codebook, present))
     coding = Coding(variables, {}, recodings, categorical, na, entries)
     coding = _with_levels_named(coding, _missing_codes(missing_codes, coded))
     note_rewordings(files, coding)
-    if as_numbers := [name for name in of_margins if name in (*measurements, *coding.measured)]:
+    if as_numbers := [
+        name for name in of_margins if name in (*measurements, *replace(coding, variables=coded).measured)
+    ]:
         raise InputError(
             f"`calibrated` takes the values of {listing(as_numbers)} for categories, and the analysis for numbers.",
             "Add a column with the categories that the weights were raked to, and name that.",
@@ -136,6 +145,8 @@ def spec_of(
         coding=coding,
         active=active,
         supplementary_numeric=measurements,
+        joint=joint,
+        plausible=plausible,
         weights=weights,
         counts=counts,
         strata=strata,
@@ -151,6 +162,39 @@ def spec_of(
         between=between,
         **others_as_they_are,
     )
+
+
+def _plain_and_crossed(given: Any, present: Sequence[str]) -> tuple[tuple[str, ...], tuple[tuple[str, ...], ...]]:
+    """Among the supplementary variables, a tuple that is no column's name crosses its parts."""
+    each = [] if given is None else [given] if np.isscalar(given) else list(given)
+    as_parts = [
+        name_list(item if isinstance(item, tuple) and name_of(item) not in present else [item]) for item in each
+    ]
+    if not all(as_parts):
+        raise InputError("An empty tuple in `supplementary` crosses nothing.", "Name its variables, or take it out.")
+    return tuple(names[0] for names in as_parts if len(names) == 1), tuple(names for names in as_parts if names[1:])
+
+
+def _check_crossed(
+    joint: tuple[tuple[str, ...], ...], variables: tuple[str, ...], recodings: Mapping[str, Recoding]
+) -> None:
+    names = [JOINT.join(parts) for parts in joint]
+    if twice := [name for name in names if name in variables or names.count(name) > 1]:
+        raise InputError(f"Two variables would be called {twice[0]!r}.", "Name each once, or rename the column.")
+    if fuzzy := [name for name in chain(*joint) if not isinstance(recodings.get(name), Bins | Pool | None)]:
+        raise InputError(f"{fuzzy[0]!r} is fuzzy, so it cannot be crossed.", "Recode it with Bins.")
+
+
+def _plausible_values(given: Mapping[Any, Any]) -> dict[str, tuple[str, ...]]:
+    columns = {name_of(name): name_list(names) for name, names in given.items()}
+    if not all(columns.values()) or len({len(names) for names in columns.values()} - {1}) > 1:
+        raise InputError(
+            "The measurements in `supplementary_numeric` have "
+            + ", ".join(f"{len(names)} columns for {name!r}" for name, names in columns.items())
+            + ".",
+            "Give each the same number of plausible values, or one column.",
+        )
+    return columns
 
 
 def _several_columns(given: Any, present: Sequence[str]) -> tuple[str, ...] | None:

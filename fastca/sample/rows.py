@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastca.backends.threads import in_threads
-from fastca.coding.chunks import Chunk, blank_rows, complete_rows
+from fastca.coding.chunks import Chunk, blank_rows, complete_rows, side_by_side_chunks
 from fastca.coding.crossing import with_crossed_variables
 from fastca.coding.labels import Labeller
 from fastca.coding.variables import IdleRows, encode_answers
@@ -65,6 +65,9 @@ def encode_rows(batch: Batch, spec: Spec, labels: Labels, first_row: int) -> tup
     to_keep = None if spec.keeps_outsiders else inside
     weights, counts = read_amounts(batch, spec.weights, needed), read_amounts(batch, spec.counts, needed, counts=True)
     chunk = encode_answers(batch, coding, met, IdleRows(needed, (weights, counts)))
+    if spec.joint:
+        parts = encode_answers(batch, spec.coding_of_parts, met, IdleRows(needed, (weights, counts)))
+        chunk = side_by_side_chunks(chunk, with_crossed_variables(parts, spec.joint, spec.missing == "category"))
     of_replicates = [columns[name] for name in spec.replicates]
     held = tuple(column.values for column in of_replicates if shared_floats(column.values) is not None)
     chunk = replace(chunk, weights=weights, counts=counts, shared_columns=chunk.shared_columns + held)

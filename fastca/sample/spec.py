@@ -2,8 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from typing import Any, Self
 
+from fastca.coding.crossing import JOINT
 from fastca.coding.rules import Coding
 from fastca.readers.spelling import name_list
 from fastca.sample.margins import Margins
@@ -22,6 +24,9 @@ class Spec:
     active: tuple[str, ...]
     supplementary_numeric: tuple[str, ...] = ()
     crossed: tuple[tuple[str, ...], ...] = ()  # for a `Cross`: its variables, each of one or more columns
+    joint: tuple[tuple[str, ...], ...] = ()  # the columns of each supplementary variable that crosses several
+    # For each measurement, its columns among `supplementary_numeric`, if any measurement has several.
+    plausible: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
     weights: str | None = None
     counts: str | None = None
@@ -49,7 +54,12 @@ class Spec:
 
     @property
     def variables(self) -> tuple[str, ...]:
-        return self.coding.variables
+        return self.coding.variables + tuple(map(JOINT.join, self.joint))
+
+    @property
+    def coding_of_parts(self) -> Coding:
+        """Of the columns that are crossed in supplementary variables."""
+        return replace(self.coding, variables=tuple(dict.fromkeys(chain(*self.joint))))
 
     @property
     def supplementary(self) -> tuple[str, ...]:
@@ -73,13 +83,14 @@ class Spec:
     @property
     def numeric(self) -> list[str]:
         """The columns of the data that are read as numbers."""
-        return self._in_data(*self.amounts, *self.replicates, *self.supplementary_numeric, *self.coding.measured)
+        measured = *self.coding.measured, *self.coding_of_parts.measured
+        return self._in_data(*self.amounts, *self.replicates, *self.supplementary_numeric, *measured)
 
     @property
     def needed(self) -> list[str]:
         of_margins = () if self.margins is None else self.margins.coding.variables
         of_design = *name_list(self.strata), *name_list(self.clusters), self.fpc, *of_margins
-        return self._in_data(*self.coding.variables, *of_design, *self.numeric, *dict(self.where))
+        return self._in_data(*self.coding.variables, *chain(*self.joint), *of_design, *self.numeric, *dict(self.where))
 
     @property
     def has_units(self) -> bool:
@@ -101,10 +112,8 @@ class Spec:
 
     def for_reading(self, variables: tuple[str, ...]) -> Self:
         """For a pass that needs only these variables, and to know what each row weighs."""
-        narrowed = self.with_coding(variables=variables)
-        return replace(
-            narrowed, strata=None, clusters=None, fpc=None, margins=None, replicates=(), supplementary_numeric=()
-        )
+        no_design: dict[str, Any] = {"strata": None, "clusters": None, "fpc": None, "margins": None, "replicates": ()}
+        return replace(self.with_coding(variables=variables), joint=(), supplementary_numeric=(), **no_design)
 
 
 def argument_name(supplied: str) -> str:

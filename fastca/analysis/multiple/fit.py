@@ -285,12 +285,14 @@ class MCAFit(Fit):
     def correlations(self) -> "pd.DataFrame":
         """The correlation of each variable in `supplementary_numeric` with each axis, over those who gave a value.
 
+        For plausible values it is the mean of their correlations.
+
         Returns
         -------
         pandas.DataFrame
             Those variables by the axes, with the columns `dim1`, `dim2`, ...
         """
-        return frame(by_axis("dim", self._state.correlations()), list(self._state.moments), "variable")
+        return frame(by_axis("dim", self._state.correlations()), list(self._state.measurements), "variable")
 
 
 def survey_state_of(fit: object, refusal: str = "This needs the result of `mca`.") -> SurveyState:

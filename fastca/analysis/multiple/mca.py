@@ -1,7 +1,7 @@
 """Multiple and joint correspondence analysis."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from itertools import chain
 from typing import TYPE_CHECKING, Any
@@ -20,7 +20,7 @@ from fastca.core.methods import METHODS
 from fastca.errors import check_choice, check_whole, warn
 from fastca.execution.cluster import check_client
 from fastca.execution.partitions import Input
-from fastca.hints import Column, Labels, Microdata, MissingCodes, Names, Where
+from fastca.hints import Column, Labels, Microdata, MissingCodes, Name, Names, Where
 from fastca.readers.inputs import as_source, home_of_input
 from fastca.readers.matching import places_of
 from fastca.readers.spelling import DEFAULT_NA
@@ -38,8 +38,8 @@ def mca(
     *,
     method: str = "adjusted",
     columns: Names | None = None,
-    supplementary: Names | None = None,
-    supplementary_numeric: Names | None = None,
+    supplementary: Names | Iterable[Name | tuple[Name, ...]] | None = None,
+    supplementary_numeric: Names | Mapping[Any, Names] | None = None,
     weights: Column | None = None,
     counts: Column | None = None,
     design: Design | None = None,
@@ -79,9 +79,11 @@ def mca(
     columns : list of names, optional
         The active variables, which shape the axes. By default, every column that no other argument names.
     supplementary : name or list of names, optional
-        Categorical variables to place on the map without letting them shape it.
-    supplementary_numeric : name or list of names, optional
-        Measurements to correlate with the axes.
+        Categorical variables to place on the map without letting them shape it. A tuple in the list crosses its
+        variables: ``[("party", "year")]`` gives the variable "party/year", which comes after the plain ones.
+    supplementary_numeric : name, list of names or mapping, optional
+        Measurements to correlate with the axes. A mapping such as ``{"math": ["pv1", "pv2", "pv3"]}`` gives the
+        columns that hold each one's plausible values, whose correlations are pooled by Rubin's rules.
     weights : name or array of shape (rows,), optional
         Sampling weights. Their scale does not matter.
     counts : name or array of shape (rows,), optional

@@ -85,7 +85,18 @@ class SurveyState(FitState):
         return find_axes(model, settings, cpu.host(), None).spectrum
 
     def correlations(self) -> np.ndarray:
-        """Pearson's, of each numeric supplementary variable with each axis."""
+        """Of each numeric supplementary variable with each axis: the mean over any plausible values."""
+        of_columns = dict(zip(self.moments, self.correlations_of_columns(), strict=True))
+        each = [np.mean([of_columns[name] for name in names], axis=0) for names in self.measurements.values()]
+        return np.reshape(each, (len(each), self.n_axes))
+
+    @property
+    def measurements(self) -> Mapping[str, tuple[str, ...]]:
+        """The columns of each. A fit from an early release knows them only by its `moments`."""
+        return self.model.spec.plausible or {name: (name,) for name in self.moments}
+
+    def correlations_of_columns(self) -> np.ndarray:
+        """Pearson's, of each numeric supplementary column with each axis."""
         correlations = np.empty((len(self.moments), self.n_axes))
         for row, moments in zip(correlations, self.moments.values(), strict=True):
             covariances = moments[0, 1:] @ self.turn

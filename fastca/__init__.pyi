@@ -16,7 +16,9 @@ from .coding.recodings import Bins, Doubled, Escofier, Fuzzy, Pool
 from .errors import FastcaWarning, InputError
 from .inference.bootstrap_result import Bootstrap
 from .inference.counted_groups import GroupTables
+from .inference.estimate_result import Estimate
 from .inference.influence import influence
+from .inference.joint import JointTest
 from .inference.linearised.delta import delta_ellipses
 from .inference.permutation import PermutationTest, permutation_test
 from .inference.rao_scott import RaoScottTest, rao_scott_test
@@ -42,6 +44,7 @@ __all__ = [
     "Doubled",
     "Ellipses",
     "Escofier",
+    "Estimate",
     "FastcaWarning",
     "Fit",
     "Fuzzy",
@@ -50,6 +53,7 @@ __all__ = [
     "Hulls",
     "Indicator",
     "InputError",
+    "JointTest",
     "MCAFit",
     "PermutationTest",
     "Points",

@@ -1,6 +1,7 @@
 """The figures of a fit, each written once for a batch of solved tables. A fit is a batch of one.
 
-To add one, write a function of `Solved` and put it in `STATISTICS`. A bootstrap keeps those that `KEPT` names.
+To add one, write a function of `Solved` and put it in `STATISTICS`. If it needs the tables, `kept_for` must
+name it. `inference.figures` gives it to users.
 """
 
 from collections.abc import Callable
@@ -12,8 +13,10 @@ import numpy as np
 
 from fastca.analysis.model import Axes, Model
 from fastca.analysis.points import shares_of_axes, squared_cosines
+from fastca.backends import cpu
 from fastca.backends.portable import Backend
 from fastca.backends.protocols import Matrix
+from fastca.core.arithmetic import inverse
 
 if TYPE_CHECKING:
     from fastca.analysis.multiple.model import BurtModel
@@ -40,6 +43,17 @@ class Solved:
     axes: Axes  # as the solver found them
     rotation: np.ndarray  # (batch, k, k): from those to the axes here
     principal: tuple[np.ndarray, ...]  # (batch, points shown, k) for each side
+    spectrum: np.ndarray | None = None  # (batch, all the axes), if the solver found every inertia
+
+    @classmethod
+    def of_figures(
+        cls, model: Model, inertias: np.ndarray, principal: tuple[np.ndarray, ...], sides: tuple[SolvedSide, ...]
+    ) -> "Solved":
+        """For tables that are gone, with axes that are already as the fit's are."""
+        axes, unturned = Axes(inertias, np.empty(0)), np.eye(inertias.shape[-1])[None]
+        solved = cls(model, cpu.host(), None, None, axes, unturned, principal)
+        vars(solved)["sides"] = sides
+        return solved
 
     @cached_property
     def _of_all_points(self) -> Any:
@@ -77,8 +91,18 @@ def explained(solved: Solved, side: int = 0) -> np.ndarray:
     return eigenvalues(solved) / (solved.total_inertia[:, None] if solved.model.nested else np.nan)
 
 
+def modified_rates(solved: Solved, side: int = 0) -> np.ndarray:
+    """Of the leading axes, by their rank."""
+    adjusted = solved.burt_model.adjusted_inertias(solved.backend, solved.tables, solved.spectrum)
+    return adjusted[:, : solved.rotation.shape[-1]] * inverse(adjusted.sum(axis=1, keepdims=True))
+
+
 def mass(solved: Solved, side: int = 0) -> np.ndarray:
     return solved.sides[side].masses
+
+
+def squared_distance(solved: Solved, side: int = 0) -> np.ndarray:
+    return solved.sides[side].squared_distances
 
 
 def contribution(solved: Solved, side: int = 0) -> np.ndarray:
@@ -104,8 +128,18 @@ def correlation_ratios(solved: Solved, side: int = 0) -> np.ndarray:
 
 
 Statistic = Callable[[Solved, int], np.ndarray]  # of one side, with the batch first
-STATISTICS: dict[str, Statistic] = {
-    statistic.__name__: statistic
-    for statistic in (explained, mass, contribution, cos2, variable_contributions, correlation_ratios)
-}
-KEPT: tuple[str, ...] = ()  # by each replicate, beside its eigenvalues and its coordinates
+_OF_ANY_FIT = explained, mass, squared_distance, contribution, cos2
+_OF_AN_MCA = modified_rates, variable_contributions, correlation_ratios
+STATISTICS: dict[str, Statistic] = {statistic.__name__: statistic for statistic in (*_OF_ANY_FIT, *_OF_AN_MCA)}
+MOST_FOR_RATES = 100  # categories, whose eigenvalues are all found for each of many replicates
+_MOST_FOR_SUPPLIED_RATES = 500  # the same for the few that replicate weights give
+
+
+def kept_for(model: Model, has_spectrum: bool) -> tuple[str, ...]:
+    """What each refitted replicate keeps beside its eigenvalues and its coordinates. The other figures follow."""
+    if len(model.sides) > 1:
+        return "mass", "squared_distance"
+    burt = cast("BurtModel", model)
+    most = _MOST_FOR_SUPPLIED_RATES if burt.spec.replicates else MOST_FOR_RATES
+    with_rates = burt.has_modified_rates and (has_spectrum or model.decomposed.n_analysed <= most)
+    return "mass", "squared_distance", "correlation_ratios", *["modified_rates"] * with_rates

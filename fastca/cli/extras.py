@@ -12,7 +12,7 @@ from fastca.analysis.fit import state_of
 from fastca.analysis.frames import by_axis, frame
 from fastca.cli.log import timed
 from fastca.errors import InputError
-from fastca.inference.bootstrap_state import located_pair
+from fastca.inference.bootstrap_state import located_contrast
 from fastca.report.sections import Section, from_table
 
 _LEADERS = 8  # categories of each class that are printed
@@ -100,7 +100,7 @@ class OfRespondents(NamedTuple):
 
 def check_contrasts(arguments: Namespace, fit: fastca.Fit) -> None:
     for first, second in arguments.contrast or ():
-        located_pair(state_of(fit), first, second, None)
+        located_contrast(state_of(fit), first, second, None)
 
 
 def contrasts(arguments: Namespace, boot: fastca.Bootstrap) -> Iterator[Extra]:

@@ -74,6 +74,12 @@ def describe(
     return CategoryFigures(masses, distances, masses * between, modelled_between, burt.score_variances(axes))
 
 
+def written_out(parts: BurtParts, layout: Layout, *, method: Method, n_variables: int) -> Array:
+    """The matrix that the method decomposes, among the categories that are analysed."""
+    burt, positions = Burt(parts, layout, n_variables), layout.selection.positions
+    return burt.xp.take(method.residuals(burt)(eigen.unit_vectors(positions, burt.shares)), positions, axis=-2)
+
+
 def association(parts: BurtParts, squares: BurtParts, layout: Layout, *, n_variables: int) -> Array:
     """The average inertia of the two-way tables, which is Greenacre's adjusted total inertia."""
     burt = Burt(parts, layout, n_variables)

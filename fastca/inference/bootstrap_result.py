@@ -1,21 +1,24 @@
 """The result of `bootstrap`."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
 from fastca.analysis.fit import Fit
 from fastca.analysis.frames import by_axis, frame
-from fastca.errors import InputError, check_fraction, check_whole
+from fastca.errors import check_fraction, check_whole
 from fastca.execution.shards import Shard
 from fastca.frozen import ReadOnly, save
-from fastca.hints import AxisNumbers, Label
-from fastca.inference import cautions, peeling
-from fastca.inference.bootstrap_state import BootstrapState, Run, located_pair
+from fastca.hints import AxisNumbers, Label, Name
+from fastca.inference import cautions, figures, peeling
+from fastca.inference.bootstrap_state import BootstrapState, Run, located_contrast, located_variable
 from fastca.inference.cautions import View
+from fastca.inference.estimate_result import Estimate
+from fastca.inference.joint import JointTest
+from fastca.inference.labelling import Labelled
 from fastca.inference.regions import Ellipses, Hulls
 from fastca.inference.support import Support
 from fastca.resampling.refit import Replicates
@@ -27,7 +30,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Bootstrap(ReadOnly):
-    """R replicates of a fit on k axes, from `bootstrap` or `merge`.
+    """R replicates of a fit on k axes, from `bootstrap`, `merge` or `pool`.
 
     Attributes
     ----------
@@ -190,28 +193,99 @@ class Bootstrap(ReadOnly):
             A row for each point: `dim1`, ..., `se1`, ..., `ratio1`, ..., the `n_replicates` that have the point, and
             under a design its `df`.
         """
-        figures = self._state.figures(points)
+        errors = self._state.figures(points)
         cautions.give(cautions.for_ratios(self._state, View(points)))
         fitted = self._state.fit.points(points)
-        return frame(by_axis("dim", fitted.principal) | figures, fitted.labels)
+        return frame(by_axis("dim", fitted.principal) | errors, fitted.labels)
 
-    def contrast(self, first: Label, second: Label, *, points: str | None = None) -> "pd.DataFrame":
-        """Test whether two points differ on each axis, as the fit's weights and design require.
+    def estimate(self, name: str, *, points: str = "columns") -> Estimate:
+        """Any figure of the fit, with its standard errors and intervals.
+
+        A figure of one axis is taken on each replicate's own axis, so its error includes the rotation of the axes.
+
+        Parameters
+        ----------
+        name : str
+            Of the axes: "eigenvalues", "explained" or "modified_rates". Of the points: "mass", "principal",
+            "contribution" or "cos2". Of an MCA's variables: "variable_contributions", "correlation_ratios" or
+            "correlations".
+        points : {"columns", "rows"}, default "columns"
+            Which side. An MCA has replicates of its columns, the categories, alone.
+
+        Returns
+        -------
+        Estimate
+
+        Raises
+        ------
+        InputError
+            If these replicates cannot give it. One-step replicates lack "explained", "modified_rates", "cos2" and
+            "correlation_ratios", and partial ones have only "eigenvalues" and "principal".
+
+        Examples
+        --------
+        >>> fit = fastca.mca(fastca.datasets.load("wg93"), columns=["A", "B", "C", "D"], supplementary=["edu"])
+        >>> boot = fastca.bootstrap(fit, 200, seed=1, kind="total")
+        >>> boot.estimate("correlation_ratios").se.shape
+        (5, 2)
+        """
+        found = figures.estimate_of(self._state, name, points)
+        cautions.give(figures.cautions_for(self._state, name, points))
+        return found
+
+    @property
+    def statistic(self) -> Estimate:
+        """The `Estimate` of the function that `bootstrap` was given as its `statistic`."""
+        found = figures.statistic_of(self._state)
+        cautions.give(cautions.for_statistic(self._state))
+        return found
+
+    def test(self, variable: Name | tuple[Name, ...]) -> JointTest:
+        """Test that the categories of a supplementary variable all lie at one place, on all the axes together.
+
+        It allows for the weights, the design and the uncertainty of the axes.
+
+        Parameters
+        ----------
+        variable : name or tuple of names
+            A tuple names a crossed variable.
+
+        Returns
+        -------
+        JointTest
+
+        Examples
+        --------
+        >>> fit = fastca.mca(fastca.datasets.load("wg93"), columns=["A", "B", "C", "D"], supplementary=["edu"])
+        >>> test = fastca.bootstrap(fit, 200, seed=1).test("edu")
+        >>> test.df, test.p_value < 0.05
+        (10.0, True)
+        """
+        positions = located_variable(self._state.fit, variable)
+        found = self._state.test_of_one_place(positions)
+        cautions.give(cautions.for_test(self._state, View("columns", positions)))
+        return found
+
+    def contrast(
+        self, first: Label | Mapping[Any, float], second: Label | None = None, *, points: str | None = None
+    ) -> "pd.DataFrame":
+        """Test whether two points differ on each axis, or any linear contrast, as the weights and design require.
 
         Like a ratio, the standard error includes the rotation of the axes from sample to sample.
 
         Parameters
         ----------
         first, second : label
-            Two points of one side. A category is "variable:level", or a (variable, level) pair.
+            Two points of one side. A category is "variable:level", or a (variable, level) pair. Or `first` alone maps
+            points to their coefficients, which for a difference in differences are 1, -1, -1 and 1.
         points : {"columns", "rows"}, optional
-            Their side. By default the columns, unless only the rows have both labels.
+            Their side. By default the columns, unless only the rows have the labels.
 
         Returns
         -------
         pandas.DataFrame
-            A row for each axis: the `difference` of the first point less the second, its `se`, and the two-sided
-            `p_value` by Student's t.
+            A row for each axis: the `difference` of the first point less the second, or the contrast's value; its
+            `se`; and the two-sided `p_value` by Student's t.
 
         Examples
         --------
@@ -220,14 +294,16 @@ class Bootstrap(ReadOnly):
         >>> bool(contrast.loc[1, "p_value"] < 0.05)
         True
         """
-        side, pair = located_pair(self._state.fit, first, second, points)
-        found = self._state.contrast(side, pair)
+        side, positions, coefficients = located_contrast(self._state.fit, first, second, points)
+        found = self._state.contrast(side, positions, coefficients)
         columns = {"difference": found.value, "se": found.se, "p_value": found.p_value}
-        cautions.give(cautions.for_contrast(self._state, View(side, pair)))
+        cautions.give(cautions.for_contrast(self._state, View(side, positions)))
         return frame(columns, np.arange(1, self.fit.n_components + 1), "axis")
 
-    def ellipses(self, level: float = 0.95, *, axes: AxisNumbers = (0, 1), points: str = "columns") -> Ellipses:
-        """Confidence ellipses about the fit's points. Each holds for its own point, and not for all at once.
+    def ellipses(
+        self, level: float = 0.95, *, axes: AxisNumbers = (0, 1), points: str = "columns", simultaneous: bool = False
+    ) -> Ellipses:
+        """Confidence ellipses about the fit's points.
 
         An ellipse has the replicates' covariance and Hotelling's radius, on the point's own degrees of freedom.
 
@@ -239,12 +315,15 @@ class Bootstrap(ReadOnly):
             The plane, counted from 0.
         points : {"columns", "rows"}, default "columns"
             Which side. An MCA has replicates of its columns, the categories, alone.
+        simultaneous : bool, default False
+            Whether `level` is the chance that all the side's ellipses hold together, rather than each by itself.
 
         Returns
         -------
         Ellipses
         """
-        ellipses = self._state.ellipses(check_fraction("level", level), self._state.fit.checked_plane(axes), points)
+        level, plane = check_fraction("level", level), self._state.fit.checked_plane(axes)
+        ellipses = self._state.ellipses(level, plane, points, simultaneous)
         cautions.give(cautions.for_points(self._state, View(points, axes=ellipses.axes)))
         return ellipses
 
@@ -327,10 +406,7 @@ class Bootstrap(ReadOnly):
         save(self, path)
 
     def _peeled(self, level: float, peel: int | None, plane: tuple[int, int], side: str) -> list[peeling.Peeled]:
-        if self._state.checked_variance.factors is not None:
-            raise InputError(
-                "The raw spread of supplied replicate weights is not the sampling spread.", "Use `ellipses`."
-            )
+        self._state.check_raw_spread()
         level = 1.0 if level == 1 else check_fraction("level", level)
         by_point = self._state.coordinates(side)[..., plane].swapaxes(0, 1)
         cautions.give(cautions.for_peeling(self._state, View(side, axes=plane)))
@@ -339,9 +415,15 @@ class Bootstrap(ReadOnly):
 
 
 def make_bootstrap(
-    fit: Fit, shard: Shard | None, run: Run, variance: Variance, support: Support, replicates: Replicates
+    fit: Fit,
+    shard: Shard | None,
+    run: Run,
+    variance: Variance,
+    support: Support,
+    replicates: Replicates,
+    statistic: Labelled | None = None,
 ) -> Bootstrap:
-    return Bootstrap(shard, BootstrapState(fit, run, variance, support, replicates))
+    return Bootstrap(shard, BootstrapState(fit, run, variance, support, replicates, statistic))
 
 
 def bootstrap_state_of(boot: Bootstrap) -> BootstrapState:

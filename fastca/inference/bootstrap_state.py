@@ -1,17 +1,24 @@
 """All that a bootstrap knows, and the figures that follow from it, for reports and storage as well as for users."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from itertools import compress
+from numbers import Real
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from fastca.analysis.fit import Fit, state_of
 from fastca.analysis.frames import by_axis
-from fastca.analysis.points import shares_of_axes
+from fastca.analysis.multiple.state import SurveyState
+from fastca.analysis.points import mass_if_active, shares_of_axes
 from fastca.analysis.state import FitState
+from fastca.analysis.statistics import STATISTICS, Solved, SolvedSide
 from fastca.errors import InputError, check_choice, not_found
-from fastca.inference import spread
-from fastca.inference.estimates import Estimate
+from fastca.inference import joint, spread
+from fastca.inference.estimates import BareEstimate
+from fastca.inference.joint import JointTest
+from fastca.inference.labelling import Labelled
 from fastca.inference.regions import Ellipses
 from fastca.inference.support import Support
 from fastca.readers.table_labels import point_label
@@ -19,6 +26,8 @@ from fastca.resampling.refit import Replicates
 from fastca.sample.design import Variance
 
 FIXED_FREQUENCIES = "a class-specific analysis kept the whole sample's frequencies fixed"
+# What happens to a figure when the axes are reordered and reflected. Nobody knows that of a user's function.
+Turning = Literal["signs", "order", "nothing", "unknown"]
 
 
 class Run(NamedTuple):
@@ -44,6 +53,7 @@ class BootstrapState:
     variance: Variance
     support: Support
     replicates: Replicates
+    statistic: Labelled | None = None  # what the user's function gave for the fit
 
     @property
     def fit(self) -> FitState:
@@ -58,6 +68,13 @@ class BootstrapState:
         if n_replicates < 2:
             raise InputError("A spread needs at least two replicates.", "Ask for more, or merge the shards.")
         return self.variance._replace(df=self.support.df)
+
+    def check_raw_spread(self) -> None:
+        """For a region that is drawn round the replicates themselves."""
+        if self.checked_variance.factors is not None:
+            raise InputError(
+                "The raw spread of supplied replicate weights is not the sampling spread.", "Use `ellipses`."
+            )
 
     @property
     def swap_rate(self) -> np.ndarray:
@@ -74,11 +91,10 @@ class BootstrapState:
         """How many replicates have each point."""
         return (~np.isnan(self.coordinates(side)[..., 0])).sum(axis=0)
 
-    def eigenvalues(self) -> Estimate:
-        variance = self.checked_variance
-        return Estimate(self.fit.eigenvalues, self.replicates.figures["eigenvalues"], variance, variance.df)
+    def eigenvalues(self) -> BareEstimate:
+        return self.of_whole(self.fit.eigenvalues, self.replicates.figures["eigenvalues"])
 
-    def principal(self, side: str, on_own_axes: bool = False) -> Estimate:
+    def principal(self, side: str, on_own_axes: bool = False) -> BareEstimate:
         """The aligned coordinates, or those on each replicate's own axes, which rotate from sample to sample.
 
         Replicates that do not know their rotation are then left out, unless too few would be left.
@@ -86,20 +102,63 @@ class BootstrapState:
         coordinates, known = self.coordinates(side), self.knows_rotation
         if on_own_axes and known.sum() >= max(2, known.size / 4):
             coordinates = coordinates @ self.replicates.rotations
-        return Estimate(
-            self.fit.points(side).principal, coordinates, self.checked_variance, self.point_df(side)[:, None]
+        return self.of_points(side, self.fit.points(side).principal, coordinates)
+
+    def kept(self, statistic: str, side: str = "columns") -> np.ndarray:
+        """The replicates of a statistic that needs their tables."""
+        if (found := self.replicates.figures.get(f"{statistic} of {side}")) is not None:
+            return found
+        lacks = {"one-step": "never count a whole table", "partial": "are not fitted anew"}.get(self.run.kind)
+        if lacks is not None:
+            raise InputError(
+                f"{self.run.kind.capitalize()} replicates {lacks}, so they cannot give this figure.",
+                "Use kind='total'.",
+            )
+        raise InputError(
+            "These replicates were saved by an earlier release of fastca, which did not keep what this figure needs.",
+            "Run the bootstrap again. The same seed gives the same replicates.",
         )
 
-    def estimate(self, statistic: str, side: str = "columns") -> Estimate:
-        """Of one that the replicates kept."""
-        replicates, variance = self.replicates.figures[f"{statistic} of {side}"], self.checked_variance
-        return Estimate(self.fit.figure(statistic, side), replicates, variance, variance.df)
+    def solved(self) -> Solved:
+        """The replicates on their own axes, for the statistics that follow from what was kept."""
+        figures, names = self.replicates.figures, ("columns", "rows")[: len(self.fit.sides)]
+        principal = tuple(self.principal(side, on_own_axes=True).replicates for side in names)
+        sides = tuple(
+            SolvedSide(self.kept("mass", side), figures.get(f"squared_distance of {side}", np.array(np.nan)))
+            for side in names
+        )
+        return Solved.of_figures(self.fit.model, figures["eigenvalues"], principal, sides)
+
+    def derived(self, statistic: str, side: str = "columns") -> np.ndarray:
+        return STATISTICS[statistic](self.solved(), self.fit.side_number(side))
+
+    def of_whole(self, value: np.ndarray, replicates: np.ndarray) -> BareEstimate:
+        """The estimate of a figure that rests on the whole sample."""
+        variance = self.checked_variance
+        df = min(variance.df, len(replicates) - 1) if variance.factors is None else variance.df
+        return BareEstimate(value, replicates, variance, df)
+
+    def of_points(self, side: str, value: np.ndarray, replicates: np.ndarray) -> BareEstimate:
+        """The estimate of a figure with a row for each point, which rests on that point's members."""
+        df = self.point_df(side).reshape(-1, *[1] * (value.ndim - 1))
+        return BareEstimate(value, replicates, self.checked_variance, df)
+
+    def eigenvalues_over(self, total: float, totals: np.ndarray) -> BareEstimate:
+        return self.of_whole(self.fit.eigenvalues / total, self.replicates.figures["eigenvalues"] / totals[:, None])
+
+    def combined(self, of_one: Callable[["BootstrapState"], BareEstimate], turning: Turning) -> BareEstimate:
+        """A figure of this bootstrap, or where it pools several, that of them all."""
+        return of_one(self)
 
     def eigenvalue_interval(self, level: float, method: str = "normal") -> np.ndarray:
         """It is found for the singular values, whose variance is steadier than that of their squares."""
-        ends = np.maximum(self.eigenvalues().map(np.sqrt).interval_without_bias(level, method), 0) ** 2
-        kept = 1 - self.support.within_noise  # of the covariance, by centring classes that the replicates take whole
-        return ends / kept**self.fit.eigenvalue_power
+        ends = self.eigenvalues().map(np.sqrt).interval_without_bias(level, method)
+        return np.maximum(ends, 0) ** 2 * self.unseen_shrinking
+
+    @property
+    def unseen_shrinking(self) -> float:
+        """What makes up for it in an eigenvalue. It comes of centring classes that the replicates take whole."""
+        return float((1 - self.support.within_noise) ** -self.fit.eigenvalue_power)
 
     def unseen_bias(self, power: float) -> np.ndarray:
         """On each axis, as a share of a figure that grows with this power of the analysed covariance.
@@ -117,17 +176,27 @@ class BootstrapState:
         df = self.support.point_df[self.fit.side_number(side)]
         return np.minimum(df, self.n_present(side) - 1) if self.variance.factors is None else df
 
+    def region_df(self, side: str) -> np.ndarray:
+        """Those of each point's ellipse, which imputation lowers."""
+        return self.point_df(side)
+
     @property
     def knows_rotation(self) -> np.ndarray:
         """For each replicate. Those that an early release saved after a Procrustes rotation do not."""
         return ~np.isnan(self.replicates.rotations[:, 0, 0])
 
-    def contrast(self, side: str, pair: list[int]) -> Estimate:
-        """Of two points, on each axis. It has the degrees of freedom of the one that has fewer."""
-        (first, second), df = pair, self.point_df(side)[pair].min()
-        return self.principal(side, on_own_axes=True).map(
-            lambda points: points[..., first, :] - points[..., second, :], df
-        )
+    def contrast(self, side: str, positions: list[int], coefficients: np.ndarray) -> BareEstimate:
+        """Of some points, on each axis. It has the degrees of freedom of the one that has fewest."""
+        df = self.point_df(side)[positions].min()
+        return self.principal(side, on_own_axes=True).map(lambda points: coefficients @ points[..., positions, :], df)
+
+    def test_of_one_place(self, positions: np.ndarray) -> JointTest:
+        """That these columns coincide. Then no rotation parts them, so their aligned coordinates serve."""
+        shares = mass_if_active(self.fit.columns)[positions]
+        about_centre = (np.eye(shares.size) - shares / shares.sum()) * np.sqrt(shares)[:, None]
+        df = self.point_df("columns")[positions].min()
+        departures = self.principal("columns").map(lambda points: about_centre @ points[..., positions, :], df)
+        return joint.all_are_zero(departures, have_one_scale=True)
 
     def contribution_intervals(self, side: str, level: float) -> np.ndarray:
         """From the spread of each point's signed root of its contribution, which is close to normal.
@@ -148,31 +217,54 @@ class BootstrapState:
             "ratio", self.principal(side, on_own_axes=True).ratio
         )
         columns["n_replicates"] = self.n_present(side)
-        return columns if np.isinf(self.support.df) else columns | {"df": self.point_df(side)}
+        return columns if np.isinf(self.support.df) else columns | {"df": self.region_df(side)}
 
-    def ellipses(self, level: float, axes: tuple[int, int], side: str) -> Ellipses:
+    def ellipses(self, level: float, axes: tuple[int, int], side: str, simultaneous: bool = False) -> Ellipses:
         """From the covariance of the replicates, about the fit's points."""
         in_plane = self.principal(side).map(lambda points: points[..., axes])
+        level_of_each = joint.level_for_each(in_plane.deviations, level) if simultaneous else level
         return Ellipses(
             labels=self.fit.points(side).labels,
             n_replicates=self.n_present(side),
             level=level,
             axes=axes,
             points=side,
-            center=in_plane.value,
+            center=self.fit.points(side).principal[:, axes],
             covariance=in_plane.covariances,
-            radius=spread.ellipse_radius(level, self.point_df(side)),
+            radius=spread.ellipse_radius(level_of_each, self.region_df(side)),
         )
 
 
-def located_pair(fit: FitState, first: object, second: object, side: str | None) -> tuple[str, list[int]]:
-    """The side that has both points, and their positions."""
-    wanted = [point_label(first), point_label(second)]
-    if wanted[0] == wanted[1]:
-        raise InputError(f"A contrast is of two different points, not of {wanted[0]!r} and itself.")
+def located_contrast(
+    fit: FitState, first: object, second: object, side: str | None
+) -> tuple[str, list[int], np.ndarray]:
+    """The side that has all its points, their positions and their coefficients. See `Bootstrap.contrast`."""
+    if isinstance(first, Mapping) == (second is not None):
+        raise InputError("A contrast takes either two points, or one mapping from points to their coefficients.")
+    terms = list(first.items()) if isinstance(first, Mapping) else [(first, 1), (second, -1)]
+    if not all(isinstance(factor, Real) and np.isfinite(float(factor)) for _, factor in terms):
+        raise InputError("The coefficients of a contrast must be numbers.", "Give a mapping such as {'a': 1, 'b': -1}.")
+    wanted = [point_label(label) for label, _ in terms]
+    if twice := [label for label in wanted if wanted.count(label) > 1]:
+        raise InputError(f"A contrast is of two different points or more, not of {twice[0]!r} and itself.")
+    coefficients = np.array([factor for _, factor in terms], float)
+    if not coefficients.any():
+        raise InputError("A contrast needs a coefficient that is not 0.")
     labels = {name: fit.points(name).labels.tolist() for name in ([side] if side else reversed(fit.sides))}
     for name, known in labels.items():
         if set(wanted) <= set(known):
-            return name, [known.index(label) for label in wanted]
+            positions = [known.index(label) for label in compress(wanted, coefficients)]
+            return name, positions, coefficients[coefficients != 0]
     known = next((known for known in labels.values() if wanted[0] in known), next(iter(labels.values())))
     raise not_found("point on that side called", next(label for label in wanted if label not in known), known)
+
+
+def located_variable(fit: FitState, variable: object) -> np.ndarray:
+    """The positions of the categories of a supplementary variable. A tuple names a crossed one."""
+    if not isinstance(fit, SurveyState):
+        raise InputError("A two-way table has no supplementary variables to test.", "Use `contrast`.")
+    name = fit.supplementary_named(variable)
+    positions = np.flatnonzero(np.asarray(fit.columns.variable) == name)
+    if positions.size < 2:
+        raise InputError(f"The map has fewer than two categories of {name!r}, so there is nothing to test.")
+    return positions

@@ -22,6 +22,7 @@ FEW_DF = 12  # With fewer, over 7% of Student's t lies beyond ±2.
 _FEW_DF_FOR_HULLS = 30  # below which a region that ignores the degrees of freedom is much too small
 _SWAPPING, _HARMLESS_SWAPPING = 0.05, 0.02  # of the replicates
 _APART, _WELL_APART = 2.5, 4.0  # standard errors between two singular values: for regions, and for single axes
+_MOST_LACKING = 0.01  # of the replicates
 _MOST_BIAS = 0.5  # standard errors
 _MOST_CORNERS = 0.025  # of the replicates
 _BY_CHANCE = 0.01  # A caution that rests on drawn replicates must not come from their noise more often than this.
@@ -162,16 +163,40 @@ def for_contrast(boot: BootstrapState, view: View) -> list[str]:
             "Some replicates were saved without the rotation of their axes, so ratios may be much too large. "
             "Run the bootstrap again."
         )
-    fit, is_shown = boot.fit, view.marks(boot.fit)
-    if isinstance(fit, SurveyState) and (between := fit.model.spec.between):
-        made_axes = np.isin(np.asarray(fit.columns.variable)[is_shown], between).any()
-        if made_axes and (biased := [axis for axis in _biased_axes(boot) if axis in axes]):
-            found.append(
-                f"Chance differences among the levels of {listing(between)} make much of axis {_numbered(biased)}, "
-                "which was chosen to part them. So their ratios and contrasts overstate the evidence. "
-                "`permutation_test` tests whether they differ."
-            )
+    return found + _for_variables_that_made_axes(boot, view)
+
+
+def for_test(boot: BootstrapState, view: View) -> list[str]:
+    """That some points coincide, which is as true on any axes."""
+    found = for_run(boot) + for_support(boot.fit, boot.support, view) + _for_variables_that_made_axes(boot, view)
+    return found + (_for_classes_in_clusters(boot, view) if boot.support.between_noise else [])
+
+
+def for_statistic(boot: BootstrapState) -> list[str]:
+    """Which axes a user's function reads is not known."""
+    found, figure = for_design(boot.support), boot.replicates.figures["statistic"]
+    assert boot.statistic is not None
+    lacks = (np.isnan(figure) & ~np.isnan(boot.statistic.values)).reshape(len(figure), -1).any(axis=1)
+    if lacks.mean() > _MOST_LACKING:
+        found.append(
+            f"In {lacks.sum():,} of {lacks.size:,} replicates the statistic lacks some of its figures. Their errors "
+            "come from the other replicates, and may be too small."
+        )
     return found
+
+
+def _for_variables_that_made_axes(boot: BootstrapState, view: View) -> list[str]:
+    fit = boot.fit
+    if not (isinstance(fit, SurveyState) and (between := fit.model.spec.between)):
+        return []
+    made_axes = np.isin(np.asarray(fit.columns.variable)[view.marks(fit)], between).any()
+    if not (made_axes and (biased := [axis for axis in _biased_axes(boot) if axis in view.axes_in(fit)])):
+        return []
+    return [
+        f"Chance differences among the levels of {listing(between)} make much of axis {_numbered(biased)}, "
+        "which was chosen to part them. So their ratios and contrasts overstate the evidence. "
+        "`permutation_test` tests whether they differ."
+    ]
 
 
 def for_ratios(boot: BootstrapState, view: View) -> list[str]:

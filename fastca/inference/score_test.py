@@ -17,6 +17,7 @@ from fastca.coding.chunks import Chunk
 from fastca.errors import InputError
 from fastca.execution.passes import Pass
 from fastca.inference.linearised.cell_totals import cells_of, totals_by_group
+from fastca.inference.spread import satterthwaite_df, sum_of_squared_products
 from fastca.sample.respondents import Sample
 
 
@@ -72,12 +73,6 @@ def _contrasts_in_strata(scores: np.ndarray, per_stratum: np.ndarray) -> np.ndar
     return (k * scores[later] - sum_before) * np.sqrt(m / (m - 1) / (k * (k + 1)))
 
 
-def _sum_of_squared_products(scores: np.ndarray) -> float:
-    """Σ(sᵀt)² over every two rows s and t, from the smaller of the two matrices that give it."""
-    products = scores @ scores.T if len(scores) < scores.shape[1] else scores.T @ scores
-    return float((products**2).sum())
-
-
 def _with_df(trace: float, own: float, all_pairs: float, n_estimating: float) -> ScoreSpread:
     """A unit's product with itself, `own`, would bias both parts of the degrees of freedom, and is left out."""
     between = all_pairs - own
@@ -86,7 +81,7 @@ def _with_df(trace: float, own: float, all_pairs: float, n_estimating: float) ->
 
 def _of_independent(scores: np.ndarray, n_estimating: float) -> ScoreSpread:
     lengths = (scores**2).sum(axis=1)
-    return _with_df(lengths.sum(), lengths @ lengths, _sum_of_squared_products(scores), n_estimating)
+    return _with_df(lengths.sum(), lengths @ lengths, sum_of_squared_products(scores), n_estimating)
 
 
 def _of_respondents(shares: np.ndarray, squares: np.ndarray, fourths: np.ndarray) -> ScoreSpread:
@@ -100,10 +95,8 @@ def _of_respondents(shares: np.ndarray, squares: np.ndarray, fourths: np.ndarray
 def _of_replicates(deviations: np.ndarray, cell_df: int, design_df: float) -> ScoreSpread:
     """Replicates are not independent, so the bias of tr Σ² is taken to be that of a Wishart matrix."""
     rank = np.linalg.matrix_rank(deviations, rtol=1e-8)  # Half-samples come in more than the design has strata.
-    trace, squared = (deviations**2).sum(), _sum_of_squared_products(deviations)
     n = max(2, min(design_df, rank) if rank < cell_df else design_df)
-    unbiased = n**2 / ((n - 1) * (n + 2)) * (squared - trace**2 / n)
-    return ScoreSpread(trace, trace**2 / unbiased - 2 / n if unbiased > 0 else np.inf, design_df)
+    return ScoreSpread((deviations**2).sum(), satterthwaite_df(deviations, n), design_df)
 
 
 @dataclass(frozen=True)

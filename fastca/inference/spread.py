@@ -8,14 +8,14 @@ from fastca.core.arithmetic import inverse
 from fastca.sample.design import Variance
 
 
-def _deviations(replicates: np.ndarray, estimate: np.ndarray, variance: Variance) -> np.ndarray:
+def deviations(replicates: np.ndarray, estimate: np.ndarray, variance: Variance) -> np.ndarray:
     """The replicates' deviations, scaled so that their products add up to the covariance.
 
     An element that too few replicates have gets NaN.
     """
     present = ~np.isnan(replicates)
     if variance.factors is None:
-        n = present.sum(axis=0).astype(float)
+        n = np.asarray(present.sum(axis=0), float)
         centre = np.nansum(replicates, axis=0) * inverse(n)
         factors = inverse(n - 1, np.nan)
     else:  # The replicates that have the element make up for those that lack it.
@@ -26,12 +26,20 @@ def _deviations(replicates: np.ndarray, estimate: np.ndarray, variance: Variance
 
 
 def standard_errors(replicates: np.ndarray, estimate: np.ndarray, variance: Variance) -> np.ndarray:
-    return np.sqrt((_deviations(replicates, estimate, variance) ** 2).sum(axis=0))
+    return np.sqrt((deviations(replicates, estimate, variance) ** 2).sum(axis=0))
 
 
-def covariances(replicates: np.ndarray, estimate: np.ndarray, variance: Variance) -> np.ndarray:
-    deviations = _deviations(replicates, estimate, variance).swapaxes(0, 1)
-    return deviations.mT @ deviations
+def sum_of_squared_products(rows: np.ndarray) -> float:
+    """Σ(sᵀt)² over every two rows s and t, from the smaller of the two matrices that give it."""
+    products = rows @ rows.T if len(rows) < rows.shape[1] else rows.T @ rows
+    return float((products**2).sum())
+
+
+def satterthwaite_df(deviations: np.ndarray, n: float) -> float:
+    """(tr Σ)²/tr Σ² for their covariance Σ, without the bias that a Wishart matrix on n degrees of freedom has."""
+    trace, squared = (deviations**2).sum(), sum_of_squared_products(deviations)
+    unbiased = n**2 / ((n - 1) * (n + 2)) * (squared - trace**2 / n)
+    return float(trace**2 / unbiased - 2 / n) if unbiased > 0 else np.inf
 
 
 def critical_value(level: float, df: Any) -> Any:
@@ -55,9 +63,11 @@ def ellipse_radius(level: float, df: np.ndarray) -> np.ndarray:
 
 
 def bias(replicates: np.ndarray, estimate: np.ndarray, variance: Variance) -> np.ndarray:
+    """From the replicates that have each element."""
+    errors = replicates - estimate
     if variance.factors is None:
-        return replicates.mean(axis=0) - estimate
-    return variance.factors @ (replicates - estimate) * variance.balanced
+        return np.nansum(errors, axis=0) * inverse(np.asarray((~np.isnan(errors)).sum(axis=0), float))
+    return np.tensordot(variance.factors, np.nan_to_num(errors), 1) * variance.balanced
 
 
 def basic_interval(replicates: np.ndarray, estimate: np.ndarray, variance: Variance, level: float) -> np.ndarray:
@@ -65,20 +75,6 @@ def basic_interval(replicates: np.ndarray, estimate: np.ndarray, variance: Varia
 
     With few degrees of freedom it is widened by the ratio of Student's quantile to the normal one.
     """
-    if variance.factors is not None:  # The quantiles of supplied replicates mean nothing.
-        return normal_interval(replicates, estimate, variance, level)
     centre = estimate - bias(replicates, estimate, variance)
     errors = np.quantile(replicates - replicates.mean(axis=0), [(1 + level) / 2, (1 - level) / 2], axis=0).T
     return centre[:, None] - errors * critical_value(level, variance.df) / critical_value(level, np.inf)
-
-
-def normal_interval(replicates: np.ndarray, estimate: np.ndarray, variance: Variance, level: float) -> np.ndarray:
-    """The estimate less its bias, give or take Student's t times its standard error."""
-    error, df = standard_errors(replicates, estimate, variance), variance.df
-    if variance.factors is None:  # The bias and the error are themselves estimated from so many draws.
-        error, df = error * np.sqrt(1 + 1 / len(replicates)), min(df, len(replicates) - 1)
-    critical = critical_value(level, df)
-    return (estimate - bias(replicates, estimate, variance))[:, None] + np.outer(error, [-critical, critical])
-
-
-INTERVALS = {"basic": basic_interval, "normal": normal_interval}

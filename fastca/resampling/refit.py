@@ -42,6 +42,7 @@ class Replicates(NamedTuple):
     numbers: np.ndarray  # (R,)
     # "eigenvalues" (R, k); the aligned coordinates (R, m, k) of the "columns", and of any "rows"; and under
     # "<statistic> of <side>" each statistic that was kept. One-step replicates also have their "steps" (R, k).
+    # Those that take the rows again are the "correlations" of each numeric column, and a user's "statistic".
     figures: Mapping[str, np.ndarray]
     swapped: np.ndarray  # (R, k): whether the axis changed places with the next
     converged: np.ndarray  # (R,)
@@ -85,6 +86,8 @@ class Unaligned(NamedTuple):
     converged: np.ndarray
     vectors: np.ndarray | None = None  # (R, points, k). Projections have no axes of their own.
     steps: np.ndarray | None = None  # (R, k): how far one-step replicates are to be doubted
+    spectrum: np.ndarray | None = None  # (R, points): every inertia, if the solver found them all
+    kept: Mapping[str, np.ndarray] = {}  # figures that are ready, by their names among those of `Replicates`
 
 
 def steps_for(state: FitState) -> Steps:
@@ -96,6 +99,8 @@ def steps_for(state: FitState) -> Steps:
 
 class Refit:
     """Call its methods within the backend's scope."""
+
+    keeps_statistics = True
 
     def __init__(self, state: FitState, kind: str = "total", align: str = "procrustes", stretch: float = 1.0) -> None:
         """`stretch` says how many times further from the fit a new sample would be than a replicate is."""
@@ -142,18 +147,24 @@ class Refit:
     def __call__(
         self, backend: Backend, tables: Matrix, numbers: np.ndarray, counts: Matrix | None = None
     ) -> Replicates:
+        """With the `counts` that the tables were made from, refitted replicates keep what estimates need."""
         if self.steps is not None:
             return self._aligned(self._of_steps(backend, self.steps.of_whole(backend, tables)), numbers)
-        found = self.solve(backend, tables) if self.kind == "total" else self._project(backend, tables)
-        replicates = self._aligned(found, numbers)
-        if statistics.KEPT and counts is not None and found.vectors is not None:
-            matched = self._matched(found)
-            principal, axes = tuple(side @ matched for side in found.principal), Axes(found.inertias, found.vectors)
-            solved = statistics.Solved(self.state.model, backend, counts, tables, axes, matched, principal)
-            pairs = product(statistics.KEPT, range(len(principal)))
-            kept = {f"{name} of {_SIDES[side]}": statistics.STATISTICS[name](solved, side) for name, side in pairs}
-            replicates = replicates._replace(figures={**replicates.figures, **kept})
-        return replicates
+        if self.kind != "total":
+            return self._aligned(self._project(backend, tables), numbers)
+        tables = backend.placed(tables)
+        found = self.solve(backend, tables)
+        if counts is not None and self.keeps_statistics:
+            found = found._replace(kept=self._kept(backend, counts, tables, found))
+        return self._aligned(found, numbers)
+
+    def _kept(self, backend: Backend, counts: Matrix, tables: Matrix, found: Unaligned) -> dict[str, np.ndarray]:
+        assert found.vectors is not None
+        model, matched = self.state.model, self._matched(found)
+        principal, axes = tuple(side @ matched for side in found.principal), Axes(found.inertias, found.vectors)
+        solved = statistics.Solved(model, backend, counts, tables, axes, matched, principal, found.spectrum)
+        pairs = product(statistics.kept_for(model, self.state.settings.solver == "dense"), range(len(principal)))
+        return {f"{name} of {_SIDES[side]}": statistics.STATISTICS[name](solved, side) for name, side in pairs}
 
     def _columns_and_fits(self, found: Unaligned) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         return self.masses[0], np.nan_to_num(found.principal[0]), np.nan_to_num(self.principal[0])
@@ -171,18 +182,24 @@ class Refit:
         is_reordered = has_own_axes and self.align == "axes"
         if is_reordered or self.state.rotation is not None:  # Each axis gets the inertia that lies along it.
             inertias = (inertias[:, None, :] @ aligned**2)[:, 0]
-        figures = {"eigenvalues": inertias} | ({} if found.steps is None else {"steps": found.steps})
+        figures = {"eigenvalues": inertias} | ({} if found.steps is None else {"steps": found.steps}) | dict(found.kept)
         figures |= {name: side @ aligned for name, side in zip(_SIDES, found.principal, strict=False)}
         return Replicates(numbers, figures, found.swapped, found.converged, aligned.mT @ matched, found.gaps)
 
     def solve(self, backend: Backend, tables: Matrix, model: Model | None = None) -> Unaligned:
         """The total bootstrap: each table's own axes. `model` may give the points other roles."""
-        return self._unaligned(self._solution(backend, tables, model))
+        solution = self._solution(backend, tables, model)
+        has_all = solution.inertias.shape[1] >= self.state.model.decomposed.n_analysed
+        return self._unaligned(solution)._replace(spectrum=solution.inertias if has_all else None)
 
     def _of_steps(self, backend: Backend, stepped: Stepped) -> Unaligned:
         assert self.steps is not None
-        solution, lengths = backend.get_all((stepped.solution, stepped.lengths))
-        return self._unaligned(solution)._replace(steps=np.maximum(lengths, self.steps.least_doubt))
+        solution, masses, lengths = backend.get_all(stepped)
+        kept = {
+            f"mass of {name}": np.where(masks.active, of_side[..., 0], np.nan)[:, masks.shown]
+            for name, masks, of_side in zip(_SIDES, self.state.model.sides, masses, strict=False)
+        }
+        return self._unaligned(solution)._replace(steps=np.maximum(lengths, self.steps.least_doubt), kept=kept)
 
     def _unaligned(self, solution: Solution) -> Unaligned:
         k = self.state.n_axes

@@ -112,7 +112,9 @@ def bootstrap(
         raise InputError("Shards need a `seed`, the same for all of them.")
     check_client(client)
     require_memory(
-        3 * runner.numbers.size * sum(points.principal.nbytes for points in state.points_by_side),
+        3
+        * runner.numbers.size
+        * sum(points.principal.nbytes + 2 * points.mass.nbytes for points in state.points_by_side),
         f"Holding the coordinates of {runner.numbers.size:,} replicates",
         "Ask for fewer replicates or axes, or run it in shards.",
     )

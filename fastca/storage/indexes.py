@@ -32,7 +32,14 @@ def index_record(index: Any, labels: np.ndarray) -> Record | None:
     return {"arrow": np.frombuffer(sink.getvalue(), np.uint8).copy()}
 
 
-def index_from(record: Record | None, labels: np.ndarray) -> Any:
+def labels_record(index: Any) -> Record | None:
+    """Of a pandas index that nothing else stands in for. Labels that Arrow cannot hold are kept as text."""
+    if index is None:
+        return None
+    return index_record(index, np.empty(0)) or index_record(index.to_flat_index().map(str), np.empty(0))
+
+
+def index_from(record: Record | None, labels: np.ndarray | None) -> Any:
     if record is None:
         return None
     if "values" in record:

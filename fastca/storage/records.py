@@ -34,6 +34,10 @@ from fastca.frozen import NOT_SAVED, ONLY_IN_PICKLES
 from fastca.inference.bootstrap_result import Bootstrap
 from fastca.inference.bootstrap_state import BootstrapState, Run
 from fastca.inference.counted_groups import CountedGroups, GroupTables
+from fastca.inference.estimate_result import Estimate, Scale
+from fastca.inference.estimates import BareEstimate, Pooled
+from fastca.inference.joint import JointTest
+from fastca.inference.labelling import Labelled, Labelling
 from fastca.inference.permutation import PermutationTest
 from fastca.inference.rao_scott import RaoScottTest
 from fastca.inference.regions import Ellipses, Hulls
@@ -54,7 +58,7 @@ from fastca.sample.tally import LeftOut
 from fastca.sample.units import PartUnits, Units
 from fastca.storage.archive import Record
 from fastca.storage.corrections import READERS_OF_OLD_RECORDS
-from fastca.storage.indexes import index_from, index_record
+from fastca.storage.indexes import index_from, index_record, labels_record
 
 IN_FILES: dict[str, type] = {
     "table fit": CAFit,
@@ -88,6 +92,13 @@ IN_FILES: dict[str, type] = {
     "counted groups": CountedGroups,
     "resampling groups": ResamplingGroups,
     "calibration": Calibration,
+    "estimate": Estimate,
+    "bare estimate": BareEstimate,
+    "pooled estimate": Pooled,
+    "scale": Scale,
+    "labelling": Labelling,
+    "labelled": Labelled,
+    "joint test": JointTest,
     "ellipses": Ellipses,
     "hulls": Hulls,
     "permutation test": PermutationTest,
@@ -118,11 +129,15 @@ _NAMES = {cls: name for name, cls in IN_PICKLES.items()}
 _WRITTEN: dict[tuple[type, str], Callable[[Any], Any]] = {
     (Points, "_index"): lambda points: index_record(input_index(points), points.labels),
     (Typology, "_members"): lambda types: [] if (members := members_if_at_hand(types)) is None else [members],
+    (Labelling, "rows"): lambda labelling: labels_record(labelling.rows),
+    (Labelling, "columns"): lambda labelling: labels_record(labelling.columns),
     (Location, "path"): lambda location: str(location.path),
     (Partition, "names"): lambda partition: partition.outline.names,
 }
 _READ: dict[tuple[type, str], Callable[[Record], Any]] = {
     (Points, "_index"): lambda values: index_from(values["_index"], values["labels"]),
+    (Labelling, "rows"): lambda values: index_from(values["rows"], None),
+    (Labelling, "columns"): lambda values: index_from(values["columns"], None),
     (Location, "path"): lambda values: Path(values["path"]),
 }
 

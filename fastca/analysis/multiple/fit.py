@@ -14,7 +14,6 @@ from fastca.backends.matrices import as_dense, as_frame
 from fastca.backends.memory import require_memory
 from fastca.backends.placement import in_library_of
 from fastca.coding.codebook import Codebook
-from fastca.core.methods import SMALLEST_SQUARED_INERTIA
 from fastca.errors import InputError
 from fastca.hints import AxisNumbers, Microdata, Name, Names
 
@@ -137,22 +136,9 @@ class MCAFit(Fit):
         Benzécri, J.-P. (1979). Sur le calcul des taux d'inertie dans l'analyse d'un questionnaire. Cahiers de l'analyse
         des données 4, 377-378.
         """
-        model = self._state.model
-        if not model.nested or model.spec.variable_weights:
-            raise InputError("Benzécri's rates are not defined for this analysis.", "Use method='adjusted'.")
+        rates = self._state.modified_rates()
         self._state.note_unrotated("Benzécri's rates")
-        adjusted = model.method.adjusted_inertias(self.spectrum, model.n_variables)
-        if model.has_fuzzy_variables and not model.method.ignores_diagonal_blocks:
-            # Their diagonal blocks do not add 1/Q to each eigenvalue, so those blocks have to be emptied instead.
-            adjusted = self._state.adjusted_spectrum()
-        elif self.solver == "iterative" and adjusted.all():
-            raise InputError("Benzécri's rates need every eigenvalue above 1/Q.", "Fit with solver='dense'.")
-        adjusted = adjusted[adjusted > SMALLEST_SQUARED_INERTIA]
-        if model.spec.between and adjusted.size == 0:
-            raise InputError(
-                "No inertia of this canonical analysis is above 1/Q, so it has no modified rates.", "Use `explained`."
-            )
-        return adjusted / adjusted.sum()
+        return rates
 
     def variable_contributions(self) -> "pd.DataFrame":
         """Each active variable's share of each axis: the sum of its categories' contributions.

@@ -19,7 +19,7 @@ from fastca.coding.chunks import Variables, category_variables
 from fastca.core import multiple
 from fastca.core.arithmetic import inverse, total
 from fastca.core.burt import Burt, BurtParts, Covariance, Layout
-from fastca.core.methods import METHODS, Method
+from fastca.core.methods import METHODS, AdjustedMethod, Method
 from fastca.core.moments import CategoryRoles, Moments
 from fastca.core.problem import Plan, Solution
 from fastca.readers.spelling import MISSING
@@ -241,6 +241,22 @@ class BurtModel(Model):
     def masses_and_distances(self, backend: Backend, tables: Matrix, axes: Axes) -> tuple[tuple[Array, Array], ...]:
         described = self.describe(backend, tables, axes)
         return ((described.masses, described.distances),)
+
+    @property
+    def has_modified_rates(self) -> bool:
+        return self.nested and not self.spec.variable_weights
+
+    def adjusted_inertias(self, backend: Backend, tables: Matrix, spectrum: np.ndarray | None) -> np.ndarray:
+        """All of them, falling, on the host. They follow from the whole `spectrum` of each table, if that is known."""
+        method = self.method
+        if self.has_fuzzy_variables and not method.ignores_diagonal_blocks:
+            # Their diagonal blocks do not add 1/Q to each eigenvalue, so those blocks have to be emptied instead.
+            method, spectrum = AdjustedMethod(), None
+        if spectrum is None:
+            given = self.parts(backend, tables), self.layout(backend)
+            written_out = backend.compiled(multiple.written_out)(*given, method=method, n_variables=self.n_variables)
+            spectrum = method.inertias(np.linalg.eigvalsh(backend.get(written_out))[:, ::-1])
+        return method.adjusted_inertias(spectrum, self.n_variables)
 
     def association(self, backend: Backend, tables: Matrix) -> Array:
         tables = backend.placed(tables)

@@ -15,17 +15,19 @@ from fastca.analysis.multiple.new_rows import NewRows, new_rows
 from fastca.analysis.multiple.scores import Scorer, respondent_points
 from fastca.analysis.multiple.variants.ballots import Ballots
 from fastca.analysis.points import Points, turned_points
-from fastca.analysis.solver import find_axes
 from fastca.analysis.state import FitState, PointSet, ScoredRows
 from fastca.backends import cpu
 from fastca.backends.memory import require_memory
+from fastca.coding.crossing import JOINT
 from fastca.core.arithmetic import inverse
-from fastca.core.methods import AdjustedMethod, IndicatorMethod
+from fastca.core.methods import SMALLEST_SQUARED_INERTIA, IndicatorMethod
+from fastca.errors import InputError, not_found
 from fastca.execution.partitions import Input
 from fastca.execution.pieces import Pieces
 from fastca.readers.frames import as_rows
 from fastca.readers.inputs import as_source
 from fastca.readers.matching import FittedColumns
+from fastca.readers.spelling import name_list, name_of
 from fastca.sample.respondents import Sample
 from fastca.sample.tally import LeftOut
 
@@ -79,10 +81,40 @@ class SurveyState(FitState):
         shares, means = self.solved.category_means
         return shares[0], means[0]
 
-    def adjusted_spectrum(self) -> np.ndarray:
-        """All the inertias that the adjusted method finds in the same table."""
-        model, settings = self.model.with_spec(method=AdjustedMethod.name), replace(self.settings, solver="dense")
-        return find_axes(model, settings, cpu.host(), None).spectrum
+    def modified_rates(self) -> np.ndarray:
+        """Of every unrotated axis that has one."""
+        model, host = self.model, cpu.host()
+        if not model.has_modified_rates:
+            raise InputError("Benzécri's rates are not defined for this analysis.", "Use method='adjusted'.")
+        needs_table = model.has_fuzzy_variables and not model.method.ignores_diagonal_blocks
+        size = model.decomposed.n_analysed * needs_table
+        require_memory(40 * size**2, f"Finding all the inertias of {size:,} categories", "Pool the rare levels.")
+        with host.scope(size):
+            adjusted = model.adjusted_inertias(host, model.table, self.spectrum[None])[0]
+        if self.convergence.solver == "iterative" and not needs_table and adjusted.all():
+            raise InputError("Benzécri's rates need every eigenvalue above 1/Q.", "Fit with solver='dense'.")
+        adjusted = adjusted[adjusted > SMALLEST_SQUARED_INERTIA]
+        if model.spec.between and adjusted.size == 0:
+            raise InputError(
+                "No inertia of this canonical analysis is above 1/Q, so it has no modified rates.", "Use `explained`."
+            )
+        return adjusted / adjusted.sum()
+
+    def supplementary_named(self, variable: object) -> str:
+        """From its name, or from a tuple of those that it crosses."""
+        spec = self.model.spec
+        name = name_of(variable)
+        if isinstance(variable, tuple) and name not in spec.variables:
+            name = JOINT.join(name_list(variable))
+        if name in spec.active:
+            raise InputError(
+                f"{name!r} is active, so the axes were chosen to part its categories.", "Make it `supplementary`."
+            )
+        if name not in spec.supplementary:
+            if not spec.supplementary:
+                raise InputError(f"The fit has no supplementary variable {name!r}.", "Name it in `supplementary`.")
+            raise not_found("supplementary variable", name, spec.supplementary)
+        return name
 
     def correlations(self) -> np.ndarray:
         """Of each numeric supplementary variable with each axis: the mean over any plausible values."""

@@ -18,6 +18,7 @@ from fastca.analysis.solver import Convergence, Settings
 from fastca.analysis.statistics import STATISTICS, Solved, SolvedSide
 from fastca.backends import cpu
 from fastca.backends.placement import HOST, Placement
+from fastca.core import orientation
 from fastca.errors import InputError, check_choice, check_whole, warn
 from fastca.execution.pieces import Pieces
 from fastca.frozen import ONLY_IN_PICKLES
@@ -151,6 +152,17 @@ class FitState(ABC):
 
     def _turned_points(self, rotation: np.ndarray) -> tuple[Points, ...]:
         return tuple(turned_points(cloud, rotation, self.model.nested) for cloud in self.points_by_side)
+
+    def reordered(self, matched: np.ndarray) -> Self:
+        """For unrotated axes, and a matrix that only reorders and reflects them."""
+        inertias, (kept, spares) = self.axes.inertias @ matched**2, np.hsplit(self.axes.vectors, [self.n_axes])
+        axes = Axes(inertias, np.hstack([kept @ matched, spares]))
+        return replace(self, points_by_side=self._turned_points(matched), axes=axes, eigenvalues=inertias)
+
+    def matched_with(self, other: "FitState") -> np.ndarray:
+        """The matrix that orders and signs its axes as the unrotated ones of a fit with the same points are."""
+        masses, theirs = np.nan_to_num(other.columns.mass), np.nan_to_num(other.columns.principal) @ other.turn.T
+        return orientation.matched_axes(masses[:, None], np.nan_to_num(self.columns.principal)[None], theirs)[0]
 
     def facing(self, other: "FitState") -> Self:
         """For the same axes, found again beside more supplementary points: flipped and rotated as the other's are."""

@@ -22,6 +22,7 @@ from fastca.execution.cluster import own_backend
 from fastca.execution.passes import Pass
 from fastca.resampling.groupings import RANDOM_GROUPS, Clusters, Grouping, random_groups
 from fastca.resampling.refit import ONE_STEP
+from fastca.resampling.schemes import check_scheme
 from fastca.sample.respondents import Sample
 
 USUAL_GROUPS = 1024
@@ -89,7 +90,7 @@ def grouping_to_save(state: FitState, n_groups: int | None, seed: int, backend: 
         raise InputError("scheme='groups' is for respondents. A two-way table is drawn by its cells: leave it out.")
     size = sum(sample.counted_levels)
     if sample.spec.replicates:
-        raise InputError("The design has its own replicate weights, so nothing is drawn.", "Leave out `scheme`.")
+        check_scheme(sample, RANDOM_GROUPS)
     if not (thin_width or can_count_groups(state.model.burt_counts)):
         raise InputError(
             f"scheme='groups' keeps a dense table for each group, and {size:,} categories are too many for that.",

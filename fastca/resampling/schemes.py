@@ -16,7 +16,7 @@ from fastca.backends.streams import generators
 from fastca.coding.chunks import Chunk, product_of
 from fastca.errors import InputError
 from fastca.execution.passes import Pass, Results
-from fastca.resampling.groupings import Clusters, Grouping, calibrated
+from fastca.resampling.groupings import RANDOM_GROUPS, Clusters, Grouping, calibrated, random_groups
 from fastca.sample.respondents import Sample
 from fastca.sample.units import Units
 
@@ -45,6 +45,13 @@ class Scheme(ABC):
     def weights(self, chunk: Chunk) -> np.ndarray | None:
         """What the multipliers multiply."""
         return product_of(chunk.weights, chunk.is_analysed)
+
+    def amounts(self, prepared: Any, chunk: Chunk) -> np.ndarray:
+        """What each row weighs in each replicate, as (rows, replicates) on the host."""
+        host, weights = cpu.host(1), self.weights(chunk)
+        with host.scope():
+            multipliers = self.multipliers(prepared, chunk, host)
+        return np.asarray(multipliers, float) if weights is None else multipliers * weights[:, None]
 
 
 @dataclass(frozen=True)
@@ -247,6 +254,8 @@ def passes_for_scheme(sample: Sample) -> dict[str, Pass[Chunk, Any]]:
 
 def check_scheme(sample: Sample, asked: str | None) -> None:
     kind = Supplied if sample.spec.replicates else Respondents if sample.units is None else RaoWu
+    if asked == RANDOM_GROUPS and kind is Supplied:
+        raise InputError("The design has its own replicate weights, so nothing is drawn.", "Leave out `scheme`.")
     if asked not in (None, kind.name, *kind.other_names):
         raise InputError(
             f"`scheme` is {asked!r}, but these respondents take {kind.name!r} or 'groups'. The other schemes are for "
@@ -263,3 +272,10 @@ def scheme_for(sample: Sample, seed: int, results: Results, client: Any = None) 
     if sample.units is not None:
         return RaoWu(seed, sample.units, sample.held is not None)
     return Counted(seed, results["block counts"]) if sample.spec.counts else Respondents(seed, sample.n_rows)
+
+
+def scheme_of_rows(sample: Sample, seed: int, n_groups: int | None, client: Any = None) -> Scheme:
+    """That gives each row what it weighs in the replicates of any bootstrap, however those are counted."""
+    if n_groups is not None:
+        return ByGroups(seed, calibrated(random_groups(sample, seed, n_groups), sample, client))
+    return scheme_for(sample, seed, sample.run_all(passes_for_scheme(sample), client), client)

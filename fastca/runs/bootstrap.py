@@ -1,8 +1,11 @@
 """The bootstrap."""
 
 import os
-from functools import partial
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Generator
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from fastca.analysis.fit import Fit
 from fastca.backends.memory import require_memory
@@ -11,9 +14,11 @@ from fastca.backends.streams import checked_seed
 from fastca.errors import InputError
 from fastca.execution.cluster import check_client
 from fastca.inference import cautions
-from fastca.inference.bootstrap_result import Bootstrap, bootstrap_state_of
+from fastca.inference.bootstrap_result import Bootstrap
 from fastca.inference.counted_groups import GroupTables
-from fastca.resampling.refit import Refit
+from fastca.resampling.refit import Refit, Replicates
+from fastca.runs.correlations import with_correlations
+from fastca.runs.refits import Refits
 from fastca.runs.runner import Runner
 from fastca.runs.sources import USUAL_KIND, USUAL_RESAMPLES, Request, Resampled
 
@@ -38,6 +43,7 @@ def bootstrap(
     backend: BackendChoice = None,
     device: DeviceChoice = None,
     progress: bool | None = None,
+    statistic: Callable[[Any, Any], Any] | None = None,
 ) -> Bootstrap:
     """Resample a fit. Respondents are drawn with replacement, or as the fit's `design` says.
 
@@ -79,6 +85,11 @@ def bootstrap(
         Where it runs, such as "gpu:1". By default, where the fit was made.
     progress : bool, optional
         By default a bar is shown on a terminal. True also writes lines to a log, and False shows nothing.
+    statistic : callable, optional
+        ``statistic(refit, weights)`` is called for the fit and for each replicate, and the result's `statistic` is its
+        `Estimate`. `refit` is an exact `Fit` whose axes are ordered and signed as the fit's are. `weights` are those of
+        its `rows` in that replicate, or None for a two-way table. It gives a number, an array, a Series or a frame. The
+        rows are held in memory for it, and it runs in this process.
 
     Returns
     -------
@@ -111,6 +122,10 @@ def bootstrap(
     if runner.shard is not None and asked.seed is None and resampled.is_drawn:
         raise InputError("Shards need a `seed`, the same for all of them.")
     check_client(client)
+    if statistic is not None and not callable(statistic):
+        raise InputError(f"`statistic` must be a function of a fit and its weights, not a {type(statistic).__name__}.")
+    if statistic is not None and not isinstance(fit, Fit):
+        raise InputError("`statistic` needs the rows, which saved tables do not hold.", "Give `bootstrap` the fit.")
     require_memory(
         3
         * runner.numbers.size
@@ -124,7 +139,14 @@ def bootstrap(
     resampler, support, run = resampled.prepared(asked, seed, refit, placement, client, progress)
     refit.ready()
 
-    replicates_of = partial(resampler.replicates, resampled.sample, placement=placement, client=client)
-    boot = runner.run(replicates_of, resampled.fit, run, variance, support)
-    cautions.give(cautions.for_run(bootstrap_state_of(boot)))
-    return boot
+    refits = Refits(fit, statistic, asked, seed, client) if statistic and isinstance(fit, Fit) else None
+
+    def replicates_of(numbers: np.ndarray) -> Generator[Replicates, None, None]:
+        batches = resampler.replicates(resampled.sample, numbers, placement, client)
+        return batches if refits is None else refits.added_to(batches)
+
+    found = runner.run(replicates_of, resampled.fit, run, variance, support, None if refits is None else refits.of_fit)
+    if isinstance(fit, Fit):
+        found = replace(found, replicates=with_correlations(found.replicates, fit, resampler, asked, seed, client))
+    cautions.give(cautions.for_run(found))
+    return Bootstrap(runner.shard, found)

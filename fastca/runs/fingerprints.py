@@ -11,6 +11,7 @@ from fastca.backends.matrices import cell_values
 from fastca.errors import warn
 from fastca.inference.bootstrap_result import Bootstrap, bootstrap_state_of
 from fastca.inference.bootstrap_state import Run
+from fastca.inference.labelling import Labelled
 from fastca.inference.support import Support
 from fastca.sample.fingerprint import Digest, sha256
 
@@ -46,7 +47,7 @@ def _of_variants(state: FitState) -> tuple[Any, ...]:
     return ", ".join(keys), [f"{weight:.6g}" for weight in (spec.variable_weights or {}).values()]
 
 
-def differences(boot: Bootstrap, run: Run, fit: Fit, support: Support) -> list[str]:
+def differences(boot: Bootstrap, run: Run, fit: Fit, support: Support, statistic: Labelled | None) -> list[str]:
     """What keeps `boot` from belonging to this run."""
     saved = bootstrap_state_of(boot).run
     if faults := [fault for fault in (*saved.outdated, *run.outdated) if saved.outdated != run.outdated]:
@@ -60,7 +61,10 @@ def differences(boot: Bootstrap, run: Run, fit: Fit, support: Support) -> list[s
             "Some of these replicates were made on a cluster, which hashes rows in its own way. The fits' tables and "
             "designs agree, so they were taken for one run, but the order of the rows could not be checked."
         )
-    return fields or ([] if same_map(boot.fit, fit) else ["axes of the fit"])
+    if fields or not same_map(boot.fit, fit):
+        return fields or ["axes of the fit"]
+    own = bootstrap_state_of(boot).statistic  # A function is known by what it gives for the fit.
+    return [] if own is statistic or (own and statistic and own.is_close_to(statistic)) else ["statistic"]
 
 
 def _have_the_same_sums(boot: Bootstrap, fit: Fit, support: Support) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 from fastca.errors import InputError, listing, warn
 from fastca.execution.shards import Shard, numbers_in, shard_suffix
 from fastca.inference.bootstrap_result import Bootstrap, bootstrap_state_of, make_bootstrap
+from fastca.inference.pooled_state import PooledState
 from fastca.resampling.refit import in_order
 from fastca.runs.fingerprints import differences
 from fastca.storage.saving import load
@@ -42,7 +43,7 @@ def merge(parts: Iterable[Bootstrap | str | os.PathLike] | str | os.PathLike) ->
     state = bootstrap_state_of(first)
     named, support = [(first_name, state.replicates)], state.support
     for name, part in loaded:  # Only its replicates are kept, since each has a copy of the fit.
-        if different := differences(part, state.run, first.fit, state.support):
+        if different := differences(part, state.run, first.fit, state.support, state.statistic):
             raise InputError(f"{name} and {first_name} are from different runs: they differ in {', '.join(different)}.")
         named.append((name, bootstrap_state_of(part).replicates))
         # A shard of an older format knows less of the sample than a new one.
@@ -67,7 +68,7 @@ def merge(parts: Iterable[Bootstrap | str | os.PathLike] | str | os.PathLike) ->
             f"{parts} also holds {listing(unfinished)}, of a run that has not finished. What was merged is an older "
             f"run, with the seed {first.seed}. Finish the new one, and merge again."
         )
-    return make_bootstrap(first.fit, None, state.run, state.variance, support, joined)
+    return make_bootstrap(first.fit, None, state.run, state.variance, support, joined, state.statistic)
 
 
 def unfinished_mark(folder: Path, shard: Shard | None) -> Path:
@@ -81,7 +82,8 @@ def unfinished_files(folder: Path, boot: Bootstrap) -> list[str]:
     began = min((file.stat().st_mtime_ns for file in shards), default=0)
     files = [file for file in folder.glob("unfinished*.txt") if file.stat().st_mtime_ns >= began]
     for file in folder.glob("checkpoint*.npz"):
-        if isinstance(saved := load(file), Bootstrap) and differences(saved, state.run, boot.fit, state.support):
+        run = state.run, boot.fit, state.support, state.statistic
+        if isinstance(saved := load(file), Bootstrap) and differences(saved, *run):
             files.append(file)
     return sorted(file.name for file in files)
 
@@ -99,6 +101,8 @@ def _loaded(parts: Iterable[Bootstrap | str | os.PathLike] | str | os.PathLike) 
         name, result = (str(part), load(part)) if isinstance(part, str | os.PathLike) else (f"part {position}", part)
         if not isinstance(result, Bootstrap):
             raise InputError(f"{name} is not a bootstrap, but a {type(result).__name__}.")
+        if isinstance(bootstrap_state_of(result), PooledState):
+            raise InputError(f"{name} pools several bootstraps, and is no shard.", "Merge each, and then `pool` them.")
         yield name, result
     if position is None:
         raise InputError("There are no parts to merge.")

@@ -13,8 +13,9 @@ from fastca.execution.checkpoints import checked_interval, saving_regularly
 from fastca.execution.jobs import without_padding
 from fastca.execution.progress import progress_meter
 from fastca.execution.shards import Shard, checked_shard, numbers_in, shard_suffix
-from fastca.inference.bootstrap_result import Bootstrap, bootstrap_state_of, make_bootstrap
-from fastca.inference.bootstrap_state import Run
+from fastca.inference.bootstrap_result import Bootstrap, bootstrap_state_of
+from fastca.inference.bootstrap_state import BootstrapState, Run
+from fastca.inference.labelling import Labelled
 from fastca.inference.support import Support
 from fastca.resampling.refit import Replicates, in_order
 from fastca.runs.fingerprints import differences
@@ -49,19 +50,20 @@ class Runner:
         run: Run,
         variance: Variance,
         support: Support,
-    ) -> Bootstrap:
+        statistic: Labelled | None = None,
+    ) -> BootstrapState:
         """Asks for the replicates that the checkpoint lacks."""
         finished, to_do = [], self.numbers
         if self.saved is not None:
-            self._check_same_run(self.saved, run, fit, support)
+            self._check_same_run(self.saved, run, fit, support, statistic)
             finished, to_do = [bootstrap_state_of(self.saved).replicates], np.setdiff1d(to_do, self.saved.replicates)
 
-        def so_far() -> Bootstrap:
-            return make_bootstrap(fit, self.shard, run, variance, support, in_order(finished))
+        def so_far() -> BootstrapState:
+            return BootstrapState(fit, run, variance, support, in_order(finished), statistic)
 
         def save() -> None:
             if self.path is not None and finished:
-                so_far().save(self.path)
+                Bootstrap(self.shard, so_far()).save(self.path)
 
         with (
             closing(replicates_of(to_do)) as batches,
@@ -74,8 +76,10 @@ class Runner:
                 save_if_due()
         return so_far()
 
-    def _check_same_run(self, saved: Bootstrap, run: Run, fit: Fit, support: Support) -> None:
-        if different := differences(saved, run, fit, support) + ["shard"] * (saved.shard != self.shard):
+    def _check_same_run(
+        self, saved: Bootstrap, run: Run, fit: Fit, support: Support, statistic: Labelled | None
+    ) -> None:
+        if different := differences(saved, run, fit, support, statistic) + ["shard"] * (saved.shard != self.shard):
             raise InputError(
                 f"The checkpoint {self.path} is from another run: it differs in {', '.join(different)}.",
                 "Remove it, or choose another path.",

@@ -59,11 +59,11 @@ class Resampled:
     tables: GroupTables | None
 
     @classmethod
-    def of(cls, given: Fit | GroupTables) -> "Resampled":
+    def of(cls, given: Fit | GroupTables, task: str = "`bootstrap`") -> "Resampled":
         if isinstance(given, GroupTables):
-            return cls(given.fit, state_with_axes(given.fit, "`bootstrap`"), None, given)
-        state = state_with_axes(given, "`bootstrap`")
-        return cls(without_respondents(given), state, state.resampled("`bootstrap`"), None)
+            return cls(given.fit, state_with_axes(given.fit, task), None, given)
+        state = state_with_axes(given, task)
+        return cls(without_respondents(given), state, state.resampled(task), None)
 
     @property
     def variance(self) -> Variance:

@@ -1,16 +1,17 @@
 """The respondents of a fit, held in memory or read again for each pass."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from operator import itemgetter
 from typing import Any, TypeVar
 
 import numpy as np
 
+from fastca.backends.memory import require_memory
 from fastca.backends.placement import HOST, Placement
 from fastca.backends.portable import CHUNK_ROWS
-from fastca.coding.chunks import Chunk, Variables
+from fastca.coding.chunks import Chunk, Variables, joined
 from fastca.errors import InputError, changed
 from fastca.execution.passes import Pass, Results, Together, remote_pass, run_pass, run_pass_on_threads
 from fastca.execution.progress import Advance, reading_meter
@@ -95,6 +96,20 @@ class Sample:
             ("Missing answers", _TREATMENTS[spec.missing]),
             ("Rows kept", f"{self.n_rows - self.n_outside:,}"),
         )
+
+    def index_at(self, positions: np.ndarray) -> Any:
+        """The input's labels for all the rows that are analysed, which are at these positions in it."""
+        index = positions if self.index is None else self.index
+        return index[positions] if len(index) > len(positions) else index
+
+    def in_memory(self, task: str) -> "Sample":
+        """With its rows held, and so read once more if they were not."""
+        if self.held is not None:
+            return self
+        row_bytes = sum(8 * len(variable.levels) if variable.fuzzy else 2 for variable in self.variables)
+        row_bytes += 8 * (len(self.spec.numeric) + 4)
+        require_memory(2 * row_bytes * self.n_rows, f"Holding the rows for {task}", "Use a machine with more memory.")
+        return replace(self, held=joined(list(self.chunks()), self.variables), parts=[], digest=None)
 
     def runs_in_tasks(self, client: Any) -> bool:
         """Files that were fitted on a cluster are read there again, if there still is one."""

@@ -113,8 +113,6 @@ def respondent_points(sample: Sample, scorer: Scorer, nested: bool) -> Points:
     amounts[np.isnan(distances)] = 0
     masses = amounts / amounts.sum()
     deviations = np.sqrt(masses @ np.nan_to_num(principal) ** 2)
-    index = positions if sample.index is None else sample.index
-    if len(index) > len(positions):
-        index = index[positions]
+    index = sample.index_at(positions)
     supplementary = np.zeros(len(positions), bool)
     return make_points(np.asarray(index), supplementary, masses, distances, principal, deviations, nested, index)

@@ -144,6 +144,12 @@ class SurveyState(FitState):
         factors = np.outer(with_variable, with_variable)
         return replace(flipped, moments={name: moments * factors for name, moments in self.moments.items()})
 
+    def reordered(self, matched: np.ndarray) -> Self:
+        with_variable = np.pad(matched, (1, 0))
+        with_variable[0, 0] = 1
+        moments = {name: with_variable.T @ moments @ with_variable for name, moments in self.moments.items()}
+        return replace(super().reordered(matched), moments=moments)
+
     @property
     def is_weighted(self) -> bool:
         return not math.isclose(self.effective_n, self.n, rel_tol=1e-12)

@@ -89,15 +89,34 @@ def with_more_columns(state: TableState, new: Any) -> TableState:
     if state.model.raw_table is not None:
         raise InputError("For a Cross, stack the new variables in `columns` and name them in `supplementary_columns`.")
     more, model = read_table(new.to_frame() if hasattr(new, "to_frame") else new), state.model
-    column_masks, row_masks = model.sides
+    row_masks = model.sides[1]
     labels = np.concatenate([model.column_labels, more.columns])
     if more.naming != "given":  # They are numbered on from the fit's.
         labels[model.column_labels.size :] = [str(i) for i in range(model.column_labels.size, labels.size)]
     elif taken := set(more.columns) & set(model.column_labels):
         raise InputError(f"The fit has the columns {listing(sorted(taken))} already.", "Give only new ones.")
-    row_labels = np.full(row_masks.active.size, "", object)
-    row_labels[row_masks.shown] = state.rows.labels
-    cells = side_by_side([model.table, _in_order_of(more, row_labels, row_masks)])
+    cells = side_by_side([model.table, _in_order_of(more, _row_labels(state), row_masks)])
+    wider = _fitted_like(state, cells, labels).facing(state)
+    return replace(wider, points_by_side=(wider.columns, state.rows), notes=state.notes)
+
+
+def with_other_cells(state: TableState, cells: Matrix) -> TableState:
+    """The same analysis of a table of the same shape, on its own principal axes."""
+    return _fitted_like(state, cells, state.model.column_labels)
+
+
+def _row_labels(state: TableState) -> np.ndarray:
+    """Of all the table's rows. Those outside a subset have none."""
+    masks = state.model.sides[1]
+    labels = np.full(masks.active.size, "", object)
+    labels[masks.shown] = state.rows.labels
+    return labels
+
+
+def _fitted_like(state: TableState, cells: Matrix, labels: np.ndarray) -> TableState:
+    """Any further columns are supplementary."""
+    model, row_labels = state.model, _row_labels(state)
+    column_masks, row_masks = model.sides
 
     def side(names: np.ndarray, masks: Masks) -> Side:
         active = np.pad(masks.active, (0, names.size - masks.active.size))
@@ -106,9 +125,7 @@ def with_more_columns(state: TableState, new: Any) -> TableState:
     table = LabelledTable(cells, row_labels, labels, model.column_naming, row_labels, labels, summed=state.summed)
     with collected_warnings():  # They were given for the first fit.
         sides = side(row_labels, row_masks), side(labels, column_masks)
-        wider = fitted(table, *sides, state.settings, state.placement, state.placement.backend(), state.n_axes)
-    wider = wider.facing(state)
-    return replace(wider, points_by_side=(wider.columns, state.rows), notes=state.notes)
+        return fitted(table, *sides, state.settings, state.placement, state.placement.backend(), state.n_axes)
 
 
 def _in_order_of(more: LabelledTable, labels: np.ndarray, masks: Masks) -> Matrix:

@@ -30,6 +30,7 @@ from .report.scores import write_scores
 from .runs.bootstrap import bootstrap
 from .runs.counting import count_groups
 from .runs.merging import merge
+from .runs.pooling import pool
 from .runs.weights import replicate_weights
 from .sample.design import Design
 from .storage.saving import load
@@ -77,6 +78,7 @@ __all__ = [
     "mca",
     "merge",
     "permutation_test",
+    "pool",
     "rao_scott_test",
     "replicate_weights",
     "typology",

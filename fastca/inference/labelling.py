@@ -59,11 +59,9 @@ class Labelling(NamedTuple):
             )
         return values
 
-    def is_like(self, other: "Labelling") -> bool:
-        def texts(labelling: "Labelling") -> list[Any]:
-            return [labels is None or list(map(str, labels)) for labels in labelling[1:]]
-
-        return tuple(self.shape) == tuple(other.shape) and texts(self) == texts(other)
+    def as_text(self) -> list[Any]:
+        """To compare with another's, which may have been saved."""
+        return [tuple(self.shape), *(labels is None or list(map(str, labels)) for labels in (self.rows, self.columns))]
 
     def of_elements(self) -> "pd.Index":
         """A label for each element, row by row."""
@@ -91,7 +89,7 @@ class Labelled(NamedTuple):
 
     def is_close_to(self, other: "Labelled") -> bool:
         """Machines may round one function differently."""
-        return self.labelling.is_like(other.labelling) and np.allclose(
+        return self.labelling.as_text() == other.labelling.as_text() and np.allclose(
             self.values, other.values, rtol=1e-6, atol=1e-9, equal_nan=True
         )
 

@@ -38,7 +38,7 @@ def merge(parts: Iterable[Bootstrap | str | os.PathLike] | str | os.PathLike) ->
     >>> fastca.merge(fastca.bootstrap(fit, 100, seed=1, shard=(i, 4)) for i in range(4))
     <Bootstrap: 100 total replicates (multinomial), seed 1>
     """
-    loaded = _loaded(parts)
+    loaded = loaded_parts(parts)
     first_name, first = next(loaded)
     state = bootstrap_state_of(first)
     named, support = [(first_name, state.replicates)], state.support
@@ -88,7 +88,7 @@ def unfinished_files(folder: Path, boot: Bootstrap) -> list[str]:
     return sorted(file.name for file in files)
 
 
-def _loaded(parts: Iterable[Bootstrap | str | os.PathLike] | str | os.PathLike) -> Iterator[tuple[str, Bootstrap]]:
+def loaded_parts(parts: Iterable[Bootstrap | str | os.PathLike] | str | os.PathLike) -> Iterator[tuple[str, Bootstrap]]:
     """Each part in turn, with a name for messages."""
     if isinstance(parts, str | os.PathLike):
         folder, parts = parts, sorted(Path(parts).glob("shard-*.npz"))
@@ -102,7 +102,7 @@ def _loaded(parts: Iterable[Bootstrap | str | os.PathLike] | str | os.PathLike) 
         if not isinstance(result, Bootstrap):
             raise InputError(f"{name} is not a bootstrap, but a {type(result).__name__}.")
         if isinstance(bootstrap_state_of(result), PooledState):
-            raise InputError(f"{name} pools several bootstraps, and is no shard.", "Merge each, and then `pool` them.")
+            raise InputError(f"{name} pools several bootstraps already.", "Give those that it was made from.")
         yield name, result
     if position is None:
-        raise InputError("There are no parts to merge.")
+        raise InputError("There are no parts to join.")

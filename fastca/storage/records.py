@@ -39,6 +39,7 @@ from fastca.inference.estimates import BareEstimate, Pooled
 from fastca.inference.joint import JointTest
 from fastca.inference.labelling import Labelled, Labelling
 from fastca.inference.permutation import PermutationTest
+from fastca.inference.pooled_state import PooledState
 from fastca.inference.rao_scott import RaoScottTest
 from fastca.inference.regions import Ellipses, Hulls
 from fastca.inference.significance import ChiSquareTest
@@ -84,6 +85,7 @@ IN_FILES: dict[str, type] = {
     **RECODINGS,
     "bootstrap": Bootstrap,
     "bootstrap state": BootstrapState,
+    "pooled state": PooledState,
     "run": Run,
     "replicates": Replicates,
     "variance": Variance,

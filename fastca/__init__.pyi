@@ -15,6 +15,7 @@ from .clouds.typologies import Typology
 from .coding.recodings import Bins, Doubled, Escofier, Fuzzy, Pool
 from .errors import FastcaWarning, InputError
 from .inference.bootstrap_result import Bootstrap
+from .inference.comparison import Comparison
 from .inference.counted_groups import GroupTables
 from .inference.estimate_result import Estimate
 from .inference.influence import influence
@@ -28,6 +29,7 @@ from .readers.files.source import Source
 from .readers.indicator import Indicator
 from .report.scores import write_scores
 from .runs.bootstrap import bootstrap
+from .runs.comparing import compare
 from .runs.counting import count_groups
 from .runs.merging import merge
 from .runs.pooling import pool
@@ -41,6 +43,7 @@ __all__ = [
     "Bootstrap",
     "CAFit",
     "ChiSquareTest",
+    "Comparison",
     "Cross",
     "Design",
     "Doubled",
@@ -67,6 +70,7 @@ __all__ = [
     "bootstrap",
     "ca",
     "chi_square_test",
+    "compare",
     "compare_inertia",
     "count_groups",
     "crosstab",

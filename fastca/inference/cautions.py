@@ -4,7 +4,7 @@ Each caution is worded once, here. A figure gives those that concern the points 
 Summaries, reports and files give them all.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -170,6 +170,15 @@ def for_test(boot: BootstrapState, view: View) -> list[str]:
     """That some points coincide, which is as true on any axes."""
     found = for_run(boot) + for_support(boot.fit, boot.support, view) + _for_variables_that_made_axes(boot, view)
     return found + (_for_classes_in_clusters(boot, view) if boot.support.between_noise else [])
+
+
+def for_comparison(whole: BootstrapState, by: str, levels: Mapping[str, BootstrapState]) -> list[str]:
+    """A level's map is read as its regions would be."""
+    found = for_design(whole.support)
+    for name, level in levels.items():
+        active = View("columns", np.flatnonzero(~level.fit.columns.supplementary))
+        found += [f"Where {by!r} is {name!r}: {caution}" for caution in for_points(level, active)]
+    return found
 
 
 def for_statistic(boot: BootstrapState) -> list[str]:

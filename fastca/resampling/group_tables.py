@@ -17,6 +17,7 @@ from fastca.backends.portable import Backend
 from fastca.backends.protocols import Array
 from fastca.coding.chunks import Chunk
 from fastca.coding.outsiders import with_outsiders_apart
+from fastca.coding.selections import EVERYONE, Level
 from fastca.errors import InputError, check_whole, warn
 from fastca.execution.cluster import own_backend
 from fastca.execution.passes import Pass
@@ -141,6 +142,7 @@ class CountGroups(Pass[Chunk, Array]):
     n_rows: int
     placement: Placement
     shares_the_machine: bool = False
+    level: Level = EVERYONE  # whose rows are counted
 
     @classmethod
     def of(cls, sample: Sample, grouping: Grouping, placement: Placement) -> "CountGroups":
@@ -169,8 +171,11 @@ class CountGroups(Pass[Chunk, Array]):
         with home.scope():
             if sums is None:
                 sums = home.xp.zeros((self.grouping.groups.n_tables, triangles.n_cells(self.n_categories)))
-            for rows, groups in self.grouping.members(with_outsiders_apart(part)):
-                sums = home.with_groups_counted(rows.answers, rows.amounts, groups, sums)
+            for rows, groups in self.grouping.members(with_outsiders_apart(self.level.marked(part))):
+                if (own := self.level.rows_in(rows)) is not None:
+                    rows, groups = rows.rows(own), groups[own]
+                if rows.n_rows:
+                    sums = home.with_groups_counted(rows.answers, rows.amounts, groups, sums)
         return sums
 
     def to_send(self, result: Array) -> np.ndarray:

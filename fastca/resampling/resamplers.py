@@ -19,6 +19,7 @@ from fastca.backends.protocols import Array, Matrix
 from fastca.backends.short_tables import Shortening
 from fastca.coding.chunks import Chunk
 from fastca.coding.outsiders import with_outsiders_apart
+from fastca.coding.selections import EVERYONE, Level
 from fastca.execution.cluster import run_job
 from fastca.execution.jobs import Job, Worker
 from fastca.execution.remote import Remote, sendable
@@ -144,13 +145,15 @@ class DeviceChunk(NamedTuple):
     chunk: Chunk
     answers: Answers
     weights: Array | None
+    rows: Array | None = None  # the positions in the chunk of the rows that those are of, if not of all
 
 
 class RowResampler(Resampler, CountingJob):
     """Counts the rows again for each replicate, under the multipliers of a scheme."""
 
-    def __init__(self, refit: Refit, scheme: Scheme, sample: Sample, planner: Backend) -> None:
-        self.refit, self.scheme, self.name = refit, scheme, scheme.name
+    def __init__(self, refit: Refit, scheme: Scheme, sample: Sample, planner: Backend, level: Level = EVERYONE) -> None:
+        """The draws are those of the whole sample, of which only the rows of the `level` are counted."""
+        self.refit, self.scheme, self.name, self.level = refit, scheme, scheme.name, level
         self.held = sample.held
         self.levels = sample.counted_levels[: sum(not variable.fuzzy for variable in sample.variables)]
         self.n_categories = sum(sample.counted_levels)
@@ -191,19 +194,24 @@ class RowResampler(Resampler, CountingJob):
             remedy = "Use scheme='groups', or a larger device; or give the data as files, which are streamed."
             require_memory(rows.nbytes, f"Keeping {rows.n_rows:,} rows on the device", remedy, home.free_memory)
             n_rows = min(n_rows, max(BLOCK_ROWS, home.rows_at_once(rows.answers.row_bytes)))
-        for chunk in map(with_outsiders_apart, rows.split(n_rows)):
-            weights = self.scheme.weights(chunk)
-            placed.append(
-                DeviceChunk(chunk, home.put_answers(chunk.answers), None if weights is None else home.put(weights))
-            )
+        for chunk in map(with_outsiders_apart, self.level.marked(rows).split(n_rows)):
+            answers, weights, own = chunk.answers, self.scheme.weights(chunk), self.level.rows_in(chunk)
+            if own is not None and own.size == 0:  # One row of no weight gives the empty table.
+                own, weights = np.zeros(1, np.intp), np.zeros(1)
+            if own is not None:
+                answers, weights = answers.take(own), None if weights is None else weights[own]
+            on_device = (None if array is None else home.put(array) for array in (weights, own))
+            placed.append(DeviceChunk(chunk, home.put_answers(answers), *on_device))
         return placed
 
     def count(self, worker: Worker, rows: list[DeviceChunk], prepared: Any, earlier: Matrix | None = None) -> Matrix:
         home, tables = self.counter.home_of_rows(worker.backend), earlier
-        for chunk, answers, weights in rows:
+        for chunk, answers, weights, own in rows:
             worker.check()
             with worker.on_host() if self.scheme.draws_on_host else nullcontext():
                 multipliers = self.scheme.multipliers(prepared, chunk, home)
+            if own is not None:
+                multipliers = home.xp.take(multipliers, own, axis=0)
             with worker.on_host() if home is not worker.backend else nullcontext():
                 counted = self.counter.replicates(answers, multipliers, weights, home)
             tables = counted if tables is None else tables + counted

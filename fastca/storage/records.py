@@ -33,6 +33,7 @@ from fastca.execution.partitions import Partition
 from fastca.frozen import NOT_SAVED, ONLY_IN_PICKLES
 from fastca.inference.bootstrap_result import Bootstrap
 from fastca.inference.bootstrap_state import BootstrapState, Run
+from fastca.inference.comparison import Comparison
 from fastca.inference.counted_groups import CountedGroups, GroupTables
 from fastca.inference.estimate_result import Estimate, Scale
 from fastca.inference.estimates import BareEstimate, Pooled
@@ -101,6 +102,7 @@ IN_FILES: dict[str, type] = {
     "labelling": Labelling,
     "labelled": Labelled,
     "joint test": JointTest,
+    "comparison": Comparison,
     "ellipses": Ellipses,
     "hulls": Hulls,
     "permutation test": PermutationTest,

@@ -24,7 +24,7 @@ def load(path: str | os.PathLike) -> Any:
 
     Returns
     -------
-    Fit, Bootstrap, GroupTables, Ellipses, Hulls, PermutationTest, Groups or Typology
+    Fit, Bootstrap, Estimate, Comparison, GroupTables, Ellipses, Hulls, PermutationTest, Groups or Typology
         Whatever was saved. A fit comes without its respondents: it can `transform`, but cannot be resampled.
 
     Examples

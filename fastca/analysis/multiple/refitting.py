@@ -96,11 +96,10 @@ def refitted(state: SurveyState, sample: Sample, level: Level = EVERYONE, client
     counts, masks = tally.scaled_burt, model.decomposed
     has_members = model.totals_in(counts) > 0
     has_mass = has_members if tally.whole_shares is None else tally.whole_shares > 0
-    masks = masks._replace(active=masks.active & has_mass, analysed=masks.analysed & has_mass)
-    if level is EVERYONE:
-        masks = masks._replace(active=model.decomposed.active)
-    else:
-        masks = masks._replace(shown=masks.shown[(has_members & (model.variable_of != level.variable))[masks.shown]])
+    masks = masks._replace(analysed=masks.analysed & has_mass)
+    if level is not EVERYONE:
+        is_shown = has_members & (model.variable_of != level.variable)
+        masks = masks._replace(active=masks.active & has_mass, shown=masks.shown[is_shown[masks.shown]])
     model = replace(model, table=counts, raw_table=None, sides=(masks,), spec=spec, whole_shares=tally.whole_shares)
     for variant in model.variants:
         variant.check(model)

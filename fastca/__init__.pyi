@@ -15,12 +15,12 @@ from .clouds.typologies import Typology
 from .coding.recodings import Bins, Doubled, Escofier, Fuzzy, Pool
 from .errors import FastcaWarning, InputError
 from .inference.bootstrap_result import Bootstrap
-from .inference.comparison import Comparison
 from .inference.counted_groups import GroupTables
 from .inference.estimate_result import Estimate
 from .inference.influence import influence
 from .inference.joint import JointTest
 from .inference.linearised.delta import delta_ellipses
+from .inference.map_comparison import Comparison
 from .inference.permutation import PermutationTest, permutation_test
 from .inference.rao_scott import RaoScottTest, rao_scott_test
 from .inference.regions import Ellipses, Hulls

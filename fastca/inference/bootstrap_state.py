@@ -108,12 +108,6 @@ class BootstrapState:
         """The replicates of a statistic that needs their tables."""
         if (found := self.replicates.figures.get(f"{statistic} of {side}")) is not None:
             return found
-        lacks = {"one-step": "never count a whole table", "partial": "are not fitted anew"}.get(self.run.kind)
-        if lacks is not None:
-            raise InputError(
-                f"{self.run.kind.capitalize()} replicates {lacks}, so they cannot give this figure.",
-                "Use kind='total'.",
-            )
         raise InputError(
             "These replicates were saved by an earlier release of fastca, which did not keep what this figure needs.",
             "Run the bootstrap again. The same seed gives the same replicates.",

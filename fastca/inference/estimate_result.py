@@ -26,6 +26,7 @@ class Scale(NamedTuple):
     is_squared: bool = False  # whether the replicates are of its root, perhaps with a sign, which is nearer to normal
     loses_bias: bool = False  # whether the replicates' bias is taken off
     factor: float = 1.0  # that makes up for a bias which they cannot see
+    narrowing: np.ndarray | float = 1.0  # of each interval, where their spread is known to be too wide
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,7 +45,7 @@ class Estimate(Pickled):
 
     _bare: BareEstimate
     _labelling: Labelling
-    _scale: Scale = Scale()
+    _scale: Scale
 
     @property
     def _own(self) -> BareEstimate:
@@ -106,6 +107,8 @@ class Estimate(Pickled):
         if simultaneous:
             level = joint.level_for_each(bare.deviations.reshape(-1, bare.value.size, 1), level)
         ends = bare.interval_without_bias(level) if scale.loses_bias else bare.interval(level)
+        centres = ends.mean(axis=-1, keepdims=True)
+        ends = centres + (ends - centres) * np.asarray(scale.narrowing)[..., None]
         if scale.is_squared:
             ends = np.maximum(np.sort(ends * np.where(bare.value < 0, -1, 1)[..., None]), 0) ** 2
         return np.clip(ends * scale.factor, scale.low, scale.high)
@@ -141,7 +144,7 @@ class Estimate(Pickled):
         def of_any(values: np.ndarray) -> np.ndarray:
             return of_one(values) if values.ndim == own.value.ndim else np.array(list(map(of_one, values)))
 
-        return Estimate(own.map(of_any, _df_of_function(own, of_one)), labelling)
+        return Estimate(own.map(of_any, _df_of_function(own, of_one)), labelling, Scale())
 
     def test(self) -> JointTest:
         """Test that every element is 0.
@@ -157,7 +160,7 @@ class Estimate(Pickled):
         if self._scale.low == 0:
             raise InputError(
                 "This figure cannot be negative, so its replicates give no test that it is 0.",
-                "Test the coordinates, with `Bootstrap.test` or `contrast`; or `map` it to differences, and test those.",
+                "Test the coordinates, with `Bootstrap.test` or `contrast`; or `map` it to differences.",
             )
         return joint.all_are_zero(self._own)
 

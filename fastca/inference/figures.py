@@ -8,6 +8,7 @@ import numpy as np
 
 from fastca.analysis import statistics
 from fastca.analysis.multiple.state import SurveyState
+from fastca.analysis.state import FitState
 from fastca.errors import InputError, check_choice
 from fastca.inference import cautions
 from fastca.inference.bootstrap_state import BootstrapState, Turning
@@ -16,7 +17,7 @@ from fastca.inference.estimate_result import Estimate, Scale
 from fastca.inference.estimates import BareEstimate, Pooled
 from fastca.inference.labelling import Labelling
 
-_BY_FUNCTION = "statistic=lambda refit, weights: refit.{}"
+_OF_WHOLE_TABLES = ("explained", "modified_rates", "cos2", "correlation_ratios")
 
 
 def _eigenvalues(boot: BootstrapState, side: str) -> BareEstimate:
@@ -90,10 +91,10 @@ def _correlations(boot: BootstrapState, side: str) -> BareEstimate:
         raise InputError("This fit has no measurements to correlate.", "Name them in `supplementary_numeric`.")
     if "correlations" not in boot.replicates.figures:
         raise InputError(
-            "These replicates have no correlations, which take a pass over the rows for each. Partial replicates, "
-            "saved tables and earlier releases lack them. So do large runs by groups, and drawn replicates of a fit "
+            "These replicates have no correlations, which take a pass over the rows for each. Saved tables and "
+            "earlier releases lack them. So do large runs by groups, and drawn replicates of a fit "
             "whose scores depend on classes or on Escofier's coding.",
-            f"Run `bootstrap` on the fit, with {_BY_FUNCTION.format('correlations()')}.",
+            "Bootstrap the fit with statistic=lambda refit, weights: refit.correlations().",
         )
     of_columns = boot.of_whole(fit.correlations_of_columns(), boot.replicates.figures["correlations"])
     places = [[list(fit.moments).index(name) for name in names] for names in fit.measurements.values()]
@@ -134,16 +135,26 @@ FIGURES = {
 
 def estimate_of(boot: BootstrapState, name: str, side: str = "columns") -> Estimate:
     """With no cautions."""
-    check_choice("name", name, FIGURES)
+    check_figure(boot.fit, name, boot.run.kind)
     boot.coordinates(side)  # which refuses a side that has no replicates
-    figure, fit = FIGURES[name], boot.fit
+    figure = FIGURES[name]
+    scale = figure.scale._replace(factor=boot.unseen_shrinking) if name == "eigenvalues" else figure.scale
+    bare = boot.combined(lambda one: _without_gaps(figure.bare(one, side)), figure.turning)
+    return Estimate(bare, _labelling(boot, figure, side), scale)
+
+
+def check_figure(fit: FitState, name: str, kind: str | None) -> None:
+    """Refuses what is known before any replicate is made."""
+    check_choice("name", name, FIGURES)
+    figure = FIGURES[name]
     if figure.is_of_nested_axes and not fit.model.nested:
         raise InputError(f"The axes of JCA are fitted together, and have no {name!r}.", "Use method='adjusted'.")
     if (name == "modified_rates" or figure.rows not in (None, "points")) and not isinstance(fit, SurveyState):
         raise InputError(f"A two-way table has no {name!r}, which is a figure of `mca`.")
-    scale = figure.scale._replace(factor=boot.unseen_shrinking) if name == "eigenvalues" else figure.scale
-    bare = boot.combined(lambda one: _without_gaps(figure.bare(one, side)), figure.turning)
-    return Estimate(bare, _labelling(boot, figure, side), scale)
+    if kind == "partial" and name not in ("eigenvalues", "principal"):
+        raise InputError(f"Partial replicates are not fitted anew, so they have no {name!r}.", "Use kind='total'.")
+    if kind == "one-step" and name in _OF_WHOLE_TABLES:
+        raise InputError(f"One-step replicates never count a whole table, which {name!r} needs.", "Use kind='total'.")
 
 
 def _without_gaps(bare: BareEstimate) -> BareEstimate:
@@ -182,4 +193,4 @@ def statistic_of(boot: BootstrapState) -> Estimate:
         assert one.statistic is not None
         return one.of_whole(one.statistic.values, one.replicates.figures["statistic"])
 
-    return Estimate(boot.combined(of_one, "unknown"), boot.statistic.labelling)
+    return Estimate(boot.combined(of_one, "unknown"), boot.statistic.labelling, Scale())

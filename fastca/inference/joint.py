@@ -52,13 +52,13 @@ def _flat(estimate: BareEstimate) -> tuple[np.ndarray, np.ndarray, float]:
     if not is_used.any():
         raise InputError("No figure here varies from one replicate to the next, so there is nothing to test.")
     df = float(np.broadcast_to(estimate.df, estimate.value.shape).ravel()[is_used].min())
-    if estimate.variance.factors is None:  # The design and the draws each add their own noise.
-        df = min(df, 1 / (1 / estimate.variance.df + 1 / (len(estimate.replicates) - 1)))
     if df < 1:
         raise InputError(
             "Some of these figures rest on a single cluster, and so have no degrees of freedom.",
             "Pool the rarest levels, or leave them out.",
         )
+    if estimate.variance.factors is None:  # The design and the draws each add their own noise.
+        df = max(1, min(df, 1 / (1 / estimate.variance.df + 1 / (len(estimate.replicates) - 1))))
     return value[is_used], deviations[:, is_used], df
 
 

@@ -100,14 +100,19 @@ def steps_for(state: FitState) -> Steps:
 class Refit:
     """Call its methods within the backend's scope."""
 
-    keeps_statistics = True
-
-    def __init__(self, state: FitState, kind: str = "total", align: str = "procrustes", stretch: float = 1.0) -> None:
+    def __init__(
+        self,
+        state: FitState,
+        kind: str = "total",
+        align: str = "procrustes",
+        stretch: float = 1.0,
+        keeps_statistics: bool = True,
+    ) -> None:
         """`stretch` says how many times further from the fit a new sample would be than a replicate is."""
         check_choice("kind", kind, KINDS)
         check_choice("align", align, ("procrustes", "axes"))
         self.state, self.kind, self.align = state.without_respondents(), kind, align
-        self.stretch = stretch
+        self.stretch, self.keeps_statistics = stretch, keeps_statistics
         self.steps = steps_for(self.state) if kind == ONE_STEP else None
         # The fit before any rotation, which is where its solver and its transition formulas hold.
         self.principal = [cloud.principal @ state.turn.T for cloud in state.points_by_side]

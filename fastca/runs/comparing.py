@@ -23,7 +23,7 @@ from fastca.execution.progress import progress_meter
 from fastca.hints import Name
 from fastca.inference import cautions
 from fastca.inference.bootstrap_state import BootstrapState
-from fastca.inference.comparison import Comparison, comparison_of
+from fastca.inference.map_comparison import Comparison, comparison_of
 from fastca.inference.support import Support
 from fastca.readers.spelling import MISSING
 from fastca.resampling.group_tables import CountGroups, grouping_for
@@ -109,8 +109,7 @@ def compare(
         del resampler  # which may hold the tables of many groups
         boots = {}
         for name, level in levels.items():
-            refit = Refit(fits[name], stretch=stretch)
-            refit.keeps_statistics = False
+            refit = Refit(fits[name], stretch=stretch, keeps_statistics=False)
             own_support = _support_of_level(whole, f"{by}:{name}", fits[name])
             replicates = replicates_of(resampler_of(refit, level))
             boots[name] = BootstrapState(MCAFit(fits[name]), run, resampled.variance, own_support, replicates)

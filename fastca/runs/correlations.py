@@ -43,7 +43,7 @@ def with_correlations(
 
 
 def _scores_of_categories(state: SurveyState, replicates: Replicates) -> np.ndarray:
-    """As (categories, replicates, axes). A respondent's coordinates are the sum over their categories, as in `Scorer`."""
+    """As (categories, replicates, axes). A respondent's coordinates are their categories' sum, as in `Scorer`."""
     model, shown = state.model, state.model.decomposed.shown
     masses = np.nan_to_num(replicates.figures["mass of columns"])[..., None]
     unrotated = np.nan_to_num(replicates.figures["columns"] @ replicates.rotations @ state.turn.T) * (masses > 0)

@@ -296,10 +296,11 @@ def _note_reused_numbers(reading: _Reading, spec: Spec) -> None:
     comes_back = n_runs - (len(logs) - 1) >= 1.5 * n_clusters  # A cluster may straddle two parts.
     if comes_back and reading.n_input >= _ROWS_IN_A_RUN * n_runs:
         warn(
-            f"The rows go through the {n_clusters:,} clusters of {spec.clusters!r} about {n_runs / n_clusters:.1f} "
+            f"The rows go through the {n_clusters:,} clusters of {spec.clusters!r} about {round(n_runs / n_clusters)} "
             "times. If pooled files number their clusters alike, different ones were taken for one: name the column "
             f"that parts the files too, as in clusters=['country', {spec.clusters!r}], and likewise for `strata`. If "
-            f"they are the same clusters, as in a panel, say so with clusters=[{spec.clusters!r}]."
+            f"they are the same clusters, as in a panel, say so with clusters=[{spec.clusters!r}] "
+            f"(--clusters {spec.clusters},)."
         )
 
 

@@ -33,12 +33,12 @@ from fastca.execution.partitions import Partition
 from fastca.frozen import NOT_SAVED, ONLY_IN_PICKLES
 from fastca.inference.bootstrap_result import Bootstrap
 from fastca.inference.bootstrap_state import BootstrapState, Run
-from fastca.inference.comparison import Comparison
 from fastca.inference.counted_groups import CountedGroups, GroupTables
 from fastca.inference.estimate_result import Estimate, Scale
 from fastca.inference.estimates import BareEstimate, Pooled
 from fastca.inference.joint import JointTest
 from fastca.inference.labelling import Labelled, Labelling
+from fastca.inference.map_comparison import Comparison
 from fastca.inference.permutation import PermutationTest
 from fastca.inference.pooled_state import PooledState
 from fastca.inference.rao_scott import RaoScottTest

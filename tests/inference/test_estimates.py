@@ -41,7 +41,7 @@ OPTIONS = [
     {"method": "indicator", "exclude": "q0:1"},
     {"method": "burt", "variable_weights": {"q0": 2}},
     {"method": "jca"},
-    {"solver": "iterative"},
+    {"solver": "dense"},
     {"within": "q6"},
     {"missing": "pairwise", "missing_codes": {"q1": 2}},
     {"missing": "pairwise", "missing_codes": {"q1": 2}, "exclude": "q0:1", "method": "indicator"},

@@ -50,7 +50,7 @@ def test_several_columns_identify_strata_and_clusters_together(tmp_path):
 @pytest.mark.parametrize("is_streamed", [False, True])
 def test_pooled_files_that_reuse_their_numbers_are_noticed(tmp_path, is_streamed):
     data = streamed(tmp_path) if is_streamed else DATA
-    with pytest.warns(fastca.FastcaWarning, match="go through the 60 clusters of 'psu' about 2.0 times"):
+    with pytest.warns(fastca.FastcaWarning, match="go through the 60 clusters of 'psu' about 2 times"):
         fitted(Design("own_stratum", "psu"), data)
     fitted(Design("own_stratum", ["psu"]), data)
     fitted(Design("stratum", "psu"), data)

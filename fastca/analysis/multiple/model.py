@@ -246,11 +246,15 @@ class BurtModel(Model):
     def has_modified_rates(self) -> bool:
         return self.nested and not self.spec.variable_weights
 
+    @property
+    def rates_need_the_table(self) -> bool:
+        """The diagonal blocks of fuzzy variables do not add 1/Q to each eigenvalue, and have to be emptied instead."""
+        return self.has_fuzzy_variables and not self.method.ignores_diagonal_blocks
+
     def adjusted_inertias(self, backend: Backend, tables: Matrix, spectrum: np.ndarray | None) -> np.ndarray:
         """All of them, falling, on the host. They follow from the whole `spectrum` of each table, if that is known."""
         method = self.method
-        if self.has_fuzzy_variables and not method.ignores_diagonal_blocks:
-            # Their diagonal blocks do not add 1/Q to each eigenvalue, so those blocks have to be emptied instead.
+        if self.rates_need_the_table:
             method, spectrum = AdjustedMethod(), None
         if spectrum is None:
             given = self.parts(backend, tables), self.layout(backend)

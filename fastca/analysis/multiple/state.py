@@ -15,12 +15,13 @@ from fastca.analysis.multiple.new_rows import NewRows, new_rows
 from fastca.analysis.multiple.scores import Scorer, respondent_points
 from fastca.analysis.multiple.variants.ballots import Ballots
 from fastca.analysis.points import Points, turned_points
+from fastca.analysis.solver import find_axes
 from fastca.analysis.state import FitState, PointSet, ScoredRows
 from fastca.backends import cpu
 from fastca.backends.memory import require_memory
 from fastca.coding.crossing import JOINT
 from fastca.core.arithmetic import inverse
-from fastca.core.methods import SMALLEST_SQUARED_INERTIA, IndicatorMethod
+from fastca.core.methods import SMALLEST_SQUARED_INERTIA, AdjustedMethod, IndicatorMethod
 from fastca.errors import InputError, not_found
 from fastca.execution.partitions import Input
 from fastca.execution.pieces import Pieces
@@ -81,16 +82,22 @@ class SurveyState(FitState):
         shares, means = self.solved.category_means
         return shares[0], means[0]
 
+    def adjusted_spectrum(self) -> np.ndarray:
+        """All the inertias that the adjusted method finds in the same table."""
+        model, settings = self.model.with_spec(method=AdjustedMethod.name), replace(self.settings, solver="dense")
+        return find_axes(model, settings, cpu.host(), None).spectrum
+
     def modified_rates(self) -> np.ndarray:
         """Of every unrotated axis that has one."""
-        model, host = self.model, cpu.host()
+        model = self.model
         if not model.has_modified_rates:
             raise InputError("Benzécri's rates are not defined for this analysis.", "Use method='adjusted'.")
-        needs_table = model.has_fuzzy_variables and not model.method.ignores_diagonal_blocks
-        size = model.decomposed.n_analysed * needs_table
-        require_memory(40 * size**2, f"Finding all the inertias of {size:,} categories", "Pool the rare levels.")
-        with host.scope(size):
-            adjusted = model.adjusted_inertias(host, model.table, self.spectrum[None])[0]
+        needs_table = model.rates_need_the_table
+        adjusted = (
+            self.adjusted_spectrum()
+            if needs_table
+            else model.method.adjusted_inertias(self.spectrum, model.n_variables)
+        )
         if self.convergence.solver == "iterative" and not needs_table and adjusted.all():
             raise InputError("Benzécri's rates need every eigenvalue above 1/Q.", "Fit with solver='dense'.")
         adjusted = adjusted[adjusted > SMALLEST_SQUARED_INERTIA]

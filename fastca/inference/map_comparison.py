@@ -1,15 +1,17 @@
 """The result of `compare`, and how it follows from the maps of the levels in each replicate."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fastca.analysis.fit import Fit
-from fastca.analysis.multiple.fit import MCAFit
+from fastca.analysis.multiple.fit import MCAFit, survey_state_of
 from fastca.core import orientation
+from fastca.core.arithmetic import inverse
 from fastca.frozen import Pickled, save
 from fastca.hints import AxisNumbers, Names
 from fastca.inference import joint
@@ -18,6 +20,7 @@ from fastca.inference.estimate_result import Estimate, Scale
 from fastca.inference.estimates import BareEstimate
 from fastca.inference.joint import JointTest
 from fastca.inference.labelling import Labelling
+from fastca.inference.spread import sum_of_squared_products
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -113,6 +116,26 @@ def _on_points_of(whole: BootstrapState, level: BootstrapState) -> np.ndarray:
     return maps
 
 
+def _congruence(
+    masses: np.ndarray, maps: np.ndarray, pooled: np.ndarray, estimate: Callable[[np.ndarray], BareEstimate]
+) -> tuple[BareEstimate, np.ndarray]:
+    """With the factor by which its intervals are too wide.
+
+    It is 1 - |u|²/2, for the difference u between two unit vectors. If u has the covariance Σ, that has the variance
+    uᵀΣu + tr Σ²/2. The replicates scatter about a u that is itself noisy, which adds a further tr Σ².
+    """
+
+    def unit_vectors(points: np.ndarray) -> np.ndarray:
+        vectors = np.nan_to_num(points) * np.sqrt(masses)
+        return vectors * inverse(np.linalg.norm(vectors, axis=-2, keepdims=True))
+
+    u = unit_vectors(maps) - unit_vectors(pooled)
+    congruence, deviations = estimate(1 - (u**2).sum(axis=-2) / 2), estimate(u).deviations.transpose(1, 3, 0, 2)
+    variance = congruence.se**2
+    excess = np.array([[sum_of_squared_products(of_axis) for of_axis in of_level] for of_level in deviations])
+    return congruence, np.sqrt(np.clip(1 - excess * inverse(variance), 1 / 3, 1))
+
+
 def comparison_of(
     whole: BootstrapState, by: str, levels: Mapping[str, BootstrapState], shares: np.ndarray
 ) -> Comparison:
@@ -139,13 +162,17 @@ def comparison_of(
     test = joint.distance_is_zero(estimate(departures, df.min()))
     own_axes = np.concatenate([np.eye(k)[None], whole.replicates.rotations])[:, None]
     maps, pooled = maps @ own_axes, pooled @ own_axes
-    cosines = orientation.cosines(masses * ~np.isnan(maps[..., :1]), np.nan_to_num(maps), np.nan_to_num(pooled))
+    congruence, narrowing = _congruence(masses * ~np.isnan(maps[..., :1]), maps, pooled, partial(estimate, df=df))
     is_other = np.asarray(points.variable) != by
     shifts = (maps - pooled)[:, :, is_other].reshape(len(maps), -1, k)
     inertias = np.stack(
         [np.vstack([one.fit.eigenvalues, one.replicates.figures["eigenvalues"]]) for one in levels.values()], 1
     )
 
+    facing = (
+        survey_state_of(level.result).rotated(turn) for level, turn in zip(levels.values(), turns[0], strict=True)
+    )
+    fits = dict(zip(levels, map(MCAFit, facing), strict=True))
     by_level = Labelling.by_axis(k, list(levels), by)
     by_point = Labelling.by_axis(
         k, pd.MultiIndex.from_product([list(levels), points.labels[is_other]], names=[by, "label"])
@@ -154,12 +181,10 @@ def comparison_of(
     return Comparison(
         fit=whole.result,
         by=by,
-        fits={
-            name: MCAFit(level.fit.rotated(turn)) for (name, level), turn in zip(levels.items(), turns[0], strict=True)
-        },  # type: ignore[arg-type]
+        fits=fits,
         eigenvalues=Estimate(estimate(np.sqrt(inertias), df), by_level, Scale(0, is_squared=True, loses_bias=True)),
-        congruence=Estimate(estimate(np.diagonal(cosines, 0, -2, -1), df), by_level, Scale(-1, 1, loses_bias=True)),
-        shifts=Estimate(estimate(shifts, point_df), by_point),
+        congruence=Estimate(congruence, by_level, Scale(-1, 1, loses_bias=True, narrowing=narrowing)),
+        shifts=Estimate(estimate(shifts, point_df), by_point, Scale()),
         seed=whole.run.seed,
         _test=test,
     )

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
     from fastca.clouds.typologies import Typology
     from fastca.inference.bootstrap_result import Bootstrap, RegionsChoice
+    from fastca.inference.map_comparison import Comparison
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -424,7 +425,14 @@ class Fit(ReadOnly, ABC):
 
         return map_3d(self, map, axes, rows, columns)
 
-    def report(self, path: str | os.PathLike, *, regions: "RegionsChoice" = None, level: float = 0.95) -> None:
+    def report(
+        self,
+        path: str | os.PathLike,
+        *,
+        regions: "RegionsChoice" = None,
+        level: float = 0.95,
+        comparison: "Comparison | None" = None,
+    ) -> None:
         """Write one HTML file to send to a colleague. It needs no network, and holds no respondent's answers.
 
         It says what was analysed and gives any cautions. Then come a scree plot, a map with a choice of axes and
@@ -435,13 +443,15 @@ class Fit(ReadOnly, ABC):
         path : str or path
             The file to write.
         regions : Bootstrap, Ellipses or Hulls, optional
-            What to draw round the points. A bootstrap also brings its intervals, standard errors and cautions.
+            What to draw round the points. A bootstrap also brings its estimates, standard errors and cautions.
         level : float, default 0.95
             The confidence level of a bootstrap's ellipses and intervals.
+        comparison : Comparison, optional
+            From `compare`, to add its test, its picture and its tables.
         """
         from fastca.report.page import write_report
 
-        write_report(self, path, regions, level)
+        write_report(self, path, regions, level, comparison)
 
 
 def state_of(fit: Fit) -> FitState:

@@ -3,7 +3,7 @@
 import io
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from html import escape
 from importlib.resources import files
 from string import Template
@@ -11,15 +11,19 @@ from typing import Any
 
 import numpy as np
 
-from fastca.analysis.fit import Fit, state_of
+from fastca.analysis.fit import Fit, same_map, state_of
 from fastca.analysis.points import leading_points
-from fastca.errors import collected_warnings
+from fastca.errors import InputError, collected_warnings
 from fastca.inference.bootstrap_result import Bootstrap, bootstrap_state_of
+from fastca.inference.map_comparison import Comparison
 from fastca.report import headings, scene
 from fastca.report.sections import Section, as_html, from_table, numbers
 from fastca.report.short_labels import short_labels
 from fastca.report.summary import (
     bootstrap_section,
+    comparison_sections,
+    estimate_section,
+    estimate_sections,
     excluded_categories,
     largest,
     point_sections,
@@ -30,9 +34,12 @@ from fastca.storage.atomic import replacing
 
 _MOST_POINTS = 2000  # of a side, on the map and in the tables
 _MOST_AXES, _LEADERS = 6, 10
+_MOST_ESTIMATES = 1000  # rows of each such table
 
 
-def write_report(fit: Fit, path: str | os.PathLike, regions: Any = None, level: float = 0.95) -> None:
+def write_report(
+    fit: Fit, path: str | os.PathLike, regions: Any = None, level: float = 0.95, comparison: Any = None
+) -> None:
     """The cautions of a bootstrap's summary cover those of each of its figures, so they alone are given."""
     state = state_of(fit)
     boot = scene.checked_bootstrap(fit, regions) if isinstance(regions, Bootstrap) else None
@@ -43,6 +50,8 @@ def write_report(fit: Fit, path: str | os.PathLike, regions: Any = None, level: 
     scree = scree_section(fit, bars=False)
     tables = [*point_sections(fit, _MOST_POINTS), *(variable_sections(fit) if fit.n_components else ())]
     tables += [] if boot is None else [_standard_errors(boot, side) for side in state.sides]
+    tables += [] if boot is None else estimate_sections(boot, level, _MOST_ESTIMATES)
+    compared = "" if comparison is None else _comparison(fit, comparison, level)
     with collected_warnings():
         scree_plot = _scree_plot(fit, boot, level) if fit.n_components else ""
         map_data = _map_data(fit, regions, level) if fit.n_components else None
@@ -54,6 +63,7 @@ def write_report(fit: Fit, path: str | os.PathLike, regions: Any = None, level: 
         "intervals": as_html(section._replace(title="Their uncertainty", remarks=()) for section in replicates),
         "inertias": as_html([scree]),
         "axes": "".join(_axis_descriptions(fit)),
+        "comparison": compared,
         "tables": as_html(tables),
         # No "<" is left in it, so that no label can end the script.
         "data": json.dumps(map_data).replace("<", "\\u003c"),
@@ -68,11 +78,23 @@ def _resource(name: str) -> str:
 
 
 def _scree_plot(fit: Fit, boot: Bootstrap | None, level: float) -> str:
+    return _as_svg((5.6, 3.4), lambda ax: fit.plot_scree(ax, intervals=boot, level=level))
+
+
+def _comparison(fit: Fit, comparison: Any, level: float) -> str:
+    if not isinstance(comparison, Comparison) or not same_map(fit, comparison.fit):
+        raise InputError("`comparison` is not one of this fit.", "Give the result of `compare` for it.")
+    shifts = estimate_section("Shifts from everyone's map", comparison.shifts, level, _MOST_ESTIMATES)
+    tables = as_html([*comparison_sections(comparison, level), shifts])
+    return f"<h2>The map of each level of {escape(comparison.by)}</h2>\n{_as_svg((9, 6.5), comparison.plot)}\n{tables}"
+
+
+def _as_svg(size: tuple[float, float], draw: Callable[[Any], Any]) -> str:
     import matplotlib
     from matplotlib.figure import Figure
 
-    figure, text = Figure((5.6, 3.4), layout="constrained"), io.StringIO()
-    fit.plot_scree(figure.add_subplot(), intervals=boot, level=level)
+    figure, text = Figure(size, layout="constrained"), io.StringIO()
+    draw(figure.add_subplot())
     with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "fastca"}):
         figure.savefig(text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
     return text.getvalue()[text.getvalue().index("<svg") :]

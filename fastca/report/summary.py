@@ -1,6 +1,7 @@
 """The summary of a fit, in the layout that Tabet's program made classic, and that of a bootstrap."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
@@ -9,14 +10,27 @@ from fastca.analysis.multiple.state import SurveyState
 from fastca.analysis.points import Points, leading_points, mass_if_active
 from fastca.analysis.state import FitState
 from fastca.core.arithmetic import inverse
-from fastca.errors import check_whole
-from fastca.inference import cautions
+from fastca.errors import InputError, check_whole
+from fastca.inference import cautions, figures
 from fastca.inference.bootstrap_result import Bootstrap, bootstrap_state_of
+from fastca.inference.estimate_result import Estimate
+from fastca.inference.map_comparison import Comparison
+from fastca.inference.pooled_state import PooledState
 from fastca.report import headings
-from fastca.report.sections import Section, as_html, as_text, numbers, thousandths
+from fastca.report.sections import Section, as_html, as_text, from_table, numbers, thousandths
 
 _SCREE_AXES, _POINT_AXES, _LEADERS, _BAR = 20, 6, 10, 25
 _MOST_EXCLUDED = 200  # categories that are named
+_MOST_LEVEL_ROWS = 400
+_ESTIMATES = {
+    "explained": "Shares of the inertia",
+    "modified_rates": "Modified rates",
+    "variable_contributions": "Contributions of the variables",
+    "correlation_ratios": "Correlation ratios",
+    "correlations": "Correlations with the axes",
+    "contribution": "Contributions",
+    "cos2": "Squared cosines",
+}
 
 
 def summary(fit: Fit, max_points: int | None) -> str:
@@ -104,19 +118,19 @@ def _points(fit: Fit, side: str, most: int | None) -> Section:
     points, nested = state_of(fit).points(side), state_of(fit).model.nested
     shown, remarks = largest(points, most)
     inertia = points.inertia * inverse(np.asarray(fit.total_inertia))
-    figures = [("mass", points.mass), ("qlt", points.quality), ("inr", inertia)]
+    each = [("mass", points.mass), ("qlt", points.quality), ("inr", inertia)]
     for axis in range(min(fit.n_components, _POINT_AXES)):
-        figures.append((f"  k={axis + 1}", points.principal[:, axis]))
+        each.append((f"  k={axis + 1}", points.principal[:, axis]))
         if nested:
-            figures += [("cor", points.cos2[:, axis]), ("ctr", points.contribution[:, axis])]
+            each += [("cor", points.cos2[:, axis]), ("ctr", points.contribution[:, axis])]
     if not nested:
-        figures.append(("  ctr", points.total_contribution))
+        each.append(("  ctr", points.total_contribution))
     if points.supplementary[shown].any():
         remarks.append("(*) supplementary")
     if fit.n_components > _POINT_AXES:
         remarks.append(f"The first {_POINT_AXES} of {fit.n_components} axes are shown.")
     labels = _marked(points.labels[shown], points.supplementary[shown])
-    columns = [("", labels), *((name, thousandths(values[shown])) for name, values in figures)]
+    columns = [("", labels), *((name, thousandths(values[shown])) for name, values in each)]
     return Section(f"{headings.name_of_side(state_of(fit), side)}, in thousandths", columns, remarks)
 
 
@@ -148,17 +162,50 @@ def _by_variable(
     )
 
 
+def estimate_sections(boot: Bootstrap, level: float, most_rows: int) -> Iterator[Section]:
+    """Of the figures that these replicates can give. Their cautions are among those of `bootstrap_section`."""
+    state = bootstrap_state_of(boot)
+    for name, title in _ESTIMATES.items():
+        for side in state.fit.sides if figures.FIGURES[name].rows == "points" else ["columns"]:
+            with suppress(InputError):
+                whose = f" of the {side}" * (figures.FIGURES[name].rows == "points")
+                yield estimate_section(title + whose, figures.estimate_of(state, name, side), level, most_rows)
+    if state.statistic is not None:
+        with suppress(InputError):  # Imputed fits may not face one another.
+            yield estimate_section("The statistic", figures.statistic_of(state), level, most_rows)
+
+
+def estimate_section(title: str, estimate: Estimate, level: float, most_rows: int, together: bool = False) -> Section:
+    table = estimate.to_frame(level, simultaneous=together).dropna(subset="value")
+    remarks = [f"These are the first {most_rows:,} of {len(table):,}."] * (len(table) > most_rows)
+    labels = (", ".join(map(str, label)) if isinstance(label, tuple) else label for label in table.index[:most_rows])
+    title = f"{title}, with {'simultaneous ' * together}{level * 100:g}% intervals"
+    return from_table(title, dict(table[:most_rows]), labels, remarks)
+
+
+def comparison_sections(comparison: Comparison, level: float) -> list[Section]:
+    test = comparison.test()
+    verdict = f"F = {test.statistic:.3g} on {test.df:.3g} and {test.denominator_df:.0f} df, p = {test.p_value:.3g}"
+    return [
+        Section(f"Do the levels of {comparison.by} have the same map?", remarks=[verdict]),
+        estimate_section("Principal inertias of each level", comparison.eigenvalues, level, _MOST_LEVEL_ROWS),
+        estimate_section("Congruence with everyone's axes", comparison.congruence, level, _MOST_LEVEL_ROWS),
+    ]
+
+
 def bootstrap_section(boot: Bootstrap, level: float) -> Section:
     """It lists every caution about the run, and warns of each."""
     state = bootstrap_state_of(boot)
     fit, (low, high) = boot.fit, state.eigenvalue_interval(level).T
     cautions.give(found := cautions.everything(state))
     percent = f"{level * 100:g}%"
-    figures = {"inertia": fit.eigenvalues, "se": boot.eigenvalue_se, f"{percent} from": low, f"{percent} to": high}
+    each = {"inertia": fit.eigenvalues, "se": boot.eigenvalue_se, f"{percent} from": low, f"{percent} to": high}
     columns = [("axis", [str(axis + 1) for axis in range(fit.n_components)])]
-    columns += [(name, numbers(values, ".6f")) for name, values in figures.items()]
+    columns += [(name, numbers(values, ".6f")) for name, values in each.items()]
     if boot.kind != "partial":
         columns.append(("swaps with next", numbers(boot.swap_rate, ".1%")))
     seed = "" if boot.seed is None else f", seed {boot.seed}"
     title = f"Bootstrap: {len(boot.replicates):,} {boot.kind} replicates ({boot.scheme}){seed}"
+    if isinstance(state, PooledState):
+        title += f", pooled over {len(state.members)} imputations"
     return Section(title, columns, [f"Caution: {caution}" for caution in found], text_columns=())

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from fastca.inference.comparison import Comparison
+from fastca.inference.map_comparison import Comparison
 from fastca.report import scene
 from fastca.report.drawing import maps
 from fastca.report.drawing.figures import check_axes_object, new_axes

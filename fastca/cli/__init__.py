@@ -15,6 +15,7 @@ _COMMANDS = {
     "mca": commands.analyse,
     "bootstrap": commands.bootstrap,
     "merge": commands.merge,
+    "pool": commands.pool,
     "transform": commands.transform,
     "describe": describing.describe,
     "info": diagnostics.info,

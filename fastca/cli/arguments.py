@@ -14,9 +14,11 @@ from fastca.coding.recodings import RECODINGS, Recoding
 from fastca.core.methods import METHODS
 from fastca.errors import InputError, with_options_renamed
 from fastca.execution.shards import Shard, shard_from_environment
+from fastca.inference.figures import FIGURES
 from fastca.readers.files.source import Source
 from fastca.resampling.refit import KINDS
 from fastca.resampling.table_schemes import SCHEMES
+from fastca.sample.design import LONELY
 from fastca.version import __version__
 
 # The Python arguments whose flags have other names.
@@ -52,7 +54,7 @@ def _typed(
     return parse_value
 
 
-def _names(text: str) -> list[str]:
+def names_in(text: str) -> list[str]:
     """Separated by commas. A name that holds one goes in double quotes."""
     return [name.strip() for name in next(csv.reader([text], skipinitialspace=True), [])]
 
@@ -68,19 +70,19 @@ def _recoding(text: str) -> tuple[str, Recoding]:
 
 def _named_list(text: str) -> tuple[str, list[str] | None]:
     name, equals, values = text.partition("=")
-    return name, _names(values) if equals else None
+    return name, names_in(values) if equals else None
 
 
-def _variable_weights(text: str) -> list[tuple[str, float]]:
-    return [(name, float(weight)) for name, _, weight in (pair.rpartition("=") for pair in _names(text))]
+def _named_numbers(text: str) -> list[tuple[str, float]]:
+    return [(name, float(weight)) for name, _, weight in (pair.rpartition("=") for pair in names_in(text))]
 
 
-_PAIR = _typed("two names", _names, lambda names: len(names) == 2)
+_PAIR = _typed("two names", names_in, lambda names: len(names) == 2)
 _COUNT = _typed("a positive whole number", int, lambda n: n > 0)
 _AXES = _typed(
     "axes from 1, such as 1,2", lambda text: [int(axis) - 1 for axis in text.split(",")], lambda axes: min(axes) >= 0
 )
-_LIST: dict[str, Any] = {"type": _names, "action": "extend", "metavar": "A,B"}
+_LIST: dict[str, Any] = {"type": names_in, "action": "extend", "metavar": "A,B"}
 
 
 def _add_reading(parser: argparse.ArgumentParser) -> None:
@@ -104,8 +106,11 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
 def _add_microdata(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("variables").add_argument
     add("--columns", **_LIST, help="the active variables (all that no other flag names)")
-    add("--supplementary", **_LIST, help="variables to project")
+    add("--supplementary", **_LIST, help="variables to project; A/B crosses two")
     add("--supplementary-numeric", **_LIST, help="measurements to correlate with the axes")
+    named = _typed("NAME=A,B", _named_list, lambda pair: pair[1])
+    plausible = "a measurement and the columns of its plausible values; repeat it for each"
+    add("--plausible-values", type=named, action="append", metavar="NAME=A,B", help=plausible)
     add("--method", choices=METHODS, help="default: adjusted")
     add("--weights", metavar="COLUMN", help="sampling weights")
     add("--counts", metavar="COLUMN", help="how many respondents a row stands for")
@@ -126,12 +131,12 @@ def _add_microdata(parser: argparse.ArgumentParser) -> None:
     add("--metric", choices=("own", "all"), help="with --where: all gives class-specific analysis")
     add("--within", **_LIST, help="variables whose effect is taken out (partial MCA)")
     add("--between", **_LIST, help="variables whose effect alone is kept (canonical MCA)")
-    weights = _typed("pairs such as income=2", _variable_weights)
+    weights = _typed("pairs such as income=2", _named_numbers)
     add("--variable-weights", type=weights, action="extend", metavar="A=W,B=W", help="the rest weigh 1")
-    block = _typed("NAME=A,B", _named_list, lambda pair: pair[1])
-    add("--blocks", type=block, action="append", metavar="NAME=A,B", help="a block to balance; repeat it for each")
+    add("--blocks", type=named, action="append", metavar="NAME=A,B", help="a block to balance; repeat it for each")
     add = parser.add_argument_group("respondents").add_argument
     add("--groups", **_LIST, help="sum up the respondents by this variable, or by these crossed")
+    add("--compare", metavar="VARIABLE", help="fit a map for each of its levels, and test whether they differ")
     add("--quantiles", type=_COUNT, metavar="N", help="cut axis 1 into so many groups of equal weight")
     add("--typology", type=_COUNT, nargs="?", const=True, metavar="C", help="cluster the respondents (into 3 to 10)")
     add("--no-consolidate", action="store_true", default=None, help="with --typology: keep Ward's own classes")
@@ -142,9 +147,11 @@ def _add_design(parser: argparse.ArgumentParser) -> Callable[..., Any]:
     add = parser.add_argument_group("sample design").add_argument
     where = "a subpopulation: one column of true and false, or conditions such as region=1,2, each with its --where"
     add("--where", type=_named_list, action="append", metavar="COLUMN=A,B", help=where)
-    add("--strata", metavar="COLUMN", help="the strata, within which clusters or rows were drawn")
-    add("--clusters", metavar="COLUMN", help="the primary sampling units")
-    add("--lonely", choices=("error", "certainty", "pool"), help="what to do with a stratum of one cluster")
+    add("--strata", metavar="A,B", help="the columns of the strata, within which clusters or rows were drawn")
+    add("--clusters", metavar="A,B", help="those of the primary sampling units")
+    add("--fpc", metavar="COLUMN", help="the number of sampling units in the population of each row's stratum")
+    add("--calibrated", **_LIST, help="the variables that the weights were raked to; A/B crosses two")
+    add("--lonely", choices=LONELY, help="what to do with a stratum of one cluster")
     add("--replicates", **_LIST, help="the columns of replicate weights, or a pattern such as 'pwgtp*'")
     add("--replicate-method", metavar="METHOD", help="sdr, brr, fay, jk1, jk2, jkn or bootstrap")
     add("--rho", type=float, help="Fay's coefficient")
@@ -156,6 +163,7 @@ def _add_design(parser: argparse.ArgumentParser) -> Callable[..., Any]:
     add("--df", type=_COUNT, help="degrees of freedom, in place of the design's")
     add("--n-groups", type=_COUNT, metavar="G", help="with random groups: about how many (1024)")
     add("--save-tables", type=Path, metavar="FILE", help="count the clusters or groups once, for `fastca bootstrap`")
+    add("--save-weights", type=Path, metavar="FILE", help="write the replicates' weights, as .csv, .parquet or .dta")
     return add
 
 
@@ -200,6 +208,8 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="chi-square and Malinvaud's tests, Rao and Scott's, or an MCA's test values",
     )
+    statistic = "a Python function of each refit and its weights, whose figures get standard errors"
+    add("--statistic", metavar="FILE.py:NAME", help=statistic)
     add("--permutations", type=_COUNT, metavar="R", help="test the inertias by permutation")
     add("--influence", action="store_true", help="how far the axes turn without each point")
 
@@ -261,10 +271,21 @@ def _add_results(parser: argparse.ArgumentParser) -> Callable[..., Any]:
     add("--axes", type=_AXES, metavar="A,B", help="of the map (1,2); a single one is drawn on a line")
     add("--variables", **_LIST, help="the only variables to draw")
     add("--panels", choices=("variable", "block"), nargs="?", const="variable", help="also draw a small map for each")
-    formats = _typed("png, pdf or svg", _names, lambda names: names and set(names) <= {"png", "pdf", "svg"})
+    formats = _typed("png, pdf or svg", names_in, lambda names: names and set(names) <= {"png", "pdf", "svg"})
     add("--format", type=formats, metavar="png,pdf,svg", help="of the pictures: one or more (png)")
     add(
         "--contrast", type=_PAIR, action="append", metavar="A,B", help="test whether two points differ; may be repeated"
+    )
+    terms = _typed("pairs such as sex:1=1,sex:2=-1", _named_numbers, bool)
+    add("--linear-contrast", type=terms, action="append", metavar="A=1,B=-1", help="points with their coefficients")
+    add("--test-variables", **_LIST, help="test whether the categories of each supplementary variable differ")
+    estimates = _typed(f"some of {', '.join(FIGURES)}", names_in, lambda names: names and set(names) <= set(FIGURES))
+    add("--estimates", type=estimates, action="extend", metavar="A,B", help=f"to write: {', '.join(FIGURES)}")
+    add(
+        "--simultaneous",
+        action="store_true",
+        default=None,
+        help="make the ellipses, and each estimate's intervals, hold together",
     )
     add(
         "--report",
@@ -310,7 +331,7 @@ def _parsers() -> tuple[argparse.ArgumentParser, Mapping[str, argparse.ArgumentP
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, purpose: str) -> argparse.ArgumentParser:
-        return commands.add_parser(name, help=purpose, description=purpose.capitalize() + ".")
+        return commands.add_parser(name, help=purpose, description=purpose[0].upper() + purpose[1:] + ".")
 
     for name, purpose, add_input in (
         ("mca", "analyse respondents' answers", _add_microdata),
@@ -331,6 +352,10 @@ def _parsers() -> tuple[argparse.ArgumentParser, Mapping[str, argparse.ArgumentP
     merge = command("merge", "join the shards in a folder and write the results there")
     merge.add_argument("out", type=Path, metavar="DIR", help="the folder that the shards had as --out")
     _add_results(merge)
+
+    pool = command("pool", "join the bootstraps of imputed data sets by Rubin's rules")
+    pool.add_argument("parts", nargs="+", type=Path, metavar="DIR", help="the --out of each, or its bootstrap.npz")
+    _add_results(pool)("--out", type=Path, metavar="DIR", help="the folder for the results")
 
     transform = command("transform", "score new files with a saved fit")
     transform.add_argument(

@@ -1,4 +1,4 @@
-"""`fastca ca`, `mca`, `bootstrap`, `merge` and `transform`."""
+"""`fastca ca`, `mca`, `bootstrap`, `merge`, `pool` and `transform`."""
 
 import sys
 from argparse import Namespace
@@ -6,7 +6,7 @@ from typing import Any
 
 import fastca
 from fastca.analysis.fit import state_of
-from fastca.cli import extras
+from fastca.cli import extras, functions
 from fastca.cli.arguments import given, source_of
 from fastca.cli.drawing import check_pictures
 from fastca.cli.extras import Extra, OfRespondents
@@ -16,15 +16,18 @@ from fastca.cli.outputs import Folder, check_destinations, delta_regions, write_
 from fastca.errors import InputError
 from fastca.execution.cluster import connected
 from fastca.execution.shards import shard_suffix
+from fastca.inference.bootstrap_state import located_variable
+from fastca.inference.figures import check_figure
 from fastca.report.scores import checked_rows, scoring_of, write_tables
 from fastca.report.sections import Section, as_text
 from fastca.report.summary import bootstrap_section
 from fastca.runs.runner import checkpoint_path
 
+_OF_RESULTS = ("contrast", "linear_contrast", "test_variables", "estimates", "simultaneous")  # of a bootstrap
 # For each flag, those that would do nothing without it.
 _NEEDS = {
-    "bootstrap": ("shard", "checkpoint", "checkpoint_interval", "contrast"),
-    "out": ("shard", "regions", "variables", "panels", "format", "profiles"),
+    "bootstrap": ("shard", "checkpoint", "checkpoint_interval", "compare", "statistic", "save_weights", *_OF_RESULTS),
+    "out": ("shard", "regions", "variables", "panels", "format", "profiles", "estimates"),
     "scores": ("id",),
     "tests": ("test_method",),
     "typology": ("no_consolidate",),
@@ -38,9 +41,10 @@ _NEED_CROSS = (
     "codebook",
     "where",
     "save_tables",
+    "save_weights",
     *DESIGN_FLAGS,
 )
-_FOR_MERGE = ("report", "regions", "contrast", "variables", "panels", "format")
+_FOR_MERGE = ("report", "regions", "variables", "panels", "format", *_OF_RESULTS)
 
 
 def analyse(arguments: Namespace) -> None:
@@ -48,6 +52,8 @@ def analyse(arguments: Namespace) -> None:
     _check_combination(arguments)
     source = source_of(arguments)
     check_destinations(arguments, source)
+    statistic = functions.statistic_of(arguments)
+    functions.check_weights_path(arguments)
     is_first = not arguments.shard or arguments.shard[0] == 0
     with connected(arguments.scheduler) as client, Folder(arguments, source, client) as folder:
         with timed("fitted"):
@@ -56,9 +62,12 @@ def analyse(arguments: Namespace) -> None:
         cloud = OfRespondents.of(arguments, fit) if is_first else OfRespondents()
         further = [*extras.tests(arguments, fit), *cloud.tables()] if is_first else []
         tables = _saved_tables(arguments, fit, client) if arguments.save_tables else None
-        boot = _bootstrap(arguments, tables or fit, client) if arguments.bootstrap else None
+        boot = _bootstrap(arguments, tables or fit, client, statistic) if arguments.bootstrap else None
+        comparison = _compared(arguments, fit, boot, client)
 
-        sections = _written(arguments, folder, fit, boot, regions, cloud, further)
+        sections = _written(arguments, folder, fit, boot, regions, cloud, further, comparison)
+        if arguments.save_weights and boot is not None and is_first:
+            functions.save_weights(arguments, fit, boot)
         if arguments.scores and is_first:
             with timed("wrote the scores"):
                 options = {"identifier": arguments.id, "quantiles": cloud.cuts, "typology": cloud.typology}
@@ -91,10 +100,34 @@ def merge(arguments: Namespace) -> None:
     _print(boot.fit, sections)
 
 
+def pool(arguments: Namespace) -> None:
+    paths = [path / "bootstrap.npz" if path.is_dir() else path for path in arguments.parts]
+    _check_combination(arguments)
+    boot, source = fastca.pool(paths), fastca.Source(paths)
+    check_destinations(arguments, source)
+    with Folder(arguments, source, None) as folder:
+        sections = _written(arguments, folder, boot.fit, boot, _checked(arguments, boot.fit), OfRespondents(), [])
+        folder.finish(boot)
+    _print(boot.fit, sections)
+
+
+def _compared(
+    arguments: Namespace, fit: fastca.Fit, boot: fastca.Bootstrap | None, client: Any
+) -> fastca.Comparison | None:
+    if boot is None or not getattr(arguments, "compare", None):
+        return None
+    with timed("compared the maps"):
+        return fastca.compare(fit, arguments.compare, client=client, progress=True, **functions.draws_of(boot))
+
+
 def _checked(arguments: Namespace, fit: fastca.Fit) -> list[Any]:
     """Refuses the results that this fit cannot give. Delta regions are found now, since they may be refused."""
     check_pictures(arguments, fit)
-    extras.check_contrasts(arguments, fit)
+    extras.check_points(arguments, fit)
+    if getattr(arguments, "compare", None):
+        located_variable(state_of(fit), arguments.compare)
+    for name in arguments.estimates or ():
+        check_figure(state_of(fit), name, getattr(arguments, "kind", None))
     return delta_regions(arguments, fit)
 
 
@@ -106,6 +139,7 @@ def _written(
     regions: list[Any],
     cloud: OfRespondents,
     further: list[Extra],
+    comparison: fastca.Comparison | None = None,
 ) -> list[Section]:
     """Writes a shard, or else all the results. Gives what is printed after the summary."""
     sections = []
@@ -113,11 +147,10 @@ def _written(
         folder.save(f"shard{shard_suffix(folder.shard)}.npz", boot)
     else:
         if boot is not None:
-            sections, further = (
-                [bootstrap_section(boot, arguments.level)],
-                [*further, *extras.contrasts(arguments, boot)],
-            )
-        write_results(arguments, folder, fit, boot, regions, cloud)
+            sections = [bootstrap_section(boot, arguments.level)]
+        write_results(arguments, folder, fit, boot, regions, cloud, comparison)
+        further = [*further, *(() if boot is None else extras.of_bootstrap(arguments, boot))]
+        further += () if comparison is None else extras.of_comparison(arguments, comparison)
     folder.save("typology.npz", cloud.typology)
     for extra in further:
         folder.table(f"{extra.name}.csv", extra.columns)
@@ -151,8 +184,14 @@ def _check_combination(arguments: Namespace) -> None:
     """A flag that would do nothing is a mistake."""
     needs = _NEEDS | ({"cross": _NEED_CROSS} if arguments.command == "ca" else {})
     for needed, dependants in needs.items():
-        if getattr(arguments, needed, None) in (None, False) and (used := given(arguments, *dependants)):
+        if getattr(arguments, needed, True) in (None, False) and (used := given(arguments, *dependants)):
             raise InputError(f"--{next(iter(used)).replace('_', '-')} needs --{needed}.")
+    if arguments.simultaneous and arguments.regions not in (None, "ellipses"):
+        raise InputError("--simultaneous is for a bootstrap's ellipses.", "Leave out --regions.")
+    if arguments.command == "pool":
+        return
+    if arguments.shard and getattr(arguments, "compare", None):
+        raise InputError("A comparison has no shards.", "Run --compare once, without --shard.")
     saves_tables = getattr(arguments, "save_tables", None)
     if arguments.command == "ca" and arguments.scheduler and not (arguments.bootstrap or arguments.cross):
         raise InputError("--scheduler needs --bootstrap.")
@@ -162,6 +201,8 @@ def _check_combination(arguments: Namespace) -> None:
         raise InputError("--kind needs --bootstrap.")
     if getattr(arguments, "n_groups", None) and not (arguments.scheme or arguments.kind == "one-step"):
         raise InputError("--n-groups needs --scheme.")
+    if saves_tables and arguments.statistic:
+        raise InputError("--statistic needs the rows, which saved tables do not hold.", "Leave out --save-tables.")
     if saves_tables and arguments.shard:
         raise InputError("Run --save-tables once, without --shard, and give its file to `fastca bootstrap --shard`.")
     if arguments.regions not in (None, "delta") and not arguments.bootstrap:
@@ -181,7 +222,9 @@ def _saved_tables(arguments: Namespace, fit: fastca.Fit, client: Any) -> fastca.
     return tables
 
 
-def _bootstrap(arguments: Namespace, fit: fastca.Fit | fastca.GroupTables, client: Any) -> fastca.Bootstrap:
+def _bootstrap(
+    arguments: Namespace, fit: fastca.Fit | fastca.GroupTables, client: Any, statistic: Any = None
+) -> fastca.Bootstrap:
     options = given(arguments, "kind", "scheme", "n_groups", "align", "sample_size", "seed", "shard")
     options |= given(arguments, "checkpoint_interval", "backend", "device")
     checkpoint = arguments.checkpoint or arguments.out
@@ -189,5 +232,11 @@ def _bootstrap(arguments: Namespace, fit: fastca.Fit | fastca.GroupTables, clien
         log(f"resuming from {kept}")
     with timed("bootstrapped"):
         return fastca.bootstrap(
-            fit, arguments.bootstrap, checkpoint=checkpoint, client=client, progress=True, **options
+            fit,
+            arguments.bootstrap,
+            checkpoint=checkpoint,
+            client=client,
+            progress=True,
+            statistic=statistic,
+            **options,
         )

@@ -11,7 +11,7 @@ from fastca.errors import InputError, warn
 from fastca.report import scene
 
 FORMATS = ("png", "pdf", "svg")
-PICTURES = ("map", "panels", "respondents", "tree")
+PICTURES = ("map", "panels", "respondents", "tree", "comparison")
 
 
 def check_pictures(arguments: Namespace, fit: fastca.Fit) -> None:
@@ -27,7 +27,9 @@ def check_pictures(arguments: Namespace, fit: fastca.Fit) -> None:
         raise InputError("--panels block needs --blocks.")
 
 
-def pictures(arguments: Namespace, fit: fastca.Fit, regions: Any, cloud: OfRespondents) -> Iterator[tuple[str, Any]]:
+def pictures(
+    arguments: Namespace, fit: fastca.Fit, regions: Any, cloud: OfRespondents, comparison: fastca.Comparison | None
+) -> Iterator[tuple[str, Any]]:
     """The name and the figure of each."""
     from matplotlib.figure import Figure
 
@@ -40,6 +42,8 @@ def pictures(arguments: Namespace, fit: fastca.Fit, regions: Any, cloud: OfRespo
     yield "map", fit.plot(new_axes(), map=arguments.map, regions=_drawable(regions, arguments.map), **shown).figure
     if arguments.panels and isinstance(fit, fastca.MCAFit):
         yield "panels", fit.plot_panels(Figure(), by=arguments.panels, regions=regions, **shown)
+    if comparison is not None:
+        yield "comparison", comparison.plot(new_axes(), axes=arguments.axes, variables=arguments.variables).figure
     if cloud.typology is not None:
         yield "tree", cloud.typology.plot_tree(new_axes((7, 4.5))).figure
     if cloud.groups is not None and len(plane := scene.plotted_axes(fit, arguments.axes, 2)) == 2:

@@ -12,10 +12,14 @@ from fastca.analysis.fit import state_of
 from fastca.analysis.frames import by_axis, frame
 from fastca.cli.log import timed
 from fastca.errors import InputError
-from fastca.inference.bootstrap_state import located_contrast
+from fastca.inference.bootstrap_result import bootstrap_state_of
+from fastca.inference.bootstrap_state import located_contrast, located_variable
+from fastca.inference.figures import FIGURES
 from fastca.report.sections import Section, from_table
+from fastca.report.summary import estimate_section
 
 _LEADERS = 8  # categories of each class that are printed
+_MOST_PRINTED = 200  # rows of an estimate
 
 
 class Extra(NamedTuple):
@@ -98,14 +102,58 @@ class OfRespondents(NamedTuple):
             yield _extra("class-descriptions", None, described)
 
 
-def check_contrasts(arguments: Namespace, fit: fastca.Fit) -> None:
-    for first, second in arguments.contrast or ():
-        located_contrast(state_of(fit), first, second, None)
+def check_points(arguments: Namespace, fit: fastca.Fit) -> None:
+    """That the fit has those that are to be tested."""
+    for terms in _contrasts_asked(arguments).values():
+        located_contrast(state_of(fit), terms, None, None)
+    for name in arguments.test_variables or ():
+        located_variable(state_of(fit), name)
 
 
-def contrasts(arguments: Namespace, boot: fastca.Bootstrap) -> Iterator[Extra]:
+def _contrasts_asked(arguments: Namespace) -> dict[str, dict[str, float]]:
+    """Each under its title."""
+    asked = {f"{first} less {second}": [(first, 1.0), (second, -1.0)] for first, second in arguments.contrast or ()}
+    asked |= {" ".join(f"{by:+g} {label}" for label, by in terms): terms for terms in arguments.linear_contrast or ()}
+    if twice := [title for title, terms in asked.items() if len(dict(terms)) < len(terms)]:
+        raise InputError(f"A contrast is of two different points or more, and {twice[0]!r} repeats one.")
+    return {title: dict(terms) for title, terms in asked.items()}
+
+
+def of_bootstrap(arguments: Namespace, boot: fastca.Bootstrap) -> Iterator[Extra]:
     import pandas as pd
 
-    if arguments.contrast:
-        each = {f"{first} less {second}": boot.contrast(first, second) for first, second in arguments.contrast}
+    if each := {title: boot.contrast(terms) for title, terms in _contrasts_asked(arguments).items()}:
         yield _extra("contrasts", "Contrasts", pd.concat(each, names=["contrast"]).reset_index("axis"))
+    if names := arguments.test_variables:
+        found = pd.DataFrame([boot.test(name) for name in names], pd.Index(names, name="variable"))
+        yield _extra("variable-tests", "Do the categories of a variable differ?", found)
+    for name in dict.fromkeys(arguments.estimates or ()):
+        is_of_points = FIGURES[name].rows == "points"
+        for side in state_of(boot.fit).sides if is_of_points else ["columns"]:
+            estimate = boot.estimate(name, points=side)
+            file = f"estimate-{name}" + f"-{side}" * is_of_points
+            yield _of_estimate(arguments, file, None if is_of_points else f"Estimate of {name}", estimate)
+    if bootstrap_state_of(boot).statistic is not None:
+        yield _of_estimate(arguments, "statistic", "The statistic", boot.statistic)
+
+
+def of_comparison(arguments: Namespace, comparison: fastca.Comparison) -> Iterator[Extra]:
+    test = frame(comparison.test()._asdict(), [comparison.by], "variable")
+    yield _extra("comparison-test", "Do its levels have the same map?", test)
+    yield _of_estimate(arguments, "comparison-eigenvalues", None, comparison.eigenvalues)
+    yield _of_estimate(arguments, "comparison-congruence", "Congruence with everyone's axes", comparison.congruence)
+    yield _of_estimate(arguments, "comparison-shifts", None, comparison.shifts)
+
+
+def _of_estimate(arguments: Namespace, name: str, title: str | None, estimate: fastca.Estimate) -> Extra:
+    together = bool(arguments.simultaneous)
+    table = estimate.to_frame(arguments.level, simultaneous=together)
+    columns: dict[str, Any] = {}
+    for number in range(table.index.nlevels):
+        labels = table.index.get_level_values(number)
+        is_axis = name != "statistic" and number == table.index.nlevels - 1 and labels.name is None
+        heading = "axis" if is_axis else labels.name
+        is_free = isinstance(heading, str) and heading.isidentifier() and heading not in (*columns, *table)
+        columns[heading if is_free else f"label {number + 1}"] = np.asarray(labels)
+    section = None if title is None else estimate_section(title, estimate, arguments.level, _MOST_PRINTED, together)
+    return Extra(name, columns | {column: table[column].to_numpy() for column in table}, section)

@@ -7,15 +7,26 @@ from typing import Any
 
 import fastca
 from fastca.analysis.fit import state_of
-from fastca.cli.arguments import given
+from fastca.cli.arguments import given, names_in
 from fastca.errors import InputError
 from fastca.execution.partitions import Input
 from fastca.readers.outline import check_names
-from fastca.readers.spelling import Code, is_number
+from fastca.readers.spelling import Code, is_number, name_list
 from fastca.readers.tables import LabelledTable, read_table
 from fastca.sample.arguments import spec_of
 
-DESIGN_FLAGS = ("strata", "clusters", "lonely", "replicates", "replicate_method", "rho", "scale", "df")
+DESIGN_FLAGS = (
+    "strata",
+    "clusters",
+    "fpc",
+    "calibrated",
+    "lonely",
+    "replicates",
+    "replicate_method",
+    "rho",
+    "scale",
+    "df",
+)
 _FITTING = ("solver", "max_iter", "tol", "backend", "device")
 
 
@@ -48,8 +59,20 @@ def _missing_codes(arguments: Namespace, variables: list[str]) -> dict[str, list
     return {variable: [code for name, code in codes if name in ("", variable)] for variable in variables}
 
 
-def _design(arguments: Namespace) -> fastca.Design | None:
+def _perhaps_crossed(name: str, present: list[str]) -> str | tuple[str, ...]:
+    """A/B crosses two variables, unless a column has that very name."""
+    return name if name in present or "/" not in name else tuple(name.split("/"))
+
+
+def _design(arguments: Namespace, source: fastca.Source) -> fastca.Design | None:
     options = given(arguments, *DESIGN_FLAGS)
+    several = {role: text for role, text in given(arguments, "strata", "clusters").items() if "," in text}
+    present = Input(source).outline.names if several or arguments.calibrated else []
+    options |= {role: [*filter(None, names_in(text))] for role, text in several.items() if text not in present}
+    for role in several:
+        check_names(name_list(options[role]), present, "the data")
+    if arguments.calibrated:
+        options["calibrated"] = [_perhaps_crossed(name, present) for name in arguments.calibrated]
     # A list of one is a pattern for the columns, or one factor for them all.
     options |= {name: options[name][0] for name in ("replicates", "scale") if len(options.get(name, ())) == 1}
     method = options.pop("replicate_method", None)
@@ -69,10 +92,18 @@ def _where(arguments: Namespace) -> Any:
 def _mca(arguments: Namespace, source: fastca.Source, client: Any) -> fastca.Fit:
     roles = given(arguments, "columns", "supplementary", "supplementary_numeric", "weights", "counts", "categorical")
     roles |= given(arguments, "within", "between", "codebook") | {"where": _where(arguments)}
+    if any("/" in name for name in roles.get("supplementary", ())):
+        present = Input(source).outline.names
+        roles["supplementary"] = [_perhaps_crossed(name, present) for name in roles["supplementary"]]
+    if arguments.plausible_values:
+        single = {name: name for name in roles.get("supplementary_numeric", ())}
+        if len({*single, *dict(arguments.plausible_values)}) < len(single) + len(arguments.plausible_values):
+            raise InputError("Two measurements in --plausible-values have one name.", "Give each its own.")
+        roles["supplementary_numeric"] = dict(arguments.plausible_values) | single
     # Any flag that has the name of an argument of `mca` is passed on as it is, unless it is dealt with below.
     options = given(arguments, *set(inspect.signature(fastca.mca).parameters) - {"missing_codes"}) | roles
     options |= {name: dict(pairs) for name, pairs in given(arguments, "recode", "variable_weights", "blocks").items()}
-    design = _design(arguments)
+    design = _design(arguments, source)
     if arguments.id is not None or arguments.missing_codes is not None:
         opened = Input(source)
         present = opened.outline.names
@@ -84,15 +115,16 @@ def _mca(arguments: Namespace, source: fastca.Source, client: Any) -> fastca.Fit
         named = spec_of(opened, design, **roles)
         options |= {
             "columns": named.active,
-            "missing_codes": _missing_codes(arguments, [*named.coding.variables, *named.supplementary_numeric]),
+            "missing_codes": _missing_codes(
+                arguments, [*named.coding.variables, *named.coding_of_parts.variables, *named.supplementary_numeric]
+            ),
         }
     return fastca.mca(source, arguments.components, design=design, client=client, progress=True, **options)
 
 
 def _crossed(text: str, present: list[str]) -> list[tuple[str, ...]]:
-    """A+B stacks two variables, and A/B crosses them, unless a column has that very name."""
-    stacked = [text] if text in present else text.split("+")
-    return [(name,) if name in present else tuple(name.split("/")) for name in stacked]
+    """A+B stacks two variables, unless a column has that very name."""
+    return [name_list(_perhaps_crossed(name, present)) for name in ([text] if text in present else text.split("+"))]
 
 
 def _keeps_respondents(arguments: Namespace) -> bool:
@@ -121,7 +153,7 @@ def _cross(arguments: Namespace, source: fastca.Source) -> fastca.Cross:
     codes = _missing_codes(arguments, [name for names in rows + columns for name in names])
     options = given(arguments, "weights", "counts", "missing", "codebook")
     return fastca.Cross(
-        source, [*rows], [*columns], design=_design(arguments), where=where, missing_codes=codes, **options
+        source, [*rows], [*columns], design=_design(arguments, source), where=where, missing_codes=codes, **options
     )
 
 

@@ -18,6 +18,7 @@ from fastca.execution.remote import Remote, fetch_all
 from fastca.execution.shards import shard_suffix
 from fastca.inference import cautions
 from fastca.inference.bootstrap_result import bootstrap_state_of
+from fastca.inference.figures import FIGURES
 from fastca.readers.files.finding import file_hash, files_of
 from fastca.report import scene, tables
 from fastca.report.scores import check_not_input, check_scores_path
@@ -28,13 +29,15 @@ from fastca.storage.atomic import replacing
 
 _TABLES = (
     *("eigenvalues", "columns", "rows", "variables", "tests", "permutations", "contrasts", "residuals"),
-    *("groups", "homogeneity", "quantiles", "classes", "class-descriptions"),
+    *("groups", "homogeneity", "quantiles", "classes", "class-descriptions", "variable-tests", "statistic"),
+    *(f"comparison-{name}" for name in ("test", "eigenvalues", "congruence", "shifts")),
+    *(f"estimate-{name}{side}" for name in FIGURES for side in ("", "-rows", "-columns")),
 )
 _USUAL = (  # all that a run may write under a fixed name
     *(f"{name}.csv" for name in _TABLES),
     *(f"{kind}-{side}.csv" for kind in ("regions", "influence", "profiles") for side in scene.SIDES),
     *(f"{name}.{format}" for name in PICTURES for format in FORMATS),
-    *("cautions.txt", "fit.npz", "bootstrap.npz", "typology.npz"),
+    *("cautions.txt", "fit.npz", "bootstrap.npz", "typology.npz", "comparison.npz"),
 )
 
 
@@ -44,7 +47,9 @@ def check_destinations(arguments: Namespace, source: fastca.Source | None) -> No
         arguments.report = Path(arguments.out or ".", "report.html") if arguments.report is True else arguments.report
     if scores := getattr(arguments, "scores", None):
         check_scores_path(scores, source)
-    files = [path for path in (arguments.report, scores, getattr(arguments, "save_tables", None)) if path]
+    files = [
+        path for path in (arguments.report, scores, *given(arguments, "save_tables", "save_weights").values()) if path
+    ]
     files = [file for file in files if not (file == scores and file.is_dir())]
     if arguments.out:
         files += [arguments.out / name for name in _USUAL]
@@ -161,10 +166,12 @@ def write_results(
     boot: fastca.Bootstrap | None,
     regions: list[Any],
     cloud: OfRespondents,
+    comparison: fastca.Comparison | None,
 ) -> None:
     """The saved results go first, since everything else can be made from them."""
     folder.save("fit.npz", fit)
     folder.save("bootstrap.npz", boot)
+    folder.save("comparison.npz", comparison)
     if folder.path:
         if boot is not None and (found := cautions.everything(bootstrap_state_of(boot))):
             with replacing(folder.file("cautions.txt")) as file:
@@ -180,12 +187,12 @@ def write_results(
         for of_side in regions:
             frame = of_side.to_frame()
             folder.table(f"regions-{of_side.points}.csv", {"label": frame.index, **frame})
-        for name, figure in pictures(arguments, fit, regions or boot, cloud) if fit.n_components else ():
+        for name, figure in pictures(arguments, fit, regions or boot, cloud, comparison) if fit.n_components else ():
             for format in arguments.format or ["png"]:
                 with replacing(folder.file(f"{name}.{format}")) as file:
                     save_picture(figure, file, format)
     if arguments.report:
-        fit.report(arguments.report, regions=boot or regions or None, level=arguments.level)
+        fit.report(arguments.report, regions=boot or regions or None, level=arguments.level, comparison=comparison)
 
 
 def _regions(arguments: Namespace, fit: fastca.Fit, boot: fastca.Bootstrap | None, side: str) -> Any:
@@ -194,5 +201,6 @@ def _regions(arguments: Namespace, fit: fastca.Fit, boot: fastca.Bootstrap | Non
         of_table = given(arguments, "scheme", "sample_size") if state_of(fit).sample is None else {}
         return fastca.delta_ellipses(fit, **options, **given(arguments, "align"), **of_table)
     assert boot is not None
+    options |= given(arguments, "simultaneous")
     kinds: dict[str, Any] = {"ellipses": boot.ellipses, "hulls": boot.hulls, "covering": boot.covering_ellipses}
     return kinds[arguments.regions or "ellipses"](**options)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from fastca.analysis.fit import Fit, state_of
+from fastca.analysis.multiple.fit import survey_state_of
 from fastca.analysis.multiple.state import SurveyState
 from fastca.backends import cpu
 from fastca.coding.chunks import Chunk
@@ -33,7 +34,7 @@ def with_correlations(
     if spec.within or spec.standardised or (spec.skips_missing_answers and state.model.whole_shares is not None):
         if not spec.replicates:  # Such scores depend on more than a replicate keeps, so each takes a whole fit.
             return replicates
-        refits = Refits(fit, lambda refit, _: refit._state.correlations_of_columns(), asked, seed, client)
+        refits = Refits(fit, lambda refit, _: survey_state_of(refit).correlations_of_columns(), asked, seed, client)
         found = np.concatenate([refits.values(numbers[[position]]) for position in range(numbers.size)])
     elif isinstance(resampler, RowResampler) or spec.replicates or sample.n_rows * asked.n_resamples <= _MOST_SCORED:
         found = _by_scoring(state, replicates, scheme_of_rows(sample, seed, asked.n_groups, client), client)

@@ -37,7 +37,7 @@ class Refits:
     def __init__(self, fit: Fit, function: Function, asked: Request, seed: int, client: Any) -> None:
         self.kind, self.function, self.seed = type(fit), function, seed
         self.state = state = replace(state_of(fit), placement=HOST)
-        self.sample = state.sample and state.sample.in_memory("`statistic`")
+        self.sample = state.sample and state.sample.in_memory("`statistic`", client)
         if self.sample is None:
             assert isinstance(state, TableState)
             self.cells = TableScheme(state, asked.scheme or "multinomial", asked.sample_size)

@@ -102,14 +102,14 @@ class Sample:
         index = positions if self.index is None else self.index
         return index[positions] if len(index) > len(positions) else index
 
-    def in_memory(self, task: str) -> "Sample":
+    def in_memory(self, task: str, client: Any = None) -> "Sample":
         """With its rows held, and so read once more if they were not."""
         if self.held is not None:
             return self
         row_bytes = sum(8 * len(variable.levels) if variable.fuzzy else 2 for variable in self.variables)
         row_bytes += 8 * (len(self.spec.numeric) + 4)
         require_memory(2 * row_bytes * self.n_rows, f"Holding the rows for {task}", "Use a machine with more memory.")
-        return replace(self, held=joined(list(self.chunks()), self.variables), parts=[], digest=None)
+        return replace(self, held=joined(self.run(_Listed(), client=client), self.variables), parts=[], digest=None)
 
     def runs_in_tasks(self, client: Any) -> bool:
         """Files that were fitted on a cluster are read there again, if there still is one."""
@@ -224,6 +224,11 @@ class Sample:
 
 def _with_summary(name: str, summary: Callable[[Any], Any], results: Results) -> Results:
     return results | {name: summary(results[name])}
+
+
+class _Listed(Pass[Chunk, list[Chunk]]):
+    def of_part(self, part: Chunk) -> list[Chunk]:
+        return [part]
 
 
 @dataclass(frozen=True)

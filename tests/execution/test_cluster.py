@@ -4,6 +4,7 @@ import os
 import signal
 import threading
 import time
+import warnings
 
 import dask
 import dask.dataframe as dd
@@ -149,3 +150,20 @@ def test_a_lost_scheduler_gives_a_message_and_the_checkpoint_keeps_what_was_fini
             fastca.bootstrap(fit, 20_000, seed=1, client=client, checkpoint=path, checkpoint_interval=0)
         client.close()
     assert 0 < len(fastca.load(path).replicates) < 20_000
+
+
+@pytest.mark.parametrize("clusters", ["psu", None])
+def test_estimates_and_comparisons_of_a_calibrated_dask_frame_are_those_in_memory(client, data, clusters):
+    data = data[::8].assign(wave=lambda frame: frame["q0"] // 3)
+    design = fastca.Design(clusters=clusters, calibrated=["q0", ("q1", "n")])
+    roles = {"supplementary": ["wave", ("wave", "n")], "supplementary_numeric": "psu", "weights": "w"}
+    found = []
+    for rows, on in ((dd.from_pandas(data, npartitions=4), client), (data, None)):
+        with dask.config.set(scheduler=client), warnings.catch_warnings(action="ignore", category=fastca.FastcaWarning):
+            fit = fastca.mca(rows, columns=["q1", "q2", "q3", "q4"], design=design, client=on, **roles)
+            boot = fastca.bootstrap(fit, 4, seed=1, client=on, statistic=lambda refit, _: refit.quantiles(3))
+            maps = fastca.compare(fit, "wave", 4, seed=1, client=on)
+            estimates = boot.statistic, boot.estimate("correlations"), boot.estimate("cos2"), maps.shifts
+            found.append([fastca.replicate_weights(fit, 4, seed=1), *(each.replicates for each in estimates)])
+    for pair in zip(*found, strict=True):
+        close(*pair, 1e-7)

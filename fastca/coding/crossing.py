@@ -10,6 +10,7 @@ import numpy as np
 from fastca.backends.answers import Answers, code_type
 from fastca.coding.chunks import Chunk
 from fastca.coding.levels import LAST, Variable, check_level_count, natural_key
+from fastca.errors import InputError
 from fastca.readers.spelling import MISSING, name_of
 
 JOINT = "/"  # stands between the parts of a crossed variable's name, and of its levels
@@ -24,6 +25,8 @@ def crossings_in(given: Any) -> list[tuple[str, ...]]:
 def crossed(chunk: Chunk, names: Sequence[str]) -> tuple[Variable, np.ndarray]:
     """A variable with the combinations that these rows have, in order, and the rows' codes."""
     position_of = {variable.name: q for q, variable in enumerate(chunk.variables)}
+    if fuzzy := [name for name in names if chunk.variables[position_of[name]].fuzzy]:
+        raise InputError(f"{fuzzy[0]!r} is fuzzy, so it cannot be crossed.", "Recode it with Bins.")
     first, *others = (position_of[name] for name in names)
     variable, codes = chunk.variables[first], chunk.answers.codes[first]
     if not others:

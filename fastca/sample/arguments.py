@@ -13,7 +13,7 @@ import numpy as np
 from fastca.coding.codebook import Codebook, entries_for, read_codebook
 from fastca.coding.crossing import JOINT, crossings_in
 from fastca.coding.labels import note_rewordings
-from fastca.coding.recodings import Bins, Pool, Recoding
+from fastca.coding.recodings import Pool, Recoding
 from fastca.coding.rules import Coding
 from fastca.errors import InputError, check_choice, listing, warn
 from fastca.execution.partitions import Input
@@ -107,7 +107,7 @@ def spec_of(
         [*variables, *parts, *measurements, *(name for name in others if name not in supplied)], present, "the data"
     )
     check_names([*recodings, *categorical], (*variables, *parts), "the analysis")
-    _check_crossed(joint, variables, recodings)
+    _check_crossed(joint, variables)
     if len(set(variables)) < len(variables):
         twice = [name for name, uses in Counter(variables).items() if uses > 1]
         raise InputError(
@@ -175,14 +175,10 @@ def _plain_and_crossed(given: Any, present: Sequence[str]) -> tuple[tuple[str, .
     return tuple(names[0] for names in as_parts if len(names) == 1), tuple(names for names in as_parts if names[1:])
 
 
-def _check_crossed(
-    joint: tuple[tuple[str, ...], ...], variables: tuple[str, ...], recodings: Mapping[str, Recoding]
-) -> None:
+def _check_crossed(joint: tuple[tuple[str, ...], ...], variables: tuple[str, ...]) -> None:
     names = [JOINT.join(parts) for parts in joint]
     if twice := [name for name in names if name in variables or names.count(name) > 1]:
         raise InputError(f"Two variables would be called {twice[0]!r}.", "Name each once, or rename the column.")
-    if fuzzy := [name for name in chain(*joint) if not isinstance(recodings.get(name), Bins | Pool | None)]:
-        raise InputError(f"{fuzzy[0]!r} is fuzzy, so it cannot be crossed.", "Recode it with Bins.")
 
 
 def _plausible_values(given: Mapping[Any, Any]) -> dict[str, tuple[str, ...]]:

@@ -24,7 +24,7 @@ class Scale(NamedTuple):
     low: float = -np.inf  # its range
     high: float = np.inf
     is_squared: bool = False  # whether the replicates are of its root, perhaps with a sign, which is nearer to normal
-    loses_bias: bool = False  # whether the replicates' bias is taken off
+    least_bias: float = np.inf  # that is taken off, in standard errors
     factor: float = 1.0  # that makes up for a bias which they cannot see
     narrowing: np.ndarray | float = 1.0  # of each interval, where their spread is known to be too wide
 
@@ -85,7 +85,7 @@ class Estimate(Pickled):
     def interval(self, level: float = 0.95, *, simultaneous: bool = False) -> tuple[Value, Value]:
         """Confidence intervals, by Student's t, and within the figure's range.
 
-        Those of inertias, their shares and η² allow for their upward bias, and so need not be centred on `value`.
+        Those of inertias, shares, η² and congruences allow for their bias, and so need not be centred on `value`.
 
         Parameters
         ----------
@@ -106,7 +106,10 @@ class Estimate(Pickled):
         bare, scale, level = self._bare, self._scale, check_fraction("level", level)
         if simultaneous:
             level = joint.level_for_each(bare.deviations.reshape(-1, bare.value.size, 1), level)
-        ends = bare.interval_without_bias(level) if scale.loses_bias else bare.interval(level)
+        ends = bare.interval(level)
+        if np.isfinite(scale.least_bias):
+            is_biased = np.abs(bare.bias) >= scale.least_bias * bare.se
+            ends = np.where(is_biased[..., None], bare.interval_without_bias(level), ends)
         centres = ends.mean(axis=-1, keepdims=True)
         ends = centres + (ends - centres) * np.asarray(scale.narrowing)[..., None]
         if scale.is_squared:

@@ -77,11 +77,11 @@ def _signed_roots(boot: BootstrapState, side: str, value: np.ndarray, replicates
 
 def _variable_contributions(boot: BootstrapState, side: str) -> BareEstimate:
     boot.kept("mass")
-    return boot.of_whole(boot.fit.figure("variable_contributions"), boot.derived("variable_contributions")).map(_root)
+    return boot.of_whole(boot.fit.figure("variable_contributions"), boot.derived("variable_contributions"))
 
 
 def _correlation_ratios(boot: BootstrapState, side: str) -> BareEstimate:
-    return boot.of_whole(boot.fit.figure("correlation_ratios"), boot.kept("correlation_ratios")).map(_root)
+    return boot.of_whole(boot.fit.figure("correlation_ratios"), boot.kept("correlation_ratios"))
 
 
 def _correlations(boot: BootstrapState, side: str) -> BareEstimate:
@@ -118,17 +118,19 @@ class _Figure(NamedTuple):
     is_of_nested_axes: bool = False
 
 
-_SHARE, _ROOT_OF_SHARE = Scale(0, 1, loses_bias=True), Scale(0, 1, is_squared=True)
+_SHARE, _ROOT_OF_SHARE = Scale(0, 1, least_bias=0), Scale(0, 1, is_squared=True)
+# Many levels bias it upwards. A small bias comes of the axes' rotation, and taking that off only adds noise.
+_SUM_OF_SQUARES = Scale(0, 1, least_bias=0.5)
 FIGURES = {
-    "eigenvalues": _Figure(_eigenvalues, None, Scale(0, is_squared=True, loses_bias=True), "order"),
+    "eigenvalues": _Figure(_eigenvalues, None, Scale(0, is_squared=True, least_bias=0), "order"),
     "explained": _Figure(_explained, None, _SHARE, "order", is_of_nested_axes=True),
     "modified_rates": _Figure(_modified_rates, None, _SHARE, "order", is_of_nested_axes=True),
     "mass": _Figure(_mass, "points", _ROOT_OF_SHARE, "nothing"),
     "principal": _Figure(_principal, "points", Scale(), "signs"),
     "contribution": _Figure(_contribution, "points", _ROOT_OF_SHARE, "signs", is_of_nested_axes=True),
     "cos2": _Figure(_cos2, "points", _ROOT_OF_SHARE, "signs", is_of_nested_axes=True),
-    "variable_contributions": _Figure(_variable_contributions, "active", _ROOT_OF_SHARE, "order"),
-    "correlation_ratios": _Figure(_correlation_ratios, "variables", _ROOT_OF_SHARE._replace(loses_bias=True), "order"),
+    "variable_contributions": _Figure(_variable_contributions, "active", _SUM_OF_SQUARES, "order"),
+    "correlation_ratios": _Figure(_correlation_ratios, "variables", _SUM_OF_SQUARES, "order"),
     "correlations": _Figure(_correlations, "measurements", Scale(-1, 1), "signs"),
 }
 

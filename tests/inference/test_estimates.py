@@ -208,3 +208,10 @@ def test_simultaneous_ellipses_hold_the_replicates_together(fit):
     close(together.covariance, each.covariance)
     assert each.contains(boot.columns).all(axis=1).mean() < 0.6
     assert 0.92 < together.contains(boot.columns).all(axis=1).mean() < 0.97
+
+
+def test_the_interval_of_a_variable_with_many_unrelated_levels_reaches_zero():
+    data = DATA.assign(noise=np.random.default_rng(1).integers(90, size=900))
+    fit = fastca.mca(data, columns=ACTIVE, supplementary="noise")
+    ratios = fastca.bootstrap(fit, 100, seed=1).estimate("correlation_ratios").to_frame().loc["noise"]
+    assert (ratios["value"] > 3 * ratios["se"]).all() and (ratios["lower"] == 0).all()

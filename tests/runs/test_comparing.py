@@ -89,13 +89,13 @@ def test_drawn_replicates_are_those_of_the_bootstrap_however_they_are_counted(de
 
 def test_a_panel_shows_a_small_change_that_independent_waves_would_hide():
     first = DATA[:500].assign(id=np.arange(500))
-    second = first.assign(wave=1, q0=first["q0"].mask(first["id"] % 3 == 0, first["q2"]))
+    second = first.assign(wave=1, q0=first["q0"].mask(first["id"] % 12 == 0, first["q2"]))
     panel = pd.concat([first, second], ignore_index=True)
     tied, apart = (
-        fastca.compare(fastca.mca(panel, design=design, **USUAL), "wave", 200, seed=1).test().p_value
+        fastca.compare(fastca.mca(panel, 1, design=design, **USUAL), "wave", 200, seed=1).test().p_value
         for design in (Design(clusters="id"), None)
     )
-    assert tied < 0.001 and apart > 0.05
+    assert tied < 0.001 and apart > 0.5
 
 
 def test_it_is_saved_and_drawn(tmp_path):

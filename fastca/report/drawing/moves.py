@@ -33,7 +33,7 @@ def draw_moves(comparison: Comparison, ax: Axes | None, axes: Any, variables: An
         moved = ~np.isnan(move[:, 0])
         if moved.any():
             style: dict[str, Any] = {"angles": "xy", "scale_units": "xy", "scale": 1, "width": 0.0018, "headwidth": 5}
-            ax.quiver(*start[moved].T, *move[moved].T, color=_GREY, zorder=5, **style)
+            ax.quiver(*start[moved].T, *move[moved].T, color="#a8a8a8", zorder=3, **style)
         colour, marker = scene.COLOURS[number % len(scene.COLOURS)], _MARKERS[number % len(_MARKERS)]
         x, y = scene.in_plane(of_level).T
         handles.append(ax.scatter(x, y, s=_AREA, color=colour, marker=marker, linewidths=0, zorder=4))

@@ -1,5 +1,6 @@
 """The results that are kept in each format version. After a change of format: python tests/storage/examples.py"""
 
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -32,7 +33,19 @@ def examples():
     weights = 1 + wg93.index % 3
     split = wg93.assign(A=wg93["A"].where((wg93["sex"] == 1) | (wg93.index % 2 == 0)))
     split = fastca.mca(split, columns=list("ABCD"), supplementary="sex", missing="pairwise")
-    return {
+    corrected = fastca.Design(clusters=wg93.index % 30, fpc=np.full(871, 90), calibrated=("sex", "age"))
+    roles = {"supplementary": ["sex", ("sex", "age")], "supplementary_numeric": {"school": ["edu", "D"]}}
+    agency = fastca.mca(wg93, columns=list("ABC"), design=corrected, **roles)
+    imputed = [fastca.ca(caith + extra) for extra in (0, 3)]
+    with warnings.catch_warnings(action="ignore"):  # The sample is too small for them.
+        estimates = {
+            "agency": fastca.bootstrap(agency, 4, seed=1, statistic=lambda refit, _: refit.correlation_ratios()),
+            "calibrated tables": fastca.count_groups(agency, seed=1),
+            "estimate": fastca.bootstrap(agency, 4, seed=1).estimate("correlations"),
+            "pooled": fastca.pool(fastca.bootstrap(fit, 4, seed=1) for fit in imputed),
+            "comparison": fastca.compare(agency, "sex", 4, seed=1),
+        }
+    return estimates | {
         "group tables": fastca.count_groups(plain, scheme="groups", n_groups=20, seed=1),
         "thin tables": fastca.count_groups(plain, kind="one-step", n_groups=20, seed=1),
         "cross": fastca.ca(fastca.Cross(wg93, ("sex", "age"), "A", weights=weights)),

@@ -108,6 +108,12 @@ def survey_objects():
     }
 
 
+def corrected_fit():
+    """Format 9 added what it has."""
+    design = fastca.Design(["stratum"], "psu", fpc=np.full(240, 9), calibrated=[("sex", "stratum")])
+    return fastca.mca(survey(), columns=ACTIVE, supplementary=[("sex", "n")], weights="w", design=design)
+
+
 if __name__ == "__main__":
     from fastca.storage.archive import FORMAT_VERSION
 
@@ -123,6 +129,7 @@ if __name__ == "__main__":
         "dask": dask,
         "other": other_objects(),
         "survey": survey_objects(),
+        "corrected": {"fit": corrected_fit()},
     }
     for name, group in groups.items():
         (folder / f"{name}.pickle.gz").write_bytes(gzip.compress(pickle.dumps(group), mtime=0))

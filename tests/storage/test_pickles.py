@@ -169,3 +169,12 @@ def test_a_first_checkpoint_is_resumed(fits):
     resumed = fastca.bootstrap(fits["design"], 10, checkpoint="runs/checkpoint.npz")
     assert len(finished.replicates) == 4 and np.array_equal(resumed.columns[:4], finished.columns)
     same_replicates(resumed, fastca.bootstrap(fits["design"], 10, seed=5))
+
+
+@pytest.mark.parametrize(
+    "file", sorted(FIRST_RELEASE.parent.glob("pickles-*/corrected.pickle.gz")), ids=lambda file: file.parent.name
+)
+def test_a_calibrated_fit_loads_with_the_rows_that_it_needs(file):
+    fits = stored(file.parent, "corrected")["fit"], examples.corrected_fit()
+    close(*(fastca.replicate_weights(fit, 3, seed=1) for fit in fits))
+    assert fits[0].summary() == fits[1].summary()

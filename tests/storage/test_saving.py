@@ -1,9 +1,11 @@
 import json
 import pickle
+import warnings
 from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from storage.examples import examples
 from storage.schemas import SNAPSHOT, schema
@@ -60,6 +62,19 @@ def check_folder(folder, fresh, version=FORMAT_VERSION):
         same_replicates(*(fastca.bootstrap(own["group tables"], 3) for own in (saved, fresh)))
     if version >= 8:
         same_replicates(*(fastca.bootstrap(own["thin tables"], 3) for own in (saved, fresh)))
+    if version >= 9:
+        with warnings.catch_warnings(action="ignore", category=FastcaWarning):
+            for read in (
+                lambda own: own["agency"].statistic,
+                lambda own: own["agency"].estimate("correlations"),
+                lambda own: own["estimate"],
+                lambda own: own["pooled"].estimate("cos2", points="rows"),
+                lambda own: own["comparison"].shifts,
+                lambda own: fastca.bootstrap(own["calibrated tables"], 3).estimate("mass"),
+            ):
+                pd.testing.assert_frame_equal(read(saved).to_frame(), read(fresh).to_frame(), atol=1e-7)
+        assert saved["agency"].fit.summary() == fresh["agency"].fit.summary()
+        close(saved["comparison"].test(), fresh["comparison"].test(), 1e-7)
     # What follows compares the files with one another, since NumPy may change its random streams.
     boot = saved["bootstrap"]
     assert (boot.seed, boot.kind, boot.scheme, boot.rows.shape) == (1, "total", "multinomial", (12, 4, 2))

@@ -35,7 +35,7 @@ def survey(n=280, seed=0):
         twin=np.where(data["q3"] + random.normal(size=n) > 1.7, "a", "rest"),
     )
     data = pd.concat([data, data[data["twin"] == "a"].assign(twin="b")], ignore_index=True)
-    return data.assign(id=data.index, psu=data.index % 30, stratum=data.index % 3)
+    return data.assign(id=data.index, psu=data.index % 30, stratum=data.index % 3, population=25)
 
 
 def jackknife(data, options):
@@ -54,6 +54,8 @@ _OF_BOTH = {
     "counts": {"counts": "n"},
     "design=strata": {"design": Design("stratum", "psu")},
     "design=replicates": {"design": jackknife, "weights": "w"},
+    "design=corrected": {"design": Design(["stratum"], ["psu"], fpc="population", lonely="adjust")},
+    "design=calibrated": {"design": Design("stratum", "psu", calibrated=[("region", "wave")])},
     "where": {"where": {"member": True}},
     "missing=category": {"missing": "category"},
     "missing=drop": {"missing": "drop"},
@@ -68,6 +70,8 @@ OF_MCA = _OF_BOTH | {
     "columns": {"columns": QUESTIONS[1:]},
     "supplementary": {"supplementary": ["sex", "twin", "wave"]},
     "supplementary_numeric": {"supplementary_numeric": ["age"]},
+    "supplementary=crossed": {"supplementary": ["sex", "twin", ("sex", "wave")]},
+    "supplementary_numeric=plausible": {"supplementary_numeric": {"age": ["age", "psu"]}},
     "subset": {"subset": [f"{name}:{level}" for name in QUESTIONS for level in (0, 2)], "method": "indicator"},
     "exclude": {"exclude": ["q2:1"]},
     "missing=exclude": {"missing": "exclude"},
@@ -157,6 +161,10 @@ class Analysis:
             return fastca.bootstrap(self.in_clusters, 12, kind=kind, seed=1)
 
     @cached_property
+    def boot(self):
+        return self.resampled("total")
+
+    @cached_property
     def types(self):
         return fastca.typology(self.fit, 3)
 
@@ -195,10 +203,40 @@ def _classes(of):
 
 
 def _resampled(of, kind="total"):
-    boot = of.resampled(kind)
+    boot = of.boot if kind == "total" else of.resampled(kind)
     if not boot.converged.all():  # A small sample may have no best joint fit, and rounding then decides.
         return [boot.converged, boot.columns[boot.converged], boot.ellipses().radius]
     return [boot.to_frame(), boot.eigenvalue_interval(), boot.ellipses().radius]
+
+
+def _estimates(of, *names):
+    """The cautions of a bootstrap are compared once, by `_resampled`."""
+    with warnings.catch_warnings(action="ignore", category=fastca.FastcaWarning):
+        found = [of.boot.estimate(name).se for name in names]
+    return found if of.boot.converged.all() else [of.boot.converged]
+
+
+def _joint(of):
+    with warnings.catch_warnings(action="ignore", category=fastca.FastcaWarning):
+        found = [of.boot.test("sex"), of.boot.contrast({"twin:a": 1, "twin:b": 1, "twin:rest": -2})]
+    return found if of.boot.converged.all() else [of.boot.converged]
+
+
+def _by_function(of):
+    def statistic(refit, weights):
+        return (
+            refit.eigenvalues if weights is None else weights @ np.nan_to_num(refit.rows.principal) ** 2 / weights.sum()
+        )
+
+    with warnings.catch_warnings(action="ignore", category=fastca.FastcaWarning):
+        boot = fastca.bootstrap(of.in_clusters, 2, seed=1, statistic=statistic)
+        return boot.statistic.replicates[boot.converged]
+
+
+def _compared(of):
+    with warnings.catch_warnings(action="ignore", category=fastca.FastcaWarning):
+        maps = fastca.compare(of.in_clusters, "sex", 2, seed=1)
+    return [fit.columns.principal for fit in maps.fits.values() if fit.converged]
 
 
 def _mca_only(figure):
@@ -289,8 +327,16 @@ INFERENCES = {
     ),
     "permutation": (lambda of: fastca.permutation_test(of.fit, 3, seed=1).null_eigenvalues, "permutation_test"),
     "delta": (lambda of: fastca.delta_ellipses(of.fit).to_frame()[["var_x", "cov_xy", "radius"]], "delta_ellipses"),
-    "bootstrap": (_resampled, "bootstrap count_groups merge Bootstrap.*"),
+    "bootstrap": (_resampled, "bootstrap count_groups merge pool Bootstrap.*"),
     "one_step": (lambda of: _resampled(of, "one-step"), ""),
+    "estimates": (lambda of: _estimates(of, "eigenvalues", "mass", "principal"), ""),
+    "shares": (lambda of: _estimates(of, "explained", "contribution", "cos2"), ""),
+    "rate_se": (lambda of: _estimates(of, "modified_rates"), ""),
+    "eta_se": (lambda of: _estimates(of, "variable_contributions", "correlation_ratios"), ""),
+    "cor_se": (lambda of: _estimates(of, "correlations"), ""),
+    "joint": (_joint, ""),
+    "statistic": (_by_function, "replicate_weights"),
+    "maps": (_compared, "compare"),
 }
 FIGURES = DESCRIPTIONS | INFERENCES
 NO_FIGURES = (

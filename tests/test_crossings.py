@@ -89,9 +89,10 @@ def same_in_other_words(kind, options):
         yield "weightless rows", strangers(w=0.0), options
     else:
         yield "weightless rows", strangers(zero=0.0).fillna({"zero": 1.0}), options | {"weights": "zero"}
-    if options.get("missing") in ("drop", "pairwise"):
+    is_raked = getattr(options.get("design"), "calibrated", None)  # Then even rows that are left out make the totals.
+    if options.get("missing") in ("drop", "pairwise") and not is_raked:
         yield "blank rows", strangers(**dict.fromkeys([*QUESTIONS, "x"], np.nan)), options
-    if "metric" not in options:
+    if "metric" not in options and not is_raked:
         where = options.get("where", {}) | {"origin": "here"}
         yield "where", strangers(origin="elsewhere").fillna({"origin": "here"}), options | {"where": where}
     if counts:

@@ -188,8 +188,9 @@ class BootstrapState:
         """That these columns coincide. Then no rotation parts them, so their aligned coordinates serve."""
         shares = mass_if_active(self.fit.columns)[positions]
         about_centre = (np.eye(shares.size) - shares / shares.sum()) * np.sqrt(shares)[:, None]
-        df = self.point_df("columns")[positions].min()
-        departures = self.principal("columns").map(lambda points: about_centre @ points[..., positions, :], df)
+        points = self.principal("columns").map(lambda every: every[..., positions, :], self.support.df)
+        df = joint.df_of_groups(self.point_df("columns")[positions], (points.se**2).sum(axis=1), self.support.df)
+        departures = points.map(lambda each: about_centre @ each, df)
         return joint.all_are_zero(departures, have_one_scale=True)
 
     def contribution_intervals(self, side: str, level: float) -> np.ndarray:

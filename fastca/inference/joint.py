@@ -11,6 +11,7 @@ from fastca.inference.estimates import BareEstimate
 from fastca.inference.spread import satterthwaite_df
 
 _NO_VARIANCE = 1e-9  # an eigenvalue of a correlation matrix, as a share of the largest
+_FEWEST_TO_ADD = 12  # degrees of freedom
 _N_DRAWS, _DRAWS_AT_ONCE, _MOST_SIMULATED = 10_000, 1000, 2000  # and the figures, beyond which Šidák's bound serves
 
 
@@ -81,6 +82,18 @@ def all_are_zero(estimate: BareEstimate, have_one_scale: bool = False) -> JointT
     denominator_df = max(d, found.df * d / 3)
     shrinking = (1 - 2 / d) / (1 - 2 / denominator_df) if d > 2 else 1.0
     return _f_test(found.statistic * shrinking, found.df, denominator_df)
+
+
+def df_of_groups(each: np.ndarray, variances: np.ndarray, of_design: float) -> float:
+    """For a comparison of groups, whose degrees of freedom add up if they lie in different clusters.
+
+    As in Welch's test, the less precise groups count for more. One with very few has so long a tail that it decides.
+    """
+    if each.min() < _FEWEST_TO_ADD or np.isinf(each).all():
+        return float(each.min())
+    precisions = inverse(variances)
+    parts = 1 - precisions * inverse(np.asarray(precisions.sum()))
+    return float(min(of_design, parts.sum() ** 2 / (parts**2 / each).sum()))
 
 
 def distance_is_zero(estimate: BareEstimate) -> JointTest:

@@ -30,6 +30,8 @@ def with_correlations(
     state, numbers = state_of(fit), replicates.numbers
     if not (isinstance(state, SurveyState) and state.moments and state.sample and asked.kind != "partial"):
         return replicates
+    if "mass of columns" not in replicates.figures:  # Some are from the checkpoint of an earlier release.
+        return replicates
     sample, spec = state.sample, state.model.spec
     if spec.within or spec.standardised or (spec.skips_missing_answers and state.model.whole_shares is not None):
         if not spec.replicates:  # Such scores depend on more than a replicate keeps, so each takes a whole fit.

@@ -59,6 +59,7 @@ benchmarks: .venv/installed-for-tests
 	$(BENCHMARK).speed
 	$(BENCHMARK).growth
 	$(BENCHMARK).steps
+	$(BENCHMARK).keeping
 	$(BENCHMARK).files
 	$(BENCHMARK).bounds
 	$(BENCHMARK).cluster

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 import fastca
-from benchmarks import sizes
+from benchmarks import estimates, sizes
 from benchmarks.outcomes import Outcome, as_cell, summarised, with_warning
 from benchmarks.populations import LEVELS, LOCAL, SUPPLEMENTARY, Case
 from benchmarks.reporting import print_table, save
@@ -159,10 +159,13 @@ def main() -> None:
         tests = [pool.apply_async(sizes.sizes_of_tests, [arguments.samples, 39])]
         for of_kind in (sizes.outcomes_under_a_design, sizes.outcomes_of_awkward_tables, sizes.outcomes_of_groups):
             tests.append(pool.apply_async(sizes.sizes_of_tests, [arguments.samples, arguments.resamples, of_kind]))
+        sizes_of = partial(sizes.sizes_of_tests, arguments.samples, arguments.resamples)
+        more = pool.map_async(sizes_of, estimates.STUDIES, 1)
         studied = pool.starmap(study, [(case, arguments.samples, arguments.resamples, kind) for case, kind in ROWS], 1)
         cases = [vars(case) | {"kind": kind, "figures": own} for (case, kind), own in zip(ROWS, studied, strict=True)]
         of_tests = {name: figure for found in tests for name, figure in found.get().items()}
-    save("coverage", {**vars(arguments), "cases": cases, "tests": of_tests})
+        of_estimates = {name: figure for found in more.get() for name, figure in found.items()}
+    save("coverage", {**vars(arguments), "cases": cases, "tests": of_tests, "estimates": of_estimates})
     names = list(dict.fromkeys(name for case in cases for name in case["figures"]))
     print_table(
         {key: value for key, value in case.items() if key != "figures"}
@@ -170,6 +173,7 @@ def main() -> None:
         for case in cases
     )
     print_table({"test": name, "rejected": as_cell(figure, True)} for name, figure in of_tests.items())
+    print_table({"figure": name, "%": as_cell(own, name.startswith("test"))} for name, own in of_estimates.items())
 
 
 if __name__ == "__main__":

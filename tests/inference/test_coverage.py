@@ -2,7 +2,7 @@
 
 import pytest
 
-from benchmarks import coverage, sizes
+from benchmarks import coverage, estimates, sizes
 from benchmarks.populations import Case
 
 pytestmark = [pytest.mark.slow, pytest.mark.own_backend, pytest.mark.filterwarnings("ignore::fastca.FastcaWarning")]
@@ -57,3 +57,12 @@ def test_awkward_tests_hold_their_level_or_warn(tests):
 def test_one_step_replicates_cover(case):
     found = missed(coverage.study(case, 80, 120, "one-step"))
     assert 1 <= found["ellipses"] <= 9 and max(found["normal 1"], found["normal 2"], found["ratios"]) <= 14
+
+
+@pytest.mark.parametrize(
+    "study", [estimates.STUDIES[i] for i in (1, 3, 4, 6)], ids=["tests", "figures", "pool", "designs"]
+)
+def test_estimates_and_joint_tests_hold_their_level(study):
+    """Of 50 samples, 8 would be missed once in 300 runs."""
+    for name, figure in sizes.sizes_of_tests(50, 80, study).items():
+        assert figure["missed"] <= 16 and figure["warned"] < 20, name

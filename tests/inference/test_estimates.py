@@ -48,6 +48,7 @@ OPTIONS = [
     {"where": {"q6": [0, 1]}, "metric": "all", "method": "indicator"},
     {"where": {"q6": [0, 1]}, "metric": "all", "missing": "pairwise", "missing_codes": {"q1": 2}},
     {"columns": [*ACTIVE, "q7"], "recode": {"q7": fastca.Escofier()}, "method": "indicator"},
+    {"columns": [*ACTIVE, "q7"], "recode": {"q7": fastca.Escofier()}, "where": {"q6": [0, 1]}, "metric": "all"},
     {"columns": [*ACTIVE, "q7"], "recode": {"q7": fastca.Fuzzy([0, 20, 39])}},
 ]
 

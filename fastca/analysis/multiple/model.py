@@ -70,7 +70,7 @@ class BurtModel(Model):
             tables, whole = class_and_whole(backend.dense_batch(tables), self.variables)
             whole_totals = standardised(whole, poles) @ backend.keep("first variable", self.membership[:, :1])
             tables = standardised(tables, poles, whole)
-        elif poles.size:
+        elif poles.size and self.whole_shares is None:  # A class's own table cannot show the whole sample's mean.
             tables = standardised(backend.placed(tables), poles)
         return self._substituted(variants, backend, tables, whole_totals) if variants else tables
 

@@ -24,7 +24,7 @@ void wait_for_block(void), wait_for_warp(void);
 u32 shuffle(int, u32, u32, u32, u64*);
 """
 _DYNAMIC_SHARED = 1 << 16  # where the shared memory that a launch asks for starts
-_IGNORED = re.compile(r"//.*|^\s*\.(version|target|address_size|file|loc|maxntid|minnctapersm|pragma).*$", re.M)
+_IGNORED = re.compile(r"//.*|^\s*\.(version|target|address_size|file|loc|maxntid|minnctapersm|pragma)\b.*$", re.M)
 _TOKEN = re.compile(
     r"""\s*(?:
         (?:\.\w+\s+)*\.(?P<kind>entry|func)\s*(?:\((?P<results>[^)]*)\))?\s*(?P<name>[\w$]+)\s*

@@ -73,8 +73,10 @@ class Solved:
     @cached_property
     def category_means(self) -> tuple[np.ndarray, np.ndarray]:
         """Of an MCA: every category's share of the respondents, and their mean in standard deviations."""
-        vectors = self.axes.vectors[..., : self.rotation.shape[-1]] @ self.rotation
-        return self.backend.get_all(self.burt_model.category_means(self.backend, self.tables, self.counts, vectors))
+        model, vectors = self.burt_model, self.axes.vectors[..., : self.rotation.shape[-1]] @ self.rotation
+        masses = model.decomposed.spread(self.sides[0].masses.T).T
+        loadings = vectors * (model.category_weights * np.sqrt(inverse(masses)))[..., None]
+        return model.category_means(self.backend, self.tables, self.counts, loadings)
 
     @property
     def burt_model(self) -> "BurtModel":

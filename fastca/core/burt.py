@@ -96,10 +96,10 @@ class Metric:
         xp, analysed = array_namespace(shares), layout.selection.analysed
         self.weight: Array = variable_weight(n_variables) if layout.weights is None else layout.weights
         self.adjustment = adjustment(n_variables)
-        self.shares = shares
+        self.shares, self.per_share = shares, inverse(shares)
         self.analysed = xp.where(shares > 0, analysed, 0.0)
         self.masses = self.analysed * shares * self.weight
-        self.scale = self.analysed * xp.sqrt(self.weight * inverse(shares))  # D^-½
+        self.scale = self.analysed * xp.sqrt(self.weight * self.per_share)  # D^-½
 
     def standard(self, vectors: Array) -> Array:
         """Standard coordinates: unit vectors, divided by the roots of the masses."""
@@ -135,7 +135,7 @@ class Burt:
 
     def mean_scores(self, standard: Array) -> Array:
         """For each category, the mean of its respondents' principal coordinates."""
-        return self.covariance.times(standard * self.metric.weight) * inverse(self.shares)
+        return self.covariance.times(standard * self.metric.weight) * self.metric.per_share
 
     def score_variances(self, vectors: Array) -> Array:
         """The variances of the respondents' principal coordinates along these unit vectors."""
@@ -150,7 +150,7 @@ class Burt:
 
         `squares` is the table with each cell squared.
         """
-        per_share = inverse(self.shares)
+        per_share = self.metric.per_share
         sums_of_squares = squares.times(over * per_share) * self.covariance.per_respondent**2
         sums = self.covariance.joint_shares(over)
         centroid = total(over * self.shares)
@@ -159,7 +159,7 @@ class Burt:
     def between_distances(self, squares: BurtParts, whole: Array) -> Array:
         """The part of `whole`, the `distances` over the analysed categories, outside a category's own variable."""
         covariance, analysed = self.covariance, self.metric.analysed
-        per_share = inverse(self.shares)
+        per_share = self.metric.per_share
         if squares.diagonal is None:
             sums_of_squares = analysed * self.shares
         else:

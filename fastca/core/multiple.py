@@ -62,16 +62,39 @@ def describe(
 ) -> CategoryFigures:
     """Masses, distances and inertias, from the table, its squared cells and its diagonal, and the unit `axes`."""
     burt = Burt(parts, layout, n_variables)
-    xp, masses = burt.xp, burt.metric.masses
+    distances, between, modelled = _distances(burt, squares, diagonal, inertias, axes, method)
+    masses = burt.metric.masses
+    return CategoryFigures(masses, distances, masses * between, modelled, burt.score_variances(axes))
+
+
+def masses_and_distances(
+    parts: BurtParts,
+    squares: BurtParts,
+    diagonal: Array,
+    layout: Layout,
+    inertias: Array,
+    axes: Array,
+    *,
+    method: Method,
+    n_variables: int,
+) -> tuple[Array, Array]:
+    """As much of `describe` as a replicate keeps."""
+    burt = Burt(parts, layout, n_variables)
+    return burt.metric.masses, _distances(burt, squares, diagonal, inertias, axes, method)[0]
+
+
+def _distances(
+    burt: Burt, squares: BurtParts, diagonal: Array, inertias: Array, axes: Array, method: Method
+) -> tuple[Array, Array, Array]:
+    """On the method's own scale; their part outside the diagonal blocks; and the inertia that JCA reproduces there."""
     whole = burt.distances(squares.whole, burt.metric.analysed * burt.metric.weight)
     between = burt.between_distances(squares, whole)
     if method.nested:
-        modelled_within = modelled_between = xp.zeros_like(between)
+        modelled_within = modelled_between = burt.xp.zeros_like(between)
     else:
-        loadings = joint.loadings(burt, xp.sqrt(inertias), axes, axes.shape[-1])
+        loadings = joint.loadings(burt, burt.xp.sqrt(inertias), axes, axes.shape[-1])
         modelled_within, modelled_between = joint.model_inertias(burt, loadings)
-    distances = method.distances(burt, diagonal, whole, between, modelled_within)
-    return CategoryFigures(masses, distances, masses * between, modelled_between, burt.score_variances(axes))
+    return method.distances(burt, diagonal, whole, between, modelled_within), between, modelled_between
 
 
 def written_out(parts: BurtParts, layout: Layout, *, method: Method, n_variables: int) -> Array:

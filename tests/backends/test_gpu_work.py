@@ -38,7 +38,14 @@ def capacity(monkeypatch):
 def test_a_batch_of_census_replicates(work, options):
     found = work.census_batch(**options)
     assert found.solver_calls <= 40 and found.launches.total() <= 500 and len(found.downloads) <= 30
-    assert found.launches["orthonormal"] and max(found.downloads) < 4 << 20  # No table comes back.
+    assert max(found.downloads) < 4 << 20  # No table comes back.
+
+
+def test_the_iterative_solver_orthonormalises_by_its_own_kernel(counted):
+    fit = fastca.mca(answers(2000, [4] * 30), solver="iterative")
+    with counted() as found:
+        fastca.bootstrap(fit, 4, seed=1, backend="cupy", device=0)
+    assert found.launches["orthonormal"]
 
 
 def test_a_thousand_binary_variables(work, capacity, counted):

@@ -21,9 +21,11 @@ def test_replicates_are_counted_by_products_of_bytes():
     assert products.n_bytes < 400e6 and max(scattering.n_bytes, unfusing.n_bytes) < 1.6e9
 
 
-def test_the_solver_calls_no_library_for_each_member():
-    """The one QR that is left is of the start, which all members share."""
-    fit = fastca.mca(workloads.answers(5000))
-    [solver] = a100.solvers_of(lambda: fastca.bootstrap(fit, 32, seed=1, backend="jax"))
-    assert solver.calls["cusolver_orgqr_ffi"] == 1 and solver.calls["cusolver_syevd_ffi"] <= 12
-    assert solver.n_bytes < 3 * 32 * 8 * 230**2
+@pytest.mark.parametrize(("choice", "n_qr"), [("iterative", 1), ("auto", 0)])
+def test_the_solver_calls_no_library_for_each_member(choice, n_qr):
+    """The one QR of Lanczos is of the start, which all members share. Repeated corrections need none."""
+    fit = fastca.mca(workloads.answers(5000), solver=choice)
+    solver, describing = a100.solvers_of(lambda: fastca.bootstrap(fit, 32, seed=1, backend="jax"))
+    assert solver.calls["cusolver_orgqr_ffi"] == n_qr and solver.calls["cusolver_syevd_ffi"] <= 12
+    assert max(solver.n_bytes, describing.n_bytes) < 3 * 32 * 8 * 230**2
+    assert describing.name == "masses_and_distances" and not any("cusolver" in name for name in describing.calls)

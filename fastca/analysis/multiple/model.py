@@ -1,5 +1,6 @@
 """The model of a Burt table. Its one side is the categories, and its weights have the mean 1."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -225,9 +226,12 @@ class BurtModel(Model):
         )
 
     def describe(self, backend: Backend, tables: Matrix, axes: Axes) -> multiple.CategoryFigures:
+        return self._with_squares(multiple.describe, backend, tables, axes)
+
+    def _with_squares(self, function: Callable[..., Any], backend: Backend, tables: Matrix, axes: Axes) -> Any:
         inertias, vectors = axes.on(backend)
         n_axes = inertias.shape[-1]
-        return backend.compiled(multiple.describe)(
+        return backend.compiled(function)(
             self.parts(backend, tables),
             self.parts(backend, tables, squared=True),
             matrices.diagonal_columns(tables, backend.put),
@@ -239,8 +243,7 @@ class BurtModel(Model):
         )
 
     def masses_and_distances(self, backend: Backend, tables: Matrix, axes: Axes) -> tuple[tuple[Array, Array], ...]:
-        described = self.describe(backend, tables, axes)
-        return ((described.masses, described.distances),)
+        return (self._with_squares(multiple.masses_and_distances, backend, tables, axes),)
 
     @property
     def has_modified_rates(self) -> bool:
@@ -317,11 +320,10 @@ class BurtModel(Model):
         return Covariance(self.parts(backend, tables), backend.keep("membership", self.membership))
 
     def category_means(
-        self, backend: Backend, tables: Matrix, counts: Matrix, vectors: np.ndarray
-    ) -> tuple[Array, Array]:
+        self, backend: Backend, tables: Matrix, counts: Matrix, loadings: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Each category's share of the respondents, and their mean on each of these axes in standard deviations."""
-        metric = Burt(self.parts(backend, tables), self.layout(backend), self.n_variables).metric
-        loadings = metric.standard(backend.put(vectors)) * metric.weight
         covariance = self._covariance_of_respondents(backend, tables, counts)
-        with_axes = covariance.times(loadings)
-        return covariance.shares, with_axes * inverse(covariance.shares) / backend.xp.sqrt(total(loadings * with_axes))
+        shares, joint = backend.get_all((covariance.shares, covariance.joint_shares(backend.put(loadings))))
+        with_axes = joint - shares * (shares.mT @ loadings)  # What is small is quicker on the host.
+        return shares, with_axes * inverse(shares) / np.sqrt(total(loadings * with_axes))

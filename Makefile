@@ -22,9 +22,9 @@ demo: .venv/installed
 test: .venv/installed-for-tests
 	$(BIN)/pytest -q -n auto --dist loadgroup -m "not slow"
 
-# The slower suites. CI runs these too, and `test-slurm`.
+# The slower suites. CI runs these too, and `test-slurm`. The simulations' small fits are quicker without threads.
 test-slow: test-gpu test-lowest
-	$(BIN)/pytest -q -n auto --dist loadgroup -m slow
+	OMP_NUM_THREADS=1 FASTCA_THREADS=1 $(BIN)/pytest -q -n auto --dist loadgroup -m slow
 	$(BIN)/pytest -q -n auto --strict-device -m "not slow"
 
 # The tests marked gpu, on the real CuPy with an emulated device.

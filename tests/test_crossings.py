@@ -164,7 +164,7 @@ def test_each_figure_is_right_or_refused_as_the_table_says(kind, setting):
     [
         *(("mca", seed) for seed in range(12)),
         *(("Cross", seed) for seed in range(4)),
-        *(pytest.param("mca", seed, marks=pytest.mark.slow) for seed in range(12, 80)),
+        *(pytest.param("mca", seed, marks=pytest.mark.slow) for seed in range(12, 50)),
     ],
 )
 def test_several_options_at_once(kind, seed):

@@ -24,7 +24,7 @@ def test_regions_and_intervals_cover(case):
     assert max(found[name] for name in ("basic 1", "basic 2", "normal 1", "normal 2", "ratios")) <= 14
 
 
-@pytest.mark.parametrize("case", coverage.CASES[-9:-2], ids=repr)
+@pytest.mark.parametrize("case", coverage.CASES[-9:-3], ids=repr)
 def test_the_options_of_a_survey_are_covered(case):
     found = missed(coverage.study(case, 80, 120))
     assert 1 <= found["ellipses"] <= 9 and max(found["normal 1"], found["normal 2"]) <= 14
@@ -34,6 +34,11 @@ def test_the_options_of_a_survey_are_covered(case):
 def test_a_category_in_four_clusters_is_covered(design):
     found = coverage.study(Case("clustered", "burt", 2400, design), 60, 100)["local"]
     assert found["missed"] <= 14 and found["warned"] == 100
+
+
+def test_unequal_clusters_have_regions_that_cover_and_intervals_that_warn():
+    found = coverage.study(Case("clustered", "adjusted", 2880, "unequal clusters"), 80, 120)
+    assert 1 <= found["ellipses"]["missed"] <= 9 and found["normal 1"]["warned"] == found["normal 2"]["warned"] == 100
 
 
 def test_ignoring_the_clusters_does_not_cover():

@@ -12,7 +12,10 @@ import fastca
 from fastca import InputError
 from fastca.inference.figures import FIGURES
 
-pytestmark = pytest.mark.filterwarnings("ignore:(Axes|The bias|With as few|Few|Every replicate has|Chance)")
+pytestmark = [
+    pytest.mark.own_backend,
+    pytest.mark.filterwarnings("ignore:(Axes|The bias|With as few|Few|Every replicate has|Chance)"),
+]
 ACTIVE = ["q0", "q1", "q2", "q3", "q4"]
 DATA = answers(900, [3, 4, 3, 4, 3, 2, 3, 40, 40]).assign(w=lambda data: 1 + data.index % 3 / 2)
 DATA["q8"] = DATA["q8"].mask(DATA.index % 5 == 0) + 1e6

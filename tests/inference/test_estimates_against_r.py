@@ -11,7 +11,7 @@ import fastca
 from fastca import Design
 from fastca.inference.figures import FIGURES
 
-pytestmark = pytest.mark.filterwarnings("ignore:(Axes|The bias|With as few|Few)")
+pytestmark = [pytest.mark.own_backend, pytest.mark.filterwarnings("ignore:(Axes|The bias|With as few|Few)")]
 R = json.loads((ROOT / "tests/reference/estimates.json").read_text())
 
 

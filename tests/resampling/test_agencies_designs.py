@@ -10,7 +10,7 @@ from support import STRICT, answers, close
 import fastca
 from fastca import Design, InputError
 
-pytestmark = pytest.mark.filterwarnings("ignore:(Axes|The bias|With as few|Few)")
+pytestmark = [pytest.mark.own_backend, pytest.mark.filterwarnings("ignore:(Axes|The bias|With as few|Few)")]
 ACTIVE = ["q0", "q1", "q2", "q3"]
 
 

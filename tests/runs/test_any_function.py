@@ -9,7 +9,10 @@ from support import answers, close
 import fastca
 from fastca import Design, InputError
 
-pytestmark = pytest.mark.filterwarnings("ignore:(Axes|The bias|On axis 2 the|With as few|Few)")
+pytestmark = [
+    pytest.mark.own_backend,
+    pytest.mark.filterwarnings("ignore:(Axes|The bias|On axis 2 the|With as few|Few)"),
+]
 ACTIVE = ["q0", "q1", "q2", "q3", "q4"]
 DATA = answers(700, [3, 4, 3, 4, 3, 2, 3, 40]).assign(
     w=lambda data: 1 + data.index % 3 / 2, n=lambda data: data.index % 4, psu=lambda data: data.index % 35

@@ -12,7 +12,7 @@ from support import STRICT, answers, close
 import fastca
 from fastca import Design, InputError
 
-pytestmark = pytest.mark.filterwarnings("ignore:(Where 'wave'|Axes|The bias)")
+pytestmark = [pytest.mark.own_backend, pytest.mark.filterwarnings("ignore:(Where 'wave'|Axes|The bias)")]
 ACTIVE = ["q0", "q1", "q2", "q3", "q4"]
 DATA = answers(1500, [3, 4, 3, 4, 3, 2, 3, 40]).assign(
     w=lambda data: 1 + data.index % 4 / 2, psu=lambda data: data.index % 25, wave=lambda data: data.index // 500

@@ -12,7 +12,7 @@ import fastca
 from fastca import InputError
 from fastca.inference.figures import FIGURES
 
-pytestmark = pytest.mark.filterwarnings("ignore:(Axes|The bias)")
+pytestmark = [pytest.mark.own_backend, pytest.mark.filterwarnings("ignore:(Axes|The bias)")]
 DATA = answers(800, [3, 4, 3, 4, 3, 2, 40])
 OPTIONS = {"columns": ["q0", "q1", "q2", "q3", "q4"], "supplementary": "q5", "supplementary_numeric": "q6"}
 

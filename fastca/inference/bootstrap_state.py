@@ -137,9 +137,6 @@ class BootstrapState:
         df = self.point_df(side).reshape(-1, *[1] * (value.ndim - 1))
         return BareEstimate(value, replicates, self.checked_variance, df)
 
-    def eigenvalues_over(self, total: float, totals: np.ndarray) -> BareEstimate:
-        return self.of_whole(self.fit.eigenvalues / total, self.replicates.figures["eigenvalues"] / totals[:, None])
-
     def combined(self, of_one: Callable[["BootstrapState"], BareEstimate], turning: Turning) -> BareEstimate:
         """A figure of this bootstrap, or where it pools several, that of them all."""
         return of_one(self)

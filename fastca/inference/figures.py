@@ -31,7 +31,8 @@ def _principal(boot: BootstrapState, side: str) -> BareEstimate:
 def _explained(boot: BootstrapState, side: str) -> BareEstimate:
     """It goes with `eigenvalues`, which keep their rank under Procrustes."""
     boot.kept("squared_distance")
-    return boot.eigenvalues_over(boot.fit.total_inertia, boot.solved().total_inertia)
+    shares = boot.replicates.figures["eigenvalues"] / boot.solved().total_inertia[:, None]
+    return boot.of_whole(boot.fit.eigenvalues / boot.fit.total_inertia, shares)
 
 
 def _modified_rates(boot: BootstrapState, side: str) -> BareEstimate:
@@ -76,7 +77,6 @@ def _signed_roots(boot: BootstrapState, side: str, value: np.ndarray, replicates
 
 
 def _variable_contributions(boot: BootstrapState, side: str) -> BareEstimate:
-    boot.kept("mass")
     return boot.of_whole(boot.fit.figure("variable_contributions"), boot.derived("variable_contributions"))
 
 

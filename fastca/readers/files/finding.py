@@ -19,6 +19,7 @@ _PARTS_OF_A_TABLE = (".parquet", ".pq", ".feather", ".arrow", ".ipc", ".csv", ".
 _DOCUMENT = re.compile(
     r"(read.?me|licen[cs]e|copying|notice|change(s|log)|manifest|\w*sums?|citation)\b.*", re.IGNORECASE
 )
+_LITTER = re.compile(r"~\$.*|thumbs\.db|desktop\.ini", re.IGNORECASE)  # Office's lock files, and Windows' own
 _URL = re.compile(r"[a-z][a-z0-9+]+:/", re.IGNORECASE)  # A Path has lost the second slash.
 
 
@@ -44,11 +45,18 @@ def _matches(path: Path) -> list[Path]:
         )
     if glob.escape(str(path)) == str(path):
         raise InputError(f"{path} does not exist.", "Check the path.")
-    if not (matches := glob.glob(str(path), recursive=True)):
+    matches = [match for match in glob.glob(_pattern(path), recursive=True) if not _LITTER.fullmatch(Path(match).name)]
+    if not matches:
         raise InputError(f"{path} does not exist, and as a pattern it matches no file.", "Check the path.")
     folders = {Path(match) for match in matches if Path(match).is_dir()}
     # A file in a folder that matched too is read with that folder.
     return [Path(match) for match in sorted(matches, key=_naturally) if folders.isdisjoint(Path(match).parents)]
+
+
+def _pattern(path: Path) -> str:
+    """A folder that exists is no pattern, though its name may have brackets."""
+    folder = next((parent for parent in path.parents if parent.is_dir()), Path())
+    return str(glob.escape(str(folder)) / path.relative_to(folder))
 
 
 def _naturally(name: object) -> str:
@@ -70,10 +78,10 @@ def _is_hidden(file: PurePosixPath) -> bool:
 
 
 def _is_bookkeeping(file: PurePosixPath) -> bool:
-    """What Spark, Git and macOS leave beside data, and holds none."""
-    return any(name[0] == "." or name == "__MACOSX" for name in file.parts) or (
-        _is_hidden(file) and _suffix(file) not in READERS
-    )
+    """What Spark, Git, Office, Windows and macOS leave beside data, and holds none."""
+    if any(name[0] == "." or name == "__MACOSX" for name in file.parts) or _LITTER.fullmatch(file.name):
+        return True
+    return _is_hidden(file) and _suffix(file) not in READERS
 
 
 def _may_be_data(files: Sequence[PurePosixPath]) -> list[PurePosixPath]:

@@ -14,7 +14,7 @@ from fastca.errors import InputError
 from fastca.readers.files.source import reading
 from fastca.storage.atomic import replacing
 
-FORMAT_VERSION = 9
+FORMAT_VERSION = 10
 Record = dict[str, Any]
 
 

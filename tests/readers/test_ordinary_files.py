@@ -26,3 +26,20 @@ def test_lock_files_are_no_data_and_a_folder_is_no_pattern(attitudes, path):
     for name in ("~$w.xlsx", "Thumbs.db", "desktop.ini"):
         (folder / name).write_bytes(b"\x04user" + b" " * 160)
     same_fit(fastca.mca(path), fastca.mca(attitudes))
+
+
+@pytest.mark.filterwarnings("ignore:Duplicate name")
+@pytest.mark.parametrize("archive", ["survey.tar", "survey.zip"])
+@pytest.mark.parametrize("member", [None, "survey.csv", "*.csv"])
+def test_the_last_version_in_an_archive_is_the_file(attitudes, archive, member):
+    for version in (attitudes[:100], attitudes):
+        content = version.to_csv(index=False).encode()
+        if archive.endswith("zip"):
+            with zipfile.ZipFile(archive, "a") as file:
+                file.writestr("survey.csv", content)
+            continue
+        entry = tarfile.TarInfo("survey.csv")
+        entry.size = len(content)
+        with tarfile.open(archive, "a") as file:
+            file.addfile(entry, io.BytesIO(content))
+    same_fit(fastca.mca(Source(archive, member=member)), fastca.mca(attitudes))

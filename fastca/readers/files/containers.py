@@ -14,6 +14,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -33,6 +34,7 @@ class Location:
     path: Path  # absolute
     shown: str  # the path as the user gave it
     member: str | None = None  # the file within it, if it is an archive
+    n_older: int = 0  # the older versions of that file, which a tar archive may hold before it
 
     def __str__(self) -> str:
         return self.shown if self.member is None else f"{self.shown} ({self.member})"
@@ -59,7 +61,8 @@ class Location:
         assert self.member is not None
         if not _is_zip(file.peek(4)):
             tar = stack.enter_context(tarfile.open(fileobj=_decompressed(file), mode="r|"))  # noqa: SIM115
-            entry = next(entry for entry in tar if entry.name == self.member)
+            versions = (entry for entry in tar if entry.isfile() and entry.name == self.member)
+            entry = next(islice(versions, self.n_older, None))
             return io.BufferedReader(_Forward(tar.extractfile(entry)))
         try:
             return io.BufferedReader(zipfile.ZipFile(file).open(self.member))
@@ -92,6 +95,10 @@ class Location:
                 pass
         return names
 
+    def inside(self, member: str, members: list[str]) -> "Location":
+        """A file of this archive. Where `tar -u` has added it again, the last version is the file."""
+        return Location(self.path, self.shown, member, members.count(member) - 1)
+
     def neighbours(self) -> list["Location"]:
         """The files in the same folder, on the disk or in the archive."""
         if self.member is None:
@@ -99,7 +106,7 @@ class Location:
             return [Location(path, str(folder / path.name)) for path in sorted(self.path.parent.iterdir())]
         members = Location(self.path, self.shown).members() or []
         beside = (name for name in members if PurePosixPath(name).parent == PurePosixPath(self.member).parent)
-        return [Location(self.path, self.shown, name) for name in beside]
+        return [self.inside(name, members) for name in dict.fromkeys(beside)]
 
 
 def located(path: str | os.PathLike) -> Location:

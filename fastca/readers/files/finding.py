@@ -119,7 +119,7 @@ def members_to_read(archive: Location, members: list[str], wanted: str | None) -
         ]
         if not chosen:
             raise not_found(f"file in {archive} called", wanted, members)
-        return sorted(chosen, key=_naturally)
+        return sorted(set(chosen), key=_naturally)
     files = {
         PurePosixPath(name): name
         for name in sorted(members, key=_naturally)

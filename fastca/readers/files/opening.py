@@ -102,7 +102,7 @@ def _in_archive(archive: FilePart, members: list[str]) -> list[FilePart]:
     """Several files that were not asked for by name are read in turn only if they have the same columns."""
     wanted = archive.source.member
     chosen = members_to_read(archive.location, members, wanted)
-    parts = [replace(archive, location=replace(archive.location, member=name)) for name in chosen]
+    parts = [replace(archive, location=archive.location.inside(name, members)) for name in chosen]
     if wanted is None and len({frozenset(part.outline.names) for part in parts}) > 1:
         raise several_members(archive.location, chosen)
     return parts

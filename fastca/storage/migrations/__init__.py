@@ -11,7 +11,7 @@ _STEPS = {
     5: by_hand.to_format_5,
     6: by_hand.to_format_6,
     7: to_format_7,
-    # Formats 8 and 9 added fields, whose defaults serve the earlier ones.
+    # Formats 8 to 10 added fields, whose defaults serve the earlier ones.
 }
 
 

@@ -88,14 +88,15 @@ class _TextFile:
         return n_alike_closed_up >= n_alike and (b"  " in start or n_alike_closed_up > n_alike)
 
     def _guess_delimiter(self, start: bytes) -> str:
-        """The one that splits most rows alike. A space is the last resort."""
+        """The one that leaves the fewest rows unlike the rest. A space is the last resort."""
 
         def agreement(delimiter: str) -> tuple[int, int]:
-            width, n_rows = usual_width(self._head(start, delimiter))
+            rows = [row for row in self._head(start, delimiter) if not is_blank(row[1])]
+            width, n_alike = usual_width(rows)
             if width < 2:
                 return 0, 0
             preference = 1 if delimiter == " " else 2
-            return preference, n_rows
+            return preference, n_alike - len(rows)  # The wrong one may find more rows, by missing the quotes.
 
         best = max(_DELIMITERS, key=agreement)
         best = best if agreement(best)[0] else ","

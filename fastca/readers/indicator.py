@@ -59,7 +59,7 @@ class Indicator(Pickled):
             raise InputError(f"n_levels adds up to {sum(self.n_levels)} columns, but the matrix has the shape {shape}.")
         if (names is not None and len(names) != len(self.n_levels)) or (levels is not None and len(levels) != shape[1]):
             raise InputError("An Indicator takes a name for each variable in `names`, and for each column in `levels`.")
-        headers = levels if levels is not None else getattr(matrix, "columns", None)
+        headers = levels if levels is not None else getattr(matrix, "column_names", getattr(matrix, "columns", None))
         self._variables: dict[str, tuple[slice, tuple[str, ...]]] = {}
         found = []
         for position, stop in enumerate(np.cumsum(self.n_levels).tolist()):

@@ -48,3 +48,8 @@ def test_the_last_version_in_an_archive_is_the_file(attitudes, archive, member):
 def test_cells_may_hold_another_delimiter():
     Path("s.csv").write_bytes(b'a,b,c\nx1y,x1y,x;y\nx1y,x1y,x;y\nx;y,"x\ny",x;y\n')
     assert list(fastca.mca("s.csv", columns=["a", "b"]).columns.labels) == ["a:x1y", "a:x;y", "b:x\ny", "b:x1y"]
+
+
+def test_an_indicator_of_an_arrow_table_has_its_names(attitudes):
+    table = pa.table(pd.get_dummies(attitudes.astype(str), dtype=int))
+    same_fit(fastca.mca(fastca.Indicator(table, [5] * 4)), fastca.mca(attitudes))

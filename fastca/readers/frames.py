@@ -12,7 +12,7 @@ from fastca.errors import InputError
 from fastca.readers.arrow import outline_of_schema, pyarrow
 from fastca.readers.columns import Batch, Column, Place, numbered
 from fastca.readers.matching import index_of, is_default, shared_index
-from fastca.readers.outline import Naming, Outline, check_names, check_unique
+from fastca.readers.outline import Naming, Outline, check_names, check_unique, told_apart
 from fastca.readers.spelling import name_of
 
 _MANY_CELLS = 1 << 20
@@ -48,19 +48,20 @@ class FramePart:
         else:
             self.library, data = "array", _by_column(two_dimensional(data, origin.capitalize()))
             keys, outline = list(range(data.shape[1])), Outline([], "none")
-        names = [name_of(key) for key in keys]
+        names, repeated = told_apart([name_of(key) for key in keys])
         check_unique(names, origin.capitalize())
         self.data = data
-        self.keys = dict(zip(names, keys, strict=True))
-        self.outline = replace(outline, names=names)
+        self.keys = dict(zip(names, keys if self.library == "dict" else range(len(keys)), strict=True))
+        self.outline = replace(outline, names=names, repeated=repeated)
 
     def batches(self, names: Sequence[str], numeric: Sequence[str] = ()) -> Iterator[Batch]:
         check_names(names, self.outline.names, self.origin)
         place = numbered("" if self.origin == "the data" else f"{self.origin}, ", 0)
         if self.library == "polars":
             columns = self._polars_columns(names, place)
-        elif self.library == "array":
-            columns = {name: Column(name, self.data[:, self.keys[name]], place) for name in names}
+        elif self.library in ("array", "pandas"):
+            by_place = getattr(self.data, "iloc", self.data)
+            columns = {name: Column(name, by_place[:, self.keys[name]], place) for name in names}
         else:
             columns = {name: Column(name, self.data[self.keys[name]], place) for name in names}
         yield Batch(len(columns[names[0]].values), columns)
@@ -69,8 +70,7 @@ class FramePart:
         """They are selected by position, since Polars would take a name such as "*" for a pattern."""
         import polars as pl
 
-        position_of = {name: position for position, name in enumerate(self.outline.names)}
-        frame = self.data.lazy().select(pl.nth([position_of[name] for name in names])).collect()
+        frame = self.data.lazy().select(pl.nth([self.keys[name] for name in names])).collect()
         # An Enum has a declared order. A Categorical keeps its values as it met them.
         return {
             name: Column(name, as_column(values), place, ordered_dictionary=values.dtype == pl.Enum)

@@ -29,6 +29,7 @@ class Outline:
     descriptions: Mapping[str, Description] = field(default_factory=dict)
     index: Any = None  # the pandas index of a frame, or the range that a file holds in its place
     index_columns: tuple[str, ...] = ()  # the columns in which pandas stored an index
+    repeated: tuple[str, ...] = ()  # headings that several columns share. See `told_apart`.
 
     @property
     def data_names(self) -> list[str]:
@@ -45,15 +46,37 @@ def description_of(title: str | None, labels: Mapping[Any, Any]) -> Description:
     spelled = {label_of(code): label_of(label) for code, label in labels.items()}
     spelled = {code: label for code, label in spelled.items() if MISSING not in (code, label)}
     uses = Counter(spelled.values())
-    told_apart = {code: label if uses[label] == 1 else f"{label} ({code})" for code, label in spelled.items()}
-    return Description(" ".join((title or "").split()), told_apart)
+    distinct = {code: label if uses[label] == 1 else f"{label} ({code})" for code, label in spelled.items()}
+    return Description(" ".join((title or "").split()), distinct)
 
 
 def check_names(wanted: Sequence[str], present: Sequence[str], origin: str) -> None:
     known = set(present)
     for name in wanted:
-        if name not in known:
-            raise not_found(f"column in {origin} called", name, present)
+        if name in known:
+            continue
+        if copies := [other for other in present if other.startswith(f"{name} (column ")]:
+            raise InputError(
+                f"There is more than one column called {name!r} in {origin}.", f"Choose from {listing(copies)}."
+            )
+        raise not_found(f"column in {origin} called", name, present)
+
+
+def told_apart(names: Sequence[str]) -> tuple[list[str], tuple[str, ...]]:
+    """The names, with each copy of a repeated one as "name (column 5)"; and those that were repeated."""
+    uses = Counter(names)
+    repeated = dict.fromkeys(name for name in names if name and uses[name] > 1)
+    unique = [f"{name} (column {number})" if name in repeated else name for number, name in enumerate(names, start=1)]
+    return unique, tuple(repeated)
+
+
+def check_none_repeated(outline: Outline) -> None:
+    """For an analysis that takes every column."""
+    if outline.repeated:
+        raise InputError(
+            f"The data have more than one column called {listing(outline.repeated)}.",
+            "Give each its own name, or choose the columns to analyse with `columns`.",
+        )
 
 
 def check_unique(names: Sequence[str], origin: str) -> None:

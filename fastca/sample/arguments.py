@@ -19,7 +19,7 @@ from fastca.errors import InputError, check_choice, listing, warn
 from fastca.execution.partitions import Input
 from fastca.readers.frames import as_column, by_position, library_of, two_dimensional
 from fastca.readers.matching import index_of, shared_index
-from fastca.readers.outline import check_names
+from fastca.readers.outline import check_names, check_none_repeated
 from fastca.readers.spelling import DEFAULT_NA, level_names, name_list, name_of
 from fastca.sample.design import Design
 from fastca.sample.margins import Margins
@@ -95,6 +95,7 @@ def spec_of(
     measurements = tuple(dict.fromkeys(chain(*plausible.values()))) or name_list(supplementary_numeric)
     others = [*chain(*map(name_list, (weights, counts, strata, clusters, fpc))), *replicates, *conditions, *of_margins]
     if columns is None:
+        check_none_repeated(data.outline)
         taken = {*others, *supplementary, *parts, *measurements}
         active = tuple(name for name in data.outline.data_names if name not in taken)
         if "" in present:

@@ -53,3 +53,25 @@ def test_cells_may_hold_another_delimiter():
 def test_an_indicator_of_an_arrow_table_has_its_names(attitudes):
     table = pa.table(pd.get_dummies(attitudes.astype(str), dtype=int))
     same_fit(fastca.mca(fastca.Indicator(table, [5] * 4)), fastca.mca(attitudes))
+
+
+@pytest.mark.parametrize("kind", ["csv", "xlsx", "pandas", "arrow", "feather"])
+def test_a_repeated_heading_matters_only_if_it_is_used(wg93, attitudes, kind):
+    names = [*"ABCD", "Other", "Other"]
+    data = frame = wg93[[*"ABCD", "sex", "age"]].set_axis(names, axis=1)
+    if kind in ("csv", "xlsx"):
+        getattr(frame, "to_csv" if kind == "csv" else "to_excel")(data := f"export.{kind}", index=False)
+    elif kind != "pandas":
+        data = pa.table(list(frame.to_numpy().T), names)
+    if kind == "feather":
+        with pa.ipc.new_file("export.feather", data.schema) as file:
+            file.write(data)
+        data = "export.feather"
+    same_fit(fastca.mca(data, columns=list("ABCD")), fastca.mca(attitudes))
+    with pytest.raises(InputError, match="more than one column called 'Other'"):
+        fastca.mca(data)
+    if kind != "feather":
+        with pytest.raises(InputError, match=r"Choose from 'Other \(column 5\)', 'Other \(column 6\)'"):
+            fastca.mca(data, columns=["A", "Other"])
+        second = fastca.mca(data, columns=["A", "Other (column 6)"])
+        assert second.eigenvalues == pytest.approx(fastca.mca(wg93, columns=["A", "age"]).eigenvalues)

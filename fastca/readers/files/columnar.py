@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from typing import Any
 
 from fastca.errors import InputError
@@ -10,7 +11,7 @@ from fastca.readers.arrow import outline_of_schema, pyarrow, teach_arrow_pandas_
 from fastca.readers.columns import Batch, Column, numbered
 from fastca.readers.files.containers import Location, PlainFile
 from fastca.readers.files.source import reading
-from fastca.readers.outline import check_unique
+from fastca.readers.outline import told_apart
 
 _BATCH_BYTES = 48 << 20
 _FEWEST_BATCH_ROWS = 1 << 14
@@ -42,8 +43,10 @@ class ColumnarFile:
             if any(b"pandas." in value for field in plain for value in (field.metadata or {}).values()):
                 teach_arrow_pandas_types()
                 self.schema, _ = self._read_schema()
-        check_unique(self.schema.names, str(location))
-        self.outline = outline_of_schema(self.schema)
+        # Arrow reads a file's columns by name, so it cannot read those that share one.
+        repeated = told_apart(self.schema.names)[1]
+        names = [name for name in self.schema.names if name not in repeated]
+        self.outline = replace(outline_of_schema(self.schema), names=names, repeated=repeated)
         self.row_groups = range(len(self.group_sizes)) if row_groups is None else row_groups
         self.first_row = sum(self.group_sizes[: self.row_groups[0]]) if self.row_groups else 0
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from fastca.errors import InputError, warn
 from fastca.readers.files.source import Source
 from fastca.readers.numbers import is_spelled_number
-from fastca.readers.outline import Outline, check_unique, check_width, description_of
+from fastca.readers.outline import Outline, check_unique, check_width, description_of, told_apart
 from fastca.readers.spelling import cell_text
 
 HEAD_ROWS = 500  # that are looked at
@@ -64,6 +64,8 @@ def find_header(rows: list[Row], origin: str, source: Source) -> Header:
     body = [row.cells for row in filled if row.position >= first_data and len(row.cells) == width]
     names = _as_wide_as(top, width, body, origin) if source.header else [str(i) for i in range(width)]
 
+    headings = names
+    names, repeated = told_apart(headings)
     used = [bool(name) or any(cells[i] for cells in body) for i, name in enumerate(names)]
     first_used = used.index(True)
     named: list[str | None] = []
@@ -72,11 +74,11 @@ def find_header(rows: list[Row], origin: str, source: Source) -> Header:
         named.append((name or stand_in) if used[position] else None)
     check_unique([name for name in named if name], f"{origin}, line {top.line},")
     head = {name: [cells[i] for cells in body[:_HEAD_CELLS]] for i, name in enumerate(named) if name is not None}
-    titles = _titles(names, further_rows[0]) if further_rows else []
+    titles = _titles(headings, further_rows[0]) if further_rows else []
     descriptions = {
         name: description_of(title, {}) for name, title in zip(named, titles, strict=False) if name and title
     }
-    outline = Outline(list(head), "given" if source.header else "none", descriptions)
+    outline = Outline(list(head), "given" if source.header else "none", descriptions, repeated=repeated)
     return Header(named, top.line, first_data, head, outline)
 
 

@@ -1,6 +1,6 @@
 """The levels of a variable, and their order."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -28,6 +28,11 @@ class Variable:
     fuzzy: bool = False
     declared: bool = False  # whether the input says that it is categorical
     ordered: bool = False  # whether the order of its levels means something
+
+
+def is_tick_box(levels: Sequence[str]) -> bool:
+    """Survey tools export a tick box as a column that holds one text, or nothing. Its blank is an answer: no."""
+    return len(levels) == 2 and levels[1] == MISSING
 
 
 def merged(versions: Iterable[Variable]) -> Variable:

@@ -52,6 +52,10 @@ class Spec:
 
     standardised: tuple[str, ...] = ()  # the variables whose `Escofier` took its mean and deviation from the data
 
+    def treatment(self, variable: str) -> str:
+        """Of its missing answers."""
+        return self.missing
+
     @property
     def variables(self) -> tuple[str, ...]:
         return self.coding.variables + tuple(map(JOINT.join, self.joint))

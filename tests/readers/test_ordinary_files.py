@@ -75,3 +75,14 @@ def test_a_repeated_heading_matters_only_if_it_is_used(wg93, attitudes, kind):
             fastca.mca(data, columns=["A", "Other"])
         second = fastca.mca(data, columns=["A", "Other (column 6)"])
         assert second.eigenvalues == pytest.approx(fastca.mca(wg93, columns=["A", "age"]).eigenvalues)
+
+
+@pytest.mark.parametrize("suffix", ["csv", "xlsx"])
+def test_tick_boxes_that_are_exported_blank(attitudes, suffix):
+    ticked = (attitudes < 3)[lambda frame: frame.any(axis=1)]
+    export = ticked.apply(lambda column: column.map({True: column.name, False: None}))
+    getattr(export, "to_csv" if suffix == "csv" else "to_excel")(f"ticks.{suffix}", index=False)
+    assert ticked.all(axis=1).any()
+    assert fastca.mca(f"ticks.{suffix}").eigenvalues == pytest.approx(fastca.mca(ticked).eigenvalues)
+    with pytest.warns(fastca.FastcaWarning, match="tick box"):
+        fastca.mca(attitudes[["A", "B"]].join(export["C"]), missing="drop")

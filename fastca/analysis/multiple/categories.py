@@ -35,11 +35,10 @@ class Categories:
 
     def masks(self, subset: Any, exclude: Any) -> Masks:
         active = self.rank < len(self.spec.active)
-        occurs = (self.totals > 0) & ((self.level != MISSING) | (not self.spec.skips_missing_answers))
+        occurs = (self.totals > 0) & ~self._is_missing("pairwise")
         # The variables whose effect is taken out would all lie at the origin.
         wanted = occurs & ~self._chosen(exclude) & ~np.isin(self.variable, self.spec.within)
-        if self.spec.missing != "category":
-            wanted &= self.level != MISSING
+        wanted &= ~self._is_missing("exclude", "drop", "pairwise")
         if subset is not None:  # A subset that names no supplementary category leaves them all in.
             inside = self._chosen(subset)
             names_supplementary = inside[~active].any()
@@ -48,6 +47,11 @@ class Categories:
             raise InputError("No active category is left to analyse.", "Check `subset`, `exclude` and `missing`.")
         order = np.argsort(self.rank, kind="stable")
         return Masks(active & occurs, active & wanted, order[wanted[order]])
+
+    def _is_missing(self, *treatments: str) -> np.ndarray:
+        """Marks the missing levels of the variables that have one of these treatments."""
+        is_treated_so = np.array([self.spec.treatment(name) in treatments for name in self.spec.variables])
+        return (self.level == MISSING) & is_treated_so[self.rank]
 
     def _chosen(self, labels: Any) -> np.ndarray:
         """From "variable:level", or from (variable, level) pairs where a colon makes that ambiguous."""
@@ -80,11 +84,11 @@ class Categories:
         ]
 
     def notes(self) -> list[str]:
-        n_levels = np.bincount(self.rank, self.totals > 0)
+        n_levels = np.bincount(self.rank, (self.totals > 0) & ~self._is_missing("drop", "pairwise"))
         constant = [name for name, n in zip(self.spec.active, n_levels, strict=False) if n == 1]
         if not constant:
             return []
-        return [
-            f"Everyone has the same level of {listing(constant)}. Such a variable only dilutes the inertia: "
-            "leave it out."
-        ]
+        note = f"Everyone has the same level of {listing(constant)}. Such a variable only dilutes the inertia: leave it out."
+        if ticked := [name for name in constant if self.spec.treatment(name) != "category"]:
+            note += f" If {ticked[0]!r} is a tick box, whose blank means no, give it 'category' in `missing`."
+        return [note]

@@ -1,24 +1,15 @@
 """Finds the axes that mostly show who answered."""
 
-import re
-
 import numpy as np
 
 from fastca.analysis.multiple.model import BurtModel
-from fastca.coding.levels import Variable
+from fastca.coding.levels import Variable, is_tick_box
 from fastca.coding.rules import Coding
 from fastca.errors import listing
+from fastca.readers.no_answers import HIGH_CODE, reads_as_no_answer
 from fastca.readers.spelling import MISSING, is_number
 
 _MOSTLY = 0.5  # of the respondents' variance along an axis
-_NO_ANSWER = re.compile(
-    r"(missing|refus(ed|al)|declined|dk|d/k|na|n/a|niu|nr|unknown|skip(ped)?|inapplicable|inap|non-?response"
-    r"|(do not|don['’]?t) know|no (answer|response|data|information)|(prefer|rather) not to (say|answer)"
-    r"|not (applicable|asked|answered|ascertained|available|stated|reported|known|in universe))"
-    r"($|\s*[/,;:(.-]|\s+(or|to answer|value|data)\b)"
-)
-_LEADING_CODE = re.compile(r"^[\s\[(]*-?\d*[\s.:)\]-]*")  # as in "-9. Refused"
-_HIGH_CODE = re.compile(r"77+|88+|9+[5-9]")
 
 
 def notes_on_non_response(model: BurtModel, vectors: np.ndarray) -> list[str]:
@@ -57,18 +48,17 @@ def _read_as_non_response(variable: Variable, coding: Coding) -> list[bool]:
     """For each level: whether it is the missing one, or has a label or a bare code that surveys use for no answer."""
     if variable.name in coding.measured:
         return [level == MISSING for level in variable.levels]
+    if is_tick_box(variable.levels):
+        return [False, False]
     if all(map(is_number, known := [level for level in variable.levels if level != MISSING])):
         return list(map({MISSING, *_codes_apart(known)}.__contains__, variable.levels))
-    texts = (_LEADING_CODE.sub("", level.casefold()) for level in variable.levels)
-    return [
-        level == MISSING or bool(_NO_ANSWER.match(text)) for level, text in zip(variable.levels, texts, strict=True)
-    ]
+    return [level == MISSING or reads_as_no_answer(level) for level in variable.levels]
 
 
 def _codes_apart(levels: list[str]) -> set[str]:
     """Those that stand apart from a scale of two points or more: negative ones, and such as 98 and 99."""
     value_of = {level: float(level) for level in levels}
-    high = set(filter(_HIGH_CODE.fullmatch, levels))
+    high = set(filter(HIGH_CODE.fullmatch, levels))
     scale = [value for level, value in value_of.items() if value >= 0 and level not in high]
     if len(scale) < 2:
         return set()

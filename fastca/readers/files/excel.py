@@ -118,7 +118,7 @@ class _Sheet:
         self.rows = [(line, cells) for line, cells in body if source.keep_blank_rows or not _is_blank(cells)]
         if len(self.rows) < len(body):
             note_blank_rows(origin)
-        for line, cells in self.rows if source.header else ():
+        for line, cells in self.rows if source.header and not self.header.is_of_tick_boxes else ():
             if cells == rows[self.header.line - 1]:
                 raise repeated_header(f"{origin}, row {line}")
 

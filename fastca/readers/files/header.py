@@ -32,6 +32,11 @@ class Header(NamedTuple):
     head: dict[str, list[str]]  # the first cells of each column
     outline: Outline
 
+    @property
+    def is_of_tick_boxes(self) -> bool:
+        """Whether each cell holds its column's name or nothing, so that a row with every tick reads as the header."""
+        return all(set(cells) <= {name, "", "NA"} for name, cells in self.head.items())
+
 
 def is_blank(cells: list[str]) -> bool:
     return not any(map(str.strip, cells))

@@ -72,7 +72,8 @@ class _TextFile:
             )
         lines, following = start.splitlines(), rows[self.header.first_data :]
         self.first_line = following[0][0] if following else len(lines) + 1
-        self.header_text = lines[self.header.line - 1].strip() if source.header else b""
+        may_repeat = source.header and not self.header.is_of_tick_boxes
+        self.header_text = lines[self.header.line - 1].strip() if may_repeat else b""
 
     def _blocks(self, size: int) -> Iterator[bytes]:
         blocks = decoding.blocks(self.location, self.source.encoding, size)

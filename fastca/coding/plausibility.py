@@ -10,10 +10,9 @@ from fastca.coding.levels import Variable
 from fastca.coding.recodings import Pool
 from fastca.coding.rules import Coding
 from fastca.errors import InputError, listing, warn
-from fastca.readers.dates import ISO_DATE
+from fastca.readers.dates import ISO_DATE, are_dates
 from fastca.readers.spelling import MISSING, is_number, label_of
 
-_DATE = re.compile(r"\d{4}[-/.]\d\d?[-/.]\d\d?([ T].*)?|\d\d?[-/.]\d\d?[-/.]\d{4}( .*)?")
 _DOT = re.compile(r"\.[a-zA-Z_]?")
 _SEPARATORS = {
     ",": 1,
@@ -29,9 +28,9 @@ _FEWEST_ROWS = 5  # Among so few, one row may well have half the weight.
 
 def _refusal(variable: Variable, kind: str) -> InputError:
     levels = [level for level in variable.levels if level != MISSING]
-    if all(map(is_number, levels)) or all(map(ISO_DATE.fullmatch, levels)):
+    if (all(map(is_number, levels)) and not are_dates(levels)) or all(map(ISO_DATE.fullmatch, levels)):
         remedy = "bin it with `recode`"
-    elif all(map(_DATE.fullmatch, levels)):
+    elif are_dates(levels):
         remedy = "write it as 2020-12-31 and bin it with `recode`"
     else:
         remedy = "pool its rare values with `recode`"
@@ -47,7 +46,7 @@ def check_kind(variable: Variable) -> None:
     if variable.declared or len(variable.levels) <= _FEW:
         return
     levels = [level for level in variable.levels if level != MISSING]
-    if all(_DATE.fullmatch(level) for level in levels):
+    if are_dates(levels):
         raise _refusal(variable, "a date")
     if all(map(is_number, levels)) and sum(not float(level).is_integer() for level in levels) > len(levels) / 4:
         raise _refusal(variable, "a continuous measurement")

@@ -3,7 +3,7 @@
 import calendar
 import datetime
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -12,6 +12,31 @@ from fastca.readers.factors import factorise, spelled
 from fastca.readers.spelling import MISSING
 
 ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([ T].*)?")
+
+_DAY, _YEAR = r"(0?[1-9]|[12]\d|3[01])", r"(\d\d|\d{4})"
+_MONTH = (  # by the start of its name in English, German, French, Spanish, Italian, Portuguese or Dutch
+    r"(jan|ene|gen|f[eé][bv]|m[aä]r|mrz|mrt|a[pbv]r|ma[yig]|mei|ju[nli]|giu|lug|aug|ago|ao[uû]|se[pt]|o[cktu]t|nov"
+    r"|d[eéi][czs])[^\W\d]*\.?"
+)
+_TIME = r"\d\d?:\d\d(:[\d.]+)? ?([ap]\.?m\.?)? ?(z|utc|gmt|[a-z]{2,3}t)? ?([-+][\d:]+)?"
+_SPELLINGS = (
+    rf"\d{{4}}[-/.]{_DAY}[-/.]{_DAY}",  # 2021/3/14
+    rf"{_DAY}[-/.] ?{_DAY}[-/.] ?{_YEAR}",  # 3/14/21, 14. 3. 2021
+    rf"{_DAY}(st|nd|rd|th|\.)?[-/ ]?(de )?{_MONTH}[-/, ]*(de )?{_YEAR}",  # 14mar2021, 14-Mar-21, 14. März 2021
+    rf"{_DAY}-{_MONTH}",  # 14-Mar, as Excel shows it
+    rf"{_MONTH}[- ]{_DAY}(st|nd|rd|th)?[-, ]+{_YEAR}",  # Mar 14, 2021
+    rf"\d{{4}}[- ]{_MONTH}[- ]{_DAY}",  # 2021-Mar-14
+    r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])",  # 20210314
+    r"\d{4} ?[年년] ?\d\d? ?[月월] ?\d\d? ?[日일]",
+)
+_DATE_OR_TIME = re.compile(rf"([^\W\d]+\.?,? )?({'|'.join(_SPELLINGS)})([ T:,]+(at )?\d.*)?|{_TIME}", re.IGNORECASE)
+_MOST_JUDGED = 500
+
+
+def are_dates(texts: Sequence[str]) -> bool:
+    """Whether nine in ten are dates or times, however they are spelled. The rest may be words such as "unknown"."""
+    some = texts[:: 1 + len(texts) // _MOST_JUDGED]
+    return 10 * sum(_DATE_OR_TIME.fullmatch(text) is not None for text in some) >= 9 * max(len(some), 1)
 
 
 def as_years(column: Column, missing: Collection[str]) -> np.ndarray | None:

@@ -86,3 +86,29 @@ def test_tick_boxes_that_are_exported_blank(attitudes, suffix):
     assert fastca.mca(f"ticks.{suffix}").eigenvalues == pytest.approx(fastca.mca(ticked).eigenvalues)
     with pytest.warns(fastca.FastcaWarning, match="tick box"):
         fastca.mca(attitudes[["A", "B"]].join(export["C"]), missing="drop")
+
+
+@pytest.mark.parametrize(
+    "spelling",
+    [
+        "%m/%d/%y 9:00",
+        "%d.%m.%y",
+        "%d-%b-%Y",
+        "%d%b%Y:09:00:00",
+        "%b %d, %Y",
+        "%A, %d %B %Y",
+        "%Y%m%d",
+        "%d-%b",
+        "%H:%M",
+    ],
+)
+def test_dates_are_no_categories_however_they_are_spelled(attitudes, spelling):
+    moments = pd.Timestamp("2021-03-01") + pd.to_timedelta(attitudes.index % 120 * 1447, "min")
+    started = pd.Series(moments.strftime(spelling)).mask(attitudes.index == 5, "unknown")
+    with pytest.raises(InputError, match="'started' looks like a date"):
+        fastca.mca(attitudes.assign(started=started))
+
+
+@pytest.mark.parametrize("spelling", ["{}.1.1", "2021-{:02}", "{}-99", "Market {}", "{} marks"])
+def test_codes_are_no_dates(attitudes, spelling):
+    assert fastca.mca(attitudes.assign(code=[spelling.format(1 + row % 30) for row in attitudes.index])).n == 871

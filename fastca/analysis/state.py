@@ -22,7 +22,6 @@ from fastca.core import orientation
 from fastca.errors import InputError, check_choice, check_whole, warn
 from fastca.execution.pieces import Pieces
 from fastca.frozen import ONLY_IN_PICKLES
-from fastca.readers.spelling import DEFAULT_NA
 from fastca.sample.respondents import Sample
 
 
@@ -224,9 +223,9 @@ class FitState(ABC):
         return ""
 
     @property
-    def missing_cells(self) -> tuple[str, ...]:
-        """The cells of a text file that stand for a missing value in new rows."""
-        return DEFAULT_NA
+    def reading_options(self) -> dict[str, Any]:
+        """Those of a Source, for the files of new rows."""
+        return {}
 
     def pieces_to_score(self, data: Any, identifier: str | None, client: Any) -> Pieces:
         """Of new rows. `scored` takes each."""

@@ -97,6 +97,7 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     add("--label-columns", type=int, metavar="N", help="of a two-way table: leading columns that hold labels")
     add("--member", metavar="NAME", help="the file to read in an archive")
     add("--na", **_LIST, help="the cells that mean missing, in place of NA; '' for none")
+    add("--declared-missing", choices=("missing", "keep"), help="keep: a file's missing codes stay apart, as levels")
     add("--keep-blank-rows", action="store_true", default=None, help="an empty row is a respondent")
     add("--sheet", help="of a workbook, by name")
     add("--catalog", type=Path, metavar="FILE", help="the value labels of a SAS data set")

@@ -162,7 +162,7 @@ def transform(arguments: Namespace) -> None:
     fit = getattr(saved, "fit", saved)
     if not isinstance(fit, fastca.Fit):
         raise InputError(f"{arguments.fit} holds no fit.", "Give the fit.npz that `--out` wrote.")
-    source = source_of(arguments, na=state_of(fit).missing_cells)
+    source = source_of(arguments, **state_of(fit).reading_options)
     typology = saved if isinstance(saved, fastca.Typology) else None
     options = {
         "identifier": arguments.id,

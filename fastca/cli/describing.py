@@ -104,11 +104,17 @@ class _Seen:
 
 
 def describe(arguments: Namespace) -> None:
-    opened = Input(source_of(arguments))
+    opened = Input(source := source_of(arguments))
     names = arguments.columns or opened.outline.names
     check_names(names, opened.outline.names, "the data")
-    entries = entries_for(names, opened.descriptions(), read_codebook(arguments.codebook, opened.outline.names))
-    coding, seen, n_rows = Coding(tuple(names), codebook=entries), {name: _Seen() for name in names}, 0
+    entries = entries_for(
+        names, opened.descriptions(), read_codebook(arguments.codebook, opened.outline.names, opened.file_names)
+    )
+    coding, seen, n_rows = (
+        Coding(tuple(names), codebook=entries, declared_missing=source.declared_missing),
+        {name: _Seen() for name in names},
+        0,
+    )
     with reading_meter(True) as advance:
         for batch in (batch for part in opened.parts(names) for batch in part.batches(names) if batch.n_rows):
             for name in names:

@@ -9,10 +9,10 @@ from fastca.coding.entries import Entry
 from fastca.errors import InputError, listing, options_in, warn
 from fastca.readers.factors import row_labels
 from fastca.readers.files.containers import Location, located
-from fastca.readers.files.ddi import read_ddi
+from fastca.readers.files.ddi import file_for, read_ddi
 from fastca.readers.files.opening import file_parts
 from fastca.readers.files.source import Source
-from fastca.readers.outline import Description, description_of
+from fastca.readers.outline import Description, description_of, under_names_of
 from fastca.readers.spelling import MISSING, label_of, name_of
 
 Codebook: TypeAlias = Mapping[Any, Mapping[Any, str]] | str | os.PathLike[str]
@@ -20,16 +20,19 @@ Codebook: TypeAlias = Mapping[Any, Mapping[Any, str]] | str | os.PathLike[str]
 _COLUMNS = ("variable", "code", "label")
 
 
-def read_codebook(given: Codebook | None, columns: Sequence[str]) -> dict[str, Description]:
+def read_codebook(
+    given: Codebook | None, columns: Sequence[str], data_files: Sequence[str] = ()
+) -> dict[str, Description]:
     """A file may describe more variables than the data have. In a mapping, that is more likely a slip."""
     if given is None:
         return {}
     if isinstance(given, Mapping):
         described = {name_of(name): _from_mapping(name_of(name), labels) for name, labels in given.items()}
+        described = under_names_of(columns, described)
         strangers = set(described) - set(columns)
     elif isinstance(given, str | os.PathLike):
-        described = _from_file(located(given))
-        if not any(description.title or description.labels for description in described.values()):
+        described = under_names_of(columns, _from_file(located(given), columns, data_files))
+        if not any(description != Description() for description in described.values()):
             raise InputError(f"The codebook {given} holds no label.", "Check that this is the file you meant.")
         strangers = set(described) if set(described).isdisjoint(columns) else set()
     else:
@@ -57,13 +60,25 @@ def _described(variable: str, pairs: Iterable[tuple[Any, Any]], origin: str) -> 
     return description_of("" if title == MISSING else title, labels)
 
 
-def _from_file(location: Location) -> dict[str, Description]:
-    if location.suffix == ".xml" or location.start().lstrip(b"\xef\xbb\xbf \r\n").startswith(b"<"):
-        if (ddi := read_ddi(location)) is None:
+def stated_cases(given: Codebook | None, data_files: Sequence[str]) -> int | None:
+    """The rows that a DDI codebook says the data have, if they are the very file that it names."""
+    if len(data_files) != 1 or not (isinstance(given, str | os.PathLike) and _is_xml(location := located(given))):
+        return None
+    return next((file.n_cases for file in read_ddi(location) if file.is_called(data_files[0])), None)
+
+
+def _is_xml(location: Location) -> bool:
+    return location.suffix == ".xml" or location.start().lstrip(b"\xef\xbb\xbf \r\n").startswith(b"<")
+
+
+def _from_file(location: Location, columns: Sequence[str], data_files: Sequence[str]) -> dict[str, Description]:
+    if _is_xml(location):
+        if not (files := read_ddi(location)):
             raise InputError(
                 f"{location} is XML, but has none of the `var` elements of a DDI Codebook.", "Give that kind."
             )
-        return ddi.descriptions
+        is_fixed_width = any(name.lower().endswith(".dat") for name in data_files)
+        return file_for(files, data_files, columns).descriptions(is_fixed_width)
     try:
         return _from_table(location)
     except InputError as error:
@@ -110,8 +125,7 @@ def entries_for(
         overriding = Entry(labels=by_user.labels)
         labels = {code: label for code, label in labels.items() if overriding.listed(code) is None}
         title = next((description.title for description in (by_user, *described) if description.title), "")
-        if title or labels or by_user.labels:
-            entries[name] = Entry(
-                title, description_of("", labels | dict(by_user.labels)).labels, tuple(by_user.labels)
-            )
+        if title or labels or by_user.labels or by_user.missing:
+            labels = dict(description_of("", labels | dict(by_user.labels)).labels)
+            entries[name] = Entry(title, labels, tuple(by_user.labels), missing=by_user.missing)
     return entries

@@ -1,11 +1,12 @@
 """The identity of a level: it has a code and perhaps a label, and an argument may name it by either."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from fastca.coding.levels import Variable
 from fastca.errors import warn
+from fastca.readers.no_answers import NONE_DECLARED, Declared
 from fastca.readers.spelling import MISSING, Code, is_number, label_of
 
 
@@ -18,6 +19,7 @@ class Entry:
     fixed: tuple[str, ...] = ()  # the codes that the user labelled, whatever a file calls them
     # The levels of a fit that had no labels for the variable. `labels` then says what codes they stood for.
     fitted_levels: tuple[str, ...] = ()
+    missing: Declared = NONE_DECLARED  # by the user's codebook. What a file declares holds for its own rows alone.
 
     @cached_property
     def code_of(self) -> dict[str, str]:
@@ -62,7 +64,7 @@ def unlabelled(code: str) -> str:
     return f"{code} (unlabelled)"
 
 
-def entry_of_fitted(variable: Variable, title: str) -> Entry:
+def entry_of_fitted(variable: Variable, known: Entry) -> Entry:
     """For a variable that was fitted with no labels, so that new data still meet its levels.
 
     Those data may have gained labels. And a fit that was saved may spell a number as it no longer is spelled.
@@ -75,4 +77,4 @@ def entry_of_fitted(variable: Variable, title: str) -> Entry:
     for code, level in list(labels.items()):
         if "." in code and is_number(code):
             labels.setdefault(label_of(float(code)), level)
-    return Entry(title, labels, fitted_levels=levels)
+    return replace(known, labels=labels, fitted_levels=levels)

@@ -31,6 +31,8 @@ class Labeller:
         self.column, self.entry = column, coding.entry(column.name)
         self.missing_codes = frozenset(coding.missing_codes.get(column.name, ()))
         self.met = set() if met is None else met
+        self.declared = column.declared_missing.together_with(self.entry.missing)
+        self.keeps_declared = coding.declared_missing == "keep"
         self.in_file = column.value_labels
         self.labels_in_file = set(self.in_file.values())
         self.matched_by_label = self._matched_by_label()
@@ -78,6 +80,10 @@ class Labeller:
         if self.missing_codes:
             pairs = zip(codes, levels, strict=True)
             levels = [MISSING if self.is_missing(code, level) else level for code, level in pairs]
+        if self.declared and not self.keeps_declared:
+            pairs = zip(codes, levels, strict=True)
+            has = self.declared.has
+            levels = [MISSING if has(entry.code_of.get(level, code)) else level for code, level in pairs]
         found = []
         for position, code, level in zip(positions.tolist(), codes, levels, strict=True):
             if level == MISSING:
@@ -115,7 +121,9 @@ class Labeller:
         """The column as numbers, or dates as years, with NaN for what is missing."""
         words = [name for name in self.missing_codes if not is_number(name)]
         try:
-            values = table_of_numbers([self.column], counts=False, missing=words)[0]
+            values = table_of_numbers(
+                [replace(self.column, declared_missing=self.declared)], counts=False, missing=words
+            )[0]
         except InputError:
             if (years := as_years(self.column, words)) is None:
                 raise

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from fastca.coding.chunks import Variables
 from fastca.coding.entries import Entry, entry_of_fitted
@@ -19,12 +20,18 @@ class Coding:
     categorical: tuple[str, ...] = ()  # taken at their word, whatever they look like
     na: tuple[str, ...] = DEFAULT_NA
     codebook: Mapping[str, Entry] = field(default_factory=dict)
+    declared_missing: str = "missing"  # as in a Source
 
     @property
     def measured(self) -> list[str]:
         """The variables that are recoded from numbers."""
         recoded = {name for name, recoding in self.recodings.items() if not isinstance(recoding, Pool)}
         return [name for name in self.variables if name in recoded]
+
+    @property
+    def reading_options(self) -> dict[str, Any]:
+        """Those of a Source, with which the files of new rows are read unless they have their own."""
+        return {"na": self.na, "declared_missing": self.declared_missing}
 
     def entry(self, variable: str) -> Entry:
         return self.codebook.get(variable) or Entry()
@@ -35,5 +42,5 @@ class Coding:
         for variable in fitted:
             entry = self.entry(variable.name)
             if variable.name in self.variables and not (entry.labels or variable.fuzzy or variable.name in measured):
-                codebook[variable.name] = entry_of_fitted(variable, entry.title)
+                codebook[variable.name] = entry_of_fitted(variable, entry)
         return replace(self, codebook=codebook)

@@ -1,6 +1,8 @@
 """Any input as a list of parts, a Dask frame included."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from fastca.backends.placement import Placement
@@ -11,7 +13,7 @@ from fastca.execution.remote import Remote
 from fastca.readers.columns import Batch, Part
 from fastca.readers.files.opening import FilePart
 from fastca.readers.frames import FramePart, library_of, naming_of
-from fastca.readers.inputs import local_parts
+from fastca.readers.inputs import as_source, local_parts
 from fastca.readers.outline import Description, Outline
 from fastca.readers.spelling import name_of
 
@@ -45,14 +47,36 @@ def _side_by_side(first: Any, second: Any) -> Any:
 class Input:
     """Files, an array or a frame, opened once."""
 
+    @classmethod
+    def of(cls, data: Any) -> "Input":
+        """The command line opens its files before it calls a function, which need not open them again."""
+        return data if isinstance(data, Input) else cls(data)
+
     def __init__(self, data: Any) -> None:
-        self.data = data
+        self.data, self.source = data, as_source(data)
+        self.n_stated: int | None = None  # the rows that a codebook says there are
         self.is_partitioned = library_of(data).startswith("dask") and hasattr(data, "columns")
         self._local_parts = [] if self.is_partitioned else local_parts(data)
         if self.is_partitioned:
             self.outline = Outline([name_of(key) for key in data.columns], naming_of(data.columns))
         else:
             self.outline = self._local_parts[0].outline
+
+    @property
+    def file_names(self) -> list[str]:
+        locations = dict.fromkeys(part.location for part in self._local_parts if isinstance(part, FilePart))
+        return [location.name.name for location in locations]
+
+    @property
+    def document(self) -> Path | None:
+        """The DDI file by which the data were named, if they were."""
+        document = getattr(self._local_parts[0], "document", None) if self._local_parts else None
+        return None if document is None else document.path
+
+    @property
+    def memory(self) -> float:
+        """The bytes of codes up to which the rows are held. More are read again for each pass."""
+        return math.inf if self.source is None else float(self.source.memory)
 
     def descriptions(self) -> list[Mapping[str, Description]]:
         """What each file says of its variables."""

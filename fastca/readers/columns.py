@@ -2,14 +2,15 @@
 
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from fastca.backends.protocols import Matrix
 from fastca.errors import InputError
-from fastca.readers.outline import Outline
+from fastca.readers.no_answers import NONE_DECLARED, Declared
+from fastca.readers.outline import Description, Outline
 from fastca.readers.spelling import TextStyle
 
 Place = Callable[[int], str]  # tells the user where a row of a batch is
@@ -31,6 +32,13 @@ class Column:
     ordered_dictionary: bool = True  # False where only the reader put an Arrow column in a dictionary
     value_labels: Mapping[str, str] = field(default_factory=dict)  # those of its own file
     ours: bool = False  # whether a reader made the values, so that nobody else can change them
+    declared_missing: Declared = NONE_DECLARED  # by its own file
+
+    def described(self, description: Description | None) -> "Column":
+        """With what its file says of its codes."""
+        if description is None:
+            return self
+        return replace(self, value_labels=description.labels, declared_missing=description.missing)
 
     def error(self, row: int | np.integer, problem: str, remedy: str = "") -> InputError:
         return InputError(f"Column {self.name!r}, {self.place(int(row))}: {problem}", remedy)

@@ -48,11 +48,11 @@ class FramePart:
         else:
             self.library, data = "array", _by_column(two_dimensional(data, origin.capitalize()))
             keys, outline = list(range(data.shape[1])), Outline([], "none")
-        names, repeated = told_apart([name_of(key) for key in keys])
+        names, repeats = told_apart([name_of(key) for key in keys], origin.capitalize())
         check_unique(names, origin.capitalize())
         self.data = data
         self.keys = dict(zip(names, keys if self.library == "dict" else range(len(keys)), strict=True))
-        self.outline = replace(outline, names=names, repeated=repeated)
+        self.outline = replace(outline, names=names, repeats=repeats)
 
     def batches(self, names: Sequence[str], numeric: Sequence[str] = ()) -> Iterator[Batch]:
         check_names(names, self.outline.names, self.origin)

@@ -34,6 +34,11 @@ def table_of_numbers(columns: Sequence[Column], counts: bool, missing: Collectio
 
     `counts` says that whole numbers are to be expected, and `missing` are further words that stand for no number.
     """
+    found = _as_numbers(columns, counts, missing)
+    return [column.declared_missing.blanked(values) for column, values in zip(columns, found, strict=True)]
+
+
+def _as_numbers(columns: Sequence[Column], counts: bool, missing: Collection[str]) -> list[np.ndarray]:
     plain = [_plain_numbers(column) for column in columns]
     if all(values is not None for values in plain):
         return plain  # type: ignore[return-value]
@@ -43,7 +48,8 @@ def table_of_numbers(columns: Sequence[Column], counts: bool, missing: Collectio
     guessed = None if styles[0].decimal else _decimal_mark(chain(styles[0].head, *cells), columns[0], counts)
     parsed = []
     for column, style, factor, texts in zip(columns, styles, factors, cells, strict=True):
-        absent, decimal = {*style.na, *missing, "", MISSING}, style.decimal or guessed or "."
+        absent = {*style.na, *missing, *column.declared_missing.codes, "", MISSING}
+        decimal = style.decimal or guessed or "."
         values = [np.nan if cell in absent else _parse(cell, decimal) for cell in texts]
         positions = factor.positions()
         if (bad := np.array([*(value is None for value in values), False])[positions]).any():

@@ -1,11 +1,12 @@
 """What is known of a part before any of its rows is read."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from fastca.errors import InputError, listing, not_found
+from fastca.readers.no_answers import NONE_DECLARED, Declared
 from fastca.readers.spelling import MISSING, label_of
 
 MOST_COLUMNS = 1_000_000
@@ -20,6 +21,7 @@ class Description:
 
     title: str = ""
     labels: Mapping[str, str] = field(default_factory=dict)  # of its codes, which are spelled as levels are
+    missing: Declared = NONE_DECLARED
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,7 @@ class Outline:
     descriptions: Mapping[str, Description] = field(default_factory=dict)
     index: Any = None  # the pandas index of a frame, or the range that a file holds in its place
     index_columns: tuple[str, ...] = ()  # the columns in which pandas stored an index
-    repeated: tuple[str, ...] = ()  # headings that several columns share. See `told_apart`.
+    repeats: str = ""  # a sentence that names any headings that several columns share. See `told_apart`.
 
     @property
     def data_names(self) -> list[str]:
@@ -41,13 +43,26 @@ class Outline:
         return None if isinstance(self.index, range) else self.index
 
 
-def description_of(title: str | None, labels: Mapping[Any, Any]) -> Description:
+def description_of(title: str | None, labels: Mapping[Any, Any], missing: Declared = NONE_DECLARED) -> Description:
     """With the codes spelled as levels, and no blank label. Codes that share a label are still different levels."""
     spelled = {label_of(code): label_of(label) for code, label in labels.items()}
     spelled = {code: label for code, label in spelled.items() if MISSING not in (code, label)}
     uses = Counter(spelled.values())
     distinct = {code: label if uses[label] == 1 else f"{label} ({code})" for code, label in spelled.items()}
-    return Description(" ".join((title or "").split()), distinct)
+    return Description(" ".join((title or "").split()), distinct, missing)
+
+
+def under_names_of(columns: Sequence[str], described: Mapping[str, Description]) -> dict[str, Description]:
+    """SPSS and SAS ignore the case of names, so a codebook may have VOTE for the data's vote."""
+    present, in_other_case = set(columns), defaultdict(list)
+    for column in columns:
+        if column not in described:
+            in_other_case[column.casefold()].append(column)
+    renamed = {}
+    for name, description in described.items():
+        found = [] if name in present else in_other_case.pop(name.casefold(), [])
+        renamed |= dict.fromkeys(found or [name], description)
+    return renamed
 
 
 def check_names(wanted: Sequence[str], present: Sequence[str], origin: str) -> None:
@@ -62,21 +77,18 @@ def check_names(wanted: Sequence[str], present: Sequence[str], origin: str) -> N
         raise not_found(f"column in {origin} called", name, present)
 
 
-def told_apart(names: Sequence[str]) -> tuple[list[str], tuple[str, ...]]:
-    """The names, with each copy of a repeated one as "name (column 5)"; and those that were repeated."""
+def told_apart(names: Sequence[str], origin: str) -> tuple[list[str], str]:
+    """The names, with each copy of a repeated one as "name (column 5)"; and the `repeats` of their outline."""
     uses = Counter(names)
     repeated = dict.fromkeys(name for name in names if name and uses[name] > 1)
     unique = [f"{name} (column {number})" if name in repeated else name for number, name in enumerate(names, start=1)]
-    return unique, tuple(repeated)
+    return unique, f"{origin} has more than one column called {listing(repeated)}." if repeated else ""
 
 
 def check_none_repeated(outline: Outline) -> None:
     """For an analysis that takes every column."""
-    if outline.repeated:
-        raise InputError(
-            f"The data have more than one column called {listing(outline.repeated)}.",
-            "Give each its own name, or choose the columns to analyse with `columns`.",
-        )
+    if outline.repeats:
+        raise InputError(outline.repeats, "Give each its own name, or choose the columns to analyse with `columns`.")
 
 
 def check_unique(names: Sequence[str], origin: str) -> None:

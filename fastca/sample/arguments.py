@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from fastca.coding.codebook import Codebook, entries_for, read_codebook
+from fastca.coding.codebook import Codebook, entries_for, read_codebook, stated_cases
 from fastca.coding.crossing import JOINT, crossings_in
 from fastca.coding.labels import note_rewordings
 from fastca.coding.recodings import Pool, Recoding
@@ -32,7 +32,6 @@ def spec_of(
     data: Input,
     design: Design | None = None,
     *,
-    na: tuple[str, ...] = DEFAULT_NA,
     columns: Any = None,
     supplementary: Any = None,
     supplementary_numeric: Any = None,
@@ -130,8 +129,13 @@ def spec_of(
     coded = tuple(
         dict.fromkeys([*variables, *parts, *measurements, *(name for name in conditions if conditions[name])])
     )
-    entries = entries_for(coded, files, read_codebook(codebook, present))
-    coding = Coding(variables, {}, recodings, categorical, na, entries)
+    described = read_codebook(codebook, present, data.file_names)
+    data.n_stated = stated_cases(data.document if codebook is None else codebook, data.file_names)
+    with_declared_codes = [name for name in (weights, counts) if name in described and described[name].missing]
+    entries = entries_for([*coded, *with_declared_codes], files, described)
+    na = DEFAULT_NA if data.source is None else tuple(data.source.na)
+    declared_missing = "missing" if data.source is None else data.source.declared_missing
+    coding = Coding(variables, {}, recodings, categorical, na, entries, declared_missing)
     coding = _with_levels_named(coding, _missing_codes(missing_codes, coded))
     note_rewordings(files, coding)
     if as_numbers := [

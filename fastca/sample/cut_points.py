@@ -90,8 +90,8 @@ class _Observe(Pass[Any, _Seen]):
         inside = rows_inside(batch, spec, set())
         needed = None if spec.keeps_outsiders else inside
         weights, counts = (
-            read_amounts(batch, self.spec.weights, needed),
-            read_amounts(batch, self.spec.counts, needed, True),
+            read_amounts(batch, coding, spec.weights, needed),
+            read_amounts(batch, coding, spec.counts, needed, True),
         )
         answers = _provisional_answers(batch, spec) if _depends_on_answers(spec, self.names) else None
         for name in self.names:

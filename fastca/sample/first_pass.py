@@ -205,8 +205,13 @@ def _read(
             reading = run_pass(_Count(spec, placement, memory, in_tasks, advance), to_read)
     for message in reading.warnings:
         warn(message)
+    if data.n_stated not in (None, reading.n_input):
+        warn(
+            f"The codebook states {data.n_stated:,} cases for {data.file_names[0]}, which has {reading.n_input:,}. "
+            "Unless you changed the file, copy it again."
+        )
     if reading.n_input:
-        check_members(spec, reading.n_members, reading.levels_met)
+        check_members(spec, reading.n_members, reading.levels_met, data.descriptions())
     if reading.tally is None and not reading.waiting:
         raise _no_rows(reading)
 
@@ -266,7 +271,8 @@ def check_variables(variables: Variables, n_respondents: float, coding: Coding) 
         plausibility.note_case_variants(variable)
         if variable.name not in coding.categorical:
             plausibility.note_number_variants(variable)
-            plausibility.note_dots(variable)
+            if coding.declared_missing != "keep":
+                plausibility.note_dots(variable)
             plausibility.note_several_answers(variable)
 
 

@@ -11,6 +11,7 @@ from fastca.backends.threads import in_threads
 from fastca.coding.chunks import Chunk, blank_rows, complete_rows, side_by_side_chunks
 from fastca.coding.crossing import with_crossed_variables
 from fastca.coding.labels import Labeller
+from fastca.coding.rules import Coding
 from fastca.coding.variables import IdleRows, encode_answers
 from fastca.errors import InputError
 from fastca.readers.columns import Batch, Column, Part, numbered, shared_floats
@@ -63,7 +64,10 @@ def encode_rows(batch: Batch, spec: Spec, labels: Labels, first_row: int) -> tup
     inside = rows_inside(batch, spec, levels_met)
     needed = inside if spec.metric == "own" else None  # The other rows need have no weights or measurements.
     to_keep = None if spec.keeps_outsiders else inside
-    weights, counts = read_amounts(batch, spec.weights, needed), read_amounts(batch, spec.counts, needed, counts=True)
+    weights, counts = (
+        read_amounts(batch, coding, spec.weights, needed),
+        read_amounts(batch, coding, spec.counts, needed, counts=True),
+    )
     chunk = encode_answers(batch, coding, met, IdleRows(needed, (weights, counts)))
     if spec.joint:
         parts = encode_answers(batch, spec.coding_of_parts, met, IdleRows(needed, (weights, counts)))
@@ -109,11 +113,13 @@ def with_blank_rows_marked(chunk: Chunk, spec: Spec) -> Chunk:
     return replace(chunk, is_blank=blank_rows(chunk, spec.active)) if spec.skips_missing_answers else chunk
 
 
-def read_amounts(batch: Batch, name: str | None, inside: np.ndarray | None, counts: bool = False) -> np.ndarray | None:
+def read_amounts(
+    batch: Batch, coding: Coding, name: str | None, inside: np.ndarray | None, counts: bool = False
+) -> np.ndarray | None:
     """Weights or counts, which are 0 for the rows that are not `inside`."""
     if name is None:
         return None
-    values = _of_rows(numbers(batch.columns[name], counts=counts), inside)
+    values = _of_rows(coding.entry(name).missing.blanked(numbers(batch.columns[name], counts=counts)), inside)
     check_amounts(batch.columns[name], values, "count" if counts else "weight", whole=counts)
     return values
 

@@ -1,6 +1,6 @@
 """The rows that `where` picks out. The others stay in the design, and count for nothing else."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
@@ -8,6 +8,8 @@ from fastca.coding.labels import Labeller
 from fastca.errors import InputError, listing, warn
 from fastca.readers.columns import Batch, Column
 from fastca.readers.factors import factorise, value_texts
+from fastca.readers.outline import Description
+from fastca.readers.spelling import MISSING
 from fastca.sample.spec import Spec
 
 _YES, _NO = ("true", "1"), ("false", "0")
@@ -46,9 +48,20 @@ def _as_booleans(column: Column) -> np.ndarray:
     return np.isin(folded, _YES)[positions]
 
 
-def check_members(spec: Spec, n_members: int, met: Collection[tuple[str, str]]) -> None:
+def check_members(
+    spec: Spec, n_members: int, met: Collection[tuple[str, str]], files: Sequence[Mapping[str, Description]]
+) -> None:
     unmatched = [f"{name}:{level}" for name, levels in spec.where for level in levels or () if (name, level) not in met]
     slip = InputError(f"`where` names {listing(unmatched)}, which matches no value.", "Check its spelling.")
+    for name, levels in spec.where:
+        entry = spec.coding.entry(name)
+        declared = [entry.missing, *(file[name].missing for file in files if name in file)]
+        for level in (level for level in levels or () if (name, level) not in met):
+            cause = f"`where` names {f'{name}:{level}'!r}, which is"
+            if any(codes.has(entry.code_of.get(level, level)) for codes in declared):
+                slip = InputError(f"{cause} declared missing.", "Read the file with declared_missing='keep'.")
+            elif level in spec.coding.missing_codes.get(name, ()):
+                slip = InputError(f"{cause} among the missing codes.", f"Name the level {MISSING!r}.")
     if spec.where and n_members == 0:
         raise slip if unmatched else InputError("No row meets every condition of `where`.", "Widen it.")
     if unmatched:

@@ -48,6 +48,7 @@ from fastca.inference.support import Support
 from fastca.readers.files.containers import Location
 from fastca.readers.files.opening import FilePart
 from fastca.readers.matching import FittedColumns
+from fastca.readers.no_answers import Declared
 from fastca.resampling.calibration import Calibration
 from fastca.resampling.groupings import ResamplingGroups
 from fastca.resampling.refit import Replicates
@@ -81,6 +82,7 @@ IN_FILES: dict[str, type] = {
     "margins": Margins,
     "coding": Coding,
     "entry": Entry,
+    "declared": Declared,
     "variable": Variable,
     "columns": FittedColumns,
     **RECODINGS,

@@ -94,7 +94,7 @@ def test_new_rows_may_hold_the_labels(data):
     [
         ({"missing_codes": ["Dont know"]}, "'Dont know', which matches no value"),
         ({"recode": {"q0": Pool(keep=[0, 7])}}, "keeps '7', which matches no value"),
-        ({"codebook": {"Q0": SCALE}}, "describes 'Q0', which the data do not have"),
+        ({"codebook": {"Q9": SCALE}}, "describes 'Q9', which the data do not have"),
         ({"codebook": {"q0": {11: "a", 12: "b"}}}, "None of the codebook's codes for 'q0'"),
     ],
 )

@@ -47,7 +47,7 @@ def test_the_last_version_in_an_archive_is_the_file(attitudes, archive, member):
 
 def test_cells_may_hold_another_delimiter():
     Path("s.csv").write_bytes(b'a,b,c\nx1y,x1y,x;y\nx1y,x1y,x;y\nx;y,"x\ny",x;y\n')
-    assert list(fastca.mca("s.csv", columns=["a", "b"]).columns.labels) == ["a:x1y", "a:x;y", "b:x\ny", "b:x1y"]
+    assert list(fastca.mca("s.csv", 1, columns=["a", "b"]).columns.labels) == ["a:x1y", "a:x;y", "b:x\ny", "b:x1y"]
 
 
 def test_an_indicator_of_an_arrow_table_has_its_names(attitudes):
@@ -83,9 +83,9 @@ def test_tick_boxes_that_are_exported_blank(attitudes, suffix):
     export = ticked.apply(lambda column: column.map({True: column.name, False: None}))
     getattr(export, "to_csv" if suffix == "csv" else "to_excel")(f"ticks.{suffix}", index=False)
     assert ticked.all(axis=1).any()
-    assert fastca.mca(f"ticks.{suffix}").eigenvalues == pytest.approx(fastca.mca(ticked).eigenvalues)
+    assert fastca.mca(f"ticks.{suffix}", 1).eigenvalues == pytest.approx(fastca.mca(ticked, 1).eigenvalues)
     with pytest.warns(fastca.FastcaWarning, match="tick box"):
-        fastca.mca(attitudes[["A", "B"]].join(export["C"]), missing="drop")
+        fastca.mca(attitudes[["A", "B"]].join(export["C"]), 1, missing="drop")
 
 
 @pytest.mark.parametrize(

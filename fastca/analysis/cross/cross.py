@@ -1,6 +1,5 @@
 """`Cross`, and the table that it stands for."""
 
-import math
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, NamedTuple
 
@@ -16,8 +15,6 @@ from fastca.errors import InputError, check_choice
 from fastca.execution.partitions import Input
 from fastca.frozen import Pickled
 from fastca.hints import Column, Crossings, Microdata, MissingCodes, Where
-from fastca.readers.inputs import as_source
-from fastca.readers.spelling import DEFAULT_NA
 from fastca.readers.tables import LabelledTable
 from fastca.sample.arguments import spec_of
 from fastca.sample.design import Design
@@ -95,21 +92,15 @@ class Crossed(NamedTuple):
 
 def read_cross(cross: Cross, placement: Placement, client: Any) -> Crossed:
     """The table is a block of the Burt table of all its variables."""
-    source, opened = as_source(cross.data), Input(cross.data)
+    opened = Input.of(cross.data)
     rows, columns = crossings_in(cross.rows), crossings_in(cross.columns)
     names = list(dict.fromkeys(name for names in rows + columns for name in names))
     options = ("weights", "counts", "where", "missing", "missing_codes", "codebook")
     spec = spec_of(
-        opened,
-        cross.design,
-        na=DEFAULT_NA if source is None else tuple(source.na),
-        columns=names,
-        categorical=names,
-        **{option: getattr(cross, option) for option in options},
+        opened, cross.design, columns=names, categorical=names, **{option: getattr(cross, option) for option in options}
     )
     spec = replace(spec, crossed=tuple(rows + columns))
-    memory = math.inf if source is None else float(source.memory)
-    tally, sample = read_sample(opened, spec, cross.design, placement, memory, client)
+    tally, sample = read_sample(opened, spec, cross.design, placement, opened.memory, client)
     for variable in tally.variables:
         plausibility.note_spellings(variable)
 

@@ -88,7 +88,8 @@ class Categories:
         constant = [name for name, n in zip(self.spec.active, n_levels, strict=False) if n == 1]
         if not constant:
             return []
-        note = f"Everyone has the same level of {listing(constant)}. Such a variable only dilutes the inertia: leave it out."
+        note = f"Everyone has the same level of {listing(constant)}. Such a variable only dilutes the inertia: "
+        note += "leave it out."
         if ticked := [name for name in constant if self.spec.treatment(name) != "category"]:
             note += f" If {ticked[0]!r} is a tick box, whose blank means no, give it 'category' in `missing`."
         return [note]

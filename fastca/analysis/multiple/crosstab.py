@@ -68,7 +68,7 @@ def crosstab(
     import pandas as pd
 
     check_choice("missing", missing, ("category", "drop"))
-    both, opened = [rows, columns], Input(data)
+    both, opened = [rows, columns], Input.of(data)
     spec = spec_of(
         opened,
         columns=both,

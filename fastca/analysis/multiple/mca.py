@@ -1,6 +1,5 @@
 """Multiple and joint correspondence analysis."""
 
-import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from itertools import chain
@@ -21,9 +20,8 @@ from fastca.errors import check_choice, check_whole, warn
 from fastca.execution.cluster import check_client
 from fastca.execution.partitions import Input
 from fastca.hints import Column, Labels, Microdata, MissingCodes, Name, Names, Where
-from fastca.readers.inputs import as_source, home_of_input
+from fastca.readers.inputs import home_of_input
 from fastca.readers.matching import places_of
-from fastca.readers.spelling import DEFAULT_NA
 from fastca.sample.arguments import spec_of
 from fastca.sample.design import Design
 from fastca.sample.first_pass import read_sample
@@ -172,13 +170,12 @@ def mca(
     placement = home_of_input(data).overridden(backend, device)
     check_client(client)
     placement.planner(client is not None)  # A backend that cannot be had is refused before any file is read.
-    source, opened = as_source(data), Input(data)
+    opened = Input.of(data)
     engine = opened.backend_for_solving(placement, client)
     in_blocks = checked_blocks(blocks)
     spec = spec_of(
         opened,
         design,
-        na=DEFAULT_NA if source is None else tuple(source.na),
         columns=list(dict.fromkeys(chain(*in_blocks.values()))) if columns is None and in_blocks else columns,
         supplementary=supplementary,
         supplementary_numeric=supplementary_numeric,
@@ -197,8 +194,7 @@ def mca(
         blocks=in_blocks,
     )
     of_variables = checked_weights(variable_weights, in_blocks, spec.active, METHODS[method])
-    memory = math.inf if source is None else float(source.memory)
-    tally, sample = read_sample(opened, with_who_counts(spec), design, placement, memory, client, progress)
+    tally, sample = read_sample(opened, with_who_counts(spec), design, placement, opened.memory, client, progress)
 
     model = model_of(tally, sample.spec, subset, exclude)
     if of_variables is not None:

@@ -40,7 +40,7 @@ def new_rows(
     check_choice("unknown", unknown, ("error", "ignore"))
     spec, scored = scorer.spec, scorer.spec.scored
     coding = replace(spec.coding.for_new_rows(scorer.variables), variables=scored, categorical=scored)
-    opened = Input(as_source(data, na=coding.na) or as_rows(data))
+    opened = Input(as_source(data, **coding.reading_options) or as_rows(data))
     name_in_data = _names_in_data(scored, fitted_columns, opened.outline)
     note_rewordings(opened.descriptions(), coding)
     present = opened.outline.names if opened.outline.naming == fitted_columns.naming else ()

@@ -203,8 +203,8 @@ class SurveyState(FitState):
         return self.model.spec.coding.entry(variable).title
 
     @property
-    def missing_cells(self) -> tuple[str, ...]:
-        return self.model.spec.coding.na
+    def reading_options(self) -> dict[str, Any]:
+        return self.model.spec.coding.reading_options
 
     def new_rows(self, data: Any, unknown: str, identifier: str | None = None) -> Iterator[NewRows]:
         carried = [] if identifier is None else [identifier]
@@ -214,7 +214,7 @@ class SurveyState(FitState):
         return Membership.of(self.scorer(), self.sample, self.left_out.n_weightless > 0)
 
     def pieces_to_score(self, data: Any, identifier: str | None, client: Any) -> Pieces:
-        opened = Input(as_source(data, na=self.missing_cells) or as_rows(data))
+        opened = Input(as_source(data, **self.reading_options) or as_rows(data))
         needed = [*self.model.spec.scored, *([] if identifier is None else [identifier])]
         needed += [
             name for name in (*dict(self.model.spec.where), *self.model.spec.amounts) if name in opened.outline.names

@@ -44,9 +44,9 @@ class ColumnarFile:
                 teach_arrow_pandas_types()
                 self.schema, _ = self._read_schema()
         # Arrow reads a file's columns by name, so it cannot read those that share one.
-        repeated = told_apart(self.schema.names)[1]
-        names = [name for name in self.schema.names if name not in repeated]
-        self.outline = replace(outline_of_schema(self.schema), names=names, repeated=repeated)
+        distinct, repeats = told_apart(self.schema.names, str(location))
+        names = [name for name, told in zip(self.schema.names, distinct, strict=True) if name == told]
+        self.outline = replace(outline_of_schema(self.schema), names=names, repeats=repeats)
         self.row_groups = range(len(self.group_sizes)) if row_groups is None else row_groups
         self.first_row = sum(self.group_sizes[: self.row_groups[0]]) if self.row_groups else 0
 

@@ -70,7 +70,7 @@ def find_header(rows: list[Row], origin: str, source: Source) -> Header:
     names = _as_wide_as(top, width, body, origin) if source.header else [str(i) for i in range(width)]
 
     headings = names
-    names, repeated = told_apart(headings)
+    names, repeats = told_apart(headings, f"{origin}, line {top.line},")
     used = [bool(name) or any(cells[i] for cells in body) for i, name in enumerate(names)]
     first_used = used.index(True)
     named: list[str | None] = []
@@ -83,7 +83,7 @@ def find_header(rows: list[Row], origin: str, source: Source) -> Header:
     descriptions = {
         name: description_of(title, {}) for name, title in zip(named, titles, strict=False) if name and title
     }
-    outline = Outline(list(head), "given" if source.header else "none", descriptions, repeated=repeated)
+    outline = Outline(list(head), "given" if source.header else "none", descriptions, repeats=repeats)
     return Header(named, top.line, first_data, head, outline)
 
 

@@ -1,6 +1,6 @@
 """Files as parts, each with the reader that its format needs."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from importlib import import_module
@@ -12,12 +12,12 @@ from fastca.errors import InputError
 from fastca.readers.columns import Batch, Column, Part
 from fastca.readers.files.columnar import ColumnarFile
 from fastca.readers.files.containers import Location, located
-from fastca.readers.files.ddi import data_beside, layout_beside
+from fastca.readers.files.ddi import data_beside, file_for, layout_beside, read_ddi
 from fastca.readers.files.finding import Constants, files_of, members_to_read, several_members
 from fastca.readers.files.fixed_width import FixedWidthFile
 from fastca.readers.files.formats import READERS, format_of
 from fastca.readers.files.source import Source, paths_of, reading
-from fastca.readers.outline import Outline, check_names
+from fastca.readers.outline import Description, Outline, check_names, under_names_of
 
 
 @dataclass(frozen=True)
@@ -29,10 +29,11 @@ class FilePart:
     constants: Constants
     stamp: tuple[int, int]  # its size, and when it was written
     row_groups: tuple[int, ...] | None = None
+    document: Location | None = None  # the DDI file by which it was named
 
     def __getstate__(self) -> dict[str, Any]:
         """Another process opens the file for itself, since a reader may have unpacked it for this one."""
-        return {name: value for name, value in vars(self).items() if name != "reader"}
+        return {name: value for name, value in vars(self).items() if name not in ("reader", "_said_in_document")}
 
     @cached_property
     def reader(self) -> Part:
@@ -46,9 +47,18 @@ class FilePart:
             return FixedWidthFile(location, layout, self.source)
         return import_module(f"fastca.readers.files.{READERS[suffix]}").open_file(location, suffix, self.source)
 
+    @cached_property
+    def _said_in_document(self) -> Mapping[str, Description]:
+        if self.document is None or isinstance(self.reader, FixedWidthFile):
+            return {}
+        names = self.reader.outline.names
+        described = file_for(read_ddi(self.document), [self.location.name.name], names).descriptions()
+        return under_names_of(names, described)
+
     @property
     def outline(self) -> Outline:
         outline = self.reader.outline
+        outline = replace(outline, descriptions={**outline.descriptions, **self._said_in_document})
         return replace(outline, names=list(dict.fromkeys([*outline.names, *self.constants])))
 
     def batches(self, names: Sequence[str], numeric: Sequence[str] = ()) -> Iterator[Batch]:
@@ -62,7 +72,8 @@ class FilePart:
             place = batch.columns[stored[0]].place
             for name in from_folders:
                 batch.columns[name] = Column(name, np.full(batch.n_rows, self.constants[name], dtype=object), place)
-            yield Batch(batch.n_rows, {name: batch.columns[name] for name in names})
+            said = self._said_in_document
+            yield Batch(batch.n_rows, {name: batch.columns[name].described(said.get(name)) for name in names})
 
 
 def _stamp(location: Location) -> tuple[int, int]:
@@ -74,10 +85,9 @@ def _stamp(location: Location) -> tuple[int, int]:
 def file_parts(source: Source) -> list[FilePart]:
     parts, n_archives = [], 0
     for path, constants in files_of(source):
-        location = located(path)
-        if location.suffix == ".xml":
-            location = data_beside(location)
-        whole = FilePart(location, source, constants, _stamp(location))
+        named = located(path)
+        location = data_beside(named) if named.suffix == ".xml" else named
+        whole = FilePart(location, source, constants, _stamp(location), document=None if location is named else named)
         if (members := location.members()) is None:
             parts += _split(whole)
         else:

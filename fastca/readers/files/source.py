@@ -48,6 +48,10 @@ class Source(Pickled):
     label_columns : int, optional
         How many leading columns of a two-way table hold labels, which are joined by colons. It may be 0. By
         default they are the index that pandas stored, or else the first column and any of words after it.
+    declared_missing : {"missing", "keep"}, default "missing"
+        What becomes of the codes that an SPSS file or a DDI codebook declares missing, and of the tagged missing
+        values of Stata and SAS. "keep" leaves each as a level of its own, so that "refused" and "don't know" stay
+        apart. In a measurement they are always missing.
 
     Examples
     --------
@@ -70,6 +74,7 @@ class Source(Pickled):
     member: str | None = None
     header_rows: int | None = None
     label_columns: int | None = None
+    declared_missing: str = "missing"
 
     def __post_init__(self) -> None:
         given: Any = self.paths
@@ -85,6 +90,7 @@ class Source(Pickled):
             raise InputError(
                 f"The delimiter must be one ASCII character, such as ',' or a tab, not {self.delimiter!r}."
             )
+        check_choice("declared_missing", self.declared_missing, ("missing", "keep"))
         if self.decimal is not None:
             check_choice("decimal", self.decimal, (".", ","))
         if self.skip_rows is not None:

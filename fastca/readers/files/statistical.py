@@ -1,7 +1,8 @@
-"""SPSS, Stata and SAS, with their titles and value labels. The codes that they declare missing are missing."""
+"""SPSS, Stata and SAS, with their titles and value labels. They also declare which codes are missing."""
 
 import codecs
 import re
+import string
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -9,10 +10,14 @@ from fastca.errors import InputError, not_installed, warn
 from fastca.readers.columns import Batch, Column, Part, numbered
 from fastca.readers.files.containers import Location, PlainFile, located
 from fastca.readers.files.source import Source, reading
+from fastca.readers.no_answers import NONE_DECLARED, Declared
 from fastca.readers.outline import Outline, description_of
+from fastca.readers.spelling import label_of
 
 _BATCH_CELLS, _FEWEST_BATCH_ROWS = 4 << 20, 1 << 14
 _FUNCTIONS = {".sav": "sav", ".zsav": "sav", ".por": "por", ".dta": "dta", ".sas7bdat": "sas7bdat", ".xpt": "xport"}
+_DECLARING = ("sav", "dta", "sas7bdat")  # the formats whose declared codes ReadStat can keep
+_TAGS = {letter: f".{letter}" for letter in f"{string.ascii_letters}_"}  # as Stata and SAS write them
 _TRANSPORT_RECORD = 80  # bytes
 _ICONV_NAMES = {"utf-8-sig": "UTF-8", "mac-roman": "MACINTOSH", "shift_jis": "SHIFT_JIS"}
 
@@ -29,14 +34,30 @@ class _StatisticalFile:
         # A transport file records no number of rows to check against.
         if self.kind == "xport" and self.file.path.stat().st_size % _TRANSPORT_RECORD:
             raise InputError(f"{location} is cut off: a transport file is made of 80-byte records.", "Copy it again.")
-        _, about = self._read(metadataonly=True)
+        self.keeps_declared = source.declared_missing == "keep"
+        if self.keeps_declared and self.kind not in _DECLARING:
+            raise InputError(
+                f"The declared missing codes of a {suffix} file, such as {location}, cannot be kept.",
+                "Save it as .sav or .sas7bdat, or leave out `declared_missing`.",
+            )
+        _, about = self._read(metadataonly=True, **{"user_missing": True} if self.kind == "sav" else {})
+        self.has_tags = self.keeps_declared and self.kind != "sav"
         self.n_rows = about.number_rows
         labels = about.variable_value_labels
         if self.kind in ("sas7bdat", "xport") and (catalog := self._catalog(source)):
             labels = self._labels_in(catalog, about.original_variable_types)
         titles = about.column_names_to_labels
-        described = [name for name in about.column_names if titles.get(name) or name in labels]
-        descriptions = {name: description_of(titles.get(name), labels.get(name, {})) for name in described}
+        declared = {name: _declared(ranges) for name, ranges in about.missing_ranges.items()}
+        self.numeric = {name for name, kind in about.readstat_variable_types.items() if kind != "string"}
+        if self.has_tags:
+            declared = dict.fromkeys(self.numeric, Declared(tuple(_TAGS.values())))
+            for name in self.numeric & labels.keys():
+                labels[name] = {_TAGS.get(code, code): label for code, label in labels[name].items()}
+        described = [name for name in about.column_names if titles.get(name) or name in labels or name in declared]
+        descriptions = {
+            name: description_of(titles.get(name), labels.get(name, {}), declared.get(name, NONE_DECLARED))
+            for name in described
+        }
         self.outline = Outline(list(about.column_names), descriptions=descriptions)
 
     def _catalog(self, source: Source) -> Location | None:
@@ -82,7 +103,8 @@ class _StatisticalFile:
 
     def _rows(self, names: Sequence[str], first: int, count: int) -> Any:
         try:
-            return self._read(usecols=list(names), row_offset=first, row_limit=count)[0]
+            options = {"user_missing": True} if self.keeps_declared else {}
+            return self._read(usecols=list(names), row_offset=first, row_limit=count, **options)[0]
         except InputError:
             raise
         except (OverflowError, ValueError) as error:  # from Python's dates, which end in the year 9999
@@ -96,11 +118,11 @@ class _StatisticalFile:
 
     def batches(self, names: Sequence[str], numeric: Sequence[str] = ()) -> Iterator[Batch]:
         step, first = max(_FEWEST_BATCH_ROWS, _BATCH_CELLS // len(names)), 0
-        labels = {name: description.labels for name, description in self.outline.descriptions.items()}
+        said = self.outline.descriptions
         while self.n_rows is None or self.n_rows < 0 or first < self.n_rows:
             frame = self._rows(names, first, step)
             place = numbered(f"{self.location}, ", first + 1)
-            columns = {name: Column(name, frame[name], place, value_labels=labels.get(name, {})) for name in names}
+            columns = {name: Column(name, self._values(frame[name]), place).described(said.get(name)) for name in names}
             yield Batch(len(frame), columns)
             first += len(frame)
             if len(frame) < step:
@@ -109,6 +131,19 @@ class _StatisticalFile:
             raise InputError(
                 f"{self.location} is cut off after row {first:,} of {self.n_rows:,}.", "Copy or export it again."
             )
+
+    def _values(self, column: Any) -> Any:
+        """ReadStat gives a tagged missing value as a bare letter among the numbers."""
+        if not (self.has_tags and column.name in self.numeric and column.dtype.kind == "O"):
+            return column
+        return column.map(lambda value: _TAGS.get(value, value))
+
+
+def _declared(ranges: list[dict[str, Any]]) -> Declared:
+    """SPSS gives a single code as a range too."""
+    ends = [(span["lo"], span["hi"]) for span in ranges]
+    codes = tuple(label_of(low) for low, high in ends if low == high)
+    return Declared(codes, tuple((float(low), float(high)) for low, high in ends if low != high))
 
 
 def _format_name(used: str) -> str:

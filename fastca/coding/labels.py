@@ -12,7 +12,8 @@ from fastca.coding.rules import Coding
 from fastca.errors import InputError, listing, warn
 from fastca.readers.columns import Column
 from fastca.readers.dates import as_years
-from fastca.readers.factors import Factors, row_labels, spelled
+from fastca.readers.factors import Factors, row_labels, spelled, value_texts
+from fastca.readers.no_answers import HIGH_CODE
 from fastca.readers.numbers import table_of_numbers
 from fastca.readers.outline import Description
 from fastca.readers.spelling import MISSING, is_number, label_of
@@ -125,9 +126,10 @@ class Labeller:
                 [replace(self.column, declared_missing=self.declared)], counts=False, missing=words
             )[0]
         except InputError:
-            if (years := as_years(self.column, words)) is None:
+            by_label = self._codes_of_labels(words)
+            if (found := as_years(self.column, words) if by_label is None else by_label) is None:
                 raise
-            values = years
+            values = found
         if words and np.isnan(values).any():
             self.met.update(set(words).intersection(row_labels(self.column)[np.isnan(values)]))
         for code in self._missing_numbers():
@@ -139,7 +141,33 @@ class Labeller:
                 values = np.where(is_code, np.nan, values)
         if (infinite := np.isinf(values)).any():
             raise self.column.error(infinite.argmax(), "the value is infinite.", "Correct it, or leave the cell empty.")
+        self._note_codes_apart(values)
         return values
+
+    def _codes_of_labels(self, missing: list[str]) -> np.ndarray | None:
+        """For a column that holds labels in place of their codes. None if it holds anything else."""
+        texts, positions = value_texts(self.column)
+        codes = [self.entry.code_of.get(text, "") for text in texts]
+        values = np.array([float(code) if is_number(code) else np.nan for code in codes])
+        is_stray = np.isnan(values) & ~np.isin(texts, [MISSING, *missing])
+        return None if is_stray[positions].any() else self.declared.blanked(values[positions])
+
+    def _note_codes_apart(self, values: np.ndarray) -> None:
+        """A label that fastca cannot read, on a code such as -9 or 99 that lies apart from the plain numbers."""
+        labels = {float(code): (code, label) for code, label in self.entry.labels.items() if is_number(code)}
+        odd = [
+            number
+            for number, (code, label) in labels.items()
+            if (number < 0 or HIGH_CODE.fullmatch(code)) and not any(map(str.isdigit, label.removeprefix(code)))
+        ]
+        if not odd or (plain := values[~np.isin(values, list(labels)) & ~np.isnan(values)]).size == 0:
+            return
+        apart = [number for number in odd if number < 0 < plain.min() + 1 or number > plain.max() + 1]
+        if found := [" ".join(labels[number]) for number in apart if -number not in labels and number in values]:
+            warn(
+                f"In {self.column.name!r}, the labelled {listing(found)} was taken for a number like any other. If it "
+                "is no answer, name it in `missing_codes`."
+            )
 
     def _missing_numbers(self) -> Iterable[str]:
         if not self.missing_codes:

@@ -130,6 +130,9 @@ class Fuzzy(Pickled):
 class Doubled(Pickled):
     """Turn a rating into its shares of the two poles of its scale, "-" and "+", for the `recode` of `mca`.
 
+    A rating is a number, a label that a codebook gives to a number, or one of ordered categories. Those are ranked from
+    1, without any that are missing.
+
     Parameters
     ----------
     low, high : float, optional

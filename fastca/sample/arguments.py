@@ -13,7 +13,8 @@ import numpy as np
 from fastca.coding.codebook import Codebook, entries_for, read_codebook, stated_cases
 from fastca.coding.crossing import JOINT, crossings_in
 from fastca.coding.labels import note_rewordings
-from fastca.coding.recodings import Pool, Recoding
+from fastca.coding.measurements import labels_of_no_answer, with_ranks_as_codes
+from fastca.coding.recodings import Doubled, Pool, Recoding
 from fastca.coding.rules import Coding
 from fastca.errors import InputError, check_choice, listing, warn
 from fastca.execution.partitions import Input
@@ -137,6 +138,7 @@ def spec_of(
     declared_missing = "missing" if data.source is None else data.source.declared_missing
     coding = Coding(variables, {}, recodings, categorical, na, entries, declared_missing)
     coding = _with_levels_named(coding, _missing_codes(missing_codes, coded))
+    coding = _with_labels_of_measurements(coding, data, measurements)
     note_rewordings(files, coding)
     if as_numbers := [
         name for name in of_margins if name in (*measurements, *replace(coding, variables=coded).measured)
@@ -264,6 +266,19 @@ def _missing_codes(given: Any, variables: tuple[str, ...]) -> dict[str, tuple[st
     each = {name_of(name): codes for name, codes in given.items()}
     check_names(list(each), variables, "the analysis")
     return {name: level_names(codes) for name, codes in each.items() if codes is not None}
+
+
+def _with_labels_of_measurements(coding: Coding, data: Input, measurements: tuple[str, ...]) -> Coding:
+    entries, missing_codes = dict(coding.codebook), dict(coding.missing_codes)
+    if ratings := [name for name, recoding in coding.recodings.items() if isinstance(recoding, Doubled)]:
+        first_rows = next(data.parts(ratings)[0].batches(ratings, ratings), None)
+        for name, column in first_rows.columns.items() if first_rows else ():
+            if (entry := with_ranks_as_codes(coding.entry(name), column, missing_codes.get(name, ()))).labels:
+                entries[name] = entry
+    for name in (*measurements, *replace(coding, variables=tuple(coding.recodings)).measured):
+        if name in entries and (labels := labels_of_no_answer(entries[name])):
+            missing_codes[name] = tuple(dict.fromkeys([*missing_codes.get(name, ()), *labels]))
+    return replace(coding, codebook=entries, missing_codes=missing_codes)
 
 
 def _levels_named(coding: Coding, variable: str, names: Any) -> tuple[str, ...]:

@@ -1,0 +1,72 @@
+"""Each way to recode gives the fit of the data that were recoded by hand, held or streamed."""
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyreadstat
+import pytest
+from support import answers, close, same_fit, same_replicates
+
+import fastca
+from fastca import FastcaWarning, InputError, Source
+
+pytestmark = pytest.mark.filterwarnings("ignore:Axis . mostly shows who answered")
+DATA = answers(400, [5, 5, 4, 3, 40], seed=2).rename(columns={"q4": "age"}) + 1
+QUESTIONS = ["q0", "q1", "q2", "q3"]
+
+
+@pytest.fixture(autouse=True)
+def in_a_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def streamed(data):
+    """In parts that lack some of the levels."""
+    for number, rows in enumerate(np.split(np.arange(len(data)), [2, 5])):
+        data.iloc[rows].to_parquet(f"part{number}.parquet", index=False)
+    return Source("part*.parquet", memory=0)
+
+
+@pytest.mark.parametrize(
+    ("code", "label"), [(-9, "-9. Refused"), (999, "N.I.U."), (98, "Weiß nicht"), (0, "Not in universe")]
+)
+@pytest.mark.parametrize("recoding", [fastca.Bins(3), fastca.Escofier(), None])
+def test_a_code_that_is_labelled_as_no_answer_is_no_number(code, label, recoding):
+    refused = DATA.index % 12 == 0
+    labels = {"age": {code: label, 40: "40 or more"}}
+    pyreadstat.write_dta(DATA.assign(age=DATA["age"].mask(refused, code)), "s.dta", variable_value_labels=labels)
+    options = {"recode": {"age": recoding}} if recoding else {"supplementary_numeric": "age"}
+    fit, expected = (fastca.mca(data, **options) for data in ("s.dta", DATA.assign(age=DATA["age"].mask(refused))))
+    same_fit(fit, expected)
+    close(fit.correlations(), expected.correlations())
+
+
+def test_ipums_gives_such_codes_in_its_notes(tmp_path):
+    notes = "<codInstr>AGE is a number.\n\n999 = N/A\n40 = Top code</codInstr>"
+    (tmp_path / "b.xml").write_text(f'<codeBook><dataDscr><var name="age">{notes}</var></dataDscr></codeBook>')
+    options = {"supplementary_numeric": "age"}
+    found = fastca.mca(DATA.replace({"age": {7: 999}}), codebook="b.xml", **options).correlations()
+    close(found, fastca.mca(DATA, missing_codes={"age": 7}, **options).correlations())
+
+
+def test_a_label_that_cannot_be_read_is_reported_only_on_a_code_that_stands_apart():
+    with pytest.warns(FastcaWarning, match="'-9 Ei vastausta' was taken for a number"):
+        fastca.mca(DATA.replace({"age": {7: -9}}), supplementary_numeric="age", codebook={"age": {-9: "Ei vastausta"}})
+    ends = {"q0": {-2: "against", 2: "for"}}
+    fastca.mca(DATA[QUESTIONS] - 3, recode={"q0": fastca.Doubled()}, codebook=ends)
+
+
+@pytest.mark.parametrize("container", [pd.DataFrame, streamed, "polars", "codebook"])
+def test_ordered_categories_can_be_doubled(container):
+    words = ["never", "seldom", "don't know", "often", "always"]
+    rated = DATA[QUESTIONS].assign(q0=pd.Categorical.from_codes(DATA["q0"] - 1, words, ordered=True))
+    as_text, options = rated.astype({"q0": str}), {"recode": {"q0": fastca.Doubled()}}
+    expected = fastca.mca(DATA[QUESTIONS].replace({"q0": {3: np.nan, 4: 3, 5: 4}}), **options)
+    if container == "codebook":
+        fit = fastca.mca(as_text, codebook={"q0": dict(zip([1, 2, 9, 3, 4], words, strict=True))}, **options)
+    elif container == "polars":
+        fit = fastca.mca(pl.from_pandas(as_text).cast({"q0": pl.Enum(words)}), **options)
+    else:
+        fit = fastca.mca(container(rated), **options)
+    same_fit(fit, expected)
+    close(fit.transform(as_text), expected.rows.principal)

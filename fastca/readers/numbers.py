@@ -135,18 +135,3 @@ def _decimal_mark(cells: Iterable[str], column: Column, counts: bool) -> str:
         "The option `decimal` overrides this."
     )
     return decimal
-
-
-def check_amounts(column: Column, values: np.ndarray, what: str, negative: bool = False, whole: bool = False) -> None:
-    """Weights and counts must all be there, and be finite."""
-    lowest, highest = values.min(initial=0), values.max(initial=0)
-    if not (np.isfinite(lowest) and np.isfinite(highest) and (negative or lowest >= 0)):
-        row = np.argmax(~np.isfinite(values) | ((values < 0) & (not negative)))
-        found = "missing" if np.isnan(values[row]) else f"{values[row]:g}"
-        rule = "a finite number" if negative else "a finite number, 0 or more"
-        raise column.error(row, f"the {what} is {found}, and must be {rule}.", "Correct it or remove the row.")
-    if whole and (fractional := values != np.rint(values)).any():
-        row = fractional.argmax()
-        raise column.error(
-            row, f"the {what} {values[row]:g} is not a whole number.", "Sampling weights go in `weights`."
-        )

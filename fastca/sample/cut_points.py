@@ -29,7 +29,7 @@ from fastca.readers.columns import Batch
 from fastca.readers.spelling import MISSING
 from fastca.sample.distributions import EVERYTHING, Histogram, Span, quantiles
 from fastca.sample.moments import Moments, moments_of, pooled
-from fastca.sample.rows import input_batches, no_rows, read_amounts
+from fastca.sample.rows import amounts_as_given, input_batches, no_rows
 from fastca.sample.spec import Spec
 from fastca.sample.subpopulation import rows_inside
 
@@ -89,14 +89,13 @@ class _Observe(Pass[Any, _Seen]):
         spec, coding = self.spec, self.spec.coding
         inside = rows_inside(batch, spec, set())
         needed = None if spec.keeps_outsiders else inside
-        weights, counts = (
-            read_amounts(batch, coding, spec.weights, needed),
-            read_amounts(batch, coding, spec.counts, needed, True),
-        )
+        given = product_of(np.ones(batch.n_rows), *amounts_as_given(batch, spec, needed))
+        assert given is not None
+        weights = np.where(np.isfinite(given) & (given > 0), given, 0.0)  # The next pass refuses what is unsound.
         answers = _provisional_answers(batch, spec) if _depends_on_answers(spec, self.names) else None
         for name in self.names:
             counted = _rows_that_count(spec, name, inside, answers)
-            amounts = product_of(np.ones(batch.n_rows), weights, counts, *counted)
+            amounts = product_of(weights, *counted)
             assert amounts is not None
             if isinstance(coding.recodings[name], Pool):
                 yield name, level_weights(batch.columns[name], amounts, coding)

@@ -5,7 +5,7 @@ Nothing here has an entry for each row: a part's rows find their units again whe
 """
 
 from collections.abc import Callable, Iterable, Sequence
-from itertools import count
+from itertools import chain, count
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,7 @@ from fastca.sample.design import Design
 
 # A stratum and a cluster, since two strata may use the same label for a cluster; and then any `fpc`.
 Label = tuple[str, ...]
+Deciding = tuple[np.ndarray | None, ...]  # masks and weights: a row counts for nothing if one of them is 0 for it
 
 
 class Units(NamedTuple):
@@ -101,11 +102,29 @@ class Labels(dict[Label, int]):
             return np.arange(len(self), dtype=np.int32)
         return np.array([self.setdefault(label, len(self)) for label in labels], np.int32)
 
-    def of_rows(self, n_rows: int, strata: list[Column], clusters: list[Column], fpc: list[Column]) -> np.ndarray:
-        """Each of the three has the columns that identify it, which may be none."""
-        parts = [_texts(n_rows, strata), _texts(n_rows, clusters), *([_texts(n_rows, fpc)] if fpc else [])]
-        labels, codes = _combinations(parts)
+    def of_rows(self, n_rows: int, of_design: list[list[Column]], deciding: Deciding) -> np.ndarray:
+        """`of_design` has the columns of the strata, those of the clusters and that of `fpc`. Each may be none."""
+        strata, clusters, fpc = of_design
+        roles = [[value_texts(column) for column in columns] for columns in of_design]
+        gaps = [(texts == MISSING)[positions] for texts, positions in chain(*roles)]
+        if any(gap.any() for gap in gaps):
+            is_placed = ~np.logical_or.reduce(gaps)
+            must_be_placed = rows_that_count(n_rows, deciding) if clusters and (is_placed.any() or self) else True
+            for column, gap in zip((*strata, *clusters, *fpc), gaps, strict=True):
+                if (is_wrong := gap & must_be_placed).any():
+                    problem = "every row needs its stratum and cluster, and any `fpc`."
+                    raise column.error(is_wrong.argmax(), problem, "Fill it in or remove the row.")
+            if not is_placed.any():
+                return np.full(n_rows, len(self) - 1, np.int32)
+            # A row that counts for nothing may be in any cluster, and joins that of the row above.
+            above = np.maximum.accumulate(np.where(is_placed, np.arange(n_rows), is_placed.argmax()))
+            roles = [[(texts, positions[above]) for texts, positions in of_role] for of_role in roles]
+        labels, codes = _combinations([_joined(n_rows, of_role) for of_role in roles[: 3 if fpc else 2]])
         return self.numbers(labels)[codes]
+
+
+def rows_that_count(n_rows: int, deciding: Deciding) -> np.ndarray:
+    return np.logical_and.reduce([np.ones(n_rows, bool), *(values != 0 for values in deciding if values is not None)])
 
 
 _Texts = tuple[np.ndarray, np.ndarray]  # the different ones, and each row's position among them
@@ -123,18 +142,13 @@ def _combinations(parts: list[_Texts]) -> tuple[Iterable[Label], np.ndarray]:
     return zip(*texts, strict=True), codes
 
 
-def _texts(n_rows: int, columns: list[Column]) -> _Texts:
+def _joined(n_rows: int, columns: list[_Texts]) -> _Texts:
     if not columns:
         return np.array(["all"], object), np.broadcast_to(0, n_rows)
-    if len(columns) > 1:
-        labels, codes = _combinations([_texts(n_rows, [column]) for column in columns])
-        return np.array(list(map(joint_label, labels)), object), codes
-    texts, positions = value_texts(column := columns[0])
-    if (unknown := (texts == MISSING)[positions]).any():
-        raise column.error(
-            unknown.argmax(), "every row needs its stratum and cluster, and any `fpc`.", "Fill it in or remove the row."
-        )
-    return texts, positions
+    if len(columns) == 1:
+        return columns[0]
+    labels, codes = _combinations(columns)
+    return np.array(list(map(joint_label, labels)), object), codes
 
 
 class PartUnits(NamedTuple):

@@ -1,0 +1,45 @@
+"""What counts for nothing bars nothing, and a first try gives the result or a message that names the cause."""
+
+import io
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from support import answers, close, same_fit, same_replicates
+
+import fastca
+from fastca import Design, InputError
+
+DATA = answers(400, [3, 4, 3, 4], seed=1)
+QUESTIONS, OUT = list(DATA), DATA.index % 9 == 0
+SURVEY = DATA.assign(w=1.0 + DATA.index % 3, psu=DATA.index % 40, stratum=DATA.index % 4)
+SURVEY = SURVEY.assign(**{f"r{i}": SURVEY["w"] * (1 + 0.5 * (-1) ** (DATA.index // i)) for i in range(1, 9)})
+WAYS_OUT = {
+    "no weight": (SURVEY.assign(w=SURVEY["w"].mask(OUT, 0)), {}),
+    "where": (SURVEY, {"where": ~OUT}),
+    "dropped": (SURVEY.assign(q0=SURVEY["q0"].mask(OUT)), {"missing": "drop", "recode": {"q1": fastca.Doubled()}}),
+    "no answer": (SURVEY.assign(**DATA.mask(pd.Series(OUT), axis=0)), {"missing": "pairwise"}),
+}
+
+
+@pytest.mark.filterwarnings("ignore::fastca.FastcaWarning")
+@pytest.mark.parametrize("way", WAYS_OUT)
+@pytest.mark.parametrize("design", [Design(replicates="r*", method="fay", rho=0.5), Design("stratum", "psu")])
+def test_a_row_that_counts_for_nothing_needs_no_weight_and_no_cluster(way, design):
+    whole, options = WAYS_OUT[way]
+    blank = ["psu", "stratum", *whole.filter(regex=r"^r\d"), *(["w"] if way != "no weight" else [])]
+    if way == "no weight":
+        whole = whole.assign(**whole.filter(regex=r"^r\d").mask(pd.Series(OUT), 0, axis=0))
+    gappy = whole.assign(**whole[blank].mask(pd.Series(OUT & (DATA.index >= 40)), axis=0))
+    fit, expected = (
+        fastca.mca(data, columns=QUESTIONS, weights="w", design=design, **options) for data in (gappy, whole)
+    )
+    same_fit(fit, expected)
+    same_replicates(*(fastca.bootstrap(each, 8, seed=1) for each in (fit, expected)))
+
+
+@pytest.mark.parametrize("value", [np.nan, -1, np.inf])
+def test_a_row_that_counts_needs_its_weight(value):
+    with pytest.raises(InputError, match="row 0: the weight is .* pick the others with `where`"):
+        fastca.mca(DATA, weights=SURVEY["w"].mask(OUT, value), recode={"q1": fastca.Doubled()})

@@ -12,7 +12,7 @@ from fastca.readers.outline import Description
 from fastca.readers.spelling import MISSING
 from fastca.sample.spec import Spec
 
-_YES, _NO = ("true", "1"), ("false", "0")
+_YES, _NO = ("true", "1"), ("false", "0", MISSING)  # As in SQL, a condition that is not known does not hold.
 _MOST_NAMED = 30  # levels of one condition, in a summary
 
 

@@ -43,3 +43,9 @@ def test_a_row_that_counts_for_nothing_needs_no_weight_and_no_cluster(way, desig
 def test_a_row_that_counts_needs_its_weight(value):
     with pytest.raises(InputError, match="row 0: the weight is .* pick the others with `where`"):
         fastca.mca(DATA, weights=SURVEY["w"].mask(OUT, value), recode={"q1": fastca.Doubled()})
+
+
+@pytest.mark.parametrize("mask", [lambda values: pd.array(values, "boolean"), pl.Series, list])
+def test_a_null_in_a_mask_is_false(mask):
+    values = [None if out else bool(answer) for out, answer in zip(OUT, DATA["q0"], strict=True)]
+    same_fit(fastca.mca(DATA, where=mask(values)), fastca.mca(DATA, where=~OUT & (DATA["q0"] > 0)))

@@ -92,7 +92,7 @@ build/lowest/installed: $(SOURCES)
 	$(PYTHON) -m venv --clear build/lowest
 	$(PYTHON) tests/lowest_versions.py > build/lowest/requirements.txt
 	build/lowest/bin/pip install -q --no-compile -r build/lowest/requirements.txt -e . \
-		array-api-strict hypothesis openpyxl polars pytest pytest-xdist
+		array-api-strict duckdb hypothesis openpyxl polars pytest pytest-xdist
 	touch $@
 
 build/fuzz/_kernels_generic.so: $(SOURCES) | .venv/installed-for-tests

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from fastca.backends.memory import parse_size
 from fastca.backends.placement import Placement
 from fastca.backends.portable import Backend
 from fastca.errors import InputError
@@ -12,8 +13,10 @@ from fastca.execution.pieces import Pieces, PiecesInTasks
 from fastca.execution.remote import Remote
 from fastca.readers.columns import Batch, Part
 from fastca.readers.files.opening import FilePart
+from fastca.readers.files.source import Source
 from fastca.readers.frames import FramePart, library_of, naming_of
 from fastca.readers.inputs import as_source, local_parts
+from fastca.readers.lazy import lazy_kind
 from fastca.readers.outline import Description, Outline
 from fastca.readers.spelling import name_of
 
@@ -76,7 +79,9 @@ class Input:
     @property
     def memory(self) -> float:
         """The bytes of codes up to which the rows are held. More are read again for each pass."""
-        return math.inf if self.source is None else float(self.source.memory)
+        if self.source is not None:
+            return float(self.source.memory)
+        return float(parse_size(Source.memory, "memory")) if lazy_kind(self.data) else math.inf
 
     def descriptions(self) -> list[Mapping[str, Description]]:
         """What each file says of its variables."""

@@ -144,6 +144,13 @@ def two_dimensional(data: Any, what: str) -> np.ndarray:
     data = to_host(data)
     if is_sparse(data):
         raise InputError("A sparse matrix is not a frame of answers. Wrap it as fastca.Indicator(matrix, n_levels).")
+    if isinstance(data, Iterator):
+        raise InputError(
+            f"{what} came as a {type(data).__name__}, which can be read only once.",
+            "Give the file's path, which fastca streams itself; or join the pieces into one frame.",
+        )
+    if hasattr(data, "obs") and hasattr(data, "X"):
+        raise InputError(f"{what} came as an AnnData.", "Give its `.X` to `ca`, or its `.obs` to `mca`.")
     try:
         array = data if isinstance(data, np.ndarray) else _as_array(data)
     except ValueError:

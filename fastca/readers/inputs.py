@@ -9,6 +9,7 @@ from fastca.readers.files.opening import FilePart, file_parts
 from fastca.readers.files.source import Source
 from fastca.readers.frames import FramePart
 from fastca.readers.indicator import Indicator, IndicatorPart
+from fastca.readers.lazy import LazyPart, lazy_kind
 
 
 def as_source(data: Any, **options: Any) -> Source | None:
@@ -22,8 +23,10 @@ def as_source(data: Any, **options: Any) -> Source | None:
 def local_parts(data: Any) -> list[Part]:
     if (source := as_source(data)) is not None:
         return list(file_parts(source))
-    if isinstance(data, FilePart | FramePart):
+    if isinstance(data, FilePart | FramePart | LazyPart):
         return [data]
+    if lazy_kind(data):
+        return [LazyPart(data)]
     return [IndicatorPart(data) if isinstance(data, Indicator) else FramePart(data)]
 
 

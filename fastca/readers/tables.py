@@ -18,6 +18,7 @@ from fastca.readers.files.opening import file_parts
 from fastca.readers.files.source import paths_of
 from fastca.readers.frames import FramePart, library_of, naming_of, two_dimensional
 from fastca.readers.inputs import as_source
+from fastca.readers.lazy import LazyPart, lazy_kind
 from fastca.readers.numbers import table_of_numbers
 from fastca.readers.outline import Naming, Outline, check_none_repeated
 from fastca.readers.spelling import cell_text
@@ -84,6 +85,9 @@ def _by_expected(outline: Outline, expected: Iterable[str]) -> int | None:
 
 
 def _from_memory(data: Any, expected: Iterable[str]) -> LabelledTable:
+    if lazy_kind(data):
+        lazy = LazyPart(data)
+        return _from_columns([lazy], in_file=False, n_labels=_by_expected(lazy.outline, expected))
     data = to_host(data)
     if is_sparse(data):
         return _unlabelled(_canonical(data))

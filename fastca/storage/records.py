@@ -47,6 +47,7 @@ from fastca.inference.significance import ChiSquareTest
 from fastca.inference.support import Support
 from fastca.readers.files.containers import Location
 from fastca.readers.files.opening import FilePart
+from fastca.readers.lazy import LazyPart
 from fastca.readers.matching import FittedColumns
 from fastca.readers.no_answers import Declared
 from fastca.resampling.calibration import Calibration
@@ -126,6 +127,7 @@ IN_PICKLES: dict[str, type] = {
     "place": Place,
     "part units": PartUnits,
     "file part": FilePart,
+    "lazy part": LazyPart,
     "location": Location,
     "partition": Partition,
 }

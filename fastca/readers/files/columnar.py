@@ -18,7 +18,7 @@ _FEWEST_BATCH_ROWS = 1 << 14
 _PART_ROWS = 1 << 22
 
 
-def _read_ahead(batches: Iterator[Any]) -> Iterator[Any]:
+def read_ahead(batches: Iterator[Any]) -> Iterator[Any]:
     """The next batch is decoded while this one is counted."""
     with ThreadPoolExecutor(1) as reader:
         coming = reader.submit(next, batches, None)
@@ -91,7 +91,7 @@ class ColumnarFile:
             name: pa.types.is_dictionary(self.schema.field(name).type) and not self._from_polars(name) for name in names
         }
         with self._reading():
-            for batch in _read_ahead(self._parquet(names) if self.is_parquet else self._feather(names)):
+            for batch in read_ahead(self._parquet(names) if self.is_parquet else self._feather(names)):
                 place = numbered(f"{self.location}, ", first_row + 1)
                 columns = {name: Column(name, batch[name], place, None, declared[name], ours=True) for name in names}
                 yield Batch(len(batch), columns)

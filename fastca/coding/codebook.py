@@ -13,6 +13,7 @@ from fastca.readers.files.ddi import file_for, read_ddi
 from fastca.readers.files.opening import file_parts
 from fastca.readers.files.source import Source
 from fastca.readers.outline import Description, description_of, under_names_of
+from fastca.readers.patterns import for_each_name, matches
 from fastca.readers.spelling import MISSING, label_of, name_of
 
 Codebook: TypeAlias = Mapping[Any, Mapping[Any, str]] | str | os.PathLike[str]
@@ -28,7 +29,8 @@ def read_codebook(
         return {}
     if isinstance(given, Mapping):
         described = {name_of(name): _from_mapping(name_of(name), labels) for name, labels in given.items()}
-        described = under_names_of(columns, described)
+        unmatched = {name: described.pop(name) for name in list(described) if not matches(name, columns)}
+        described = under_names_of(columns, for_each_name(described, columns, "column") | unmatched)
         strangers = set(described) - set(columns)
     elif isinstance(given, str | os.PathLike):
         described = under_names_of(columns, _from_file(located(given), columns, data_files))

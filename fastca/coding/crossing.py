@@ -11,15 +11,25 @@ from fastca.backends.answers import Answers, code_type
 from fastca.coding.chunks import Chunk
 from fastca.coding.levels import LAST, Variable, check_level_count, natural_key
 from fastca.errors import InputError
+from fastca.readers.patterns import expanded
 from fastca.readers.spelling import MISSING, name_of
 
 JOINT = "/"  # stands between the parts of a crossed variable's name, and of its levels
 
 
-def crossings_in(given: Any) -> list[tuple[str, ...]]:
-    """Each variable as the columns that it crosses, from a name, a tuple of them, or a list of either."""
+def crossings_in(given: Any, present: Sequence[str] | None = None) -> list[tuple[str, ...]]:
+    """Each variable as the columns that it crosses, from a name, a tuple of them, or a list of either.
+
+    Outside a tuple, a pattern stands for those of the columns `present` that match it.
+    """
     each = [given] if isinstance(given, tuple) or np.isscalar(given) else list(given)
-    return [tuple(map(name_of, names if isinstance(names, tuple) else [names])) for names in each]
+    found: list[tuple[str, ...]] = []
+    for names in each:
+        if isinstance(names, tuple):
+            found.append(tuple(map(name_of, names)))
+        else:
+            found += zip([name_of(names)] if present is None else expanded([names], present, "column in the data"))
+    return found
 
 
 def crossed(chunk: Chunk, names: Sequence[str]) -> tuple[Variable, np.ndarray]:

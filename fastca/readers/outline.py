@@ -58,7 +58,7 @@ def under_names_of(columns: Sequence[str], described: Mapping[str, Description])
     for column in columns:
         if column not in described:
             in_other_case[column.casefold()].append(column)
-    renamed = {}
+    renamed: dict[str, Description] = {}
     for name, description in described.items():
         found = [] if name in present else in_other_case.pop(name.casefold(), [])
         renamed |= dict.fromkeys(found or [name], description)

@@ -13,6 +13,7 @@ from fastca.readers.columns import Column
 from fastca.readers.factors import factorise, row_labels, spelled
 from fastca.readers.matching import check_aligned, index_of, is_default
 from fastca.readers.numbers import is_spelled_number
+from fastca.readers.patterns import expanded
 from fastca.readers.spelling import MISSING, name_of
 
 _NO_NAME = re.compile(r"|Unnamed: \d+")  # as a file has it, and as pandas then calls it
@@ -33,13 +34,12 @@ def labels_of(names: Iterable[Any]) -> np.ndarray:
 
 
 def point_labels(wanted: Any, labels: Sequence[str]) -> list[str]:
-    """From nothing, one label or several. A tuple is one label if the table has it."""
+    """From nothing, one label or several, or patterns. A tuple is one label if the table has it."""
     if wanted is None:
         return []
     is_several = isinstance(wanted, Iterable) and not isinstance(wanted, str | bytes)
-    if not is_several or (isinstance(wanted, tuple) and point_label(wanted) in labels):
-        return [point_label(wanted)]
-    return [point_label(name) for name in wanted]
+    is_one = not is_several or (isinstance(wanted, tuple) and point_label(wanted) in labels)
+    return list(expanded([point_label(name) for name in ([wanted] if is_one else wanted)], list(labels), "point"))
 
 
 def chosen_labels(labels: np.ndarray, what: str, wanted: Any, index: Any = None) -> np.ndarray:

@@ -21,6 +21,7 @@ from fastca.readers.inputs import as_source
 from fastca.readers.lazy import LazyPart, lazy_kind
 from fastca.readers.numbers import table_of_numbers
 from fastca.readers.outline import Naming, Outline, check_none_repeated
+from fastca.readers.patterns import expanded
 from fastca.readers.spelling import cell_text
 from fastca.readers.table_labels import check_no_second_labels, chosen_labels, count_label_columns, labels_of
 
@@ -172,6 +173,7 @@ def _from_columns(
     outline = parts[0].outline
     if wanted is None:
         check_none_repeated(outline)
+    wanted = wanted and expanded(wanted, outline.names, "column in the table")
     if wanted and in_file and n_labels is None and outline.names[0] not in wanted and not outline.index_columns:
         n_labels = 1  # The user has said which columns are the counts.
     label_names = _label_columns(parts[0], in_file, n_labels)

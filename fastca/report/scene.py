@@ -16,7 +16,8 @@ from fastca.errors import InputError, check_choice, check_fraction, not_found
 from fastca.inference import cautions
 from fastca.inference.bootstrap_result import Bootstrap, bootstrap_state_of
 from fastca.inference.regions import Ellipses, Regions
-from fastca.readers.spelling import MISSING, name_list
+from fastca.readers.patterns import expanded
+from fastca.readers.spelling import MISSING
 
 SIDES = ("rows", "columns")
 # Okabe and Ito's colours, without the yellow that vanishes on white. Shapes take over when they run out.
@@ -98,7 +99,7 @@ def of_variables(every: list[Layer], variables: Any) -> list[Layer]:
     if variables is None:
         return every
     known = [layer.name for layer in every if layer.side == "columns"]
-    for name in (wanted := name_list(variables)):
+    for name in (wanted := expanded(variables, known, "variable on this map")):
         if name not in known:
             raise not_found("variable on this map called", name, known)
     return [layer for layer in every if layer.side == "rows" or layer.name in wanted]

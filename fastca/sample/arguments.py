@@ -1,5 +1,6 @@
 """From the arguments of an analysis of respondents to its specification."""
 
+import operator
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -21,6 +22,7 @@ from fastca.execution.partitions import Input
 from fastca.readers.frames import as_column, by_position, library_of, two_dimensional
 from fastca.readers.matching import index_of, shared_index
 from fastca.readers.outline import check_names, check_none_repeated
+from fastca.readers.patterns import expanded, for_each_name
 from fastca.readers.spelling import DEFAULT_NA, level_names, name_list, name_of
 from fastca.sample.design import Design
 from fastca.sample.margins import Margins
@@ -71,7 +73,7 @@ def spec_of(
     of_design = {role: getattr(design, role, None) for role in ("strata", "clusters")}
     strata, clusters = (_several_columns(given, present) or column(role, given) for role, given in of_design.items())
     fpc = column("fpc", getattr(design, "fpc", None))
-    margins = () if design is None or design.calibrated is None else tuple(crossings_in(design.calibrated))
+    margins = () if design is None or design.calibrated is None else tuple(crossings_in(design.calibrated, present))
     of_margins = tuple(dict.fromkeys(chain(*margins)))
     if design is not None and design.calibrated is not None and not (margins and all(margins)):
         raise InputError("`calibrated` names no variable.", "Name those that the weights were raked to, or drop it.")
@@ -87,23 +89,35 @@ def spec_of(
         conditions = {name_of(name): level_names(levels) for name, levels in where.items()}
     elif where is not None:
         conditions = {column("where", where): None}
-    within, between = name_list(within), name_list(between)
-    supplementary, joint = _plain_and_crossed(supplementary, present)
-    parts = tuple(dict.fromkeys(chain(*joint)))
-    supplementary += tuple(name for name in (*within, *between) if name not in supplementary)
-    plausible = _plausible_values(supplementary_numeric) if isinstance(supplementary_numeric, Mapping) else {}
-    measurements = tuple(dict.fromkeys(chain(*plausible.values()))) or name_list(supplementary_numeric)
     others = [*chain(*map(name_list, (weights, counts, strata, clusters, fpc))), *replicates, *conditions, *of_margins]
+
+    # A pattern passes over the columns that have another role by name.
+    supplementary, joint = _plain_and_crossed(supplementary, present)
+    parts, in_data = tuple(dict.fromkeys(chain(*joint))), data.outline.data_names
+
+    def columns_named(given: Any, *taken: str) -> tuple[str, ...]:
+        names = name_list(given)
+        return expanded(names, in_data, "column in the data", (*others, *taken)) if set(names) - set(present) else names
+
+    by_name = name_list(columns)
+    within, between = columns_named(within, *by_name), columns_named(between, *by_name)
+    plausible = {}
+    if isinstance(supplementary_numeric, Mapping):
+        plausible = _plausible_values({name: columns_named(names) for name, names in supplementary_numeric.items()})
+    measurements = tuple(dict.fromkeys(chain(*plausible.values()))) or columns_named(supplementary_numeric, *by_name)
+    supplementary = columns_named(supplementary, *by_name, *measurements)
+    supplementary += tuple(name for name in (*within, *between) if name not in supplementary)
     if columns is None:
         check_none_repeated(data.outline)
         taken = {*others, *supplementary, *parts, *measurements}
-        active = tuple(name for name in data.outline.data_names if name not in taken)
+        active = tuple(name for name in in_data if name not in taken)
         if "" in present:
             warn("The first column has no name, so it was taken for row labels and left out.")
     else:
-        active = name_list(columns)
-    recodings = _recodings(recode)
-    variables, categorical = active + supplementary, name_list(categorical)
+        active = columns_named(columns, *supplementary, *parts, *measurements)
+    variables = active + supplementary
+    recodings = _recodings(recode, (*variables, *parts))
+    categorical = expanded(categorical, (*variables, *parts), "variable in the analysis")
     check_names(
         [*variables, *parts, *measurements, *(name for name in others if name not in supplied)], present, "the data"
     )
@@ -220,7 +234,7 @@ def _replicate_columns(
         _note_odd_matches(given, matches, [name for name in present if name != weights])
         return matches
     if given is None or len(getattr(given, "shape", ())) < 2:
-        return name_list(given)
+        return expanded(given, present, "column in the data", name_list(weights))
     arrays = {
         f"<replicate {r}>": as_column(values)
         for r, values in enumerate(
@@ -252,20 +266,21 @@ def _note_odd_matches(pattern: str, matches: tuple[str, ...], present: Sequence[
         )
 
 
-def _recodings(given: Any) -> dict[str, Recoding]:
+def _recodings(given: Any, variables: tuple[str, ...]) -> dict[str, Recoding]:
     given = {} if given is None else given
     if not isinstance(given, Mapping) or not all(isinstance(recoding, Recoding) for recoding in given.values()):
         raise InputError("`recode` maps column names to fastca.Bins(), Fuzzy(), Doubled(), Escofier() or Pool().")
-    return {name_of(name): recoding for name, recoding in given.items()}
+    return for_each_name(given, variables, "variable in the analysis")
 
 
 def _missing_codes(given: Any, variables: tuple[str, ...]) -> dict[str, tuple[str, ...]]:
     if given is None:
         return {}
     given = given if isinstance(given, Mapping) else dict.fromkeys(variables, given)
-    each = {name_of(name): codes for name, codes in given.items()}
+    named = {name: () if codes is None else level_names(codes) for name, codes in given.items()}
+    each = for_each_name(named, variables, "variable in the analysis", add=operator.add)
     check_names(list(each), variables, "the analysis")
-    return {name: level_names(codes) for name, codes in each.items() if codes is not None}
+    return {name: codes for name, codes in each.items() if codes}
 
 
 def _with_labels_of_measurements(coding: Coding, data: Input, measurements: tuple[str, ...]) -> Coding:

@@ -70,3 +70,57 @@ def test_ordered_categories_can_be_doubled(container):
         fit = fastca.mca(container(rated), **options)
     same_fit(fit, expected)
     close(fit.transform(as_text), expected.rows.principal)
+
+
+LABELS = {"q*": {1: "don't know", 2: "no"}}
+LISTED = {
+    "columns": ({"columns": "q*", "supplementary": "q2"}, {"columns": ["q0", "q1", "q3"], "supplementary": "q2"}),
+    "overlapping": ({"columns": ["q3", "q?", "q[01]*"]}, {"columns": ["q3", "q0", "q1", "q2"]}),
+    "supplementary": (
+        {"columns": ["q0", "q1"], "supplementary": "q*", "supplementary_numeric": "a*"},
+        {"columns": ["q0", "q1"], "supplementary": ["q2", "q3"], "supplementary_numeric": "age"},
+    ),
+    "within": ({"columns": "q*", "within": "*3"}, {"columns": QUESTIONS[:3], "within": "q3"}),
+    "recode": (
+        {"recode": {"*": fastca.Bins(3), "q*": fastca.Doubled(), "q1": fastca.Bins([2])}},
+        {"recode": dict.fromkeys(QUESTIONS, fastca.Doubled()) | {"age": fastca.Bins(3), "q1": fastca.Bins([2])}},
+    ),
+    "missing_codes": (
+        {"columns": QUESTIONS, "missing_codes": {"q*": 1, "q1": 5}},
+        {"columns": QUESTIONS, "missing_codes": dict.fromkeys(QUESTIONS, 1) | {"q1": [1, 5]}},
+    ),
+    **{
+        f"exclude {pattern}": (
+            {"columns": QUESTIONS, "exclude": [pattern], "codebook": LABELS},
+            {
+                "columns": QUESTIONS,
+                "exclude": [f"{q}:1" for q in QUESTIONS],
+                "codebook": dict.fromkeys(QUESTIONS, LABELS["q*"]),
+            },
+        )
+        for pattern in ("*:don't know", "q?:1", "*know", ("*", "don*"))
+    },
+    "blocks": (
+        {"blocks": {"x": "q[01]*", "y": ["q2", "*3"]}, "variable_weights": {"*1": 2}, "method": "burt"},
+        {"blocks": {"x": ["q0", "q1"], "y": ["q2", "q3"]}, "variable_weights": {"q1": 2}, "method": "burt"},
+    ),
+}
+
+
+@pytest.mark.parametrize("case", LISTED)
+def test_a_pattern_stands_for_the_names_that_match_it(case):
+    same_fit(*(fastca.mca(DATA, **options) for options in LISTED[case]))
+
+
+def test_patterns_in_tables_and_maps(smoke):
+    same_fit(*(fastca.ca(fastca.Cross(DATA, "q0", columns)) for columns in ("q[12]*", ["q1", "q2"])))
+    same_fit(*(fastca.ca(smoke, supplementary_rows=rows) for rows in ("?E", ["SE", "JE"])))
+    shown = fastca.mca(DATA[QUESTIONS]).plot(variables="*3", labels=False)
+    assert sum(len(points.get_offsets()) for points in shown.collections) == 3
+
+
+def test_a_name_that_exists_is_no_pattern_and_a_pattern_must_match():
+    data = DATA[QUESTIONS].set_axis(["why?", "why1", "*", "why2"], axis=1)
+    assert set(fastca.mca(data, columns=["why?", "*"]).columns.variable) == {"why?", "*"}
+    with pytest.raises(InputError, match="no column in the data called 'x\\*', or that matches it"):
+        fastca.mca(data, columns=["why1", "x*"])

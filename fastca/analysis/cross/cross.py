@@ -72,14 +72,17 @@ class Cross(Pickled):
 
     def __post_init__(self) -> None:
         check_choice("missing", self.missing, ("category", "drop"))
-        rows, columns = crossings_in(self.rows), crossings_in(self.columns)
-        if not (rows and columns and all(rows + columns)):
-            raise InputError("A Cross needs at least one variable for its `rows`, and one for its `columns`.")
-        if len({JOINT.join(names) for names in rows + columns}) < len(rows + columns):
-            raise InputError("A variable is named twice in `rows` and `columns`.", "Name each once.")
+        _check_sides(crossings_in(self.rows), crossings_in(self.columns))
 
     def __repr__(self) -> str:
         return f"<Cross: {self.rows!r} by {self.columns!r}>"
+
+
+def _check_sides(rows: list[tuple[str, ...]], columns: list[tuple[str, ...]]) -> None:
+    if not (rows and columns and all(rows + columns)):
+        raise InputError("A Cross needs at least one variable for its `rows`, and one for its `columns`.")
+    if len({JOINT.join(names) for names in rows + columns}) < len(rows + columns):
+        raise InputError("A variable is named twice in `rows` and `columns`.", "Name each once.")
 
 
 class Crossed(NamedTuple):
@@ -93,7 +96,8 @@ class Crossed(NamedTuple):
 def read_cross(cross: Cross, placement: Placement, client: Any) -> Crossed:
     """The table is a block of the Burt table of all its variables."""
     opened = Input.of(cross.data)
-    rows, columns = crossings_in(cross.rows), crossings_in(cross.columns)
+    rows, columns = (crossings_in(side, opened.outline.names) for side in (cross.rows, cross.columns))
+    _check_sides(rows, columns)
     names = list(dict.fromkeys(name for names in rows + columns for name in names))
     options = ("weights", "counts", "where", "missing", "missing_codes", "codebook")
     spec = spec_of(

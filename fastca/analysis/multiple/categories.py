@@ -1,5 +1,6 @@
 """The categories of a Burt table: their labels, and which of them an analysis shows."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from fastca.backends.matrices import category_totals
 from fastca.backends.protocols import Matrix
 from fastca.coding.chunks import Variables
 from fastca.errors import InputError, listing, not_found
+from fastca.readers.patterns import matches
 from fastca.readers.spelling import MISSING, label_of, level_name, name_of
 from fastca.sample.spec import Spec
 
@@ -60,28 +62,31 @@ class Categories:
             return chosen
         position_of = {pair: position for position, pair in enumerate(zip(self.variable, self.level, strict=True))}
         for label in [labels] if np.isscalar(labels) else labels:
-            found = [position_of[pair] for pair in self._readings(label) if pair in position_of]
-            if not found:
-                raise not_found("category", label, self.labels.tolist())
+            readings = _readings(label)
+            named = (self._category_named(*reading) for reading in readings)
+            found = [position_of[pair] for pair in named if pair in position_of]
             if len(found) > 1:
                 raise InputError(
                     f"Two categories have the label {label!r}.", "Name the one you mean as a (variable, level) pair."
                 )
+            found = found or [position_of[pair] for reading in readings for pair in self._matching(*reading)]
+            if not readings:
+                found = np.flatnonzero(np.isin(self.labels, matches(str(label), self.labels.tolist()))).tolist()
+            if not found:
+                raise not_found("category", label, self.labels.tolist())
             chosen[found] = True
         return chosen
 
-    def _readings(self, label: Any) -> list[tuple[str, str]]:
-        """The variables and levels that it may stand for. A level is named by its code or by its label."""
-        if isinstance(label, tuple | list) and len(label) == 2:
-            named = [(name_of(label[0]), level_name(label[1]))]
-        else:
-            text = str(label)
-            named = [(text[:at], label_of(text[at + 1 :])) for at, character in enumerate(text) if character == ":"]
-        measured = self.spec.coding.measured
-        return [
-            (variable, name if variable in measured else self.spec.coding.entry(variable).level_named(name, variable))
-            for variable, name in named
-        ]
+    def _category_named(self, variable: str, name: str) -> tuple[str, str]:
+        """A level is named by its code or by its label."""
+        coding = self.spec.coding
+        return variable, name if variable in coding.measured else coding.entry(variable).level_named(name, variable)
+
+    def _matching(self, variables: str, levels: str) -> Iterator[tuple[str, str]]:
+        """Either may be a pattern."""
+        for variable in matches(variables, self.spec.variables):
+            own = self.level[self.variable == variable].tolist()
+            yield from ((variable, level) for level in matches(self._category_named(variable, levels)[1], own))
 
     def notes(self) -> list[str]:
         n_levels = np.bincount(self.rank, (self.totals > 0) & ~self._is_missing("drop", "pairwise"))
@@ -93,3 +98,11 @@ class Categories:
         if ticked := [name for name in constant if self.spec.treatment(name) != "category"]:
             note += f" If {ticked[0]!r} is a tick box, whose blank means no, give it 'category' in `missing`."
         return [note]
+
+
+def _readings(label: Any) -> list[tuple[str, str]]:
+    """The variables and levels that a category's label may stand for."""
+    if isinstance(label, tuple | list) and len(label) == 2:
+        return [(name_of(label[0]), level_name(label[1]))]
+    text = str(label)
+    return [(text[:at], label_of(text[at + 1 :])) for at, character in enumerate(text) if character == ":"]

@@ -12,6 +12,8 @@ from fastca.coding.plausibility import note_spellings
 from fastca.errors import check_choice
 from fastca.execution.partitions import Input
 from fastca.hints import Column, Microdata, MissingCodes, Name
+from fastca.readers.outline import check_names
+from fastca.readers.spelling import name_list
 from fastca.readers.tables import SUMMED
 from fastca.sample.arguments import spec_of
 from fastca.sample.first_pass import read_sample
@@ -69,6 +71,7 @@ def crosstab(
 
     check_choice("missing", missing, ("category", "drop"))
     both, opened = [rows, columns], Input.of(data)
+    check_names(name_list(both), opened.outline.names, "the data")
     spec = spec_of(
         opened,
         columns=both,

@@ -10,7 +10,7 @@ from fastca.analysis.multiple.handfuls import notes_on_handfuls
 from fastca.analysis.multiple.moments import covariances_with_axes
 from fastca.analysis.multiple.solving import model_of, solved
 from fastca.analysis.multiple.variants import with_who_counts
-from fastca.analysis.multiple.weighting import checked_blocks, checked_weights, weighted
+from fastca.analysis.multiple.weighting import checked_blocks, checked_weights, weighted, with_blocks_listed
 from fastca.analysis.solver import Settings
 from fastca.backends.placement import BackendChoice, DeviceChoice
 from fastca.coding.codebook import Codebook
@@ -63,6 +63,9 @@ def mca(
     progress: bool | None = None,
 ) -> MCAFit:
     """Multiple or joint correspondence analysis of categorical answers.
+
+    Wherever variables or categories are named, a pattern such as "con*" or "*:don't know" stands for all that match
+    it. A name that exists is never a pattern.
 
     Parameters
     ----------
@@ -193,7 +196,8 @@ def mca(
         method=method,
         blocks=in_blocks,
     )
-    of_variables = checked_weights(variable_weights, in_blocks, spec.active, METHODS[method])
+    spec = with_blocks_listed(spec)
+    of_variables = checked_weights(variable_weights, spec.blocks, spec.active, METHODS[method])
     tally, sample = read_sample(opened, with_who_counts(spec), design, placement, opened.memory, client, progress)
 
     model = model_of(tally, sample.spec, subset, exclude)

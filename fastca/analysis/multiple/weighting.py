@@ -13,7 +13,9 @@ from fastca.backends.portable import Backend
 from fastca.core.methods import IndicatorMethod, Method
 from fastca.errors import InputError, listing
 from fastca.readers.outline import check_names
+from fastca.readers.patterns import expanded, for_each_name
 from fastca.readers.spelling import name_list, name_of
+from fastca.sample.spec import Spec
 
 Blocks = dict[str, tuple[str, ...]]
 
@@ -26,7 +28,15 @@ def checked_blocks(blocks: Any) -> Blocks:
     return {name_of(name): name_list(variables) for name, variables in (blocks or {}).items()}
 
 
-def checked_weights(given: Any, blocks: Blocks, active: tuple[str, ...], method: Method) -> dict[str, float] | None:
+def with_blocks_listed(spec: Spec) -> Spec:
+    """With the active variables that match each pattern in its place."""
+    blocks = {name: expanded(names, spec.active, "active variable") for name, names in spec.blocks.items()}
+    return replace(spec, blocks=blocks)
+
+
+def checked_weights(
+    given: Any, blocks: Mapping[str, tuple[str, ...]], active: tuple[str, ...], method: Method
+) -> dict[str, float] | None:
     """A weight for each active variable, before any blocks are balanced. None if neither option is used."""
     if given is None and not blocks:
         return None
@@ -37,7 +47,7 @@ def checked_weights(given: Any, blocks: Blocks, active: tuple[str, ...], method:
         )
     if given is not None and not isinstance(given, Mapping):
         raise InputError("`variable_weights` maps variables to their weights, as in {'income': 2}.")
-    weights = {name_of(name): weight for name, weight in (given or {}).items()}
+    weights = for_each_name(given or {}, active, "active variable")
     in_blocks = [name for variables in blocks.values() for name in variables]
     check_names([*weights, *in_blocks], active, "the active variables")
     for name, weight in weights.items():

@@ -13,7 +13,7 @@ from fastca.analysis.fit import Fit, state_of
 from fastca.errors import InputError, check_choice, check_whole, each_warning_once, not_found
 from fastca.inference import cautions
 from fastca.inference.bootstrap_result import bootstrap_state_of
-from fastca.readers.spelling import name_list
+from fastca.readers.patterns import expanded
 from fastca.report import scene
 from fastca.report.drawing.colouring import coloured
 from fastca.report.drawing.figures import check_axes_object, new_axes
@@ -123,8 +123,8 @@ def _joined(layers: list[Layer], lines: Any) -> Callable[[Layer], bool]:
     """Whether a layer gets a line."""
     if isinstance(lines, bool):
         return lambda layer: lines and layer.ordered and layer.side == "columns"
-    wanted = name_list(lines)
     known = [layer.name for layer in layers]
+    wanted = expanded(lines, known, "variable or side on this map")
     for name in wanted:
         if name not in known:
             raise not_found("variable or side on this map called", name, known)

@@ -7,7 +7,7 @@ from collections.abc import Collection
 
 from fastca.coding.chunks import Chunk, Variables
 from fastca.coding.levels import Variable
-from fastca.coding.recodings import Pool
+from fastca.coding.recodings import Merge, Pool
 from fastca.coding.rules import Coding
 from fastca.errors import InputError, listing, warn
 from fastca.readers.dates import ISO_DATE, are_dates
@@ -135,14 +135,21 @@ def note_unmatched_names(variables: Variables, coding: Coding, missing_codes_met
         declared.update(spelling for level in levels if level in code_of for spelling in (level, code_of[level]))
     if unmatched := [name for name in named if name not in missing_codes_met and name not in declared]:
         warn(f"`missing_codes` names {listing(unmatched)}, which matches no value. Check its spelling, or take it out.")
-    measured = set(coding.measured)
+    merged = (
+        old
+        for name, recoding in coding.recodings.items()
+        for old in (recoding.new_of if isinstance(recoding, Merge) else ())
+        if old not in coding.entry(name).code_of
+    )
+    if unmatched := [old for old in dict.fromkeys(merged) if old not in (MISSING, *missing_codes_met)]:
+        warn(f"`recode` names {listing(unmatched)}, which matches no value. Check its spelling, or take it out.")
     for variable in variables:
         entry, recoding = coding.entry(variable.name), coding.recodings.get(variable.name)
         if isinstance(recoding, Pool):
             known = {*variable.levels, *entry.code_of, *coding.missing_codes.get(variable.name, ())}
             if unmatched := [str(name) for name in recoding.keep or () if name not in known]:
                 warn(f"The Pool of {variable.name!r} keeps {listing(unmatched)}, which matches no value. Check it.")
-        elif entry.fixed and variable.name not in measured and entry.code_of.keys().isdisjoint(variable.levels):
+        elif entry.fixed and variable.name not in coding.recodings and entry.code_of.keys().isdisjoint(variable.levels):
             warn(
                 f"None of the codebook's codes for {variable.name!r} is in the data, which have "
                 f"{listing(variable.levels, 4)}. Check that it is the codebook of these data."

@@ -231,5 +231,16 @@ class Pool(Pickled):
         )
 
 
-Recoding: TypeAlias = Bins | Fuzzy | Doubled | Escofier | Pool
+@dataclass(frozen=True)
+class Merge:
+    """A mapping in `recode`, with its levels named. A level that it lacks stays as it is."""
+
+    new_of: Mapping[str, str]
+
+    def _needs_data(self) -> bool:
+        return False
+
+
+OfNumbers: TypeAlias = Bins | Fuzzy | Doubled | Escofier
+Recoding: TypeAlias = OfNumbers | Pool | Merge
 RECODINGS: dict[str, Any] = {kind.__name__.lower(): kind for kind in (Bins, Fuzzy, Doubled, Escofier, Pool)}

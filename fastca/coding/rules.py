@@ -6,7 +6,7 @@ from typing import Any
 
 from fastca.coding.chunks import Variables
 from fastca.coding.entries import Entry, entry_of_fitted
-from fastca.coding.recodings import Pool, Recoding
+from fastca.coding.recodings import OfNumbers, Recoding
 from fastca.readers.spelling import DEFAULT_NA
 
 
@@ -25,7 +25,7 @@ class Coding:
     @property
     def measured(self) -> list[str]:
         """The variables that are recoded from numbers."""
-        recoded = {name for name, recoding in self.recodings.items() if not isinstance(recoding, Pool)}
+        recoded = {name for name, recoding in self.recodings.items() if isinstance(recoding, OfNumbers)}
         return [name for name in self.variables if name in recoded]
 
     @property

@@ -14,7 +14,8 @@ from fastca.coding.chunks import Chunk, product_of
 from fastca.coding.entries import Entry
 from fastca.coding.labels import Labeller, without_needless_order
 from fastca.coding.levels import SortKey, Variable
-from fastca.coding.recodings import Doubled, Pool, Recoding
+from fastca.coding.merging import merged_levels
+from fastca.coding.recodings import Doubled, Merge, OfNumbers, Pool
 from fastca.coding.rules import Coding
 from fastca.readers.columns import Batch, Column, Memberships, is_copy_on_write
 from fastca.readers.factors import Factors, factorise
@@ -31,7 +32,7 @@ class IdleRows(NamedTuple):
     inside: np.ndarray | None  # marks the rows that are not about to be dropped
     amounts: tuple[np.ndarray | None, ...]  # the weights and the counts
 
-    def made_harmless(self, values: np.ndarray, recoding: Recoding) -> np.ndarray:
+    def made_harmless(self, values: np.ndarray, recoding: OfNumbers) -> np.ndarray:
         if isinstance(recoding, Doubled) and (amounts := product_of(*self.amounts)) is not None:
             values = np.where(amounts > 0, values, np.clip(values, recoding.low, recoding.high))
         return values if self.inside is None else np.where(self.inside, values, np.nan)
@@ -72,7 +73,7 @@ class _Crisp(NamedTuple):
     factors: Factors
     labeller: Labeller
     declared: bool = True  # whether the input says that it is categorical
-    pool: Pool | None = None
+    joining: Pool | Merge | None = None
 
 
 def _encode_together(
@@ -100,7 +101,7 @@ def _read(column: Column, coding: Coding, met: set[str] | None, idle: IdleRows |
     labeller = Labeller(column, coding, met)
     if isinstance(column.values, Memberships | Factors):
         found = checked_memberships(column) if isinstance(column.values, Memberships) else column.values
-    elif recoding is None or isinstance(recoding, Pool):
+    elif not isinstance(recoding, OfNumbers):
         factors = factorise(column)
         declared = factors.declared or bool(column.value_labels or labeller.entry.labels) or recoding is not None
         return _Crisp(column, without_needless_order(factors), labeller, declared, recoding)
@@ -111,7 +112,7 @@ def _read(column: Column, coding: Coding, met: set[str] | None, idle: IdleRows |
         labeller = Labeller(column, Coding(()))
     if isinstance(found, Memberships):
         return _fuzzy_variable(column.name, found._replace(levels=tuple(map(labeller.level, found.levels))))
-    return _Crisp(column, found, labeller, pool=recoding if isinstance(recoding, Pool) else None)
+    return _Crisp(column, found, labeller, joining=recoding if isinstance(recoding, Pool | Merge) else None)
 
 
 def _crisp_variable(crisp: _Crisp, used: np.ndarray, room: np.ndarray) -> Encoded:
@@ -119,12 +120,13 @@ def _crisp_variable(crisp: _Crisp, used: np.ndarray, room: np.ndarray) -> Encode
     column, factors = crisp.column, crisp.factors
     chosen, any_missing = np.flatnonzero(used[:-1]), bool(used[-1])
     found = _levels_of(crisp, chosen)
-    keys = dict(reversed(found))
-    if any_missing:
-        keys[MISSING] = levels.natural_key(MISSING)
+    of_gaps = _joined([(MISSING, levels.natural_key(MISSING))], crisp) if any_missing else []
+    keys = dict(reversed(found + of_gaps))
     levels.check_level_count(column.name, len(keys))
     labels = tuple(sorted(keys, key=keys.__getitem__))
     ordered = factors.ordered or _are_numbered(labels, crisp.labeller.entry)
+    if isinstance(crisp.joining, Merge):
+        ordered = factors.ordered or all(key[0] in (levels.NUMBER, levels.LAST) for key in keys.values())
     variable = Variable(column.name, labels, tuple(map(keys.__getitem__, labels)), False, crisp.declared, ordered)
 
     code_of = {label: code for code, label in enumerate(labels)}
@@ -135,7 +137,7 @@ def _crisp_variable(crisp: _Crisp, used: np.ndarray, room: np.ndarray) -> Encode
     if alike and codes == (chosen + factors.lowest).tolist() and (column.ours or is_copy_on_write(column.values)):
         return variable, factors.indices.view(kind)
     # Whatever the column holds, no entry of the table is beyond the last level: the kernels rely on that.
-    lookup = np.full(used.size, len(labels) - 1, kind)
+    lookup = np.full(used.size, code_of[of_gaps[0][0]] if any_missing else 0, kind)
     lookup[chosen] = codes
     out = room if room.dtype == kind else np.empty(room.size, kind)
     cpu.host().recode(factors.indices, factors.lowest, lookup, out)
@@ -148,14 +150,19 @@ def _are_numbered(labels: tuple[str, ...], entry: Entry) -> bool:
 
 
 def _levels_of(crisp: _Crisp, chosen: np.ndarray) -> list[tuple[str, SortKey]]:
-    pool = crisp.pool
-    if pool is None:
+    if not isinstance(crisp.joining, Pool):
         levels.check_level_count(crisp.column.name, chosen.size)
-    found = crisp.labeller.levels(crisp.factors, chosen)
-    if pool is None:
+    return _joined(crisp.labeller.levels(crisp.factors, chosen), crisp)
+
+
+def _joined(found: list[tuple[str, SortKey]], crisp: _Crisp) -> list[tuple[str, SortKey]]:
+    joining = crisp.joining
+    if joining is None:
         return found
-    kept = {*(pool.keep or ()), MISSING} - {pool.label}
-    other = pool.label, (levels.TEXT, np.inf, pool.label)
+    if isinstance(joining, Merge):
+        return merged_levels(found, joining, crisp.labeller, crisp.factors)
+    kept = {*(joining.keep or ()), MISSING} - {joining.label}
+    other = joining.label, (levels.TEXT, np.inf, joining.label)
     return [level if level[0] in kept else other for level in found]
 
 

@@ -15,7 +15,7 @@ from fastca.coding.codebook import Codebook, entries_for, read_codebook, stated_
 from fastca.coding.crossing import JOINT, crossings_in
 from fastca.coding.labels import note_rewordings
 from fastca.coding.measurements import labels_of_no_answer, with_ranks_as_codes
-from fastca.coding.recodings import Doubled, Pool, Recoding
+from fastca.coding.recodings import Doubled, Merge, Pool, Recoding
 from fastca.coding.rules import Coding
 from fastca.errors import InputError, check_choice, listing, warn
 from fastca.execution.partitions import Input
@@ -23,7 +23,7 @@ from fastca.readers.frames import as_column, by_position, library_of, two_dimens
 from fastca.readers.matching import index_of, shared_index
 from fastca.readers.outline import check_names, check_none_repeated
 from fastca.readers.patterns import expanded, for_each_name
-from fastca.readers.spelling import DEFAULT_NA, level_names, name_list, name_of
+from fastca.readers.spelling import DEFAULT_NA, level_name, level_names, name_list, name_of
 from fastca.sample.design import Design
 from fastca.sample.margins import Margins
 from fastca.sample.spec import Spec
@@ -268,9 +268,23 @@ def _note_odd_matches(pattern: str, matches: tuple[str, ...], present: Sequence[
 
 def _recodings(given: Any, variables: tuple[str, ...]) -> dict[str, Recoding]:
     given = {} if given is None else given
-    if not isinstance(given, Mapping) or not all(isinstance(recoding, Recoding) for recoding in given.values()):
-        raise InputError("`recode` maps column names to fastca.Bins(), Fuzzy(), Doubled(), Escofier() or Pool().")
-    return for_each_name(given, variables, "variable in the analysis")
+    if not isinstance(given, Mapping) or not all(isinstance(how, Recoding | Mapping) for how in given.values()):
+        raise InputError(
+            "`recode` maps column names to fastca.Bins(), Fuzzy(), Doubled(), Escofier() or Pool(), or to a mapping "
+            "from old levels to new ones."
+        )
+    recodings = for_each_name(given, variables, "variable in the analysis")
+    return {name: _merge(name, how) if isinstance(how, Mapping) else how for name, how in recodings.items()}
+
+
+def _merge(variable: str, given: Mapping[Any, Any]) -> Merge:
+    """A tuple names several old levels."""
+    if wrong := [new for new in given.values() if isinstance(new, list | tuple | set | Mapping)]:
+        raise InputError(
+            f"`recode` gives a level of {variable!r} the new name {wrong[0]!r}.",
+            "Map each old level to one new one, as in {1: 'low', 2: 'low'}.",
+        )
+    return Merge({old: level_name(new) for olds, new in given.items() for old in level_names(olds)})
 
 
 def _missing_codes(given: Any, variables: tuple[str, ...]) -> dict[str, tuple[str, ...]]:
@@ -306,5 +320,8 @@ def _with_levels_named(coding: Coding, missing_codes: dict[str, tuple[str, ...]]
     for variable, recoding in recodings.items():
         if isinstance(recoding, Pool) and recoding.keep is not None:
             recodings[variable] = replace(recoding, keep=_levels_named(coding, variable, recoding.keep))
+        if isinstance(recoding, Merge):
+            old, new = (_levels_named(coding, variable, names) for names in (recoding.new_of, recoding.new_of.values()))
+            recodings[variable] = Merge(dict(zip(old, new, strict=True)))
     named = {variable: _levels_named(coding, variable, names) for variable, names in missing_codes.items()}
     return replace(coding, missing_codes=named, recodings=recodings)

@@ -20,7 +20,7 @@ from fastca.coding.observations import (
     spread_of,
     unfitted_recodings,
 )
-from fastca.coding.recodings import Bins, Doubled, Escofier, Pool, Recoding, Spread
+from fastca.coding.recodings import Bins, Doubled, Escofier, OfNumbers, Pool, Recoding, Spread
 from fastca.coding.variables import encode_answers
 from fastca.errors import InputError, collected_warnings
 from fastca.execution.passes import Pass, run_pass
@@ -117,7 +117,8 @@ def _depends_on_answers(spec: Spec, names: Sequence[str]) -> bool:
 def _provisional_answers(batch: Batch, spec: Spec) -> Chunk:
     """The active variables, coded well enough to tell which answers are missing."""
     stand_ins = {
-        name: Pool(keep=()) if isinstance(how, Pool) else Bins([0]) for name, how in spec.coding.recodings.items()
+        name: Pool(keep=()) if isinstance(how, Pool) else Bins([0]) if isinstance(how, OfNumbers) else how
+        for name, how in spec.coding.recodings.items()
     }
     with collected_warnings():  # They are given when the rows are coded for good.
         return encode_answers(batch, replace(spec.coding, variables=spec.active, recodings=stand_ins))
@@ -152,7 +153,7 @@ def with_fitted_recodings(parts: list[Any], spec: Spec, client: Any) -> Spec:
         to_read = (*names, *spec.active) if _depends_on_answers(spec, names) else tuple(names)
         return run_pass(_Observe(spec.for_reading(to_read), tuple(names), spans), parts, client)
 
-    def fitted(name: str, recoding: Recoding, found: Any) -> Recoding:
+    def fitted(name: str, recoding: Any, found: Any) -> Recoding:
         if isinstance(recoding, Pool):
             is_of_answers = spec.skips_missing_answers  # There, a share is of those who answered.
             return fitted_pool(recoding, {**found, MISSING: 0.0} if is_of_answers else found)

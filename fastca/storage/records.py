@@ -27,7 +27,7 @@ from fastca.clouds.typologies import Classes, Typology, members_if_at_hand
 from fastca.coding.chunks import Chunk
 from fastca.coding.entries import Entry
 from fastca.coding.levels import Variable
-from fastca.coding.recodings import RECODINGS
+from fastca.coding.recodings import RECODINGS, Merge
 from fastca.coding.rules import Coding
 from fastca.execution.partitions import Partition
 from fastca.frozen import NOT_SAVED, ONLY_IN_PICKLES
@@ -87,6 +87,7 @@ IN_FILES: dict[str, type] = {
     "variable": Variable,
     "columns": FittedColumns,
     **RECODINGS,
+    "merge": Merge,
     "bootstrap": Bootstrap,
     "bootstrap state": BootstrapState,
     "pooled state": PooledState,

@@ -124,3 +124,40 @@ def test_a_name_that_exists_is_no_pattern_and_a_pattern_must_match():
     assert set(fastca.mca(data, columns=["why?", "*"]).columns.variable) == {"why?", "*"}
     with pytest.raises(InputError, match="no column in the data called 'x\\*', or that matches it"):
         fastca.mca(data, columns=["why1", "x*"])
+
+
+@pytest.mark.parametrize("container", [pd.DataFrame, streamed])
+@pytest.mark.parametrize(
+    ("mapping", "by_hand", "labels"),
+    [
+        ({1: "low", 2: "low", (4, 5): "high"}, {2: 1, 5: 4}, {1: "low", 4: "high"}),
+        ({5: 1, 1: 5, 3: None}, {5: 1, 1: 5, 3: np.nan}, {}),
+        ({2: 1, None: 3}, {2: 1, np.nan: 3}, {}),
+    ],
+)
+def test_a_mapping_merges_levels(container, mapping, by_hand, labels):
+    data = DATA[QUESTIONS].assign(q0=DATA["q0"].mask(DATA.index % 20 == 7))
+    fit = fastca.mca(container(data), recode={"q0": mapping})
+    expected = fastca.mca(data.replace({"q0": by_hand}), codebook={"q0": labels})
+    same_fit(fit, expected)
+    same_replicates(*(fastca.bootstrap(each, 2, seed=1) for each in (fit, expected)))
+    fit.save("fit.npz")
+    close(fastca.load("fit.npz").transform(data), expected.rows.principal)
+
+
+def test_a_mapping_names_codes_or_labels_and_keeps_a_declared_order():
+    words = ["never", "seldom", "at times", "often", "always"]
+    labelled = {"data": DATA[QUESTIONS], "codebook": {"q0": dict(enumerate(words, 1))}}
+    declared = {"data": DATA[QUESTIONS].assign(q0=pd.Categorical.from_codes(DATA["q0"] - 1, words))}
+    by_label = {"never": "rarely", "seldom": "rarely", "always": "often"}
+    for given, mapping in [(labelled, {1: "rarely", 2: "rarely", 5: 4}), (labelled, by_label), (declared, by_label)]:
+        assert list(fastca.mca(**given, recode={"q0": mapping}).columns.level[:4]) == [
+            "rarely",
+            "at times",
+            "often",
+            "1",
+        ]
+    with pytest.warns(FastcaWarning, match="`recode` names 'nevre', which matches no value"):
+        fastca.mca(**declared, recode={"q0": {"nevre": "seldom"}})
+    with pytest.raises(InputError, match="Map each old level to one new one"):
+        fastca.mca(**declared, recode={"q0": {"rarely": ["never", "seldom"]}})

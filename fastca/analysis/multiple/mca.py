@@ -45,7 +45,7 @@ def mca(
     exclude: Labels | None = None,
     missing: str = "category",
     missing_codes: MissingCodes | None = None,
-    recode: Mapping[Any, Recoding] | None = None,
+    recode: Mapping[Any, Recoding | Mapping[Any, Any]] | None = None,
     categorical: Names | None = None,
     codebook: Codebook | None = None,
     backend: BackendChoice = None,
@@ -100,7 +100,8 @@ def mca(
     missing_codes : list or mapping, optional
         Codes or labels that mean missing, such as ``[-9, 99]``, or a mapping from variables to their own.
     recode : mapping, optional
-        From variables to a `Bins`, `Fuzzy`, `Doubled`, `Escofier` or `Pool`.
+        From variables to a `Bins`, `Fuzzy`, `Doubled`, `Escofier`, `Pool` or `Ticks`; or to a mapping such as
+        ``{1: "low", 2: "low", 9: None}``, which merges or renames levels. None makes a level missing.
     categorical : name or list of names, optional
         Variables to accept although they look like identifiers, dates or measurements.
     codebook : mapping or path, optional

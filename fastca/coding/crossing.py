@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import compress, starmap
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -77,10 +77,15 @@ def _with_gaps_as_one(variable: Variable, codes: np.ndarray) -> tuple[Variable, 
     return variable, np.where(is_whole, np.cumsum(is_whole) - 1, len(levels) - 1)[codes]
 
 
-def with_crossed_variables(chunk: Chunk, wanted: Sequence[Sequence[str]], is_missing_a_level: bool = True) -> Chunk:
+def with_crossed_variables(
+    chunk: Chunk, wanted: Sequence[Sequence[str]], gaps_as_one: Sequence[Sequence[str]] = ()
+) -> Chunk:
     """The chunk with these variables alone, each of which crosses one or more of its crisp ones."""
     each = [crossed(chunk, names) for names in wanted]
-    variables, codes = zip(*(each if is_missing_a_level else starmap(_with_gaps_as_one, each)), strict=True)
+    each = [
+        _with_gaps_as_one(*found) if names in gaps_as_one else found for names, found in zip(wanted, each, strict=True)
+    ]
+    variables, codes = zip(*each, strict=True)
     levels = tuple(len(variable.levels) for variable in variables)
     answers = Answers(tuple(of_variable.astype(code_type(levels), copy=False) for of_variable in codes), levels)
     return replace(chunk, variables=variables, answers=answers)

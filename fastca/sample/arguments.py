@@ -28,6 +28,7 @@ from fastca.sample.design import Design
 from fastca.sample.margins import Margins
 from fastca.sample.spec import Spec
 
+TREATMENTS = ("category", "exclude", "drop", "pairwise")  # of missing answers
 _MOST_COLUMNS = 8  # that identify a stratum or a cluster together
 
 
@@ -40,7 +41,7 @@ def spec_of(
     supplementary_numeric: Any = None,
     weights: Any = None,
     counts: Any = None,
-    missing: str = "category",
+    missing: Any = "category",
     missing_codes: Any = None,
     recode: Any = None,
     categorical: Any = None,
@@ -52,7 +53,7 @@ def spec_of(
     **others_as_they_are: Any,
 ) -> Spec:
     """Check the arguments that name columns, and settle the active variables."""
-    check_choice("missing", missing, ("category", "exclude", "drop", "pairwise"))
+    check_treatments(missing, TREATMENTS)
     check_choice("metric", metric, ("own", "all"))
     if metric == "all" and where is None:
         raise InputError("metric='all' places a subpopulation in the whole sample's space.", "Name one with `where`.")
@@ -177,12 +178,36 @@ def spec_of(
         replicates=replicates,
         where=tuple((name, names and _levels_named(coding, name, names)) for name, names in conditions.items()),
         supplied=supplied,
-        missing=missing,
+        **_treatments(missing, active, (*supplementary, *map(JOINT.join, joint))),
         metric=metric,
         within=within,
         between=between,
         **others_as_they_are,
     )
+
+
+def check_treatments(missing: Any, choices: Sequence[str]) -> None:
+    for treatment in missing.values() if isinstance(missing, Mapping) else [missing]:
+        check_choice("missing", treatment, choices)
+
+
+def _treatments(given: Any, active: tuple[str, ...], supplementary: tuple[str, ...]) -> dict[str, Any]:
+    """The fields `missing` and `missing_of`. A variable that a mapping lacks has the default."""
+    if not isinstance(given, Mapping):
+        return {"missing": given}
+    variables = active + supplementary
+    each = dict.fromkeys(variables, "category") | for_each_name(given, variables, "variable in the analysis")
+    check_names(list(each), variables, "the analysis")
+    if dropping := [name for name in supplementary if given.get(name) == "drop"]:
+        raise InputError(
+            f"{dropping[0]!r} is supplementary, so it cannot decide which rows are analysed.",
+            "Give it 'exclude' in `missing`, or pick the rows with `where`.",
+        )
+    of_active = [each[name] for name in active]
+    whole = next(treatment for treatment in reversed(TREATMENTS) if treatment in of_active)
+    if whole != "pairwise":
+        each = {name: "exclude" if treatment == "pairwise" else treatment for name, treatment in each.items()}
+    return {"missing": whole, "missing_of": {name: other for name, other in each.items() if other != whole}}
 
 
 def _plain_and_crossed(given: Any, present: Sequence[str]) -> tuple[tuple[str, ...], tuple[tuple[str, ...], ...]]:

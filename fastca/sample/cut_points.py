@@ -107,11 +107,11 @@ class _Observe(Pass[Any, _Seen]):
 
 def _depends_on_answers(spec: Spec, names: Sequence[str]) -> bool:
     """Whether a row that has a value of one of these variables may not count, for lack of active answers."""
-    if spec.missing == "drop":
+    if spec.required:
         return any(
             name not in spec.active or isinstance(spec.coding.recodings[name], Escofier | Pool) for name in names
         )
-    return spec.skips_missing_answers and any(name not in spec.active for name in names)
+    return spec.may_be_blank and any(name not in spec.active for name in names)
 
 
 def _provisional_answers(batch: Batch, spec: Spec) -> Chunk:
@@ -137,8 +137,8 @@ def _rows_that_count(
     masks = [None if spec.keeps_outsiders and isinstance(recoding, Escofier | Doubled) else inside]
     if answers is None or isinstance(recoding, Doubled):  # Its scale must hold the value of every row.
         return masks
-    if spec.missing == "drop" and isinstance(recoding, Escofier):
-        return [*masks, complete_rows(answers, spec.active)]
+    if spec.required and isinstance(recoding, Escofier):
+        return [*masks, complete_rows(answers, spec.required)]
     is_blank = blank_rows(answers, spec.active)
     return [*masks, None if is_blank is None else ~is_blank]
 
@@ -155,7 +155,7 @@ def with_fitted_recodings(parts: list[Any], spec: Spec, client: Any) -> Spec:
 
     def fitted(name: str, recoding: Any, found: Any) -> Recoding:
         if isinstance(recoding, Pool):
-            is_of_answers = spec.skips_missing_answers  # There, a share is of those who answered.
+            is_of_answers = spec.treatment(name) == "pairwise"  # There, a share is of those who answered.
             return fitted_pool(recoding, {**found, MISSING: 0.0} if is_of_answers else found)
         if isinstance(found, _Values):
             return fitted_to_spread(

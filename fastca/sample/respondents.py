@@ -12,7 +12,7 @@ from fastca.backends.memory import require_memory
 from fastca.backends.placement import HOST, Placement
 from fastca.backends.portable import CHUNK_ROWS
 from fastca.coding.chunks import Chunk, Variables, joined
-from fastca.errors import InputError, changed
+from fastca.errors import InputError, changed, listing
 from fastca.execution.passes import Pass, Results, Together, remote_pass, run_pass, run_pass_on_threads
 from fastca.execution.progress import Advance, reading_meter
 from fastca.execution.remote import Remote
@@ -91,9 +91,14 @@ class Sample:
             lines["Counts"] = named(spec.counts)
         if spec.where:
             lines["Subpopulation"] = subpopulation.described(spec)
+        exceptions = [
+            f"those of {listing(names)} {words}"
+            for treatment, words in _TREATMENTS.items()
+            if (names := [name for name, own in spec.missing_of.items() if own == treatment])
+        ]
         return (
             *lines.items(),
-            ("Missing answers", _TREATMENTS[spec.missing]),
+            ("Missing answers", "; ".join([_TREATMENTS[spec.missing], *exceptions])),
             ("Rows kept", f"{self.n_rows - self.n_outside:,}"),
         )
 

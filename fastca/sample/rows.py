@@ -9,7 +9,7 @@ import numpy as np
 
 from fastca.backends.threads import in_threads
 from fastca.coding.chunks import Chunk, blank_rows, complete_rows, product_of, side_by_side_chunks
-from fastca.coding.crossing import with_crossed_variables
+from fastca.coding.crossing import JOINT, with_crossed_variables
 from fastca.coding.labels import Labeller
 from fastca.coding.variables import IdleRows, encode_answers
 from fastca.errors import InputError
@@ -66,10 +66,11 @@ def encode_rows(batch: Batch, spec: Spec, labels: Labels, first_row: int) -> tup
     weights, counts = amounts_as_given(batch, spec, needed)
     chunk = encode_answers(batch, coding, met, IdleRows(needed, (weights, counts)))
     if spec.joint:
+        as_one = [names for names in spec.joint if spec.treatment(JOINT.join(names)) != "category"]
         parts = encode_answers(batch, spec.coding_of_parts, met, IdleRows(needed, (weights, counts)))
-        chunk = side_by_side_chunks(chunk, with_crossed_variables(parts, spec.joint, spec.missing == "category"))
+        chunk = side_by_side_chunks(chunk, with_crossed_variables(parts, spec.joint, as_one))
     chunk = with_blank_rows_marked(chunk, spec)
-    complete = complete_rows(chunk, spec.active) if spec.missing == "drop" else None
+    complete = complete_rows(chunk, spec.required)
     may_count = product_of(complete, None if chunk.is_blank is None else ~chunk.is_blank)
     if weights is not None:
         weights = _checked(columns[str(spec.weights)], weights, "weight", (may_count, counts))
@@ -94,7 +95,7 @@ def encode_rows(batch: Batch, spec: Spec, labels: Labels, first_row: int) -> tup
     if masks := [mask for mask in (to_keep, complete) if mask is not None]:
         kept = np.flatnonzero(np.logical_and.reduce(masks))
         chunk = chunk.rows(kept)
-    if spec.missing == "drop" or spec.where:
+    if spec.required or spec.where:
         chunk = replace(chunk, positions=np.arange(first_row, first_row + batch.n_rows)[kept])
     if spec.crossed:
         chunk = with_crossed_variables(chunk, spec.crossed)
@@ -113,7 +114,7 @@ def _replicate_weights(inside: np.ndarray | None, deciding: Deciding, column: Co
 
 def with_blank_rows_marked(chunk: Chunk, spec: Spec) -> Chunk:
     """Unless missing answers are skipped, such rows are dropped, or have levels."""
-    return replace(chunk, is_blank=blank_rows(chunk, spec.active)) if spec.skips_missing_answers else chunk
+    return replace(chunk, is_blank=blank_rows(chunk, spec.active)) if spec.may_be_blank else chunk
 
 
 def amounts_as_given(

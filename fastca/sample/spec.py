@@ -39,7 +39,8 @@ class Spec:
     supplied: Mapping[str, Any] = field(default_factory=dict)  # arrays that were given in place of those columns
 
     method: str = "adjusted"
-    missing: str = "category"
+    missing: str = "category"  # of the analysis: "pairwise" or "drop" if any active variable has that treatment
+    missing_of: Mapping[str, str] = field(default_factory=dict)  # the variables that have another
     metric: str = "own"
     within: tuple[str, ...] = ()  # These two are among the supplementary variables.
     between: tuple[str, ...] = ()
@@ -54,7 +55,17 @@ class Spec:
 
     def treatment(self, variable: str) -> str:
         """Of its missing answers."""
-        return self.missing
+        return self.missing_of.get(variable, self.missing)
+
+    @property
+    def required(self) -> tuple[str, ...]:
+        """The variables that a row must answer, or be dropped."""
+        return tuple(name for name in self.active if self.treatment(name) == "drop")
+
+    @property
+    def may_be_blank(self) -> bool:
+        """Whether a row can have no active answer at all, and so add nothing."""
+        return self.skips_missing_answers and all(self.treatment(name) in ("pairwise", "drop") for name in self.active)
 
     @property
     def variables(self) -> tuple[str, ...]:

@@ -115,8 +115,8 @@ def test_a_pattern_stands_for_the_names_that_match_it(case):
 def test_patterns_in_tables_and_maps(smoke):
     same_fit(*(fastca.ca(fastca.Cross(DATA, "q0", columns)) for columns in ("q[12]*", ["q1", "q2"])))
     same_fit(*(fastca.ca(smoke, supplementary_rows=rows) for rows in ("?E", ["SE", "JE"])))
-    shown = fastca.mca(DATA[QUESTIONS]).plot(variables="*3", labels=False)
-    assert sum(len(points.get_offsets()) for points in shown.collections) == 3
+    shown = fastca.mca(DATA[QUESTIONS]).plot(variables="*3", lines="q?")
+    assert {text.get_text() for text in shown.texts} == {"q3:1", "q3:2", "q3:3"}
 
 
 def test_a_name_that_exists_is_no_pattern_and_a_pattern_must_match():
@@ -161,3 +161,33 @@ def test_a_mapping_names_codes_or_labels_and_keeps_a_declared_order():
         fastca.mca(**declared, recode={"q0": {"nevre": "seldom"}})
     with pytest.raises(InputError, match="Map each old level to one new one"):
         fastca.mca(**declared, recode={"q0": {"rarely": ["never", "seldom"]}})
+
+
+GAPPY = DATA[QUESTIONS].mask(np.random.default_rng(0).random((400, 4)) < 0.12)
+
+
+@pytest.mark.filterwarnings("ignore::fastca.FastcaWarning")
+@pytest.mark.parametrize("container", [pd.DataFrame, streamed])
+@pytest.mark.parametrize("others", ["category", "exclude", "drop", "pairwise"])
+@pytest.mark.parametrize("own", ["category", "exclude", "drop"])
+def test_a_variable_may_have_its_own_treatment_of_missing_answers(container, own, others):
+    options = {"method": "indicator", "supplementary": "q3"}
+    fit = fastca.mca(container(GAPPY), missing={"*": others, "q0": own}, **options)
+    by_hand = GAPPY.dropna(subset="q0") if own == "drop" else GAPPY.fillna({"q0": 9})
+    expected = fastca.mca(by_hand, missing=others, exclude="q0:9" if own == "exclude" else None, **options)
+    close(fit.eigenvalues, expected.eigenvalues)
+    close(fit.columns.principal, expected.columns.principal)
+    close(fit.rows.principal, expected.rows.principal)
+    close(fit.transform(GAPPY)[by_hand.index], expected.transform(by_hand))
+    for kind in ("total", "one-step"):
+        same_replicates(*(fastca.bootstrap(each, 2, kind=kind, seed=1) for each in (fit, expected)))
+
+
+def test_treatments_in_a_table_and_those_that_cannot_be():
+    table = fastca.crosstab(GAPPY, "q0", "q1", missing={"q0": "drop"})
+    assert table.shape == (5, 6) and table.to_numpy().sum() == GAPPY["q0"].count()
+    same_fit(fastca.ca(fastca.Cross(GAPPY, "q0", "q1", missing={"q0": "drop"})), fastca.ca(table))
+    with pytest.raises(InputError, match="'q3' is supplementary, so it cannot decide"):
+        fastca.mca(GAPPY, supplementary="q3", missing={"q3": "drop"})
+    with pytest.raises(InputError, match="no column in the analysis called 'q9'"):
+        fastca.mca(GAPPY, missing={"q9": "drop"})

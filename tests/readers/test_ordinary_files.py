@@ -45,6 +45,7 @@ def test_the_last_version_in_an_archive_is_the_file(attitudes, archive, member):
     same_fit(fastca.mca(Source(archive, member=member)), fastca.mca(attitudes))
 
 
+@pytest.mark.filterwarnings("ignore:The data fall into")
 def test_cells_may_hold_another_delimiter():
     Path("s.csv").write_bytes(b'a,b,c\nx1y,x1y,x;y\nx1y,x1y,x;y\nx;y,"x\ny",x;y\n')
     assert list(fastca.mca("s.csv", 1, columns=["a", "b"]).columns.labels) == ["a:x1y", "a:x;y", "b:x\ny", "b:x1y"]

@@ -1,5 +1,6 @@
 """`Cross`, and the table that it stands for."""
 
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, NamedTuple
 
@@ -11,12 +12,12 @@ from fastca.coding import plausibility
 from fastca.coding.chunks import category_variables
 from fastca.coding.codebook import Codebook
 from fastca.coding.crossing import JOINT, crossings_in
-from fastca.errors import InputError, check_choice
+from fastca.errors import InputError
 from fastca.execution.partitions import Input
 from fastca.frozen import Pickled
 from fastca.hints import Column, Crossings, Microdata, MissingCodes, Where
 from fastca.readers.tables import LabelledTable
-from fastca.sample.arguments import spec_of
+from fastca.sample.arguments import check_treatments, spec_of
 from fastca.sample.design import Design
 from fastca.sample.first_pass import read_sample
 from fastca.sample.respondents import Sample
@@ -43,8 +44,8 @@ class Cross(Pickled):
         How the sample was drawn.
     where : mapping, name or mask, optional
         A subpopulation, as in `mca`.
-    missing : {"category", "drop"}, default "category"
-        Whether missing answers get a level, or their rows are left out.
+    missing : {"category", "drop"} or mapping, default "category"
+        Whether missing answers get a level, or their rows are left out. A mapping says so for each variable.
     missing_codes : list or mapping, optional
         Codes or labels that mean missing, for all variables or for each.
     codebook : mapping or path, optional
@@ -66,12 +67,12 @@ class Cross(Pickled):
     counts: Column | None = None
     design: Design | None = None
     where: Where | None = None
-    missing: str = "category"
+    missing: str | Mapping[Any, str] = "category"
     missing_codes: MissingCodes | None = None
     codebook: Codebook | None = None
 
     def __post_init__(self) -> None:
-        check_choice("missing", self.missing, ("category", "drop"))
+        check_treatments(self.missing, ("category", "drop"))
         _check_sides(crossings_in(self.rows), crossings_in(self.columns))
 
     def __repr__(self) -> str:

@@ -1,6 +1,7 @@
 """Two columns of microdata, or a table in long form, as a two-way table."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -9,13 +10,12 @@ from fastca.backends.matrices import as_frame
 from fastca.backends.placement import HOST
 from fastca.coding.codebook import Codebook
 from fastca.coding.plausibility import note_spellings
-from fastca.errors import check_choice
 from fastca.execution.partitions import Input
 from fastca.hints import Column, Microdata, MissingCodes, Name
 from fastca.readers.outline import check_names
 from fastca.readers.spelling import name_list
 from fastca.readers.tables import SUMMED
-from fastca.sample.arguments import spec_of
+from fastca.sample.arguments import check_treatments, spec_of
 from fastca.sample.first_pass import read_sample
 from fastca.sample.spec import argument_name
 
@@ -31,7 +31,7 @@ def crosstab(
     columns: Name,
     *,
     values: Column | None = None,
-    missing: str = "category",
+    missing: str | Mapping[Any, str] = "category",
     missing_codes: MissingCodes | None = None,
     codebook: Codebook | None = None,
 ) -> "pd.DataFrame":
@@ -46,8 +46,8 @@ def crosstab(
     values : name or array, optional
         What to add up. By default, rows are counted. Summed sampling weights give the right map but are no counts, so
         tests and bootstraps of them warn.
-    missing : {"category", "drop"}, default "category"
-        Whether missing answers get a level, or their rows are left out.
+    missing : {"category", "drop"} or mapping, default "category"
+        Whether missing answers get a level, or their rows are left out. A mapping says so for each variable.
     missing_codes : list or mapping, optional
         Codes or labels that mean missing, such as ``[-9, 99]``, or a mapping from variables to their own.
     codebook : mapping or path, optional
@@ -69,7 +69,7 @@ def crosstab(
     """
     import pandas as pd
 
-    check_choice("missing", missing, ("category", "drop"))
+    check_treatments(missing, ("category", "drop"))
     both, opened = [rows, columns], Input.of(data)
     check_names(name_list(both), opened.outline.names, "the data")
     spec = spec_of(
@@ -85,7 +85,7 @@ def crosstab(
     for variable in tally.variables:
         note_spellings(variable)
     categories = Categories(tally.variables, spec, tally.burt)
-    shown = (categories.totals > 0) | (missing == "category")
+    shown = (categories.totals > 0) | (not spec.required)
     down, across = (np.flatnonzero(shown & (categories.rank == rank)) for rank in (0, 1))
     index, header = (pd.Index(categories.level[side], name=categories.variable[side[0]]) for side in (down, across))
     cells = tally.burt[down][:, across]

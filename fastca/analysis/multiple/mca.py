@@ -43,7 +43,7 @@ def mca(
     design: Design | None = None,
     subset: Labels | None = None,
     exclude: Labels | None = None,
-    missing: str = "category",
+    missing: str | Mapping[Any, str] = "category",
     missing_codes: MissingCodes | None = None,
     recode: Mapping[Any, Recoding | Mapping[Any, Any]] | None = None,
     categorical: Names | None = None,
@@ -93,10 +93,11 @@ def mca(
         How the sample was drawn, for inference.
     subset, exclude : label or list of labels, optional
         Categories, as "variable:level", to keep or to leave out. The margins stay those of the whole table.
-    missing : {"category", "exclude", "drop", "pairwise"}, default "category"
+    missing : {"category", "exclude", "drop", "pairwise"} or mapping, default "category"
         "category" gives missing answers a level of their own, and "exclude" leaves that level out of the subset.
         "drop" keeps the rows that answer every active variable. "pairwise" relates each two variables among those who
-        answered both, and suits questions that were put to random parts of the sample.
+        answered both, and suits questions that were put to random parts of the sample. A mapping such as
+        ``{"vote": "category", "*": "pairwise"}`` gives each variable its own, and "category" to those that it lacks.
     missing_codes : list or mapping, optional
         Codes or labels that mean missing, such as ``[-9, 99]``, or a mapping from variables to their own.
     recode : mapping, optional

@@ -196,7 +196,8 @@ class BurtModel(Model):
     def roles(self) -> CategoryRoles:
         is_active = np.array([variable.name in self.spec.active for variable in self.variables])[self.variable_of]
         is_missing = np.array([level == MISSING for variable in self.variables for level in variable.levels])
-        is_answer = 1.0 - (is_missing & self.spec.skips_missing_answers)
+        is_skipped = np.array([self.spec.treatment(variable.name) == "pairwise" for variable in self.variables])
+        is_answer = 1.0 - (is_missing & is_skipped[self.variable_of])
         return CategoryRoles(self.membership, (self.category_weights * is_active)[:, None], is_answer[:, None])
 
     @cached_property

@@ -68,7 +68,7 @@ def new_rows(
                     has_known.add(variable.name)
                 tables += [known.get(level, np.zeros(scorer.table.shape[1])) for level in variable.levels]
             coordinates = np.array(scorer.from_table(chunk.answers, np.array(tables)))
-            if spec.missing == "drop" and (complete := complete_rows(chunk, spec.active)) is not None:
+            if (complete := complete_rows(chunk, spec.required)) is not None:
                 has_no_place |= ~complete
             coordinates[has_no_place] = np.nan
             yield NewRows(batch, coordinates, is_outside, fault)
@@ -85,7 +85,7 @@ def _scores_by_level(scorer: Scorer, name: str) -> dict[str, np.ndarray]:
     scores = dict(zip(scorer.variables[position].levels, scorer.table[categories], strict=True))
     if scorer.spec.where:  # Levels that only the other rows had are new to the fit.
         scores = {level: scores[level] for level in compress(scores, scorer.is_known[categories, 0])}
-    if scorer.spec.missing != "category":
+    if scorer.spec.treatment(name) != "category":
         scores.setdefault(MISSING, scorer.row_for_missing(categories[0]))
     return scores
 

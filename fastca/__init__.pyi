@@ -12,7 +12,7 @@ from .analysis.simple.fit import CAFit
 from .clouds.clustering import typology
 from .clouds.groups import Groups
 from .clouds.typologies import Typology
-from .coding.recodings import Bins, Doubled, Escofier, Fuzzy, Pool
+from .coding.recodings import Bins, Doubled, Escofier, Fuzzy, Pool, Ticks
 from .errors import FastcaWarning, InputError
 from .inference.bootstrap_result import Bootstrap
 from .inference.counted_groups import GroupTables
@@ -65,6 +65,7 @@ __all__ = [
     "Pool",
     "RaoScottTest",
     "Source",
+    "Ticks",
     "Typology",
     "__version__",
     "bootstrap",

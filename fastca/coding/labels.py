@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from fastca.readers.factors import Factors, row_labels, spelled, value_texts
 from fastca.readers.no_answers import HIGH_CODE
 from fastca.readers.numbers import table_of_numbers
 from fastca.readers.outline import Description
-from fastca.readers.spelling import MISSING, is_number, label_of
+from fastca.readers.spelling import DECIMAL_COMMA, MISSING, is_number, label_of
 
 _MOST_TO_SORT = 1000  # categories, beyond which their declared order is kept without looking
 
@@ -60,6 +61,13 @@ class Labeller:
         is_taken = code in self.labels_in_file or code in entry.code_of
         return unlabelled(code) if is_taken and code not in entry.fitted_levels else code
 
+    def option(self, text: str) -> str:
+        """The level of one of several answers in a cell, which is a code or a label."""
+        is_label = text in self.entry.code_of and self.entry.listed(text) is None
+        level = text if is_label else self.level(text)
+        is_declared = self.declared.has(text) and not self.keeps_declared
+        return MISSING if self.is_missing(text, level) or is_declared else level
+
     def is_missing(self, code: str, level: str) -> bool:
         names = {level, self.in_file.get(code)}
         if code not in self.labels_in_file and code not in self.entry.code_of:
@@ -75,6 +83,7 @@ class Labeller:
         are_whole = self.column.text is None and set(map(type, values)) == {int}
         codes = list(map(str, values)) if are_whole else [spelled(self.column, value) for value in values]
         levels = codes
+        self._note_decimal_commas(values)
         if entry.labels or self.in_file:
             holds_labels = self._holds_labels(codes)
             levels = [code if holds_labels and code in entry.code_of else self.level(code) for code in codes]
@@ -94,6 +103,17 @@ class Labeller:
             else:
                 found.append((level, natural_key(entry.code_of.get(level, code))))
         return found
+
+    def _note_decimal_commas(self, cells: list[Any]) -> None:
+        """Among semicolons, "1,2" is taken for a number, and may be two answers."""
+        style = self.column.text
+        if style is None or style.decimal is not None or not style.decimal_commas_likely:
+            return
+        if any(cell and DECIMAL_COMMA.fullmatch(cell.strip()) for cell in cells):
+            warn(
+                f"In column {self.column.name!r}, a comma between digits was read as a decimal mark, which the option "
+                "`decimal` confirms. If a cell holds several answers, give the column Ticks(',') in `recode`."
+            )
 
     def _holds_labels(self, values: list[str]) -> bool:
         """Whether the column has labels in place of codes: some value is only a label, and none is only a code."""

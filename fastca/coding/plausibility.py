@@ -11,15 +11,10 @@ from fastca.coding.recodings import Merge, Pool
 from fastca.coding.rules import Coding
 from fastca.errors import InputError, listing, warn
 from fastca.readers.dates import ISO_DATE, are_dates
+from fastca.readers.several_answers import joined_example
 from fastca.readers.spelling import MISSING, is_number, label_of
 
 _DOT = re.compile(r"\.[a-zA-Z_]?")
-_SEPARATORS = {
-    ",": 1,
-    ";": 1,
-    "|": 1,
-    " ": 2,
-}  # and how many levels must be made of others with each, to be no accident
 _TO_KEEP = " To keep the levels as they are, name the column in `categorical`."
 _FEW = 25  # so many levels may be anything: waves named by their dates, or a scale in half points
 _FEWEST_RESPONDENTS = 20  # Among fewer, any variable may have a level for each.
@@ -96,17 +91,12 @@ def note_dots(variable: Variable, otherwise: str = _TO_KEEP) -> None:
 
 def note_several_answers(variable: Variable, otherwise: str = _TO_KEEP) -> None:
     """A question that allows several ticks is often exported as one column, with its options joined."""
-    levels = set(variable.levels)
-    all_levels = "".join(levels)
-    for separator, least in _SEPARATORS.items():
-        candidates = [level for level in variable.levels if separator in level] if separator in all_levels else []
-        joined = [level for level in candidates if all(part.strip() in levels for part in level.split(separator))]
-        if len(joined) >= least:
-            warn(
-                f"Column {variable.name!r} seems to hold several answers in one cell, as in {joined[0]!r}, and each "
-                f"combination became a level. Split it into a yes-or-no column for each option.{otherwise}"
-            )
-            return
+    if found := joined_example(variable.levels):
+        remedy = f"Give it Ticks({found[1]!r}) in `recode`." if otherwise else "Split it into a column for each option."
+        warn(
+            f"Column {variable.name!r} seems to hold several answers in one cell, as in {found[0]!r}, and each "
+            f"combination became a level. {remedy}{otherwise}"
+        )
 
 
 def note_spellings(variable: Variable) -> None:

@@ -5,14 +5,14 @@ fitted one, so new rows meet the same cut points.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from itertools import pairwise
 from numbers import Integral
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from fastca.errors import InputError, check_fraction, check_whole, warn
+from fastca.errors import InputError, check_choice, check_fraction, check_whole, warn
 from fastca.frozen import Pickled
 from fastca.readers.columns import Column, Memberships
 from fastca.readers.factors import Factors
@@ -232,6 +232,46 @@ class Pool(Pickled):
 
 
 @dataclass(frozen=True)
+class Ticks(Pickled):
+    """Turn several answers in a cell into a yes-or-no variable for each option, for the `recode` of `mca`.
+
+    The column "travel" with cells such as "bus;car" becomes the variables "travel[bus]" and "travel[car]", each with
+    the levels "no" and "yes". A cell may also hold a list, or the JSON text of one.
+
+    Parameters
+    ----------
+    separator : str, default ";"
+        What stands between two options in a cell.
+    options : list, optional
+        The codes or labels of the options, in order. Any other, such as free text, is then passed over. An option that
+        holds the separator has to be listed. By default, all that occur.
+    blank : {"missing", "no"}, default "missing"
+        Whether an empty cell is a missing answer, or says that nothing was ticked.
+
+    Examples
+    --------
+    >>> data = {"travel": ["bus", "bus;car", "car", "car"], "town": ["big", "big", "small", "big"]}
+    >>> fastca.mca(data, 1, recode={"travel": fastca.Ticks(";")}).columns.labels[:3].tolist()
+    ['travel[bus]:no', 'travel[bus]:yes', 'travel[car]:no']
+    """
+
+    separator: str = ";"
+    _: KW_ONLY
+    options: Sequence[str | float] | None = None
+    blank: str = "missing"
+
+    def __post_init__(self) -> None:
+        if not (isinstance(self.separator, str) and self.separator):
+            raise InputError(f"Ticks needs the text that stands between two options, not {self.separator!r}.")
+        check_choice("blank", self.blank, ("missing", "no"))
+        if self.options is not None:
+            object.__setattr__(self, "options", tuple(dict.fromkeys(level_names(self.options))))
+
+    def _needs_data(self) -> bool:
+        return False  # Its options are found before any other recoding is fitted.
+
+
+@dataclass(frozen=True)
 class Merge:
     """A mapping in `recode`, with its levels named. A level that it lacks stays as it is."""
 
@@ -242,5 +282,5 @@ class Merge:
 
 
 OfNumbers: TypeAlias = Bins | Fuzzy | Doubled | Escofier
-Recoding: TypeAlias = OfNumbers | Pool | Merge
-RECODINGS: dict[str, Any] = {kind.__name__.lower(): kind for kind in (Bins, Fuzzy, Doubled, Escofier, Pool)}
+Recoding: TypeAlias = OfNumbers | Pool | Ticks | Merge
+RECODINGS: dict[str, Any] = {kind.__name__.lower(): kind for kind in (Bins, Fuzzy, Doubled, Escofier, Pool, Ticks)}

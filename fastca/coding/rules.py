@@ -1,6 +1,6 @@
 """How the values of columns become levels."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -21,6 +21,15 @@ class Coding:
     na: tuple[str, ...] = DEFAULT_NA
     codebook: Mapping[str, Entry] = field(default_factory=dict)
     declared_missing: str = "missing"  # as in a Source
+    ticks: Mapping[str, tuple[str, str]] = field(
+        default_factory=dict
+    )  # the column and the option of each such variable
+
+    def column_of(self, variable: str) -> str:
+        return self.ticks[variable][0] if variable in self.ticks else variable
+
+    def columns_of(self, variables: Iterable[str]) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(map(self.column_of, variables)))
 
     @property
     def measured(self) -> list[str]:

@@ -15,8 +15,9 @@ from fastca.coding.entries import Entry
 from fastca.coding.labels import Labeller, without_needless_order
 from fastca.coding.levels import SortKey, Variable
 from fastca.coding.merging import merged_levels
-from fastca.coding.recodings import Doubled, Merge, OfNumbers, Pool
+from fastca.coding.recodings import Doubled, Merge, OfNumbers, Pool, Ticks
 from fastca.coding.rules import Coding
+from fastca.coding.ticks import columns_of_variables
 from fastca.readers.columns import Batch, Column, Memberships, is_copy_on_write
 from fastca.readers.factors import Factors, factorise
 from fastca.readers.indicator import checked_memberships
@@ -40,7 +41,7 @@ class IdleRows(NamedTuple):
 
 def encode_answers(batch: Batch, coding: Coding, met: set[str] | None = None, idle: IdleRows | None = None) -> Chunk:
     """The missing codes that occur are added to `met`."""
-    columns = [batch.columns[name] for name in coding.variables]
+    columns = columns_of_variables(batch, coding, met)
     # One allocation is quicker than many, and a row that goes unused costs nothing.
     room = np.empty((len(columns), batch.n_rows), np.uint8)
     room_for = dict(zip(coding.variables, room, strict=True))
@@ -102,6 +103,7 @@ def _read(column: Column, coding: Coding, met: set[str] | None, idle: IdleRows |
     if isinstance(column.values, Memberships | Factors):
         found = checked_memberships(column) if isinstance(column.values, Memberships) else column.values
     elif not isinstance(recoding, OfNumbers):
+        assert not isinstance(recoding, Ticks)
         factors = factorise(column)
         declared = factors.declared or bool(column.value_labels or labeller.entry.labels) or recoding is not None
         return _Crisp(column, without_needless_order(factors), labeller, declared, recoding)

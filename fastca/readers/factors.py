@@ -45,7 +45,7 @@ def factorise(column: Column) -> Factors:
     except (TypeError, NotImplementedError, ValueError, OverflowError) as error:
         raise InputError(
             f"Column {column.name!r} holds lists or other values that cannot be levels ({error}).",
-            "Leave it out with `columns`.",
+            "Leave it out with `columns`; or if a cell lists several answers, give it Ticks() in `recode`.",
         ) from None
 
 

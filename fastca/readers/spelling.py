@@ -17,7 +17,7 @@ _LONGEST_PLAIN_FLOAT = 13  # characters
 _LARGEST_SINGLE = 3e38
 _WHOLE = re.compile(r"(-?\d+)\.0+")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
-_DECIMAL_COMMA = re.compile(r"-?\d+,\d+")
+DECIMAL_COMMA = re.compile(r"-?\d+,\d+")
 DEFAULT_NA = ("", "NA")
 
 
@@ -114,6 +114,6 @@ def label_in_file(cell: str | None, style: TextStyle) -> str:
     text = cell_text(cell or "")
     if text in style.na:
         return MISSING
-    if style.decimal_commas_likely and _DECIMAL_COMMA.fullmatch(text):
+    if style.decimal_commas_likely and DECIMAL_COMMA.fullmatch(text):
         text = text.replace(",", ".")
     return label_of(text)

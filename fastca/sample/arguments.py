@@ -15,7 +15,7 @@ from fastca.coding.codebook import Codebook, entries_for, read_codebook, stated_
 from fastca.coding.crossing import JOINT, crossings_in
 from fastca.coding.labels import note_rewordings
 from fastca.coding.measurements import labels_of_no_answer, with_ranks_as_codes
-from fastca.coding.recodings import Doubled, Merge, Pool, Recoding
+from fastca.coding.recodings import Doubled, Merge, Pool, Recoding, Ticks
 from fastca.coding.rules import Coding
 from fastca.errors import InputError, check_choice, listing, warn
 from fastca.execution.partitions import Input
@@ -130,7 +130,7 @@ def spec_of(
             f"{listing(twice)} is named twice in `columns` and `supplementary`, `within` or `between`.",
             "Name each variable once.",
         )
-    if len(active) < 2:
+    if len(active) < 2 and not any(isinstance(recodings.get(name), Ticks) for name in active):
         raise InputError(
             f"MCA needs at least two active variables, and has {listing(active) or 'none'}.",
             "Check `columns` and, for a file, its delimiter.",
@@ -295,8 +295,8 @@ def _recodings(given: Any, variables: tuple[str, ...]) -> dict[str, Recoding]:
     given = {} if given is None else given
     if not isinstance(given, Mapping) or not all(isinstance(how, Recoding | Mapping) for how in given.values()):
         raise InputError(
-            "`recode` maps column names to fastca.Bins(), Fuzzy(), Doubled(), Escofier() or Pool(), or to a mapping "
-            "from old levels to new ones."
+            "`recode` maps column names to fastca.Bins(), Fuzzy(), Doubled(), Escofier(), Pool() or Ticks(), or to a "
+            "mapping from old levels to new ones."
         )
     recodings = for_each_name(given, variables, "variable in the analysis")
     return {name: _merge(name, how) if isinstance(how, Mapping) else how for name, how in recodings.items()}
@@ -345,6 +345,8 @@ def _with_levels_named(coding: Coding, missing_codes: dict[str, tuple[str, ...]]
     for variable, recoding in recodings.items():
         if isinstance(recoding, Pool) and recoding.keep is not None:
             recodings[variable] = replace(recoding, keep=_levels_named(coding, variable, recoding.keep))
+        if isinstance(recoding, Ticks) and recoding.options is not None:
+            recodings[variable] = replace(recoding, options=_levels_named(coding, variable, recoding.options))
         if isinstance(recoding, Merge):
             old, new = (_levels_named(coding, variable, names) for names in (recoding.new_of, recoding.new_of.values()))
             recodings[variable] = Merge(dict(zip(old, new, strict=True)))

@@ -22,6 +22,7 @@ from fastca.readers.columns import Part
 from fastca.sample.cut_points import with_fitted_recodings
 from fastca.sample.design import Design, Variance, replicate_variance
 from fastca.sample.fingerprint import Digest, checksum, sha256
+from fastca.sample.options import with_options_as_variables
 from fastca.sample.parts import Place, SamplePart, checksum_of_part
 from fastca.sample.respondents import Sample
 from fastca.sample.rows import encode_rows, input_batches, no_rows, wrong_length
@@ -197,7 +198,7 @@ def _read(
         raise InputError(f"With a Dask frame or a `client`, give `{name}` as a column name.")
     parts = data.parts(spec.needed)
     to_read: list[Any] = [Remote.of(part) for part in parts] if in_tasks else parts
-    spec = with_fitted_recodings(to_read, spec, client)
+    spec = with_fitted_recodings(to_read, with_options_as_variables(to_read, spec, client), client)
     if in_tasks:
         reading = run_pass(_Count(spec, placement, -math.inf, in_tasks), to_read, client)
     else:

@@ -105,7 +105,8 @@ class Spec:
     def needed(self) -> list[str]:
         of_margins = () if self.margins is None else self.margins.coding.variables
         of_design = *name_list(self.strata), *name_list(self.clusters), self.fpc, *of_margins
-        return self._in_data(*self.coding.variables, *chain(*self.joint), *of_design, *self.numeric, *dict(self.where))
+        of_variables = self.coding.columns_of(self.coding.variables)
+        return self._in_data(*of_variables, *chain(*self.joint), *of_design, *self.numeric, *dict(self.where))
 
     @property
     def has_units(self) -> bool:

@@ -191,3 +191,88 @@ def test_treatments_in_a_table_and_those_that_cannot_be():
         fastca.mca(GAPPY, supplementary="q3", missing={"q3": "drop"})
     with pytest.raises(InputError, match="no column in the analysis called 'q9'"):
         fastca.mca(GAPPY, missing={"q9": "drop"})
+
+
+OPTIONS = ["bike", "bus", "car"]
+TICKED = (DATA[["q0", "q1", "q2"]] > 2).set_axis(OPTIONS, axis=1)
+LISTS = pd.Series([[option for option in OPTIONS[::-1] if row[option]] for _, row in TICKED.iterrows()])
+BY_HAND = TICKED.apply(lambda column: column.map({False: "no", True: "yes"})).rename(columns="travel[{}]".format)
+CELLS = {
+    "plain": (";", LISTS.map(";".join)),
+    "closed": (";", LISTS.map(lambda options: "".join(f"{option}; " for option in options))),
+    "commas": (",", LISTS.map(", ".join)),
+    "JSON": (";", LISTS.map(lambda options: str(options).replace("'", '"'))),
+    "printed": (";", LISTS.map(str)),
+    "lists": (";", LISTS),
+}
+
+
+@pytest.mark.parametrize("container", [pd.DataFrame, streamed])
+@pytest.mark.parametrize("spelling", CELLS)
+def test_ticks_become_a_variable_for_each_option(container, spelling):
+    separator, cells = CELLS[spelling]
+    data, by_hand = pd.DataFrame({"travel": cells, "q3": DATA["q3"]}), BY_HAND.join(DATA["q3"])
+    fit = fastca.mca(container(data), 1, recode={"travel": fastca.Ticks(separator, blank="no")})
+    expected = fastca.mca(by_hand, 1)
+    same_fit(fit, expected)
+    same_replicates(*(fastca.bootstrap(each, 2, seed=1) for each in (fit, expected)))
+    fit.save("fit.npz")
+    close(fastca.load("fit.npz").transform(data), expected.rows.principal)
+    if spelling != "lists":
+        with pytest.warns(FastcaWarning, match="several answers in one cell.*Give it Ticks"):
+            fastca.mca(data, 1)
+
+
+def test_the_options_take_their_columns_place_in_every_role():
+    data, names = DATA[["q3"]].assign(travel=CELLS["plain"][1], band=DATA["age"] // 10), list(BY_HAND)
+    by_hand, recode = (
+        BY_HAND[LISTS.map(bool)].reindex(DATA.index).join(data[["q3", "band"]]),
+        {"travel": fastca.Ticks()},
+    )
+    for options, listed in [
+        ({"supplementary": "travel"}, {"supplementary": names}),
+        ({"columns": "travel", "missing": "drop"}, {"columns": names, "missing": "drop"}),
+        (
+            {"blocks": {"a": "travel", "b": ["q3", "band"]}, "missing": {"travel": "exclude"}},
+            {"blocks": {"a": names, "b": ["q3", "band"]}, "missing": "exclude"},
+        ),
+    ]:
+        fit = fastca.mca(data, method="indicator", recode=recode, **options)
+        same_fit(fit, fastca.mca(by_hand, method="indicator", **listed))
+
+
+def test_options_may_be_codes_or_hold_the_separator():
+    codes = LISTS.map(lambda options: ",".join(str(OPTIONS.index(option) + 1) for option in options) or "0")
+    pd.DataFrame({"travel": codes, "q3": DATA["q3"]}).to_csv("s.csv", sep=";", index=False)
+    source, expected = Source("s.csv", delimiter=";"), fastca.mca(BY_HAND.join(DATA["q3"]), 1)
+    ticks = fastca.Ticks(",", options=[1, "bus", 3])
+    same_fit(
+        fastca.mca(source, 1, recode={"travel": ticks}, codebook={"travel": dict(enumerate(OPTIONS, 1))}), expected
+    )
+    with pytest.warns(FastcaWarning, match="read as a decimal mark|several answers"):
+        fastca.mca(source, 1)
+    data = pd.DataFrame({"travel": CELLS["commas"][1].str.replace("bus", "bus, tram"), "q3": DATA["q3"]})
+    ticks = fastca.Ticks(",", options=["bike", "bus, tram", "car"], blank="no")
+    close(fastca.mca(data, 1, recode={"travel": ticks}).eigenvalues, expected.eigenvalues)
+
+
+def test_a_new_row_may_have_an_option_that_the_fit_never_saw():
+    fit = fastca.mca({"travel": CELLS["plain"][1], "q3": DATA["q3"]}, 1, recode={"travel": fastca.Ticks()})
+    with pytest.raises(InputError, match="row 1: the fit has never seen the option 'Bus'"):
+        fit.transform({"travel": ["car", "car;Bus"], "q3": [1, 1]})
+    close(*fit.transform({"travel": ["car", "car;Bus"], "q3": [1, 1]}, unknown="ignore"))
+
+
+@pytest.mark.parametrize(
+    ("levels", "is_joined"),
+    [
+        (["Bus, tram", "Car", "Walk", "Bus, tram, Car"], True),
+        (["a|b", "a|c", "b|c", "a|b|c"], True),
+        (["Yes, often", "Yes, seldom", "No, never", "No"], False),
+        (["[1, 5]", "[6, 9]", "[10, 20]"], False),
+        (["agree", "strongly agree", "disagree", "strongly disagree"], False),
+    ],
+)
+def test_only_combinations_are_taken_for_several_answers(levels, is_joined, recwarn):
+    fastca.mca(DATA[QUESTIONS].assign(x=np.resize(levels, 400)))
+    assert any("several answers" in str(warning.message) for warning in recwarn) == is_joined

@@ -204,7 +204,8 @@ def mca(
 
     model = model_of(tally, sample.spec, subset, exclude)
     if of_variables is not None:
-        model = weighted(model, of_variables, settings, engine)
+        column_of = model.spec.coding.column_of  # Each option of a `Ticks` has the weight of its column.
+        model = weighted(model, {name: of_variables[column_of(name)] for name in model.spec.active}, settings, engine)
     state = solved(
         *(model, settings, engine, n_components),
         placement=placement,
@@ -213,7 +214,7 @@ def mca(
         sampling=sample.described(),
         effective_n=tally.effective_n,
         left_out=tally.left_out,
-        input_columns=places_of(model.spec.scored, opened.outline),
+        input_columns=places_of(model.spec.coding.columns_of(model.spec.scored), opened.outline),
     )
     state = replace(state, notes=(*state.notes, *notes_on_handfuls(state, client)))
     for note in state.notes:

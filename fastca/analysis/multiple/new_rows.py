@@ -12,6 +12,9 @@ from fastca.backends import matrices
 from fastca.backends.protocols import Matrix
 from fastca.coding.chunks import Chunk, complete_rows, product_of
 from fastca.coding.labels import note_rewordings
+from fastca.coding.recodings import Ticks
+from fastca.coding.rules import Coding
+from fastca.coding.ticks import TickedCells
 from fastca.coding.variables import IdleRows, encode_answers
 from fastca.errors import InputError, check_choice, listing, warn
 from fastca.execution.partitions import Input
@@ -41,7 +44,7 @@ def new_rows(
     spec, scored = scorer.spec, scorer.spec.scored
     coding = replace(spec.coding.for_new_rows(scorer.variables), variables=scored, categorical=scored)
     opened = Input(as_source(data, **coding.reading_options) or as_rows(data))
-    name_in_data = _names_in_data(scored, fitted_columns, opened.outline)
+    name_in_data = _names_in_data(coding.columns_of(scored), fitted_columns, opened.outline)
     note_rewordings(opened.descriptions(), coding)
     present = opened.outline.names if opened.outline.naming == fitted_columns.naming else ()
     at_hand = replace(spec, coding=coding, where=tuple(pair for pair in spec.where if pair[0] in present))
@@ -55,13 +58,17 @@ def new_rows(
             columns = {name: replace(batch.columns[given], name=name) for name, given in name_in_data.items()}
             is_outside, fault = _rows_outside(batch, at_hand, amounts)
             chunk = encode_answers(Batch(batch.n_rows, columns), coding, idle=IdleRows(None, (~is_outside,)))
+            for column in columns.values() if unknown == "error" else ():
+                _check_options(column, coding, ~is_outside)
             has_no_place = np.zeros(batch.n_rows, bool)
             tables = []
             for q, variable in enumerate(chunk.variables):
                 known = _scores_by_level(scorer, variable.name)
                 is_strange = np.array([level not in known for level in variable.levels])
                 if is_strange.any() and unknown == "error":
-                    has_no_place |= _outsiders_with(is_strange, is_outside, chunk, q, columns[variable.name])
+                    has_no_place |= _outsiders_with(
+                        is_strange, is_outside, chunk, q, columns[coding.column_of(variable.name)]
+                    )
                 elif is_strange.any():
                     has_strangers.add(variable.name)
                 if any(level in known and level != MISSING for level in variable.levels):
@@ -77,6 +84,12 @@ def new_rows(
             f"The fit knows none of the levels that the new rows have for {listing(unrecognised)}, so those "
             "answers counted for nothing. Check that the data are coded as the fitted ones were."
         )
+
+
+def _check_options(column: Column, coding: Coding, rows: np.ndarray) -> None:
+    if isinstance(ticks := coding.recodings.get(column.name), Ticks) and ticks.options is None:
+        known = [option for name, option in coding.ticks.values() if name == column.name]
+        TickedCells(column, coding).check_known(known, rows)
 
 
 def _scores_by_level(scorer: Scorer, name: str) -> dict[str, np.ndarray]:

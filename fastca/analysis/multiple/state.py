@@ -215,7 +215,10 @@ class SurveyState(FitState):
 
     def pieces_to_score(self, data: Any, identifier: str | None, client: Any) -> Pieces:
         opened = Input(as_source(data, **self.reading_options) or as_rows(data))
-        needed = [*self.model.spec.scored, *([] if identifier is None else [identifier])]
+        needed = [
+            *self.model.spec.coding.columns_of(self.model.spec.scored),
+            *([] if identifier is None else [identifier]),
+        ]
         needed += [
             name for name in (*dict(self.model.spec.where), *self.model.spec.amounts) if name in opened.outline.names
         ]

@@ -59,7 +59,7 @@ class LazyPart:
     @cached_property
     def outline(self) -> Outline:
         kind = lazy_kind(self.frame)
-        with _reported():
+        with reported_as_input_error():
             if kind == "Dataset":
                 return replace(outline_of_schema(self.frame.schema), index=None)
             return Outline(self.frame.collect_schema().names() if kind == "LazyFrame" else list(self.frame.columns))
@@ -68,7 +68,7 @@ class LazyPart:
         check_names(names, self.outline.names, "the data")
         position_of = {name: position for position, name in enumerate(self.outline.names)}
         n_rows, first_row = max(_FEWEST_BATCH_ROWS, _BATCH_CELLS // len(names)), 0
-        with _reported():
+        with reported_as_input_error():
             pieces = _READERS[str(lazy_kind(self.frame))](self.frame, [position_of[name] for name in names], n_rows)
             for piece in read_ahead(_in_equal_pieces(pieces, n_rows)):
                 part, place = FramePart(piece), numbered("", first_row)
@@ -95,7 +95,7 @@ def _in_equal_pieces(pieces: Iterable[Any], n_rows: int) -> Iterator[Any]:
 
 
 @contextmanager
-def _reported() -> Iterator[None]:
+def reported_as_input_error() -> Iterator[None]:
     """Turns a library's complaint about its query into ours."""
     try:
         yield

@@ -20,6 +20,7 @@ from fastca.coding.rules import Coding
 from fastca.errors import InputError, check_choice, listing, warn
 from fastca.execution.partitions import Input
 from fastca.readers.frames import as_column, by_position, library_of, two_dimensional
+from fastca.readers.lazy import reported_as_input_error
 from fastca.readers.matching import index_of, shared_index
 from fastca.readers.outline import check_names, check_none_repeated
 from fastca.readers.patterns import expanded, for_each_name
@@ -65,8 +66,12 @@ def spec_of(
     def column(argument: str, given: Any) -> str | None:
         if given is None or np.isscalar(given):
             return None if given is None else name_of(given)
+        if (names := _several_columns(given, present)) is not None:
+            raise InputError(f"`{argument}` takes one column, and was given {listing(names)}.", "Name one.")
+        if library_of(given) == "polars" and not hasattr(given, "shape"):
+            given = _evaluated(argument, given, data.data)
         values = supplied[f"<{argument}>"] = as_column(given)
-        if getattr(values, "ndim", 1) != 1:
+        if getattr(values, "ndim", 1) != 1 or not hasattr(values, "__len__"):
             raise InputError(f"`{argument}` must be a column name, or an array with a value for each row.")
         return f"<{argument}>"
 
@@ -184,6 +189,14 @@ def spec_of(
         between=between,
         **others_as_they_are,
     )
+
+
+def _evaluated(argument: str, expression: Any, frame: Any) -> Any:
+    """A Polars expression, as its values."""
+    if library_of(frame) != "polars":
+        raise InputError(f"`{argument}` is a Polars expression, and the data are no Polars frame.", "Give its values.")
+    with reported_as_input_error():
+        return frame.lazy().select(expression).collect().to_series()
 
 
 def check_treatments(missing: Any, choices: Sequence[str]) -> None:

@@ -49,3 +49,27 @@ def test_a_row_that_counts_needs_its_weight(value):
 def test_a_null_in_a_mask_is_false(mask):
     values = [None if out else bool(answer) for out, answer in zip(OUT, DATA["q0"], strict=True)]
     same_fit(fastca.mca(DATA, where=mask(values)), fastca.mca(DATA, where=~OUT & (DATA["q0"] > 0)))
+
+
+def test_polars_expressions():
+    frame = pl.from_pandas(SURVEY[[*QUESTIONS, "w"]])
+    expected = fastca.mca(DATA, where=DATA["q0"] > 0, weights=SURVEY["w"])
+    for data in (frame, frame.lazy()):
+        same_fit(fastca.mca(data, columns=QUESTIONS, where=pl.col("q0") > 0, weights=pl.col("w")), expected)
+
+
+@pytest.mark.parametrize(
+    ("data", "options", "message"),
+    [
+        (DATA, {"where": pl.col("q0") > 0}, "the data are no Polars frame"),
+        (pl.from_pandas(DATA), {"where": pl.col("q9") > 0}, "could not be read.*q9"),
+        (DATA, {"where": lambda frame: frame["q0"] > 0}, "`where` must be a column name, or an array"),
+        (SURVEY, {"weights": ["w", "psu"]}, "`weights` takes one column, and was given 'w', 'psu'"),
+        (pd.read_csv(io.StringIO(DATA.to_csv()), chunksize=100), {}, "can be read only once"),
+        ((frame for frame in [DATA]), {}, "can be read only once"),
+        (DATA, {"where": {"q0": 1}, "missing_codes": 1}, "'q0:1', which is among the missing codes"),
+    ],
+)
+def test_a_refusal_names_the_cause(data, options, message):
+    with pytest.raises(InputError, match=message):
+        fastca.mca(data, **options)

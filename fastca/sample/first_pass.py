@@ -46,9 +46,25 @@ class _PartLog:
     labels_of_rows: list[np.ndarray] = field(default_factory=list)  # by batch, for as long as the rows are held
     n_returns: int = 0  # changes of label within the batches, beyond those that bring a label new to the part
     digest: str = ""
+    # A part that is read again is known by a checksum. It is not worked out for as long as the rows may be held.
+    unchecked: list[tuple[Chunk, np.ndarray | None]] = field(default_factory=list)
+    of_rows: int = 0
+    own_labels: Labels = field(default_factory=Labels)
     checksum: int | None = None
 
+    def check_rows(self) -> None:
+        for chunk, labels in self.unchecked:
+            self.of_rows = checksum(chunk, labels, self.of_rows)
+        self.unchecked.clear()
+
+    def close(self) -> None:
+        """Once the part has been read, and is known not to be held."""
+        if self.checksum is None:
+            self.check_rows()
+            self.checksum, self.own_labels = checksum_of_part(self.of_rows, self.own_labels), Labels()
+
     def note(self, n_input: int, chunk: Chunk, labels: np.ndarray | None) -> None:
+        self.unchecked.append((chunk, labels))
         self.n_input += n_input
         self.n_kept += chunk.n_rows
         self.n_people += chunk.n_people
@@ -101,7 +117,8 @@ class _Count(Pass[Part, _Reading]):
 
     def continued(self, earlier: _Reading, part: Part) -> _Reading:
         reading, backend = earlier, own_backend(self.placement)
-        log, labels, digest, check = _PartLog(), Labels(), Digest(), 0
+        log, digest = _PartLog(), Digest()
+        labels = log.own_labels
         reading.logs.append(log)
         for batch in input_batches(part, self.spec, reading.n_input):
             chunk, facts = encode_rows(batch, self.spec, labels, reading.n_input)
@@ -112,20 +129,23 @@ class _Count(Pass[Part, _Reading]):
             reading.missing_codes_met |= facts.missing_codes_met
             reading.levels_met |= facts.levels_met
             reading.n_members += facts.n_members
-            if self.in_tasks:
-                check = checksum(chunk, facts.labels, check)
             if chunk.n_rows:
                 reading.last_row = chunk.rows(np.array([-1]))
                 self._take(reading, chunk, backend)
                 if self.in_tasks:
                     digest.add_chunk(chunk)
+            if reading.room < 0:
+                for pending in (log for log in reading.logs if log.unchecked):
+                    pending.check_rows()
         log.labels = reading.labels.numbers(labels)
         if self.in_tasks:
             reading.count(reading.waiting, backend)
             levels = None if reading.tally is None else [variable.levels for variable in reading.tally.variables]
-            log.digest, log.checksum = f"{digest.text()} {levels}", checksum_of_part(check, labels)
+            log.digest = f"{digest.text()} {levels}"
         if reading.room < 0:
             log.labels_of_rows.clear()
+            for finished in reading.logs:
+                finished.close()
         return reading
 
     def _take(self, reading: _Reading, chunk: Chunk, backend: Backend) -> None:
@@ -218,6 +238,8 @@ def _read(
 
     uncounted = [joined(reading.waiting)] if reading.waiting else []
     reading.waiting.clear()
+    for log in reading.logs:
+        log.unchecked.clear()
     n_outside = 0 if spec.keeps_outsiders else reading.n_input - reading.n_members
     held = uncounted[0] if reading.room >= 0 else None
     if held is not None:  # An identifier is refused before its huge table is counted.

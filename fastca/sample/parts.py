@@ -24,7 +24,7 @@ class Place(NamedTuple):
     rows: range  # among the rows that were kept
     first_person: int = 0  # where rows have counts
     units: PartUnits | None = None
-    checksum: int | None = None  # of a part that was read in a task
+    checksum: int | None = None  # of its rows. None in a pickle of format 9 or earlier, unless it was read in a task.
     listed_units: np.ndarray | None = None  # of each row, in place of `units`, from a pickle of format 4 or earlier
 
 

@@ -109,3 +109,22 @@ def test_scores_never_overwrite_their_input_or_half_appear(attitudes, tmp_path):
     with pytest.raises(InputError, match=r"other.csv, line \d+: the fit has never seen"):
         fastca.write_scores(fit, [path, other], tmp_path / "scores.csv")
     assert sorted(tmp_path.iterdir()) == [path, other]
+
+
+@pytest.mark.parametrize("memory", [0, 1500])
+@pytest.mark.parametrize("column", ["q0", "w", "psu"])
+@pytest.mark.parametrize("part", [0, 2])
+def test_a_change_is_known_by_the_content(tmp_path, memory, column, part):
+    data = answers(100, [3, 3, 3]).assign(w=lambda rows: 1 + rows.index % 2, psu=lambda rows: rows.index % 7)
+
+    def write(number, rows):
+        rows.to_csv(path := tmp_path / f"{number}.csv", index=False)
+        os.utime(path, (1e9, 1e9))
+
+    for number in range(3):
+        write(number, data)
+    fit = fastca.mca(fastca.Source(tmp_path, memory=memory), 1, weights="w", design=fastca.Design(clusters="psu"))
+    assert len(fit.groups("q1")) == 3
+    write(part, data.assign(**{column: np.roll(data[column], 1)}))
+    with pytest.raises(fastca.InputError, match="have changed since they were fitted"):
+        fit.groups("q1")

@@ -62,8 +62,7 @@ class FilePart:
         return replace(outline, names=list(dict.fromkeys([*outline.names, *self.constants])))
 
     def batches(self, names: Sequence[str], numeric: Sequence[str] = ()) -> Iterator[Batch]:
-        if _stamp(self.location) != self.stamp:
-            raise InputError(f"{self.location.path} has changed since it was fitted.", "Fit it again.")
+        self._check_unchanged()
         in_file = self.reader.outline.names
         from_folders = (set(names) & set(self.constants)) - set(in_file)
         stored = [name for name in names if name not in from_folders] or in_file[:1]
@@ -74,6 +73,12 @@ class FilePart:
                 batch.columns[name] = Column(name, np.full(batch.n_rows, self.constants[name], dtype=object), place)
             said = self._said_in_document
             yield Batch(batch.n_rows, {name: batch.columns[name].described(said.get(name)) for name in names})
+        self._check_unchanged()
+
+    def _check_unchanged(self) -> None:
+        """A quick look, before and after each reading. A sample checks the content too."""
+        if _stamp(self.location) != self.stamp:
+            raise InputError(f"{self.location.path} has changed since it was opened to be fitted.", "Fit it again.")
 
 
 def _stamp(location: Location) -> tuple[int, int]:

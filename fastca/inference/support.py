@@ -21,6 +21,7 @@ from fastca.sample.category_samples import (
     freedom_of_weights,
 )
 from fastca.sample.design import Variance
+from fastca.sample.fingerprint import DesignSignature
 from fastca.sample.respondents import Sample
 
 # An estimate from replicate weights replaces the design's degrees of freedom only if it is below this share of them.
@@ -43,6 +44,7 @@ class Support(NamedTuple):
     between_noise: float = 0.0
     doubts: tuple[str, ...] = ()  # about the replicate weights
     is_checked: bool = True  # False if it was saved before the last four were found
+    signature: tuple[float, ...] = ()  # of the design, if there is one. See `DesignSignature`.
 
 
 def support_without_rows(state: FitState, sample_size: int | None, variance: Variance) -> Support:
@@ -71,7 +73,12 @@ def _counted_shares(state: FitState, sample: Sample) -> np.ndarray:
 
 def passes_for_support(state: FitState) -> dict[str, Pass[Chunk, Any]]:
     """For a caller that runs them beside passes of its own, and hands their results to `support_from`."""
-    passes = {"squared weights": SquaredWeights() if state.is_weighted else None, "design": _pass_for_design(state)}
+    sample = state.respondents("Inference")
+    passes = {
+        "squared weights": SquaredWeights() if state.is_weighted else None,
+        "design": _pass_for_design(state),
+        "signature": DesignSignature(sample.spec.replicates) if sample.has_design else None,
+    }
     return {name: pass_ for name, pass_ in passes.items() if pass_ is not None}
 
 
@@ -110,6 +117,7 @@ def support_from(state: FitState, results: Results, df_of_groups: np.ndarray | N
         within_noise=_largest_total(noise, sample, sample.spec.within),
         between_noise=_largest_total(noise, sample, sample.spec.between),
         doubts=doubts,
+        signature=tuple(np.asarray(results.get("signature", ())).tolist()),
     )
 
 

@@ -57,9 +57,13 @@ def differences(boot: Bootstrap, run: Run, fit: Fit, support: Support, statistic
         are_hashed_alike = saved.data.startswith(_BY_PARTS) == run.data.startswith(_BY_PARTS)
         if are_hashed_alike or fields or not _have_the_same_sums(boot, fit, support):
             return ["data or options of the fit", *fields]
+        is_design_known = bool(bootstrap_state_of(boot).support.signature) == bool(support.signature) and (
+            support.signature or np.isinf(support.df)
+        )
         warn(
-            "Some of these replicates were made on a cluster, which hashes rows in its own way. The fits' tables and "
-            "designs agree, so they were taken for one run, but the order of the rows could not be checked."
+            "Some of these replicates were made on a cluster, which hashes rows in its own way. The fits' tables "
+            f"agree, so they were taken for one run, but {'' if is_design_known else 'the design and '}the order of "
+            "the rows could not be checked."
         )
     if fields or not same_map(boot.fit, fit):
         return fields or ["axes of the fit"]
@@ -69,7 +73,12 @@ def differences(boot: Bootstrap, run: Run, fit: Fit, support: Support, statistic
 
 def _have_the_same_sums(boot: Bootstrap, fit: Fit, support: Support) -> bool:
     saved, state = bootstrap_state_of(boot), state_of(fit)
-    pairs = [(cell_values(saved.fit.model.table), cell_values(state.model.table)), (saved.support.df, support.df)]
+    pairs: list[tuple[Any, Any]] = [
+        (cell_values(saved.fit.model.table), cell_values(state.model.table)),
+        (saved.support.df, support.df),
+    ]
+    if saved.support.signature and support.signature:
+        pairs.append((saved.support.signature, support.signature))
     return (
         saved.fit.model.name == state.model.name
         and np.array_equal(saved.fit.columns.labels, state.columns.labels)

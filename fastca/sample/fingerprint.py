@@ -5,6 +5,7 @@ Saved runs hold these hashes, so what goes into them, and in what order, must ne
 
 import hashlib
 import zlib
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -67,3 +68,21 @@ class HashRows(Pass[Chunk, list[Digest]]):
     def continued(self, earlier: list[Digest], part: Chunk) -> list[Digest]:
         earlier[-1].add_chunk(part)
         return earlier
+
+
+@dataclass(frozen=True)
+class DesignSignature(Pass[Chunk, np.ndarray]):
+    """A few sums that change if rows move between sampling units, or have other replicate weights.
+
+    Unlike the hashes, they are the same to rounding however the rows are cut into parts, and wherever those are read.
+    """
+
+    replicates: tuple[str, ...]
+
+    def of_part(self, part: Chunk) -> np.ndarray:
+        if part.units is None:
+            marks = [part.numbers[self.replicates[at]] for at in (0, len(self.replicates) // 2, -1)]
+        else:  # A number that looks random, for each unit.
+            marks = [part.amounts_or_ones * ((part.units.astype(np.uint32) * np.uint32(0x9E3779B1)) >> np.uint32(12))]
+        answers = [codes + np.float32(1) for codes in part.answers.codes[:2]] or [np.ones(part.n_rows)]
+        return np.array([np.einsum("i,i", np.abs(mark), codes) for mark in marks for codes in answers])

@@ -137,3 +137,31 @@ def test_a_checkpoint_may_hold_any_of_the_replicates(data):
     some = state.replicates.take(np.r_[5:20, 70:71])
     make_bootstrap(expected.fit, None, state.run, state.variance, state.support, some).save("kept.npz")
     same_replicates(fastca.bootstrap(fit, 90, checkpoint="kept.npz"), expected)
+
+
+@pytest.mark.filterwarnings("ignore::fastca.FastcaWarning")
+@pytest.mark.parametrize("kind", ["total", "one-step"])
+@pytest.mark.parametrize("role", ["clusters", "strata", "replicates"])
+def test_shards_of_other_designs_never_merge_wherever_they_were_made(role, kind):
+    import dask
+    import dask.dataframe as dd
+
+    data, rows = answers(600, [3, 4, 3]), np.arange(600)
+    columns, units = list(data), {"a": rows // 60, "b": rows % 10}
+    data = data.assign(**units, **{f"{name}{r}": 1.0 * (units[name] != r) for name in units for r in range(10)})
+
+    def shard(number, name, rows):
+        design = (
+            fastca.Design(replicates=f"{name}?", method="jk1")
+            if role == "replicates"
+            else fastca.Design(**{role: name})
+        )
+        return fastca.bootstrap(
+            fastca.mca(rows, 1, columns=columns, design=design), 10, kind=kind, shard=(number, 2), seed=1
+        )
+
+    with dask.config.set(scheduler="synchronous"):
+        here, same, other = shard(0, "a", data), *(shard(1, name, dd.from_pandas(data, npartitions=3)) for name in "ab")
+    same_replicates(fastca.merge([here, same]), fastca.merge([here, shard(1, "a", data)]))
+    with pytest.raises(fastca.InputError, match="from different runs"):
+        fastca.merge([here, other])

@@ -21,6 +21,7 @@ from fastca.inference.figures import check_figure
 from fastca.report.scores import checked_rows, scoring_of, write_tables
 from fastca.report.sections import Section, as_text
 from fastca.report.summary import bootstrap_section
+from fastca.runs.merging import unfinished_files
 from fastca.runs.runner import checkpoint_path
 
 _OF_RESULTS = ("contrast", "linear_contrast", "test_variables", "estimates", "simultaneous")  # of a bootstrap
@@ -94,9 +95,11 @@ def bootstrap(arguments: Namespace) -> None:
 def merge(arguments: Namespace) -> None:
     boot = fastca.merge(arguments.out)
     check_destinations(arguments, None)
-    folder = Folder(arguments, None, None)
-    sections = _written(arguments, folder, boot.fit, boot, _checked(arguments, boot.fit), OfRespondents(), [])
-    folder.finish(boot)
+    unfinished = unfinished_files(arguments.out, boot)
+    with Folder(arguments, None, None) as folder:
+        folder.unfinished = unfinished
+        sections = _written(arguments, folder, boot.fit, boot, _checked(arguments, boot.fit), OfRespondents(), [])
+        folder.finish(boot)
     _print(boot.fit, sections)
 
 

@@ -3,6 +3,8 @@
 import json
 import os
 from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Self
 
@@ -23,9 +25,9 @@ from fastca.readers.files.finding import file_hash, files_of
 from fastca.report import scene, tables
 from fastca.report.scores import check_not_input, check_scores_path
 from fastca.report.sections import printable
-from fastca.runs.merging import unfinished_files, unfinished_mark
 from fastca.runs.runner import checkpoint_path
 from fastca.storage.atomic import replacing
+from fastca.storage.claims import Claim
 
 _TABLES = (
     *("eigenvalues", "columns", "rows", "variables", "tests", "permutations", "contrasts", "residuals"),
@@ -66,41 +68,48 @@ def check_destinations(arguments: Namespace, source: fastca.Source | None) -> No
 class Folder:
     """Writes into `--out`, if there is one, and ends with a record of the run that names every file.
 
-    As a context, it marks the folder as unfinished until that record is written.
+    As a context, it keeps other jobs out, and marks the folder as unfinished until that record is written.
     """
 
     def __init__(self, arguments: Namespace, source: fastca.Source | None, client: Any) -> None:
         self.path: Path | None = arguments.out
-        self.arguments, self.written = arguments, list[str]()
+        self.arguments, self.source, self.client = arguments, source, client
         self.shard = getattr(arguments, "shard", None)
-        self.inputs = _file_hashes(source, client) if source and self.path else {}
+        self.written: dict[str, str] = {}  # the SHA-256 of each file, from when it was written
+        self.has_written = False
+        self.unfinished: list[str] = []  # for a merge: the signs of a newer run
 
     def __enter__(self) -> Self:
         if self.path:
-            mark = unfinished_mark(self.path, self.shard)
-            self.was_unfinished = mark.exists()
-            mark.write_text(
-                "A run of fastca began here and has not finished. The other files may be of an older run.\n"
-            )
+            self.inputs = _file_hashes(self.source, self.client) if self.source else {}
+            self.claim = Claim(self.path, self.shard)
         return self
 
     def __exit__(self, kind: type | None, *_: object) -> None:
         """A run that was refused, and wrote nothing, leaves the folder as it was."""
-        if self.path and (kind is None or (kind is InputError and not self.written and not self.was_unfinished)):
-            unfinished_mark(self.path, self.shard).unlink(missing_ok=True)
+        if self.path:
+            is_untouched = kind is InputError and not self.has_written and not self.claim.was_unfinished
+            self.claim.release(is_settled=(kind is None or is_untouched) and self.claim.is_ours())
 
-    def file(self, name: str) -> Path:
+    @contextmanager
+    def file(self, name: str) -> Iterator[Path]:
+        """Where to write it."""
         assert self.path is not None
-        self.written.append(name)
-        return self.path / name
+        self.claim.check()
+        self.has_written = True
+        yield self.path / name
+        self.written[name] = file_hash(self.path / name)
+        self.claim.check()
 
     def table(self, name: str, columns: dict[str, Any]) -> None:
         if self.path:
-            tables.write_csv(self.file(name), columns)
+            with self.file(name) as path:
+                tables.write_csv(path, columns)
 
     def save(self, name: str, result: Any) -> None:
         if self.path and result is not None:
-            result.save(self.file(name))
+            with self.file(name) as path:
+                result.save(path)
 
     def finish(self, boot: fastca.Bootstrap | None) -> None:
         if self.path is None:
@@ -112,15 +121,21 @@ class Folder:
             "seed": getattr(self.arguments, "seed", None) if boot is None else boot.seed,
             "inputs": self.inputs,
             "fingerprint": None if boot is None else bootstrap_state_of(boot).run.data,
-            "outputs": {name: file_hash(self.path / name) for name in self.written},
+            "outputs": dict(self.written),
         }
         if self.arguments.command == "merge" and (first := _record_of_first_shard(self.path)):
             kept = {name: digest for name, digest in first["outputs"].items() if name in _USUAL}
             kept = {name: digest for name, digest in kept.items() if _is_unchanged(self.path / name, digest)}
             record |= {"inputs": first["inputs"], "shard_options": first["options"]}
             record["outputs"] |= kept
-        if self.arguments.command == "merge" and boot and (unfinished := unfinished_files(self.path, boot)):
-            record["unfinished"] = unfinished
+        if self.unfinished:
+            record["unfinished"] = self.unfinished
+        self.claim.check()
+        if replaced := [name for name, digest in self.written.items() if not _is_unchanged(self.path / name, digest)]:
+            raise InputError(
+                f"Something else has written {listing(replaced)} in {self.path} during this run.",
+                "Run it again, with its own folder.",
+            )
         with replacing(self.path / f"run{shard_suffix(shard)}.json") as file:
             file.write(json.dumps(record, indent=2, default=str).encode() + b"\n")
         stale = [name for name in _USUAL if name not in record["outputs"] and (self.path / name).exists()]
@@ -174,7 +189,7 @@ def write_results(
     folder.save("comparison.npz", comparison)
     if folder.path:
         if boot is not None and (found := cautions.everything(bootstrap_state_of(boot))):
-            with replacing(folder.file("cautions.txt")) as file:
+            with folder.file("cautions.txt") as path, replacing(path) as file:
                 file.write("".join(f"{printable(caution)}\n" for caution in found).encode())
         folder.table("eigenvalues.csv", tables.eigenvalue_table(fit, boot, arguments.level))
         for side in state_of(fit).sides:
@@ -189,7 +204,7 @@ def write_results(
             folder.table(f"regions-{of_side.points}.csv", {"label": frame.index, **frame})
         for name, figure in pictures(arguments, fit, regions or boot, cloud, comparison) if fit.n_components else ():
             for format in arguments.format or ["png"]:
-                with replacing(folder.file(f"{name}.{format}")) as file:
+                with folder.file(f"{name}.{format}") as path, replacing(path) as file:
                     save_picture(figure, file, format)
     if arguments.report:
         fit.report(arguments.report, regions=boot or regions or None, level=arguments.level, comparison=comparison)

@@ -7,11 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from fastca.errors import InputError, listing, warn
-from fastca.execution.shards import Shard, numbers_in, shard_suffix
+from fastca.execution.shards import numbers_in
 from fastca.inference.bootstrap_result import Bootstrap, bootstrap_state_of, make_bootstrap
 from fastca.inference.pooled_state import PooledState
 from fastca.resampling.refit import in_order
 from fastca.runs.fingerprints import differences
+from fastca.storage.claims import MARKS
 from fastca.storage.saving import load
 
 
@@ -71,16 +72,11 @@ def merge(parts: Iterable[Bootstrap | str | os.PathLike] | str | os.PathLike) ->
     return make_bootstrap(first.fit, None, state.run, state.variance, support, joined, state.statistic)
 
 
-def unfinished_mark(folder: Path, shard: Shard | None) -> Path:
-    """A file that stands in the folder from the start of a run to its end."""
-    return folder / f"unfinished{shard_suffix(shard)}.txt"
-
-
 def unfinished_files(folder: Path, boot: Bootstrap) -> list[str]:
     """What shows that another run is under way. A folder that is used again may hold all the shards of an old one."""
     state, shards = bootstrap_state_of(boot), list(folder.glob("shard-*.npz"))
     began = min((file.stat().st_mtime_ns for file in shards), default=0)
-    files = [file for file in folder.glob("unfinished*.txt") if file.stat().st_mtime_ns >= began]
+    files = [file for file in folder.glob(MARKS) if file.stat().st_mtime_ns >= began]
     for file in folder.glob("checkpoint*.npz"):
         run = state.run, boot.fit, state.support, state.statistic
         if isinstance(saved := load(file), Bootstrap) and differences(saved, *run):

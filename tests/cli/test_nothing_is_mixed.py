@@ -1,0 +1,70 @@
+"""A folder holds one job's results, whole, or says that it does not. The same command always carries on."""
+
+import csv
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import dask
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import pytest
+from support import ROOT, answers, close, same_replicates
+
+import fastca
+from fastca.cli import commands
+from fastca.report import scores
+from fastca.storage import claims
+from fastca.storage.claims import Claim
+
+pytestmark = pytest.mark.own_backend
+DATA = answers(600, [3, 4, 3, 4], seed=1)
+SHARD = "mca data.csv --out out --bootstrap 6 --seed 1 --shard"
+
+
+@pytest.fixture(autouse=True)
+def files(run):
+    DATA.to_csv("data.csv", index=False)
+    Path("out").mkdir()
+
+
+def test_a_second_job_is_refused_until_the_first_is_killed(run):
+    hold = (
+        "import pathlib, sys; from fastca.storage.claims import Claim; c = Claim(pathlib.Path('out')); print(); input()"
+    )
+    with subprocess.Popen([sys.executable, "-uc", hold], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as first:
+        first.stdout.readline()
+        for command in ("mca data.csv --out out", f"{SHARD} 0/2"):
+            assert "Another job is writing to out (process" in run(command, status=2).err
+        assert os.listdir("out") == ["unfinished.txt"]
+        first.kill()
+    run("mca data.csv --out out")
+    assert set(os.listdir("out")) == {"run.json", *json.loads(Path("out/run.json").read_text())["outputs"]}
+
+
+def test_the_shards_of_one_run_share_a_folder_with_nothing_else(run, monkeypatch):
+    monkeypatch.setattr(claims, "_PAUSE", 0)
+    run(f"{SHARD} 0/2")
+    under_way = Claim(Path("out"), (0, 2))
+    run(f"{SHARD} 1/2")
+    for command in (f"{SHARD} 0/2", f"{SHARD} 1/3", "mca data.csv --out out", "merge out"):
+        assert "Another job is writing" in run(command, status=2).err
+    under_way.release(is_settled=True)
+    run("merge out")
+
+
+@pytest.mark.parametrize("intruder", ["job", "file"])
+def test_where_locks_do_not_reach_no_record_vouches_for_anothers_files(run, monkeypatch, intruder):
+    monkeypatch.setattr(claims, "_lock", lambda file: True)
+    write_results = commands.write_results
+
+    def with_an_intruder(*arguments):
+        write_results(*arguments)
+        Claim(Path("out")).release(is_settled=False) if intruder == "job" else Path("out/fit.npz").write_text("other")
+
+    monkeypatch.setattr(commands, "write_results", with_an_intruder)
+    assert "its own folder" in run("mca data.csv --out out", status=2).err
+    assert Path("out/unfinished.txt").exists() and not Path("out/run.json").exists()

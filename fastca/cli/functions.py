@@ -26,7 +26,11 @@ def statistic_of(arguments: Namespace) -> Callable[[Any, Any], Any] | None:
     path, _, name = text.rpartition(":")
     if not Path(path).is_file():
         raise InputError(f"--statistic is {text!r}, which names no file.", "Give it as FILE.py:NAME.")
-    if not callable(function := runpy.run_path(path).get(name)):
+    try:
+        function = runpy.run_path(path).get(name)
+    except (SyntaxError, ImportError, ValueError) as error:
+        raise InputError(f"{path} cannot be run ({error}).", "Correct it.") from None
+    if not callable(function):
         raise InputError(f"{path} has no function {name!r}.", f"Define it there: def {name}(refit, weights).")
     return function
 

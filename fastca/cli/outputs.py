@@ -161,7 +161,12 @@ def _is_unchanged(path: Path, digest: str) -> bool:
 def _record_of_first_shard(folder: Path) -> dict[str, Any] | None:
     """Records of older runs may lie there too, but those do not name a shard that is there now."""
     for file in sorted(folder.glob("run-*-of-*.json")):
-        record = json.loads(file.read_bytes())
+        try:
+            found = json.loads(file.read_bytes())
+            record = {part: dict(found[part]) for part in ("inputs", "options", "outputs")}
+        except (ValueError, KeyError, TypeError):
+            warn(f"{file} is damaged, and was passed over. Remove it, or run that shard again.")
+            continue
         shards = {name: digest for name, digest in record["outputs"].items() if name.startswith("shard-")}
         if any(_is_unchanged(folder / name, digest) for name, digest in shards.items()):
             return record

@@ -79,7 +79,11 @@ def unfinished_files(folder: Path, boot: Bootstrap) -> list[str]:
     files = [file for file in folder.glob(MARKS) if file.stat().st_mtime_ns >= began]
     for file in folder.glob("checkpoint*.npz"):
         run = state.run, boot.fit, state.support, state.statistic
-        if isinstance(saved := load(file), Bootstrap) and differences(saved, *run):
+        try:
+            saved = load(file)
+        except InputError as error:
+            raise InputError(error.cause, "Remove it: the shards do not need it.") from None
+        if isinstance(saved, Bootstrap) and differences(saved, *run):
             files.append(file)
     return sorted(file.name for file in files)
 

@@ -98,7 +98,10 @@ def _read_checkpoint(path: Path) -> Bootstrap | None:
         raise InputError(f"The checkpoint cannot be written in {path.parent}.", "Make the folder, or choose another.")
     if not path.exists():
         return None
-    saved = load(path)
+    try:
+        saved = load(path)
+    except InputError as error:
+        raise InputError(error.cause, f"{error.remedy} Or remove this checkpoint, and the run starts afresh.") from None
     if not isinstance(saved, Bootstrap):
         raise InputError(f"{path} is not a checkpoint.", "Choose another path.")
     return saved

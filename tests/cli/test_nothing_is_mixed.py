@@ -68,3 +68,17 @@ def test_where_locks_do_not_reach_no_record_vouches_for_anothers_files(run, monk
     monkeypatch.setattr(commands, "write_results", with_an_intruder)
     assert "its own folder" in run("mca data.csv --out out", status=2).err
     assert Path("out/unfinished.txt").exists() and not Path("out/run.json").exists()
+
+
+@pytest.mark.parametrize("damage", ["", "{", "[]", '{"outputs": 3}', "\udcff"])
+def test_a_damaged_side_file_gives_a_message(run, damage):
+    for shard in ("0/2", "1/2"):
+        run(f"{SHARD} {shard}")
+    first = sorted(Path("out").glob("run-*"))[0]
+    first.write_text(damage, errors="surrogateescape")
+    assert f"{first} is damaged" in run("merge out").err
+    Path("out/checkpoint.npz").write_bytes(first.read_bytes())
+    assert "Remove it: the shards do not need it" in run("merge out", status=2).err
+    assert "remove this checkpoint" in run("mca data.csv --out out --bootstrap 5", status=2).err
+    Path("f.py").write_bytes(b"def f(" + first.read_bytes())
+    assert "f.py cannot be run" in run("mca data.csv --bootstrap 5 --statistic f.py:f", status=2).err

@@ -22,7 +22,7 @@ from fastca.report.scores import checked_rows, scoring_of, write_tables
 from fastca.report.sections import Section, as_text
 from fastca.report.summary import bootstrap_section
 from fastca.runs.merging import unfinished_files
-from fastca.runs.runner import checkpoint_path
+from fastca.runs.runner import checkpoint_path, read_checkpoint
 
 _OF_RESULTS = ("contrast", "linear_contrast", "test_variables", "estimates", "simultaneous")  # of a bootstrap
 # For each flag, those that would do nothing without it.
@@ -217,9 +217,13 @@ def _check_combination(arguments: Namespace) -> None:
 
 
 def _saved_tables(arguments: Namespace, fit: fastca.Fit, client: Any) -> fastca.GroupTables:
+    options = given(arguments, "scheme", "n_groups", "seed")
+    checkpoint = arguments.bootstrap and (arguments.checkpoint or arguments.out)
+    if checkpoint and (saved := read_checkpoint(checkpoint_path(checkpoint, None))) is not None:
+        options.setdefault("seed", saved.seed)  # The groups must be dealt as they were before the run was stopped.
     with timed("counted the tables of groups"):
         kind = "one-step" if arguments.kind == "one-step" else "total"
-        tables = fastca.count_groups(fit, kind=kind, client=client, **given(arguments, "scheme", "n_groups", "seed"))
+        tables = fastca.count_groups(fit, kind=kind, client=client, **options)
     tables.save(arguments.save_tables)
     log(f"wrote {arguments.save_tables}, with the seed {tables.seed}")
     return tables

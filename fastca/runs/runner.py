@@ -41,7 +41,7 @@ class Runner:
         )
         self.numbers = numbers_in(self.shard, n_resamples)
         self.path = None if checkpoint is None else checkpoint_path(checkpoint, self.shard)
-        self.saved = None if self.path is None else _read_checkpoint(self.path)
+        self.saved = None if self.path is None else read_checkpoint(self.path)
 
     def run(
         self,
@@ -92,7 +92,7 @@ def checkpoint_path(path: str | os.PathLike, shard: Shard | None) -> Path:
     return file.with_stem(file.stem + shard_suffix(shard))
 
 
-def _read_checkpoint(path: Path) -> Bootstrap | None:
+def read_checkpoint(path: Path) -> Bootstrap | None:
     """What an earlier call left there. A place that cannot be written is refused before any work is done."""
     if not os.access(path.parent, os.W_OK):
         raise InputError(f"The checkpoint cannot be written in {path.parent}.", "Make the folder, or choose another.")

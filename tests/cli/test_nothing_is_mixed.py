@@ -82,3 +82,24 @@ def test_a_damaged_side_file_gives_a_message(run, damage):
     assert "remove this checkpoint" in run("mca data.csv --out out --bootstrap 5", status=2).err
     Path("f.py").write_bytes(b"def f(" + first.read_bytes())
     assert "f.py cannot be run" in run("mca data.csv --bootstrap 5 --statistic f.py:f", status=2).err
+
+
+def stopped_after(monkeypatch, owner, name):
+    real = getattr(owner, name)
+
+    def stopping(*arguments, **options):
+        real(*arguments, **options)
+        monkeypatch.setattr(owner, name, real)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(owner, name, stopping)
+
+
+def test_a_run_that_saves_its_tables_and_has_no_seed_carries_on(run, monkeypatch):
+    command = "mca data.csv --scheme groups --n-groups 50 --bootstrap 9 --save-tables tables.npz --out out"
+    stopped_after(monkeypatch, fastca, "bootstrap")
+    run(command, status=130)
+    before = fastca.load("out/checkpoint.npz")
+    assert "resuming" in run(command).err
+    same_replicates(fastca.load("out/bootstrap.npz"), before)
+    same_replicates(fastca.bootstrap(fastca.load("tables.npz"), 9), before)

@@ -28,7 +28,8 @@ work=$!
 save_and_requeue() {
     kill -TERM "$work" || true
     wait "$work" && exit 0  # It had just finished.
-    scontrol requeue "$SLURM_JOB_ID"
+    # Not by SLURM_JOB_ID, which for one of the tasks is the number of the whole array.
+    scontrol requeue "${SLURM_ARRAY_JOB_ID}_${SLURM_ARRAY_TASK_ID}"
     exit 143
 }
 trap save_and_requeue USR1

@@ -103,3 +103,19 @@ def test_a_run_that_saves_its_tables_and_has_no_seed_carries_on(run, monkeypatch
     assert "resuming" in run(command).err
     same_replicates(fastca.load("out/bootstrap.npz"), before)
     same_replicates(fastca.bootstrap(fastca.load("tables.npz"), 9), before)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="It is a script for Slurm.")
+def test_the_array_script_requeues_its_own_task_only(monkeypatch):
+    stand_ins = {
+        "fastca": 'echo "$@" > ran; sleep 0.3; kill -USR1 $PPID; exec sleep 20',
+        "scontrol": 'echo "$@" > asked',
+    }
+    for program, text in stand_ins.items():
+        Path(program).write_text(f"#!/bin/sh\n{text}\n")
+        Path(program).chmod(0o755)
+    for name, value in {"JOB_ID": 100, "ARRAY_JOB_ID": 100, "ARRAY_TASK_ID": 19, "CPUS_PER_TASK": 1}.items():
+        monkeypatch.setenv(f"SLURM_{name}", str(value))
+    monkeypatch.setenv("PATH", str(Path.cwd()), prepend=os.pathsep)
+    subprocess.run(["bash", ROOT / "examples/array.sbatch", "data.csv", "out", "--seed=7"], check=False)
+    assert Path("asked").read_text() == "requeue 100_19\n"

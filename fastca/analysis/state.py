@@ -5,7 +5,7 @@ What differs between a table and a survey is a method here, which `simple.state.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
@@ -36,10 +36,9 @@ class PointSet(NamedTuple):
 
 
 class ScoredRows(NamedTuple):
-    """The coordinates of some new rows, beside a column that identifies them."""
+    """The coordinates of some new rows, beside the columns that identify them."""
 
-    heading: str
-    labels: Any  # a pandas, NumPy or Arrow column
+    identifiers: dict[str, Any]  # pandas, NumPy or Arrow columns, under their headings
     coordinates: np.ndarray
     belongs: np.ndarray | None = None  # marks those that have a place, and are of the fit's population
 
@@ -227,10 +226,10 @@ class FitState(ABC):
         """Those of a Source, for the files of new rows."""
         return {}
 
-    def pieces_to_score(self, data: Any, identifier: str | None, client: Any) -> Pieces:
+    def pieces_to_score(self, data: Any, identifiers: Sequence[str], client: Any) -> Pieces:
         """Of new rows. `scored` takes each."""
         return Pieces(data)
 
     @abstractmethod
-    def scored(self, data: Any, identifier: str | None, unknown: str) -> Iterator[ScoredRows]:
-        """New rows, a batch at a time. `identifier` names a column to be carried along."""
+    def scored(self, data: Any, identifiers: Sequence[str], unknown: str) -> Iterator[ScoredRows]:
+        """New rows, a batch at a time. `identifiers` name columns to be carried along."""

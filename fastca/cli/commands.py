@@ -18,7 +18,8 @@ from fastca.execution.cluster import connected
 from fastca.execution.shards import shard_suffix
 from fastca.inference.bootstrap_state import located_variable
 from fastca.inference.figures import check_figure
-from fastca.report.scores import checked_rows, scoring_of, write_tables
+from fastca.report.score_files import checked_rows, clear_folder, write_tables
+from fastca.report.scores import scoring_of
 from fastca.report.sections import Section, as_text
 from fastca.report.summary import bootstrap_section
 from fastca.runs.merging import unfinished_files
@@ -71,6 +72,8 @@ def analyse(arguments: Namespace) -> None:
             functions.save_weights(arguments, fit, boot)
         if arguments.scores and is_first:
             with timed("wrote the scores"):
+                if arguments.scores.is_dir() and folder.is_resumed:
+                    clear_folder(arguments.scores)
                 options = {"identifier": arguments.id, "quantiles": cloud.cuts, "typology": cloud.typology}
                 fastca.write_scores(fit, rows, arguments.scores, client=client, **options)
         folder.finish(boot)

@@ -17,6 +17,7 @@ from fastca.inference.bootstrap_state import located_contrast, located_variable
 from fastca.inference.figures import FIGURES
 from fastca.report.sections import Section, from_table
 from fastca.report.summary import estimate_section
+from fastca.report.tables import free_name
 
 _LEADERS = 8  # categories of each class that are printed
 _MOST_PRINTED = 200  # rows of an estimate
@@ -31,7 +32,8 @@ class Extra(NamedTuple):
 def _extra(name: str, title: str | None, table: Any, remarks: tuple[str, ...] = ()) -> Extra:
     columns = {column: table[column].to_numpy() for column in table}
     section = None if title is None else from_table(title, columns, table.index, remarks)
-    return Extra(name, {table.index.name or "label": np.asarray(table.index), **columns}, section)
+    heading = free_name(table.index.name or "label", list(map(str, columns)), "_of_row")
+    return Extra(name, {heading: np.asarray(table.index), **columns}, section)
 
 
 def tests(arguments: Namespace, fit: fastca.Fit) -> Iterator[Extra]:

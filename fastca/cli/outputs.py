@@ -27,7 +27,7 @@ from fastca.report.scores import check_not_input, check_scores_path
 from fastca.report.sections import printable
 from fastca.runs.runner import checkpoint_path
 from fastca.storage.atomic import replacing
-from fastca.storage.claims import Claim
+from fastca.storage.claims import Claim, unfinished_mark
 
 _TABLES = (
     *("eigenvalues", "columns", "rows", "variables", "tests", "permutations", "contrasts", "residuals"),
@@ -47,8 +47,9 @@ def check_destinations(arguments: Namespace, source: fastca.Source | None) -> No
     """Before the work, so that none is lost for want of somewhere to put it."""
     if arguments.report:
         arguments.report = Path(arguments.out or ".", "report.html") if arguments.report is True else arguments.report
-    if scores := getattr(arguments, "scores", None):
-        check_scores_path(scores, source)
+    shard = getattr(arguments, "shard", None)
+    if (scores := getattr(arguments, "scores", None)) and not (shard and shard[0]):  # Only the first shard writes them.
+        check_scores_path(scores, source, bool(arguments.out) and unfinished_mark(arguments.out, shard).exists())
     files = [
         path for path in (arguments.report, scores, *given(arguments, "save_tables", "save_weights").values()) if path
     ]
@@ -90,6 +91,10 @@ class Folder:
         if self.path:
             is_untouched = kind is InputError and not self.has_written and not self.claim.was_unfinished
             self.claim.release(is_settled=(kind is None or is_untouched) and self.claim.is_ours())
+
+    @property
+    def is_resumed(self) -> bool:
+        return self.path is not None and self.claim.was_unfinished
 
     @contextmanager
     def file(self, name: str) -> Iterator[Path]:

@@ -85,7 +85,7 @@ class Typology(ReadOnly):
         """
         state, rule = survey_state_of(self.fit), self._found.rule
         with each_warning_once():
-            batches = list(state.scored_as_members(new, None, unknown, state.membership()))
+            batches = list(state.scored_as_members(new, (), unknown, state.membership()))
         classes = [np.where(rows.belongs, rule(rows.coordinates), -1) for rows in batches]  # type: ignore[arg-type]
         return np.concatenate([np.empty(0, int), *classes])
 

@@ -1,10 +1,10 @@
 """Streams the coordinates of rows to a file."""
 
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -17,29 +17,28 @@ from fastca.analysis.state import FitState, ScoredRows
 from fastca.clouds.passes import Rule
 from fastca.clouds.quantiles import cut_points, group_of
 from fastca.clouds.typologies import Typology, classes_of
-from fastca.errors import InputError, each_warning_once
+from fastca.errors import InputError, each_warning_once, warn
 from fastca.execution.cluster import check_client
 from fastca.execution.pieces import Pieces
 from fastca.hints import Microdata, Name
 from fastca.readers.arrow import is_arrow, pyarrow, single_array
 from fastca.readers.files.finding import files_of
 from fastca.readers.inputs import as_source
-from fastca.readers.spelling import name_of
-from fastca.report.tables import FORMULA_START, PLAIN_NUMBER
+from fastca.readers.spelling import name_list
+from fastca.report import score_files
+from fastca.report.score_files import checked_rows, write_tables
+from fastca.report.tables import free_name
 from fastca.storage.atomic import replacing
 
 if TYPE_CHECKING:
     from fastca.execution.cluster import Client
 
 
-_SUFFIXES = (".csv", ".parquet", ".pq")
-
-
 class Scoring(NamedTuple):
     """What is written for each row."""
 
     state: FitState  # without its respondents, since it may be sent to a cluster
-    identifier: str | None
+    identifiers: tuple[str, ...]
     unknown: str
     cuts: np.ndarray | None  # of the quantile groups on the first axis
     rule: Rule | None  # of a typology
@@ -48,20 +47,20 @@ class Scoring(NamedTuple):
     def tables(self, data: Any) -> Iterator[Any]:
         """Arrow's tables, a batch at a time."""
         pa = pyarrow()
-        for name, identifiers, coordinates, belongs in self._scored(data):
+        for identifiers, coordinates, belongs in self._scored(data):
             axes = {axis: pa.array(values, from_pandas=True) for axis, values in by_axis("dim", coordinates).items()}
             has_no_group = np.isnan(coordinates[:, 0]) if belongs is None else ~belongs
             if self.cuts is not None:
                 axes["quantile"] = pa.array(group_of(coordinates[:, 0], self.cuts), mask=has_no_group)
             if self.rule is not None:
                 axes["class"] = pa.array(self.rule(coordinates), mask=has_no_group)
-            yield pa.table([_as_arrow(identifiers), *axes.values()], [name, *axes])
+            yield pa.table([*map(_as_arrow, identifiers.values()), *axes.values()], _headings(identifiers, axes))
 
     def _scored(self, data: Any) -> Iterator[ScoredRows]:
         if self.membership is None:
-            return self.state.scored(data, self.identifier, self.unknown)
+            return self.state.scored(data, self.identifiers, self.unknown)
         assert isinstance(self.state, SurveyState)
-        return self.state.scored_as_members(data, self.identifier, self.unknown, self.membership)
+        return self.state.scored_as_members(data, self.identifiers, self.unknown, self.membership)
 
     def in_pieces(self) -> "Scoring":
         """A piece does not know where its rows stand among the fitted ones."""
@@ -69,7 +68,7 @@ class Scoring(NamedTuple):
 
     def renumbered(self, table: Any, n_before: int) -> Any:
         """A piece that is scored by itself counts its rows from 1."""
-        if self.identifier is not None or n_before == 0:
+        if self.identifiers or n_before == 0:
             return table
         return table.set_column(0, table.field(0), pyarrow().array(table.column(0).to_numpy() + n_before))
 
@@ -80,7 +79,7 @@ def write_scores(
     data: Microdata,
     path: str | os.PathLike,
     *,
-    identifier: Name | None = None,
+    identifier: Name | list[Name] | None = None,
     unknown: str = "error",
     quantiles: int | Sequence[float] | np.ndarray | None = None,
     typology: Typology | None = None,
@@ -97,10 +96,10 @@ def write_scores(
     data : frame, array, path or Source
         The rows to score, as for `Fit.transform`.
     path : str or path
-        A `.parquet` or `.csv` file, or an empty folder. A folder gets a Parquet file for each part, which on a
-        cluster the workers write themselves.
-    identifier : name, optional
-        A column of the data to copy beside the scores. Without one the first column is `row`, counting from 1, or for
+        A `.parquet`, `.csv`, `.dta` or `.sav` file, or an empty folder. The rows of a file for Stata or SPSS are
+        gathered in memory. A folder gets a Parquet file for each part, which on a cluster the workers write themselves.
+    identifier : name or list of names, optional
+        Columns of the data to copy beside the scores. Without any, the first column is `row`, counting from 1, or for
         a two-way table its `label`.
     unknown : {"error", "ignore"}, default "error"
         What to do with a level that the fit never saw.
@@ -126,12 +125,11 @@ def write_scores(
     check_scores_path(path, data)
     check_client(client)
     scoring = scoring_of(fit, identifier, unknown, quantiles, typology)
-    pieces = scoring.state.pieces_to_score(data, scoring.identifier, client)
+    pieces = scoring.state.pieces_to_score(data, scoring.identifiers, client)
     scoring = scoring if len(pieces) == 1 else scoring.in_pieces()
     if Path(path).is_dir():
         return _write_folder(scoring, pieces, Path(path))
-    with replacing(path) as file:
-        return checked_rows(write_tables(_tables(scoring, pieces), file, Path(path).suffix.lower() == ".csv"))
+    return score_files.write_file(_tables(scoring, pieces), Path(path))
 
 
 def scoring_of(fit: Fit, identifier: Any, unknown: str, quantiles: Any, typology: Typology | None) -> Scoring:
@@ -150,27 +148,22 @@ def scoring_of(fit: Fit, identifier: Any, unknown: str, quantiles: Any, typology
     membership = None
     if isinstance(state := state_of(fit), SurveyState) and (cuts is not None or rule is not None):
         membership = state.membership()
-    identifier = None if identifier is None else name_of(identifier)
-    return Scoring(state.without_respondents(), identifier, unknown, cuts, rule, membership)
+    identifiers = tuple(dict.fromkeys(name_list([identifier] if isinstance(identifier, tuple) else identifier)))
+    return Scoring(state.without_respondents(), identifiers, unknown, cuts, rule, membership)
 
 
-def check_scores_path(path: str | os.PathLike, data: Any) -> None:
+def check_scores_path(path: str | os.PathLike, data: Any, replaces_parts: bool = False) -> None:
+    suffix = Path(path).suffix.lower()
     if Path(path).is_dir():
-        if any(Path(path).iterdir()):
-            raise InputError(
-                f"The folder {path} is not empty, so old and new scores would be mixed.", "Choose another."
-            )
-    elif Path(path).suffix.lower() not in _SUFFIXES:
+        score_files.check_folder(Path(path), replaces_parts)
+    elif suffix not in score_files.SUFFIXES:
         raise InputError(
-            "Scores are written as Parquet or CSV.", f"End {path} in .parquet or .csv, or make it an empty folder."
+            "Scores are written as Parquet or CSV, or for Stata or SPSS.",
+            f"End {path} in .parquet, .csv, .dta or .sav, or make it an empty folder.",
         )
+    elif suffix in (".dta", ".sav"):
+        score_files.statistical_writer(suffix)
     check_not_input(Path(path), data)
-
-
-def checked_rows(n_rows: int) -> int:
-    if n_rows == 0:
-        raise InputError("The data have no rows to score.", "Check that this is the file or frame you meant.")
-    return n_rows
 
 
 def _tables(scoring: Scoring, pieces: Pieces) -> Iterator[Any]:
@@ -184,9 +177,10 @@ def _tables(scoring: Scoring, pieces: Pieces) -> Iterator[Any]:
 
 def _write_folder(scoring: Scoring, pieces: Pieces, folder: Path) -> int:
     """A Parquet file for each piece, which is written where the piece is read."""
-    paths = [folder.absolute() / f"part-{number:05}.parquet" for number in range(len(pieces))]
-    first_rows = pieces.first_rows() if scoring.identifier is None else [0] * len(pieces)
-    return checked_rows(sum(pieces.each(partial(_write_piece, scoring), paths, first_rows)))
+    first_rows = [0] * len(pieces) if scoring.identifiers else pieces.first_rows()
+    with score_files.filling(folder) as staging:
+        paths = [staging / f"part-{number:05}.parquet" for number in range(len(pieces))]
+        return checked_rows(sum(pieces.each(partial(_write_piece, scoring), paths, first_rows)))
 
 
 def _write_piece(scoring: Scoring, piece: Any, path: Path, n_before: int) -> int:
@@ -203,41 +197,20 @@ def check_not_input(path: Path, data: Any) -> None:
         raise InputError(f"{path} is an input, and would be overwritten.", "Write the results somewhere else.")
 
 
-def write_tables(tables: Iterable[Any], file: BinaryIO, as_csv: bool) -> int:
-    """Gives the number of rows."""
-    from pyarrow import csv, parquet
-
-    writer, schema, n_rows = None, None, 0
-    try:
-        for table in tables:
-            if as_csv:
-                table = table.set_column(0, table.column_names[0], _as_text(table.column(0)))
-            if writer is None:
-                schema = table.schema
-                writer = (
-                    csv.CSVWriter(file, schema) if as_csv else parquet.ParquetWriter(file, schema, use_dictionary=False)
-                )
-            writer.write_table(table.cast(schema))
-            n_rows += len(table)
-    finally:
-        if writer is not None:
-            writer.close()
-    return n_rows
+def _headings(identifiers: Collection[str], ours: Collection[str]) -> list[str]:
+    """Ours keep their names, which other programs rely on."""
+    headings = []
+    for name in identifiers:
+        heading = name or "row"
+        if heading.casefold() in ours or not name:
+            heading = free_name(heading, [*ours, *identifiers], "_input")
+        if name and heading != name:
+            warn(f"The scores have a column {name.casefold()!r} of their own, so the identifier is called {heading!r}.")
+        headings.append(heading)
+    return [*headings, *ours]
 
 
 def _as_arrow(values: Any) -> Any:
     pa = pyarrow()
     labels = single_array(values if is_arrow(values) else pa.array(values, from_pandas=True))
     return labels.dictionary_decode() if pa.types.is_dictionary(labels.type) else labels
-
-
-def _as_text(labels: Any) -> Any:
-    import pyarrow.compute as pc
-
-    if "string" not in str(labels.type):
-        return labels
-    labels = labels.cast("string")
-    formulas = pc.and_not(
-        pc.match_substring_regex(labels, FORMULA_START), pc.match_substring_regex(labels, PLAIN_NUMBER)
-    )
-    return pc.if_else(formulas, pc.binary_join_element_wise("'", labels, ""), labels)

@@ -4,7 +4,7 @@ import csv
 import io
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -18,17 +18,25 @@ from fastca.storage.atomic import replacing
 FORMULA_START, PLAIN_NUMBER = r"^[=+\-@\t\r]", r"^[-+]?\d+(\.\d+)?$"
 
 
-def _cell(value: Any) -> Any:
+def as_cell(value: Any) -> Any:
     if isinstance(value, str):
         return f"'{value}" if re.match(FORMULA_START, value) and not re.match(PLAIN_NUMBER, value) else value
     return "" if value != value else value
 
 
+def free_name(name: str, taken: Collection[str], suffix: str) -> str:
+    """For a column that would have the name of another. Stata and SPSS take no notice of capitals."""
+    folded = {other.casefold() for other in taken}
+    while name.casefold() in folded:
+        name += suffix
+    return name
+
+
 def write_csv(path: str | os.PathLike, columns: Mapping[str, Any]) -> None:
     text = io.StringIO()
     writer = csv.writer(text)
-    writer.writerow(columns)
-    writer.writerows(zip(*(map(_cell, np.asarray(values).tolist()) for values in columns.values()), strict=True))
+    writer.writerow(map(as_cell, columns))
+    writer.writerows(zip(*(map(as_cell, np.asarray(values).tolist()) for values in columns.values()), strict=True))
     with replacing(path) as file:  # Excel takes a file for UTF-8 only if it has the mark.
         file.write(text.getvalue().encode("ascii" if text.getvalue().isascii() else "utf-8-sig"))
 

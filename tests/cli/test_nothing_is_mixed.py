@@ -119,3 +119,68 @@ def test_the_array_script_requeues_its_own_task_only(monkeypatch):
     monkeypatch.setenv("PATH", str(Path.cwd()), prepend=os.pathsep)
     subprocess.run(["bash", ROOT / "examples/array.sbatch", "data.csv", "out", "--seed=7"], check=False)
     assert Path("asked").read_text() == "requeue 100_19\n"
+
+
+@pytest.mark.parametrize("part", range(3))
+def test_a_folder_of_scores_is_whole_or_empty(part):
+    fit, new = fastca.mca(DATA), DATA.copy()
+    new.loc[200 * part, "q0"] = 77
+    with dask.config.set(scheduler="synchronous"):
+        with pytest.raises(fastca.InputError, match="never seen"):
+            fastca.write_scores(fit, dd.from_pandas(new, npartitions=3), "out")
+        assert os.listdir("out") == []
+        fastca.write_scores(fit, dd.from_pandas(DATA, npartitions=3), "out")
+    close(pd.read_parquet("out")[["dim1", "dim2"]], fit.rows.principal)
+    assert len(os.listdir("out")) == 3
+
+
+def test_a_folder_of_scores_that_a_kill_left_is_no_table_and_is_written_again(run):
+    die = "import os, pathlib, fastca; pathlib.Path.replace = lambda *_: os._exit(9); "
+    die += "fastca.write_scores(fastca.mca('data.csv'), 'data.csv', 'out')"
+    assert subprocess.run([sys.executable, "-c", die], check=False).returncode == 9
+    with pytest.raises(Exception, match="unfinished"):
+        pd.read_parquet("out")
+    assert "has not finished" in run("describe out", status=2).err
+    run("mca data.csv --scores out")
+    assert os.listdir("out") == ["part-00000.parquet"] and len(pd.read_parquet("out")) == 600
+
+
+def test_a_run_that_was_stopped_after_its_scores_carries_on(run, monkeypatch):
+    stopped_after(monkeypatch, fastca, "write_scores")
+    run("mca data.csv --scores out --out results", status=130)
+    run("mca data.csv --scores out --out results")
+    assert "is not empty" in run("mca data.csv --scores out --out results", status=2).err
+    run("mca data.csv --scores out --out results --bootstrap 4 --seed 1 --shard 1/2")
+
+
+def test_no_label_collides_with_a_column_of_ours_or_runs_as_a_formula(run):
+    table = pd.DataFrame([[30, 5, 9], [4, 25, 7], [8, 6, 40]], ["young", "@mid", "old"], ["=1+1", "label", "taste"])
+    table.to_csv("table.csv")
+    run("ca table.csv --profiles --out out")
+    residuals = pd.read_csv("out/residuals.csv", index_col=0)
+    assert list(residuals) == ["'=1+1", "label", "taste"] and list(residuals.index) == ["young", "'@mid", "old"]
+    close(residuals, fastca.ca(table).residuals())
+    data = DATA.assign(**{"class": "=A1", "=2+2": "+x", "DIM1": 5})
+    with pytest.warns(fastca.FastcaWarning, match="so the identifier is called '(class|DIM1)_input'"):
+        fit = fastca.mca(DATA)
+        fastca.write_scores(fit, data, "s.csv", identifier=["class", "=2+2", "DIM1"], typology=fastca.typology(fit, 3))
+    header, first, *_ = csv.reader(Path("s.csv").read_text().splitlines())
+    assert header == ["class_input", "'=2+2", "DIM1_input", "dim1", "dim2", "class"] and first[:3] == [
+        "'=A1",
+        "'+x",
+        "5",
+    ]
+
+
+@pytest.mark.parametrize("suffix", ["dta", "sav"])
+def test_scores_for_stata_and_spss(suffix):
+    import pyreadstat
+
+    data = DATA.assign(**{"serial": 2**60 + DATA.index, "person no.": DATA.index % 3, "town": "Malmö"})
+    fit = fastca.mca(DATA, where={"q0": [0, 1]})
+    with pytest.warns(fastca.FastcaWarning, match="'person no.', which became 'person_no'"):
+        fastca.write_scores(fit, data, f"s.{suffix}", identifier=["serial", "person no.", "town"], quantiles=3)
+    found, _ = getattr(pyreadstat, f"read_{suffix}")(f"s.{suffix}")
+    assert list(map(int, found["serial"])) == list(data["serial"]) and set(found["town"]) == {"Malmö"}
+    close(found[["person_no", "dim1", "dim2"]], np.column_stack([data["person no."], fit.transform(DATA)]))
+    assert found["quantile"].isna().equals(DATA["q0"] == 2)

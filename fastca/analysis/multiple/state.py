@@ -1,7 +1,7 @@
 """The state of a fit of respondents' answers."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
@@ -206,40 +206,34 @@ class SurveyState(FitState):
     def reading_options(self) -> dict[str, Any]:
         return self.model.spec.coding.reading_options
 
-    def new_rows(self, data: Any, unknown: str, identifier: str | None = None) -> Iterator[NewRows]:
-        carried = [] if identifier is None else [identifier]
+    def new_rows(self, data: Any, unknown: str, carried: Sequence[str] = ()) -> Iterator[NewRows]:
         return new_rows(self.scorer(), data, self.input_columns, unknown, carried)
 
     def membership(self) -> Membership:
         return Membership.of(self.scorer(), self.sample, self.left_out.n_weightless > 0)
 
-    def pieces_to_score(self, data: Any, identifier: str | None, client: Any) -> Pieces:
+    def pieces_to_score(self, data: Any, identifiers: Sequence[str], client: Any) -> Pieces:
         opened = Input(as_source(data, **self.reading_options) or as_rows(data))
-        needed = [
-            *self.model.spec.coding.columns_of(self.model.spec.scored),
-            *([] if identifier is None else [identifier]),
-        ]
+        needed = [*self.model.spec.coding.columns_of(self.model.spec.scored), *identifiers]
         needed += [
             name for name in (*dict(self.model.spec.where), *self.model.spec.amounts) if name in opened.outline.names
         ]
         return opened.pieces(list(dict.fromkeys(needed)), client)
 
-    def scored(self, data: Any, identifier: str | None, unknown: str) -> Iterator[ScoredRows]:
-        return self.scored_as_members(data, identifier, unknown, None)
+    def scored(self, data: Any, identifiers: Sequence[str], unknown: str) -> Iterator[ScoredRows]:
+        return self.scored_as_members(data, identifiers, unknown, None)
 
     def scored_as_members(
-        self, data: Any, identifier: str | None, unknown: str, membership: Membership | None
+        self, data: Any, identifiers: Sequence[str], unknown: str, membership: Membership | None
     ) -> Iterator[ScoredRows]:
         """With a `membership`, the rows that belong to the fit's population are marked."""
         n_before = 0
-        for batch, coordinates, is_outside, fault in self.new_rows(data, unknown, identifier):
+        for batch, coordinates, is_outside, fault in self.new_rows(data, unknown, identifiers):
             belongs = None
             if membership is not None and fault is not None:
                 raise fault
             if membership is not None:
                 belongs = membership.marks(n_before, coordinates) & ~is_outside & ~np.isnan(coordinates[:, 0])
-            if identifier is None:
-                yield ScoredRows("row", n_before + np.arange(1, batch.n_rows + 1), coordinates, belongs)
-            else:
-                yield ScoredRows(identifier or "row", batch.columns[identifier].values, coordinates, belongs)
+            carried = {name: batch.columns[name].values for name in identifiers}
+            yield ScoredRows(carried or {"row": n_before + np.arange(1, batch.n_rows + 1)}, coordinates, belongs)
             n_before += batch.n_rows

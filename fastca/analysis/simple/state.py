@@ -1,6 +1,6 @@
 """The state of a fit of a two-way table."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -40,11 +40,11 @@ class TableState(FitState):
             PointSet(f"supplementary {side}", supplementary, None, True),
         ]
 
-    def scored(self, data: Any, identifier: str | None, unknown: str) -> Iterator[ScoredRows]:
-        if identifier is not None:
+    def scored(self, data: Any, identifiers: Sequence[str], unknown: str) -> Iterator[ScoredRows]:
+        if identifiers:
             raise InputError("The rows of a table are identified by their labels.", "Leave `identifier` out.")
         table = read_table(data, expected=self.model.column_labels)
-        yield ScoredRows("label", table.rows, self.coordinates_of(table, unknown))
+        yield ScoredRows({"label": table.rows}, self.coordinates_of(table, unknown))
 
     def coordinates_of(self, table: LabelledTable, unknown: str) -> np.ndarray:
         """The principal coordinates of new rows, by the transition formula."""

@@ -92,6 +92,8 @@ def _in_folder(folder: Path, quietly: bool) -> list[PurePosixPath]:
     """The parts of a table, if it has any. Otherwise its data files, if they are of one kind."""
     inside = (PurePosixPath(file.relative_to(folder).as_posix()) for file in folder.rglob("*") if file.is_file())
     files = sorted((file for file in inside if not _is_bookkeeping(file)), key=_naturally)
+    if PurePosixPath("unfinished.txt") in files and b"fastca" in (folder / "unfinished.txt").read_bytes()[:100]:
+        raise InputError(f"fastca has not finished writing the folder {folder}.", "Run that command again.")
     candidates = _may_be_data(files)
     chosen = [
         file for file in candidates if _suffix(PurePosixPath(file.name.removesuffix(".zip"))) in _PARTS_OF_A_TABLE

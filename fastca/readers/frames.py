@@ -34,7 +34,7 @@ class FramePart:
     def __init__(self, data: Any, origin: str = "the data") -> None:
         self.origin, self.library = origin, library_of(data)
         outline = Outline([])
-        if self.library == "pandas" and data.ndim == 2:
+        if self.library == "pandas" and getattr(data, "ndim", None) == 2:
             keys, outline = data.columns.tolist(), Outline([], naming_of(data.columns), index=data.index)
         elif self.library == "polars" and hasattr(data, "collect_schema"):
             keys = data.collect_schema().names()

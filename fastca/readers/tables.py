@@ -92,7 +92,7 @@ def _from_memory(data: Any, expected: Iterable[str]) -> LabelledTable:
     data = to_host(data)
     if is_sparse(data):
         return _unlabelled(_canonical(data))
-    if library_of(data) == "pandas" and data.ndim == 2:
+    if library_of(data) == "pandas" and getattr(data, "ndim", None) == 2:
         return _from_pandas(data, expected)._replace(summed=data.attrs.get(SUMMED))
     if library_of(data) or isinstance(data, dict):
         part = FramePart(data, "the table")

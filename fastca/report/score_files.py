@@ -118,9 +118,8 @@ def _legal(names: list[str]) -> list[str]:
         plain = re.sub(r"\W+", "_", name, flags=re.ASCII).strip("_")[:_LONGEST_NAME]
         legal[name] = free_name(plain if plain[:1].isalpha() else f"v{plain}", list(legal.values()), "2")
     if changed:
-        warn(
-            f"Stata and SPSS do not allow the names {listing(changed)}, which became {listing(map(legal.get, changed))}."
-        )
+        became = listing(map(legal.get, changed))
+        warn(f"Stata and SPSS do not allow the names {listing(changed)}, which became {became}.")
     return [legal[name] for name in names]
 
 

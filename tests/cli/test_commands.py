@@ -144,7 +144,7 @@ def test_random_groups(run, wg93):
         ("mca --bootstrap 9 --n-groups 9", "--n-groups needs --scheme"),
         ("mca --recode age=bins:4,2", "rising"),
         ("mca --axes 1,3", "Axis 3"),
-        ("mca --scores s.txt", ".parquet or .csv"),
+        ("mca --scores s.txt", ".parquet, .csv, .dta or .sav"),
         ("mca --encoding klingon", "not known"),
         (f"mca --out {WG93}", "Cannot make the folder"),
         ("mca absent.csv", "absent.csv does not exist"),

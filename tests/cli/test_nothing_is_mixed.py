@@ -16,7 +16,6 @@ from support import ROOT, answers, close, same_replicates
 
 import fastca
 from fastca.cli import commands
-from fastca.report import scores
 from fastca.storage import claims
 from fastca.storage.claims import Claim
 

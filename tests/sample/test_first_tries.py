@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from support import answers, close, same_fit, same_replicates
+from support import answers, same_fit, same_replicates
 
 import fastca
 from fastca import Design, InputError

@@ -78,7 +78,9 @@ class FilePart:
     def _check_unchanged(self) -> None:
         """A quick look, before and after each reading. A sample checks the content too."""
         if _stamp(self.location) != self.stamp:
-            raise InputError(f"{self.location.path} has changed since it was opened to be fitted.", "Fit it again.")
+            raise InputError(
+                f"{self.location.path} has changed since it was fitted, or while it was read.", "Fit it again."
+            )
 
 
 def _stamp(location: Location) -> tuple[int, int]:

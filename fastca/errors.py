@@ -107,9 +107,11 @@ def check_choice(option: str, value: object, choices: Collection[str]) -> None:
         raise InputError(f"{option}={value!r} is not known.", f"Choose from {listing(choices, 12)}.")
 
 
-def check_whole(option: str, value: object, least: int = 1) -> int:
+def check_whole(option: str, value: object, least: int = 1, most: float = 1 << 62) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{option} must be a whole number of at least {least}, not {value!r}.")
+    if int(value) > most:
+        raise InputError(f"{option} must be at most {most:,}, not {value!r}.")
     return int(value)
 
 

@@ -132,7 +132,7 @@ class FitState(ABC):
         """All by default, and perhaps none."""
         n_axes = self.n_axes if n_axes is None else check_whole("n_axes", n_axes, 0)
         if n_axes:
-            self.checked_axes(range(n_axes))
+            self.checked_axes(n_axes - 1)
         return n_axes
 
     def flipped(self, signs: np.ndarray) -> Self:

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 from fastca.backends.system import cgroups
 from fastca.errors import InputError
@@ -20,12 +20,24 @@ def parse_size(size: int | str, option: str) -> int:
 
 
 def free_memory() -> int:
-    """Bytes still to be had: `FASTCA_MEMORY` if set, else the least of the machine's and the job's."""
+    """Bytes still to be had: `FASTCA_MEMORY` if set, else the least of the machine's, the job's and `ulimit`'s."""
     if stated := os.environ.get("FASTCA_MEMORY"):
         return parse_size(stated, "FASTCA_MEMORY")
     import psutil
 
-    return min([psutil.virtual_memory().available, *cgroups.free_memory()])
+    return min([psutil.virtual_memory().available, *cgroups.free_memory(), *_left_by_ulimit()])
+
+
+def _left_by_ulimit() -> Iterator[int]:
+    """`ulimit -v` and `-d` count all that is mapped, of which each new thread takes a good deal."""
+    import psutil
+
+    if not hasattr(psutil.Process, "rlimit"):  # Other systems do not enforce them.
+        return
+    process = psutil.Process()
+    for limit, used in ((psutil.RLIMIT_AS, "vms"), (psutil.RLIMIT_DATA, "data")):
+        if (most := process.rlimit(limit)[0]) != psutil.RLIM_INFINITY:
+            yield max(0, most - getattr(process.memory_info(), used)) * 3 // 4
 
 
 def require_memory(needed: float, task: str, remedy: str, free: Callable[[], int] = free_memory) -> None:

@@ -9,7 +9,7 @@ from fastca.errors import check_whole
 
 
 def checked_seed(seed: int | None) -> int:
-    return secrets.randbits(53) if seed is None else check_whole("seed", seed, 0)
+    return secrets.randbits(53) if seed is None else check_whole("seed", seed, 0, float("inf"))
 
 
 def generators(seed: int, replicates: Iterable[int], part: int = 0) -> Iterator[np.random.Generator]:

@@ -62,7 +62,7 @@ def analyse(arguments: Namespace) -> None:
             fit, rows = fitted(arguments, source, client)
         regions = _checked(arguments, fit)
         cloud = OfRespondents.of(arguments, fit) if is_first else OfRespondents()
-        further = [*extras.tests(arguments, fit), *cloud.tables()] if is_first else []
+        further = [*extras.tests(arguments, fit), *cloud.tables(arguments.out is not None)] if is_first else []
         tables = _saved_tables(arguments, fit, client) if arguments.save_tables else None
         boot = _bootstrap(arguments, tables or fit, client, statistic) if arguments.bootstrap else None
         comparison = _compared(arguments, fit, boot, client)

@@ -11,7 +11,7 @@ from fastca.analysis.cross.state import CrossState
 from fastca.analysis.fit import state_of
 from fastca.analysis.frames import by_axis, frame
 from fastca.cli.log import timed
-from fastca.errors import InputError
+from fastca.errors import InputError, warn
 from fastca.inference.bootstrap_result import bootstrap_state_of
 from fastca.inference.bootstrap_state import located_contrast, located_variable
 from fastca.inference.figures import FIGURES
@@ -83,10 +83,14 @@ class OfRespondents(NamedTuple):
             fastca.typology(fit, n_classes, **options) if arguments.typology else None,
         )
 
-    def tables(self) -> Iterator[Extra]:
+    def tables(self, are_written: bool) -> Iterator[Extra]:
         if self.groups is not None:
             yield _extra("groups", f"Respondents by {self.groups.variable}", self.groups.to_frame())
-            yield _extra("homogeneity", None, self.groups.homogeneity().set_index("first"))
+        if self.groups is not None and are_written:
+            try:
+                yield _extra("homogeneity", None, self.groups.homogeneity().set_index("first"))
+            except InputError as error:  # There are too many pairs, which need not cost the rest of the run.
+                warn(f"homogeneity.csv is not written. {error}")
         if self.cuts is not None:
             cuts = frame({"up to": self.cuts}, np.arange(1, self.cuts.size + 1), "quantile")
             yield _extra("quantiles", "Quantile groups on axis 1", cuts)

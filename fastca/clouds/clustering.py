@@ -54,7 +54,7 @@ def typology(fit: Fit, n_classes: int | None = None, *, consolidate: bool = True
     state_with_axes(fit, "`typology`")
     state = survey_state_of(fit, "A typology is of the respondents of an MCA, and a two-way table has none.")
     n_classes = None if n_classes is None else check_whole("n_classes", n_classes, 2)
-    generator = np.random.default_rng(check_whole("seed", seed, 0))
+    generator = np.random.default_rng(check_whole("seed", seed, 0, float("inf")))
     sample, scorer = state.respondents("`typology`"), state.scorer()
     sketch = sample.run(passes.TakeSketch(scorer, generator.integers(1 << 63, dtype=np.uint64)), 4 * ROWS_AT_ONCE)
     cloud = sketch.cloud()

@@ -2,7 +2,6 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,6 +9,7 @@ import numpy as np
 from fastca.analysis.frames import by_axis, frame
 from fastca.analysis.multiple.scores import Scorer
 from fastca.analysis.multiple.state import SurveyState
+from fastca.backends.memory import require_memory
 from fastca.coding.chunks import Chunk
 from fastca.coding.crossing import JOINT, crossed
 from fastca.errors import InputError, check_whole, listing, warn
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 # The ratios of the true variance to the assumed one at which a 5% test rejects 3% and 7% of true hypotheses.
 _LEAST_SPREAD, _MOST_SPREAD = 0.815, 1.17
+_BYTES_FOR_A_TEST = 500  # in a frame, and on its way to a file
 _CLEARLY = 3.29  # standard errors, which chance exceeds once in a thousand times
 
 
@@ -122,7 +123,10 @@ class Groups(ReadOnly):
         """
         from scipy.special import ndtr
 
-        first, second = np.array(list(combinations(range(len(self)), 2)), int).reshape(-1, 2).T
+        n_pairs = len(self) * (len(self) - 1) // 2
+        task = f"Testing all {n_pairs:,} pairs of the groups of {self.variable!r}"
+        require_memory(_BYTES_FOR_A_TEST * n_pairs * self.mean.shape[1], task, "Merge some levels with `recode`.")
+        first, second = np.triu_indices(len(self), 1)
         differences, n_axes = self.mean[first] - self.mean[second], self.mean.shape[1]
         of_means = self._assumed_variances / self.mass[:, None] / (self._effective_n - 1)
         statistics = differences / np.sqrt(of_means[first] + of_means[second])

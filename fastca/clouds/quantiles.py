@@ -6,11 +6,13 @@ import numpy as np
 
 from fastca.analysis.multiple.scores import Scorer
 from fastca.analysis.multiple.state import SurveyState
+from fastca.backends.memory import require_memory
 from fastca.coding.chunks import Chunk
 from fastca.errors import check_whole, warn
 from fastca.execution.passes import Pass
 from fastca.sample.distributions import EVERYTHING, Histogram, Span, quantiles
 
+_BYTES_FOR_A_CUT = 400  # while it is sought
 _MOST_UNEQUAL = 0.25  # by which a group's share may depart from an equal one: a fifth may hold from 15% to 25%
 
 
@@ -30,6 +32,7 @@ class _Histograms(Pass[Chunk, list[Histogram]]):
 
 def cut_points(state: SurveyState, n_groups: int, axis: int) -> np.ndarray:
     [axis], n_groups = state.checked_axes(axis, 1), check_whole("n_groups", n_groups, 2)
+    require_memory(_BYTES_FOR_A_CUT * n_groups, f"Finding {n_groups:,} quantile groups", "Ask for fewer.")
     sample, scorer = state.respondents("`quantiles`"), state.scorer()
 
     def histograms(spans: list[Span]) -> list[Histogram]:

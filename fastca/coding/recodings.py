@@ -12,10 +12,11 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from fastca.backends.memory import require_memory
 from fastca.errors import InputError, check_choice, check_fraction, check_whole, warn
 from fastca.frozen import Pickled
 from fastca.readers.columns import Column, Memberships
-from fastca.readers.factors import Factors
+from fastca.readers.factors import MOST_LEVELS, Factors
 from fastca.readers.spelling import MISSING, level_names
 
 QUANTILE_SLACK = 1e-9  # is taken off a share, so that a tie falls the same way at any scale of the weights
@@ -23,7 +24,7 @@ QUANTILE_SLACK = 1e-9  # is taken off a share, so that a tie falls the same way 
 
 def _rising(option: str, points: int | Sequence[float], least: int) -> int | tuple[float, ...]:
     if isinstance(points, Integral) or np.ndim(points) == 0:
-        return check_whole(option, points, 2)
+        return check_whole(option, points, 2, MOST_LEVELS)
     values = tuple(map(float, points))  # type: ignore[arg-type]
     if len(values) < least or not np.isfinite(values).all() or (np.diff(values) <= 0).any():
         raise InputError(
@@ -122,6 +123,8 @@ class Fuzzy(Pickled):
 
     def _apply(self, column: Column, values: np.ndarray) -> Memberships:
         assert not isinstance(self.hinges, int)
+        n_hinges = len(self.hinges)
+        require_memory(8 * n_hinges * (n_hinges + 4 * values.size), f"Fuzzy with {n_hinges:,} hinges", "Ask for fewer.")
         shares = np.column_stack([np.interp(values, self.hinges, peak) for peak in np.eye(len(self.hinges))])
         return Memberships(np.nan_to_num(shares), tuple(f"~{hinge}" for hinge in _spelled(self.hinges)))
 

@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from fastca.backends.memory import require_memory
 from fastca.errors import InputError, check_whole
 
+_LEAST_BYTES = 64  # for a replicate: its number, and a few figures
 Shard = tuple[int, int]  # part i of n, from 0
 # MPI comes first, since mpirun may start its ranks inside one step of Slurm's.
 _RANK_AND_SIZE = (
@@ -65,6 +67,8 @@ def _numbers_named(names: Iterable[str]) -> list[int] | None:
 
 def numbers_in(shard: Shard | None, n_resamples: int) -> np.ndarray:
     index, count = shard or (0, 1)
+    n_own = n_resamples // count
+    require_memory(_LEAST_BYTES * n_own, f"Holding {n_own:,} replicates", "Ask for fewer, or run them in shards.")
     return np.arange(index * n_resamples // count, (index + 1) * n_resamples // count)
 
 

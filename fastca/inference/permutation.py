@@ -8,6 +8,7 @@ import numpy as np
 
 from fastca.analysis.fit import Fit, state_with_axes
 from fastca.analysis.frames import frame
+from fastca.backends.memory import require_memory
 from fastca.backends.placement import BackendChoice, DeviceChoice
 from fastca.backends.streams import checked_seed
 from fastca.errors import check_whole
@@ -130,6 +131,8 @@ def permutation_test(
     """
     state = state_with_axes(fit, "`permutation_test`")
     n_resamples = check_whole("n_resamples", n_resamples)
+    needed = 8 * n_resamples * (3 * state.n_axes + 5)
+    require_memory(needed, f"Holding the inertias of {n_resamples:,} permutations", "Ask for fewer `n_resamples`.")
     seed = checked_seed(seed)
     engine = state.placement.overridden(backend, device).backend()
     job = PermutationJob(state, seed)

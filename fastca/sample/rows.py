@@ -21,6 +21,7 @@ from fastca.sample.subpopulation import rows_inside
 from fastca.sample.units import Deciding, Labels, rows_that_count
 
 _CELLS_WORTH_THREADS = 1 << 20
+_MOST_PEOPLE = 2**53  # that a float counts exactly
 
 
 class RowFacts(NamedTuple):
@@ -145,6 +146,8 @@ def _checked(column: Column, values: np.ndarray, what: str, deciding: Deciding) 
                 "Correct it; or if such rows are outside the survey's universe, pick the others with `where`.",
             )
         values = np.where(is_unsound, 0.0, values)
+    if what == "count" and highest > _MOST_PEOPLE and values.max() > _MOST_PEOPLE:
+        raise column.error(values.argmax(), f"the count {values.max():g} is too large to be one.", "Correct it.")
     if what == "count" and (fractional := values != np.rint(values)).any():
         row = fractional.argmax()
         raise column.error(

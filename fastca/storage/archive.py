@@ -10,12 +10,14 @@ from typing import Any
 import numpy as np
 
 from fastca.backends.matrices import is_sparse
+from fastca.backends.memory import require_memory
 from fastca.errors import InputError
 from fastca.readers.files.source import reading
 from fastca.storage.atomic import replacing
 
 FORMAT_VERSION = 10
 Record = dict[str, Any]
+_TEXT_AS_OBJECTS = 8  # about how many times larger JSON is once it has been parsed
 
 
 def check_version(version: int, what: object) -> None:
@@ -71,6 +73,9 @@ def read(path: str | os.PathLike) -> tuple[int, str, Record]:
 
         if "fastca.npy" not in archive.namelist():
             raise InputError(f"{path} was not saved by fastca.", "Give a file from `save` or from `--out`.")
+        sizes = {member.filename: member.file_size for member in archive.infolist()}
+        needed = sum(sizes.values()) + _TEXT_AS_OBJECTS * sizes["fastca.npy"]
+        require_memory(needed, f"Loading {path}", "Ask for more memory.")
         text = array("fastca").tobytes()
         check_version(json.loads(text)["format"], path)
         saved = json.loads(text, object_hook=restore)

@@ -21,6 +21,9 @@ def read_matrix(path: Path) -> Any:
         with reading(
             path, "a table from scipy.sparse.save_npz", ValueError, KeyError, TypeError, zipfile.BadZipFile, zlib.error
         ):
+            with zipfile.ZipFile(path) as archive:
+                n_bytes = sum(member.file_size for member in archive.infolist())
+            require_memory(3 * n_bytes, f"The table in {path}", "Ask for more memory.")
             return scipy.sparse.load_npz(path)
     with reading(path, "a Matrix Market file", ValueError, OverflowError, zlib.error):
         path.stat()

@@ -40,7 +40,9 @@ def draw_panels(
     shown = [layer for layers in panels.values() for layer in layers]
     outlines = scene.outlines(fit, regions, "symmetric", chosen, shown, level)
     n_columns = (
-        min(_MOST_COLUMNS, ceil(sqrt(len(panels)))) if n_columns is None else check_whole("n_columns", n_columns)
+        min(_MOST_COLUMNS, ceil(sqrt(len(panels))))
+        if n_columns is None
+        else check_whole("n_columns", n_columns, 1, _MOST_PANELS)
     )
 
     points = np.vstack([scene.in_plane(layer.coordinates) for layer in every])

@@ -20,9 +20,11 @@ set -euo pipefail
 SHARDS=${SHARDS:-20}
 export OMP_NUM_THREADS=$SLURM_CPUS_PER_TASK
 
-if [[ $1 == *.npz ]]; then command=(bootstrap "$1"); else command=(mca "$1" --seed 1); fi
+if [[ $1 == *.npz ]]; then command=(bootstrap "$1"); else command=(mca "$1"); fi
+[[ " ${*:3}" == *" --bootstrap"* ]] || command+=(--bootstrap 10000)
+[[ " ${*:3}" == *" --seed"* || $1 == *.npz ]] || command+=(--seed 1)
 # In the background, since the shell takes no signal while it runs a command in the foreground.
-fastca "${command[@]}" --out "$2" --bootstrap 10000 --shard "auto/$SHARDS" "${@:3}" &
+fastca "${command[@]}" --out "$2" --shard "auto/$SHARDS" "${@:3}" &
 work=$!
 
 save_and_requeue() {

@@ -13,4 +13,7 @@ set -euo pipefail
 
 export OMP_NUM_THREADS=$SLURM_CPUS_PER_TASK
 fastca selftest --backend cupy  # stops the job if this GPU disagrees with NumPy
-exec fastca mca "$1" --out "$2" --bootstrap 10000 --seed 1 --backend cupy "${@:3}"
+flags=("${@:3}")
+[[ " ${*:3}" == *" --bootstrap"* ]] || flags+=(--bootstrap 10000)
+[[ " ${*:3}" == *" --seed"* ]] || flags+=(--seed 1)
+exec fastca mca "$1" --out "$2" --backend cupy "${flags[@]}"

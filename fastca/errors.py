@@ -12,7 +12,8 @@ from difflib import get_close_matches
 from numbers import Integral, Real
 
 _MOST_TO_COMPARE = 2000  # names, in the search for one that a slip of spelling may have meant
-_OPTION = re.compile(r"`([a-z_]+)`|(?<![\w('])([a-z_]+)='([\w-]+)'")
+# An option as `name` or as name='value'; or else some quoted text of the user's, which is passed over.
+_OPTION = re.compile(r"""`([a-z_]+)`|(?<![\w('])([a-z_]+)='([\w-]+)'|(?<!\w)(?:'[^']*'|"[^"]*")""")
 _collected = ContextVar[list[str] | None]("collected", default=None)
 
 
@@ -34,11 +35,16 @@ class InputError(ValueError):
 
 def with_options_renamed(remedy: str, rename: Callable[[str, str | None], str | None]) -> str:
     """A remedy marks each option that it names, as `name` or as name='value'. `rename` may give None to leave one."""
-    return _OPTION.sub(lambda marked: rename(marked[1] or marked[2], marked[3]) or marked[0], remedy)
+
+    def renamed(marked: re.Match[str]) -> str:
+        name = marked[1] or marked[2]
+        return (name and rename(name, marked[3])) or marked[0]
+
+    return _OPTION.sub(renamed, remedy)
 
 
 def options_in(remedy: str) -> set[str]:
-    return {marked[1] or marked[2] for marked in _OPTION.finditer(remedy)}
+    return {marked[1] or marked[2] for marked in _OPTION.finditer(remedy) if marked[1] or marked[2]}
 
 
 class FastcaWarning(UserWarning):

@@ -31,7 +31,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     def say_once(message: object, *_: object) -> None:
         if str(message) not in said:
             said.add(str(message))
-            log(f"warning: {message}")
+            log(f"warning: {with_flags(str(message), arguments.command)}")
 
     if hasattr(sys.stdout, "reconfigure"):  # A batch job's locale may be plain ASCII.
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -41,7 +41,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             warnings.showwarning = say_once  # type: ignore[assignment]
             return _COMMANDS[arguments.command](arguments) or 0
     except InputError as error:
-        log(f"error: {error.cause} {with_flags(error.remedy, arguments.command)}".rstrip())
+        log(f"error: {with_flags(str(error), arguments.command)}")
         return 2
     except BrokenPipeError:  # The reader has seen enough; nothing more may be flushed to it.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

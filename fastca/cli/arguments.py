@@ -1,7 +1,6 @@
 """The flags. Most have the name of the Python argument that they become."""
 
 import argparse
-import csv
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields
@@ -10,7 +9,8 @@ from typing import Any, NoReturn
 
 from fastca.analysis.scalings import MAPS
 from fastca.backends.placement import NAMES
-from fastca.coding.recodings import RECODINGS, Recoding
+from fastca.cli.grammar import categories_in, names_in, numbers_in
+from fastca.cli.naming import RECIPES
 from fastca.core.methods import METHODS
 from fastca.errors import InputError, with_options_renamed
 from fastca.execution.shards import Shard, shard_from_environment
@@ -27,12 +27,26 @@ _OTHER_FLAGS = {
     "identifier": "--id",
     "client": "--scheduler",
     "n_resamples": "--bootstrap",
+    "design": "--clusters",
+    "header": "--no-header",
+    "consolidate": "--no-consolidate",
+    "n_classes": "--typology",
 }
+
+
+class _Once(argparse.Action):
+    """A flag that takes one value. argparse would drop the first of two in silence."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: str | None = None) -> None:
+        if vars(parser).setdefault("values_seen", {}).setdefault(self.dest, values) != values:
+            raise argparse.ArgumentError(self, "it takes one value, and was given two")
+        setattr(namespace, self.dest, values)
 
 
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
         super().__init__(allow_abbrev=False, **options)  # An abbreviation would break when a flag is added.
+        self.register("action", None, _Once)
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: error: {message}. See `{self.prog} --help`.\n")
@@ -54,35 +68,13 @@ def _typed(
     return parse_value
 
 
-def names_in(text: str) -> list[str]:
-    """Separated by commas. A name that holds one goes in double quotes."""
-    return [name.strip() for name in next(csv.reader([text], skipinitialspace=True), [])]
-
-
-def _recoding(text: str) -> tuple[str, Recoding]:
-    name, _, recipe = text.rpartition("=")
-    kind, _, given = recipe.partition(":")
-    values = [float(value) for value in given.split(",") if value]
-    if kind in ("bins", "fuzzy") and given:
-        return name, RECODINGS[kind](int(given) if given.isdecimal() else values)
-    return name, RECODINGS[kind](*values)
-
-
-def _named_list(text: str) -> tuple[str, list[str] | None]:
-    name, equals, values = text.partition("=")
-    return name, names_in(values) if equals else None
-
-
-def _named_numbers(text: str) -> list[tuple[str, float]]:
-    return [(name, float(weight)) for name, _, weight in (pair.rpartition("=") for pair in names_in(text))]
-
-
 _PAIR = _typed("two names", names_in, lambda names: len(names) == 2)
 _COUNT = _typed("a positive whole number", int, lambda n: n > 0)
 _AXES = _typed(
     "axes from 1, such as 1,2", lambda text: [int(axis) - 1 for axis in text.split(",")], lambda axes: min(axes) >= 0
 )
 _LIST: dict[str, Any] = {"type": names_in, "action": "extend", "metavar": "A,B"}
+_NAMES: dict[str, Any] = {"action": "append", "metavar": "A,B"}  # whose texts `naming` reads
 
 
 def _add_reading(parser: argparse.ArgumentParser) -> None:
@@ -106,37 +98,31 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
 
 def _add_microdata(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("variables").add_argument
-    add("--columns", **_LIST, help="the active variables (all that no other flag names)")
-    add("--supplementary", **_LIST, help="variables to project; A/B crosses two")
-    add("--supplementary-numeric", **_LIST, help="measurements to correlate with the axes")
-    named = _typed("NAME=A,B", _named_list, lambda pair: pair[1])
+    add("--columns", **_NAMES, help="the active variables (all that no other flag names)")
+    add("--supplementary", **_NAMES, help="variables to project; A/B crosses two")
+    add("--supplementary-numeric", **_NAMES, help="measurements to correlate with the axes")
     plausible = "a measurement and the columns of its plausible values; repeat it for each"
-    add("--plausible-values", type=named, action="append", metavar="NAME=A,B", help=plausible)
+    add("--plausible-values", action="append", metavar="NAME=A,B", help=plausible)
     add("--method", choices=METHODS, help="default: adjusted")
     add("--weights", metavar="COLUMN", help="sampling weights")
     add("--counts", metavar="COLUMN", help="how many respondents a row stands for")
-    add("--subset", **_LIST, help="categories to keep, as variable:level")
-    add("--exclude", **_LIST, help="categories to leave out")
-    add("--missing", choices=("category", "exclude", "drop", "pairwise"), help="default: category")
-    add("--missing-codes", **_LIST, help="values that mean missing, such as -9,99, or age=99 for one variable")
-    recipes = "bins:4, bins:25,40,65, fuzzy:3, doubled:1,10, escofier or pool:0.01"
-    add(
-        "--recode",
-        type=_typed(f"COLUMN= and then {recipes}", _recoding),
-        action="append",
-        metavar="COLUMN=HOW",
-        help=recipes,
-    )
+    categories: dict[str, Any] = _LIST | {"type": categories_in}
+    add("--subset", **categories, help="categories to keep, as variable:level")
+    add("--exclude", **categories, help="categories to leave out")
+    treatments = "category (the default), exclude, drop or pairwise; or for each variable, as in pairwise,vote=category"
+    add("--missing", action="append", metavar="HOW", help=treatments)
+    add("--missing-codes", **_NAMES, help="values that mean missing, such as -9,99, or age=98,99 for one variable")
+    add("--recode", action="append", metavar="COLUMN=HOW", help=f"{RECIPES}; repeat it for each")
+    add("--blank-ticks", choices=("missing", "no"), help="with ticks: what an empty cell means (missing)")
     add("--codebook", type=Path, metavar="FILE", help="labels for the codes: CSV (variable, code, label) or DDI XML")
-    add("--categorical", **_LIST, help="accept these although they look like identifiers or measurements")
+    add("--categorical", **_NAMES, help="accept these although they look like identifiers or measurements")
     add("--metric", choices=("own", "all"), help="with --where: all gives class-specific analysis")
-    add("--within", **_LIST, help="variables whose effect is taken out (partial MCA)")
-    add("--between", **_LIST, help="variables whose effect alone is kept (canonical MCA)")
-    weights = _typed("pairs such as income=2", _named_numbers)
-    add("--variable-weights", type=weights, action="extend", metavar="A=W,B=W", help="the rest weigh 1")
-    add("--blocks", type=named, action="append", metavar="NAME=A,B", help="a block to balance; repeat it for each")
+    add("--within", **_NAMES, help="variables whose effect is taken out (partial MCA)")
+    add("--between", **_NAMES, help="variables whose effect alone is kept (canonical MCA)")
+    add("--variable-weights", action="append", metavar="A=W,B=W", help="the rest weigh 1")
+    add("--blocks", action="append", metavar="NAME=A,B", help="a block to balance; repeat it for each")
     add = parser.add_argument_group("respondents").add_argument
-    add("--groups", **_LIST, help="sum up the respondents by this variable, or by these crossed")
+    add("--groups", **_NAMES, help="sum up the respondents by this variable, or by these crossed")
     add("--compare", metavar="VARIABLE", help="fit a map for each of its levels, and test whether they differ")
     add("--quantiles", type=_COUNT, metavar="N", help="cut axis 1 into so many groups of equal weight")
     add("--typology", type=_COUNT, nargs="?", const=True, metavar="C", help="cluster the respondents (into 3 to 10)")
@@ -147,18 +133,19 @@ def _add_microdata(parser: argparse.ArgumentParser) -> None:
 def _add_design(parser: argparse.ArgumentParser) -> Callable[..., Any]:
     add = parser.add_argument_group("sample design").add_argument
     where = "a subpopulation: one column of true and false, or conditions such as region=1,2, each with its --where"
-    add("--where", type=_named_list, action="append", metavar="COLUMN=A,B", help=where)
-    add("--strata", metavar="A,B", help="the columns of the strata, within which clusters or rows were drawn")
-    add("--clusters", metavar="A,B", help="those of the primary sampling units")
+    add("--where", action="append", metavar="COLUMN=A,B", help=where)
+    add("--strata", **_NAMES, help="the columns of the strata, within which clusters or rows were drawn")
+    add("--clusters", **_NAMES, help="those of the primary sampling units")
     add("--fpc", metavar="COLUMN", help="the number of sampling units in the population of each row's stratum")
-    add("--calibrated", **_LIST, help="the variables that the weights were raked to; A/B crosses two")
+    add("--calibrated", **_NAMES, help="the variables that the weights were raked to; A/B crosses two")
     add("--lonely", choices=LONELY, help="what to do with a stratum of one cluster")
-    add("--replicates", **_LIST, help="the columns of replicate weights, or a pattern such as 'pwgtp*'")
+    add("--replicates", **_NAMES, help="the columns of replicate weights, or a pattern such as 'pwgtp*'")
     add("--replicate-method", metavar="METHOD", help="sdr, brr, fay, jk1, jk2, jkn or bootstrap")
     add("--rho", type=float, help="Fay's coefficient")
     add(
         "--scale",
         type=_typed("numbers", lambda text: [*map(float, text.split(","))]),
+        action="extend",
         help="the variance factor, or one for each replicate",
     )
     add("--df", type=_COUNT, help="degrees of freedom, in place of the design's")
@@ -170,19 +157,19 @@ def _add_design(parser: argparse.ArgumentParser) -> Callable[..., Any]:
 
 def _add_table(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("table").add_argument
-    add("--columns", **_LIST, help="the active columns (all that no other flag names)")
+    add("--columns", **_NAMES, help="the active columns (all that no other flag names)")
     add("--supplementary-columns", "--supplementary", **_LIST, help="columns to project")
     add("--supplementary-rows", **_LIST, help="rows to project")
     add("--subset-rows", **_LIST, help="the rows to analyse, with the margins of the whole table")
     add("--subset-columns", **_LIST, help="the columns to analyse, likewise")
-    add("--cross", type=_PAIR, metavar="A,B", help="make the table from these two columns; A+C stacks, and A/C crosses")
+    add("--cross", metavar="A,B", help="make the table from these two columns; A+C stacks, and A/C crosses")
     add("--values", metavar="COLUMN", help="with --cross: the column to add up, as in a table in long form")
     add("--test-method", choices=("wald", "score"), help="of Rao and Scott's test; score suits thin tables (wald)")
     add("--weights", metavar="COLUMN", help="with --cross: sampling weights, which tests and the bootstrap allow for")
     add("--counts", metavar="COLUMN", help="with --cross: how many respondents a row stands for")
     add("--profiles", action="store_true", default=None, help="also write the profiles and standardised residuals")
-    add("--missing", choices=("category", "drop"), help="with --cross; default: category")
-    add("--missing-codes", **_LIST, help="with --cross: values that mean missing")
+    add("--missing", action="append", metavar="HOW", help="with --cross: category (the default) or drop")
+    add("--missing-codes", **_NAMES, help="with --cross: values that mean missing")
     add("--codebook", type=Path, metavar="FILE", help="with --cross: labels for the codes, as CSV or DDI XML")
     add("--scheme", choices=(*SCHEMES, "groups"), help="of the bootstrap; default: multinomial")
     add("--sample-size", type=_COUNT, metavar="N", help="the observations behind a table that does not hold counts")
@@ -201,7 +188,7 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
     add("--max-iter", type=_COUNT, metavar="N", help="steps of JCA or the iterative solver (1000)")
     add("--tol", type=float, help="their residual, relative to the first eigenvalue (1e-10)")
     add("--varimax", action="store_true", help="rotate the axes")
-    add("--flip", type=_AXES, metavar="AXES", help="make these axes point the other way")
+    add("--flip", type=_AXES, action="extend", metavar="AXES", help="make these axes point the other way")
     _add_backend(add)
     add = _add_bootstrap(parser)
     add(
@@ -270,16 +257,16 @@ def _add_results(parser: argparse.ArgumentParser) -> Callable[..., Any]:
     )
     add("--map", choices=MAPS, default="symmetric", metavar="SCALING", help=", ".join(MAPS))
     add("--axes", type=_AXES, metavar="A,B", help="of the map (1,2); a single one is drawn on a line")
-    add("--variables", **_LIST, help="the only variables to draw")
+    add("--variables", **_NAMES, help="the only variables to draw")
     add("--panels", choices=("variable", "block"), nargs="?", const="variable", help="also draw a small map for each")
     formats = _typed("png, pdf or svg", names_in, lambda names: names and set(names) <= {"png", "pdf", "svg"})
-    add("--format", type=formats, metavar="png,pdf,svg", help="of the pictures: one or more (png)")
+    add("--format", type=formats, action="extend", metavar="png,pdf,svg", help="of the pictures: one or more (png)")
     add(
         "--contrast", type=_PAIR, action="append", metavar="A,B", help="test whether two points differ; may be repeated"
     )
-    terms = _typed("pairs such as sex:1=1,sex:2=-1", _named_numbers, bool)
+    terms = _typed("pairs such as sex:1=1,sex:2=-1", numbers_in, bool)
     add("--linear-contrast", type=terms, action="append", metavar="A=1,B=-1", help="points with their coefficients")
-    add("--test-variables", **_LIST, help="test whether the categories of each supplementary variable differ")
+    add("--test-variables", **_NAMES, help="test whether the categories of each supplementary variable differ")
     estimates = _typed(f"some of {', '.join(FIGURES)}", names_in, lambda names: names and set(names) <= set(FIGURES))
     add("--estimates", type=estimates, action="extend", metavar="A,B", help=f"to write: {', '.join(FIGURES)}")
     add(
@@ -300,25 +287,33 @@ def _add_results(parser: argparse.ArgumentParser) -> Callable[..., Any]:
 
 
 def _add_scores(add: Callable[..., Any], *flags: str) -> None:
-    add(*flags, dest="scores", type=Path, metavar="FILE", help="write the rows' coordinates, as .parquet or .csv")
-    add("--id", metavar="COLUMN", help="the identifier to write beside them")
+    add(
+        *flags,
+        dest="scores",
+        type=Path,
+        metavar="FILE",
+        help="write the rows' coordinates, as .parquet, .csv, .dta or .sav",
+    )
+    add("--id", **_NAMES, help="the identifiers to write beside them")
 
 
 def parse(argv: Sequence[str]) -> argparse.Namespace:
     return parser_of_all().parse_args(_with_negative_values_attached(argv))
 
 
-def with_flags(remedy: str, command: str) -> str:
-    """The remedy of an error, with the command's flags in place of the Python arguments that it names."""
-    flags = set(re.findall(r"--[a-z-]+", _parsers()[1][command].format_usage()))
+def with_flags(message: str, command: str) -> str:
+    """With the command's flags in place of the Python arguments that it names, and no flag that the command lacks."""
+    flags = {name: set(re.findall(r"--[a-z-]+", parser.format_usage())) for name, parser in _parsers()[1].items()}
 
     def flag(option: str, value: str | None) -> str | None:
         name = _OTHER_FLAGS.get(option, f"--{option.replace('_', '-')}")
-        if name not in flags:
-            return None
-        return name if value is None else f"{name} {value}"
+        if name in flags[command]:
+            return name if value is None else f"{name} {value}"
+        if name in flags["mca"] and command != "mca":
+            return f"`{option if value is None else f'{option}={value!r}'}` (of `fastca mca`)"
+        return None
 
-    return with_options_renamed(remedy, flag)
+    return with_options_renamed(message, flag)
 
 
 def parser_of_all() -> argparse.ArgumentParser:
@@ -377,7 +372,7 @@ def _parsers() -> tuple[argparse.ArgumentParser, Mapping[str, argparse.ArgumentP
     )
 
     describe = command("describe", "list a file's columns, with their titles, levels and missing shares")
-    describe.add_argument("--columns", **_LIST, help="the only ones to list")
+    describe.add_argument("--columns", **_NAMES, help="the only ones to list")
     describe.add_argument("--codebook", type=Path, metavar="FILE", help="labels for the codes, as CSV or DDI XML")
     _add_reading(describe)
 

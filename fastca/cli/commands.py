@@ -10,11 +10,13 @@ from fastca.cli import extras, functions
 from fastca.cli.arguments import given, source_of
 from fastca.cli.drawing import check_pictures
 from fastca.cli.extras import Extra, OfRespondents
-from fastca.cli.fitting import DESIGN_FLAGS, fitted
+from fastca.cli.fitting import DESIGN_FLAGS, fitted, opened_source
 from fastca.cli.log import log, timed
+from fastca.cli.naming import read_names
 from fastca.cli.outputs import Folder, check_destinations, delta_regions, write_results
 from fastca.errors import InputError
 from fastca.execution.cluster import connected
+from fastca.execution.partitions import Input
 from fastca.execution.shards import shard_suffix
 from fastca.inference.bootstrap_state import located_variable
 from fastca.inference.figures import check_figure
@@ -59,7 +61,7 @@ def analyse(arguments: Namespace) -> None:
     is_first = not arguments.shard or arguments.shard[0] == 0
     with connected(arguments.scheduler) as client, Folder(arguments, source, client) as folder:
         with timed("fitted"):
-            fit, rows = fitted(arguments, source, client)
+            fit, rows = fitted(arguments, opened_source(arguments, source), client)
         regions = _checked(arguments, fit)
         cloud = OfRespondents.of(arguments, fit) if is_first else OfRespondents()
         further = [*extras.tests(arguments, fit), *cloud.tables(arguments.out is not None)] if is_first else []
@@ -87,6 +89,7 @@ def bootstrap(arguments: Namespace) -> None:
         raise InputError(f"{arguments.tables} holds no tables of groups.", "Give the file that `--save-tables` wrote.")
     source = fastca.Source(arguments.tables)
     check_destinations(arguments, source)
+    read_names(arguments, _variables_of(tables.fit))
     regions = _checked(arguments, tables.fit)
     with connected(arguments.scheduler) as client, Folder(arguments, source, None) as folder:
         boot = _bootstrap(arguments, tables, client)
@@ -97,6 +100,7 @@ def bootstrap(arguments: Namespace) -> None:
 
 def merge(arguments: Namespace) -> None:
     boot = fastca.merge(arguments.out)
+    read_names(arguments, _variables_of(boot.fit))
     check_destinations(arguments, None)
     unfinished = unfinished_files(arguments.out, boot)
     with Folder(arguments, None, None) as folder:
@@ -110,11 +114,16 @@ def pool(arguments: Namespace) -> None:
     paths = [path / "bootstrap.npz" if path.is_dir() else path for path in arguments.parts]
     _check_combination(arguments)
     boot, source = fastca.pool(paths), fastca.Source(paths)
+    read_names(arguments, _variables_of(boot.fit))
     check_destinations(arguments, source)
     with Folder(arguments, source, None) as folder:
         sections = _written(arguments, folder, boot.fit, boot, _checked(arguments, boot.fit), OfRespondents(), [])
         folder.finish(boot)
     _print(boot.fit, sections)
+
+
+def _variables_of(fit: fastca.Fit) -> list[str]:
+    return [points.name for points in state_of(fit).point_sets("columns")]
 
 
 def _compared(
@@ -169,6 +178,7 @@ def transform(arguments: Namespace) -> None:
     if not isinstance(fit, fastca.Fit):
         raise InputError(f"{arguments.fit} holds no fit.", "Give the fit.npz that `--out` wrote.")
     source = source_of(arguments, **state_of(fit).reading_options)
+    read_names(arguments, Input(source).outline.names if arguments.id and isinstance(fit, fastca.MCAFit) else ())
     typology = saved if isinstance(saved, fastca.Typology) else None
     options = {
         "identifier": arguments.id,

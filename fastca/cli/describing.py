@@ -10,6 +10,8 @@ from textwrap import shorten
 import numpy as np
 
 from fastca.cli.arguments import source_of
+from fastca.cli.grammar import quoted
+from fastca.cli.naming import read_names
 from fastca.coding.codebook import entries_for, read_codebook
 from fastca.coding.labels import Labeller
 from fastca.coding.rules import Coding
@@ -19,6 +21,7 @@ from fastca.execution.progress import reading_meter
 from fastca.readers.columns import Column
 from fastca.readers.factors import factorise
 from fastca.readers.outline import check_names
+from fastca.readers.patterns import expanded
 from fastca.readers.spelling import MISSING, is_number
 from fastca.report.sections import Section, as_text
 
@@ -105,7 +108,8 @@ class _Seen:
 
 def describe(arguments: Namespace) -> None:
     opened = Input(source := source_of(arguments))
-    names = arguments.columns or opened.outline.names
+    read_names(arguments, opened.outline.names)
+    names = expanded(arguments.columns or opened.outline.names, opened.outline.names, "column in the data")
     check_names(names, opened.outline.names, "the data")
     entries = entries_for(
         names, opened.descriptions(), read_codebook(arguments.codebook, opened.outline.names, opened.file_names)
@@ -137,8 +141,8 @@ def describe(arguments: Namespace) -> None:
     ]
     data_names = set(opened.outline.data_names)
     plain = [name for name, role in zip(names, roles, strict=True) if not role and name in data_names]
-    quoted = ",".join('"' + name.replace('"', '""') + '"' if re.search('[,"]', name) else name for name in plain)
+    listed = ",".join(map(quoted, plain))
     remarks = (
-        ["", f"Those with no mark could be analysed as they are: --columns {shlex.quote(quoted)}"] if plain else []
+        ["", f"Those with no mark could be analysed as they are: --columns {shlex.quote(listed)}"] if plain else []
     )
     print(as_text([Section(f"{n_rows:,} rows and {len(names):,} columns", columns, remarks, (0, 3, 4, 5))]))

@@ -10,11 +10,13 @@ import fastca
 from fastca.analysis.cross.state import CrossState
 from fastca.analysis.fit import state_of
 from fastca.analysis.frames import by_axis, frame
+from fastca.analysis.multiple.state import SurveyState
 from fastca.cli.log import timed
 from fastca.errors import InputError, warn
 from fastca.inference.bootstrap_result import bootstrap_state_of
 from fastca.inference.bootstrap_state import located_contrast, located_variable
 from fastca.inference.figures import FIGURES
+from fastca.readers.patterns import expanded
 from fastca.report.sections import Section, from_table
 from fastca.report.summary import estimate_section
 from fastca.report.tables import free_name
@@ -112,8 +114,14 @@ def check_points(arguments: Namespace, fit: fastca.Fit) -> None:
     """That the fit has those that are to be tested."""
     for terms in _contrasts_asked(arguments).values():
         located_contrast(state_of(fit), terms, None, None)
-    for name in arguments.test_variables or ():
+    for name in _variables_to_test(arguments, fit):
         located_variable(state_of(fit), name)
+
+
+def _variables_to_test(arguments: Namespace, fit: fastca.Fit) -> tuple[str, ...]:
+    state = state_of(fit)
+    known = state.model.spec.supplementary if isinstance(state, SurveyState) else ()
+    return expanded(arguments.test_variables, known, "supplementary variable")
 
 
 def _contrasts_asked(arguments: Namespace) -> dict[str, dict[str, float]]:
@@ -130,7 +138,7 @@ def of_bootstrap(arguments: Namespace, boot: fastca.Bootstrap) -> Iterator[Extra
 
     if each := {title: boot.contrast(terms) for title, terms in _contrasts_asked(arguments).items()}:
         yield _extra("contrasts", "Contrasts", pd.concat(each, names=["contrast"]).reset_index("axis"))
-    if names := arguments.test_variables:
+    if names := _variables_to_test(arguments, boot.fit):
         found = pd.DataFrame([boot.test(name) for name in names], pd.Index(names, name="variable"))
         yield _extra("variable-tests", "Do the categories of a variable differ?", found)
     for name in dict.fromkeys(arguments.estimates or ()):

@@ -213,7 +213,7 @@ def write_results(
             frame = of_side.to_frame()
             folder.table(f"regions-{of_side.points}.csv", {"label": frame.index, **frame})
         for name, figure in pictures(arguments, fit, regions or boot, cloud, comparison) if fit.n_components else ():
-            for format in arguments.format or ["png"]:
+            for format in dict.fromkeys(arguments.format or ["png"]):
                 with folder.file(f"{name}.{format}") as path, replacing(path) as file:
                     save_picture(figure, file, format)
     if arguments.report:

@@ -31,12 +31,13 @@ class Outline:
     descriptions: Mapping[str, Description] = field(default_factory=dict)
     index: Any = None  # the pandas index of a frame, or the range that a file holds in its place
     index_columns: tuple[str, ...] = ()  # the columns in which pandas stored an index
+    identifiers: tuple[str, ...] = ()  # the columns that the command line carries along to the scores
     repeats: str = ""  # a sentence that names any headings that several columns share. See `told_apart`.
 
     @property
     def data_names(self) -> list[str]:
         """Without the columns that hold row labels."""
-        return [name for name in self.names if name != "" and name not in self.index_columns]
+        return [name for name in self.names if name not in ("", *self.index_columns, *self.identifiers)]
 
     @property
     def pandas_index(self) -> Any:

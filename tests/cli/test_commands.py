@@ -184,4 +184,4 @@ def test_a_remedy_names_the_flags_that_the_command_has(tmp_path, capsys):
     error = pickle.loads(pickle.dumps(caught.value))
     assert error.cause == "No row answers every active variable." and error.remedy.startswith("Choose missing=")
     assert str(error) == f"{error.cause} {error.remedy}"
-    assert with_flags("Use `columns` or `transform`.", "merge") == "Use `columns` or `transform`."
+    assert with_flags("Use `columns` or `transform`.", "merge") == "Use `columns` (of `fastca mca`) or `transform`."

@@ -118,6 +118,7 @@ def test_the_array_script_requeues_its_own_task_only(monkeypatch):
     monkeypatch.setenv("PATH", str(Path.cwd()), prepend=os.pathsep)
     subprocess.run(["bash", ROOT / "examples/array.sbatch", "data.csv", "out", "--seed=7"], check=False)
     assert Path("asked").read_text() == "requeue 100_19\n"
+    assert Path("ran").read_text() == "mca data.csv --bootstrap 10000 --out out --shard auto/20 --seed=7\n"
 
 
 @pytest.mark.parametrize("part", range(3))

@@ -214,7 +214,9 @@ def mca(
         sampling=sample.described(),
         effective_n=tally.effective_n,
         left_out=tally.left_out,
-        input_columns=places_of(model.spec.coding.columns_of(model.spec.scored), opened.outline),
+        input_columns=places_of(
+            model.spec.coding.columns_of(model.spec.scored), replace(opened.outline, identifiers=())
+        ),
     )
     state = replace(state, notes=(*state.notes, *notes_on_handfuls(state, client)))
     for note in state.notes:

@@ -19,9 +19,11 @@ from fastca.errors import InputError
 from fastca.execution.partitions import Input
 from fastca.execution.progress import reading_meter
 from fastca.readers.columns import Column
+from fastca.readers.dates import are_dates
 from fastca.readers.factors import factorise
 from fastca.readers.outline import check_names
 from fastca.readers.patterns import expanded
+from fastca.readers.several_answers import joined_example
 from fastca.readers.spelling import MISSING, is_number
 from fastca.report.sections import Section, as_text
 
@@ -29,9 +31,19 @@ _MOST_LEVELS = 1000  # that are counted one by one
 _MANY_LEVELS = 25  # More numbers than this are probably a measurement.
 _FEW_WORDS = 3  # Among many numbers, so few other values are strays, such as n/a or a row of units.
 _LEVELS_SHOWN, _WIDEST = 7, 70
-_WEIGHT = re.compile(r"(?i)weight|wgt|wght|gewicht|pond|poids|peso|^(w|\w*wt|wt\w*|w_\w+)\d*$")
-_IDENTIFIER = re.compile(r"(?i:(^|[\W_])id$|^id([\W_]|no)|(case|resp|hh|pers)_?(id|no)|serial|uuid)|[a-z]I[dD]$")
-_DESIGN = {"stratum?": re.compile(r"(?i)strat"), "cluster?": re.compile(r"(?i)psu|cluster")}
+_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\d_A-Z]+")  # in a name, a capital begins a new one
+# Agencies run short names together, as in PERWT and SDMVSTRA. So some of these may begin or end a word.
+_WEIGHT = re.compile(r"\b(\w*(weights?|gewicht\w*)|\w*(wgt|wght)\w*|\w*wt|wt\w*|poids|peso|pond|pond[eé]ra\w+)\b|^w\b")
+_OF_A_BODY = re.compile(r"\b(body|birth|your|kg|kilo\w*|lbs?|pounds|height|los[es]|over|under) ?(weight)?\b")
+_IDENTIFIER = re.compile(r"\b(id|idno|(case|resp|respondent|hh|pers|person)(id|no)|serial|uuid|identifi\w+)\b")
+_DESIGN = {
+    "stratum?": re.compile(r"\b(\w*(strat(a|um)|mvstra)|v?strat|stratification|ststr)\b"),
+    "cluster?": re.compile(r"\b(\w*psu|cluster|sampling (unit|point)|variance unit)\b"),
+}
+
+
+def _words(text: str) -> str:
+    return " ".join(_WORD.findall(text)).casefold()
 
 
 @dataclass
@@ -83,18 +95,23 @@ class _Seen:
         return self.has_too_many or len(self.keys) > _MANY_LEVELS
 
     def role(self, name: str, title: str, n_rows: int) -> str:
-        """A guess, from its name and its values."""
-        n_known = n_rows - self.n_missing
-        if self.is_numeric and (_WEIGHT.search(name) or _WEIGHT.search(title)):
+        """A guess, from the words of its name and its title, and from its values."""
+        n_known, names = n_rows - self.n_missing, (_words(name), _words(title))
+        if self.is_numeric and any(map(_WEIGHT.search, names)) and not any(map(_OF_A_BODY.search, names)):
             return "weight?"
-        if found := [role for role, pattern in _DESIGN.items() if pattern.search(name)]:
+        if found := [role for role, pattern in _DESIGN.items() if any(map(pattern.search, names))]:
             return found[0]
         n_distinct = self.n_distinct if self.has_too_many else len(self.keys)
-        if not self.is_fractional and self.has_many and (n_distinct >= 0.9 * n_known or _IDENTIFIER.search(name)):
+        if self.has_many and are_dates(list(self.keys)):
+            return "date?"
+        is_named_so = any(map(_IDENTIFIER.search, names))
+        if not self.is_fractional and self.has_many and (n_distinct >= 0.9 * n_known or is_named_so):
             return "identifier?"
-        if n_distinct <= 1:
-            return "constant" if n_known else "empty"
-        return "measurement?" if self.is_numeric and self.has_many else ""
+        if n_distinct <= 1:  # With blanks beside it, one text is a tick box.
+            return "empty" if n_known == 0 else "" if self.n_missing else "constant"
+        if self.is_numeric and self.has_many:
+            return "measurement?"
+        return "ticks?" if joined_example(list(self.keys)) else ""
 
     def levels(self) -> str:
         if self.is_numeric and self.has_many:

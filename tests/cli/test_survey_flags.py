@@ -1,5 +1,7 @@
 """The flags for survey analyses give what the Python calls give."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -94,3 +96,31 @@ def test_describe_shows_stray_words_among_numbers(run, tmp_path, n_rows):
     weight, answer = run("describe people.csv").out.splitlines()[2:4]
     assert "weight?" in weight and weight.endswith(f"1 to {0.75 + n_rows / 4}, and also #DIV/0!")
     assert answer.endswith("0, 1, no")
+
+
+def test_describe_guesses_roles_from_whole_words_and_titles(run):
+    import pyreadstat
+
+    rows = np.arange(300)
+    columns = {
+        "RespondentID": (5000 + rows, "", "identifier"),
+        "v1": (18 + rows % 60, "Age of respondent", "measurement"),
+        "trust_administration": (rows % 5, "Trust in the administration", None),
+        "strategy": (rows % 5, "Correspondence", None),
+        "capsule": (rows % 5, "", None),
+        "v2": (rows % 40, "Variance stratum", "stratum"),
+        "v3": (rows % 2, "Primary sampling unit", "cluster"),
+        "SDMVSTRA": (rows % 14, "", "stratum"),
+        "PERWT": (1 + rows / 7, "", "weight"),
+        "v4": (1 + rows / 7, "Final weight", "weight"),
+        "v5": (50 + rows / 7, "Body weight in kg", "measurement"),
+        "started": ([f"{1 + row % 28}mar2021" for row in rows], "", "date"),
+        "bus": (np.resize(["Bus", ""], 300), "", None),
+        "travel": (np.resize(["Bus", "Car", "Bus;Car"], 300), "", "ticks"),
+    }
+    values, titles, _ = ({name: column[part] for name, column in columns.items()} for part in range(3))
+    pyreadstat.write_dta(pd.DataFrame(values), "s.dta", column_labels=titles)
+    *lines, advice = run("describe s.dta").out.splitlines()
+    guessed = {line.split()[0]: (re.findall(r"(\w+)\?", line) or [None])[0] for line in lines[2:] if line}
+    assert guessed == {name: role for name, (_, _, role) in columns.items()}
+    assert advice.endswith("--columns trust_administration,strategy,capsule,bus")

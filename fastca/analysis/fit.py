@@ -14,7 +14,7 @@ from fastca.analysis.state import FitState
 from fastca.core import orientation
 from fastca.errors import InputError, check_choice
 from fastca.frozen import ReadOnly, save
-from fastca.hints import AxisNumbers, Microdata, Name, Names
+from fastca.hints import AxisNumbers, Column, Microdata, Names
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -277,7 +277,7 @@ class Fit(ReadOnly, ABC):
         cloud: "Bootstrap | None" = None,
         legend: bool = True,
         variables: Names | None = None,
-        color_by: "Name | Typology | None" = None,
+        color_by: "Column | Typology | None" = None,
     ) -> "MatplotlibAxes":
         """Draw a map, with equal units on both axes.
 
@@ -316,7 +316,7 @@ class Fit(ReadOnly, ABC):
             Whether to list the variables, by their titles if they have any. It is shown for up to 28.
         variables : name or list of names, optional
             The only variables of an MCA to draw.
-        color_by : name or Typology, optional
+        color_by : name, array of shape (rows,) or Typology, optional
             Draw the respondents in the colours of their levels of this variable, or of their classes.
 
         Returns

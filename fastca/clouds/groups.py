@@ -1,17 +1,23 @@
 """Groups in the cloud of respondents (Le Roux and Rouanet, 2010, "Multiple correspondence analysis", ch. 4 and 5)."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from fastca.analysis.frames import by_axis, frame
+from fastca.analysis.multiple.fit import MCAFit
 from fastca.analysis.multiple.scores import Scorer
 from fastca.analysis.multiple.state import SurveyState
 from fastca.backends.memory import require_memory
+from fastca.clouds.passes import Rule
+from fastca.clouds.typologies import Typology, checked_typology, classes_of
 from fastca.coding.chunks import Chunk
 from fastca.coding.crossing import JOINT, crossed
+from fastca.coding.levels import Variable, natural_key
 from fastca.errors import InputError, check_whole, listing, warn
 from fastca.execution.passes import Pass, Together
 from fastca.frozen import ReadOnly, save
@@ -203,13 +209,13 @@ Sums = dict[tuple[Any, str], np.ndarray]  # for each level, under its sort key
 
 @dataclass(frozen=True)
 class _ByGroup(Pass[Chunk, Sums]):
-    names: tuple[str, ...]
+    grouping: Callable[[Chunk], tuple[Variable, np.ndarray]]  # the groups that some rows have, and each row's
 
     @abstractmethod
     def sums(self, part: Chunk, codes: np.ndarray, n_groups: int) -> np.ndarray: ...
 
     def of_part(self, part: Chunk) -> Sums:
-        variable, codes = crossed(part, self.names)
+        variable, codes = self.grouping(part)
         sums = self.sums(part, codes.astype(np.intp), len(variable.levels))
         return dict(zip(zip(variable.keys, variable.levels, strict=True), sums, strict=True))
 
@@ -245,6 +251,11 @@ class _SumCategories(_ByGroup):
 
 def checked_variables(state: SurveyState, variable: Any) -> tuple[str, ...]:
     """That can part the respondents into groups."""
+    if not isinstance(variable, tuple | list) and not np.isscalar(variable):
+        raise InputError(
+            f"Groups are named by a variable of the fit, and this is a {type(variable).__name__}.",
+            "Add it to the fit with `with_supplementary`, and give its name.",
+        )
     names = name_list(variable)
     if names in state.model.spec.joint and not set(names) <= set(state.model.spec.variables):
         names = (JOINT.join(names),)
@@ -254,12 +265,29 @@ def checked_variables(state: SurveyState, variable: Any) -> tuple[str, ...]:
     return names
 
 
+@dataclass(frozen=True)
+class _ByClass:
+    scorer: Scorer
+    rule: Rule
+    n_classes: int
+
+    def __call__(self, part: Chunk) -> tuple[Variable, np.ndarray]:
+        levels = tuple(map(str, range(self.n_classes)))
+        return Variable("class", levels, tuple(map(natural_key, levels))), self.rule(self.scorer.placed(part)[0])
+
+
 def groups_of(state: SurveyState, variable: Any) -> Groups:
-    names, sample = checked_variables(state, variable), state.respondents("`groups`")
+    sample, is_typology = state.respondents("`groups`"), isinstance(variable, Typology)
+    names = ("class",) if is_typology else checked_variables(state, variable)
+    grouping: Any = partial(crossed, names=names)
+    if is_typology:
+        grouping = _ByClass(
+            state.scorer(), classes_of(checked_typology(variable, MCAFit(state))).rule, variable.mass.size
+        )
     ballots = state.ballots()
-    passes: dict[str, _ByGroup] = {"coordinates": _SumCoordinates(names, state.scorer())}
+    passes: dict[str, _ByGroup] = {"coordinates": _SumCoordinates(grouping, state.scorer())}
     if ballots is not None:
-        passes["categories"] = _SumCategories(names)
+        passes["categories"] = _SumCategories(grouping)
     results = sample.run(Together(passes))
     found = results["coordinates"]
     levels = [level for level in sorted(found) if found[level][0, 0] > 0]
@@ -274,7 +302,7 @@ def groups_of(state: SurveyState, variable: Any) -> Groups:
     if ballots is not None:
         table = np.array([results["categories"][level] for level in levels])
         mean, variances = ballots.means(table), ballots.variances_of_means(table)
-    shaped_axes = tuple(name for name in names if name in state.model.spec.shaping)
+    shaped_axes = tuple(name for name in names if is_typology or name in state.model.spec.shaping)
     return Groups(
         JOINT.join(names), labels, mass, mean, covariance, state.effective_n, is_simple, shaped_axes, variances
     )

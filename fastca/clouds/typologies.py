@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from fastca.analysis.fit import Fit
+from fastca.analysis.fit import Fit, same_map
 from fastca.analysis.frames import frame
 from fastca.analysis.multiple.fit import survey_state_of
 from fastca.backends.memory import require_memory
 from fastca.clouds.passes import Classify, Rule
 from fastca.core.arithmetic import inverse
-from fastca.errors import each_warning_once
+from fastca.errors import InputError, each_warning_once
 from fastca.frozen import ReadOnly, save
 from fastca.hints import Microdata, Path
 
@@ -165,3 +165,12 @@ def classes_of(typology: Typology) -> Classes:
 def members_if_at_hand(typology: Typology) -> np.ndarray | None:
     sample = survey_state_of(typology.fit).sample
     return typology.classes if typology._members or (sample is not None and sample.held is not None) else None
+
+
+def checked_typology(typology: object, fit: Fit) -> Typology:
+    if not (isinstance(typology, Typology) and same_map(typology.fit, fit)):
+        raise InputError(
+            "The typology is of another fit, or of this one before it was flipped or rotated.",
+            "Give the result of `fastca.typology` for this fit.",
+        )
+    return typology

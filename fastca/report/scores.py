@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from fastca.analysis.fit import Fit, same_map, state_of
+from fastca.analysis.fit import Fit, state_of
 from fastca.analysis.frames import by_axis
 from fastca.analysis.multiple.fit import survey_state_of
 from fastca.analysis.multiple.membership import Membership
@@ -16,7 +16,7 @@ from fastca.analysis.multiple.state import SurveyState
 from fastca.analysis.state import FitState, ScoredRows
 from fastca.clouds.passes import Rule
 from fastca.clouds.quantiles import cut_points, group_of
-from fastca.clouds.typologies import Typology, classes_of
+from fastca.clouds.typologies import Typology, checked_typology, classes_of
 from fastca.errors import InputError, each_warning_once, warn
 from fastca.execution.cluster import check_client
 from fastca.execution.pieces import Pieces
@@ -140,11 +140,7 @@ def scoring_of(fit: Fit, identifier: Any, unknown: str, quantiles: Any, typology
             raise InputError("`quantiles` is a number of groups, or the rising cut points that `fit.quantiles` gives.")
     elif quantiles is not None:
         cuts = cut_points(survey_state_of(fit, "Quantile groups are of the respondents of an MCA."), quantiles, 0)
-    if typology is not None and not (isinstance(typology, Typology) and same_map(typology.fit, fit)):
-        raise InputError(
-            "`typology` must be the result of `fastca.typology` for this fit, as it is now flipped or rotated."
-        )
-    rule = None if typology is None else classes_of(typology).rule
+    rule = None if typology is None else classes_of(checked_typology(typology, fit)).rule
     membership = None
     if isinstance(state := state_of(fit), SurveyState) and (cuts is not None or rule is not None):
         membership = state.membership()

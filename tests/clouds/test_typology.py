@@ -104,3 +104,21 @@ def test_skipping_the_points_that_cannot_move_changes_no_step(n_classes, random)
         classes = ((points[:, None] - centres) ** 2).sum(axis=-1).argmin(axis=1)
         centres = partitions.means(partitions.class_sums(points, weights, classes, n_classes), centres)
     close(partitions.k_means(points, weights, start, 29), centres)
+
+
+def test_its_classes_are_groups(attitudes):
+    fit = fastca.mca(attitudes)
+    types = fastca.typology(fit, 4)
+    groups, expected = fit.groups(types), fit.with_supplementary({"class": types.classes}).groups("class")
+    assert list(groups.labels) == list(expected.labels)
+    close(groups.to_frame(), expected.to_frame())
+    close(groups.mean, types.centers)
+    with pytest.warns(fastca.FastcaWarning, match="no tests"):
+        groups.homogeneity()
+    with pytest.raises(fastca.InputError, match="of another fit"):
+        fit.flip(0).groups(types)
+    with pytest.raises(fastca.InputError, match="this is a Series.*with_supplementary"):
+        fit.groups(attitudes["A"])
+    by_values, by_name = (fit.plot(color_by=given).collections for given in (attitudes["A"].rename(None), "A"))
+    for one, other in zip(by_values, by_name, strict=True):
+        close(one.get_offsets(), other.get_offsets())

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from fastca.clouds.groups import Groups
+    from fastca.clouds.typologies import Typology
     from fastca.inference.bootstrap_result import RegionsChoice
 
 
@@ -152,13 +153,13 @@ class MCAFit(Fit):
             by_axis("dim", self._state.figure("variable_contributions")), self._state.model.spec.active, "variable"
         )
 
-    def groups(self, variable: Name | tuple[Name, ...]) -> "Groups":
+    def groups(self, variable: "Name | tuple[Name, ...] | Typology") -> "Groups":
         """The respondents' coordinates, summed up by the levels of a variable.
 
         Parameters
         ----------
-        variable : name or tuple of names
-            An active or supplementary variable, or several to be crossed.
+        variable : name, tuple of names or Typology
+            An active or supplementary variable, several to be crossed, or the classes of a typology of this fit.
 
         Returns
         -------

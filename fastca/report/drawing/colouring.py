@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from fastca.analysis.fit import Fit, same_map
+from fastca.analysis.fit import Fit
 from fastca.analysis.multiple.fit import survey_state_of
+from fastca.analysis.multiple.supplementary import with_more_variables
 from fastca.clouds.groups import levels_of_respondents
-from fastca.clouds.typologies import Typology
+from fastca.clouds.typologies import Typology, checked_typology
 from fastca.errors import InputError, warn
 from fastca.report import scene
+from fastca.report.tables import free_name
 
 _MOST_GROUPS, _MOST_DOTS = 28, 30_000
 
@@ -19,10 +21,12 @@ def coloured(fit: Fit, layers: list[scene.Layer], color_by: Any) -> list[scene.L
     """The respondents' layer becomes one for each group. The categories turn grey, so that colour means one thing."""
     state = survey_state_of(fit, "`color_by` colours the respondents of an MCA, and a two-way table has none.")
     if isinstance(color_by, Typology):
-        if not same_map(color_by.fit, fit):
-            raise InputError("The typology is of another fit, or of this one before it was flipped or rotated.")
+        checked_typology(color_by, fit)
         names, group_of = [f"class {number}" for number in range(color_by.mass.size)], color_by.classes
     else:
+        if np.ndim(color_by) == 1 and not isinstance(color_by, tuple) and len(color_by) > 1:  # the values themselves
+            name = free_name(str(getattr(color_by, "name", None) or "group"), state.model.spec.needed, "'")
+            state, color_by = with_more_variables(state, {name: color_by}, None), name
         levels, group_of = levels_of_respondents(state, color_by)
         names = [f"{color_by}:{level}" for level in levels]
     everyone = next((layer for layer in layers if layer.respondents), None)

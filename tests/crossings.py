@@ -35,6 +35,7 @@ def survey(n=280, seed=0):
         twin=np.where(data["q3"] + random.normal(size=n) > 1.7, "a", "rest"),
     )
     data = pd.concat([data, data[data["twin"] == "a"].assign(twin="b")], ignore_index=True)
+    data["ticked"] = np.where(data["x"] > 15, "a;", "") + np.where(data["age"] > 12, "b", "c")
     return data.assign(id=data.index, psu=data.index % 30, stratum=data.index % 3, population=25)
 
 
@@ -75,12 +76,17 @@ OF_MCA = _OF_BOTH | {
     "subset": {"subset": [f"{name}:{level}" for name in QUESTIONS for level in (0, 2)], "method": "indicator"},
     "exclude": {"exclude": ["q2:1"]},
     "missing=exclude": {"missing": "exclude"},
+    "missing=mixed": {"missing": {"q0": "category", "*": "pairwise"}},
+    "missing=mixed_with_drop": {"missing": {"q0": "drop", "*": "pairwise"}},
     "missing=pairwise": {"missing": "pairwise"},
     "recode=Bins": _with_x(fastca.Bins(3)),
     "recode=Fuzzy": _with_x(fastca.Fuzzy(3)),
     "recode=Doubled": _with_x(fastca.Doubled()),
     "recode=Escofier": _with_x(fastca.Escofier()),
     "recode=Pool": {"recode": {"q4": fastca.Pool(0.24)}},
+    "recode=mapping": {"recode": {"q1": {0: "low", 1: "low"}, "q4": {0: None}}},
+    "recode=Ticks": {"columns": [*QUESTIONS, "ticked"], "recode": {"ticked": fastca.Ticks()}},
+    "exclude=pattern": {"exclude": ["q?:1"], "method": "indicator"},
     "categorical": {"categorical": ["q1"]},
     "metric": {"metric": "all", "where": {"member": True}},
     "within": {"within": ["region"]},
@@ -97,6 +103,7 @@ OF_MCA = _OF_BOTH | {
 }
 OF_CROSS = _OF_BOTH | {
     "data=streamed": {"data": "streamed"},
+    "missing=mixed": {"missing": {"q1": "drop"}},
     "rows=crossed": {"rows": ("sex", "region")},
     "columns=stacked": {"columns": ["q1", "q2"]},
 }
@@ -303,7 +310,7 @@ DESCRIPTIONS = {
         "with_supplementary",
     ),
     "groups": (
-        _mca_only(lambda of: of.fit.groups(("sex", "twin")).to_frame()),
+        _mca_only(lambda of: [of.fit.groups(by).to_frame() for by in (("sex", "twin"), of.types)]),
         "groups Groups.mass Groups.mean Groups.covariance Groups.concentration_ellipses",
     ),
     "quantiles": (_mca_only(lambda of: of.fit.quantiles(3)), "quantiles"),

@@ -8,7 +8,7 @@ from typing import Any
 
 import fastca
 from fastca.analysis.cross.cross import Cross
-from fastca.coding.recodings import OfNumbers, Pool
+from fastca.coding.recodings import OfNumbers, Pool, Ticks
 from fastca.readers.files.source import Source
 from fastca.readers.indicator import Indicator, indicator_arguments
 from fastca.sample.design import Design
@@ -26,9 +26,8 @@ def _record_to_pickle(value: Any) -> tuple[str, Record]:
     """More than a file holds: a fit keeps its backend and its respondents."""
     if isinstance(value, Indicator):
         return "argument", {"class": "Indicator", "arguments": indicator_arguments(value)}
-    if isinstance(
-        value, Cross | Design | Source | OfNumbers | Pool
-    ):  # Their public constructors will always take these.
+    # Their public constructors will always take these.
+    if isinstance(value, Cross | Design | Source | OfNumbers | Pool | Ticks):
         arguments = {field.name: getattr(value, field.name) for field in fields(value)}
         return "argument", {"class": _public_name(value), "arguments": arguments}
     return "result", record_of(value, in_pickle=True)

@@ -121,7 +121,8 @@ def test_what_cannot_add_up_is_refused(run, file, flags, message):
 
 def test_repeated_lists_add_up(run, file):
     run(
-        "mca --strata A --strata B --flip 1 --flip 2 --format svg --format pdf --id A --id x,y --columns B,C,T --scores s.csv --out o",
+        "mca --strata A --strata B --flip 1 --flip 2 --format svg --format pdf "
+        "--id A --id x,y --columns B,C,T --scores s.csv --out o",
         file,
     )
     assert "strata (A and B)" in str(commands.state_of(fastca.load("o/fit.npz")).sampling)

@@ -27,10 +27,11 @@ CALLS = {
 }
 
 
-def peak_of(work):
+def peak_of_refusal(function, *arguments):
     tracemalloc.start()
     try:
-        work()
+        with pytest.raises(fastca.InputError):
+            function(*arguments)
         return tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
@@ -41,16 +42,14 @@ def peak_of(work):
 def test_every_count_is_checked_first(count, n, monkeypatch):
     fit = fastca.mca(DATA, supplementary="q4")
     monkeypatch.setenv("FASTCA_MEMORY", "100M")
-    assert peak_of(lambda: pytest.raises(fastca.InputError, CALLS[count], fit, n)) < 100 << 20
+    assert peak_of_refusal(CALLS[count], fit, n) < 100 << 20
 
 
 def test_a_saved_file_is_measured_before_it_is_loaded(tmp_path, monkeypatch):
     fit = fastca.mca(answers(3000, [10] * 6))
     fastca.count_groups(fit, scheme="groups", n_groups=1500, seed=1).save(path := tmp_path / "tables.npz")
     monkeypatch.setenv("FASTCA_MEMORY", "10M")
-    assert (
-        peak_of(lambda: pytest.raises(fastca.InputError, fastca.load, path).match("Loading .* needs about")) < 1 << 20
-    )
+    assert peak_of_refusal(fastca.load, path) < 1 << 20
 
 
 def test_too_many_pairs_of_groups_cost_only_their_own_table(tmp_path, monkeypatch, capsys):

@@ -41,12 +41,15 @@ class Backend:
     orthonormal = staticmethod(library_qr)
     projection: Any = None  # see `Plan.without`
     is_accelerator = False  # whether the host is free for other work while it computes
+    n_devices = 1  # that `team` may use
     fixed_shapes = False  # whether a new shape costs a compilation, so that short batches should be padded
     restores_levels_quickly = False  # whether a product with shortened tables repays `restored`
     most_in_dense_replicates = inf  # categories, beyond which a mostly empty Burt table is quicker as a sparse one
 
     def __init__(self, xp: Any, device: Any = None) -> None:
         self.xp, self.device = xp, device
+        # Surrounds the host's share of a task. A worker of an accelerator lets another thread have the device meanwhile.
+        self.aside: Callable[[], AbstractContextManager[Any]] = nullcontext
         self._kept: dict[str, tuple[np.ndarray, Array]] = {}
 
     # Where and how the work runs

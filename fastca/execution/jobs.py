@@ -5,11 +5,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import closing, contextmanager
+from math import ceil
 from typing import Any
 
 import numpy as np
 
-from fastca.backends.portable import Backend
+from fastca.backends.memory import free_memory
+from fastca.backends.portable import Backend, power_of_two_below
 from fastca.backends.system.blas import single_threaded_blas
 from fastca.backends.threads import thread_count
 from fastca.execution.progress import progress_meter
@@ -27,6 +29,8 @@ class Worker:
         self.stop = stop or threading.Event()
         self.resident: Any = None
         self._turn = threading.Lock()
+        if backend.is_accelerator:
+            backend.aside = self.on_host
 
     @contextmanager
     def at_work(self) -> Iterator[None]:
@@ -36,7 +40,7 @@ class Worker:
 
     @contextmanager
     def on_host(self) -> Iterator[None]:
-        """Surrounds a task's draws on the host, during which another thread may use the device."""
+        """Surrounds a task's work on the host, during which another thread may use the device."""
         self._turn.release()
         try:
             yield
@@ -59,6 +63,10 @@ class Job(ABC):
         """The memory that a batch takes at its peak, for each of its numbers."""
         return 0
 
+    def host_bytes_each(self) -> int:
+        """What each number of a batch takes on the host, while an accelerator does the rest."""
+        return 0
+
     @abstractmethod
     def run(self, worker: Worker, numbers: np.ndarray) -> Any:
         """Call while the worker is `at_work`."""
@@ -74,18 +82,25 @@ def batches_of(job: Job, numbers: np.ndarray, backend: Backend) -> list[np.ndarr
     So is a last batch of one, which another kernel would count, with other rounding.
     """
     most = job.batch_size(backend)
+    if backend.is_accelerator and (on_host := job.host_bytes_each()):
+        n_threads = backend.n_devices * _n_feeders(backend.n_devices)
+        most = min(most, power_of_two_below(int(_SHARE_FOR_THREADS * free_memory()) // (n_threads * on_host)))
     size = min(most, max(2, numbers.size))
     if numbers.size and (backend.fixed_shapes or numbers.size % size == 1):
         numbers = np.pad(numbers, (0, -numbers.size % size if backend.fixed_shapes else 1), mode="edge")
     return [numbers[first : first + size] for first in range(0, numbers.size, size)]
 
 
+def _n_feeders(n_devices: int) -> int:
+    return min(max(thread_count() // n_devices, _FEWEST_FEEDERS), _MOST_FEEDERS)
+
+
 def n_side_by_side(job: Job, batches: list[np.ndarray], backend: Backend) -> int:
-    """How many of the batches can be under way at once. Accelerators have memory of their own."""
-    needed = 0 if backend.is_accelerator or len(batches) < 2 else job.bytes_each(backend) * batches[0].size
-    return (
-        max(1, min(len(batches), int(_SHARE_FOR_THREADS * backend.free_memory() / needed))) if needed else len(batches)
-    )
+    """How many of the batches can be under way at once, in the host's memory."""
+    if len(batches) < 2:
+        return len(batches)
+    needed = (job.host_bytes_each() if backend.is_accelerator else job.bytes_each(backend)) * batches[0].size
+    return max(1, min(len(batches), int(_SHARE_FOR_THREADS * free_memory() / needed))) if needed else len(batches)
 
 
 def without_padding(batch: np.ndarray) -> slice:
@@ -98,8 +113,10 @@ class Crew:
     def __init__(self, backend: Backend, n_tasks: int) -> None:
         self.stop = threading.Event()
         self.workers = [Worker(member, self.stop) for member in backend.team(n_tasks)]
-        n_feeders = min(max(thread_count() // len(self.workers), _FEWEST_FEEDERS), _MOST_FEEDERS)
-        self.threads = [ThreadPoolExecutor(n_feeders if backend.is_accelerator else 1) for _ in self.workers]
+        n_threads = 1
+        if backend.is_accelerator:
+            n_threads = min(_n_feeders(backend.n_devices), ceil(n_tasks / len(self.workers)) or 1)
+        self.threads = [ThreadPoolExecutor(n_threads) for _ in self.workers]
 
     def map(self, work: Callable[..., Any], *arguments: Sequence[Any]) -> Iterator[Any]:
         """As Python's `map`, but `work` takes a worker first."""

@@ -43,6 +43,9 @@ class PermutationJob(Job):
     def batch_size(self, backend: Backend) -> int:
         return min(_MOST_IN_BATCH, Refit(self.state).batch_size(backend))
 
+    def host_bytes_each(self) -> int:
+        return 2 * Refit(self.state).table_bytes  # by itself, and in the batch
+
     def statistics(self, backend: Backend, tables: Matrix) -> np.ndarray:
         """A row for each table: its total inertia, then its eigenvalues."""
         model, k = self.model, self.state.n_axes

@@ -33,6 +33,7 @@ from fastca.sample.rounds import CountingJob, run_over_rows
 _BLOCKS_AT_ONCE = 16  # of rows, whose multipliers for a batch stay in the processor's cache
 _ROWS_FOR_ONE_TABLE = 1 << 24  # where tables are counted one at a time, and each sum of two is costly
 _REPLICATES_IN_A_PRODUCT = 128  # With fewer, reading the groups' tables takes longer than multiplying them.
+_COPIES_OF_A_DRAW = 3  # on the host, on its way to a device
 _GROUPS_WORTH_SHORTENING, _MOST_SHORTENED_BYTES = 100, 512 << 20
 
 Batches = Iterator[tuple[Matrix, np.ndarray]]  # of tables as they are counted, with the numbers of their replicates
@@ -71,6 +72,9 @@ class CellResampler(Resampler):
 
     def __init__(self, refit: Refit, scheme: TableScheme, seed: int) -> None:
         self.refit, self.scheme, self.seed, self.name = refit, scheme, seed, scheme.name
+
+    def host_bytes_each(self) -> int:
+        return _COPIES_OF_A_DRAW * self.refit.table_bytes
 
     def tables(self, worker: Worker, numbers: np.ndarray) -> Batches:
         with worker.on_host():
@@ -114,6 +118,9 @@ class GroupResampler(Resampler):
         """Several of the solver's batches, unless the tables are so large that memory limits those."""
         solved_at_once = self.solved_at_once(backend)
         return solved_at_once * min(4, max(1, _REPLICATES_IN_A_PRODUCT // solved_at_once))
+
+    def host_bytes_each(self) -> int:
+        return _COPIES_OF_A_DRAW * 8 * self.groups.n_tables
 
     def solved_at_once(self, backend: Backend) -> int:
         return self.refit.batch_size(backend)
@@ -168,6 +175,11 @@ class RowResampler(Resampler, CountingJob):
 
     def bytes_each(self, backend: Backend) -> int:
         return self.refit.bytes_each(self._bytes_to_count(backend) if self.counter.takes_batches else 0)
+
+    def host_bytes_each(self) -> int:
+        n_rows = self.chunk_rows if self.held is None else min(self.chunk_rows, self.held.n_rows)
+        drawn = self.scheme.state_bytes + self.scheme.draws_on_host * 8 * n_rows
+        return _COPIES_OF_A_DRAW * drawn + (0 if self.counter.takes_batches else self.refit.bytes_each())
 
     def _bytes_to_count(self, backend: Backend) -> int:
         table_bytes = backend.table_bytes(self.levels, self.n_categories)

@@ -1,6 +1,7 @@
 """Budgets for what CuPy asks of the emulated devices. `make test-gpu` runs these."""
 
 import threading
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from scipy.sparse import csr_array
 from support import LOCAL, answers, same_fit, same_replicates
 
 import fastca
+from fastca.resampling.refit import Refit
 from fastca.resampling.table_schemes import TableScheme
 
 pytestmark = [pytest.mark.gpu, pytest.mark.emulated, pytest.mark.own_backend]
@@ -171,3 +173,31 @@ def test_each_dask_worker_takes_its_own_device_and_keeps_the_rows(counted, attit
             boot = fastca.bootstrap(fit, 2048, seed=1, client=client, backend="cupy")
     same_replicates(boot, fastca.bootstrap(fit, 2048, seed=1))
     assert set(found.devices) == {0, 1} and found.launches["draw"] == 8 and found.uploads.count(attitudes.size) == 2
+
+
+@pytest.mark.parametrize("source", ["table", "counts"])
+def test_the_hosts_share_of_a_bootstrap_stays_within_its_memory(monkeypatch, source):
+    random = np.random.default_rng(0)
+    if source == "table":
+        fit = fastca.ca(random.poisson(3, (400, 300)))
+    else:
+        fit = fastca.mca(answers(60_000, [3, 3, 3]), counts=random.integers(1, 90, 60_000))
+    monkeypatch.setenv("FASTCA_MEMORY", "60M")
+    monkeypatch.setattr("fastca.execution.jobs.thread_count", lambda: 8)
+    monkeypatch.setattr("tests.cupy_on_cpu.kernels.skipped", {"count"})
+    together = threading.Barrier(8, timeout=60)
+
+    def stop(self, backend, *_):
+        """Once every thread has drawn a batch."""
+        with backend.aside():
+            together.wait()
+        raise InterruptedError
+
+    monkeypatch.setattr(Refit, "__call__", stop)
+    tracemalloc.start()
+    try:
+        with pytest.raises((InterruptedError, threading.BrokenBarrierError)):
+            fastca.bootstrap(fit, 8 * 256, seed=1, backend="cupy")
+        assert not together.broken and tracemalloc.get_traced_memory()[1] < 60 << 20
+    finally:
+        tracemalloc.stop()

@@ -51,6 +51,7 @@ class CupyBackend(DeviceBackend):
     def __init__(self, device: Any = None) -> None:
         self.numbers = _device_numbers(device)
         super().__init__(namespace, cupy.cuda.Device(self.numbers[0]))
+        self.n_devices = len(self.numbers)
 
     @contextmanager
     def scope(self, size: int = 0) -> Iterator[None]:

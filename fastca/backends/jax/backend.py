@@ -49,6 +49,7 @@ class JaxBackend(DeviceBackend):
         self.devices = jax.local_devices() if chosen is None else [chosen]
         super().__init__(jnp, self.devices[0])
         self.is_accelerator = self.device.platform != "cpu"
+        self.n_devices = len(self.devices)
 
     @contextmanager
     def scope(self, size: int = 0) -> Iterator[None]:

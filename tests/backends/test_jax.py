@@ -109,3 +109,17 @@ def test_replicates_spread_over_all_local_devices():
         "PYTHONPATH": str(ROOT / "tests"),
     }
     assert subprocess.run([sys.executable, "-c", SEVERAL_DEVICES], env=os.environ | environment).returncode == 0
+
+
+def test_the_callers_strict_settings_are_for_the_callers_code(attitudes):
+    with (
+        jax.numpy_rank_promotion("raise"),
+        jax.numpy_dtype_promotion("strict"),
+        jax.transfer_guard("disallow"),
+        jax.debug_nans(True),
+        jax.debug_infs(True),
+    ):
+        fit = fastca.mca(attitudes, backend="jax")
+        boot = fastca.bootstrap(fit, 2, seed=1)
+        assert jax.config.jax_numpy_rank_promotion == "raise"
+    same_replicates(boot, fastca.bootstrap(fastca.mca(attitudes), 2, seed=1))

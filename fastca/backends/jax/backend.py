@@ -54,7 +54,17 @@ class JaxBackend(DeviceBackend):
     @contextmanager
     def scope(self, size: int = 0) -> Iterator[None]:
         try:
-            with jax.enable_x64(True), jax.default_matmul_precision("highest"), jax.default_device(self.device):
+            with (
+                jax.enable_x64(True),
+                jax.default_matmul_precision("highest"),
+                jax.default_device(self.device),
+                # The caller's strict settings are for the caller's own code. A point that is absent is NaN here.
+                jax.numpy_rank_promotion("allow"),
+                jax.numpy_dtype_promotion("standard"),
+                jax.transfer_guard("allow"),
+                jax.debug_nans(False),
+                jax.debug_infs(False),
+            ):
                 yield
         except jax.errors.JaxRuntimeError as error:
             if "RESOURCE_EXHAUSTED" not in str(error):
@@ -83,7 +93,8 @@ class JaxBackend(DeviceBackend):
         return jax.device_put(array, self.device)
 
     def get(self, array: Array) -> np.ndarray:
-        return np.asarray(array)
+        with jax.transfer_guard("allow"):
+            return np.asarray(array)
 
     def _sparse_table(self, matrix: Any, squared: bool = False) -> Table:
         return sparse_table(matrix, self.keep, squared)

@@ -27,6 +27,9 @@ DeviceChoice: TypeAlias = str | int | LibraryDevice | None
 NAMES = ("numpy", "jax", "cupy")
 DISTRIBUTIONS = ("numpy", "jax", "cupy-cuda12x", "cupy-cuda13x")
 _PACKAGES = {"jax": ("jax", "jax"), "cupy": ("'cupy-cuda13x[ctk]'", "cuda13")}
+_FOR_OLDER_GPUS = (
+    " For a GPU from before 2018, such as a V100, or a driver for CUDA 12, take the [cuda12] extra instead."
+)
 _NAMESPACES = {"jax.numpy": "jax", "array_api_compat.numpy": "numpy", "array_api_compat.cupy": "cupy"}
 
 
@@ -60,7 +63,8 @@ class Placement(NamedTuple):
         if name not in NAMES:
             return Backend(array_api_compat.array_namespace(import_module(name).asarray(0.0)), device)
         if find_spec(name) is None:
-            raise not_installed(f"The {name} backend", *_PACKAGES[name])
+            error = not_installed(f"The {name} backend", *_PACKAGES[name])
+            raise InputError(error.cause, error.remedy + _FOR_OLDER_GPUS * (name == "cupy"))
         if name == "jax":
             from fastca.backends.jax.backend import JaxBackend
 
@@ -143,7 +147,7 @@ def describe(name: str) -> str:
     if name == "jax":
         devices = import_module("jax").local_devices()
     else:
-        from fastca.backends.cuda.backend import device_count
+        from fastca.backends.cuda.devices import device_count, model
 
-        devices = [f"gpu:{i}" for i in range(device_count())]
+        devices = [f"gpu:{i} ({model(i)})" for i in range(device_count())]
     return f"{version}, devices: {', '.join(map(str, devices)) or 'none'}"

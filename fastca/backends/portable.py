@@ -1,5 +1,6 @@
 """The backend for any Array API namespace: the twin that every fast path is tested against."""
 
+import os
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from math import ceil, inf
@@ -39,6 +40,7 @@ def library_qr(blocks: Array) -> Array:
 class Backend:
     loop = staticmethod(python_loop)
     orthonormal = staticmethod(library_qr)
+    eigh: Any = None  # see `Plan.eigh`
     projection: Any = None  # see `Plan.without`
     is_accelerator = False  # whether the host is free for other work while it computes
     n_devices = 1  # that `team` may use
@@ -65,6 +67,10 @@ class Backend:
     def team(self, n_tasks: int) -> list["Backend"]:
         """Backends that can work side by side, a thread each."""
         return [self]
+
+    def identity(self) -> str:
+        """Of its device, as far as processes can tell whether they see the same one."""
+        return f"{self.device} of {os.environ.get('CUDA_VISIBLE_DEVICES')} in {os.environ.get('SLURM_JOB_ID')}"
 
     def free_memory(self) -> int:
         return memory.free_memory()

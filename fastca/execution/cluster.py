@@ -142,7 +142,9 @@ def own_backend(placement: Placement) -> Backend:
     if placement.name == "numpy":
         return cpu.host(1)  # Dask runs a task for each core.
     devices = backend.team(_ALL_DEVICES)
-    return devices[_slot(address) % len(devices)] if len(devices) > 1 else backend
+    if len(devices) == 1:
+        return backend
+    return devices[_slot(address, str([device.identity() for device in devices])) % len(devices)]
 
 
 @contextmanager
@@ -170,15 +172,15 @@ def _worker_address() -> str | None:
         return None
 
 
-def _slot(address: str) -> int:
+def _slot(address: str, visible: str) -> int:
     """The worker's number among those of its machine that see the same devices in the same order."""
     if address not in _slots:
-        client, visible = sys.modules["distributed"].get_client(), os.environ.get("CUDA_VISIBLE_DEVICES")
+        client = sys.modules["distributed"].get_client()
         _slots[address] = client.run_on_scheduler(_claim_slot, address, visible)
     return _slots[address]
 
 
-def _claim_slot(address: str, visible: str | None, dask_scheduler: Any) -> int:
+def _claim_slot(address: str, visible: str, dask_scheduler: Any) -> int:
     """On the scheduler: the lowest number that no such worker has. One that has left gives its number up."""
     claimant = dask_scheduler.workers[address]
     claims = (worker.extra.get("fastca") for worker in dask_scheduler.workers.values() if worker.host == claimant.host)

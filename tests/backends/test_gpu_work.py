@@ -2,6 +2,7 @@
 
 import threading
 import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -67,12 +68,13 @@ def test_batches_are_sized_for_the_device(capacity, counted):
     assert found.peak_bytes < 64 << 20 and found.launches["draw"] > 2
 
 
-def test_running_out_of_memory_all_the_same_is_explained(counted):
+def test_running_out_of_memory_all_the_same_is_explained(counted, monkeypatch):
     import cupy
 
     pool = cupy.get_default_memory_pool()
     with counted(), pytest.raises(fastca.InputError, match="ran out of memory.*numpy backend"):
         pool.set_limit(size=1 << 16)
+        monkeypatch.setattr("fastca.backends.cuda.devices.free_memory", lambda: 1 << 30)  # as it was a moment ago
         try:
             fastca.mca(answers(50_000, [5] * 4), backend="cupy")
         finally:
@@ -201,3 +203,63 @@ def test_the_hosts_share_of_a_bootstrap_stays_within_its_memory(monkeypatch, sou
         assert not together.broken and tracemalloc.get_traced_memory()[1] < 60 << 20
     finally:
         tracemalloc.stop()
+
+
+def test_work_on_one_device_touches_no_other_and_keeps_to_one_stream(monkeypatch, author):
+    import cupy
+
+    from tests.cupy_on_cpu import memory
+
+    chosen, streams, refit = set(), set(), Refit.__call__
+    monkeypatch.setattr("cupy.cuda.runtime.setDevice", lambda number: (chosen.add(number), memory._set_device(number)))
+    monkeypatch.setattr(
+        Refit, "__call__", lambda *given: (streams.add(cupy.cuda.get_current_stream()), refit(*given))[1]
+    )
+    with ThreadPoolExecutor(1) as new_thread:
+        new_thread.submit(lambda: fastca.bootstrap(fastca.ca(author, backend="cupy", device=1), 600, seed=1)).result()
+    assert chosen == {1} and len(streams) == 1 and streams.pop().ptr
+    with cupy.cuda.Device(0):
+        cupy.zeros(1)
+        fastca.ca(author, backend="cupy", device=1)
+        assert cupy.cuda.Device().id == 0
+
+
+def test_an_older_card_or_driver_is_told_what_to_install(monkeypatch, smoke):
+    from cupy.cuda import runtime
+
+    def too_old():
+        raise runtime.CUDARuntimeError(35)
+
+    monkeypatch.setattr(runtime, "deviceGetAttribute", lambda attribute, device: {75: 7, 76: 0}[attribute])
+    with pytest.raises(fastca.InputError, match=r"compute capability 7.0, for which CUDA 13 cannot.*\[cuda12\]"):
+        fastca.ca(smoke, backend="cupy")
+    monkeypatch.setattr(runtime, "getDeviceCount", too_old)
+    for version, message in (
+        (12040, r"is for CUDA 12.4.*\[cuda12\]"),
+        (11080, "CUDA 11.8.*Update"),
+        (0, "finds no GPU"),
+    ):
+        monkeypatch.setattr(runtime, "driverGetVersion", lambda version=version: version)
+        with pytest.raises(fastca.InputError, match=message):
+            fastca.ca(smoke, backend="cupy")
+
+
+def test_a_limit_on_the_pool_and_a_full_second_device_are_respected(counted, monkeypatch):
+    import cupy
+
+    from tests.cupy_on_cpu import memory
+
+    fit, pool = fastca.ca(np.random.default_rng(0).poisson(3, (300, 20))), cupy.get_default_memory_pool()
+    expected, in_use = fastca.bootstrap(fit, 300, seed=1, kind="partial"), memory._bytes_in_use
+    with counted() as found, cupy.cuda.Device(0):
+        pool.set_limit(pool.used_bytes() + (8 << 20))
+        try:
+            same_replicates(fastca.bootstrap(fit, 300, seed=1, kind="partial", backend="cupy", device=0), expected)
+        finally:
+            pool.set_limit(0)
+    monkeypatch.setattr(
+        memory, "_bytes_in_use", lambda: memory.capacity - (8 << 20) if memory.current_device() else in_use()
+    )
+    with counted() as found, cupy.cuda.Device(0), pytest.warns(fastca.FastcaWarning, match="Device 1.* was left out"):
+        same_replicates(fastca.bootstrap(fit, 300, seed=1, kind="partial", backend="cupy"), expected)
+    assert set(found.devices) == {0}

@@ -68,7 +68,7 @@ def install() -> None:
         moduleGetFunction=_find,
         moduleUnload=lambda module: None,
         launchKernel=_launch,
-        ctxGetCurrent=lambda: 1,
+        ctxGetCurrent=memory.context,
         ctxGetDevice=memory.current_device,
         funcGetAttribute=lambda attribute, kernel: 1024,  # CuPy asks only how many threads a block may have.
     )

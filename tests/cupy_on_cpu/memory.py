@@ -42,6 +42,11 @@ def _set_device(device: int) -> None:
     _thread.device = device
 
 
+def context() -> int:
+    """A thread has none until it chooses a device, or allocates on one."""
+    return int(hasattr(_thread, "device"))
+
+
 def device_of(address: int) -> int | None:
     """None for the host's own memory."""
     with _lock:
@@ -60,6 +65,7 @@ def _allocate_on_host(size: int, flags: int = 0) -> int:
 
 
 def _allocate(size: int) -> int:
+    _thread.device = current_device()
     start = _allocate_on_host(size)
     ctypes.memset(start, 0xFF, min(size, _POISONED_BYTES))
     with _lock:
@@ -112,7 +118,7 @@ def install() -> None:
         getDeviceCount=lambda: N_DEVICES,
         getDevice=current_device,
         setDevice=_set_device,
-        getDeviceProperties=lambda device: {"warpSize": 32, "name": b"emulated"},
+        getDeviceProperties=lambda device: {"warpSize": 32, "name": b"emulated", "uuid": bytes([device])},
         deviceGetAttribute=lambda attribute, device: _ATTRIBUTES.get(attribute, 0),
         deviceCanAccessPeer=lambda device, peer: 0,
         malloc=_allocate,

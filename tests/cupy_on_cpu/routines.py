@@ -199,6 +199,19 @@ def cusparseSpMM_bufferSize(handle, transa, transb, alpha, a, b, beta, c, comput
     _answer(size, _WORKSPACE, ctypes.c_size_t)
 
 
+@routine
+def cusparseCsr2cscEx2(handle, m: int, n: int, n_cells: int, values, starts, columns, new_values, new_starts, rows):
+    arrays = vector(values, n_cells), vector(columns, n_cells, "i4"), vector(starts, m + 1, "i4")
+    by_column = sparse.csr_array(arrays, shape=(m, n)).tocsc()
+    vector(new_values, n_cells)[:], vector(rows, n_cells, "i4")[:] = by_column.data, by_column.indices
+    vector(new_starts, n + 1, "i4")[:] = by_column.indptr
+
+
+@routine
+def cusparseCsr2cscEx2_bufferSize(*arguments):
+    _answer(arguments[14], _WORKSPACE, ctypes.c_size_t)
+
+
 # Questions with fixed answers
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
+from functools import cached_property, partial
 from math import ceil
 from typing import Any
 
@@ -13,60 +13,63 @@ from array_api_compat import cupy as namespace
 
 from fastca.backends import triangles
 from fastca.backends.answers import Answers
-from fastca.backends.cuda import counting, launch
-from fastca.backends.devices import fixed_point
+from fastca.backends.cuda import counting, devices, launch
+from fastca.backends.devices import fixed_point, jacobi
 from fastca.backends.devices.device import MULTIPLIER_BYTES, DeviceBackend, out_of_memory
 from fastca.backends.draws import Draws
-from fastca.backends.matrices import LibraryTable, is_sparse
-from fastca.backends.portable import Backend
+from fastca.backends.matrices import is_sparse
+from fastca.backends.portable import library_qr
 from fastca.backends.protocols import Array, Matrix, Table
 from fastca.errors import InputError
 
 
-def device_count() -> int:
-    try:
-        return cupy.cuda.runtime.getDeviceCount() if cupy.is_available() else 0
-    except cupy.cuda.runtime.CUDARuntimeError:  # no driver, or one that is too old
-        return 0
+class _SparseTable:
+    """cuSPARSE multiplies by a transpose with atomic additions, whose order varies. So the transpose is written out."""
 
+    def __init__(self, matrix: Any) -> None:
+        self.matrix = matrix
 
-def _device_numbers(device: Any) -> list[int]:
-    """From a number, or a name such as "gpu:1". None, "gpu" and "cuda" give all, the current one first."""
-    if (n_devices := device_count()) == 0:
-        raise InputError(
-            "CuPy is installed but finds no GPU.",
-            "Check the driver with nvidia-smi, ask the scheduler for a GPU, or use the numpy backend.",
-        )
-    if device in (None, "gpu", "cuda"):
-        return [(cupy.cuda.Device().id + step) % n_devices for step in range(n_devices)]
-    position = str(device).removeprefix("cuda:").removeprefix("gpu:")
-    if position not in map(str, range(n_devices)):
-        raise InputError(f"CuPy has no device {device!r}.", f"Give 'gpu', or a number from 0 to {n_devices - 1}.")
-    return [int(position)]
+    @cached_property
+    def _transposed(self) -> Any:
+        transposed = self.matrix.T.tocsr()
+        transposed.has_canonical_format = True
+        return transposed
+
+    def times(self, x: Array) -> Array:
+        return (self.matrix @ x[0])[None]
+
+    def transposed_times(self, x: Array) -> Array:
+        return (self._transposed @ x[0])[None]
 
 
 class CupyBackend(DeviceBackend):
-    orthonormal = staticmethod(launch.orthonormal)
+    # The kernel takes a warp for 32 threads, which on AMD's GPUs it is not.
+    orthonormal = staticmethod(library_qr if cupy.cuda.runtime.is_hip else launch.orthonormal)
+    eigh = staticmethod(jacobi.eigh)
 
     def __init__(self, device: Any = None) -> None:
-        self.numbers = _device_numbers(device)
+        self.numbers = devices.device_numbers(device)
         super().__init__(namespace, cupy.cuda.Device(self.numbers[0]))
         self.n_devices = len(self.numbers)
+        launch.mention_first_compilation()
 
     @contextmanager
     def scope(self, size: int = 0) -> Iterator[None]:
         try:
-            with cupy.cuda.Device(self.device.id), cupyx.errstate(linalg="raise"):
+            with devices.taken_up(self.device.id), cupyx.errstate(linalg="raise"):
                 yield
         except cupy.cuda.memory.OutOfMemoryError as error:
             raise out_of_memory(str(error).rstrip(".")) from None
 
-    def team(self, n_tasks: int) -> list[Backend]:
-        return [CupyBackend(number) for number in self.numbers[: max(1, n_tasks)]]
+    def _each_device(self) -> Iterator[DeviceBackend]:
+        return map(CupyBackend, self.numbers)
+
+    def identity(self) -> str:
+        return devices.identity(self.device.id)
 
     def free_memory(self) -> int:
         with self.scope():
-            return cupy.cuda.runtime.memGetInfo()[0] + cupy.get_default_memory_pool().free_bytes()
+            return devices.free_memory()
 
     def table_bytes(self, levels: tuple[int, ...], n_categories: int) -> int:
         return 16 * n_categories**2 + MULTIPLIER_BYTES
@@ -75,7 +78,8 @@ class CupyBackend(DeviceBackend):
         return cupy.asarray(array, order="C")
 
     def get(self, array: Array) -> np.ndarray:
-        return cupy.asnumpy(array)
+        with devices.taken_up(self.device.id):
+            return cupy.asnumpy(array)
 
     def adopt(self, matrix: Matrix, original: Any) -> None:
         if not is_sparse(matrix):
@@ -88,11 +92,16 @@ class CupyBackend(DeviceBackend):
     def _sparse_table(self, matrix: Any, squared: bool = False) -> Table:
         from cupyx.scipy.sparse import csr_matrix
 
+        if max(matrix.nnz, *matrix.shape) > np.iinfo(np.int32).max:
+            raise InputError(
+                f"The table has {matrix.nnz:,} filled cells, and the cupy backend takes two billion at most.",
+                "Use the numpy backend.",
+            )
         values = self.keep("values", matrix.data, float)
         pattern = self.keep("indices", matrix.indices, np.int32), self.keep("starts", matrix.indptr, np.int32)
         table = csr_matrix((values**2 if squared else values, *pattern), shape=matrix.shape)
         table.has_canonical_format = True  # which CuPy would find out by a copy to the host
-        return LibraryTable(table)
+        return _SparseTable(table)
 
     def unpacked(self, packed: Array, size: int) -> Array:
         tables = cupy.empty((len(packed), size, size))

@@ -3,15 +3,20 @@
 Raw kernels check nothing, so every array is made contiguous and every scalar has its exact width.
 """
 
+import os
+import sys
+from contextlib import suppress
 from functools import cache
 from importlib.resources import files
 from math import ceil
+from pathlib import Path
 from typing import Any
 
 import cupy
 import numpy as np
 
 from fastca.backends.protocols import Array
+from fastca.version import __version__
 
 THREADS = 256
 WARP = 32
@@ -29,6 +34,16 @@ def program(name: str, **definitions: object) -> str:
 @cache
 def _kernel(name: str, **definitions: object) -> Any:
     return cupy.RawKernel(program(name, **definitions), name)
+
+
+@cache
+def mention_first_compilation() -> None:
+    """It takes ten seconds or more, in which nothing else would be seen to happen."""
+    folder = Path(os.environ.get("CUPY_CACHE_DIR", "~/.cupy/kernel_cache")).expanduser()
+    with suppress(OSError):
+        folder.mkdir(parents=True, exist_ok=True)
+        (folder / f"fastca-{__version__}").touch(exist_ok=False)
+        print(f"fastca: compiling kernels for the GPU. Later runs find them in {folder}.", file=sys.stderr, flush=True)
 
 
 def launch(name: str, grid: tuple[int, ...], *arguments: Any, threads: int = THREADS, **definitions: object) -> None:

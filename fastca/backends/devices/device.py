@@ -1,6 +1,7 @@
 """A backend whose memory is its own, and smaller than the host's."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from fastca.backends.answers import Answers
 from fastca.backends.devices import fixed_point
 from fastca.backends.portable import Backend, power_of_two_below
 from fastca.backends.protocols import Array
-from fastca.errors import InputError
+from fastca.errors import InputError, warn
 
 _CHUNK_BYTES = 64 << 20  # of codes that are counted at once
 _MOST_IN_BATCH = 256  # which bounds the workspace of the batched eigensolver
@@ -26,8 +27,28 @@ def out_of_memory(detail: str) -> InputError:
 class DeviceBackend(Backend, ABC):
     is_accelerator = True
 
+    _planned_bytes = 0  # that the last batch to be planned needs on a device
+
     def batch_size(self, bytes_each: int) -> int:
-        return power_of_two_below(min(_MOST_IN_BATCH, self.free_memory() // _SHARE_FOR_TABLES // bytes_each))
+        size = power_of_two_below(min(_MOST_IN_BATCH, self.free_memory() // _SHARE_FOR_TABLES // bytes_each))
+        self._planned_bytes = size * bytes_each * _SHARE_FOR_TABLES * 3 // 4
+        return size
+
+    @abstractmethod
+    def _each_device(self) -> Iterator["DeviceBackend"]:
+        """A backend for each device that it may use, with its own first."""
+
+    def team(self, n_tasks: int) -> list[Backend]:
+        """Batches are planned for the first device. Another that has no room for them is left out."""
+        members: list[Backend] = []
+        for member in self._each_device():
+            if members and self._planned_bytes and (free := member.free_memory()) < self._planned_bytes:
+                warn(f"The device {member.device} has only {free / 2**20:,.0f} MiB free, and was left out.")
+            else:
+                members.append(member)
+            if len(members) >= n_tasks:
+                break
+        return members
 
     def rows_at_once(self, bytes_each: int) -> int:
         return min(super().rows_at_once(bytes_each), power_of_two_below(_CHUNK_BYTES // bytes_each))

@@ -16,7 +16,7 @@ from fastca.backends.devices import fixed_point
 from fastca.backends.devices.device import MULTIPLIER_BYTES, DeviceBackend, out_of_memory
 from fastca.backends.jax import counting, kernels
 from fastca.backends.jax.sparse import sparse_table
-from fastca.backends.portable import Backend, power_of_two_below
+from fastca.backends.portable import power_of_two_below
 from fastca.backends.protocols import Array, Table
 from fastca.errors import InputError
 
@@ -74,8 +74,8 @@ class JaxBackend(DeviceBackend):
     def compiled(self, function: Callable[..., Any]) -> Callable[..., Any]:
         return _jit(function)
 
-    def team(self, n_tasks: int) -> list[Backend]:
-        return [JaxBackend(device) for device in self.devices[: max(1, n_tasks)]]
+    def _each_device(self) -> Iterator[DeviceBackend]:
+        return map(JaxBackend, self.devices)
 
     def free_memory(self) -> int:
         usage = self.device.memory_stats()

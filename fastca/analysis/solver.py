@@ -99,6 +99,7 @@ def make_plan(
         depth=_steps_in_a_cycle(model, block, n_vectors),
         panel=model.panel,
         without=backend.projection,
+        eigh=backend.eigh,
     )
     _require_memory(model, plan, n_vectors, backend)
     return plan

@@ -57,7 +57,7 @@ def dense(operator: Operator, start: Array, positions: Array, plan: Plan) -> tup
         xp.take(operator(units[..., first : min(first + plan.panel, size)]), positions, axis=-2)
         for first in range(0, size, plan.panel)
     ]
-    values, vectors = _falling_eigh(xp.concat(panels, axis=-1))
+    values, vectors = _falling_eigh(xp.concat(panels, axis=-1), plan)
     return values, nearest_basis(values, vectors, start, units, plan)
 
 
@@ -132,7 +132,7 @@ def krylov_cycle(
         block, coefficients = without(image, basis[-2:], plan)
         columns.append(in_column(coefficients, n_old + (step + 1) * width))
     upper = xp.triu(xp.concat(columns, axis=-1))
-    values, mixes = _falling_eigh(upper + upper.mT - upper * identity)
+    values, mixes = _falling_eigh(upper + upper.mT - upper * identity, plan)
     mixes = mixes[..., :n_kept]
 
     # Only the last block's image leaves the basis, so each residual is a mix of what is left of that.
@@ -185,12 +185,12 @@ def where_members(condition: Array, one: State, other: State) -> State:
     return type(one)(*arrays)
 
 
-def _falling_eigh(matrix: Array) -> tuple[Array, Array]:
+def _falling_eigh(matrix: Array, plan: Plan) -> tuple[Array, Array]:
     xp = array_namespace(matrix)
     if matrix.shape[0] == 1:  # With a batch axis, a GPU would use the solver that suits many small matrices.
         values, vectors = (part[None, ...] for part in xp.linalg.eigh(matrix[0, ...]))
     else:
-        values, vectors = xp.linalg.eigh(matrix)
+        values, vectors = (plan.eigh or xp.linalg.eigh)(matrix)
     return xp.flip(values, axis=-1), xp.flip(vectors, axis=-1)
 
 

@@ -25,6 +25,7 @@ class Plan:
     panel: int = 1 << 30  # columns of a matrix that "eigh" may ask of an operator at once
     n_terms: int = 0  # products with the fit's table that stand in for its eigenvectors: see `one_step`
     without: Projection | None = None  # a quicker form of `eigen.without`, if the backend has one
+    eigh: Callable[[Array], tuple[Array, Array]] | None = None  # likewise of `linalg.eigh`, for a batch
     resumes: bool = False  # whether the start is where an earlier run of the same iteration stopped
 
     @property

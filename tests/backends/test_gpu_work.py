@@ -263,3 +263,18 @@ def test_a_limit_on_the_pool_and_a_full_second_device_are_respected(counted, mon
     with counted() as found, cupy.cuda.Device(0), pytest.warns(fastca.FastcaWarning, match="Device 1.* was left out"):
         same_replicates(fastca.bootstrap(fit, 300, seed=1, kind="partial", backend="cupy"), expected)
     assert set(found.devices) == {0}
+
+
+@pytest.mark.parametrize("case", ["three axes", "ten axes", "jca", "table"])
+def test_no_batched_eigenproblem_has_more_than_32_rows(counted, case):
+    data = answers(20_000, [4] * 15)
+    fit = {
+        "three axes": lambda: fastca.mca(data, 3, method="indicator", solver="iterative"),
+        "ten axes": lambda: fastca.mca(data, 10, method="indicator"),
+        "jca": lambda: fastca.mca(data, 2, method="jca", solver="dense", tol=1e-3),
+        "table": lambda: fastca.ca(np.random.default_rng(0).poisson(50, (50, 40)), 10),
+    }[case]()
+    with counted() as found:
+        boot = fastca.bootstrap(fit, 2, seed=1, backend="cupy", device=0)
+    assert found.largest_batched == 32
+    same_replicates(boot, fastca.bootstrap(fit, 2, seed=1))

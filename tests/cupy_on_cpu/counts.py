@@ -11,6 +11,7 @@ class Work:
     launches: Counter[str] = field(default_factory=Counter)  # by the kernel's name
     devices: Counter[int] = field(default_factory=Counter)  # the launches on each
     calls: Counter[str] = field(default_factory=Counter)  # of the vendors' libraries, by name
+    largest_batched: int = 0  # the rows of the largest matrices that were decomposed as a batch
     multiplications: int = 0  # in matrix products
     uploads: list[int] = field(default_factory=list)  # the bytes of each copy
     downloads: list[int] = field(default_factory=list)

@@ -123,6 +123,8 @@ def cusolverDnXsyevd_bufferSize(handle, params, jobz: int, uplo: int, n, a_type:
 @routine
 def cusolverDnDsyevjBatched(handle, jobz: int, uplo: int, n: int, a, lda: int, w, work, lwork: int, info, params,
                             count: int):
+    for counted in counts.in_progress:
+        counted.largest_batched = max(counted.largest_batched, n)
     for i in range(count):
         _eigh(uplo, n, a + 8 * i * n * n, lda, w + 8 * i * n)
     vector(info, count, "i4")[:] = 0

@@ -1,5 +1,7 @@
 """Reflections and rotations of axes. Each function gives the matrix by which to multiply coordinates."""
 
+from typing import NamedTuple
+
 from array_api_compat import array_namespace, device
 
 from fastca.backends.protocols import Array
@@ -58,6 +60,20 @@ def matched_axes(masses: Array, coordinates: Array, target: Array) -> Array:
         taken = xp.any(best, axis=-1, keepdims=True) | xp.any(best, axis=-2, keepdims=True)
         closeness = xp.where(taken, -1.0, closeness)
     return matches
+
+
+class Facing(NamedTuple):
+    """How the axes of each replicate lie to a fit's. Each array is (batch, the replicate's, the fit's)."""
+
+    matched: Array  # see `matched_axes`
+    nearest: Array  # see `procrustes`
+
+
+def facing(masses: Array, coordinates: Array, target: Array) -> Facing:
+    """A point that a replicate lacks is NaN, and counts for nothing."""
+    xp = array_namespace(coordinates)
+    present = xp.where(xp.isnan(coordinates), 0.0, coordinates)
+    return Facing(matched_axes(masses, present, target), procrustes(masses, present, target))
 
 
 def varimax(masses: Array, standard: Array, tol: float = 1e-13, max_iter: int = 10_000) -> Array:

@@ -6,6 +6,7 @@ from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
+from array_api_compat import array_namespace
 
 from fastca.analysis import statistics
 from fastca.analysis.model import Axes, Model, Reference
@@ -84,7 +85,8 @@ class Unaligned(NamedTuple):
     swapped: np.ndarray
     gaps: np.ndarray
     converged: np.ndarray
-    vectors: np.ndarray | None = None  # (R, points, k). Projections have no axes of their own.
+    vectors: np.ndarray | None = None  # (R, points, k), of exact replicates
+    facing: orientation.Facing | None = None  # once it is known. Projections have no axes of their own.
     steps: np.ndarray | None = None  # (R, k): how far one-step replicates are to be doubted
     spectrum: np.ndarray | None = None  # (R, points): every inertia, if the solver found them all
     kept: Mapping[str, np.ndarray] = {}  # figures that are ready, by their names among those of `Replicates`
@@ -143,7 +145,7 @@ class Refit:
 
     def of_thin(self, backend: Backend, tables: Array, numbers: np.ndarray) -> Replicates:
         assert self.steps is not None
-        return self._aligned(self._of_steps(backend, self.steps.of_thin(backend, tables)), numbers)
+        return self._of_steps(backend, self.steps.of_thin(backend, tables), numbers)
 
     def of_counted(self, backend: Backend, tables: Matrix, numbers: np.ndarray) -> Replicates:
         """From Burt tables as they were counted, which may not be what the fit analyses."""
@@ -154,37 +156,38 @@ class Refit:
     ) -> Replicates:
         """With the `counts` that the tables were made from, refitted replicates keep what estimates need."""
         if self.steps is not None:
-            return self._aligned(self._of_steps(backend, self.steps.of_whole(backend, tables)), numbers)
+            return self._of_steps(backend, self.steps.of_whole(backend, tables), numbers)
         if self.kind != "total":
-            return self._aligned(self._project(backend, tables), numbers)
-        tables = backend.placed(tables)
-        found = self.solve(backend, tables)
-        if counts is not None and self.keeps_statistics:
-            found = found._replace(kept=self._kept(backend, counts, tables, found))
-        return self._aligned(found, numbers)
+            found = self._project(backend, tables)
+        else:
+            tables = backend.placed(tables)
+            found = self.solve(backend, tables)
+            with backend.aside():
+                found = found._replace(facing=orientation.facing(self.masses[0], found.principal[0], self._target))
+            if counts is not None and self.keeps_statistics:
+                found = found._replace(kept=self._kept(backend, counts, tables, found))
+        with backend.aside():
+            return self._aligned(found, numbers)
 
     def _kept(self, backend: Backend, counts: Matrix, tables: Matrix, found: Unaligned) -> dict[str, np.ndarray]:
-        assert found.vectors is not None
-        model, matched = self.state.model, self._matched(found)
+        assert found.vectors is not None and found.facing is not None
+        model, matched = self.state.model, found.facing.matched @ self.state.turn
         principal, axes = tuple(side @ matched for side in found.principal), Axes(found.inertias, found.vectors)
         solved = statistics.Solved(model, backend, counts, tables, axes, matched, principal, found.spectrum)
         pairs = product(statistics.kept_for(model, self.state.settings.solver == "dense"), range(len(principal)))
         return {f"{name} of {_SIDES[side]}": statistics.STATISTICS[name](solved, side) for name, side in pairs}
 
-    def _columns_and_fits(self, found: Unaligned) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        return self.masses[0], np.nan_to_num(found.principal[0]), np.nan_to_num(self.principal[0])
-
-    def _matched(self, found: Unaligned) -> np.ndarray:
-        return orientation.matched_axes(*self._columns_and_fits(found)) @ self.state.turn
+    @cached_property
+    def _target(self) -> np.ndarray:
+        return np.nan_to_num(self.principal[0])
 
     def _aligned(self, found: Unaligned, numbers: np.ndarray) -> Replicates:
-        rotation, inertias, has_own_axes = self.state.turn, found.inertias, found.vectors is not None
+        rotation, inertias = self.state.turn, found.inertias
         aligned = matched = np.broadcast_to(rotation, (len(numbers), *rotation.shape))
-        if has_own_axes:
-            aligned = matched = self._matched(found)
-        if has_own_axes and self.align == "procrustes":
-            aligned = orientation.procrustes(*self._columns_and_fits(found)) @ rotation
-        is_reordered = has_own_axes and self.align == "axes"
+        if found.facing is not None:
+            matched = found.facing.matched @ rotation
+            aligned = found.facing.nearest @ rotation if self.align == "procrustes" else matched
+        is_reordered = found.facing is not None and self.align == "axes"
         if is_reordered or self.state.rotation is not None:  # Each axis gets the inertia that lies along it.
             inertias = (inertias[:, None, :] @ aligned**2)[:, 0]
         figures = {"eigenvalues": inertias} | ({} if found.steps is None else {"steps": found.steps}) | dict(found.kept)
@@ -195,28 +198,41 @@ class Refit:
         """The total bootstrap: each table's own axes. `model` may give the points other roles."""
         solution = self._solution(backend, tables, model)
         has_all = solution.inertias.shape[1] >= self.state.model.decomposed.n_analysed
-        return self._unaligned(solution)._replace(spectrum=solution.inertias if has_all else None)
+        with backend.aside():
+            cosines = solution.vectors.mT @ self._fitted_vectors
+            found = self._unaligned(solution.inertias, solution.principal, solution.converged, cosines)
+        vectors = solution.vectors[..., : self.state.n_axes]
+        return found._replace(vectors=vectors, spectrum=solution.inertias if has_all else None)
 
-    def _of_steps(self, backend: Backend, stepped: Stepped) -> Unaligned:
+    def _of_steps(self, backend: Backend, stepped: Stepped, numbers: np.ndarray) -> Replicates:
+        """The axes are compared with the fit's on the device, so that their vectors need not come back."""
         assert self.steps is not None
-        solution, masses, lengths = backend.get_all(stepped)
-        kept = {
-            f"mass of {name}": np.where(masks.active, of_side[..., 0], np.nan)[:, masks.shown]
-            for name, masks, of_side in zip(_SIDES, self.state.model.sides, masses, strict=False)
-        }
-        return self._unaligned(solution)._replace(steps=np.maximum(lengths, self.steps.least_doubt), kept=kept)
+        solution, sides = stepped.solution, self.state.model.sides
+        fitted = self._fitted_vectors, sides[0].shown, self.masses[0], self._target
+        placed = (backend.keep(f"to compare {number}", array) for number, array in enumerate(fitted))
+        compared = backend.compiled(_compared)(solution.vectors, solution.principal[0], *placed)
+        wanted = solution.inertias, solution.principal, solution.converged, compared, stepped.masses, stepped.lengths
+        inertias, principal, converged, (cosines, facing), masses, lengths = backend.get_all(wanted)
+        with backend.aside():
+            kept = {
+                f"mass of {name}": np.where(masks.active, of_side[..., 0], np.nan)[:, masks.shown]
+                for name, masks, of_side in zip(_SIDES, sides, masses, strict=False)
+            }
+            found = self._unaligned(inertias, principal, converged, cosines)
+            found = found._replace(facing=facing, steps=np.maximum(lengths, self.steps.least_doubt), kept=kept)
+            return self._aligned(found, numbers)
 
-    def _unaligned(self, solution: Solution) -> Unaligned:
+    def _unaligned(
+        self, inertias: np.ndarray, principal: Sequence[np.ndarray], converged: np.ndarray, cosines: np.ndarray
+    ) -> Unaligned:
+        """`cosines` are between each replicate's vectors and the fit's."""
         k = self.state.n_axes
-        gaps = _gaps(solution, self._fitted_vectors, k)
+        gaps = _gaps(inertias, cosines, self._fitted_vectors, k)
         if self.stretch == 1:
-            swapped = _swapped(solution.vectors[..., :k], self._fitted_vectors)
+            swapped = _swapped(cosines[:, :k])
         else:  # A jackknife's replicates barely move. Two axes have changed places once their gap is negative.
             swapped = self.gaps_of_fit + self.stretch * (gaps - self.gaps_of_fit) < 0
-        principal = self._shown(solution.principal)
-        return Unaligned(
-            solution.inertias[:, :k], principal, swapped, gaps, solution.converged, solution.vectors[..., :k]
-        )
+        return Unaligned(inertias[:, :k], self._shown(principal), swapped, gaps, converged)
 
     def _solution(self, backend: Backend, tables: Matrix, model: Model | None = None) -> Solution:
         state = self.state
@@ -247,7 +263,7 @@ class Refit:
         state, host = self.state, cpu.host(1)
         table = state.model.table
         solution = self._solution(host, table) if self.steps is None else self.steps.of_whole(host, table).solution
-        return _gaps(solution, self._fitted_vectors, state.n_axes)
+        return _gaps(solution.inertias, solution.vectors.mT @ self._fitted_vectors, self._fitted_vectors, state.n_axes)
 
     def _shown(self, sides: Sequence[np.ndarray]) -> list[np.ndarray]:
         return [side[:, masks.shown] for side, masks in zip(sides, self.state.model.sides, strict=True)]
@@ -282,9 +298,16 @@ class Refit:
         return Reference(inertias, tuple(masses), tuple(standard))
 
 
-def _swapped(vectors: np.ndarray, fitted: np.ndarray) -> np.ndarray:
+def _compared(
+    vectors: Array, principal: Array, fitted: Array, shown: Array, masses: Array, target: Array
+) -> tuple[Array, orientation.Facing]:
+    coordinates = array_namespace(principal).take(principal, shown, axis=1)
+    return vectors.mT @ fitted, orientation.facing(masses, coordinates, target)
+
+
+def _swapped(cosines: np.ndarray) -> np.ndarray:
     """Whether each axis of each replicate is nearer to the fit's next axis than to the one of its own rank."""
-    cosines = np.abs(vectors.mT @ fitted)
+    cosines = np.abs(cosines)
     with_same = np.diagonal(cosines, 0, -2, -1)
     with_next = np.diagonal(cosines, 1, -2, -1)
     n_with_next = with_next.shape[1]  # The last axis that the data have has no next.
@@ -293,15 +316,15 @@ def _swapped(vectors: np.ndarray, fitted: np.ndarray) -> np.ndarray:
     return swapped
 
 
-def _gaps(solution: Solution, fitted: np.ndarray, n_axes: int) -> np.ndarray:
+def _gaps(inertias: np.ndarray, cosines: np.ndarray, fitted: np.ndarray, n_axes: int) -> np.ndarray:
     """How far each of the fit's axes leads the next in each replicate, in singular values. NaN if there is no next.
 
     The difference of a replicate's own singular values is never negative, and hides how near it came to 0.
     So they are averaged by their squared cosines with the fit's axis, which gives the table's strength along it.
     """
-    n_vectors = min(solution.vectors.shape[-1], solution.inertias.shape[-1])
-    shares = (solution.vectors[..., :n_vectors].mT @ fitted[:, : n_axes + 1]) ** 2
-    singular_values = np.sqrt(solution.inertias[:, None, :n_vectors])
+    n_vectors = min(cosines.shape[-2], inertias.shape[-1])
+    shares = cosines[:, :n_vectors, : n_axes + 1] ** 2
+    singular_values = np.sqrt(inertias[:, None, :n_vectors])
     along = (singular_values @ shares)[:, 0] * inverse(shares.sum(axis=1), np.nan)
     along[:, ~fitted[:, : n_axes + 1].any(axis=0)] = 0.0  # an axis with no inertia, and so with no direction
     gaps = np.full((len(along), n_axes), np.nan)

@@ -278,3 +278,11 @@ def test_no_batched_eigenproblem_has_more_than_32_rows(counted, case):
         boot = fastca.bootstrap(fit, 2, seed=1, backend="cupy", device=0)
     assert found.largest_batched == 32
     same_replicates(boot, fastca.bootstrap(fit, 2, seed=1))
+
+
+@pytest.mark.parametrize("kind", ["total", "partial", "one-step"])
+def test_the_host_aligns_while_the_device_works(monkeypatch, author, kind):
+    together, aligned = threading.Barrier(2, timeout=60), Refit._aligned
+    monkeypatch.setattr(Refit, "_aligned", lambda *arguments: (together.wait(), aligned(*arguments))[1])
+    monkeypatch.setattr("fastca.backends.devices.device._MOST_IN_BATCH", 4)
+    assert len(fastca.bootstrap(fastca.ca(author), 8, kind=kind, seed=1, backend="cupy", device=0).replicates) == 8

@@ -1,7 +1,7 @@
 """What whole calls ask of an emulated device. These need `python -m tests.cupy_on_cpu`."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 from unittest.mock import patch
 
@@ -42,7 +42,7 @@ def without_counting(fit: fastca.Fit, **options: Any) -> Iterator[None]:
 def census_batch(weighted: bool = False, **options: Any) -> Work:
     census = workloads.answers(1_000_000)
     fit = fastca.mca(census, weights=workloads.weights(len(census)) if weighted else None)
-    with without_counting(fit, **options), counted() as work:
+    with nullcontext() if options.get("kind") == "one-step" else without_counting(fit, **options), counted() as work:
         fastca.bootstrap(fit, BATCH, seed=1, backend="cupy", device=0, **options)
     return work
 

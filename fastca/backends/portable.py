@@ -92,6 +92,9 @@ class Backend:
     def put(self, array: np.ndarray) -> Array:
         return self.xp.asarray(array, device=self.device)
 
+    def zeros(self, shape: tuple[int, ...]) -> Array:
+        return self.xp.zeros(shape, dtype=self.xp.float64, device=self.device)
+
     def keep(self, purpose: str, array: np.ndarray, dtype: Any = None) -> Array:
         """As `put`, but the last array for each purpose stays on the device, and is not sent again.
 

@@ -170,7 +170,7 @@ class CountGroups(Pass[Chunk, Array]):
         home, sums = home_of_groups(backend, part.answers.fuzzy is not None), earlier
         with home.scope():
             if sums is None:
-                sums = home.xp.zeros((self.grouping.groups.n_tables, triangles.n_cells(self.n_categories)))
+                sums = home.zeros((self.grouping.groups.n_tables, triangles.n_cells(self.n_categories)))
             for rows, groups in self.grouping.members(with_outsiders_apart(self.level.marked(part))):
                 if (own := self.level.rows_in(rows)) is not None:
                     rows, groups = rows.rows(own), groups[own]

@@ -105,13 +105,16 @@ def counted_groups(
     Without a grouping there is a thin table for each replicate weight.
     """
     sample, passes = state.respondents("`bootstrap`"), passes_for_support(state)
-    grouping = grouping and calibrated(grouping, sample, client)
+    grouping, placement = (
+        grouping and calibrated(grouping, sample, client),
+        sample.placement_of_passes(placement, client),
+    )
     has_clusters = grouping is not None and grouping.are_clusters and sample.spec.clusters is not None
     if steps is not None and steps.width:
-        passes["tables"], diagonals_from = CountThin.of(sample, steps, grouping), steps.diagonals
+        passes["tables"], diagonals_from = CountThin.of(sample, steps, grouping, placement), steps.diagonals
     else:
         assert grouping is not None
-        passes["tables"] = CountGroups.of(sample, grouping, sample.placement_of_passes(placement, client))
+        passes["tables"] = CountGroups.of(sample, grouping, placement)
         diagonals_from = partial(
             _of_members, places_apart(sample.variables)[0] if sample.spec.keeps_outsiders else None
         )

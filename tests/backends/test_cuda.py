@@ -14,6 +14,7 @@ pytestmark = pytest.mark.own_backend
 DEFINITIONS = {
     "count": [counting.definitions(**variant) for variant in instructions.VARIANTS.values()],
     "count_direct": [{"Code": "unsigned short", "BYTES": 1, "WEIGHTED": 1}, {"Code": "unsigned char", "GROUPED": 1}],
+    "count_thin": [{"Code": "unsigned char"}],
     "fuse": [{"Code": "unsigned char"}],
     "gather": [{"Code": "unsigned short"}],
 }

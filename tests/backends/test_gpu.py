@@ -44,7 +44,9 @@ def test_counting_matches_the_portable_twin(backend, levels, n_rows, n_replicate
     twins.check_counting(backend, levels, n_rows, n_replicates)
 
 
-@pytest.mark.parametrize("check", [twins.check_groups, twins.check_fixed_point, twins.check_orthonormal])
+@pytest.mark.parametrize(
+    "check", [twins.check_groups, twins.check_thin_tables, twins.check_fixed_point, twins.check_orthonormal]
+)
 def test_the_other_kernels_match_the_portable_twin(backend, check):
     check(backend)
 

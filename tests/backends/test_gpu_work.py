@@ -12,6 +12,7 @@ from scipy.sparse import csr_array
 from support import LOCAL, answers, same_fit, same_replicates
 
 import fastca
+from fastca.resampling.one_step.adding import Adder
 from fastca.resampling.refit import Refit
 from fastca.resampling.table_schemes import TableScheme
 
@@ -286,3 +287,30 @@ def test_the_host_aligns_while_the_device_works(monkeypatch, author, kind):
     monkeypatch.setattr(Refit, "_aligned", lambda *arguments: (together.wait(), aligned(*arguments))[1])
     monkeypatch.setattr("fastca.backends.devices.device._MOST_IN_BATCH", 4)
     assert len(fastca.bootstrap(fastca.ca(author), 8, kind=kind, seed=1, backend="cupy", device=0).replicates) == 8
+
+
+@pytest.mark.parametrize("source", ["groups", "rows", "supplied", "class", "cross"])
+def test_one_step_replicates_are_counted_and_solved_on_the_device(counted, source):
+    data, n = answers(6000, [4] * 12), 32
+    weights = np.random.default_rng(0).uniform(0.5, 2, (6000, 1 + n))
+    options = {
+        "supplied": {"design": fastca.Design(replicates=weights[:, :1] * weights[:, 1:], method="bootstrap")},
+        "class": {"where": data["q0"] > 0, "metric": "all", "supplementary": "q0"},
+    }.get(source, {})
+    fit = fastca.mca(data, weights=weights[:, 0], **options)
+    fit = fastca.ca(fastca.Cross(data, ("q0", "q1"), ["q2", "q3"])) if source == "cross" else fit
+    asked = {"kind": "one-step", "seed": 1} | ({"scheme": "respondents"} if source == "rows" else {})
+    asked |= {} if source in ("rows", "supplied") else {"n_groups": 64, "scheme": "groups"}
+    with pytest.MonkeyPatch.context() as patch, counted() as found:
+        patch.setattr(Adder, "by_category", None)  # which is how the host counts
+        boot = fastca.bootstrap(fit, n, backend="cupy", device=0, **asked)
+    same_replicates(boot, fastca.bootstrap(fit, n, **asked), 1e-8)
+    # The coordinates and the masses come back, and each group's totals. No table or vector does.
+    n_points = len(fit._state.model.burt_counts)
+    assert max(found.downloads) <= 8 * n_points * 2 * n and sum(found.downloads) < 8 * n_points * 6 * n
+
+
+def test_a_batch_of_one_step_census_replicates(work):
+    found = work.census_batch(kind="one-step")
+    assert found.solver_calls <= 6 and found.launches.total() <= 400 and len(found.downloads) <= 15
+    assert found.largest_batched <= 32 and found.peak_bytes < 500e6

@@ -25,7 +25,9 @@ def test_counting_matches_the_portable_twin(levels, as_on_a_gpu):
     twins.check_counting(backend, levels, 16_391 if len(levels) > 2 else 700, 3)
 
 
-@pytest.mark.parametrize("check", [twins.check_groups, twins.check_fixed_point, twins.check_orthonormal])
+@pytest.mark.parametrize(
+    "check", [twins.check_groups, twins.check_thin_tables, twins.check_fixed_point, twins.check_orthonormal]
+)
 def test_the_other_kernels_match_the_portable_twin(check):
     check(jax_backend.JaxBackend())
 

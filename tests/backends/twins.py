@@ -41,6 +41,20 @@ def check_groups(backend):
         close(found, PORTABLE.with_groups_counted(data, own, groups, empty.copy()), 1e-11)
 
 
+def check_thin_tables(backend):
+    for levels in ((2, 3, 300, 5), (4, 2)):
+        data, _ = made_up(levels, 2000)
+        random, groups = np.random.default_rng(1), np.arange(2000) % 7
+        values, multipliers = random.standard_normal((2000, 3)), random.random((2000, 5))
+        with backend.scope():
+            placed = backend.put_answers(data), backend.put(values)
+            by_group = backend.get(backend.thin_of_groups(*placed, groups, 8))
+            weighted = backend.get(backend.thin_under_multipliers(*placed, backend.put(multipliers)))
+        z = data.sparse_indicator().toarray()
+        close(by_group, np.einsum("ig,ic,ij->gcj", np.eye(8)[groups], values, z).reshape(8, -1), 1e-9)
+        close(weighted, np.einsum("ir,ic,ij->rcj", multipliers, values, z).reshape(5, -1), 1e-11)
+
+
 def check_fixed_point(backend):
     """A category whose weights are tiny keeps its digits, and the order of the rows changes no bit."""
     data, weights = made_up((4, 3, 5), 3000)

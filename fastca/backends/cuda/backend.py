@@ -120,6 +120,17 @@ class CupyBackend(DeviceBackend):
         counting.count_directly(answers, pairs, self._offsets(answers), None, weights, groups, sums)
         return sums
 
+    def _count_thin_integers(self, answers: Answers, amounts: Array, groups: Array, n_groups: int) -> Array:
+        sums = cupy.zeros((n_groups, amounts.shape[1] * answers.n_crisp), np.int64)
+        launch.launch(
+            "count_thin",
+            (launch.n_blocks(amounts.size, 16 * launch.THREADS), min(len(answers.levels), launch.MOST_BLOCKS)),
+            *(answers.codes, np.int64(answers.n_rows), self._offsets(answers), np.int32(len(answers.levels))),
+            *(amounts, np.int32(amounts.shape[1]), groups, sums),
+            Code=launch.C_TYPES[answers.codes.dtype.name],
+        )
+        return sums
+
     def _offsets(self, answers: Answers) -> Array:
         return self.keep("offsets", answers.offsets, np.int32)
 

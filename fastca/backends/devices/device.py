@@ -75,3 +75,24 @@ class DeviceBackend(Backend, ABC):
     @abstractmethod
     def _count_integers_by_group(self, answers: Answers, weights: Array | None, groups: Array, n_groups: int) -> Array:
         """The lower triangle of each group's table, for weights in fixed point."""
+
+    # Thin tables of crisp answers, which are here already. Each has the sums of `values` (rows, columns) over the
+    # members of each category, a column after another.
+
+    def thin_of_groups(self, answers: Answers, values: Array, groups: np.ndarray, n_groups: int) -> Array:
+        of_rows = self.put(groups.astype(np.int32))
+        return fixed_point.counted(
+            lambda whole, _: self._count_thin_integers(answers, whole, of_rows, n_groups), values, None
+        )
+
+    @abstractmethod
+    def _count_thin_integers(self, answers: Answers, amounts: Array, groups: Array, n_groups: int) -> Array:
+        """The same, for amounts in fixed point."""
+
+    def thin_under_multipliers(self, answers: Answers, values: Array, multipliers: Array) -> Array:
+        """A table for each column of the multipliers. Every row adds to all of them, which makes it a product."""
+        xp, sums = self.xp, 0.0
+        for rows, z in self._indicators(answers, xp.float64):
+            amounts = xp.astype(multipliers[rows, :], xp.float64)[:, :, None] * values[rows, None, :]
+            sums = sums + xp.reshape(amounts, (z.shape[0], -1)).T @ z
+        return xp.reshape(sums, (multipliers.shape[1], -1))

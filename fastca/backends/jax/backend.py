@@ -114,6 +114,11 @@ class JaxBackend(DeviceBackend):
     def _count_integers_by_group(self, answers: Answers, weights: Array | None, groups: Array, n_groups: int) -> Array:
         return counting.by_group(answers.codes, weights, groups, answers.levels, n_groups)
 
+    def _count_thin_integers(self, answers: Answers, amounts: Array, groups: Array, n_groups: int) -> Array:
+        return kernels.count_thin(
+            answers.codes, self.put(answers.offsets[:-1]), amounts, groups, n_groups, answers.n_crisp
+        )
+
     def draw(self, wanted: draws.Draws) -> Array:
         sizes = tuple(wanted.blocks[:, 1].tolist())
         usual = max(sizes) + max(sizes) // 8 + 64  # so far above the mean that the shape all but never changes

@@ -1,4 +1,4 @@
-"""Drawing, gathering and orthonormal bases, as functions that JAX compiles."""
+"""Drawing, gathering, thin tables and orthonormal bases, as functions that JAX compiles."""
 
 from functools import partial
 from math import ceil
@@ -31,6 +31,15 @@ def gather(codes: Array, offsets: Array, table: Array) -> Array:
         return sums + table[variable[0] + variable[1]], None
 
     return jax.lax.scan(add_variable, jnp.zeros((codes.shape[1], table.shape[1])), (codes, offsets))[0]
+
+
+@partial(jax.jit, static_argnames=["n_groups", "size"])
+def count_thin(codes: Array, offsets: Array, amounts: Array, groups: Array, n_groups: int, size: int) -> Array:
+    def add_variable(sums: Array, variable: tuple[Array, Array]) -> tuple[Array, None]:
+        return sums.at[groups, variable[0] + variable[1]].add(amounts), None
+
+    sums = jax.lax.scan(add_variable, jnp.zeros((n_groups, size, amounts.shape[1]), amounts.dtype), (codes, offsets))[0]
+    return sums.mT.reshape(n_groups, -1)
 
 
 @jax.jit

@@ -9,6 +9,8 @@ import numpy as np
 from array_api_compat import array_namespace
 
 from fastca.analysis.state import FitState
+from fastca.backends.answers import Answers
+from fastca.backends.placement import to_host
 from fastca.backends.portable import Backend
 from fastca.backends.protocols import Array, Matrix
 from fastca.coding.chunks import Chunk
@@ -45,6 +47,20 @@ class Steps(ABC):
     @abstractmethod
     def blocks(self) -> tuple[Block, ...]:
         """Those that have every category come first, after "totals". There are none if whole tables are needed."""
+
+    @property
+    @abstractmethod
+    def probe(self) -> np.ndarray:
+        """(categories, columns). A row's values are the sums of this over its categories."""
+
+    @property
+    def is_counted_by_category(self) -> bool:
+        """Whether a thin table is just the sums of the rows' values in each category, as an accelerator can count."""
+        return True
+
+    def values_of(self, chunk: Chunk, answers: Answers, backend: Backend) -> Array:
+        """For the chunk's `answers`, which are on the backend's device."""
+        return backend.gather(answers, backend.keep("probe", self.probe))
 
     @abstractmethod
     def count(self, chunk: Chunk, adder: Adder) -> None:
@@ -88,8 +104,10 @@ class Steps(ABC):
             blocks[name] = xp.reshape(cells, (tables.shape[0], n_columns, n_points)).mT
         return blocks
 
-    def diagonals(self, tables: np.ndarray) -> np.ndarray:
+    def diagonals(self, tables: Array) -> np.ndarray:
         """For each table, the weight of its members in each category: Σwz²."""
+        if self.is_counted_by_category:
+            return to_host(tables[:, : self.blocks[0].n_points])
         blocks = self.split(tables)
         squares = blocks.get("squares", np.zeros((len(tables), 0, 1)))[..., 0]
         return np.hstack([blocks["totals"][:, : self.blocks[0].n_points - squares.shape[1], 0], squares])

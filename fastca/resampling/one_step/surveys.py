@@ -89,19 +89,30 @@ class SurveySteps(Steps):
 
     # Counting
 
-    def count(self, chunk: Chunk, adder: Adder) -> None:
-        answers, host = chunk.answers, adder.host
-        is_member = None if chunk.is_outside is None else ~chunk.is_outside
-        probe = np.hstack([self.model.membership[:, :1], *self._scorings.values()])
-        values = host.gather(host.put_answers(answers), probe)
-        if is_member is not None:
-            values = np.column_stack([values * is_member[:, None], ~is_member])
-        elif self.spec.keeps_outsiders:
+    @cached_property
+    def probe(self) -> np.ndarray:
+        return np.hstack([self.model.membership[:, :1], *self._scorings.values()])
+
+    @property
+    def is_counted_by_category(self) -> bool:
+        has_own_blocks = bool(self._effects) and self.model.method.ignores_diagonal_blocks
+        return not (self.is_pairwise or self.n_fuzzy or has_own_blocks)
+
+    def values_of(self, chunk: Chunk, answers: Answers, backend: Backend) -> Array:
+        values = super().values_of(chunk, answers, backend)
+        if chunk.is_outside is not None:
+            is_outside = backend.put(chunk.is_outside[:, None].astype(float))
+            return backend.xp.concat([values * (1 - is_outside), is_outside], axis=1)
+        if self.spec.keeps_outsiders:
             raise InputError(
                 "This class-specific fit was pickled without the other respondents, whom one-step replicates need.",
                 "Fit again.",
             )
-        adder.by_category(answers, values)
+        return values
+
+    def count(self, chunk: Chunk, adder: Adder) -> None:
+        answers, is_member = chunk.answers, None if chunk.is_outside is None else ~chunk.is_outside
+        adder.by_category(answers, self.values_of(chunk, adder.host.put_answers(answers), adder.host))
         if self.is_pairwise:
             adder.by_table(answers, is_member, self.start_of("pairs"), self._slopes)
         if self.n_fuzzy:

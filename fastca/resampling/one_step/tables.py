@@ -46,14 +46,18 @@ class TableSteps(Steps):
         size, n_columns = self.model.burt_counts.shape[0], 1 + self.standard[0].shape[-1]
         return Block("totals", 1, size), *(Block(side, n_columns, size) for side in _SIDES)
 
-    def count(self, chunk: Chunk, adder: Adder) -> None:
+    @cached_property
+    def probe(self) -> np.ndarray:
         assert isinstance(self.model, CrossModel)
-        answers, host = chunk.answers, adder.host
-        probes = [(np.arange(answers.n_categories) < answers.levels[0])[:, None].astype(float)]
+        size = self.model.burt_counts.shape[0]
+        probes = [(np.arange(size) < self.model.crisp_levels(size)[0])[:, None].astype(float)]
         for places, masks, standard in zip(self.model.places, self.model.sides, self.standard, strict=True):
-            probes.append(np.zeros((answers.n_categories, 1 + standard.shape[-1])))
+            probes.append(np.zeros((size, 1 + standard.shape[-1])))
             probes[-1][places] = np.column_stack([masks.active, standard[0]])
-        adder.by_category(answers, host.gather(host.put_answers(answers), np.hstack(probes)))
+        return np.hstack(probes)
+
+    def count(self, chunk: Chunk, adder: Adder) -> None:
+        adder.by_category(chunk.answers, self.values_of(chunk, adder.host.put_answers(chunk.answers), adder.host))
 
     def find_rest(self) -> KnownRest:
         from scipy.linalg import block_diag

@@ -37,7 +37,7 @@ test-slurm: .venv/installed-for-tests
 
 # The tests of data, analyses and maps, on the lowest versions that pyproject.toml allows.
 test-lowest: build/lowest/installed
-	build/lowest/bin/pytest -q -n auto -k "not jax and not plot3d" --ignore tests/analysis/test_other_packages.py \
+	build/lowest/bin/pytest -q -n auto -k "not jax and not torch and not plot3d" --ignore tests/analysis/test_other_packages.py \
 		tests/readers tests/coding tests/sample tests/analysis tests/report/test_maps.py tests/test_sklearn.py
 
 # The text kernels against Arrow, under the address and undefined-behaviour sanitizers. Python itself leaks.

@@ -34,7 +34,7 @@ def contenders() -> list[str]:
     found = [
         "numpy",
         "portable",
-        *(name for name in ("jax", "cupy") if not placement.describe(name).endswith(("installed", "none"))),
+        *(name for name in ("jax", "cupy", "torch") if not placement.describe(name).endswith(("installed", "none"))),
         "baseline",
     ]
     found += ["prince"] * bool(find_spec("prince"))
@@ -48,7 +48,7 @@ def contenders() -> list[str]:
 def peers(present: list[str]) -> dict[str, str]:
     """Their versions, and the BLAS of each language. R's times are several times longer with the reference BLAS."""
     found = {"NumPy's BLAS": "{name} {version}".format(**np.show_config("dicts")["Build Dependencies"]["blas"])}
-    found |= {name: version(name) for name in ("prince", "jax") if name in present}
+    found |= {name: version(name) for name in ("prince", "jax", "torch") if name in present}
     if in_r := [name for name in ("ca", "FactoMineR") if name in present]:
         asked = {name: f"packageVersion('{name}')" for name in in_r}
         asked |= {"R": "getRversion()", "R's BLAS": "basename(extSoftVersion()[['BLAS']])"}
@@ -126,7 +126,7 @@ def plot(results: list[dict[str, Any]], present: list[str]) -> None:
             own = [row for row in results if (row["sweep"], row["contender"]) == (sweep, contender)]
             style = {
                 "color": COLOURS[position % 7],
-                "marker": "o^sDvP*X"[position],
+                "marker": "o^sDvP*Xh"[position],
                 "linestyle": "--" if contender in ("baseline", *PEER_CELLS) else "-",
             }
             timing.loglog([row[sweep] for row in own], [row[stage] for row in own], label=contender, **style)

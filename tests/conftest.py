@@ -19,7 +19,7 @@ settings.load_profile("seeded")
 
 
 def pytest_addoption(parser):
-    parser.addoption("--gpu", choices=("cupy", "jax"), help="run the tests marked gpu on this backend")
+    parser.addoption("--gpu", choices=("cupy", "jax", "torch"), help="run the tests marked gpu on this backend")
     parser.addoption("--strict-device", action="store_true", help="fit on array-api-strict's second device by default")
 
 
@@ -62,7 +62,7 @@ def default_backend(request):
         yield
 
 
-@pytest.fixture(params=["numpy", "strict", "jax", pytest.param("gpu", marks=pytest.mark.gpu)])
+@pytest.fixture(params=["numpy", "strict", "jax", "torch", pytest.param("gpu", marks=pytest.mark.gpu)])
 def on(request):
     """The keyword arguments that put a fit on each backend."""
     if request.param == "gpu":

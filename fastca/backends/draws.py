@@ -6,6 +6,7 @@ half-word of Threefry(key, (b, i)). Masking a power of two has no bias, so the c
 multinomial, and any block can be drawn without the others.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from fastca.backends.protocols import Array
 BLOCK_ROWS = 1 << 14
 LARGEST_BYTE = 127  # Multipliers that are held as bytes are no larger, so that they serve as int8 too.
 PER_COUNTER = 4  # draws that one use of Threefry gives
+Cut = Callable[[Array], Array]  # keeps the low 32 bits, for a library that must hold the words in a wider type
 
 
 class Draws(NamedTuple):
@@ -36,21 +38,25 @@ def block_sizes(n_rows: int) -> np.ndarray:
     return np.array([BLOCK_ROWS] * whole + tail, dtype=np.int64)
 
 
-def threefry(key: tuple[Array, Array], x: Array, y: Array) -> tuple[Array, Array]:
+def _as_it_is(words: Array) -> Array:
+    return words
+
+
+def threefry(key: tuple[Array, Array], x: Array, y: Array, cut: Cut = _as_it_is) -> tuple[Array, Array]:
     """Threefry-2x32 with 20 rounds (Salmon, Moraes, Dror and Shaw, 2011), on uint32 arrays."""
     keys = (*key, key[0] ^ key[1] ^ 0x1BD11BDA)
-    x, y = x + keys[0], y + keys[1]
+    x, y = cut(x + keys[0]), cut(y + keys[1])
     for injection in range(1, 6):
         for rotation in (13, 15, 26, 6) if injection % 2 else (17, 29, 16, 24):
-            x = x + y
-            y = (y << rotation | y >> (32 - rotation)) ^ x
-        x = x + keys[injection % 3]
-        y = y + keys[(injection + 1) % 3] + injection
+            x = cut(x + y)
+            y = cut(y << rotation | y >> (32 - rotation)) ^ x
+        x = cut(x + keys[injection % 3])
+        y = cut(y + keys[(injection + 1) % 3] + injection)
     return x, y
 
 
-def places(keys: Array, number: Array, size: Array, counters: Array) -> Array:
+def places(keys: Array, number: Array, size: Array, counters: Array, cut: Cut = _as_it_is) -> Array:
     """The rows that a block's draws fall on, as (replicates, 4 × counters). All arguments are uint32."""
     xp = array_namespace(keys)
-    x, y = threefry((keys[:, :1], keys[:, 1:]), number, counters)
+    x, y = threefry((keys[:, :1], keys[:, 1:]), number, counters, cut)
     return xp.reshape(xp.stack([x, x >> 16, y, y >> 16], axis=-1) & (size - 1), (keys.shape[0], -1))

@@ -13,7 +13,7 @@ from fastca.backends.portable import Backend
 from fastca.errors import InputError, check_choice, not_installed
 
 # What users may give as `backend`, and as `device`: a name, a number, or a library's own device.
-BackendChoice: TypeAlias = Literal["numpy", "jax", "cupy"] | ModuleType | None
+BackendChoice: TypeAlias = Literal["numpy", "jax", "cupy", "torch"] | ModuleType | None
 
 
 class LibraryDevice(Protocol):
@@ -24,13 +24,18 @@ class LibraryDevice(Protocol):
 
 DeviceChoice: TypeAlias = str | int | LibraryDevice | None
 
-NAMES = ("numpy", "jax", "cupy")
-DISTRIBUTIONS = ("numpy", "jax", "cupy-cuda12x", "cupy-cuda13x")
-_PACKAGES = {"jax": ("jax", "jax"), "cupy": ("'cupy-cuda13x[ctk]'", "cuda13")}
+NAMES = ("numpy", "jax", "cupy", "torch")
+DISTRIBUTIONS = ("numpy", "jax", "cupy-cuda12x", "cupy-cuda13x", "torch")
+_PACKAGES = {"jax": ("jax", "jax"), "cupy": ("'cupy-cuda13x[ctk]'", "cuda13"), "torch": ("torch", "torch")}
 _FOR_OLDER_GPUS = (
     " For a GPU from before 2018, such as a V100, or a driver for CUDA 12, take the [cuda12] extra instead."
 )
-_NAMESPACES = {"jax.numpy": "jax", "array_api_compat.numpy": "numpy", "array_api_compat.cupy": "cupy"}
+_NAMESPACES = {
+    "jax.numpy": "jax",
+    "array_api_compat.numpy": "numpy",
+    "array_api_compat.cupy": "cupy",
+    "array_api_compat.torch": "torch",
+}
 
 
 def _is_cupy_sparse(data: object) -> bool:
@@ -55,10 +60,12 @@ class Placement(NamedTuple):
         return Placement(name, _address(name, device))
 
     def backend(self) -> Backend:
-        name, device = self
+        name, device = _NAMESPACES.get(self.name, self.name), self.device  # An old pickle may have a module's name.
         if name == "numpy":
             if device not in (None, "cpu"):
-                raise InputError(f"NumPy has no device {device!r}.", "For a GPU, choose the cupy or jax backend.")
+                raise InputError(
+                    f"NumPy has no device {device!r}.", "For a GPU, choose the cupy, jax or torch backend."
+                )
             return cpu.host()
         if name not in NAMES:
             return Backend(array_api_compat.array_namespace(import_module(name).asarray(0.0)), device)
@@ -69,6 +76,10 @@ class Placement(NamedTuple):
             from fastca.backends.jax.backend import JaxBackend
 
             return JaxBackend(device)
+        if name == "torch":
+            from fastca.backends.torch.backend import TorchBackend
+
+            return TorchBackend(device)
         from fastca.backends.cuda.backend import CupyBackend
 
         return CupyBackend(device)
@@ -99,6 +110,8 @@ def _address(name: str, device: Any) -> Any:
     """A library's device object as a name or a number, which can be pickled."""
     if name == "jax" and hasattr(device, "platform"):
         return f"{device.platform}:{import_module('jax').local_devices(backend=device.platform).index(device)}"
+    if name == "torch" and hasattr(device, "type"):
+        return str(device)
     return getattr(device, "id", device) if name == "cupy" else device
 
 
@@ -110,28 +123,37 @@ def _name(backend: Any) -> str:
 
 
 def to_host(data: Any) -> Any:
-    """An array of any library as NumPy's, and a CuPy sparse matrix as SciPy's. Anything else is left alone."""
+    """An array of any library as NumPy's, and a sparse one as SciPy's. Anything else is left alone."""
     if _is_cupy_sparse(data):
         return data.get()
     if not is_array(data) or isinstance(data, np.ndarray | np.generic):
         return data
     if array_api_compat.is_dask_array(data):
         return to_host(data.compute())
+    if array_api_compat.is_torch_array(data):  # It may be on a device that fastca cannot compute on.
+        return import_module("fastca.backends.torch.tensors").to_host(data)
     return home_of(data).backend().get(data)
 
 
 def is_on(backend: Backend, data: Any) -> bool:
     """Whether this is an array on the backend's own device, and that is not the host."""
-    if (home := home_of(data)) == HOST:
+    if (home := default_for(data)) == HOST:
         return False
     own = home.backend()
     return own.xp is backend.xp and own.device == backend.device
+
+
+def default_for(data: Any) -> Placement:
+    """Where to compute if nothing else is said. A tensor on the CPU is quickest as the array that it is."""
+    return HOST if (home := home_of(data)) == Placement("torch", "cpu") else home
 
 
 def in_library_of(data: object, result: np.ndarray) -> Any:
     """The result as an array of the same library and device as `data`, if that is an array."""
     if (home := home_of(data)) == HOST:
         return result
+    if home.name == "torch":
+        return import_module("fastca.backends.torch.tensors").beside(data, result)
     backend = home.backend()
     with backend.scope():
         return backend.put(result)
@@ -146,6 +168,8 @@ def describe(name: str) -> str:
         return version
     if name == "jax":
         devices = import_module("jax").local_devices()
+    elif name == "torch":
+        devices = import_module("fastca.backends.torch.backend").device_names()
     else:
         from fastca.backends.cuda.devices import device_count, model
 

@@ -42,7 +42,7 @@ def influence(
         Which side. "rows" is for tables.
     labels : label or list of labels, optional
         The only points to try.
-    backend : {"numpy", "jax", "cupy"} or Array API namespace, optional
+    backend : {"numpy", "jax", "cupy", "torch"} or Array API namespace, optional
         The library to compute with. By default, the fit's.
     device : str, int or device, optional
         Where it runs, such as "gpu:1". By default, where the fit was made.

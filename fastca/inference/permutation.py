@@ -113,7 +113,7 @@ def permutation_test(
         The number of permutations. The least p-value is 1/(n_resamples + 1).
     seed : int, optional
         By default one is drawn, and kept in the result.
-    backend : {"numpy", "jax", "cupy"} or Array API namespace, optional
+    backend : {"numpy", "jax", "cupy", "torch"} or Array API namespace, optional
         The library to compute with. By default, the fit's.
     device : str, int or device, optional
         Where it runs, such as "gpu:1". By default, where the fit was made.

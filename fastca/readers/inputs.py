@@ -3,7 +3,7 @@
 import os
 from typing import Any
 
-from fastca.backends.placement import Placement, home_of
+from fastca.backends.placement import Placement, default_for
 from fastca.readers.columns import Part
 from fastca.readers.files.opening import FilePart, file_parts
 from fastca.readers.files.source import Source
@@ -32,4 +32,4 @@ def local_parts(data: Any) -> list[Part]:
 
 def home_of_input(data: Any) -> Placement:
     """The library and device that hold the input."""
-    return home_of(data.matrix if isinstance(data, Indicator) else data)
+    return default_for(data.matrix if isinstance(data, Indicator) else data)

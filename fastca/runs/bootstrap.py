@@ -79,7 +79,7 @@ def bootstrap(
         The seconds between two writings of it.
     client : distributed.Client, optional
         Over whose workers the work is spread.
-    backend : {"numpy", "jax", "cupy"} or Array API namespace, optional
+    backend : {"numpy", "jax", "cupy", "torch"} or Array API namespace, optional
         The library to compute with. By default, the fit's.
     device : str, int or device, optional
         Where it runs, such as "gpu:1". By default, where the fit was made.

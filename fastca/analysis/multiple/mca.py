@@ -109,7 +109,7 @@ def mca(
         Labels for the codes: ``{variable: {code: label}}``, a CSV file with the columns `variable`, `code` and
         `label`, or a DDI XML file. An empty code gives the variable's title. Levels take the labels, in the order
         of the codes, and it overrides a file's own value labels. The fit keeps it, so `transform` takes codes.
-    backend : {"numpy", "jax", "cupy"} or Array API namespace, optional
+    backend : {"numpy", "jax", "cupy", "torch"} or Array API namespace, optional
         The library to compute with. By default the data's own, and NumPy for frames and files.
     device : str, int or device, optional
         Where it runs, such as "gpu:1".

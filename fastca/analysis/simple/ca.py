@@ -49,7 +49,7 @@ def ca(
         Points to place on the map without letting them shape it. For input with no labels, give positions.
     subset_rows, subset_columns : labels or mask, optional
         The points to analyse. The margins stay those of the whole table.
-    backend : {"numpy", "jax", "cupy"} or Array API namespace, optional
+    backend : {"numpy", "jax", "cupy", "torch"} or Array API namespace, optional
         The library to compute with. By default the table's own, and NumPy for frames and files.
     device : str, int or device, optional
         Where it runs, such as "gpu:1".

@@ -17,13 +17,18 @@ _LEAST_EXPONENT = -1000  # of a unit, so that it is a normal float
 
 def counted(count: CountIntegers, multipliers: Array | None, weights: Array | None) -> Array:
     """What `count` would give for any multipliers and weights, in float64."""
-    if multipliers is not None and multipliers.dtype.kind == "f":
+    if multipliers is not None and array_namespace(multipliers).isdtype(multipliers.dtype, "real floating"):
         amounts = multipliers if weights is None else multipliers * weights[:, None]
         return _in_parts(lambda whole: count(whole, None), amounts, _BITS_IN_A_SUM)
     if weights is None:
-        return count(multipliers, None).astype("float64")
+        return _as_floats(count(multipliers, None))
     bits = _BITS_IN_A_SUM - (0 if multipliers is None else LARGEST_BYTE.bit_length())
     return _in_parts(lambda whole: count(multipliers, whole), weights, bits)
+
+
+def _as_floats(integers: Array) -> Array:
+    xp = array_namespace(integers)
+    return xp.astype(integers, xp.float64)
 
 
 def _in_parts(count: Callable[[Array], Array], amounts: Array, bits: int) -> Array:
@@ -33,10 +38,10 @@ def _in_parts(count: Callable[[Array], Array], amounts: Array, bits: int) -> Arr
     """
     xp, sums, rest = array_namespace(amounts), None, amounts
     while True:
-        _, exponent = xp.frexp(xp.abs(rest).sum(axis=0).max())
-        unit = xp.ldexp(1.0, xp.maximum(exponent - bits, _LEAST_EXPONENT))
-        whole = xp.rint(rest / unit)
-        part = count(whole.astype("int64")) * unit
+        _, exponent = xp.frexp(xp.max(xp.sum(xp.abs(rest), axis=0)))
+        unit = xp.ldexp(xp.ones_like(exponent, dtype=xp.float64), xp.clip(exponent - bits, min=_LEAST_EXPONENT))
+        whole = xp.round(rest / unit)
+        part = _as_floats(count(xp.astype(whole, xp.int64))) * unit
         sums, rest = part if sums is None else sums + part, rest - whole * unit
         if not (xp.abs(rest) > _ERROR_ALLOWED * xp.abs(amounts) + 2.0**_LEAST_EXPONENT).any():
             return sums

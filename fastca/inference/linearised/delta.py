@@ -57,7 +57,7 @@ def delta_ellipses(
         How a table was sampled, as in `bootstrap`.
     sample_size : int, optional
         The number of observations behind a table that does not hold counts.
-    backend : {"numpy", "jax", "cupy"} or Array API namespace, optional
+    backend : {"numpy", "jax", "cupy", "torch"} or Array API namespace, optional
         The library to compute with. By default, the fit's.
     device : str, int or device, optional
         Where it runs, such as "gpu:1". By default, where the fit was made.

@@ -247,15 +247,3 @@ class DenseTable(NamedTuple):
 
     def transposed_times(self, x: Array) -> Array:
         return (x.mT @ self.values).mT  # CuPy would copy a transposed table.
-
-
-class LibraryTable(NamedTuple):
-    """One sparse matrix of SciPy's or CuPy's, which multiplies by itself."""
-
-    matrix: Any
-
-    def times(self, x: Array) -> Array:
-        return (self.matrix @ x[0])[None]
-
-    def transposed_times(self, x: Array) -> Array:
-        return (self.matrix.T @ x[0])[None]

@@ -50,7 +50,7 @@ class Backend:
 
     def __init__(self, xp: Any, device: Any = None) -> None:
         self.xp, self.device = xp, device
-        # Surrounds the host's share of a task. A worker of an accelerator lets another thread have the device meanwhile.
+        # Surrounds the host's share of a task. An accelerator's worker lets another thread have the device meanwhile.
         self.aside: Callable[[], AbstractContextManager[Any]] = nullcontext
         self._kept: dict[str, tuple[np.ndarray, Array]] = {}
 

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from backends import twins
-from support import ROOT, answers, same_fit
+from support import ROOT, answers, same_fit, same_replicates
 
 import fastca
 from fastca.backends.jax import backend as jax_backend

@@ -34,7 +34,7 @@ def _none_found() -> InputError:
     except runtime.CUDARuntimeError as error:
         if error.status == _DRIVER_TOO_OLD and (version := runtime.driverGetVersion()):
             return InputError(
-                f"The GPU's driver is for CUDA {version // 1000}.{version % 1000 // 10}, which is too old for this CuPy.",
+                f"The GPU's driver is for CUDA {version // 1000}.{version % 1000 // 10}, too old for this CuPy.",
                 f"{_OTHER_CUDA} Or update the driver." if version // 1000 == 12 else "Update the driver.",
             )
     return InputError(

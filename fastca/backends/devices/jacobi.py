@@ -13,8 +13,8 @@ from array_api_compat import array_namespace, device
 from fastca.backends.protocols import Array
 
 MOST_ROWS = 32
-_TOLERANCE = 1e-14  # of what is off the diagonal, as a share of the whole matrix
-_MOST_SWEEPS = 20  # About seven are needed.
+_TOLERANCE = 1e-13  # of what is off the diagonal, as a share of the whole matrix
+_MOST_SWEEPS = 30  # About ten are needed.
 
 
 def eigh(matrices: Array) -> tuple[Array, Array]:
@@ -37,6 +37,10 @@ def eigh(matrices: Array) -> tuple[Array, Array]:
         return xp.take(xp.reshape(turns @ in_pairs, rows.shape), next_round, axis=1)
 
     for _ in range(_MOST_SWEEPS):
+        # Equal eigenvalues converge quickly only where they stand side by side.
+        order = xp.argsort(xp.linalg.diagonal(rest), axis=-1)[..., None]
+        rest = xp.take_along_axis(xp.take_along_axis(rest + rest.mT, order, axis=1), order.mT, axis=2) / 2
+        vectors = xp.take_along_axis(vectors, order, axis=1)
         if bool(xp.max(xp.sum((rest - rest * identity) ** 2, axis=(1, 2))) <= _TOLERANCE**2):
             break
         for _ in range(2 * n_pairs - 1):
@@ -44,10 +48,7 @@ def eigh(matrices: Array) -> tuple[Array, Array]:
             rest, vectors = turned(turned(rest, turns).mT, turns), turned(vectors, turns)
     else:
         return tuple(xp.linalg.eigh(matrices))
-    values = xp.linalg.diagonal(rest)
-    order = xp.argsort(values, axis=-1)[:, width - size :]
-    vectors = xp.take_along_axis(vectors[..., :size], order[..., None], axis=1)
-    return xp.take_along_axis(values, order, axis=1) * norms[:, 0, :], vectors.mT
+    return xp.linalg.diagonal(rest)[:, width - size :] * norms[:, 0, :], vectors[:, width - size :, :size].mT
 
 
 def _turns(matrices: Array, n_pairs: int) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 from fastca.analysis.cross.state import CrossModel
 from fastca.analysis.simple.state import TableState
 from fastca.backends import cpu
+from fastca.backends.answers import Answers
 from fastca.backends.portable import Backend
 from fastca.backends.protocols import Array, Matrix
 from fastca.coding.chunks import Chunk
@@ -50,11 +51,15 @@ class TableSteps(Steps):
     def probe(self) -> np.ndarray:
         assert isinstance(self.model, CrossModel)
         size = self.model.burt_counts.shape[0]
-        probes = [(np.arange(size) < self.model.crisp_levels(size)[0])[:, None].astype(float)]
+        probes = [np.zeros((size, 1))]
         for places, masks, standard in zip(self.model.places, self.model.sides, self.standard, strict=True):
             probes.append(np.zeros((size, 1 + standard.shape[-1])))
             probes[-1][places] = np.column_stack([masks.active, standard[0]])
         return np.hstack(probes)
+
+    def values_of(self, chunk: Chunk, answers: Answers, backend: Backend) -> Array:
+        """The first is 1, for the totals."""
+        return super().values_of(chunk, answers, backend) + backend.keep("totals", np.eye(1, self.probe.shape[1]))
 
     def count(self, chunk: Chunk, adder: Adder) -> None:
         adder.by_category(chunk.answers, self.values_of(chunk, adder.host.put_answers(chunk.answers), adder.host))

@@ -377,7 +377,7 @@ def _parsers() -> tuple[argparse.ArgumentParser, Mapping[str, argparse.ArgumentP
     _add_reading(describe)
 
     command("info", "show versions, backends, devices, threads and the kernel in use")
-    selftest = command("selftest", "check a backend against the portable code")
+    selftest = command("selftest", "check a backend against published values and NumPy, on every device")
     _add_backend(selftest.add_argument)
     selftest.add_argument("--require-kernels", action="store_true", help="fail if the compiled kernels are absent")
     return parser, commands.choices

@@ -3,7 +3,6 @@
 import platform
 import time
 from argparse import Namespace
-from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any
 
@@ -13,8 +12,10 @@ import fastca
 from fastca.backends import placement
 from fastca.backends.cpu import kernels
 from fastca.backends.memory import free_memory
+from fastca.backends.placement import Placement
 from fastca.backends.threads import thread_count
-from fastca.errors import InputError
+from fastca.cli import checks
+from fastca.errors import InputError, collected_warnings
 
 _PACKAGES = ("scipy", "pandas", "pyarrow", "array-api-compat", "matplotlib", "distributed")
 _AGREEMENT = 1e-7
@@ -42,52 +43,65 @@ def info(arguments: Namespace) -> None:
     print(*(f"{name:<18}{value}" for name, value in lines.items()), sep="\n")
 
 
-def _checks() -> Iterator[tuple[str, Callable[..., np.ndarray]]]:
-    """Between them they reach every kernel, every solver and the sparse products."""
-    from scipy.sparse import csr_array
-
-    random = np.random.default_rng(0)
-    traits = random.standard_normal((20_011, 2)) @ random.standard_normal((2, 14))
-    traits += random.standard_normal(traits.shape)
-    ranks = traits.argsort(axis=0).argsort(axis=0)
-    answers = ranks * np.arange(2, 16) // len(ranks)
-    weights = random.uniform(0.5, 2, len(ranks))
-    wide = ranks[:, :4] * [1500, 700, 9, 5] // len(ranks)
-    table = fastca.crosstab(wide[:, 1:], 0, 1).to_numpy()
-
-    def replicates(fit: fastca.Fit, n: int = 5, **options: Any) -> np.ndarray:
-        return np.append(fit.columns.principal, fastca.bootstrap(fit, n, seed=1, progress=False, **options).columns)
-
-    design = fastca.Design(clusters=np.arange(len(ranks)) // 50)
-    yield "CA and its bootstrap", lambda **on: replicates(fastca.ca(fastca.datasets.load("author"), **on))
-    yield "sparse CA", lambda **on: fastca.ca(csr_array(table), solver="iterative", **on).rows.principal
-    yield "MCA and its bootstrap", lambda **on: replicates(fastca.mca(answers, **on), 34)
-    yield "weighted JCA", lambda **on: replicates(fastca.mca(answers, method="jca", weights=weights, **on))
-    yield (
-        "partial bootstrap of clusters",
-        lambda **on: replicates(fastca.mca(answers, design=design, **on), kind="partial"),
-    )
-    yield "one-step replicates", lambda **on: replicates(fastca.mca(answers, weights=weights, **on), kind="one-step")
-    yield "counts", lambda **on: replicates(fastca.mca(answers, counts=np.rint(2 * weights), **on))
-    yield "respondents", lambda **on: fastca.mca(answers, 3, method="indicator", **on).rows.principal
-    yield "wide MCA", lambda **on: replicates(fastca.mca(wide, method="burt", **on), 1)
-
-
 def selftest(arguments: Namespace) -> int:
-    """Another backend is compared with NumPy, and NumPy's kernels with the portable code."""
+    """A report to read, or to send with a question. Its status is 1 if any check fails."""
     where = placement.HOST.overridden(arguments.backend, arguments.device)
-    where.backend()
-    if arguments.require_kernels and kernels.variant() == "portable":
-        raise InputError("The compiled kernels are not in use.", "Install a C++17 compiler, and reinstall fastca.")
-    print(f"{where.name} {placement.describe(where.name)}; kernel {kernels.variant()}")
-    failures = 0
-    for title, check in _checks():
-        start = time.perf_counter()
-        with kernels.forced("portable" if where == placement.HOST else kernels.variant()):
-            expected = check()
-        found = check(backend=where.name, device=where.device)
+    backend, variant = where.backend(), kernels.variant()
+    if arguments.require_kernels and variant == "portable":
+        raise InputError(f"The compiled kernels are not in use. {kernels.why_absent()}".strip())
+    print(", ".join(f"{name} {version}" for name, version in versions().items() if name not in _PACKAGES[3:]))
+    print(f"{platform.platform()}, {thread_count()} threads, kernel {variant}")
+    print(f"{where.name} {placement.describe(where.name)}")
+
+    each_device = [where]
+    if backend.n_devices > 1:
+        each_device = [where.overridden(None, member.device) for member in backend.team(backend.n_devices)]
+    reference = "portable" if where == placement.HOST else variant
+    print(
+        f"{'':<7}{'check':<40}{'differs by':>10}{'seconds':>9}{'portable' if reference == 'portable' else 'NumPy':>10}"
+    )
+    passed = [_is_as_published(check, on) for check in checks.PUBLISHED for on in each_device]
+    if where == placement.HOST and variant == "portable":
+        print("With no compiled kernels, there is nothing to compare the portable code with.")
+    else:
+        with checks.analyses() as analyses:
+            for title, analysis in analyses.items():
+                passed += _are_as_on_the_host(
+                    title, analysis, [where] if title == checks.SPREAD else each_device, reference
+                )
+    print("All checks passed." if all(passed) else f"{passed.count(False)} of {len(passed)} checks FAILED.")
+    return int(not all(passed))
+
+
+def _timed(analysis: checks.Analysis, on: Placement) -> tuple[np.ndarray | str, float]:
+    """Its figures, or the error that it ended in, and its seconds."""
+    start = time.perf_counter()
+    try:
+        with collected_warnings():  # Few replicates of made-up data are rightly doubted.
+            found: np.ndarray | str = np.ravel(analysis(backend=on.name, device=on.device))
+    except Exception as error:  # The report is of most use when something breaks.
+        found = f"{type(error).__name__}: {' '.join(str(error).split())[:300]}"
+    return found, time.perf_counter() - start
+
+
+def _is_as_published(check: checks.Published, on: Placement) -> bool:
+    found, seconds = _timed(check.analysis, on)
+    return _verdict(check.title, on, found, np.array(check.values), 0.51 * 10.0**-check.decimals, f"{seconds:>9.2f}")
+
+
+def _are_as_on_the_host(title: str, analysis: checks.Analysis, devices: list[Placement], variant: str) -> list[bool]:
+    with kernels.forced(variant):
+        expected, of_host = _timed(analysis, placement.HOST)
+    runs = ((on, *_timed(analysis, on)) for on in devices)
+    return [_verdict(title, on, found, expected, _AGREEMENT, f"{own:>9.2f}{of_host:>10.2f}") for on, found, own in runs]
+
+
+def _verdict(title: str, on: Placement, found: Any, expected: Any, allowed: float, timings: str) -> bool:
+    errors, difference = [outcome for outcome in (found, expected) if isinstance(outcome, str)], np.nan
+    if not errors and found.shape == expected.shape:
         difference = np.abs(np.where(np.isnan(found) & np.isnan(expected), 0, found - expected)).max()
-        failures += not difference <= _AGREEMENT
-        verdict = "ok" if difference <= _AGREEMENT else "FAILED"
-        print(f"{verdict:<7}{title:<31}differs by {difference:.1e}  ({time.perf_counter() - start:.1f} s)", flush=True)
-    return int(failures > 0)
+    title += "" if on.device is None else f" ({on.device})"
+    print(
+        f"{'ok' if difference <= allowed else 'FAILED':<7}{title:<40}{difference:>10.0e}{timings}", *errors, flush=True
+    )
+    return bool(difference <= allowed)

@@ -1,5 +1,7 @@
 """On a GPU, with `pytest --gpu cupy` or `--gpu jax`. `make test-gpu` runs them on the emulated one."""
 
+import sys
+
 import dask.array as da
 import dask.dataframe as dd
 import numpy as np
@@ -32,6 +34,7 @@ def sent(backend, array):
         return backend.put(np.asarray(array))
 
 
+@pytest.mark.skipif("tests.cupy_on_cpu" in sys.modules, reason="test_gpu_work.py runs it there.")
 def test_the_selftest_passes(gpu):
     assert main(["selftest", "--backend", gpu["backend"], "--device", "gpu"]) == 0
 

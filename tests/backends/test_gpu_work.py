@@ -9,7 +9,7 @@ import pytest
 from backends import twins
 from distributed import Client
 from scipy.sparse import csr_array
-from support import LOCAL, answers, same_fit, same_replicates
+from support import LOCAL, ROOT, answers, same_fit, same_replicates
 
 import fastca
 from fastca.resampling.one_step.adding import Adder
@@ -149,14 +149,33 @@ def test_replicates_spread_over_the_devices_unless_one_is_named(counted, attitud
         assert set(found.devices) == used
 
 
-def test_the_second_device_does_all_that_the_first_does(counted):
-    from fastca.backends.cuda.backend import CupyBackend
+def test_the_selftest_reaches_every_kernel_and_solver_on_every_device(counted, monkeypatch):
+    from fastca.backends.cuda import launch
     from fastca.cli import main
+    from tests.cupy_on_cpu import memory
 
+    seen, kernel = [set(), set()], launch._kernel
+
+    def recording(name, **definitions):
+        seen[memory.current_device()].update(
+            [name, *(f"{name} {key}" for key in definitions if definitions[key] is True)]
+        )
+        seen[memory.current_device()].add(definitions.get("Code"))
+        return kernel(name, **definitions)
+
+    monkeypatch.setattr(launch, "_kernel", recording)
     with counted() as found:
-        assert main(["selftest", "--backend", "cupy", "--device", "1"]) == 0
-        twins.check_groups(CupyBackend(1))
-    assert set(found.devices) == {1}
+        assert main(["selftest", "--backend", "cupy"]) == 0
+    kinds = {
+        "count BYTES",
+        "count WEIGHTED",
+        "count AMOUNTS",
+        "count_direct GROUPED",
+        "count_direct BYTES",
+        "unsigned short",
+    }
+    assert seen[0] == seen[1] >= {*kinds, *(file.stem for file in (ROOT / "kernels/cuda").glob("*.cu"))}
+    assert {f"cusolverDn{name}" for name in ("Dgesvd", "Xsyevd", "DsyevjBatched", "Dgeqrf")} <= set(found.calls)
 
 
 def test_a_grid_at_its_limit_still_covers_the_rows(monkeypatch):

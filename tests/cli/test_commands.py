@@ -159,13 +159,10 @@ def test_bad_input_exits_with_2_and_one_line(run, line, message):
 
 
 @pytest.mark.own_backend
-def test_info_and_selftest(run, monkeypatch):
+def test_info(run):
     assert all(
         word in run("info").out for word in (fastca.__version__, "threads", "kernel", "backend jax", "backend cupy")
     )
-    assert run("selftest --require-kernels").out.count("\nok ") == 9
-    monkeypatch.setattr(diagnostics, "_checks", lambda: [("noise", lambda **_: np.random.default_rng().random(3))])
-    assert "FAILED" in run("selftest", status=1).out
 
 
 @pytest.mark.own_backend

@@ -1,6 +1,8 @@
 """Finds the compiled kernels that suit this processor."""
 
 import os
+import shutil
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -10,17 +12,18 @@ from typing import Any
 from fastca.errors import InputError, check_choice, warn
 
 _VECTOR_BITS = {"avx512": 512, "avx2": 256, "generic": 0}
+_cannot_load: dict[str, str] = {}  # the system's reason, for each variant that is there and will not load
 
 
 @cache
 def module_of(variant: str) -> Any:
-    """None if it was not built."""
+    """None if it was not built, or cannot be loaded."""
     name = f"fastca.backends._kernels_{variant}"
     try:
         return import_module(name)
-    except ModuleNotFoundError as error:
-        if error.name != name:
-            raise
+    except ImportError as error:
+        if not (isinstance(error, ModuleNotFoundError) and error.name == name):
+            _cannot_load[variant] = str(error)
         return None
 
 
@@ -36,12 +39,14 @@ def variant() -> str:
     """The fastest, unless `FASTCA_KERNELS` names another."""
     asked = os.environ.get("FASTCA_KERNELS")
     if not asked:
-        if available() == ("portable",):
+        if available() == ("portable",) or _cannot_load:
             _say_not_compiled()
         return available()[0]
     check_choice("FASTCA_KERNELS", asked, (*_VECTOR_BITS, "portable"))
-    if asked not in available():
-        raise InputError(f"FASTCA_KERNELS={asked} cannot run here.", f"Choose from {', '.join(available())}.")
+    if asked != "portable" and asked not in available():
+        raise InputError(
+            f"FASTCA_KERNELS={asked} cannot run here. {why_absent()}".strip(), f"Choose from {', '.join(available())}."
+        )
     return asked
 
 
@@ -56,9 +61,25 @@ def forced(name: str) -> Iterator[None]:
         os.environ["FASTCA_KERNELS"] = before
 
 
+def why_absent() -> str:
+    """Why some kernels that suit this processor are not to be had, and what to do. Empty if all are."""
+    is_absent = available() == ("portable",)
+    if _cannot_load:
+        runtime = "Microsoft's Visual C++ Redistributable" if sys.platform == "win32" else "the C++ runtime library"
+        name, reason = next(iter(_cannot_load.items()))
+        return f"Its {name} kernels are there, but cannot be loaded ({reason}). Install {runtime}, or reinstall fastca."
+    if not is_absent:
+        return ""
+    start = "It was installed without its compiled kernels"
+    if compiler := next(filter(shutil.which, ("c++", "g++", "clang++", "cl")), None):
+        return (
+            f"{start}, although there is a compiler ({compiler}). Reinstall with `pip install -v` to see what failed."
+        )
+    return f"{start}, and no C++ compiler is on the path. Install one for C++17, and reinstall fastca."
+
+
 @cache
 def _say_not_compiled() -> None:
-    warn(
-        "fastca was installed without its compiled kernels, so it uses the portable code: the same results, "
-        "many times slower. Install a C++17 compiler and reinstall, or set FASTCA_KERNELS=portable to accept this."
-    )
+    used = available()[0]
+    slower = "the portable code, which is many times slower" if used == "portable" else f"its slower {used} kernels"
+    warn(f"fastca uses {slower}, with the same results. {why_absent()} FASTCA_KERNELS={used} accepts this.")

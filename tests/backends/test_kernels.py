@@ -1,5 +1,6 @@
 """Every compiled variant against the portable twin, and the twin against plain NumPy."""
 
+import functools
 import os
 import signal
 import threading
@@ -364,10 +365,26 @@ def test_a_variant_that_cannot_run_is_an_error(monkeypatch):
         cpu.host()
 
 
-def test_an_install_without_kernels_says_so(monkeypatch, smoke):
+@pytest.mark.parametrize(("compiler", "reason"), [(None, "no C.. compiler is on"), ("c++", "to see what failed")])
+def test_an_install_without_kernels_says_so(monkeypatch, smoke, compiler, reason):
+    monkeypatch.setattr(kernels.shutil, "which", lambda _: compiler)
     monkeypatch.setattr(kernels, "available", lambda: ("portable",))
     kernels._say_not_compiled.cache_clear()
-    with pytest.warns(fastca.FastcaWarning, match="without its compiled kernels"):
+    with pytest.warns(fastca.FastcaWarning, match=f"without its compiled kernels.*{reason}"):
+        close(fastca.ca(smoke).total_inertia, 0.08518986, 1e-8)
+
+
+def test_kernels_that_cannot_load_give_the_portable_code_and_the_reason(monkeypatch, smoke):
+    def refusing(name):
+        raise ImportError("libstdc++.so.6: version GLIBCXX_3.4.30 not found")
+
+    monkeypatch.setattr(kernels, "import_module", refusing)
+    monkeypatch.setattr(kernels, "_cannot_load", {})
+    for name in ("module_of", "available", "_say_not_compiled"):
+        monkeypatch.setattr(kernels, name, functools.cache(getattr(kernels, name).__wrapped__))
+    with kernels.forced("portable"):
+        close(fastca.ca(smoke).total_inertia, 0.08518986, 1e-8)
+    with pytest.warns(fastca.FastcaWarning, match="portable code.*cannot be loaded .*GLIBCXX_3.4.30"):
         close(fastca.ca(smoke).total_inertia, 0.08518986, 1e-8)
 
 

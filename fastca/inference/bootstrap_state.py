@@ -42,6 +42,8 @@ class Run(NamedTuple):
     sample_size: int | None
     n_groups: int | None  # that were asked for, if the scheme is "groups"
     outdated: tuple[str, ...] = ()  # the faults of an earlier release that these replicates have
+    # NumPy may change how it draws a multinomial. So the versions that drew these are kept, if they could matter.
+    numpy_versions: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,5 +1,6 @@
 """Whether two results belong to one run. Saved runs hold these hashes, so what goes into them must never change."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -52,7 +53,8 @@ def differences(boot: Bootstrap, run: Run, fit: Fit, support: Support, statistic
     saved = bootstrap_state_of(boot).run
     if faults := [fault for fault in (*saved.outdated, *run.outdated) if saved.outdated != run.outdated]:
         return [f"the release of fastca that they follow: in the earlier one, {' and '.join(dict.fromkeys(faults))}"]
-    fields = [name for name in Run._fields if name != "data" and getattr(saved, name) != getattr(run, name)]
+    compared = [name for name in Run._fields if name not in ("data", "numpy_versions")]
+    fields = [name for name in compared if getattr(saved, name) != getattr(run, name)]
     if saved.data.removeprefix(_BY_PARTS) != run.data.removeprefix(_BY_PARTS):
         are_hashed_alike = saved.data.startswith(_BY_PARTS) == run.data.startswith(_BY_PARTS)
         if are_hashed_alike or fields or not _have_the_same_sums(boot, fit, support):
@@ -69,6 +71,17 @@ def differences(boot: Bootstrap, run: Run, fit: Fit, support: Support, statistic
         return fields or ["axes of the fit"]
     own = bootstrap_state_of(boot).statistic  # A function is known by what it gives for the fit.
     return [] if own is statistic or (own and statistic and own.is_close_to(statistic)) else ["statistic"]
+
+
+def with_all_versions(run: Run, others: Iterable[Run]) -> Run:
+    """For replicates that are being joined. Those of any NumPy are sound, so they are not refused."""
+    versions = tuple(sorted({version for each in (run, *others) for version in each.numpy_versions}))
+    if len(versions) > 1:
+        warn(
+            f"These replicates were drawn by NumPy {' and '.join(versions)}, which may draw a few of them differently. "
+            "The errors are sound, but the seed may not give the same again. For that, run them all on one NumPy."
+        )
+    return run._replace(numpy_versions=versions)
 
 
 def _have_the_same_sums(boot: Bootstrap, fit: Fit, support: Support) -> bool:

@@ -11,7 +11,7 @@ from fastca.execution.shards import numbers_in
 from fastca.inference.bootstrap_result import Bootstrap, bootstrap_state_of, make_bootstrap
 from fastca.inference.pooled_state import PooledState
 from fastca.resampling.refit import in_order
-from fastca.runs.fingerprints import differences
+from fastca.runs.fingerprints import differences, with_all_versions
 from fastca.storage.claims import MARKS
 from fastca.storage.saving import load
 
@@ -42,11 +42,12 @@ def merge(parts: Iterable[Bootstrap | str | os.PathLike] | str | os.PathLike) ->
     loaded = loaded_parts(parts)
     first_name, first = next(loaded)
     state = bootstrap_state_of(first)
-    named, support = [(first_name, state.replicates)], state.support
+    named, support, runs = [(first_name, state.replicates)], state.support, []
     for name, part in loaded:  # Only its replicates are kept, since each has a copy of the fit.
         if different := differences(part, state.run, first.fit, state.support, state.statistic):
             raise InputError(f"{name} and {first_name} are from different runs: they differ in {', '.join(different)}.")
         named.append((name, bootstrap_state_of(part).replicates))
+        runs.append(bootstrap_state_of(part).run)
         # A shard of an older format knows less of the sample than a new one.
         support = max(support, bootstrap_state_of(part).support, key=lambda known: (known.is_exact, known.is_checked))
     joined = in_order([replicates for _, replicates in named])
@@ -69,7 +70,8 @@ def merge(parts: Iterable[Bootstrap | str | os.PathLike] | str | os.PathLike) ->
             f"{parts} also holds {listing(unfinished)}, of a run that has not finished. What was merged is an older "
             f"run, with the seed {first.seed}. Finish the new one, and merge again."
         )
-    return make_bootstrap(first.fit, None, state.run, state.variance, support, joined, state.statistic)
+    run = with_all_versions(state.run, runs)
+    return make_bootstrap(first.fit, None, run, state.variance, support, joined, state.statistic)
 
 
 def unfinished_files(folder: Path, boot: Bootstrap) -> list[str]:

@@ -18,7 +18,7 @@ from fastca.inference.bootstrap_state import BootstrapState, Run
 from fastca.inference.labelling import Labelled
 from fastca.inference.support import Support
 from fastca.resampling.refit import Replicates, in_order
-from fastca.runs.fingerprints import differences
+from fastca.runs.fingerprints import differences, with_all_versions
 from fastca.sample.design import Variance
 from fastca.storage.saving import load
 
@@ -56,6 +56,7 @@ class Runner:
         finished, to_do = [], self.numbers
         if self.saved is not None:
             self._check_same_run(self.saved, run, fit, support, statistic)
+            run = with_all_versions(run, [bootstrap_state_of(self.saved).run])
             finished, to_do = [bootstrap_state_of(self.saved).replicates], np.setdiff1d(to_do, self.saved.replicates)
 
         def so_far() -> BootstrapState:

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from fastca.analysis.fit import Fit, state_with_axes, without_respondents
 from fastca.analysis.multiple.state import SurveyState
 from fastca.analysis.simple.state import TableState
@@ -14,10 +16,11 @@ from fastca.inference.bootstrap_state import FIXED_FREQUENCIES, Run
 from fastca.inference.counted_groups import CountedGroups, GroupTables, counted_of
 from fastca.inference.support import Support, passes_for_support, support_from, support_of
 from fastca.resampling.group_tables import checked_n_groups, grouping_for, mention_quicker_way_if_long, usual_scheme
+from fastca.resampling.groupings import RANDOM_GROUPS
 from fastca.resampling.one_step.resamplers import ThinGroupResampler, ThinRowResampler
 from fastca.resampling.refit import ONE_STEP, Refit
 from fastca.resampling.resamplers import CellResampler, GroupResampler, Resampler, RowResampler
-from fastca.resampling.schemes import Supplied, check_scheme, passes_for_scheme, scheme_for
+from fastca.resampling.schemes import RaoWu, Supplied, check_scheme, passes_for_scheme, scheme_for
 from fastca.resampling.table_schemes import TableScheme
 from fastca.runs.counting import counted_groups
 from fastca.runs.fingerprints import fingerprint
@@ -104,7 +107,10 @@ class Resampled:
 
         def ready(resampler: Resampler, support: Support, data: str) -> Prepared:
             options = refit.kind, resampler.name, refit.align, asked.sample_size, asked.n_groups, self._outdated()
-            return Prepared(resampler, support, Run(data, seed if self.is_drawn else None, asked.n_resamples, *options))
+            run = Run(data, seed if self.is_drawn else None, asked.n_resamples, *options)
+            return Prepared(
+                resampler, support, run._replace(numpy_versions=(np.__version__,) * self._draws_by_numpy(resampler))
+            )
 
         def from_groups(name: str, counted: CountedGroups) -> Prepared:
             of_tables = ThinGroupResampler if thin_width else GroupResampler
@@ -128,6 +134,12 @@ class Resampled:
         of_rows = ThinRowResampler if thin_width else RowResampler
         rows = of_rows(refit, scheme_for(sample, seed, results, client), sample, planner)
         return ready(rows, support_from(state, results), fingerprint(state))
+
+    def _draws_by_numpy(self, resampler: Resampler) -> bool:
+        """Rao and Wu's draws, of clusters or of groups, are fastca's own. Rows with counts are dealt by NumPy's."""
+        if resampler.name == RANDOM_GROUPS:
+            return self.sample is not None and self.sample.spec.counts is not None
+        return resampler.name not in (Supplied.name, RaoWu.name)
 
     def _outdated(self) -> tuple[str, ...]:
         """A class-specific fit may have been kept, by an earlier release, without the people outside its class."""

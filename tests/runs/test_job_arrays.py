@@ -165,3 +165,19 @@ def test_shards_of_other_designs_never_merge_wherever_they_were_made(role, kind)
     same_replicates(fastca.merge([here, same]), fastca.merge([here, shard(1, "a", data)]))
     with pytest.raises(fastca.InputError, match="from different runs"):
         fastca.merge([here, other])
+
+
+def test_a_merge_and_a_resume_notice_another_numpy(tmp_path, smoke):
+    table, clustered = (
+        fastca.ca(smoke),
+        fastca.mca(answers(900, [3, 3, 3]), 1, design=fastca.Design(clusters=np.arange(900) % 90)),
+    )
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(np, "__version__", "2.1.0")
+        earlier = [fastca.bootstrap(fit, 10, seed=1, shard=(0, 2)) for fit in (table, clustered)]
+        fastca.bootstrap(table, 10, seed=1, checkpoint=tmp_path)
+    with pytest.warns(fastca.FastcaWarning, match=f"drawn by NumPy 2.1.0 and {np.__version__}"):
+        merged = fastca.merge([earlier[0], fastca.bootstrap(table, 10, seed=1, shard=(1, 2))])
+    with pytest.warns(fastca.FastcaWarning, match="drawn by NumPy 2.1.0 and"):
+        same_replicates(fastca.bootstrap(table, 10, seed=1, checkpoint=tmp_path), merged)
+    fastca.merge([earlier[1], fastca.bootstrap(clustered, 10, seed=1, shard=(1, 2))])  # whose draws are fastca's own

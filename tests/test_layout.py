@@ -61,4 +61,4 @@ def test_the_tests_mirror_the_package():
     def folders(root):
         return {path.parent.name for path in root.glob("*/*.py")}
 
-    assert folders(ROOT / "tests") - {"cupy_on_cpu"} == folders(PACKAGE) - {"datasets"}
+    assert folders(ROOT / "tests") - {"cupy_on_cpu", "platforms"} == folders(PACKAGE) - {"datasets"}

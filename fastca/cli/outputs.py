@@ -5,6 +5,7 @@ import os
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
@@ -26,7 +27,7 @@ from fastca.report import scene, tables
 from fastca.report.scores import check_not_input, check_scores_path
 from fastca.report.sections import printable
 from fastca.runs.runner import checkpoint_path
-from fastca.storage.atomic import replacing
+from fastca.storage.atomic import CLOSE_IT, is_held_open, patiently, replacing
 from fastca.storage.claims import Claim, unfinished_mark
 
 _TABLES = (
@@ -64,6 +65,8 @@ def check_destinations(arguments: Namespace, source: fastca.Source | None) -> No
             raise InputError(f"Cannot make the folder {file.parent}: {error.strerror}.", "Choose another.") from None
         if file.is_dir() or not os.access(file.parent, os.W_OK):
             raise InputError(f"Cannot write {file}.", "Choose another place.")
+        if is_held_open(file):
+            raise InputError(f"Cannot replace {file}.", f"{CLOSE_IT}, and run this again.")
 
 
 class Folder:
@@ -148,7 +151,10 @@ class Folder:
             warn(f"{listing(stale)} in {self.path} came from another run, and were left as they are.")
         log(f"wrote {', '.join(self.written)} in {self.path}")
         if getattr(self.arguments, "bootstrap", None) and not self.arguments.checkpoint:
-            checkpoint_path(self.path, shard).unlink(missing_ok=True)
+            try:
+                patiently(partial(Path.unlink, missing_ok=True), checkpoint_path(self.path, shard))
+            except PermissionError as error:
+                warn(f"The run is finished, but {error.filename} could not be removed. Remove it when it is closed.")
 
 
 def _file_hashes(source: fastca.Source, client: Any) -> dict[str, str]:

@@ -28,7 +28,7 @@ from fastca.readers.spelling import name_list
 from fastca.report import score_files
 from fastca.report.score_files import checked_rows, write_tables
 from fastca.report.tables import free_name
-from fastca.storage.atomic import replacing
+from fastca.storage.atomic import CLOSE_IT, is_held_open, replacing
 
 if TYPE_CHECKING:
     from fastca.execution.cluster import Client
@@ -160,6 +160,8 @@ def check_scores_path(path: str | os.PathLike, data: Any, replaces_parts: bool =
     elif suffix in (".dta", ".sav"):
         score_files.statistical_writer(suffix)
     check_not_input(Path(path), data)
+    if is_held_open(Path(path)):
+        raise InputError(f"Cannot replace {path}.", f"{CLOSE_IT}, and try again.")
 
 
 def _tables(scoring: Scoring, pieces: Pieces) -> Iterator[Any]:

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from fastca.analysis.fit import Fit
-from fastca.errors import InputError
+from fastca.errors import InputError, warn
 from fastca.execution.checkpoints import checked_interval, saving_regularly
 from fastca.execution.jobs import without_padding
 from fastca.execution.progress import progress_meter
@@ -64,7 +64,12 @@ class Runner:
 
         def save() -> None:
             if self.path is not None and finished:
-                Bootstrap(self.shard, so_far()).save(self.path)
+                try:
+                    Bootstrap(self.shard, so_far()).save(self.path)
+                except PermissionError as error:
+                    if not self.path.exists():
+                        raise
+                    warn(f"{error.strerror}. The run goes on, and that checkpoint has fewer replicates meanwhile.")
 
         with (
             closing(replicates_of(to_do)) as batches,

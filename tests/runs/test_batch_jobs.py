@@ -16,6 +16,7 @@ from fastca.resampling.resamplers import RowResampler
 
 pytestmark = pytest.mark.own_backend
 WG93 = str(fastca.datasets.path("wg93"))
+KILL = getattr(signal, "SIGKILL", None)
 
 # Runs the command line, and sends itself a signal at the n-th call of a function.
 DOOMED = """
@@ -38,6 +39,8 @@ sys.exit(main(arguments))
 
 
 def killed(point, number, arguments):
+    if KILL is None:
+        pytest.skip("Windows has no such signals. tests/platforms kills a process there.")
     return subprocess.run(
         [sys.executable, "-c", DOOMED, *map(str, (*point, int(number), *arguments))], capture_output=True, text=True
     )
@@ -119,10 +122,10 @@ def test_a_checkpoint_of_another_run_is_refused_and_kept(fit, wg93, tmp_path):
 @pytest.mark.parametrize(
     ("point", "number", "status", "resumes"),
     [
-        (("fastca.resampling.resamplers:RowResampler", "run", 1), signal.SIGKILL, -9, False),
-        (("os", "replace", 3), signal.SIGKILL, -9, True),
-        (("numpy.lib.format", "write_array", 70), signal.SIGKILL, -9, True),
-        (("fastca.report.tables", "write_csv", 2), signal.SIGKILL, -9, True),
+        (("fastca.resampling.resamplers:RowResampler", "run", 1), KILL, -9, False),
+        (("os", "replace", 3), KILL, -9, True),
+        (("numpy.lib.format", "write_array", 70), KILL, -9, True),
+        (("fastca.report.tables", "write_csv", 2), KILL, -9, True),
         (("fastca.resampling.resamplers:RowResampler", "run", 5), signal.SIGTERM, 143, True),
         (("fastca.resampling.resamplers:RowResampler", "run", 5), signal.SIGINT, 130, True),
     ],
@@ -131,7 +134,7 @@ def test_a_checkpoint_of_another_run_is_refused_and_kept(fit, wg93, tmp_path):
 def test_the_same_command_after_a_kill_gives_the_uninterrupted_result(
     fit, tmp_path, capsys, point, number, status, resumes
 ):
-    interval = 0 if number == signal.SIGKILL else 3600
+    interval = 0 if number == KILL else 3600
     command = [
         "mca",
         WG93,
@@ -166,7 +169,7 @@ def test_shards_share_a_folder_and_one_is_killed(tmp_path, capsys):
         )
         for _ in range(2)
     ]
-    assert killed(("os", "replace", 2), signal.SIGKILL, [*command, shared, "--shard", "1/2"]).returncode == -9
+    assert killed(("os", "replace", 2), KILL, [*command, shared, "--shard", "1/2"]).returncode == -9
     assert [process.wait() for process in side_by_side] == [0, 0]
     assert main(["merge", str(shared)]) == 2 and "'1/2'" in capsys.readouterr().err
     assert main([*command, str(shared), "--shard", "1/2"]) == 0

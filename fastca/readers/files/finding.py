@@ -20,7 +20,7 @@ _DOCUMENT = re.compile(
     r"(read.?me|licen[cs]e|copying|notice|change(s|log)|manifest|\w*sums?|citation)\b.*", re.IGNORECASE
 )
 _LITTER = re.compile(r"~\$.*|thumbs\.db|desktop\.ini", re.IGNORECASE)  # Office's lock files, and Windows' own
-_URL = re.compile(r"[a-z][a-z0-9+]+:/", re.IGNORECASE)  # A Path has lost the second slash.
+_URL = re.compile(r"[a-z][a-z0-9+]+:[/\\]", re.IGNORECASE)  # A Path has lost the second slash.
 
 
 def files_of(source: Source, quietly: bool = False) -> list[tuple[Path, Constants]]:
@@ -41,7 +41,7 @@ def _matches(path: Path) -> list[Path]:
             return [path]
     if _URL.match(str(path)):
         raise InputError(
-            f"{str(path).replace(':/', '://', 1)} is a URL, and fastca reads local files.", "Download it first."
+            f"{path.as_posix().replace(':/', '://', 1)} is a URL, and fastca reads local files.", "Download it first."
         )
     if glob.escape(str(path)) == str(path):
         raise InputError(f"{path} does not exist.", "Check the path.")

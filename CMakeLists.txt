@@ -18,6 +18,11 @@ function(add_kernels variant)
     # No fused multiply-add, so that every variant rounds alike.
     target_compile_options(_kernels_${variant} PRIVATE -ffp-contract=off -Wall -Wextra)
   endif()
+  if(MINGW)
+    # Python does not look for MinGW's own libraries, and GCC does not align the stack for AVX there.
+    target_link_options(_kernels_${variant} PRIVATE -static)
+    target_compile_options(_kernels_${variant} PRIVATE -Wa,-muse-unaligned-vector-move)
+  endif()
   target_link_libraries(_kernels_${variant} PRIVATE Threads::Threads)
   install(TARGETS _kernels_${variant} LIBRARY DESTINATION fastca/backends)
 endfunction()

@@ -1,4 +1,7 @@
 // Hints that compilers spell differently, and the width of this build's registers.
+//
+// MSVC does not take a local constexpr that a lambda has captured for a constant. So constants are in namespaces, and
+// a lambda hands a size to an inner one as a type.
 #pragma once
 
 #include <cstddef>

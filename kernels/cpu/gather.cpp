@@ -3,10 +3,14 @@
 #include "lanes.hpp"
 
 namespace fastca {
+namespace {
+
+constexpr size_t kRows = 256;  // whose sums stay in the first-level cache
+
+}  // namespace
 
 template <class Code>
 void gather(const Codes<Code>& codes, const double* table, size_t width, double* sums, Team& team) {
-    constexpr size_t kRows = 256;  // whose sums stay in the first-level cache
     team.run_ranges(codes.n_rows, 64 * kRows, [&](size_t first_row, size_t last_row, size_t) {
         for (size_t begin = first_row; begin < last_row; begin += kRows)
             for_panels(width, [&](size_t first, auto panel) {

@@ -1,14 +1,14 @@
 // Which variant of the kernels this machine can run. Python asks the generic module alone.
 #include "kernels.hpp"
 
-#if defined(_M_X64)
+#if defined(_MSC_VER) && defined(_M_X64)  // MinGW defines the second too
 #include <intrin.h>
 #endif
 
 namespace fastca {
 
 int vector_bits() {
-#if defined(_M_X64)
+#if defined(_MSC_VER) && defined(_M_X64)
     int basic[4], extended[4];
     __cpuid(basic, 1);
     __cpuidex(extended, 7, 0);

@@ -31,10 +31,10 @@ template <class Code>
 void scatter_rows(const Codes<Code>& codes, size_t first, size_t last, size_t begin, size_t n_rows,
                   const double* values, size_t width, double* sums) {
     for_panels<8>(last - first, [&](size_t q, auto variables) {
-        constexpr size_t kVariables = decltype(variables)::value;
+        using Variables = decltype(variables);
         for_panels<32>(width, [&](size_t column, auto panel) {
-            scatter_panel<kVariables, decltype(panel)::value>(codes, first + q, begin, n_rows, values + column, width,
-                                                              sums + column);
+            scatter_panel<Variables::value, decltype(panel)::value>(codes, first + q, begin, n_rows, values + column,
+                                                                    width, sums + column);
         });
     });
 }

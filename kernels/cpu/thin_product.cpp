@@ -29,10 +29,11 @@ FASTCA_INLINE void scalar_products(const double* rows, const double* x, size_t l
         }
 }
 
+constexpr size_t kRowsInTask = 256;
+
 }  // namespace
 
 void thin_product(const DenseBatch& tables, const DenseBatch& vectors, double* products, Team& team) {
-    constexpr size_t kRowsInTask = 256;
     const size_t n_rows = tables.n_rows, length = tables.n_columns, width = vectors.n_rows;
     const size_t tasks_each = (n_rows + kRowsInTask - 1) / kRowsInTask;
     team.run(std::max(tables.n_members, vectors.n_members) * tasks_each, [&](size_t task, size_t) {
@@ -40,10 +41,11 @@ void thin_product(const DenseBatch& tables, const DenseBatch& vectors, double* p
         const double *table = tables.member(member), *x = vectors.member(member);
         double* out = products + member * width * n_rows;
         for_panels<2>(std::min(kRowsInTask, n_rows - begin), [&](size_t offset, auto rows) {
+            using Rows = decltype(rows);
             const size_t i = begin + offset;
             for_panels<4>(width, [&](size_t v, auto panel) {
-                scalar_products<decltype(rows)::value, decltype(panel)::value>(table + i * length, x + v * length,
-                                                                               length, out + v * n_rows + i, n_rows);
+                scalar_products<Rows::value, decltype(panel)::value>(table + i * length, x + v * length, length,
+                                                                     out + v * n_rows + i, n_rows);
             });
         });
     });

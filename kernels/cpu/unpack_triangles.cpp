@@ -2,9 +2,13 @@
 #include "kernels.hpp"
 
 namespace fastca {
+namespace {
+
+constexpr size_t kBand = 8;  // rows that are mirrored together, so that each write fills a cache line
+
+}  // namespace
 
 void unpack_triangles(const double* triangles, size_t n_tables, size_t size, double* tables, Team& team) {
-    constexpr size_t kBand = 8;  // rows that are mirrored together, so that each write fills a cache line
     team.run(n_tables, [&](size_t t, size_t) {
         const double* triangle = triangles + t * (size * (size + 1) / 2);
         double* table = tables + t * size * size;

@@ -10,6 +10,9 @@
 #elif defined(__SSE2__) || defined(_M_X64)
 #define FASTCA_SSE2
 #include <emmintrin.h>
+#elif defined(__aarch64__)
+#define FASTCA_NEON
+#include <arm_neon.h>
 #endif
 
 namespace fastca::bits {
@@ -99,9 +102,37 @@ inline uint64_t equal(const uint8_t* codes, uint8_t level) {
     return half(0) | half(1) << 32;
 }
 
+#elif defined(FASTCA_NEON)
+
+using Word = uint8x16_t;
+inline Word zero() { return vdupq_n_u8(0); }
+inline Word load(const uint64_t* from) { return vreinterpretq_u8_u64(vld1q_u64(from)); }
+inline Word add_bytes(Word a, Word b) { return vaddq_u8(a, b); }
+inline Word both(Word a, Word b) { return vandq_u8(a, b); }
+inline Word count_bytes(Word x) { return vcntq_u8(x); }
+inline uint64_t total(Word ones, Word sixteens) { return vaddlvq_u8(ones) + 16 * uint64_t(vaddlvq_u8(sixteens)); }
+
+// Where a and b differ the carry is the sum's bit, and elsewhere their own: one instruction chooses.
+inline Word add(Word& sum, Word a, Word b) {
+    Word odd = veorq_u8(a, b), carry = vbslq_u8(odd, sum, a);
+    sum = veorq_u8(sum, odd);
+    return carry;
+}
+
+inline Word add_ands(Word& sum, Word a, Word b, Word c, Word d) { return add(sum, both(a, b), both(c, d)); }
+
+// The order of the bits is immaterial, as long as it is the same for every category. Shifts that insert gather a bit from
+// each of four registers at the top of a byte, and then put the two halves of the register together.
+inline uint64_t equal(const uint8_t* codes, uint8_t level) {
+    auto part = [&](size_t i) { return vceqq_u8(vld1q_u8(codes + 16 * i), vdupq_n_u8(level)); };
+    const Word pairs = vsriq_n_u8(vsriq_n_u8(part(0), part(1), 1), vsriq_n_u8(part(2), part(3), 1), 2);
+    const uint8x8_t bytes = vsri_n_u8(vget_low_u8(pairs), vget_high_u8(pairs), 4);
+    return vget_lane_u64(vreinterpret_u64_u8(bytes), 0);
+}
+
 #else
 
-// Two plain words side by side, which compilers put in one SSE2 or NEON register.
+// Two plain words side by side, which compilers put in one register.
 #if defined(__GNUC__)
 typedef uint64_t Word __attribute__((vector_size(16)));
 #else

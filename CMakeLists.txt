@@ -2,7 +2,10 @@ cmake_minimum_required(VERSION 3.18...3.30)
 project(fastca LANGUAGES CXX)
 
 set(CMAKE_CXX_STANDARD 17)
-find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module ${SKBUILD_SABI_COMPONENT})
+if(NOT MSVC)
+  add_compile_options("SHELL:-include cstdio")  # which nanobind 3.1 needs, and the limited API does not bring
+endif()
 find_package(nanobind CONFIG REQUIRED)
 find_package(Threads REQUIRED)
 
@@ -11,7 +14,7 @@ file(GLOB sources CONFIGURE_DEPENDS kernels/cpu/*.cpp)
 # One extension module for each instruction set. In a single module the linker could pick the
 # AVX-512 copy of a shared inline function for every caller.
 function(add_kernels variant)
-  nanobind_add_module(_kernels_${variant} NOMINSIZE ${sources})
+  nanobind_add_module(_kernels_${variant} STABLE_ABI NOMINSIZE ${sources})
   target_compile_definitions(_kernels_${variant} PRIVATE FASTCA_MODULE=_kernels_${variant})
   target_compile_options(_kernels_${variant} PRIVATE ${ARGN})
   if(NOT MSVC)

@@ -1,7 +1,7 @@
 """A ready-made indicator matrix as input."""
 
 from collections.abc import Iterator, Sequence
-from os.path import commonprefix
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -85,7 +85,7 @@ def indicator_arguments(indicator: Indicator) -> dict[str, Any]:
 
 def _stem(labels: list[str]) -> str:
     """What all the labels start with, up to a colon or an underscore."""
-    shared = commonprefix(labels)  # noqa: RUF071 (by character, as is wanted)
+    shared = "".join(same[0] for same in takewhile(lambda same: len(set(same)) == 1, zip(*labels, strict=False)))
     return shared[: max(shared.rfind(":"), shared.rfind("_")) + 1]
 
 

@@ -11,7 +11,7 @@ import pytest
 from support import close, same_fit, same_replicates
 
 import fastca
-from fastca.cli import diagnostics, main
+from fastca.cli import main
 from fastca.cli.arguments import with_flags
 from fastca.datasets import path
 

@@ -1,7 +1,7 @@
 """python -m tests.cupy_on_cpu -m benchmarks.gpu
 
-Prints the counts, and from them a lower bound on the time of 10,000 census replicates on an A100. No time is
-measured on a GPU. The last table is measured: JAX on this machine's CPU, beside the tuned NumPy path.
+Prints the counts, and from them an estimate of the time of 10,000 census replicates on an A100. No time is measured on
+a GPU. The host's share is measured, and so is the last table: JAX on this machine's CPU, beside the tuned NumPy path.
 """
 
 from collections.abc import Iterator
@@ -11,7 +11,7 @@ import numpy as np
 
 import fastca
 from benchmarks import workloads
-from benchmarks.gpu import a100, instructions, work
+from benchmarks.gpu import a100, banks, instructions, work
 from benchmarks.reporting import print_table, save, timed
 from fastca.backends import triangles
 from fastca.backends.cuda import counting
@@ -24,10 +24,16 @@ MEMORY_BYTES = 2039e9
 CACHE_ADDITIONS = 2560 / 8 * 1.41e9  # 64-bit atomics in the second-level cache
 # These two are usual figures, and not published ones.
 SECONDS_TO_LAUNCH, SECONDS_TO_COPY = 4e-6, 10e-6
+N_FEEDERS = 4  # cores of the host that draw and align for one GPU
 
 N_ROWS, N_REPLICATES, N_GROUPS = 1_000_000, 10_000, 1024
 LEVELS = tuple(workloads.CENSUS_LEVELS)
-CASES = {"by rows": {}, "by rows, weighted": {"weighted": True}, "by groups": {"scheme": "groups"}}
+CASES = {
+    "by rows": {},
+    "by rows, weighted": {"weighted": True},
+    "by groups": {"scheme": "groups"},
+    "one step": {"kind": "one-step"},
+}
 
 
 def loops() -> Iterator[dict[str, Any]]:
@@ -35,25 +41,30 @@ def loops() -> Iterator[dict[str, Any]]:
         loop = instructions.counting_loop(variant)
         each = loop.n_instructions / loop.n_additions
         words = instructions.VARIANTS[variant]["words"]
-        yield {"loop": variant, "for an addition": each, "for an amount": each * words, "swaps": loop.swaps}
+        yield {"loop": variant, "for an addition": each, "for an amount": each * words, "swaps": loop.swaps} | (
+            {"passes": banks.passes_for_an_addition(LEVELS, words)} if "replicate" in variant else {}
+        )
 
 
 def counting_seconds(case: str) -> float:
-    """By rows, the slower of issuing the instructions and reaching shared memory with no conflict of banks."""
+    """By rows, the slower of issuing the instructions and reaching shared memory, with its conflicts of banks."""
     if case == "by groups":
         return N_ROWS * triangles.n_cells(len(LEVELS)) / CACHE_ADDITIONS
+    if case == "one step":  # Each row adds five values, in two parts, for each variable.
+        return N_ROWS * len(LEVELS) * 10 / CACHE_ADDITIONS
     variant = "weighted replicates" if "weighted" in case else "replicates"
     loop, words = instructions.counting_loop(variant), instructions.VARIANTS[variant]["words"]
     additions = N_ROWS * N_REPLICATES * len(counting.layout(LEVELS, counting.BUNDLE, words).tiled) * words
-    return additions * max(loop.n_instructions / loop.n_additions / INSTRUCTIONS, 1 / SHARED_ACCESSES)
+    passes = banks.passes_for_an_addition(LEVELS, words)
+    return additions * max(loop.n_instructions / loop.n_additions / INSTRUCTIONS, passes / SHARED_ACCESSES)
 
 
 def batches() -> Iterator[dict[str, Any]]:
     n_batches, table_bytes = N_REPLICATES / work.BATCH, 8 * sum(LEVELS) ** 2
     for case, options in CASES.items():
-        found = work.census_batch(**options)
+        found, on_host = work.census_batch(**options), n_batches * work.seconds_on_the_host(**options)
         # Each call of the batched eigensolver follows a product with the tables, but for the last of a cycle.
-        reading = N_REPLICATES * table_bytes * (1 + found.launches["orthonormal"]) / MEMORY_BYTES
+        reading = N_REPLICATES * table_bytes * (1 + found.launches["orthonormal"]) / MEMORY_BYTES * (case != "one step")
         device = counting_seconds(case) + max(reading, n_batches * found.multiplications / MULTIPLICATIONS)
         calls = found.launches.total() + found.calls.total()
         host = n_batches * (calls * SECONDS_TO_LAUNCH + len(found.downloads) * SECONDS_TO_COPY)
@@ -64,7 +75,11 @@ def batches() -> Iterator[dict[str, Any]]:
             "launches": found.launches.total(),
             "copies to the host": len(found.downloads),
             "peak MB": found.peak_bytes / 1e6,
-            "10,000 take at least, s": max(device, host),
+            "10,000: the device, s": device,
+            "launching, s": host,
+            "the host's work, s": on_host,
+            "estimate, s": max(device, host + on_host / N_FEEDERS),
+            "if nothing overlaps, s": device + host + on_host,
         }
 
 

@@ -1,5 +1,6 @@
 """What whole calls ask of an emulated device. These need `python -m tests.cupy_on_cpu`."""
 
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from typing import Any
@@ -11,6 +12,7 @@ import pandas as pd
 import fastca
 from benchmarks import workloads
 from fastca.backends.placement import to_host
+from fastca.execution.jobs import Worker
 from fastca.resampling.refit import Refit
 from tests.cupy_on_cpu import kernels
 from tests.cupy_on_cpu.counts import Work, counted
@@ -39,12 +41,33 @@ def without_counting(fit: fastca.Fit, **options: Any) -> Iterator[None]:
         yield
 
 
+def _as_emulated(fit: fastca.Fit, **options: Any) -> Any:
+    return nullcontext() if options.get("kind") == "one-step" else without_counting(fit, **options)
+
+
 def census_batch(weighted: bool = False, **options: Any) -> Work:
     census = workloads.answers(1_000_000)
     fit = fastca.mca(census, weights=workloads.weights(len(census)) if weighted else None)
-    with nullcontext() if options.get("kind") == "one-step" else without_counting(fit, **options), counted() as work:
+    with _as_emulated(fit, **options), counted() as work:
         fastca.bootstrap(fit, BATCH, seed=1, backend="cupy", device=0, **options)
     return work
+
+
+def seconds_on_the_host(weighted: bool = False, **options: Any) -> float:
+    """That a batch spends on its draws and its alignment, while another thread may have the device."""
+    census, seconds, on_host = workloads.answers(1_000_000), [], Worker.on_host
+
+    @contextmanager
+    def timed(worker: Worker) -> Iterator[None]:
+        with on_host(worker):
+            start = time.perf_counter()
+            yield
+            seconds.append(time.perf_counter() - start)
+
+    fit = fastca.mca(census, weights=workloads.weights(len(census)) if weighted else None)
+    with _as_emulated(fit, **options), patch.object(Worker, "on_host", timed):
+        fastca.bootstrap(fit, BATCH, seed=1, backend="cupy", device=0, **options)
+    return sum(seconds)
 
 
 def binary_variables(n_rows: int = 1000) -> pd.DataFrame:

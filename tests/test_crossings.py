@@ -82,6 +82,11 @@ def strangers(**columns):
     return pd.concat([DATA, others.assign(id=others["id"] + 1000, **columns)], ignore_index=True)
 
 
+def treatments(options):
+    missing = options.get("missing", "category")
+    return set(missing.values()) if isinstance(missing, dict) else {missing}
+
+
 def same_in_other_words(kind, options):
     """Other data and options that must give every figure as it was, with the same warnings."""
     weights, counts = options.get("weights"), options.get("counts")
@@ -90,8 +95,8 @@ def same_in_other_words(kind, options):
     else:
         yield "weightless rows", strangers(zero=0.0).fillna({"zero": 1.0}), options | {"weights": "zero"}
     is_raked = getattr(options.get("design"), "calibrated", None)  # Then even rows that are left out make the totals.
-    if options.get("missing") in ("drop", "pairwise") and not is_raked:
-        yield "blank rows", strangers(**dict.fromkeys([*QUESTIONS, "x"], np.nan)), options
+    if (treatments(options) <= {"drop", "pairwise"} or "drop" in treatments(options)) and not is_raked:
+        yield "blank rows", strangers(**dict.fromkeys([*QUESTIONS, "x", "ticked"], np.nan)), options
     if "metric" not in options and not is_raked:
         where = options.get("where", {}) | {"origin": "here"}
         yield "where", strangers(origin="elsewhere").fillna({"origin": "here"}), options | {"where": where}
@@ -116,7 +121,7 @@ def check_points_are_at_their_members(analysis):
     for name in ("sex", "twin"):
         groups = fit.groups(name)
         close(places.loc[f"{name}:" + groups.labels], groups.mean / scale, 1e-8)
-    if analysis.options.get("missing") != "pairwise":
+    if "pairwise" not in treatments(analysis.options):
         members = analysis.data["twin"].to_numpy()[fit.rows.labels] == "a"
         close(places.loc["twin:a"] * scale, np.average(fit.rows.principal[members], 0, fit.rows.mass[members]), 1e-8)
 

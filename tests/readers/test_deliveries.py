@@ -270,8 +270,9 @@ def test_running_out_of_memory_is_never_an_empty_message(data, monkeypatch, caps
     monkeypatch.setattr(pyreadstat, "read_sav", exhausted)
     with pytest.raises(InputError, match="data.sav took more memory than there is"):
         fastca.mca("data.sav")
+    monkeypatch.undo()
     monkeypatch.setattr(fastca, "mca", exhausted)
-    assert main(["mca", "data.sav"]) == 1 and "Out of memory" in capsys.readouterr().err
+    assert main(["mca", str(fastca.datasets.path("wg93"))]) == 1 and "Out of memory" in capsys.readouterr().err
 
 
 DDI = """<?xml version="1.0" encoding="UTF-8"?>

@@ -31,8 +31,8 @@ def examples():
     boot = fastca.bootstrap(table, 12, seed=1)
     plain = fastca.mca(wg93, columns=list("ABCD"), supplementary="sex")
     weights = 1 + wg93.index % 3
-    split = wg93.assign(A=wg93["A"].where((wg93["sex"] == 1) | (wg93.index % 2 == 0)))
-    split = fastca.mca(split, columns=list("ABCD"), supplementary="sex", missing="pairwise")
+    split_answers = wg93["A"].where((wg93["sex"] == 1) | (wg93.index % 2 == 0))
+    split = fastca.mca(wg93.assign(A=split_answers), columns=list("ABCD"), supplementary="sex", missing="pairwise")
     corrected = fastca.Design(clusters=wg93.index % 30, fpc=np.full(871, 90), calibrated=("sex", "age"))
     roles = {"supplementary": ["sex", ("sex", "age")], "supplementary_numeric": {"school": ["edu", "D"]}}
     agency = fastca.mca(wg93, columns=list("ABC"), design=corrected, **roles)
@@ -45,7 +45,15 @@ def examples():
             "pooled": fastca.pool(fastca.bootstrap(fit, 4, seed=1) for fit in imputed),
             "comparison": fastca.compare(agency, "sex", 4, seed=1),
         }
+    everyday = fastca.mca(
+        wg93.assign(A=split_answers, travel=np.resize(["bus", "bus;car", "car"], 871)),
+        columns=["A", "B", "C", "travel"],
+        recode={"B": {1: "low", 2: "low"}, "travel": fastca.Ticks()},
+        missing={"A": "pairwise"},
+        codebook=Path(__file__).with_name("declared.xml"),
+    )
     return estimates | {
+        "everyday": everyday,
         "group tables": fastca.count_groups(plain, scheme="groups", n_groups=20, seed=1),
         "thin tables": fastca.count_groups(plain, kind="one-step", n_groups=20, seed=1),
         "cross": fastca.ca(fastca.Cross(wg93, ("sex", "age"), "A", weights=weights)),

@@ -114,6 +114,13 @@ def corrected_fit():
     return fastca.mca(survey(), columns=ACTIVE, supplementary=[("sex", "n")], weights="w", design=design)
 
 
+def recoded_fit():
+    """Format 10 added what it has."""
+    data = survey().assign(travel=np.resize(["bus", "bus;car", "car"], 240))
+    recode = {ACTIVE[0]: {1: 0}, "travel": fastca.Ticks()}
+    return fastca.mca(data, columns=[*ACTIVE, "travel"], recode=recode, missing={"travel": "drop"})
+
+
 if __name__ == "__main__":
     from fastca.storage.archive import FORMAT_VERSION
 
@@ -129,6 +136,7 @@ if __name__ == "__main__":
         "dask": dask,
         "other": other_objects(),
         "survey": survey_objects(),
+        "recoded": {"fit": recoded_fit(), "ticks": fastca.Ticks(",", options=[1, "car"], blank="no")},
         "corrected": {"fit": corrected_fit()},
     }
     for name, group in groups.items():

@@ -178,3 +178,12 @@ def test_a_calibrated_fit_loads_with_the_rows_that_it_needs(file):
     fits = stored(file.parent, "corrected")["fit"], examples.corrected_fit()
     close(*(fastca.replicate_weights(fit, 3, seed=1) for fit in fits))
     assert fits[0].summary() == fits[1].summary()
+
+
+@pytest.mark.parametrize(
+    "file", sorted(FIRST_RELEASE.parent.glob("pickles-*/recoded.pickle.gz")), ids=lambda file: file.parent.name
+)
+def test_a_fit_loads_with_its_merged_levels_and_its_ticks(file):
+    loaded = stored(file.parent, "recoded")
+    same_replicates(*(fastca.bootstrap(fit, 3, seed=1) for fit in (loaded["fit"], examples.recoded_fit())))
+    assert loaded["ticks"] == fastca.Ticks(",", options=[1, "car"], blank="no")

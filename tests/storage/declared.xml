@@ -1,0 +1,1 @@
+<codeBook><dataDscr><var name="A"><invalrng><range min="5"/></invalrng></var></dataDscr></codeBook>

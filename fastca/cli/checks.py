@@ -73,7 +73,7 @@ def analyses() -> Iterator[dict[str, Analysis]]:
             "one-step replicates of a table": lambda **on: _replicates(fastca.ca(table, **on), kind="one-step"),
             "sparse CA": lambda **on: fastca.ca(long_table, solver="iterative", **on).rows.principal,
             "MCA and its replicates": of(answers, {"n": 34}),
-            "weighted JCA": of(few, method="jca", weights=weights[:3000]),
+            "weighted JCA": of(cut([4] * 8, 3000), method="jca", weights=weights[:3000]),
             "the iterative solver": of(few, solver="iterative"),
             "variables of many levels": of(cut([300, 40, 3]), {"n": 2, "kind": "partial"}, method="burt"),
             "a sparse Burt table": of(wide, {"n": 1}, method="burt"),

@@ -38,9 +38,8 @@ def eigh(matrices: Array) -> tuple[Array, Array]:
 
     for _ in range(_MOST_SWEEPS):
         # Equal eigenvalues converge quickly only where they stand side by side.
-        order = xp.argsort(xp.linalg.diagonal(rest), axis=-1)[..., None]
-        rest = xp.take_along_axis(xp.take_along_axis(rest + rest.mT, order, axis=1), order.mT, axis=2) / 2
-        vectors = xp.take_along_axis(vectors, order, axis=1)
+        sorting = _sorting(rest)
+        rest, vectors = sorting @ (rest + rest.mT) @ sorting.mT / 2, sorting @ vectors
         if bool(xp.max(xp.sum((rest - rest * identity) ** 2, axis=(1, 2))) <= _TOLERANCE**2):
             break
         for _ in range(2 * n_pairs - 1):
@@ -56,8 +55,16 @@ def _turns(matrices: Array, n_pairs: int) -> Array:
     xp = array_namespace(matrices)
     firsts = range(0, n_pairs * MOST_ROWS, MOST_ROWS)
     pairs = xp.stack([matrices[:, first : first + MOST_ROWS, first : first + MOST_ROWS] for first in firsts], axis=1)
-    ranks = xp.argsort(xp.argsort(xp.linalg.diagonal(pairs), axis=-1), axis=-1)
-    return xp.take_along_axis(xp.linalg.eigh(pairs)[1].mT, ranks[..., None], axis=-2)
+    return (xp.linalg.eigh(pairs)[1] @ _sorting(pairs)).mT
+
+
+def _sorting(matrices: Array) -> Array:
+    """The permutation matrices that put the diagonals in rising order. A GPU's own sort would wait for the host."""
+    xp = array_namespace(matrices)
+    own, places = xp.linalg.diagonal(matrices)[..., None, :], xp.arange(matrices.shape[-1], device=device(matrices))
+    is_before = (own.mT < own) | ((own.mT == own) & (places[:, None] < places))
+    ranks = xp.sum(xp.astype(is_before, places.dtype), axis=-2, keepdims=True)
+    return xp.astype(ranks == places[:, None], matrices.dtype)
 
 
 def _next_round(n_pairs: int) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Weighted sums as sums of integers, which a GPU adds natively, and which come out the same in any order."""
 
+import math
 from collections.abc import Callable
 
 from array_api_compat import array_namespace
@@ -38,8 +39,8 @@ def _in_parts(count: Callable[[Array], Array], amounts: Array, bits: int) -> Arr
     """
     xp, sums, rest = array_namespace(amounts), None, amounts
     while True:
-        _, exponent = xp.frexp(xp.max(xp.sum(xp.abs(rest), axis=0)))
-        unit = xp.ldexp(xp.ones_like(exponent, dtype=xp.float64), xp.clip(exponent - bits, min=_LEAST_EXPONENT))
+        _, exponent = math.frexp(float(xp.max(xp.sum(xp.abs(rest), axis=0))))
+        unit = 2.0 ** max(exponent - bits, _LEAST_EXPONENT)
         whole = xp.round(rest / unit)
         part = _as_floats(count(xp.astype(whole, xp.int64))) * unit
         sums, rest = part if sums is None else sums + part, rest - whole * unit

@@ -1,6 +1,7 @@
 """From tables like the fit's to coordinates on the fit's map."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from functools import cached_property
 from itertools import product
 from typing import Any, NamedTuple
@@ -162,7 +163,7 @@ class Refit:
         else:
             tables = backend.placed(tables)
             found = self.solve(backend, tables)
-            with backend.aside():
+            with _aside(backend, found.inertias):
                 found = found._replace(facing=orientation.facing(self.masses[0], found.principal[0], self._target))
             if counts is not None and self.keeps_statistics:
                 found = found._replace(kept=self._kept(backend, counts, tables, found))
@@ -198,7 +199,7 @@ class Refit:
         """The total bootstrap: each table's own axes. `model` may give the points other roles."""
         solution = self._solution(backend, tables, model)
         has_all = solution.inertias.shape[1] >= self.state.model.decomposed.n_analysed
-        with backend.aside():
+        with _aside(backend, solution.inertias):
             cosines = solution.vectors.mT @ self._fitted_vectors
             found = self._unaligned(solution.inertias, solution.principal, solution.converged, cosines)
         vectors = solution.vectors[..., : self.state.n_axes]
@@ -296,6 +297,11 @@ class Refit:
             masses.append(masks.spread(mass))
             standard.append(masks.spread(principal / np.sqrt(inertias) * (mass > 0)))
         return Reference(inertias, tuple(masses), tuple(standard))
+
+
+def _aside(backend: Backend, batch: np.ndarray) -> AbstractContextManager[None]:
+    """A lone replicate is aligned in no time. It keeps the device, where its table, which may be large, still is."""
+    return backend.aside() if len(batch) > 1 else nullcontext()
 
 
 def _compared(

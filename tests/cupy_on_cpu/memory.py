@@ -2,6 +2,7 @@
 
 import bisect
 import ctypes
+import itertools
 import threading
 from typing import NamedTuple
 
@@ -31,6 +32,7 @@ class _Block(NamedTuple):
 _blocks: list[_Block] = []  # in order
 _lock = threading.RLock()
 _thread = threading.local()
+_streams = itertools.count(77)  # Streams 0 to 2 have meanings of their own.
 
 
 def current_device() -> int:
@@ -137,7 +139,8 @@ def install() -> None:
         eventCreate=lambda: 1,
         eventCreateWithFlags=lambda flags: 1,
         eventQuery=lambda event: 0,
-        streamCreate=lambda: 77,  # Streams 0 to 2 have meanings of their own.
-        streamCreateWithFlags=lambda flags: 77,
+        streamCreate=lambda: next(_streams),
+        streamCreateWithFlags=lambda flags: next(_streams),
+        streamCreateWithPriority=lambda flags, priority: next(_streams),
         streamIsCapturing=lambda stream: 0,
     )

@@ -22,7 +22,7 @@ wheels_into() {
     "$here" -c "import sys, tomllib, numpy
 print(*tomllib.load(sys.stdin.buffer)['project']['dependencies'], 'numpy==' + numpy.__version__, sep='\n')" \
         <"$checkout/pyproject.toml" >requirements.txt
-    "$here" -m pip install -q --no-compile --only-binary=:all: --target "$@" -r requirements.txt \
+    "$here" -m pip install -qq --no-warn-conflicts --no-compile --only-binary=:all: --target "$@" -r requirements.txt \
         pytest hypothesis array-api-strict
 }
 

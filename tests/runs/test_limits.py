@@ -55,7 +55,23 @@ def test_a_saved_file_is_measured_before_it_is_loaded(tmp_path, monkeypatch):
 def test_too_many_pairs_of_groups_cost_only_their_own_table(tmp_path, monkeypatch, capsys):
     DATA.assign(school=np.arange(3000) % 600).to_csv(path := tmp_path / "data.csv", index=False)
     monkeypatch.setenv("FASTCA_MEMORY", "70M")
-    assert main(["mca", str(path), "--supplementary", "school", "--groups", "school", "--variables", "q0", "--out", str(tmp_path)]) == 0
+    assert (
+        main(
+            [
+                "mca",
+                str(path),
+                "--supplementary",
+                "school",
+                "--groups",
+                "school",
+                "--variables",
+                "q0",
+                "--out",
+                str(tmp_path),
+            ]
+        )
+        == 0
+    )
     assert "homogeneity.csv is not written. Testing all 179,700 pairs" in capsys.readouterr().err
     assert (tmp_path / "groups.csv").exists()
 

@@ -115,7 +115,7 @@ def free_memory() -> int:
 
 def _spare_in_rmm() -> int:
     """dask-cuda may give CuPy an RMM pool, which looks used up. It tells only its size, of which half is counted on."""
-    if "rmm" not in getattr(cupy.cuda.get_allocator(), "__module__", ""):
+    if "rmm" not in (getattr(cupy.cuda.get_allocator(), "__module__", None) or ""):
         return 0
     resource = sys.modules["rmm"].mr.get_current_device_resource()
     return resource.pool_size() // 2 if hasattr(resource, "pool_size") else 0

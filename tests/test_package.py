@@ -52,7 +52,7 @@ def test_import_loads_nothing_heavy():
     code = "import sys; from fastca import *; print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
     assert "fastca.analysis.multiple.mca" in loaded
-    assert not loaded & {"pandas", "scipy", "pyarrow", "matplotlib", "jax", "cupy", "dask", "sklearn", "plotly", "tqdm"}
+    assert not loaded & set("pandas scipy pyarrow matplotlib jax cupy torch dask sklearn plotly tqdm".split())
 
 
 @pytest.mark.parametrize("name", fastca.datasets.names())

@@ -101,9 +101,10 @@ class ThinRowResampler(_OfThinTables, RowResampler):
             if device is None:
                 counted = self._count_on_host(worker, some, prepared)
             else:
+                chunk, (answers, values) = some
                 with worker.on_host() if self.scheme.draws_on_host else nullcontext():
-                    multipliers = self.scheme.multipliers(prepared, some[0], device)
-                counted = device.thin_under_multipliers(*some[1], multipliers)
+                    multipliers = self.scheme.multipliers(prepared, chunk, device)
+                counted = device.thin_under_multipliers(answers, values, multipliers)
             tables = counted if tables is None else tables + counted
         return tables
 

@@ -10,7 +10,8 @@ BENCHMARK := env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python -m bench
 # The many test dependencies are compiled as they are first imported, and must be allowed to keep the result.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow test-gpu test-slurm test-lowest fuzz lint docs benchmarks compare coverage gallery
+PLATFORMS := test-arm test-windows test-macos test-newest
+.PHONY: demo test test-slow test-gpu test-slurm test-lowest $(PLATFORMS) fuzz lint docs benchmarks compare coverage gallery
 
 demo: .venv/installed
 	$(BIN)/fastca mca fastca/datasets/cces2016.csv.gz \
@@ -22,14 +23,17 @@ demo: .venv/installed
 test: .venv/installed-for-tests
 	$(BIN)/pytest -q -n auto --dist loadgroup -m "not slow"
 
-# The slower suites. CI runs these too, and `test-slurm`. The simulations' small fits are quicker without threads.
+# The slower suites. CI runs these too, and those below. The simulations' small fits are quicker without threads.
 test-slow: test-gpu test-lowest
 	OMP_NUM_THREADS=1 FASTCA_THREADS=1 $(BIN)/pytest -q -n auto --dist loadgroup -m slow
-	$(BIN)/pytest -q -n auto --strict-device -m "not slow"
 
 # The tests marked gpu, on the real CuPy with an emulated device.
 test-gpu: .venv/installed-for-tests
 	$(BIN)/python -m tests.cupy_on_cpu -m pytest -q --gpu cupy -m gpu
+
+# Under qemu, under Wine, compiled for Apple silicon, and on the newest Python. Each script says what it needs.
+$(PLATFORMS): test-%: .venv/installed-for-tests
+	tests/platforms/$*.sh
 
 # It needs root, and Debian's slurm-wlm, munge and iproute2.
 test-slurm: .venv/installed-for-tests

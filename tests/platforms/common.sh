@@ -28,8 +28,8 @@ print(*tomllib.load(sys.stdin.buffer)['project']['dependencies'], 'numpy==' + nu
 
 # In the checkout, the folder fastca/ would hide the installed package. So the tests run on a copy of themselves.
 copy_tests() {
-    rm -rf tests
-    cp -r "$checkout"/{tests,pyproject.toml,README.md} .
+    rm -rf tests benchmarks
+    cp -r "$checkout"/{tests,benchmarks,pyproject.toml,README.md} .
 }
 
 # first_run PYTHON WHICH_TWINS: the self-test, the kernels against their twins, and test_everywhere.py.

@@ -80,6 +80,7 @@ def analyses() -> Iterator[dict[str, Analysis]]:
             "counts": of(few, counts=np.rint(2 * weights[:3000])),
             "fuzzy variables": of(few, recode={1: fastca.Fuzzy(3)}),
             "partial replicates of clusters": of(few, {"kind": "partial"}, design=clusters),
+            "replicates of a few clusters": of(few, design=fastca.Design(clusters=np.arange(3000) // 200)),
             "random groups": of(few, {"scheme": "groups", "n_groups": 128}, weights=weights[:3000]),
             "replicate weights": of(few, {"n": 5}, design=supplied),
             "one-step replicates": of(answers, {"kind": "one-step"}, weights=weights),

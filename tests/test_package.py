@@ -52,9 +52,8 @@ def test_import_loads_nothing_heavy():
     code = "import sys; from fastca import *; print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
     assert "fastca.analysis.multiple.mca" in loaded
-    assert not loaded & set(
-        ["pandas", "scipy", "pyarrow", "matplotlib", "jax", "cupy", "torch", "dask", "sklearn", "plotly", "tqdm"]
-    )
+    assert not loaded & {"pandas", "scipy", "pyarrow", "matplotlib", "dask", "sklearn", "plotly", "tqdm"}
+    assert not loaded & {"jax", "cupy", "torch"}
 
 
 @pytest.mark.parametrize("name", fastca.datasets.names())

@@ -54,12 +54,12 @@ def check_not_identifier(variable: Variable, n_respondents: float) -> None:
         raise _refusal(variable, "an identifier")
 
 
-def note_case_variants(variable: Variable) -> None:
-    spellings = Counter(map(str.casefold, variable.levels))
-    if len(spellings) < len(variable.levels):
-        alike = sorted((level for level in variable.levels if spellings[level.casefold()] > 1), key=str.casefold)
+def note_case_variants(column: str, levels: Collection[str]) -> None:
+    spellings = Counter(map(str.casefold, levels))
+    if len(spellings) < len(levels):
+        alike = sorted((level for level in levels if spellings[level.casefold()] > 1), key=str.casefold)
         warn(
-            f"In column {variable.name!r} the levels {listing(alike)} differ only in case, and were kept apart. "
+            f"In column {column!r} the levels {listing(alike)} differ only in case, and were kept apart. "
             "If they mean the same, spell them alike."
         )
 

@@ -291,7 +291,7 @@ def check_variables(variables: Variables, n_respondents: float, coding: Coding) 
             continue
         if variable.name not in coding.categorical and n_respondents > 0:
             plausibility.check_not_identifier(variable, n_respondents)
-        plausibility.note_case_variants(variable)
+        plausibility.note_case_variants(variable.name, variable.levels)
         if variable.name not in coding.categorical:
             plausibility.note_number_variants(variable)
             if coding.declared_missing != "keep":

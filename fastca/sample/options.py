@@ -11,6 +11,7 @@ import numpy as np
 
 from fastca.coding.chunks import product_of
 from fastca.coding.levels import natural_key
+from fastca.coding.plausibility import note_case_variants
 from fastca.coding.recodings import Ticks
 from fastca.coding.ticks import TickedCells
 from fastca.errors import InputError, listing, warn
@@ -75,6 +76,8 @@ def with_options_as_variables(parts: list[Any], spec: Spec, client: Any) -> Spec
     if seen.n_rows == 0:
         raise no_rows()
     of_column = {name: {f"{name}[{option}]": option for option in _in_order(spec, name, seen)} for name in ticks}
+    for name, found in of_column.items():
+        note_case_variants(name, found.values())
     sources = {variable: (name, option) for name, found in of_column.items() for variable, option in found.items()}
     if taken := sources.keys() & {*spec.variables, *spec.needed}:
         raise InputError(f"Two variables would be called {listing(sorted(taken))}.", "Rename that column.")

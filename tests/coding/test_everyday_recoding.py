@@ -276,3 +276,9 @@ def test_a_new_row_may_have_an_option_that_the_fit_never_saw():
 def test_only_combinations_are_taken_for_several_answers(levels, is_joined, recwarn):
     fastca.mca(DATA[QUESTIONS].assign(x=np.resize(levels, 400)))
     assert any("several answers" in str(warning.message) for warning in recwarn) == is_joined
+
+
+def test_ticked_options_that_differ_only_in_case_are_reported(attitudes):
+    data = attitudes.assign(news=np.resize(["tv;web", "tv", "WEB", "radio;web", "radio"], len(attitudes)))
+    with pytest.warns(fastca.FastcaWarning, match="In column 'news' the levels .*'WEB'.* differ only in case"):
+        fastca.mca(data, supplementary="news", recode={"news": fastca.Ticks()})

@@ -223,6 +223,12 @@ def _estimates(of, *names):
     return found if of.boot.converged.all() else [of.boot.converged]
 
 
+def _paper_table(of):
+    with warnings.catch_warnings(action="ignore", category=fastca.FastcaWarning):
+        table = of.in_clusters.table(of.boot if of.boot.converged.all() else None)
+    return table.select_dtypes("number").sort_index()
+
+
 def _joint(of):
     with warnings.catch_warnings(action="ignore", category=fastca.FastcaWarning):
         found = [of.boot.test("sex"), of.boot.contrast({"twin:a": 1, "twin:b": 1, "twin:rest": -2})]
@@ -323,6 +329,7 @@ INFERENCES = {
     "summary": (lambda of: [of.fit.n, of.fit.notes], "n notes summary report"),
     "homogeneity": (_mca_only(lambda of: of.fit.groups("twin").homogeneity()["statistic"]), "Groups.homogeneity"),
     "describe": (lambda of: of.types.describe().set_index(["class", "label"]).sort_index(), "Typology.describe"),
+    "table": (_paper_table, "table"),
     "v_test": (lambda of: fastca.v_test(of.fit), "v_test"),
     "chi_square": (
         lambda of: [fastca.chi_square_test(of.fit), fastca.malinvaud_test(of.fit)],

@@ -176,6 +176,34 @@ class Fit(ReadOnly, ABC):
         table = frame(*leading_points(self._state.points(points))).reset_index()
         return table[["axis", "side", "label", "coordinate", "contribution"]]
 
+    def table(self, boot: "Bootstrap | None" = None) -> "pd.DataFrame":
+        """The table for a paper: each category's size, coordinates and contributions.
+
+        Parameters
+        ----------
+        boot : Bootstrap, optional
+            Of this fit. It adds the standard errors `axis_se1`, ... of the coordinates, and `contribution_se1`, ... of
+            the contributions. Both include the rotation of the axes. Partial replicates give only the first.
+
+        Returns
+        -------
+        pandas.DataFrame
+            For an MCA it is indexed by `variable` and `level`. The `role` is "active", "supplementary" or "excluded",
+            the `count` is of respondents without their weights, and the `share` is weighted. Then come the principal
+            coordinates `dim1`, ... and `contribution1`, ...; JCA has one `total_contribution` instead.
+
+            For a two-way table it is indexed by `side` and `label`, and has each point's `total` for a count.
+
+        Examples
+        --------
+        >>> fit = fastca.mca(fastca.datasets.load("wg93"), columns=["A", "B", "C", "D"], exclude=["A:5"])
+        >>> fit.table().loc["A", ["role", "count"]].values.tolist()[-2:]
+        [['active', 178], ['excluded', 48]]
+        """
+        from fastca.report.paper_table import paper_table
+
+        return paper_table(self, boot)
+
     def flip(self, *axes: int) -> Self:
         """Make some axes point the other way. Their signs are arbitrary, so nothing else changes.
 

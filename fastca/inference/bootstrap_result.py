@@ -190,8 +190,9 @@ class Bootstrap(ReadOnly):
         Returns
         -------
         pandas.DataFrame
-            A row for each point: `dim1`, ..., `se1`, ..., `ratio1`, ..., the `n_replicates` that have the point, and
-            under a design its `df`.
+            A row for each point. `dim1`, ... are its coordinates. `se1`, ... are the errors of its place on the map,
+            which ellipses show. `axis_se1`, ... also include the rotation of the axes, and `ratio1` is `dim1` over
+            `axis_se1`. Then come the `n_replicates` that have the point, and under a design its `df`.
         """
         errors = self._state.figures(points)
         cautions.give(cautions.for_ratios(self._state, View(points)))

@@ -207,9 +207,9 @@ class BootstrapState:
 
     def figures(self, side: str) -> dict[str, np.ndarray]:
         """The columns that a bootstrap adds to a table of points."""
-        columns = by_axis("se", self.principal(side).se) | by_axis(
-            "ratio", self.principal(side, on_own_axes=True).ratio
-        )
+        on_own_axes = self.principal(side, on_own_axes=True)
+        columns = by_axis("se", self.principal(side).se)
+        columns |= by_axis("axis_se", on_own_axes.se) | by_axis("ratio", on_own_axes.ratio)
         columns["n_replicates"] = self.n_present(side)
         return columns if np.isinf(self.support.df) else columns | {"df": self.region_df(side)}
 

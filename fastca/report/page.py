@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from fastca.analysis.fit import Fit, same_map, state_of
+from fastca.analysis.frames import by_axis
 from fastca.analysis.points import leading_points
 from fastca.errors import InputError, collected_warnings
 from fastca.inference.bootstrap_result import Bootstrap, bootstrap_state_of
@@ -125,6 +126,8 @@ def _standard_errors(boot: Bootstrap, side: str) -> Section:
     points = state_of(boot.fit).points(side)
     shown, remarks = largest(points, _MOST_POINTS)
     errors = {name: values[shown] for name, values in bootstrap_state_of(boot).figures(side).items()}
+    errors = by_axis("dim", points.principal[shown]) | errors
+    remarks.append("A ratio is dim over axis_se, which includes the rotation of the axes. The ellipses show se.")
     return from_table(f"Standard errors and bootstrap ratios of the {side}", errors, points.labels[shown], remarks)
 
 

@@ -35,6 +35,7 @@ def test_the_main_job(run, tmp_path, wg93):
     ]
     close(eigenvalues[["axis", "eigenvalue", "se"]].T, [[1, 2, 3], fit.eigenvalues, boot.eigenvalue_se])
     close(columns[["se1", "se2", "se3"]], boot.standard_errors())
+    close(columns["ratio2"], columns["dim2"] / columns["axis_se2"])
     assert (out / "map.png").read_bytes().startswith(b"\x89PNG")
     record = json.loads((out / "run.json").read_text())
     assert (record["seed"], record["options"]["method"], record["versions"]["numpy"]) == (1, "burt", np.__version__)

@@ -1,9 +1,12 @@
 """The words that say what a fit is."""
 
+import numpy as np
+
 from fastca.analysis.cross.state import CrossState
 from fastca.analysis.multiple.state import SurveyState
 from fastca.analysis.points import n_analysed
 from fastca.analysis.state import FitState
+from fastca.errors import InputError
 from fastca.sample.subpopulation import described
 
 
@@ -23,6 +26,18 @@ def one_line(state: FitState) -> str:
         f"<{title(state)}: n={state.n:,.0f}, {len(state.columns):,} columns, "
         f"inertias [{', '.join(inertias)}], {state.explained_total:.1%}>"
     )
+
+
+def modified_rates(state: FitState) -> np.ndarray | None:
+    """Of an indicator fit, whose plain shares understate its axes. One for each inertia that was found."""
+    if not isinstance(state, SurveyState) or state.model.name != "indicator" or state.rotation is not None:
+        return None
+    if state.model.rates_need_the_table and state.convergence.solver != "dense":
+        return None
+    try:
+        return np.append(state.modified_rates(), np.zeros(state.spectrum.size))[: state.spectrum.size]
+    except InputError:  # `benzecri_rates` says why there are none.
+        return None
 
 
 def name_of_side(state: FitState, side: str) -> str:

@@ -18,6 +18,7 @@ from fastca.inference.bootstrap_result import Bootstrap, bootstrap_state_of
 from fastca.inference.regions import Ellipses, Regions
 from fastca.readers.patterns import expanded
 from fastca.readers.spelling import MISSING
+from fastca.report import headings
 
 SIDES = ("rows", "columns")
 # Okabe and Ito's colours, without the yellow that vanishes on white. Shapes take over when they run out.
@@ -60,7 +61,9 @@ class Layer:
 
 
 def axis_title(fit: Fit, axis: int) -> str:
-    share = f" ({fit.explained[axis]:.1%})" if state_of(fit).model.nested else ""
+    rates = headings.modified_rates(state_of(fit))
+    modified = "" if rates is None else f"; modified rate {rates[axis]:.1%}"
+    share = f" ({fit.explained[axis]:.1%}{modified})" if state_of(fit).model.nested else ""
     return f"Axis {axis + 1}: inertia {fit.eigenvalues[axis]:.4g}{share}"
 
 

@@ -93,6 +93,8 @@ def scree_section(fit: Fit, bars: bool) -> Section:
         )
     else:
         columns += [("%", numbers(100 * shares, ".1f")), ("cum %", numbers(100 * shares.cumsum(), ".1f"))]
+        if (rates := headings.modified_rates(state_of(fit))) is not None:
+            columns.append(("modified %", numbers(100 * rates[: inertias.size], ".1f")))
         if (more := fit.spectrum.size - inertias.size) > 0:
             remarks.insert(0, f"... and {more:,} more axes")
     if not bars:

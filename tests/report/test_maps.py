@@ -225,3 +225,10 @@ def test_bad_options(caith, boot):
 def test_a_variable_may_be_called_respondents(attitudes):
     ax = fastca.mca(attitudes.rename(columns={"A": "respondents"})).plot()
     assert {points.get_zorder() for points in ax.collections} == {4}
+
+
+def test_an_indicator_fit_shows_its_modified_rates(attitudes):
+    fit = fastca.mca(attitudes, method="indicator")
+    assert fit.plot().get_xlabel() == "Axis 1: inertia 0.4574 (11.4%; modified rate 52.2%)"
+    assert "modified %" in fit.summary() and " 52.2 " in fit.summary()
+    assert "modified" not in fit.varimax().summary() + fastca.mca(attitudes).summary()

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fastca.analysis.frames import by_axis, frame
+from fastca.analysis.frames import by_axis, for_a_notebook, frame
 from fastca.core.arithmetic import inverse
 from fastca.errors import warn
 from fastca.frozen import ReadOnly
@@ -72,6 +72,9 @@ class Points(ReadOnly):
             f"<Points: {len(self):,}, of which {int(self.supplementary.sum())} supplementary, on "
             f"{self.principal.shape[1]} axes>"
         )
+
+    def _repr_html_(self) -> str:
+        return for_a_notebook(repr(self), self.to_frame())
 
     def to_frame(self, *, keep_index: bool = False) -> "pd.DataFrame":
         """The figures of the points, with a row for each.

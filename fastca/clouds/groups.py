@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fastca.analysis.frames import by_axis, frame
+from fastca.analysis.frames import by_axis, for_a_notebook, frame
 from fastca.analysis.multiple.fit import MCAFit
 from fastca.analysis.multiple.scores import Scorer
 from fastca.analysis.multiple.state import SurveyState
@@ -70,6 +70,9 @@ class Groups(ReadOnly):
 
     def __repr__(self) -> str:
         return f"<Groups: {len(self):,} by {self.variable}, on {self.mean.shape[1]} axes>"
+
+    def _repr_html_(self) -> str:
+        return for_a_notebook(repr(self), self.to_frame())
 
     def to_frame(self) -> "pd.DataFrame":
         """Each group's place and spread.

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from fastca.analysis.fit import Fit, same_map
-from fastca.analysis.frames import frame
+from fastca.analysis.frames import by_axis, for_a_notebook, frame
 from fastca.analysis.multiple.fit import survey_state_of
 from fastca.backends.memory import require_memory
 from fastca.clouds.passes import Classify, Rule
@@ -54,6 +54,10 @@ class Typology(ReadOnly):
 
     def __repr__(self) -> str:
         return f"<Typology: {self.mass.size} classes, of {', '.join(f'{mass:.0%}' for mass in self.mass[:10])}>"
+
+    def _repr_html_(self) -> str:
+        columns = {"mass": self.mass, **by_axis("dim", self.centers)}
+        return for_a_notebook(repr(self), frame(columns, range(self.mass.size), "class"))
 
     @property
     def classes(self) -> np.ndarray:

@@ -119,6 +119,11 @@ class Bootstrap(ReadOnly):
         shard = "" if self.shard is None else f", shard {self.shard[0]}/{self.shard[1]}"
         return f"<Bootstrap: {len(self.replicates):,} {self.kind} replicates ({self.scheme}), seed {self.seed}{shard}>"
 
+    def _repr_html_(self) -> str:
+        from fastca.report.summary import bootstrap_html
+
+        return bootstrap_html(self)
+
     def eigenvalue_interval(self, level: float = 0.95, *, method: str = "normal") -> np.ndarray:
         """A confidence interval for each principal inertia.
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from fastca.analysis.frames import for_a_notebook
 from fastca.errors import InputError, check_fraction
 from fastca.frozen import Pickled, save
 from fastca.inference import joint
@@ -80,7 +81,7 @@ class Estimate(Pickled):
         return f"<Estimate from {len(self._bare.replicates):,} replicates>\n{self.to_frame()}"
 
     def _repr_html_(self) -> str:
-        return str(self.to_frame().to_html(max_rows=60))
+        return for_a_notebook(f"Estimate from {len(self._bare.replicates):,} replicates", self.to_frame())
 
     def interval(self, level: float = 0.95, *, simultaneous: bool = False) -> tuple[Value, Value]:
         """Confidence intervals, by Student's t, and within the figure's range.

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fastca.analysis.frames import one_row_for_a_notebook
 from fastca.core.arithmetic import inverse
 from fastca.errors import InputError
 from fastca.frozen import reduced
@@ -34,6 +35,9 @@ class JointTest(NamedTuple):
     df: float
     denominator_df: float
     p_value: float
+
+    def _repr_html_(self) -> str:
+        return one_row_for_a_notebook("Joint test", self)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return reduced(self)

@@ -60,6 +60,12 @@ class Comparison(Pickled):
     def __repr__(self) -> str:
         return f"<Comparison: the maps of {len(self.fits)} levels of {self.by!r}, p = {self._test.p_value:.3g}>"
 
+    def _repr_html_(self) -> str:
+        from fastca.report.sections import as_html
+        from fastca.report.summary import comparison_sections
+
+        return as_html(comparison_sections(self, 0.95))
+
     def test(self) -> JointTest:
         """Test that all the levels have the same map, but for its rotation.
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fastca.analysis.fit import Fit, state_with_axes
-from fastca.analysis.frames import frame
+from fastca.analysis.frames import for_a_notebook, frame
 from fastca.backends.memory import require_memory
 from fastca.backends.placement import BackendChoice, DeviceChoice
 from fastca.backends.streams import checked_seed
@@ -59,6 +59,9 @@ class PermutationTest(ReadOnly):
             f"<PermutationTest: {len(self.null_eigenvalues):,} permutations, p={self.total_p_value:.4g} for the "
             "total inertia>"
         )
+
+    def _repr_html_(self) -> str:
+        return for_a_notebook(repr(self), self.to_frame())
 
     def to_frame(self) -> "pd.DataFrame":
         """The test as a table.

@@ -6,6 +6,7 @@ import numpy as np
 
 from fastca.analysis.cross.state import CrossState
 from fastca.analysis.fit import Fit, state_of
+from fastca.analysis.frames import one_row_for_a_notebook
 from fastca.core.arithmetic import inverse
 from fastca.errors import InputError, check_choice
 from fastca.frozen import reduced
@@ -40,6 +41,9 @@ class RaoScottTest(NamedTuple):
     df: float
     denominator_df: float
     p_value: float
+
+    def _repr_html_(self) -> str:
+        return one_row_for_a_notebook("Rao-Scott test", self)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return reduced(self)

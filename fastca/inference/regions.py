@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastca.analysis.frames import frame
+from fastca.analysis.frames import for_a_notebook, frame
 from fastca.errors import InputError
 from fastca.frozen import ReadOnly, save
 
@@ -121,6 +121,9 @@ class Ellipses(Regions):
         circle = np.column_stack([np.cos(angles), np.sin(angles)])
         return list(self.center[:, None] + circle * half_axes[:, None] @ directions.mT)
 
+    def _repr_html_(self) -> str:
+        return for_a_notebook(repr(self), self.to_frame())
+
     def to_frame(self) -> "pd.DataFrame":
         """The ellipses as a table.
 
@@ -197,6 +200,9 @@ class Hulls(Regions):
             The corners of each, of shape (n, 2).
         """
         return list(self.vertices)
+
+    def _repr_html_(self) -> str:
+        return for_a_notebook(repr(self), self.to_frame())
 
     def to_frame(self) -> "pd.DataFrame":
         """The hulls as a table.

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from fastca.analysis.fit import Fit, state_with_axes
-from fastca.analysis.frames import by_axis, frame
+from fastca.analysis.frames import by_axis, frame, one_row_for_a_notebook
 from fastca.analysis.multiple.fit import survey_state_of
 from fastca.analysis.multiple.scores import Scorer
 from fastca.analysis.multiple.state import SurveyState
@@ -45,6 +45,9 @@ class ChiSquareTest(NamedTuple):
     df: int
     p_value: float
     cramers_v: float
+
+    def _repr_html_(self) -> str:
+        return one_row_for_a_notebook("Chi-square test", self)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return reduced(self)

@@ -12,17 +12,17 @@ from typing import Any
 import numpy as np
 
 from fastca.analysis.fit import Fit, same_map, state_of
-from fastca.analysis.frames import by_axis
 from fastca.analysis.points import leading_points
 from fastca.errors import InputError, collected_warnings
-from fastca.inference.bootstrap_result import Bootstrap, bootstrap_state_of
+from fastca.inference.bootstrap_result import Bootstrap
 from fastca.inference.map_comparison import Comparison
 from fastca.report import headings, scene
-from fastca.report.sections import Section, as_html, from_table, numbers
+from fastca.report.sections import Section, as_html, numbers
 from fastca.report.short_labels import short_labels
 from fastca.report.summary import (
     bootstrap_section,
     comparison_sections,
+    errors_section,
     estimate_section,
     estimate_sections,
     excluded_categories,
@@ -50,7 +50,7 @@ def write_report(
     facts += [("Uncertainty", section.title) for section in replicates]
     scree = scree_section(fit, bars=False)
     tables = [*point_sections(fit, _MOST_POINTS), *(variable_sections(fit) if fit.n_components else ())]
-    tables += [] if boot is None else [_standard_errors(boot, side) for side in state.sides]
+    tables += [] if boot is None else [errors_section(boot, side, _MOST_POINTS) for side in state.sides]
     tables += [] if boot is None else estimate_sections(boot, level, _MOST_ESTIMATES)
     compared = "" if comparison is None else _comparison(fit, comparison, level)
     with collected_warnings():
@@ -120,15 +120,6 @@ def _axis_descriptions(fit: Fit) -> Iterator[str]:
                 title = f"{headings.name_of_side(state, side)} on the {half} side"
                 halves.append(as_html([Section(title, columns, more) if at.size else Section(title, (), ["None."])]))
             yield f'<div class="pair">{"".join(halves)}</div>'
-
-
-def _standard_errors(boot: Bootstrap, side: str) -> Section:
-    points = state_of(boot.fit).points(side)
-    shown, remarks = largest(points, _MOST_POINTS)
-    errors = {name: values[shown] for name, values in bootstrap_state_of(boot).figures(side).items()}
-    errors = by_axis("dim", points.principal[shown]) | errors
-    remarks.append("A ratio is dim over axis_se, which includes the rotation of the axes. The ellipses show se.")
-    return from_table(f"Standard errors and bootstrap ratios of the {side}", errors, points.labels[shown], remarks)
 
 
 def _map_data(fit: Fit, regions: Any, level: float) -> dict[str, Any]:

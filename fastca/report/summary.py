@@ -6,11 +6,12 @@ from contextlib import suppress
 import numpy as np
 
 from fastca.analysis.fit import Fit, state_of
+from fastca.analysis.frames import by_axis
 from fastca.analysis.multiple.state import SurveyState
 from fastca.analysis.points import Points, leading_points, mass_if_active
 from fastca.analysis.state import FitState
 from fastca.core.arithmetic import inverse
-from fastca.errors import InputError, check_whole
+from fastca.errors import InputError, check_whole, collected_warnings
 from fastca.inference import cautions, figures
 from fastca.inference.bootstrap_result import Bootstrap, bootstrap_state_of
 from fastca.inference.estimate_result import Estimate
@@ -211,3 +212,17 @@ def bootstrap_section(boot: Bootstrap, level: float) -> Section:
     if isinstance(state, PooledState):
         title += f", pooled over {len(state.members)} imputations"
     return Section(title, columns, [f"Caution: {caution}" for caution in found], text_columns=())
+
+
+def bootstrap_html(boot: Bootstrap) -> str:
+    with collected_warnings():  # The section lists its cautions.
+        return as_html([bootstrap_section(boot, 0.95), errors_section(boot, "columns", 100)])
+
+
+def errors_section(boot: Bootstrap, side: str, most: int) -> Section:
+    points = state_of(boot.fit).points(side)
+    shown, remarks = largest(points, most)
+    columns = by_axis("dim", points.principal) | bootstrap_state_of(boot).figures(side)
+    remarks.append("A ratio is dim over axis_se, which includes the rotation of the axes. The ellipses show se.")
+    title = f"Standard errors and bootstrap ratios of the {side}"
+    return from_table(title, {name: values[shown] for name, values in columns.items()}, points.labels[shown], remarks)

@@ -205,6 +205,7 @@ def _transformed(of):
 def _classes(of):
     predicted = of.types.predict(of.data)
     assert set(of.data["id"][predicted >= 0]) == set(of.by_id(of.types.classes).index)
+    assert np.array_equal(of.types.to_series().index, of.fit.rows.labels)
     assert np.array_equal(of.types.classes >= 0, of.fit.rows.mass > 0)
     return [of.by_id(of.types.classes), of.types.mass, of.types.centers, of.types.gains[:5]]
 
@@ -320,7 +321,10 @@ DESCRIPTIONS = {
         "groups Groups.mass Groups.mean Groups.covariance Groups.concentration_ellipses",
     ),
     "quantiles": (_mca_only(lambda of: of.fit.quantiles(3)), "quantiles"),
-    "typology": (_classes, "typology Typology.mass Typology.centers Typology.gains Typology.classes Typology.predict"),
+    "typology": (
+        _classes,
+        "typology Typology.mass Typology.centers Typology.gains Typology.classes Typology.predict Typology.to_series",
+    ),
     "scores": (_written_scores, "write_scores"),
     "influence": (lambda of: fastca.influence(of.fit, labels=of.fit.columns.labels[0])["turn"], "influence"),
 }

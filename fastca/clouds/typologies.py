@@ -8,6 +8,7 @@ import numpy as np
 from fastca.analysis.fit import Fit, same_map
 from fastca.analysis.frames import by_axis, for_a_notebook, frame
 from fastca.analysis.multiple.fit import survey_state_of
+from fastca.analysis.points import input_index
 from fastca.backends.memory import require_memory
 from fastca.clouds.passes import Classify, Rule
 from fastca.core.arithmetic import inverse
@@ -69,6 +70,27 @@ class Typology(ReadOnly):
             self._members.append(np.concatenate(sample.run(Classify(state.scorer(), self._found.rule), ROWS_AT_ONCE)))
         self._members[0].flags.writeable = False
         return self._members[0]
+
+    def to_series(self) -> "pd.Series":
+        """The respondents' `classes`, indexed as the input was, so that they can be joined back to it.
+
+        Rows that `where` or `missing="drop"` left out are absent. Input with no index gives its rows' positions.
+
+        Returns
+        -------
+        pandas.Series
+            Named "class".
+
+        Examples
+        --------
+        >>> survey = fastca.datasets.load("wg93")
+        >>> fit = fastca.mca(survey, columns=["A", "B", "C", "D"], where={"sex": 2})
+        >>> int(survey.join(fastca.typology(fit, 3).to_series())["class"].count())
+        444
+        """
+        import pandas as pd
+
+        return pd.Series(self.classes, input_index(self.fit.rows), name="class")
 
     def predict(self, new: Microdata, *, unknown: str = "error") -> np.ndarray:
         """The classes of new respondents, by the rule that classed the fitted ones.

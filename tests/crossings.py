@@ -207,7 +207,8 @@ def _classes(of):
     assert set(of.data["id"][predicted >= 0]) == set(of.by_id(of.types.classes).index)
     assert np.array_equal(of.types.to_series().index, of.fit.rows.labels)
     assert np.array_equal(of.types.classes >= 0, of.fit.rows.mass > 0)
-    return [of.by_id(of.types.classes), of.types.mass, of.types.centers, of.types.gains[:5]]
+    heights = of.types.linkage[-5:, 2] / np.sqrt(of.fit.n)
+    return [of.by_id(of.types.classes), of.types.mass, of.types.centers, of.types.gains[:5], heights]
 
 
 def _resampled(of, kind="total"):
@@ -323,7 +324,7 @@ DESCRIPTIONS = {
     "quantiles": (_mca_only(lambda of: of.fit.quantiles(3)), "quantiles"),
     "typology": (
         _classes,
-        "typology Typology.mass Typology.centers Typology.gains Typology.classes Typology.predict Typology.to_series",
+        "typology Typology.mass Typology.centers Typology.gains Typology.classes Typology.predict Typology.to_series Typology.linkage",
     ),
     "scores": (_written_scores, "write_scores"),
     "influence": (lambda of: fastca.influence(of.fit, labels=of.fit.columns.labels[0])["turn"], "influence"),

@@ -44,6 +44,17 @@ def cut(pairs: np.ndarray, n_classes: int) -> np.ndarray:
     return np.unique(classes, return_inverse=True)[1]
 
 
+def linkage(pairs: np.ndarray, heights: np.ndarray) -> np.ndarray:
+    """SciPy's form of the merges. The points are numbered from 0, and each merge takes the next number."""
+    nodes, rows = np.arange(len(pairs) + 1), np.empty((len(pairs), 4))
+    for step, pair in enumerate(pairs):
+        merged = np.sort(nodes[pair])
+        members = np.isin(nodes, merged)
+        rows[step] = *merged, heights[step], members.sum()
+        nodes[members] = len(nodes) + step
+    return rows
+
+
 def squared_distances(points: np.ndarray, centres: np.ndarray) -> np.ndarray:
     """(centres, points), each less the point's own squared length."""
     distances = (-2 * centres) @ points.T

@@ -10,6 +10,7 @@ from fastca.analysis.frames import by_axis, for_a_notebook, frame
 from fastca.analysis.multiple.fit import survey_state_of
 from fastca.analysis.points import input_index
 from fastca.backends.memory import require_memory
+from fastca.clouds import partitions
 from fastca.clouds.passes import Classify, Rule
 from fastca.core.arithmetic import inverse
 from fastca.errors import InputError, each_warning_once
@@ -70,6 +71,15 @@ class Typology(ReadOnly):
             self._members.append(np.concatenate(sample.run(Classify(state.scorer(), self._found.rule), ROWS_AT_ONCE)))
         self._members[0].flags.writeable = False
         return self._members[0]
+
+    @property
+    def linkage(self) -> np.ndarray:
+        """Ward's tree before any consolidation, for `scipy.cluster.hierarchy`, with the shape (leaves - 1, 4).
+
+        Its leaves are the distinct points of the cloud, or in a large sample the centres of many small clusters. Its
+        heights are √(2n × gain), which is what SciPy's `ward` gives for n respondents of equal weight.
+        """
+        return partitions.linkage(self._found.merges, np.sqrt(2 * self.fit.n * self.gains[::-1]))
 
     def to_series(self) -> "pd.Series":
         """The respondents' `classes`, indexed as the input was, so that they can be joined back to it.

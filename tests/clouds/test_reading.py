@@ -26,3 +26,13 @@ def test_classes_join_back_after_rows_were_left_out(data):
     types = fastca.typology(fastca.mca(data, columns=ACTIVE, where={"q4": 1}, missing="drop"), 3)
     joined = data.join(types.to_series())
     assert np.array_equal(joined["class"].fillna(-1), types.predict(data)) and 0 < joined["class"].count() < 300
+
+
+def test_the_linkage_is_scipys(data):
+    fit = fastca.mca(data, columns=ACTIVE)
+    types = fastca.typology(fit, 4, consolidate=False)
+    assert hierarchy.is_valid_linkage(types.linkage) and types.linkage[-1, 3] == len(types.linkage) + 1
+    close(types.linkage[:, 2], hierarchy.ward(fit.rows.principal)[-len(types.linkage) :, 2])
+    n_distinct = data[ACTIVE].drop_duplicates().index
+    sizes = np.bincount(hierarchy.cut_tree(types.linkage, 4)[:, 0])
+    assert sorted(sizes) == sorted(np.bincount(types.classes[n_distinct]))

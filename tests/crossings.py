@@ -321,6 +321,10 @@ DESCRIPTIONS = {
         _mca_only(lambda of: [of.fit.groups(by).to_frame() for by in (("sex", "twin"), of.types)]),
         "groups Groups.mass Groups.mean Groups.covariance Groups.concentration_ellipses",
     ),
+    "deviations": (
+        _mca_only(lambda of: of.fit.groups("twin").scaled_deviations()["scaled_deviation"]),
+        "Groups.scaled_deviations",
+    ),
     "quantiles": (_mca_only(lambda of: of.fit.quantiles(3)), "quantiles"),
     "typology": (
         _classes,

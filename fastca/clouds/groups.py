@@ -116,6 +116,20 @@ class Groups(ReadOnly):
             radius=np.full(len(self), float(kappa)),
         )
 
+    def scaled_deviations(self) -> "pd.DataFrame":
+        """How far apart each two groups are on each axis, in standard deviations of the whole cloud.
+
+        Le Roux and Rouanet call a deviation of 0.5 notable, and one of 1 large. It is a description, and no test.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each pair and axis: `first`, `second`, `axis`, `difference` and `scaled_deviation`.
+        """
+        first, second = self._pairs()
+        scaled = (self.mean[first] - self.mean[second]) / np.sqrt(self._variance_of_cloud)
+        return self._table_of_pairs(first, second, {"scaled_deviation": scaled})
+
     def homogeneity(self) -> "pd.DataFrame":
         """Test whether each two groups differ on each axis, against dealing their members at random.
 
@@ -132,22 +146,27 @@ class Groups(ReadOnly):
         """
         from scipy.special import ndtr
 
+        first, second = self._pairs()
+        of_means = self._assumed_variances / self.mass[:, None] / (self._effective_n - 1)
+        statistics = (self.mean[first] - self.mean[second]) / np.sqrt(of_means[first] + of_means[second])
+        if doubt := self._doubt_about_homogeneity(first, second, statistics):
+            warn(doubt)
+        return self._table_of_pairs(first, second, {"statistic": statistics, "p_value": 2 * ndtr(-np.abs(statistics))})
+
+    def _pairs(self) -> tuple[np.ndarray, np.ndarray]:
         n_pairs = len(self) * (len(self) - 1) // 2
         task = f"Testing all {n_pairs:,} pairs of the groups of {self.variable!r}"
         require_memory(_BYTES_FOR_A_TEST * n_pairs * self.mean.shape[1], task, "Merge some levels with `recode`.")
         first, second = np.triu_indices(len(self), 1)
-        differences, n_axes = self.mean[first] - self.mean[second], self.mean.shape[1]
-        of_means = self._assumed_variances / self.mass[:, None] / (self._effective_n - 1)
-        statistics = differences / np.sqrt(of_means[first] + of_means[second])
-        if doubt := self._doubt_about_homogeneity(first, second, statistics):
-            warn(doubt)
-        statistics = statistics.ravel()
+        return first, second
+
+    def _table_of_pairs(self, first: np.ndarray, second: np.ndarray, figures: dict[str, np.ndarray]) -> "pd.DataFrame":
+        n_axes = self.mean.shape[1]
         columns = {
             "second": np.repeat(self.labels[second], n_axes),
             "axis": np.tile(np.arange(1, n_axes + 1), first.size),
-            "difference": differences.ravel(),
-            "statistic": statistics,
-            "p_value": 2 * ndtr(-np.abs(statistics)),
+            "difference": (self.mean[first] - self.mean[second]).ravel(),
+            **{name: values.ravel() for name, values in figures.items()},
         }
         return frame(columns, np.repeat(self.labels[first], n_axes), "first").reset_index()
 

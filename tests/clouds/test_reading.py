@@ -36,3 +36,9 @@ def test_the_linkage_is_scipys(data):
     n_distinct = data[ACTIVE].drop_duplicates().index
     sizes = np.bincount(hierarchy.cut_tree(types.linkage, 4)[:, 0])
     assert sorted(sizes) == sorted(np.bincount(types.classes[n_distinct]))
+
+
+def test_scaled_deviations(data, fit):
+    means = [np.average(fit.rows.principal, 0, data["w"] * (data["q4"] == level)) for level in (0, 2)]
+    table = fit.groups("q4").scaled_deviations().query("first == '0' and second == '2'")
+    close(table["scaled_deviation"], (means[0] - means[1]) / np.sqrt(fit.eigenvalues))

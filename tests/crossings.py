@@ -325,6 +325,7 @@ DESCRIPTIONS = {
         _mca_only(lambda of: of.fit.groups("twin").scaled_deviations()["scaled_deviation"]),
         "Groups.scaled_deviations",
     ),
+    "split": (_mca_only(lambda of: of.fit.split_variance("sex", "twin")), "split_variance"),
     "quantiles": (_mca_only(lambda of: of.fit.quantiles(3)), "quantiles"),
     "typology": (
         _classes,

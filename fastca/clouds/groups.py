@@ -299,6 +299,11 @@ class _ByClass:
 
 
 def groups_of(state: SurveyState, variable: Any) -> Groups:
+    return groups_and_keys(state, variable)[0]
+
+
+def groups_and_keys(state: SurveyState, variable: Any) -> tuple[Groups, list[Any]]:
+    """The sort key of a crossed group has a part for each of its variables."""
     sample, is_typology = state.respondents("`groups`"), isinstance(variable, Typology)
     names = ("class",) if is_typology else checked_variables(state, variable)
     grouping: Any = partial(crossed, names=names)
@@ -325,9 +330,10 @@ def groups_of(state: SurveyState, variable: Any) -> Groups:
         table = np.array([results["categories"][level] for level in levels])
         mean, variances = ballots.means(table), ballots.variances_of_means(table)
     shaped_axes = tuple(name for name in names if is_typology or name in state.model.spec.shaping)
-    return Groups(
+    groups = Groups(
         JOINT.join(names), labels, mass, mean, covariance, state.effective_n, is_simple, shaped_axes, variances
     )
+    return groups, [key for key, _ in levels]
 
 
 @dataclass(frozen=True)

@@ -42,3 +42,20 @@ def test_scaled_deviations(data, fit):
     means = [np.average(fit.rows.principal, 0, data["w"] * (data["q4"] == level)) for level in (0, 2)]
     table = fit.groups("q4").scaled_deviations().query("first == '0' and second == '2'")
     close(table["scaled_deviation"], (means[0] - means[1]) / np.sqrt(fit.eigenvalues))
+
+
+def test_two_factors_split_the_variance_as_regressions_do(data, fit):
+    roots = np.sqrt(fit.rows.mass)[:, None]
+
+    def explained(*factors):
+        design = roots * np.hstack([pd.get_dummies(factor) for factor in factors])
+        return ((design @ np.linalg.pinv(design) @ (roots * fit.rows.principal)) ** 2).sum(axis=0)
+
+    a, b, parts = data["q4"], data["q5"], fit.split_variance("q4", "q5")
+    expected = {"first": explained(a), "second": explained(b), "additive": explained(a, b), "total": fit.eigenvalues}
+    expected["interaction"] = explained(10 * a + b) - explained(a, b)
+    expected["first given second"] = explained(a, b) - explained(b)
+    close(parts.loc[list(expected)], list(expected.values()))
+    close(parts.loc["first"] / parts.loc["total"], fit.correlation_ratios().loc["q4"])
+    with pytest.raises(fastca.InputError, match="two different variables"):
+        fit.split_variance("q4", "q4")

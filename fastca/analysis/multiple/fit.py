@@ -176,6 +176,33 @@ class MCAFit(Fit):
 
         return groups_of(self._state, variable)
 
+    def split_variance(self, first: Name, second: Name) -> "pd.DataFrame":
+        """Split the respondents' variance on each axis into the main effects of two variables and their interaction.
+
+        Parameters
+        ----------
+        first, second : name
+            Two active or supplementary variables, such as sex and age.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Variances, with the columns `dim1`, `dim2`, ... The rows "first" and "second" are those between the groups
+            of each variable alone. "additive" is what both explain with no interaction, and "first given second" is
+            what the first adds to the second. "between" is the variance between the crossed groups, which is "additive"
+            plus "interaction". With "within" it makes the "total".
+
+        Examples
+        --------
+        >>> fit = fastca.mca(fastca.datasets.load("wg93"), columns=["A", "B", "C", "D"], supplementary=["sex", "age"])
+        >>> parts = fit.split_variance("sex", "age")["dim1"]
+        >>> bool(parts["interaction"] < parts["additive"])
+        True
+        """
+        from fastca.clouds.two_factors import split_variance
+
+        return split_variance(self._state, first, second)
+
     def quantiles(self, n_groups: int, axis: int = 0) -> np.ndarray:
         """The cut points that part the respondents into groups of equal weight, as for wealth quintiles.
 

@@ -326,6 +326,7 @@ DESCRIPTIONS = {
         "Groups.scaled_deviations",
     ),
     "split": (_mca_only(lambda of: of.fit.split_variance("sex", "twin")), "split_variance"),
+    "angles": (_mca_only(lambda of: np.cos(np.radians(of.fit.varimax().angles(of.fit)))), "angles"),
     "quantiles": (_mca_only(lambda of: of.fit.quantiles(3)), "quantiles"),
     "typology": (
         _classes,

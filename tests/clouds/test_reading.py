@@ -59,3 +59,17 @@ def test_two_factors_split_the_variance_as_regressions_do(data, fit):
     close(parts.loc["first"] / parts.loc["total"], fit.correlation_ratios().loc["q4"])
     with pytest.raises(fastca.InputError, match="two different variables"):
         fit.split_variance("q4", "q4")
+
+
+def test_angles_between_the_axes_of_a_class_and_of_everyone(data, fit):
+    options = {"method": "indicator", "columns": ACTIVE, "weights": "w", "where": {"q4": 1}}
+    indicator = pd.get_dummies(data[ACTIVE].astype(str)).to_numpy(float)
+    points = indicator / np.sqrt(np.average(indicator, 0, data["w"]))
+
+    def axes(weights):
+        return np.linalg.eigh(np.cov(points.T, aweights=weights))[1][:, ::-1]
+
+    cosines = axes(data["w"] * (data["q4"] == 1))[:, :2].T @ axes(data["w"])[:, :3]
+    close(fastca.mca(data, metric="all", **options).angles(fit), np.degrees(np.arccos(np.abs(cosines))))
+    with pytest.raises(fastca.InputError, match="metric='all'"):
+        fastca.mca(data, **options).angles(fit)

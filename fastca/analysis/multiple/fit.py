@@ -8,6 +8,7 @@ import numpy as np
 
 from fastca.analysis.fit import Fit
 from fastca.analysis.frames import by_axis, frame
+from fastca.analysis.multiple.angles import degrees_between
 from fastca.analysis.multiple.state import SurveyState
 from fastca.backends import cpu
 from fastca.backends.matrices import as_dense, as_frame
@@ -152,6 +153,31 @@ class MCAFit(Fit):
         return frame(
             by_axis("dim", self._state.figure("variable_contributions")), self._state.model.spec.active, "variable"
         )
+
+    def angles(self, whole: "MCAFit") -> "pd.DataFrame":
+        """The angles between the axes of this class-specific fit and those of the whole cloud, in degrees.
+
+        At 0 the class spreads along an axis of the whole cloud. At 90 its axis has nothing of that one.
+
+        Parameters
+        ----------
+        whole : MCAFit
+            The fit of everyone, with the same active variables and weights.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each axis of this fit, from 1, and the columns `dim1`, `dim2`, ... for those of `whole`.
+
+        Examples
+        --------
+        >>> survey, options = fastca.datasets.load("wg93"), {"columns": ["A", "B", "C", "D"], "method": "indicator"}
+        >>> women = fastca.mca(survey, where={"sex": 2}, metric="all", **options)
+        >>> women.angles(fastca.mca(survey, **options)).shape
+        (2, 2)
+        """
+        degrees = degrees_between(self._state, survey_state_of(whole, "`angles` takes the result of `mca`."))
+        return frame(by_axis("dim", degrees), range(1, self.n_components + 1), "axis")
 
     def groups(self, variable: "Name | tuple[Name, ...] | Typology") -> "Groups":
         """The respondents' coordinates, summed up by the levels of a variable.

@@ -327,6 +327,7 @@ DESCRIPTIONS = {
     ),
     "split": (_mca_only(lambda of: of.fit.split_variance("sex", "twin")), "split_variance"),
     "angles": (_mca_only(lambda of: np.cos(np.radians(of.fit.varimax().angles(of.fit)))), "angles"),
+    "blocks": (_mca_only(lambda of: of.fit.block_contributions()), "block_contributions"),
     "quantiles": (_mca_only(lambda of: of.fit.quantiles(3)), "quantiles"),
     "typology": (
         _classes,

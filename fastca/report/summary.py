@@ -74,6 +74,10 @@ def variable_sections(fit: Fit) -> list[Section]:
         _by_variable("Contributions of the variables", spec.active, state.figure("variable_contributions"), state),
         _by_variable("Correlation ratios", spec.variables, state.figure("correlation_ratios"), state),
     ]
+    if state.blocks:
+        shares = state.block_contributions().T[:_POINT_AXES]
+        columns = [(f"k={axis + 1}", thousandths(on_axis)) for axis, on_axis in enumerate(shares)]
+        sections.insert(1, Section("Contributions of the blocks, in thousandths", [("", list(state.blocks)), *columns]))
     if state.moments:
         sections.append(
             _by_variable("Correlations with the axes", tuple(state.measurements), state.correlations(), state, 0)

@@ -73,3 +73,10 @@ def test_angles_between_the_axes_of_a_class_and_of_everyone(data, fit):
     close(fastca.mca(data, metric="all", **options).angles(fit), np.degrees(np.arccos(np.abs(cosines))))
     with pytest.raises(fastca.InputError, match="metric='all'"):
         fastca.mca(data, **options).angles(fit)
+
+
+def test_each_blocks_contribution(data):
+    fit = fastca.mca(data, method="indicator", columns=ACTIVE, blocks={"one": ["q0"], "rest": ["q3", "q1", "q2"]})
+    of_first = fit.columns.contribution[fit.columns.variable == "q0"].sum(axis=0)
+    close(fit.block_contributions(), [of_first, 1 - of_first])
+    assert "Contributions of the blocks" in fit.summary()

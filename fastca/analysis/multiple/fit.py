@@ -154,6 +154,18 @@ class MCAFit(Fit):
             by_axis("dim", self._state.figure("variable_contributions")), self._state.model.spec.active, "variable"
         )
 
+    def block_contributions(self) -> "pd.DataFrame":
+        """Each block's share of each axis: the sum of its variables' contributions.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The fit's `blocks` by the axes, with the columns `dim1`, `dim2`, ...
+        """
+        if not (blocks := self._state.blocks):
+            raise InputError("This fit has no `blocks`.", "Give them to `mca`, or use `variable_contributions`.")
+        return frame(by_axis("dim", self._state.block_contributions()), list(blocks), "block")
+
     def angles(self, whole: "MCAFit") -> "pd.DataFrame":
         """The angles between the axes of this class-specific fit and those of the whole cloud, in degrees.
 

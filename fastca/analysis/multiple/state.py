@@ -199,6 +199,10 @@ class SurveyState(FitState):
     def blocks(self) -> Mapping[str, tuple[str, ...]]:
         return self.model.spec.blocks
 
+    def block_contributions(self) -> np.ndarray:
+        of_variables = dict(zip(self.model.spec.active, self.figure("variable_contributions"), strict=True))
+        return np.array([sum(of_variables[name] for name in names) for names in self.blocks.values()])
+
     def title_of(self, variable: str) -> str:
         return self.model.spec.coding.entry(variable).title
 

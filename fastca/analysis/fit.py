@@ -9,10 +9,10 @@ import numpy as np
 
 from fastca.analysis.frames import frame
 from fastca.analysis.points import Points, leading_points, mass_if_active
-from fastca.analysis.scalings import MAPS, PRINCIPAL
+from fastca.analysis.scalings import PRINCIPAL, scalings_of
 from fastca.analysis.state import FitState
 from fastca.core import orientation
-from fastca.errors import InputError, check_choice
+from fastca.errors import InputError
 from fastca.frozen import ReadOnly, save
 from fastca.hints import AxisNumbers, Column, Microdata, Names
 
@@ -130,12 +130,12 @@ class Fit(ReadOnly, ABC):
 
         return one_line(self._state)
 
-    def coordinates(self, map: str = "symmetric", *, points: str = "columns") -> np.ndarray:
-        """The rows or the columns in one of the eight scalings that `plot` draws.
+    def coordinates(self, map: str | float = "symmetric", *, points: str = "columns") -> np.ndarray:
+        """The rows or the columns in one of the scalings that `plot` draws.
 
         Parameters
         ----------
-        map : str, default "symmetric"
+        map : str or float, default "symmetric"
             The scaling, as in `plot`.
         points : {"columns", "rows"}, default "columns"
             Which side. The columns of an MCA are its categories, and its rows are the respondents.
@@ -144,10 +144,9 @@ class Fit(ReadOnly, ABC):
         -------
         numpy.ndarray of shape (points, axes)
         """
-        check_choice("map", map, MAPS)
-        state = self._state
+        state, scalings = self._state, scalings_of(map)
         cloud = state.points(points)
-        scaling = MAPS[map][points]
+        scaling = scalings[points]
         if scaling == PRINCIPAL:
             return cloud.principal.copy()
         # The singular values belong to the unrotated axes: turn back, stretch, and turn again.
@@ -291,7 +290,7 @@ class Fit(ReadOnly, ABC):
         self,
         ax: "MatplotlibAxes | None" = None,
         *,
-        map: str = "symmetric",
+        map: str | float = "symmetric",
         axes: AxisNumbers | None = None,
         rows: str | None = None,
         columns: str = "all",
@@ -316,10 +315,11 @@ class Fit(ReadOnly, ABC):
         ----------
         ax : matplotlib.axes.Axes, optional
             To draw on. By default, a new figure.
-        map : str, default "symmetric"
+        map : str or float, default "symmetric"
             The scaling. "symmetric" has both sides in principal coordinates. "rowprincipal", "rowgab" and "rowgreen"
             keep those for the rows, and give the columns their standard coordinates times 1, the mass and its root.
             "colprincipal", "colgab" and "colgreen" do the reverse. "symbiplot" shares the singular values evenly.
+            A number from 0 to 1 is the biplot whose rows take that power of them, and whose columns take the rest.
         axes : int or pair of int, optional
             The plane, from 0; by default the first. A single axis is drawn on a line.
         rows, columns : {"all", "active", "supplementary", "none"}
@@ -432,13 +432,18 @@ class Fit(ReadOnly, ABC):
         return draw_contributions(self, ax, axis, points, top, intervals, level)
 
     def plot3d(
-        self, *, map: str = "symmetric", axes: AxisNumbers | None = None, rows: str | None = None, columns: str = "all"
+        self,
+        *,
+        map: str | float = "symmetric",
+        axes: AxisNumbers | None = None,
+        rows: str | None = None,
+        columns: str = "all",
     ) -> "PlotlyFigure":
         """Draw three axes in a figure that rotates and zooms. It needs the extra `interactive`.
 
         Parameters
         ----------
-        map : str, default "symmetric"
+        map : str or float, default "symmetric"
             The scaling, as in `plot`.
         axes : three int, optional
             Their numbers, from 0. By default the first three.

@@ -1,6 +1,9 @@
-"""The eight ways to scale the rows and the columns of a map (Nenadić and Greenacre, 2007)."""
+"""The ways to scale the rows and the columns of a map (Nenadić and Greenacre, 2007)."""
 
+from numbers import Real
 from typing import NamedTuple
+
+from fastca.errors import InputError, check_choice
 
 
 class Scaling(NamedTuple):
@@ -21,3 +24,13 @@ MAPS = {
     "rowgreen": {"rows": PRINCIPAL, "columns": Scaling(singular=0, mass=0.5)},
     "colgreen": {"rows": Scaling(singular=0, mass=0.5), "columns": PRINCIPAL},
 }
+
+
+def scalings_of(map: str | float) -> dict[str, Scaling]:
+    """From a name, or from the power of the singular values that the rows of a biplot take."""
+    if not isinstance(map, Real) or isinstance(map, bool):
+        check_choice("map", map, MAPS)
+        return MAPS[str(map)]
+    if not 0 <= (power := float(map)) <= 1:
+        raise InputError(f"As a number, `map` is the rows' power of the singular values, from 0 to 1, not {map!r}.")
+    return {"rows": Scaling(singular=power), "columns": Scaling(singular=1 - power)}

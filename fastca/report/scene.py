@@ -9,7 +9,7 @@ import numpy as np
 
 from fastca.analysis.fit import Fit, same_map, state_of
 from fastca.analysis.points import mass_if_active
-from fastca.analysis.scalings import MAPS, PRINCIPAL
+from fastca.analysis.scalings import PRINCIPAL, scalings_of
 from fastca.analysis.state import PointSet
 from fastca.core.arithmetic import inverse
 from fastca.errors import InputError, check_choice, check_fraction, not_found
@@ -84,8 +84,8 @@ def sides_of(option: str, value: Any) -> tuple[str, ...]:
     return (value,)
 
 
-def layers(fit: Fit, map: str, axes: list[int], rows: str | None, columns: str) -> list[Layer]:
-    check_choice("map", map, MAPS)
+def layers(fit: Fit, map: str | float, axes: list[int], rows: str | None, columns: str) -> list[Layer]:
+    scalings_of(map)  # which refuses an unknown one
     wanted = {"rows": rows or ("all" if "rows" in state_of(fit).sides else "none"), "columns": columns}
     for side, which in wanted.items():
         check_choice(side, which, ("all", "active", "supplementary", "none"))
@@ -108,7 +108,7 @@ def of_variables(every: list[Layer], variables: Any) -> list[Layer]:
     return [layer for layer in every if layer.side == "rows" or layer.name in wanted]
 
 
-def _side_layers(fit: Fit, map: str, axes: list[int], side: str, which: str) -> Iterator[Layer]:
+def _side_layers(fit: Fit, map: str | float, axes: list[int], side: str, which: str) -> Iterator[Layer]:
     state = state_of(fit)
     points, are_respondents = state.points(side), side not in state.sides
     coordinates = fit.coordinates(map, points=side)[:, axes]
@@ -154,11 +154,11 @@ def look_of(number: int) -> tuple[str, int]:
     return COLOURS[colour], (times_round + 1) % N_SHAPES
 
 
-def principal_sides(map: str) -> list[str]:
-    return [side for side in SIDES if MAPS[map][side] == PRINCIPAL]
+def principal_sides(map: str | float) -> list[str]:
+    return [side for side in SIDES if scalings_of(map)[side] == PRINCIPAL]
 
 
-def resampled_sides(map: str, shown: list[Layer], boot: Bootstrap | None) -> list[str]:
+def resampled_sides(map: str | float, shown: list[Layer], boot: Bootstrap | None) -> list[str]:
     """The sides on which replicates can be drawn."""
     drawn = {layer.side for layer in shown if boot is None or layer.side in state_of(boot.fit).sides}
     if not (sides := [side for side in principal_sides(map) if side in drawn]):
@@ -184,7 +184,7 @@ def view_of(shown: list[Layer], side: str, axes: list[int]) -> cautions.View:
 
 
 def outlines(
-    fit: Fit, regions: Any, map: str, axes: list[int], shown: list[Layer], level: float
+    fit: Fit, regions: Any, map: str | float, axes: list[int], shown: list[Layer], level: float
 ) -> dict[str, list[np.ndarray]]:
     """For each side, a polygon for each point. From a bootstrap, or from one or several sets of regions."""
     if regions is None:
@@ -210,7 +210,7 @@ def outlines(
     return found
 
 
-def group_layers(regions: Any, map: str, axes: list[int]) -> tuple[list[Layer], list[np.ndarray]]:
+def group_layers(regions: Any, map: str | float, axes: list[int]) -> tuple[list[Layer], list[np.ndarray]]:
     """The mean points of groups of respondents, and their concentration ellipses, if those are among the regions."""
     each = regions if isinstance(regions, list | tuple) else [regions]
     found, polygons = [], list[np.ndarray]()

@@ -232,3 +232,12 @@ def test_an_indicator_fit_shows_its_modified_rates(attitudes):
     assert fit.plot().get_xlabel() == "Axis 1: inertia 0.4574 (11.4%; modified rate 52.2%)"
     assert "modified %" in fit.summary() and " 52.2 " in fit.summary()
     assert "modified" not in fit.varimax().summary() + fastca.mca(attitudes).summary()
+
+
+def test_any_power_gives_a_biplot(caith):
+    rows, columns = (own.get_offsets() for own in drawn(caith.plot(map=0.25)))
+    close(rows, (caith.rows.standard * caith.eigenvalues ** (0.25 / 2))[:, :2])
+    close(rows @ columns.T, caith.rows.principal[:, :2] @ caith.columns.standard[:, :2].T)
+    close(caith.coordinates(1), caith.coordinates("rowprincipal"))
+    with pytest.raises(InputError, match="from 0 to 1, not 2"):
+        caith.plot(map=2)

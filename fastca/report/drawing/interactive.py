@@ -52,7 +52,7 @@ def _named(layers: list[Layer]) -> list[np.ndarray]:
     return [inertia >= least for inertia in inertias]
 
 
-def map_3d(fit: Fit, map: str, axes: Any, rows: str | None, columns: str) -> Any:
+def map_3d(fit: Fit, map: str | float, axes: Any, rows: str | None, columns: str) -> Any:
     go, chosen = plotly(), scene.plotted_axes(fit, axes, 3)
     layers = scene.layers(fit, map, chosen, rows, columns)
     if not layers:

@@ -62,7 +62,7 @@ def figure_size(fit: Fit) -> tuple[float, float]:
 def draw_map(
     fit: Fit,
     ax: Axes | None,
-    map: str,
+    map: str | float,
     axes: Any,
     rows: str | None,
     columns: str,

@@ -6,6 +6,7 @@ from .analysis.fit import Fit
 from .analysis.multiple.crosstab import crosstab
 from .analysis.multiple.fit import MCAFit
 from .analysis.multiple.mca import mca
+from .analysis.oblique import Promax
 from .analysis.points import Points
 from .analysis.simple.ca import ca
 from .analysis.simple.fit import CAFit
@@ -63,6 +64,7 @@ __all__ = [
     "PermutationTest",
     "Points",
     "Pool",
+    "Promax",
     "RaoScottTest",
     "Source",
     "Ticks",

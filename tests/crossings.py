@@ -283,6 +283,7 @@ DESCRIPTIONS = {
         "columns coordinates describe_axes plot plot3d plot_panels plot_contributions",
     ),
     "rotated": (lambda of: _points(of.fit.varimax().flip(0).columns), "varimax flip"),
+    "promax": (lambda of: list(of.fit.promax()), "promax"),
     "rows": (_respondents, "rows"),
     "transform": (_transformed, "transform"),
     "tables": (

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from fastca.analysis import oblique
 from fastca.analysis.frames import frame
 from fastca.analysis.points import Points, leading_points, mass_if_active
 from fastca.analysis.scalings import PRINCIPAL, scalings_of
@@ -253,6 +254,33 @@ class Fit(ReadOnly, ABC):
         turned_columns = np.nan_to_num(self.columns.principal) @ rotation
         rotation @= orientation.fixed_signs(np.nan_to_num(self.columns.mass)[:, None], turned_columns)
         return type(self)(state.rotated(rotation))
+
+    def promax(self, axes: AxisNumbers | None = None, *, points: str = "columns") -> oblique.Promax:
+        """Rotate as `varimax` does, and then let the axes correlate, so that each point lies still more on one.
+
+        The axes are fitted to the fourth powers of the varimax coordinates, by mass-weighted least squares. Distances
+        between the points are then no longer chi-square distances, so there is no map.
+
+        Parameters
+        ----------
+        axes : list of int, optional
+            The axes to rotate among themselves, from 0. By default, all.
+        points : {"columns", "rows"}, default "columns"
+            The side whose coordinates are made simple.
+
+        Returns
+        -------
+        Promax
+            The `pattern` of the standard coordinates, and the axes' `correlations`.
+
+        References
+        ----------
+        Hendrickson, A. E. and White, P. O. (1964). Promax: a quick method for rotation to oblique simple structure.
+        British Journal of Statistical Psychology 17, 65-70.
+        """
+        state = state_with_axes(self, "`promax`")
+        chosen = sorted(state.checked_axes(range(self.n_components) if axes is None else axes))
+        return oblique.promax(self.varimax(chosen, points=points)._state.points(points), chosen)
 
     def save(self, path: str | os.PathLike) -> None:
         """Write a file for `fastca.load`. It holds no respondent's answers.

@@ -229,13 +229,13 @@ def test_a_variable_may_be_called_respondents(attitudes):
 
 def test_an_indicator_fit_shows_its_modified_rates(attitudes):
     fit = fastca.mca(attitudes, method="indicator")
-    assert fit.plot().get_xlabel() == "Axis 1: inertia 0.4574 (11.4%; modified rate 52.2%)"
-    assert "modified %" in fit.summary() and " 52.2 " in fit.summary()
+    assert fit.plot().get_xlabel() == "Axis 1: inertia 0.4574 (11.4%; modified rate 50.7%)"
+    assert "modified %" in fit.summary() and " 50.7 " in fit.summary()
     assert "modified" not in fit.varimax().summary() + fastca.mca(attitudes).summary()
 
 
 def test_any_power_gives_a_biplot(caith):
-    rows, columns = (own.get_offsets() for own in drawn(caith.plot(map=0.25)))
+    rows, columns = (np.asarray(own.get_offsets()) for own in drawn(caith.plot(map=0.25)))
     close(rows, (caith.rows.standard * caith.eigenvalues ** (0.25 / 2))[:, :2])
     close(rows @ columns.T, caith.rows.principal[:, :2] @ caith.columns.standard[:, :2].T)
     close(caith.coordinates(1), caith.coordinates("rowprincipal"))

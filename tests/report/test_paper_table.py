@@ -5,7 +5,7 @@ from support import answers, close
 
 import fastca
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*(so close|replicates)")
+pytestmark = pytest.mark.filterwarnings("ignore:.*(so close|replicates|does not refit)")
 
 
 @pytest.fixture

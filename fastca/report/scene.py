@@ -21,10 +21,10 @@ from fastca.readers.spelling import MISSING
 from fastca.report import headings
 
 SIDES = ("rows", "columns")
-# Okabe and Ito's colours, without the yellow that vanishes on white. Shapes take over when they run out.
+# Okabe and Ito's colours, without the yellow that vanishes on white.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#222222")
 _GREY = "#555555"
-N_SHAPES = 6
+N_SHAPES = 10
 _LONGEST_TITLE = 48  # characters
 CROWD = 5000  # more points than this are drawn as a density
 
@@ -141,7 +141,7 @@ def _side_layers(fit: Fit, map: str | float, axes: list[int], side: str, which: 
 
 
 def _look(side: str, points: PointSet, are_respondents: bool) -> tuple[str, int]:
-    """A colour and a shape. Each variable has its own colour, and when those run out the shape changes."""
+    """A colour and a shape. Both change from one variable to the next, so that a map can be read in grey."""
     if are_respondents:
         return _GREY, 0
     if points.number is None:
@@ -150,8 +150,8 @@ def _look(side: str, points: PointSet, are_respondents: bool) -> tuple[str, int]
 
 
 def look_of(number: int) -> tuple[str, int]:
-    times_round, colour = divmod(number, len(COLOURS))
-    return COLOURS[colour], (times_round + 1) % N_SHAPES
+    """The counts of colours and of shapes have no common factor, so a pair comes back only after all the others."""
+    return COLOURS[number % len(COLOURS)], (number + 1) % N_SHAPES
 
 
 def principal_sides(map: str | float) -> list[str]:

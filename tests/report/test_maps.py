@@ -68,6 +68,7 @@ def test_each_variable_looks_different_and_ordered_ones_are_joined():
     fit = fastca.mca(data)
     ax = fit.plot(lines=True)
     assert len({(*own.get_edgecolor()[0], own.get_paths()[0].vertices.tobytes()) for own in drawn(ax)}) == 20
+    assert len({own.get_paths()[0].vertices.tobytes() for own in drawn(ax)[:10]}) == 10  # for a map in grey
     lines = [line.get_xydata() for line in ax.lines if len(line.get_xydata()) == 3]
     close(np.vstack(lines), fit.columns.principal[3:])
 

@@ -44,9 +44,16 @@ def coloured(fit: Fit, layers: list[scene.Layer], color_by: Any) -> list[scene.L
     groups = []
     for number, group in enumerate(occurring):
         if (members := np.sort(drawn[group_of[everyone.positions[drawn]] == group])).size:
-            colour, shape = scene.look_of(number)
+            times_round, colour = divmod(number, len(scene.COLOURS))  # Dots are too small for their shapes to tell.
             name = names[group]
             groups.append(
-                replace(everyone.take(members), name=name, title=name, colour=colour, shape=shape - 1, dots=True)
+                replace(
+                    everyone.take(members),
+                    name=name,
+                    title=name,
+                    colour=scene.COLOURS[colour],
+                    shape=times_round,
+                    dots=True,
+                )
             )
     return [*groups, *(replace(layer, colour="#333333", title="") for layer in layers if not layer.respondents)]

@@ -11,7 +11,7 @@ from fastca.errors import InputError, not_installed, warn
 from fastca.report import scene
 from fastca.report.scene import Layer
 
-_SHAPES_3D = ("circle", "diamond", "square") * 2
+_SHAPES_3D = ("circle", "diamond", "square") * 4
 _MOST_LABELS, _MOST_POINTS_3D = 30, 20_000
 
 

@@ -24,7 +24,7 @@ from fastca.report.sections import printable
 from fastca.report.short_labels import short_labels
 
 Outlines = dict[str, list[np.ndarray]]  # for each side, a polygon for each point
-_SHAPES = "o^sDvP"
+_SHAPES = "o^sDvPX<>*"
 _MOST_IN_LEGEND, _MOST_IN_CLOUD = 28, 200_000
 _MANY_POINTS = 200  # More in a layer get small markers, which labels may cover.
 _MOST_OBSTACLES = 2000

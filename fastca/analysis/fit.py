@@ -350,8 +350,9 @@ class Fit(ReadOnly, ABC):
             A number from 0 to 1 is the biplot whose rows take that power of them, and whose columns take the rest.
         axes : int or pair of int, optional
             The plane, from 0; by default the first. A single axis is drawn on a line.
-        rows, columns : {"all", "active", "supplementary", "none"}
+        rows, columns : {"all", "active", "supplementary", "contributing", "none"}
             Which points to draw. By default all, but no respondents. More than 5,000 points become a density.
+            "contributing" keeps those that contribute more than the average to an axis that is shown.
         mass : bool, "rows" or "columns", default False
             Whether to size the points by their mass.
         shade : {"absolute", "relative"}, optional
@@ -475,7 +476,7 @@ class Fit(ReadOnly, ABC):
             The scaling, as in `plot`.
         axes : three int, optional
             Their numbers, from 0. By default the first three.
-        rows, columns : {"all", "active", "supplementary", "none"}
+        rows, columns : {"all", "active", "supplementary", "contributing", "none"}
             Which points to draw, as in `plot`.
 
         Returns

@@ -153,10 +153,15 @@ def squared_cosines(squared_distances: np.ndarray, principal: np.ndarray) -> np.
     return cos2
 
 
+def above_average(points: Points) -> np.ndarray:
+    """Whether each point contributes more than the average to each axis."""
+    return axis_shares(points) > (1 + _TIED) / n_analysed(points)
+
+
 def leading_points(points: Points) -> tuple[dict[str, np.ndarray], np.ndarray]:
     """The points that contribute more than the average to each axis, as columns, and their labels."""
     shares = axis_shares(points)
-    point, axis = np.nonzero(shares > (1 + _TIED) / n_analysed(points))
+    point, axis = np.nonzero(above_average(points))
     coordinate, share = points.principal[point, axis], shares[point, axis]
     order = np.lexsort((-share.round(10), coordinate > 0, axis))  # Rounded, so that ties keep their order.
     columns = {

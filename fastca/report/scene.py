@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fastca.analysis.fit import Fit, same_map, state_of
-from fastca.analysis.points import mass_if_active
+from fastca.analysis.points import above_average, mass_if_active
 from fastca.analysis.scalings import PRINCIPAL, scalings_of
 from fastca.analysis.state import PointSet
 from fastca.core.arithmetic import inverse
@@ -88,7 +88,7 @@ def layers(fit: Fit, map: str | float, axes: list[int], rows: str | None, column
     scalings_of(map)  # which refuses an unknown one
     wanted = {"rows": rows or ("all" if "rows" in state_of(fit).sides else "none"), "columns": columns}
     for side, which in wanted.items():
-        check_choice(side, which, ("all", "active", "supplementary", "none"))
+        check_choice(side, which, ("all", "active", "supplementary", "contributing", "none"))
     return [
         layer
         for side, which in wanted.items()
@@ -116,7 +116,9 @@ def _side_layers(fit: Fit, map: str | float, axes: list[int], side: str, which: 
     inertia = mass_if_active(points) * squares / np.nansum(points.mass * squares)
     quality = squares * inverse(points.distance**2) if state.model.nested else points.quality
     drawn = ~np.isnan(squares)
-    if which != "all":
+    if which == "contributing":
+        drawn &= above_average(points)[:, axes].any(axis=1)
+    elif which != "all":
         drawn &= points.supplementary == (which == "supplementary")
     for group in state.point_sets(side):
         colour, shape = _look(side, group, are_respondents)

@@ -242,3 +242,10 @@ def test_any_power_gives_a_biplot(caith):
     close(caith.coordinates(1), caith.coordinates("rowprincipal"))
     with pytest.raises(InputError, match="from 0 to 1, not 2"):
         caith.plot(map=2)
+
+
+def test_only_the_contributing_categories(attitudes):
+    fit = fastca.mca(attitudes, 3)
+    expected = fit.columns.labels[(fit.columns.contribution[:, [0, 2]] > 1 / 20).any(axis=1)]
+    shown = shown_labels(fit.plot(columns="contributing", axes=(0, 2)))
+    assert {label.get_text() for label in shown} == set(expected) and len(expected) < 20

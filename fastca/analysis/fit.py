@@ -361,6 +361,7 @@ class Fit(ReadOnly, ABC):
             Whether to draw arrows from the origin.
         lines : bool or names, default False
             True joins the levels of numeric and ordered variables, or a table's columns. Or name variables, or "rows".
+            A crossed variable such as ("sex", "wave") gets a line for each sex, through the waves.
         labels : int or bool, default 80
             How many points to name, or True for all that there is room for.
         regions : Bootstrap, Ellipses, Hulls or a list of those two, optional

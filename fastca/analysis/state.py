@@ -33,6 +33,7 @@ class PointSet(NamedTuple):
     number: int | None  # of its variable, in the user's order; None if it is no variable
     ordered: bool  # whether the order of its points means something
     title: str = ""  # of its variable, if a codebook or a file gave one
+    series: np.ndarray | None = None  # of a crossed variable: a number for each member, shared by those on one line
 
 
 class ScoredRows(NamedTuple):

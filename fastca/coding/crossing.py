@@ -1,6 +1,6 @@
 """Variables whose levels are the combinations of several others'."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import compress
 from typing import Any
@@ -56,6 +56,13 @@ def crossed(chunk: Chunk, names: Sequence[str]) -> tuple[Variable, np.ndarray]:
 def joint_label(parts: tuple[str, ...]) -> str:
     """A level that holds the joint goes in brackets, so that two combinations never read alike."""
     return JOINT.join(f"[{part}]" if JOINT in part or part.startswith("[") else part for part in parts)
+
+
+def series_of(variable: Variable, levels: Iterable[str]) -> np.ndarray:
+    """A number for each of these levels of a crossed variable. Those that differ only in their last part share one."""
+    leading = {level: key[:-1] for level, key in zip(variable.levels, variable.keys, strict=True)}
+    numbers: dict[Any, int] = {}
+    return np.array([numbers.setdefault(leading[level], len(numbers)) for level in levels], int)
 
 
 def _renumbered(codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -49,11 +49,19 @@ class Layer:
     ordered: bool  # whether the order of the points means something
     respondents: bool
     dots: bool = False  # whether its points are drawn one by one, however many they are
+    series: np.ndarray | None = None  # of a crossed variable: the number of each point's line
 
     @property
     def legend(self) -> str:
         """With the name that its labels start with."""
         return self.title if self.title == self.name else f"{self.title} ({self.name})"
+
+    @property
+    def paths(self) -> list[np.ndarray]:
+        """The corners of each line that joins its points."""
+        corners = in_plane(self.coordinates)[self.answered]
+        series = np.zeros(len(corners)) if self.series is None else self.series[self.answered]
+        return [corners[series == number] for number in np.unique(series)]
 
     def take(self, which: np.ndarray) -> "Layer":
         arrays = ("positions", "labels", "coordinates", "mass", "inertia", "quality")
@@ -139,6 +147,7 @@ def _side_layers(fit: Fit, map: str | float, axes: list[int], side: str, which: 
                 answered=np.arange(at.size) if points.level is None else np.flatnonzero(points.level[at] != MISSING),
                 ordered=group.ordered,
                 respondents=are_respondents,
+                series=None if group.series is None else group.series[drawn[group.members]],
             )
 
 

@@ -249,3 +249,9 @@ def test_only_the_contributing_categories(attitudes):
     expected = fit.columns.labels[(fit.columns.contribution[:, [0, 2]] > 1 / 20).any(axis=1)]
     shown = shown_labels(fit.plot(columns="contributing", axes=(0, 2)))
     assert {label.get_text() for label in shown} == set(expected) and len(expected) < 20
+
+
+def test_a_line_follows_each_group_of_a_crossed_variable(wg93):
+    fit = fastca.mca(wg93, columns=list("ABCD"), supplementary=[("sex", "age")])
+    lines = [line.get_xydata() for line in fit.plot(lines="sex/age").lines if len(line.get_xydata()) > 2]
+    close(lines, fit.columns.principal[20:].reshape(2, 6, 2))

@@ -19,7 +19,7 @@ from fastca.analysis.solver import find_axes
 from fastca.analysis.state import FitState, PointSet, ScoredRows
 from fastca.backends import cpu
 from fastca.backends.memory import require_memory
-from fastca.coding.crossing import JOINT
+from fastca.coding.crossing import JOINT, series_of
 from fastca.core.arithmetic import inverse
 from fastca.core.methods import SMALLEST_SQUARED_INERTIA, AdjustedMethod, IndicatorMethod
 from fastca.errors import InputError, not_found
@@ -184,16 +184,12 @@ class SurveyState(FitState):
         if side == "rows":
             return [PointSet("respondents", np.ones(len(self.rows), bool), None, False)]
         model, variable_of_point = self.model, np.asarray(self.columns.variable)
-        return [
-            PointSet(
-                name,
-                variable_of_point == name,
-                number,
-                model.variables[model.position_of[name]].ordered,
-                self.title_of(name),
-            )
-            for number, name in enumerate(model.spec.variables)
-        ]
+        crossings, sets = {JOINT.join(names) for names in model.spec.joint}, []
+        for number, name in enumerate(model.spec.variables):
+            variable, members = model.variables[model.position_of[name]], variable_of_point == name
+            series = series_of(variable, np.asarray(self.columns.level)[members]) if name in crossings else None
+            sets.append(PointSet(name, members, number, variable.ordered, self.title_of(name), series))
+        return sets
 
     @property
     def blocks(self) -> Mapping[str, tuple[str, ...]]:

@@ -155,9 +155,9 @@ def draw_layer(
 ) -> None:
     """Its markers, its regions, and if it is `joined` a line through its points."""
     _draw_points(ax, layer, to_rgba_array(layer.colour) if colours is None else colours, areas)
-    if joined:
-        xy, dashes = in_plane(layer.coordinates)[layer.answered], "--" if layer.supplementary else "-"
-        ax.plot(*xy.T, color=layer.colour, linewidth=0.9, alpha=0.7, linestyle=dashes)
+    dashes = "--" if layer.supplementary else "-"
+    for path in layer.paths if joined else ():
+        ax.plot(*path.T, color=layer.colour, linewidth=0.9, alpha=0.7, linestyle=dashes)
     if layer.side in outlines:
         _draw_regions(ax, layer, polygons_of(layer, outlines), thick=layer.coordinates.shape[1] == 1)
 
@@ -289,6 +289,6 @@ def draw_labels(
     polygons = [
         polygon for layer in layers if len(layer.labels) <= _MANY_POINTS for polygon in polygons_of(layer, outlines)
     ]
-    lines = [in_plane(layer.coordinates)[layer.answered] for layer in layers if joined(layer) and layer.answered.size]
+    lines = [path for layer in layers if joined(layer) for path in layer.paths]
     n_points = sum(len(layer.labels) for layer, _ in to_name)
     Labels(ax, labels, n_points, obstacles, polygons[:_MOST_OBSTACLES], lines)

@@ -336,8 +336,8 @@ class Fit(ReadOnly, ABC):
     ) -> "MatplotlibAxes":
         """Draw a map, with equal units on both axes.
 
-        Labels are placed clear of points, regions and each other whenever the figure is drawn. Those of the points that
-        contribute most go first, and one that finds no room is left out.
+        Labels are placed clear of points and of each other whenever the figure is drawn, and clear of regions if there
+        is room. Those of the points that contribute most go first, and one that finds no room is left out.
 
         Parameters
         ----------

@@ -136,17 +136,26 @@ def test_the_legend_follows_the_width_of_its_figure(wg93):
     assert ax.get_legend() is None
 
 
-def test_labels_cover_no_point_or_region_and_have_short_leaders():
+def test_labels_cover_no_point_and_seldom_a_region():
     columns = ["ideo", "pid7na", "religimp", "churchatd", "whiteadv", "racerare"]
     data, codebook = fastca.datasets.load("cces2016")[:6000], fastca.datasets.codebook("cces2016")
     fit = fastca.mca(data, columns=columns, codebook=codebook, missing="drop")
     ellipses = fastca.bootstrap(fit, 50, seed=1).ellipses()
     ax = fit.plot(regions=ellipses)
     boxes = [Text.get_window_extent(label) for label in shown_labels(ax)]
-    obstacles = ax.transData.transform(np.vstack([fit.columns.principal, *ellipses.outlines()]))
-    assert len(boxes) > 25 and not any(box.padded(-1).count_contains(obstacles) for box in boxes)
+    points, edges = map(ax.transData.transform, (fit.columns.principal, np.vstack(ellipses.outlines())))
+    assert len(boxes) == len(points) and not any(box.padded(-1).count_contains(points) for box in boxes)
+    assert sum(not box.padded(-1).count_contains(edges) for box in boxes) > 25
     leaders = [own.get_transform().transform(line) for own in drawn(ax, LineCollection) for line in own.get_segments()]
     assert 0 < max(np.hypot(*np.diff(line, axis=0)[0]) for line in leaders) < 0.8 * ax.figure.dpi
+
+
+@pytest.mark.filterwarnings("ignore::fastca.FastcaWarning")
+def test_a_small_map_names_every_point_among_its_ellipses(wg93):
+    fit = fastca.mca(wg93, columns=list("ABCD"), supplementary=["age", "edu"])
+    boot = fastca.bootstrap(fit, 50, seed=1)
+    assert len(shown_labels(fit.plot(regions=boot, columns="supplementary"))) == 12
+    assert len(shown_labels(fit.plot(regions=boot))) == 32
 
 
 def test_panels_share_their_axes(wg93):

@@ -10,11 +10,12 @@ from matplotlib.collections import LineCollection
 from matplotlib.text import Annotation, Text
 from matplotlib.transforms import ScaledTranslation
 
-from fastca.report.drawing.placing import Arrangement, boxes_round, spots_for
+from fastca.report.drawing.placing import FAR, NEAR, Arrangement, Room, boxes_round, spots_for
 from fastca.report.sections import printable
 
 _SMALL_REGION = 45  # points across. A label may stand within a larger one, clear of its edge.
 _STEP_ALONG_AN_EDGE = 3
+_POINTS_OF_A_SMALL_MAP = 50
 
 
 class Label(NamedTuple):
@@ -42,7 +43,7 @@ class Labels(Artist):
         regions: Sequence[np.ndarray],
         lines: Sequence[np.ndarray],
     ) -> None:
-        """No label may cover the `markers` (x, y and a radius), the polygons of the `regions`, or the `lines`."""
+        """No label covers the `markers` (x, y and a radius). It covers the `regions` or the `lines` only if it must."""
         super().__init__()
         self.ax, self.labels, self.markers, self.regions, self.lines = ax, labels, markers, regions, lines
         self.n_points = n_points
@@ -71,15 +72,13 @@ class Labels(Artist):
         def in_points(xy: Any) -> np.ndarray:
             return self.ax.transData.transform(xy) * scale
 
-        obstacles = np.vstack(
-            [
-                boxes_round(in_points(self.markers[:, :2]), self.markers[:, 2:]),
-                *(_covering(in_points(polygon)) for polygon in self.regions),
-                *(boxes_round(_along(in_points(line)), 0.5) for line in self.lines),
-            ]
-        )
+        regions = [_covering(in_points(polygon)) for polygon in self.regions]
+        regions += [boxes_round(_along(in_points(line)), 0.5) for line in self.lines]
+        markers = boxes_round(in_points(self.markers[:, :2]), self.markers[:, 2:])
+        reach = FAR if len(self.labels) <= _POINTS_OF_A_SMALL_MAP else NEAR
+        room = Room(frame, markers, np.vstack([np.empty((0, 4)), *regions]), reach)
         triples = zip(self.labels, self.texts, self.sizes, strict=True)
-        spots = [spots_for(in_points(text.xy), label.radius, size, frame, obstacles) for label, text, size in triples]
+        spots = [spots_for(in_points(text.xy), label.radius, size, room) for label, text, size in triples]
         chosen = Arrangement(spots).chosen
         leaders, colours = [], []
         for text, choices, spot in zip(self.texts, spots, chosen, strict=True):

@@ -5,11 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 _ANGLES = np.radians([0, 180, 90, 270, 45, 135, 315, 225, 20, 160, 340, 200, 68, 112, 292, 248])  # best first
-_DISTANCES = (2, 5, 9, 14, 20, 28, 38)  # from the marker. At the first two, a label needs no leader.
+_DISTANCES = (2, 5, 9, 14, 20, 28, 38, 52, 70, 92, 120)  # from the marker. At the first two, a label needs no leader.
+NEAR, FAR = 38, 120  # how far a label may go on a large map, and on a small one that should name every point
 _DIRECTION = np.tile(np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)]), (len(_DISTANCES), 1))
 _DISTANCE = np.repeat(_DISTANCES, _ANGLES.size)
 _ALONG_A_LEADER = np.linspace(0, 1, 10)[:, None]
 _CROSSING_COST = 12  # of a leader that passes over a marker or another leader, as so much further distance
+_COST_ON_A_REGION = 40  # so that a label lies on a region or a line only if it has no other room near
 
 
 class Spots(NamedTuple):
@@ -26,20 +28,31 @@ def boxes_round(centres: np.ndarray, half_size: np.ndarray | float) -> np.ndarra
     return np.concatenate([centres - half_size, centres + half_size], axis=-1)
 
 
-def spots_for(anchor: np.ndarray, radius: float, size: np.ndarray, frame: np.ndarray, obstacles: np.ndarray) -> Spots:
-    """Those inside the frame that cover no obstacle."""
+class Room(NamedTuple):
+    """As boxes."""
+
+    frame: np.ndarray
+    markers: np.ndarray  # which no label may cover
+    regions: np.ndarray  # and lines, which it had better not
+    reach: float
+
+
+def spots_for(anchor: np.ndarray, radius: float, size: np.ndarray, room: Room) -> Spots:
+    """Those inside the frame that cover no marker."""
     gaps = _DIRECTION * (_DISTANCE + radius)[:, None]
     offsets = gaps + np.clip(3 * _DIRECTION, -1, 1) * size / 2  # The label's near edge or corner is at the gap.
     boxes = boxes_round(anchor + offsets, size / 2)
-    near = obstacles[_overlaps(boxes_round(anchor, size + _DISTANCES[-1] + radius), obstacles)]
+    within_reach, frame = boxes_round(anchor, size + room.reach + radius), room.frame
+    near, regions = (obstacles[_overlaps(within_reach, obstacles)] for obstacles in (room.markers, room.regions))
     inside = (boxes[:, :2] >= frame[:2]).all(axis=1) & (boxes[:, 2:] <= frame[2:]).all(axis=1)
-    free = inside & ~_overlaps(boxes, near).any(axis=1)
+    free = inside & (room.reach >= _DISTANCE) & ~_overlaps(boxes, near).any(axis=1)
     start = _DIRECTION[free, None] * (radius + 1)
     leaders = boxes_round(anchor + start + (gaps[free, None] - start) * _ALONG_A_LEADER, 0.6)
     has_leader = _DISTANCE[free] > _DISTANCES[1]
     others = near[~_overlaps(boxes_round(anchor, 0.1), near)]
     crosses = _overlaps(leaders, others).any(axis=(1, 2)) & has_leader
-    return Spots(offsets[free], boxes[free], leaders, has_leader, _DISTANCE[free] + _CROSSING_COST * crosses)
+    costs = _DISTANCE[free] + _CROSSING_COST * crosses + _COST_ON_A_REGION * _overlaps(boxes[free], regions).any(axis=1)
+    return Spots(offsets[free], boxes[free], leaders, has_leader, costs)
 
 
 class Arrangement:

@@ -349,7 +349,7 @@ class Fit(ReadOnly, ABC):
             "colprincipal", "colgab" and "colgreen" do the reverse. "symbiplot" shares the singular values evenly.
             A number from 0 to 1 is the biplot whose rows take that power of them, and whose columns take the rest.
         axes : int or pair of int, optional
-            The plane, from 0; by default the first. A single axis is drawn on a line.
+            The plane, from 0; by default the first. A single axis gets a row for each variable or side.
         rows, columns : {"all", "active", "supplementary", "contributing", "none"}
             Which points to draw. By default all, but no respondents. More than 5,000 points become a density.
             "contributing" keeps those that contribute more than the average to an axis that is shown.

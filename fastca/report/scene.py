@@ -50,6 +50,7 @@ class Layer:
     respondents: bool
     dots: bool = False  # whether its points are drawn one by one, however many they are
     series: np.ndarray | None = None  # of a crossed variable: the number of each point's line
+    height: float = 0.0  # of its row, in a plot of one axis
 
     @property
     def legend(self) -> str:
@@ -57,9 +58,14 @@ class Layer:
         return self.title if self.title == self.name else f"{self.title} ({self.name})"
 
     @property
+    def places(self) -> np.ndarray:
+        """Where its points are drawn."""
+        return in_plane(self.coordinates, self.height)
+
+    @property
     def paths(self) -> list[np.ndarray]:
         """The corners of each line that joins its points."""
-        corners = in_plane(self.coordinates)[self.answered]
+        corners = self.places[self.answered]
         series = np.zeros(len(corners)) if self.series is None else self.series[self.answered]
         return [corners[series == number] for number in np.unique(series)]
 
@@ -254,21 +260,31 @@ def group_layers(regions: Any, map: str | float, axes: list[int]) -> tuple[list[
     return found, polygons
 
 
+def in_rows(layers: list[Layer], outlines: dict[str, list[np.ndarray]], step: float) -> list[Layer]:
+    """Gives each variable of a one-axis plot a row of its own, from the top down. Its `outlines` are moved with it."""
+    moved = []
+    for number, layer in enumerate(layers):
+        moved.append(replace(layer, height=(height := -number * step)))
+        for at in layer.positions if layer.side in outlines else ():
+            outlines[layer.side][at] = outlines[layer.side][at] + [0, height]
+    return moved
+
+
 def _intervals(boot: Bootstrap, side: str, level: float, axes: list[int]) -> list[np.ndarray]:
     intervals = bootstrap_state_of(boot).principal(side).interval(level)[:, axes[0]]
     return [np.column_stack([ends, np.zeros(2)]) for ends in intervals]
 
 
-def in_plane(coordinates: np.ndarray) -> np.ndarray:
+def in_plane(coordinates: np.ndarray, height: float = 0.0) -> np.ndarray:
     """Points on one axis lie on a line."""
     if coordinates.shape[-1] > 1:
         return coordinates
-    return np.concatenate([coordinates, np.zeros_like(coordinates)], axis=-1)
+    return np.concatenate([coordinates, np.full_like(coordinates, height)], axis=-1)
 
 
 def density(layer: Layer, n_bins: int = 120) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The mass in each square of a grid (y, x), NaN where there is none, and the grid's edges."""
-    xy = in_plane(layer.coordinates)
+    xy = layer.places
     low = xy.min(axis=0)
     step = np.ptp(xy, axis=0).max() / n_bins * (1 + 1e-9)
     cells = ((xy - low) / step).astype(np.intp)

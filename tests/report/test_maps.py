@@ -82,11 +82,14 @@ def test_regions_and_clouds(caith, boot):
     close(drawn(caith.plot(cloud=boot, map="rowprincipal"))[1].get_offsets(), boot.rows[..., :2].reshape(-1, 2))
 
 
-def test_one_axis_is_a_line_with_intervals(attitudes):
+def test_one_axis_has_a_row_for_each_variable_with_intervals(attitudes):
     fit = fastca.mca(attitudes, 1)
     with pytest.warns(fastca.FastcaWarning, match="Axes 1 and 2 .* so close"):
         ax = fit.plot(regions=fastca.bootstrap(fit, 20, seed=0))
     assert len(shown_labels(ax)) == 20 and len(drawn(ax, PolyCollection)) == 4
+    assert [label.get_text() for label in ax.get_yticklabels()] == list("ABCD")
+    for height, points, intervals in zip(ax.get_yticks(), drawn(ax), drawn(ax, PolyCollection), strict=True):
+        assert {*points.get_offsets()[:, 1], *intervals.get_paths()[0].vertices[:, 1]} == {height}
 
 
 @pytest.mark.parametrize("size", [(9, 7), (5, 4)])

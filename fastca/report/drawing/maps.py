@@ -28,6 +28,7 @@ _SHAPES = "o^sDvPX<>*"
 _MOST_IN_LEGEND, _MOST_IN_CLOUD = 28, 200_000
 _MANY_POINTS = 200  # More in a layer get small markers, which labels may cover.
 _MOST_OBSTACLES = 2000
+_MOST_ROWS, _INCHES_FOR_A_ROW, _STEP_BETWEEN_ROWS = 120, 0.6, 0.1  # The step is a share of the axis's length.
 _MARKER_EDGE = 0.3  # points
 _ARROWS: dict[str, Any] = {
     "angles": "xy",
@@ -91,11 +92,15 @@ def draw_map(
     clouded = [] if cloud is None else scene.resampled_sides(map, layers, scene.checked_bootstrap(fit, cloud))
     for side in clouded:
         cautions.give(cautions.for_points(bootstrap_state_of(cloud), scene.view_of(layers, side, chosen)))
-    ax = ax or new_axes(figure_size(fit))
+    size = figure_size(fit)
+    if has_rows := len(chosen) == 1 and 1 < len(layers) <= _MOST_ROWS:
+        step = np.ptp(np.concatenate([layer.coordinates for layer in layers])) * _STEP_BETWEEN_ROWS
+        layers, size = scene.in_rows(layers, outlines, step), (size[0], 1 + _INCHES_FOR_A_ROW * len(layers))
+    ax = ax or new_axes(size)
 
     extent, marked, areas = [np.zeros((1, 2))], [], []
     for layer in layers:
-        xy = in_plane(layer.coordinates)
+        xy = layer.places
         same_side = [other for other in layers if other.side == layer.side]
         extent.append(np.array([xy.min(axis=0), xy.max(axis=0)]))
         areas.append(_sizes(layer, same_side, layer.side in sized))
@@ -106,14 +111,17 @@ def draw_map(
         draw_layer(ax, layer, areas[-1], outlines, joined(layer), colours)
         extent += polygons_of(layer, outlines)
         if layer.side in arrowed:
-            ax.quiver(*np.zeros_like(xy).T, *xy.T, color=colours, **_ARROWS)
+            origins = np.broadcast_to([0, layer.height], xy.shape)
+            ax.quiver(*origins.T, *(xy - origins).T, color=colours, **_ARROWS)
         if layer.side in clouded:
             replicates = bootstrap_state_of(cloud).coordinates(layer.side)[:, layer.positions][..., chosen]
-            extent.append(_draw_cloud(ax, layer, in_plane(replicates)))
+            extent.append(_draw_cloud(ax, layer, in_plane(replicates, layer.height)))
         marked += [layer] if layer.title else []
 
     draw_frame(ax, fit, chosen, np.vstack(extent))
-    if style.legend and 1 < len(marked) <= _MOST_IN_LEGEND:
+    if has_rows:
+        _name_the_rows(ax, layers, np.vstack(extent), step)
+    elif style.legend and 1 < len(marked) <= _MOST_IN_LEGEND:
         _legend(ax, marked)
     draw_labels(ax, layers, areas, most_labels, outlines, joined)
     return ax
@@ -168,7 +176,7 @@ def polygons_of(layer: Layer, outlines: Outlines) -> list[np.ndarray]:
 
 
 def _draw_points(ax: Axes, layer: Layer, colours: np.ndarray, sizes: np.ndarray) -> None:
-    x, y = in_plane(layer.coordinates).T
+    x, y = layer.places.T
     ax.scatter(
         x,
         y,
@@ -239,6 +247,15 @@ def draw_frame(ax: Axes, fit: Fit, axes: list[int], extent: np.ndarray) -> None:
     ax.tick_params(color="#888888", labelsize=8)
 
 
+def _name_the_rows(ax: Axes, layers: list[Layer], extent: np.ndarray, step: float) -> None:
+    """Height means nothing here, so it need not have the axis's unit."""
+    ax.set(aspect="auto", xlim=limits(extent * [1, 0], 1)[:, 0], ylim=(layers[-1].height - 0.7 * step, 0.7 * step))
+    ax.set_yticks([layer.height for layer in layers])
+    ax.set_yticklabels([printable(layer.legend or layer.name) for layer in layers], parse_math=False, usetex=False)
+    ax.grid(axis="y", color="#dddddd", linewidth=0.6)
+    ax.set_axisbelow(True)
+
+
 def _legend(ax: Axes, layers: list[Layer]) -> None:
     handles = [
         Line2D(
@@ -279,9 +296,9 @@ def draw_labels(
     for (layer, point, radius), text in zip(chosen, texts, strict=True):
         ink = to_rgba_array(layer.colour)[0] * [0.72, 0.72, 0.72, 1]  # darker than the point, to be legible
         style = {"color": tuple(ink), "fontsize": 7.5, "fontstyle": "italic" if layer.supplementary else "normal"}
-        labels.append(Label(text, in_plane(layer.coordinates[point]), radius, style))
+        labels.append(Label(text, layer.places[point], radius, style))
     markers = [
-        np.column_stack([in_plane(layer.coordinates), layer_radii])
+        np.column_stack([layer.places, layer_radii])
         for layer, layer_radii in zip(layers, radii, strict=True)
         if len(layer_radii) <= _MANY_POINTS and not layer.dots
     ]

@@ -365,7 +365,8 @@ class Fit(ReadOnly, ABC):
         labels : int or bool, default 80
             How many points to name, or True for all that there is room for.
         regions : Bootstrap, Ellipses, Hulls or a list of those two, optional
-            What to draw round the points. A bootstrap gives its ellipses.
+            What to draw round the points. A bootstrap gives its ellipses. If confidence regions come with concentration
+            ellipses, the categories are drawn at the mean points of their members, so that both have one scale.
         level : float, default 0.95
             The confidence level of a bootstrap's ellipses.
         cloud : Bootstrap, optional

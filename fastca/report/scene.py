@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from fastca.analysis.fit import Fit, same_map, state_of
+from fastca.analysis.multiple.fit import survey_state_of
 from fastca.analysis.points import above_average, mass_if_active
 from fastca.analysis.scalings import PRINCIPAL, scalings_of
 from fastca.analysis.state import PointSet
@@ -258,6 +259,24 @@ def group_layers(regions: Any, map: str | float, axes: list[int]) -> tuple[list[
             )
         polygons += given.outlines()
     return found, polygons
+
+
+def at_mean_points(
+    fit: Fit, layers: list[Layer], axes: list[int], outlines: dict[str, list[np.ndarray]]
+) -> list[Layer]:
+    """Moves the categories, and their `outlines`, to the scale of the respondents and their concentration ellipses."""
+    means, points = survey_state_of(fit).mean_points()[:, axes], fit.columns
+    principal, moved = points.principal[:, axes], []
+    for layer in layers:
+        if layer.side == "columns":
+            # The two are in proportion, among the supplementary categories and among the active ones.
+            alike = points.supplementary == layer.supplementary
+            factors = np.nansum((means * principal)[alike], axis=0) * inverse(np.nansum(principal[alike] ** 2, axis=0))
+            for at in layer.positions:
+                outlines["columns"][at] = means[at] + (outlines["columns"][at] - principal[at]) * factors
+            layer = replace(layer, coordinates=means[layer.positions])
+        moved.append(layer)
+    return moved
 
 
 def in_rows(layers: list[Layer], outlines: dict[str, list[np.ndarray]], step: float) -> list[Layer]:

@@ -267,3 +267,14 @@ def test_a_line_follows_each_group_of_a_crossed_variable(wg93):
     fit = fastca.mca(wg93, columns=list("ABCD"), supplementary=[("sex", "age")])
     lines = [line.get_xydata() for line in fit.plot(lines="sex/age").lines if len(line.get_xydata()) > 2]
     close(lines, fit.columns.principal[20:].reshape(2, 6, 2))
+
+
+@pytest.mark.parametrize("method", ["indicator", "adjusted"])
+def test_confidence_and_concentration_ellipses_share_a_scale(wg93, method):
+    fit = fastca.mca(wg93, columns=list("ABCD"), supplementary="sex", method=method)
+    boot, groups = fastca.bootstrap(fit, 400, kind="partial", seed=1), fit.groups("sex")
+    ax = fit.plot(columns="supplementary", regions=[boot.ellipses(), groups.concentration_ellipses()])
+    close(drawn(ax)[0].get_offsets(), groups.mean)
+    confidence, concentration = (own.get_paths()[0].get_extents() for own in drawn(ax, PolyCollection)[:2])
+    # The standard error of the mean of half the sample, about the mean of it all, is the deviation over √n.
+    assert confidence.size / 2.45 == pytest.approx(concentration.size / 2 / np.sqrt(871), rel=0.15)

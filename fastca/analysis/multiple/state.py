@@ -82,6 +82,12 @@ class SurveyState(FitState):
         shares, means = self.solved.category_means
         return shares[0], means[0]
 
+    def mean_points(self) -> np.ndarray:
+        """Where each of `columns` has the mean of its members, among the respondents' principal coordinates."""
+        loadings = self.model.loadings(self.vectors)
+        variances = (loadings * self.model.covariance_of_respondents().times(loadings)).sum(axis=1)
+        return self.category_means()[1][self.model.decomposed.shown] * np.sqrt(variances)
+
     def adjusted_spectrum(self) -> np.ndarray:
         """All the inertias that the adjusted method finds in the same table."""
         model, settings = self.model.with_spec(method=AdjustedMethod.name), replace(self.settings, solver="dense")

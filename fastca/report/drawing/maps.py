@@ -81,6 +81,8 @@ def draw_map(
         layers = coloured(fit, layers, style.color_by)
     outlines = scene.outlines(fit, regions, map, chosen, layers, level)
     groups, outlines["groups"] = scene.group_layers(regions, map, chosen)
+    if groups and "columns" in outlines:
+        layers = scene.at_mean_points(fit, layers, chosen, outlines)
     if not (layers := layers + groups):
         raise InputError(f"rows={rows or 'none'!r} and columns={columns!r} leave no point to draw.")
     sized = scene.sides_of("mass", style.mass)

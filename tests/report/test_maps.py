@@ -1,8 +1,9 @@
+import warnings
 from itertools import combinations
 
 import numpy as np
 import pytest
-from matplotlib import pyplot
+from matplotlib import font_manager, pyplot
 from matplotlib.collections import LineCollection, PathCollection, PolyCollection
 from matplotlib.lines import Line2D
 from matplotlib.quiver import Quiver
@@ -278,3 +279,12 @@ def test_confidence_and_concentration_ellipses_share_a_scale(wg93, method):
     confidence, concentration = (own.get_paths()[0].get_extents() for own in drawn(ax, PolyCollection)[:2])
     # The standard error of the mean of half the sample, about the mean of it all, is the deviation over √n.
     assert confidence.size / 2.45 == pytest.approx(concentration.size / 2 / np.sqrt(871), rel=0.15)
+
+
+def test_chinese_and_japanese_labels_find_a_font(attitudes):
+    if not any("microhei" in path or "CJK" in path for path in font_manager.findSystemFonts()):
+        pytest.skip("No font for Chinese is installed.")
+    fit = fastca.mca(attitudes.rename(columns={"A": "科学", "B": "しんらい"}))
+    with warnings.catch_warnings(action="error"):  # Matplotlib warns of each character that it cannot draw.
+        for figure in (fit.plot().figure, fit.plot(axes=0).figure, fit.plot_panels(), fit.plot_contributions().figure):
+            figure.canvas.draw()

@@ -13,6 +13,7 @@ from fastca.inference import cautions
 from fastca.inference.bootstrap_result import bootstrap_state_of
 from fastca.report import scene
 from fastca.report.drawing.figures import check_axes_object, new_axes
+from fastca.report.drawing.fonts import find_fonts
 from fastca.report.sections import printable
 
 
@@ -65,6 +66,7 @@ def draw_contributions(
     ax.axvline(1 / n_active, color="#555555", linestyle="--", linewidth=0.8, label="average")
     names = [printable(str(label)) for label in cloud.labels[shown]]
     ax.set_yticks(positions, names, parse_math=False, usetex=False, fontsize=8)
+    find_fonts(ax)
     ax.set(xlabel=f"Contribution to axis {axis + 1}", ylim=(0.3 - shown.size, 0.7))
     ax.xaxis.set_major_formatter(PercentFormatter(1))
     ax.legend(frameon=False, fontsize=8, loc="lower right")

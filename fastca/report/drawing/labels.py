@@ -10,6 +10,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.text import Annotation, Text
 from matplotlib.transforms import ScaledTranslation
 
+from fastca.report.drawing.fonts import find_fonts
 from fastca.report.drawing.placing import FAR, NEAR, Arrangement, Room, boxes_round, spots_for
 from fastca.report.sections import printable
 
@@ -49,6 +50,7 @@ class Labels(Artist):
         self.n_points = n_points
         self.set_in_layout(False)
         self.texts = [_annotation(ax, label.text, label.xy, label.style) for label in labels]
+        find_fonts(ax)  # for the legend and the titles too, which are there by now
         scale = 72 / ax.figure.dpi
         self.sizes = [np.array(Text.get_window_extent(text).size) * scale * [1.03, 1] + [2.5, 1] for text in self.texts]
         corner = ax.transAxes + ScaledTranslation(-3 / 72, 2 / 72, ax.figure.dpi_scale_trans)

@@ -333,6 +333,7 @@ class Fit(ReadOnly, ABC):
         legend: bool = True,
         variables: Names | None = None,
         color_by: "Column | Typology | None" = None,
+        calibrate: Names | None = None,
     ) -> "MatplotlibAxes":
         """Draw a map, with equal units on both axes.
 
@@ -377,6 +378,9 @@ class Fit(ReadOnly, ABC):
             The only variables of an MCA to draw.
         color_by : name, array of shape (rows,) or Typology, optional
             Draw the respondents in the colours of their levels of this variable, or of their classes.
+        calibrate : label or list of labels, optional
+            In a biplot of a two-way table, draw an axis through each of these points, with ticks in profile values.
+            Drop a point of the other side on to the axis to read its value, as far as this plane shows it.
 
         Returns
         -------
@@ -395,7 +399,7 @@ class Fit(ReadOnly, ABC):
         """
         from fastca.report.drawing.maps import Style, draw_map
 
-        style = Style(mass, shade, arrows, lines, labels, legend, variables, color_by)
+        style = Style(mass, shade, arrows, lines, labels, legend, variables, color_by, calibrate)
         return draw_map(self, ax, map, axes, rows, columns, style, regions, level, cloud)
 
     def plot_scree(

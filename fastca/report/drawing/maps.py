@@ -15,6 +15,7 @@ from fastca.inference import cautions
 from fastca.inference.bootstrap_result import bootstrap_state_of
 from fastca.readers.patterns import expanded
 from fastca.report import scene
+from fastca.report.drawing import calibration
 from fastca.report.drawing.colouring import coloured
 from fastca.report.drawing.figures import check_axes_object, new_axes
 from fastca.report.drawing.labels import Label, Labels
@@ -52,6 +53,7 @@ class Style(NamedTuple):
     legend: bool
     variables: Any
     color_by: Any
+    calibrate: Any
 
 
 def figure_size(fit: Fit) -> tuple[float, float]:
@@ -91,6 +93,7 @@ def draw_map(
     most_labels = _most_labels(layers, style.labels)
     if style.shade is not None:
         check_choice("shade", style.shade, ("absolute", "relative"))
+    rulers = calibration.rulers(fit, map, chosen, style.calibrate)
     clouded = [] if cloud is None else scene.resampled_sides(map, layers, scene.checked_bootstrap(fit, cloud))
     for side in clouded:
         cautions.give(cautions.for_points(bootstrap_state_of(cloud), scene.view_of(layers, side, chosen)))
@@ -121,6 +124,8 @@ def draw_map(
         marked += [layer] if layer.title else []
 
     draw_frame(ax, fit, chosen, np.vstack(extent))
+    for ruler in rulers:
+        calibration.draw_ruler(ax, ruler)
     if has_rows:
         _name_the_rows(ax, layers, np.vstack(extent), step)
     elif style.legend and 1 < len(marked) <= _MOST_IN_LEGEND:

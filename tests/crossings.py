@@ -305,7 +305,7 @@ DESCRIPTIONS = {
                 of.fit.distance_shares(*of.fit.rows.labels[:2]),
             ]
         ),
-        "profiles residuals distances distance_shares",
+        "profiles residuals distances distance_shares plot_simplex",
     ),
     "rates": (_mca_only(lambda of: of.fit.benzecri_rates()), "benzecri_rates"),
     "compare": (lambda of: fastca.compare_inertia([of.fit, of.fit])["inertia"], "compare_inertia"),

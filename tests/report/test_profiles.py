@@ -35,3 +35,14 @@ def test_what_cannot_be_calibrated(fit, attitudes):
             fit.plot(map=scaling, calibrate=label)
     with pytest.raises(InputError, match="this is an MCA"):
         fastca.mca(attitudes).plot(map="rowprincipal", calibrate="A:1")
+
+
+def test_distances_in_the_simplex(fit, smoke):
+    rows, corners = (points.get_offsets() for points in fit.plot_simplex().collections[:2])
+    close(squareform(pdist(rows)), fit.distances())
+    close(pdist(corners), pdist(fit.columns.standard))
+    rows, corners = (points.get_offsets() for points in fit.plot_simplex(stretched=False).collections[:2])
+    close(pdist(corners), np.ones(3))
+    close(rows, fit.profiles() @ np.asarray(corners))
+    with pytest.raises(InputError, match="three active columns. This fit analyses 4"):
+        fastca.ca(smoke).plot_simplex()

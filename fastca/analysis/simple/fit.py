@@ -22,6 +22,7 @@ from fastca.readers.tables import read_table
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -103,6 +104,27 @@ class CAFit(Fit):
         profiles, masses, across = self._profiles("rows", active)
         residuals = (profiles - masses) * np.sqrt(self.rows.mass[active, None] / masses)
         return as_frame(residuals, self.rows.labels[active], across)
+
+    def plot_simplex(self, ax: "Axes | None" = None, *, stretched: bool = True) -> "Axes":
+        """Draw the row profiles of a table with three columns, in the triangle that holds all possible profiles.
+
+        A row at a corner has only that column. A cross marks the average profile.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            To draw on. By default, a new figure.
+        stretched : bool, default True
+            Whether to stretch the triangle so that distances in it are chi-square distances. Otherwise its sides are
+            equal.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        from fastca.report.drawing.simplex import draw_simplex
+
+        return draw_simplex(self, ax, stretched)
 
     def with_supplementary(self, new: TwoWayTable) -> "CAFit":
         """A fit with the same axes, and further supplementary columns. For further rows, see `transform`.

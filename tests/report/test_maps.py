@@ -277,8 +277,8 @@ def test_confidence_and_concentration_ellipses_share_a_scale(wg93, method):
     ax = fit.plot(columns="supplementary", regions=[boot.ellipses(), groups.concentration_ellipses()])
     close(drawn(ax)[0].get_offsets(), groups.mean)
     confidence, concentration = (own.get_paths()[0].get_extents() for own in drawn(ax, PolyCollection)[:2])
-    # The standard error of the mean of half the sample, about the mean of it all, is the deviation over √n.
-    assert confidence.size / 2.45 == pytest.approx(concentration.size / 2 / np.sqrt(871), rel=0.15)
+    # On fixed axes, the standard error of a group's mean is its standard deviation over the root of its size.
+    assert confidence.size / 2.45 == pytest.approx(concentration.size / 2 / np.sqrt(871 * groups.mass[0]), rel=0.15)
 
 
 def test_chinese_and_japanese_labels_find_a_font(attitudes):

@@ -40,7 +40,9 @@ const SHAPES = [
 ];
 const MARKER = 5; // its radius
 const ANGLES = [0, 180, 270, 90, 315, 225, 45, 135, 340, 200, 20, 160, 292, 248, 68, 112];
-const DISTANCES = [2, 9, 17, 26, 36, 48]; // from a marker to its label. At the first there is no leader.
+const NEAR = [2, 9, 17, 26, 36, 48]; // from a marker to its label. At the first there is no leader.
+const FAR = [...NEAR, 64, 84, 110, 140]; // on a small map, which should name every point
+const POINTS_OF_A_SMALL_MAP = 50;
 const MOST_LABELS = 150;
 let view = null; // the centre and the pixels for a unit, once the reader has zoomed
 
@@ -110,10 +112,10 @@ function drawFrame(map, at, across, up) {
 }
 
 // The nearest spot where the label covers no obstacle, and its leader crosses no label.
-function findSpot([x, y], width, obstacles, labels) {
-  const near = obstacles.filter((box) => overlap(box, boxRound([x, y], width + 70, 80)));
+function findSpot([x, y], width, distances, obstacles, labels) {
+  const near = obstacles.filter((box) => overlap(box, boxRound([x, y], width + distances.at(-1) + 20, distances.at(-1) + 30)));
   const clamp = (value) => Math.max(-1, Math.min(1, 3 * value));
-  for (const distance of DISTANCES) {
+  for (const distance of distances) {
     for (const angle of ANGLES) {
       const [dx, dy] = [Math.cos((angle * Math.PI) / 180), Math.sin((angle * Math.PI) / 180)];
       const along = (length) => [x + dx * length, y + dy * length];
@@ -130,15 +132,19 @@ function findSpot([x, y], width, obstacles, labels) {
   return null;
 }
 
-// The points that contribute most go first. Gives the number that have no label.
-function drawLabels(map, points, obstacles) {
+// The points that contribute most go first. A label lies on the edges of regions only if it has no other room near.
+// Gives the number that have no label.
+function drawLabels(map, points, obstacles, edges) {
+  const distances = points.length <= POINTS_OF_A_SMALL_MAP ? FAR : NEAR;
   const inertia = (point) => point.mass * (point.xy[0] ** 2 + point.xy[1] ** 2);
   const labels = [];
   for (const point of [...points].sort((a, b) => inertia(b) - inertia(a)).slice(0, MOST_LABELS)) {
     const { colour, supplementary } = point.layer;
     const style = `fill: color-mix(in srgb, ${colour} 72%, black); font-style: ${supplementary ? "italic" : "normal"}`;
     const text = add(map, "text", { class: "label", "text-anchor": "middle", style }, point.short);
-    const spot = findSpot(point.pixels, text.getComputedTextLength() + 3, obstacles, labels);
+    const width = text.getComputedTextLength() + 3;
+    const spot =
+      findSpot(point.pixels, width, NEAR, obstacles.concat(edges), labels) ?? findSpot(point.pixels, width, distances, obstacles, labels);
     if (!spot) {
       text.remove();
       continue;
@@ -162,6 +168,7 @@ function draw() {
   for (const point of all) point.pixels = toPixels(at, point.xy);
   const points = all.filter((point) => isInside(boxRound(point.pixels, 0), FRAME));
   const obstacles = points.map((point) => boxRound(point.pixels, MARKER));
+  const edges = [];
   const { left, top, right, bottom } = FRAME;
   const [width, height] = [right - left, bottom - top];
   const clipped = add(map, "svg", { x: left, y: top, width, height, viewBox: [left, top, width, height].join(" ") });
@@ -169,14 +176,14 @@ function draw() {
     const corners = region.map((xy) => toPixels(at, xy));
     const look = { fill: layer.colour, "fill-opacity": 0.07, stroke: layer.colour, "stroke-width": 0.8 };
     add(clipped, "polygon", { class: "region", points: corners.join(" "), ...look });
-    obstacles.push(...corners.map((corner) => boxRound(corner, 1)));
+    edges.push(...corners.map((corner) => boxRound(corner, 1)));
   }
   for (const point of points) {
     const marker = addMarker(map, point.layer, ...point.pixels);
     marker.classList.add("point");
     add(marker, "title", {}, `${point.label}\n${point.xy.map((x) => x.toFixed(3)).join(", ")}\nmass ${point.mass.toPrecision(2)}`);
   }
-  const unnamed = drawLabels(map, points, obstacles);
+  const unnamed = drawLabels(map, points, obstacles, edges);
   const crowding = unnamed ? [`No room for ${unnamed} of the labels. Zoom in, or show fewer variables.`] : [];
   byId("remarks").textContent = [...crowding, ...data.remarks].join(" ");
   listenForZoom(map, at);

@@ -280,10 +280,14 @@ def at_mean_points(
 
 
 def in_rows(layers: list[Layer], outlines: dict[str, list[np.ndarray]], step: float) -> list[Layer]:
-    """Gives each variable of a one-axis plot a row of its own, from the top down. Its `outlines` are moved with it."""
+    """Gives each variable of a one-axis plot a row of its own, from the top down. Its `outlines` move with it.
+
+    The row has the variable's name, so its points need only their levels.
+    """
     moved = []
     for number, layer in enumerate(layers):
-        moved.append(replace(layer, height=(height := -number * step)))
+        levels = np.array([str(label).removeprefix(f"{layer.name}:") or label for label in layer.labels], object)
+        moved.append(replace(layer, labels=levels, height=(height := -number * step)))
         for at in layer.positions if layer.side in outlines else ():
             outlines[layer.side][at] = outlines[layer.side][at] + [0, height]
     return moved

@@ -52,6 +52,7 @@ class Layer:
     dots: bool = False  # whether its points are drawn one by one, however many they are
     series: np.ndarray | None = None  # of a crossed variable: the number of each point's line
     height: float = 0.0  # of its row, in a plot of one axis
+    is_named: bool = True  # False if another layer has the same points
 
     @property
     def legend(self) -> str:

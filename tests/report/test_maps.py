@@ -276,6 +276,7 @@ def test_confidence_and_concentration_ellipses_share_a_scale(wg93, method):
     boot, groups = fastca.bootstrap(fit, 400, kind="partial", seed=1), fit.groups("sex")
     ax = fit.plot(columns="supplementary", regions=[boot.ellipses(), groups.concentration_ellipses()])
     close(drawn(ax)[0].get_offsets(), groups.mean)
+    assert len(shown_labels(ax)) == 2
     confidence, concentration = (own.get_paths()[0].get_extents() for own in drawn(ax, PolyCollection)[:2])
     # On fixed axes, the standard error of a group's mean is its standard deviation over the root of its size.
     assert confidence.size / 2.45 == pytest.approx(concentration.size / 2 / np.sqrt(871 * groups.mass[0]), rel=0.15)

@@ -1,6 +1,7 @@
 """Maps in Matplotlib."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -85,6 +86,8 @@ def draw_map(
     groups, outlines["groups"] = scene.group_layers(regions, map, chosen)
     if groups and "columns" in outlines:
         layers = scene.at_mean_points(fit, layers, chosen, outlines)
+        categories = {label for layer in layers for label in layer.labels}
+        groups = [replace(group, is_named=group.name not in categories) for group in groups]
     if not (layers := layers + groups):
         raise InputError(f"rows={rows or 'none'!r} and columns={columns!r} leave no point to draw.")
     sized = scene.sides_of("mass", style.mass)
@@ -291,7 +294,7 @@ def draw_labels(
     to_name = [
         (layer, layer_radii)
         for layer, layer_radii in zip(layers, radii, strict=True)
-        if not layer.respondents or (len(layer_radii) <= most and not layer.dots)
+        if layer.is_named and (not layer.respondents or (len(layer_radii) <= most and not layer.dots))
     ]
     candidates = [
         (layer, point, layer_radii[point])

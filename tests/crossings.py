@@ -332,7 +332,8 @@ DESCRIPTIONS = {
     "quantiles": (_mca_only(lambda of: of.fit.quantiles(3)), "quantiles"),
     "typology": (
         _classes,
-        "typology Typology.mass Typology.centers Typology.gains Typology.classes Typology.predict Typology.to_series Typology.linkage",
+        "typology Typology.mass Typology.centers Typology.gains Typology.classes "
+        "Typology.predict Typology.to_series Typology.linkage",
     ),
     "scores": (_written_scores, "write_scores"),
     "influence": (lambda of: fastca.influence(of.fit, labels=of.fit.columns.labels[0])["turn"], "influence"),

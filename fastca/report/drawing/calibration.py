@@ -12,7 +12,6 @@ from fastca.analysis.scalings import scalings_of
 from fastca.analysis.simple.fit import table_state_of
 from fastca.errors import InputError, not_found
 from fastca.readers.table_labels import point_label
-from fastca.report.scene import SIDES
 
 _INK, _TICK_SHARE = "#666666", 0.008  # a tick's half length, as a share of the map's width
 
@@ -34,7 +33,7 @@ def rulers(fit: Fit, map: str | float, axes: list[int], labels: Any) -> list[Rul
             "`calibrate` needs a biplot on two axes, which the symmetric map is not.", "Use map='rowprincipal'."
         )
     # A label that both sides have is taken from the side that is nearer to standard coordinates.
-    sides, found = sorted(SIDES[::-1], key=lambda side: scalings[side].singular), []
+    sides, found = sorted(("columns", "rows"), key=lambda side: scalings[side].singular), []
     known = [(side, at, label) for side in sides for at, label in enumerate(state.points(side).labels)]
     for label in [labels] if np.isscalar(labels) else labels:
         if not (matches := [(side, at) for side, at, name in known if name == point_label(label)]):

@@ -62,7 +62,7 @@ def draw_ruler(ax: Axes, ruler: Ruler) -> None:
     ax.plot(*np.outer(step, np.array([low, high]) - ruler.average), color=_INK, linewidth=0.7, zorder=1.6)
     across = np.array([-step[1], step[0]]) / np.linalg.norm(step)
     low, high = max(low, 0), min(high, 1)
-    for value in MaxNLocator(8, steps=[1, 2, 5, 10]).tick_values(low, high).round(12):
+    for value in np.round(MaxNLocator(8, steps=[1, 2, 5, 10]).tick_values(low, high), 12):
         if low <= value <= high:
             place = (value - ruler.average) * step
             ends = place[:, None] + np.outer(across, [-1, 1]) * _TICK_SHARE * np.ptp(frame[0])

@@ -190,7 +190,7 @@ def test_a_bad_cell_is_named(smoke, value, form):
         ({"supplementary_rows": "SX"}, "no row in the table called 'SX'"),
         ({"subset_columns": []}, "no active column"),
         ({"supplementary_columns": ["none", "light", "heavy"]}, "at least two active columns"),
-        ({"backend": "torch"}, "'numpy', 'jax', 'cupy'"),
+        ({"backend": "tensorflow"}, "'numpy', 'jax', 'cupy'"),
         ({"backend": "numpy", "device": "gpu"}, "NumPy has no device"),
     ],
 )

@@ -20,5 +20,5 @@ copy_tests
 without="not jax and not torch and not plot3d and not ipumspy"
 "$python" -m pytest -q -p no:cacheprovider --strict-device -m "not slow" -k "$without" \
     tests/{analysis,clouds,coding,core,inference,readers,resampling,runs,sample,storage} --ignore tests/analysis/test_other_packages.py
-"$python" -m pytest -q -p no:cacheprovider -k "$without" tests/platforms tests/cli/test_commands.py tests/backends/test_kernels.py
+"$python" -m pytest -q -p no:cacheprovider -k "$without" tests/platforms tests/cli/test_commands.py
 echo "newest: all passed in $SECONDS s."

@@ -40,6 +40,7 @@ def path(data, tmp_path_factory):
     ],
 )
 @pytest.mark.filterwarnings("ignore:Axis . mostly shows who answered")
+@pytest.mark.own_backend  # The next test takes a stream to the others, with fewer replicates.
 def test_a_stream_gives_the_result_in_memory(data, path, options, monkeypatch):
     monkeypatch.setattr(columnar, "_PART_ROWS", 10_000)
     monkeypatch.setattr(rounds, "ROUND_BYTES", 1)

@@ -62,7 +62,11 @@ def default_backend(request):
         yield
 
 
-@pytest.fixture(params=["numpy", "strict", "jax", "torch", pytest.param("gpu", marks=pytest.mark.gpu)])
+# JAX compiles for every new shape. So `make test` has only its own tests, in backends/test_jax.py.
+_JAX, _GPU = pytest.param("jax", marks=pytest.mark.slow), pytest.param("gpu", marks=pytest.mark.gpu)
+
+
+@pytest.fixture(params=["numpy", "strict", _JAX, "torch", _GPU])
 def on(request):
     """The keyword arguments that put a fit on each backend."""
     if request.param == "gpu":

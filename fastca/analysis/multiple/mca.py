@@ -64,8 +64,8 @@ def mca(
 ) -> MCAFit:
     """Multiple or joint correspondence analysis of categorical answers.
 
-    Wherever variables or categories are named, a pattern such as "con*" or "*:don't know" stands for all that match
-    it. A name that exists is never a pattern.
+    Wherever variables or categories are named, a pattern such as ``"con*"`` or ``"*:don't know"`` stands for all that
+    match it. A name that exists is never a pattern.
 
     Parameters
     ----------

@@ -102,7 +102,7 @@ build/lowest/installed: $(SOURCES)
 build/fuzz/_kernels_generic.so: $(SOURCES) | .venv/installed-for-tests
 	mkdir -p build/fuzz
 	nanobind=$$($(BIN)/python -c "import nanobind; print(nanobind.__path__[0])"); \
-	$(CXX) -std=c++17 -O1 -g1 -fsanitize=address,undefined -fno-sanitize-recover=all -shared -fPIC -pthread \
+	$(CXX) -std=c++17 -O0 -g1 -fsanitize=address,undefined -fno-sanitize-recover=all -shared -fPIC -pthread \
 		-fno-strict-aliasing -Wno-psabi -DFASTCA_MODULE=_kernels_generic -I$$nanobind/include -I$$nanobind/ext/robin_map/include \
 		-I$$($(BIN)/python -c "import sysconfig; print(sysconfig.get_path('include'))") \
 		$$nanobind/src/nb_combined.cpp kernels/cpu/*.cpp -o $@

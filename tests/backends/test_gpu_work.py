@@ -73,14 +73,16 @@ def test_batches_are_sized_for_the_device(capacity, counted):
 def test_running_out_of_memory_all_the_same_is_explained(counted, monkeypatch):
     import cupy
 
-    pool = cupy.get_default_memory_pool()
+    pool = cupy.cuda.MemoryPool()  # The default one may hold enough from earlier tests, which no limit takes back.
     with counted(), pytest.raises(fastca.InputError, match="ran out of memory.*numpy backend"):
-        pool.set_limit(size=1 << 16)
+        with cupy.cuda.Device(0):  # A limit is for the current device.
+            pool.set_limit(size=1 << 16)
         monkeypatch.setattr("fastca.backends.cuda.devices.free_memory", lambda: 1 << 30)  # as it was a moment ago
+        cupy.cuda.set_allocator(pool.malloc)
         try:
-            fastca.mca(answers(50_000, [5] * 4), backend="cupy")
+            fastca.mca(answers(50_000, [5] * 4), backend="cupy", device=0)
         finally:
-            pool.set_limit(size=0)
+            cupy.cuda.set_allocator(cupy.get_default_memory_pool().malloc)
 
 
 def test_a_table_on_the_device_is_analysed_there(work, counted):

@@ -92,10 +92,11 @@ $(BIN)/python:
 	$(BIN)/pip install -q --no-compile -e ".[test]"
 	touch .venv/installed $@
 
+# The kernels are not what this tests, so only the generic ones are built.
 build/lowest/installed: $(SOURCES)
 	$(PYTHON) -m venv --clear build/lowest
 	$(PYTHON) tests/lowest_versions.py > build/lowest/requirements.txt
-	build/lowest/bin/pip install -q --no-compile -r build/lowest/requirements.txt -e . \
+	build/lowest/bin/pip install -q --no-compile -r build/lowest/requirements.txt -e . -Ccmake.define.FASTCA_X86_64=OFF \
 		array-api-strict duckdb hypothesis openpyxl polars pytest pytest-xdist
 	touch $@
 

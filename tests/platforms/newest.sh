@@ -6,7 +6,8 @@ python=$scratch/newest/bin/python
 
 [ -d oldest ] || micromamba create -q -y -p "$scratch/oldest" -c conda-forge python=3.12 pip
 [ -d newest ] || micromamba create -q -y -p "$scratch/newest" -c conda-forge python pip
-rm -rf dist && CXX=c++ oldest/bin/python -m pip wheel -q --no-deps --wheel-dir dist "$checkout"
+# Every variant of the kernels has the same bindings, so only the generic one is built.
+rm -rf dist && CXX=c++ oldest/bin/python -m pip wheel -q --no-deps --wheel-dir dist -Ccmake.define.FASTCA_X86_64=OFF "$checkout"
 wheel=$(echo dist/fastca-*-cp312-abi3-*.whl)
 "$python" -m pip install -q --no-compile --root-user-action=ignore --only-binary=:all: "$wheel[dask,sklearn,formats]" \
     array-api-strict duckdb hypothesis openpyxl polars pytest pytest-xdist

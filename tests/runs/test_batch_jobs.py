@@ -163,14 +163,14 @@ def test_shards_share_a_folder_and_one_is_killed(tmp_path, capsys):
     command = ["mca", WG93, "--bootstrap", "600", "--seed", "3", "--checkpoint-interval", "0", "--out"]
     assert main([*command, str(whole)]) == 0
     expected = capsys.readouterr().out
-    side_by_side = [
-        subprocess.Popen(
-            [sys.executable, "-m", "fastca", *command, shared, "--shard", "0/2"], stdout=subprocess.DEVNULL
-        )
-        for _ in range(2)
+    first_shard = [sys.executable, "-m", "fastca", *command, shared, "--shard", "0/2"]
+    twice = [
+        subprocess.Popen(first_shard, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) for _ in range(2)
     ]
     assert killed(("os", "replace", 2), KILL, [*command, shared, "--shard", "1/2"]).returncode == -9
-    assert [process.wait() for process in side_by_side] == [0, 0]
+    # A shard that was submitted twice runs once. Its copy is refused, or else comes after it and does the same work.
+    messages = "".join(job.communicate()[1] for job in twice)
+    assert sorted(job.returncode for job in twice) == ([0, 2] if "Another job is writing" in messages else [0, 0])
     assert main(["merge", str(shared)]) == 2 and "'1/2'" in capsys.readouterr().err
     assert main([*command, str(shared), "--shard", "1/2"]) == 0
     capsys.readouterr()

@@ -364,7 +364,7 @@ class Fit(ReadOnly, ABC):
             True joins the levels of numeric and ordered variables, or a table's columns. Or name variables, or "rows".
             A crossed variable such as ("sex", "wave") gets a line for each sex, through the waves.
         labels : int or bool, default 80
-            How many points to name, or True for all that there is room for.
+            How many points to name, or True for all that there is room for. On a single axis, how many in each row.
         regions : Bootstrap, Ellipses, Hulls or a list of those two, optional
             What to draw round the points. A bootstrap gives its ellipses. If confidence regions come with concentration
             ellipses, the categories are drawn at the mean points of their members, so that both have one scale.

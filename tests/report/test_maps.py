@@ -93,6 +93,12 @@ def test_one_axis_has_a_row_for_each_variable_with_intervals(attitudes):
         assert {*points.get_offsets()[:, 1], *intervals.get_paths()[0].vertices[:, 1]} == {height}
 
 
+def test_one_axis_names_the_levels_in_every_row_of_a_long_survey():
+    fit = fastca.mca(answers(2000, [3] * 30), 1)
+    assert len(shown_labels(fit.plot())) == 90
+    assert len(shown_labels(fit.plot(labels=1))) == 30
+
+
 @pytest.mark.parametrize("size", [(9, 7), (5, 4)])
 @pytest.mark.filterwarnings("ignore:Axis . mostly shows who answered")
 def test_labels_do_not_collide_and_the_largest_contributions_get_them(size):

@@ -133,7 +133,7 @@ def draw_map(
         _name_the_rows(ax, layers, np.vstack(extent), step)
     elif style.legend and 1 < len(marked) <= _MOST_IN_LEGEND:
         _legend(ax, marked)
-    draw_labels(ax, layers, areas, most_labels, outlines, joined)
+    draw_labels(ax, layers, areas, most_labels, outlines, joined, in_each_layer=has_rows)
     return ax
 
 
@@ -288,8 +288,12 @@ def draw_labels(
     most: int,
     outlines: Outlines,
     joined: Callable[[Layer], bool],
+    in_each_layer: bool = False,
 ) -> None:
-    """The points that contribute most, or that would if they were active. Respondents are named if all can be."""
+    """Names the `most` points that contribute most, or that would if they were active.
+
+    That number is for the whole figure, unless it is `in_each_layer`. Respondents are named only if all can be.
+    """
     radii = [np.sqrt(of_layer) / 2 + _MARKER_EDGE for of_layer in areas]
     to_name = [
         (layer, layer_radii)
@@ -301,7 +305,8 @@ def draw_labels(
         for layer, layer_radii in to_name
         for point in np.argsort(-layer.inertia, kind="stable")[:most]
     ]
-    chosen = sorted(candidates, key=lambda candidate: -candidate[0].inertia[candidate[1]])[:most]
+    chosen = sorted(candidates, key=lambda candidate: -candidate[0].inertia[candidate[1]])
+    chosen = chosen if in_each_layer else chosen[:most]
     texts, labels = short_labels([(layer, point) for layer, point, _ in chosen]), []
     for (layer, point, radius), text in zip(chosen, texts, strict=True):
         ink = to_rgba_array(layer.colour)[0] * [0.72, 0.72, 0.72, 1]  # darker than the point, to be legible

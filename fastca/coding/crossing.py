@@ -50,7 +50,9 @@ def crossed(chunk: Chunk, names: Sequence[str]) -> tuple[Variable, np.ndarray]:
         pairs = list(zip(*np.divmod(found, len(variable.levels)), strict=True))
         levels = [(*levels[so_far], variable.levels[level]) for so_far, level in pairs]
         keys = [(*keys[so_far], variable.keys[level]) for so_far, level in pairs]
-    return Variable(JOINT.join(names), tuple(map(joint_label, levels)), tuple(keys), declared=True), codes
+    # A line on a map runs through the levels of the last variable, so that one says whether their order means anything.
+    labels = tuple(map(joint_label, levels))
+    return Variable(JOINT.join(names), labels, tuple(keys), declared=True, ordered=variable.ordered), codes
 
 
 def joint_label(parts: tuple[str, ...]) -> str:

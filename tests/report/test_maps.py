@@ -274,8 +274,12 @@ def test_only_the_contributing_categories(attitudes):
 
 def test_a_line_follows_each_group_of_a_crossed_variable(wg93):
     fit = fastca.mca(wg93, columns=list("ABCD"), supplementary=[("sex", "age")])
-    lines = [line.get_xydata() for line in fit.plot(lines="sex/age").lines if len(line.get_xydata()) > 2]
-    close(lines, fit.columns.principal[20:].reshape(2, 6, 2))
+    for ax in (fit.plot(lines="sex/age"), fit.plot(variables="sex/age", lines=True), fit.plot_panels().axes[-1]):
+        lines = [line.get_xydata() for line in ax.lines if len(line.get_xydata()) > 2]
+        close(lines, fit.columns.principal[20:].reshape(2, 6, 2))
+    named = wg93.assign(sex=wg93["sex"].astype(int).map({1: "man", 2: "woman"}))
+    unordered = fastca.mca(named, columns=list("ABCD"), supplementary=[("age", "sex")])
+    assert len(unordered.plot(variables="age/sex", lines=True).lines) == 2  # which are the axes
 
 
 @pytest.mark.parametrize("method", ["indicator", "adjusted"])

@@ -52,7 +52,7 @@ class Layer:
     dots: bool = False  # whether its points are drawn one by one, however many they are
     series: np.ndarray | None = None  # of a crossed variable: the number of each point's line
     height: float = 0.0  # of its row, in a plot of one axis
-    is_named: bool = True  # False if another layer has the same points
+    unmarked: frozenset[str] = frozenset()  # the labels of its points that another layer marks and names
 
     @property
     def legend(self) -> str:
@@ -63,6 +63,13 @@ class Layer:
     def places(self) -> np.ndarray:
         """Where its points are drawn."""
         return in_plane(self.coordinates, self.height)
+
+    @property
+    def is_marked(self) -> np.ndarray:
+        """Whether each point gets a marker and a label."""
+        if not self.unmarked:
+            return np.ones(len(self.labels), bool)
+        return np.array([label not in self.unmarked for label in self.labels])
 
     @property
     def paths(self) -> list[np.ndarray]:
@@ -243,13 +250,13 @@ def group_layers(regions: Any, map: str | float, axes: list[int]) -> tuple[list[
                 Layer(
                     side="groups",
                     name=label,
-                    title="",
+                    title=label,
                     positions=np.array([len(polygons) + number]),
                     labels=np.array([label]),
                     coordinates=centre[None],
                     supplementary=True,
                     colour=look_of(number)[0],
-                    shape=3,
+                    shape=look_of(number)[1],
                     answered=np.arange(1),
                     ordered=False,
                     respondents=False,
@@ -278,6 +285,12 @@ def at_mean_points(
             layer = replace(layer, coordinates=means[layer.positions])
         moved.append(layer)
     return moved
+
+
+def without_markers_of(groups: list[Layer], layers: list[Layer]) -> list[Layer]:
+    """A category that is drawn at a group's mean point keeps its region and its line, and leaves the rest to that."""
+    names = frozenset(group.name for group in groups)
+    return [replace(layer, unmarked=names) if layer.side == "columns" else layer for layer in layers]
 
 
 def in_rows(layers: list[Layer], outlines: dict[str, list[np.ndarray]], step: float) -> list[Layer]:

@@ -294,6 +294,15 @@ def test_confidence_and_concentration_ellipses_share_a_scale(wg93, method):
     assert confidence.size / 2.45 == pytest.approx(concentration.size / 2 / np.sqrt(871 * groups.mass[0]), rel=0.15)
 
 
+def test_concentration_ellipses_can_be_told_apart_in_grey(wg93):
+    fit = fastca.mca(wg93, columns=list("ABCD"), supplementary="edu")
+    regions = [fastca.delta_ellipses(fit), fit.groups("edu").concentration_ellipses()]
+    ax = fit.plot(variables="edu", regions=regions)
+    assert len({str(ellipse.get_linestyle()) for ellipse in drawn(ax, PolyCollection)[1:]}) == 6
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == [f"edu:{level}" for level in range(1, 7)]
+    assert sum(np.count_nonzero(points.get_sizes()) for points in drawn(ax)) == len(shown_labels(ax)) == 6
+
+
 def test_chinese_and_japanese_labels_find_a_font(attitudes):
     if not any("microhei" in path or "CJK" in path for path in font_manager.findSystemFonts()):
         pytest.skip("No font for Chinese is installed.")

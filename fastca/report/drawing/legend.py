@@ -21,6 +21,7 @@ class FlowingLegend(Legend):
     """
 
     def __init__(self, ax: Axes, handles: Sequence[Line2D], names: Sequence[str]) -> None:
+        has_lines = any(handle.get_linestyle() != "None" for handle in handles)  # whose dashes need more room
         # The names are set afterwards, since Matplotlib drops one that starts with an underscore.
         super().__init__(
             ax,
@@ -34,6 +35,7 @@ class FlowingLegend(Legend):
             borderaxespad=0.2,
             frameon=False,
             fontsize=8,
+            handlelength=4 if has_lines else 2,
             handletextpad=0.2,
         )
         for text, name in zip(self.get_texts(), names, strict=True):
@@ -42,7 +44,9 @@ class FlowingLegend(Legend):
         self._row: Any = self.findobj(HPacker)[-1]  # The outermost holds the columns, which have one entry each so far.
         self._columns = list(self._row.get_children())
         self._entries = [column.get_children()[0] for column in self._columns]
-        self._column_inches = _INCHES_FOR_A_MARKER + _INCHES_FOR_A_LETTER * max(map(len, names))
+        self._column_inches = _INCHES_FOR_A_MARKER * (1.6 if has_lines else 1) + _INCHES_FOR_A_LETTER * max(
+            map(len, names)
+        )
         ax.legend_ = self
 
     def remove(self) -> None:

@@ -27,6 +27,7 @@ from fastca.report.short_labels import short_labels
 
 Outlines = dict[str, list[np.ndarray]]  # for each side, a polygon for each point
 _SHAPES = "o^sDvPX<>*"
+_DASHES: list[Any] = ["-", "--", ":", "-.", (0, (8, 2)), (0, (6, 1.5, 1, 1.5, 1, 1.5))]  # of concentration ellipses
 _MOST_IN_LEGEND, _MOST_IN_CLOUD = 28, 200_000
 _MANY_POINTS = 200  # More in a layer get small markers, which labels may cover.
 _MOST_OBSTACLES = 2000
@@ -85,9 +86,9 @@ def draw_map(
     outlines = scene.outlines(fit, regions, map, chosen, layers, level)
     groups, outlines["groups"] = scene.group_layers(regions, map, chosen)
     if groups and "columns" in outlines:
-        layers = scene.at_mean_points(fit, layers, chosen, outlines)
-        categories = {label for layer in layers for label in layer.labels}
-        groups = [replace(group, is_named=group.name not in categories) for group in groups]
+        layers = scene.without_markers_of(groups, scene.at_mean_points(fit, layers, chosen, outlines))
+    if style.color_by is not None:  # The legend has the respondents' colours already.
+        groups = [replace(group, title="") for group in groups]
     if not (layers := layers + groups):
         raise InputError(f"rows={rows or 'none'!r} and columns={columns!r} leave no point to draw.")
     sized = scene.sides_of("mass", style.mass)
@@ -111,7 +112,7 @@ def draw_map(
         xy = layer.places
         same_side = [other for other in layers if other.side == layer.side]
         extent.append(np.array([xy.min(axis=0), xy.max(axis=0)]))
-        areas.append(_sizes(layer, same_side, layer.side in sized))
+        areas.append(_sizes(layer, same_side, layer.side in sized) * layer.is_marked)
         if len(xy) > scene.CROWD and not layer.dots:
             _draw_density(ax, layer)
             continue
@@ -124,7 +125,7 @@ def draw_map(
         if layer.side in clouded:
             replicates = bootstrap_state_of(cloud).coordinates(layer.side)[:, layer.positions][..., chosen]
             extent.append(_draw_cloud(ax, layer, in_plane(replicates, layer.height)))
-        marked += [layer] if layer.title else []
+        marked += [layer] if layer.title and layer.is_marked.any() else []
 
     draw_frame(ax, fit, chosen, np.vstack(extent))
     for ruler in rulers:
@@ -212,9 +213,15 @@ def _draw_regions(ax: Axes, layer: Layer, polygons: list[np.ndarray], thick: boo
     is_group = layer.side == "groups"
     width = 4 if thick else 1.4 if is_group else 0.7
     fill, edge = to_rgba_array([layer.colour] * 2, [0.07, 0.4 if thick else 0.8])
-    ax.add_collection(
-        PolyCollection(polygons, facecolors=[fill], edgecolors=[edge], linewidths=width, zorder=3.5 if is_group else 2)
-    )
+    regions = PolyCollection(polygons, facecolors=[fill], edgecolors=[edge], linewidths=width, zorder=2)
+    if is_group:
+        regions.set(linestyle=_dashes_of(layer), zorder=3.5)
+    ax.add_collection(regions)
+
+
+def _dashes_of(group: Layer) -> Any:
+    """They tell one group's concentration ellipse from another's on a map in grey."""
+    return _DASHES[group.positions[0] % len(_DASHES)]
 
 
 def _draw_cloud(ax: Axes, layer: Layer, replicates: np.ndarray) -> np.ndarray:
@@ -271,7 +278,7 @@ def _legend(ax: Axes, layers: list[Layer]) -> None:
         Line2D(
             [],
             [],
-            linestyle="",
+            linestyle=_dashes_of(layer) if layer.side == "groups" else "",
             marker=_SHAPES[layer.shape],
             color=layer.colour,
             markerfacecolor="white" if layer.supplementary else None,
@@ -298,12 +305,10 @@ def draw_labels(
     to_name = [
         (layer, layer_radii)
         for layer, layer_radii in zip(layers, radii, strict=True)
-        if layer.is_named and (not layer.respondents or (len(layer_radii) <= most and not layer.dots))
+        if not layer.respondents or (len(layer_radii) <= most and not layer.dots)
     ]
     candidates = [
-        (layer, point, layer_radii[point])
-        for layer, layer_radii in to_name
-        for point in np.argsort(-layer.inertia, kind="stable")[:most]
+        (layer, point, layer_radii[point]) for layer, layer_radii in to_name for point in _by_inertia(layer)[:most]
     ]
     chosen = sorted(candidates, key=lambda candidate: -candidate[0].inertia[candidate[1]])
     chosen = chosen if in_each_layer else chosen[:most]
@@ -322,5 +327,11 @@ def draw_labels(
         polygon for layer in layers if len(layer.labels) <= _MANY_POINTS for polygon in polygons_of(layer, outlines)
     ]
     lines = [path for layer in layers if joined(layer) for path in layer.paths]
-    n_points = sum(len(layer.labels) for layer, _ in to_name)
+    n_points = sum(int(layer.is_marked.sum()) for layer, _ in to_name)
     Labels(ax, labels, n_points, obstacles, polygons[:_MOST_OBSTACLES], lines)
+
+
+def _by_inertia(layer: Layer) -> np.ndarray:
+    """The numbers of its marked points, the largest first."""
+    order = np.argsort(-layer.inertia, kind="stable")
+    return order[layer.is_marked[order]]

@@ -40,7 +40,7 @@ def _modified_rates(boot: BootstrapState, side: str) -> BareEstimate:
     assert isinstance(fit, SurveyState)
     if fit.rotation is not None:
         raise InputError("Modified rates are those of the principal axes.", "Bootstrap the fit before `varimax`.")
-    rates = np.append(fit.modified_rates(), np.zeros(fit.n_axes))[: fit.n_axes]
+    rates = fit.leading_modified_rates(fit.n_axes)
     if "modified_rates of columns" not in boot.replicates.figures:
         boot.kept("correlation_ratios")
         raise InputError(

@@ -35,7 +35,7 @@ def modified_rates(state: FitState) -> np.ndarray | None:
     if state.model.rates_need_the_table and state.convergence.solver != "dense":
         return None
     try:
-        return np.append(state.modified_rates(), np.zeros(state.spectrum.size))[: state.spectrum.size]
+        return state.leading_modified_rates(state.spectrum.size)
     except InputError:  # `benzecri_rates` says why there are none.
         return None
 

@@ -138,7 +138,7 @@ class MCAFit(Fit):
         Benzécri, J.-P. (1979). Sur le calcul des taux d'inertie dans l'analyse d'un questionnaire. Cahiers de l'analyse
         des données 4, 377-378.
         """
-        rates = self._state.modified_rates()
+        rates = self._state.modified_rates.copy()
         self._state.note_unrotated("Benzécri's rates")
         return rates
 

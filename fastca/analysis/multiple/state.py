@@ -93,8 +93,13 @@ class SurveyState(FitState):
         model, settings = self.model.with_spec(method=AdjustedMethod.name), replace(self.settings, solver="dense")
         return find_axes(model, settings, cpu.host(), None).spectrum
 
+    def leading_modified_rates(self, n_axes: int) -> np.ndarray:
+        """With 0 for each of those axes that has none."""
+        return np.append(self.modified_rates, np.zeros(n_axes))[:n_axes]
+
+    @cached_property
     def modified_rates(self) -> np.ndarray:
-        """Of every unrotated axis that has one."""
+        """Of every unrotated axis that has one. They may take an eigendecomposition, so they are kept."""
         model = self.model
         if not model.has_modified_rates:
             raise InputError("Benzécri's rates are not defined for this analysis.", "Use method='adjusted'.")

@@ -21,6 +21,7 @@ from fastca.backends import cpu
 from fastca.backends.memory import require_memory
 from fastca.coding.crossing import JOINT, series_of
 from fastca.core.arithmetic import inverse
+from fastca.core.burt import Covariance
 from fastca.core.methods import SMALLEST_SQUARED_INERTIA, AdjustedMethod, IndicatorMethod
 from fastca.errors import InputError, not_found
 from fastca.execution.partitions import Input
@@ -84,9 +85,12 @@ class SurveyState(FitState):
 
     def mean_points(self) -> np.ndarray:
         """Where each of `columns` has the mean of its members, among the respondents' principal coordinates."""
-        loadings = self.model.loadings(self.vectors)
-        variances = (loadings * self.model.covariance_of_respondents().times(loadings)).sum(axis=1)
+        variances = self._variances_along_axes(self.model.covariance_of_respondents())
         return self.category_means()[1][self.model.decomposed.shown] * np.sqrt(variances)
+
+    def _variances_along_axes(self, covariance: Covariance) -> np.ndarray:
+        loadings = self.model.loadings(self.vectors)
+        return (loadings * covariance.times(loadings)).sum(axis=1)[0]
 
     def adjusted_spectrum(self) -> np.ndarray:
         """All the inertias that the adjusted method finds in the same table."""
@@ -177,9 +181,8 @@ class SurveyState(FitState):
         return 1 if self.model.method == IndicatorMethod() else 2
 
     def between_shares(self) -> np.ndarray:
-        loadings, model = self.model.loadings(self.vectors), self.model
-        analysed, own = (c.times(loadings) for c in (model.burt().covariance, model.covariance_of_respondents()))
-        return (loadings * analysed).sum(axis=1)[0] / (loadings * own).sum(axis=1)[0]
+        analysed = self._variances_along_axes(self.model.burt().covariance)
+        return analysed / self._variances_along_axes(self.model.covariance_of_respondents())
 
     def n_observations(self, sample_size: int | None) -> float:
         """Each respondent gives an answer to each active variable."""

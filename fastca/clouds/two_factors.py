@@ -8,6 +8,7 @@ from fastca.analysis.frames import by_axis, frame
 from fastca.analysis.multiple.state import SurveyState
 from fastca.backends.memory import require_memory
 from fastca.clouds.groups import checked_variables, groups_and_keys
+from fastca.coding.crossing import numbered
 from fastca.errors import InputError
 
 if TYPE_CHECKING:
@@ -20,7 +21,7 @@ def split_variance(state: SurveyState, first: Any, second: Any) -> "pd.DataFrame
     if len(names) != 2 or names[0] == names[1]:
         raise InputError("The variance is split by two different variables.", "Give the name of one for each factor.")
     cells, keys = groups_and_keys(state, names)
-    codes = [_numbered(of_factor) for of_factor in zip(*keys, strict=True)]
+    codes = [numbered(of_factor) for of_factor in zip(*keys, strict=True)]
     n_levels = sum(int(of_factor.max()) + 1 for of_factor in codes)
     require_memory(32 * len(cells) * n_levels, "Crossing these two variables", "Merge some levels with `recode`.")
     roots = np.sqrt(cells.mass)[:, None]
@@ -45,8 +46,3 @@ def split_variance(state: SurveyState, first: Any, second: Any) -> "pd.DataFrame
         "total": between + within,
     }
     return frame(by_axis("dim", np.maximum(list(parts.values()), 0)), list(parts), "source")
-
-
-def _numbered(keys: tuple[Any, ...]) -> np.ndarray:
-    numbers: dict[Any, int] = {}
-    return np.array([numbers.setdefault(key, len(numbers)) for key in keys])

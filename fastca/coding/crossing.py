@@ -63,8 +63,13 @@ def joint_label(parts: tuple[str, ...]) -> str:
 def series_of(variable: Variable, levels: Iterable[str]) -> np.ndarray:
     """A number for each of these levels of a crossed variable. Those that differ only in their last part share one."""
     leading = {level: key[:-1] for level, key in zip(variable.levels, variable.keys, strict=True)}
+    return numbered(leading[level] for level in levels)
+
+
+def numbered(keys: Iterable[Any]) -> np.ndarray:
+    """From 0, in the order in which they first appear. Equal keys get the same number."""
     numbers: dict[Any, int] = {}
-    return np.array([numbers.setdefault(leading[level], len(numbers)) for level in levels], int)
+    return np.array([numbers.setdefault(key, len(numbers)) for key in keys], int)
 
 
 def _renumbered(codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -8,7 +8,7 @@ import numpy as np
 from fastca.analysis.fit import Fit, same_map
 from fastca.analysis.frames import by_axis, for_a_notebook, frame
 from fastca.analysis.multiple.fit import survey_state_of
-from fastca.analysis.points import input_index
+from fastca.analysis.multiple.scores import respondent_index
 from fastca.backends.memory import require_memory
 from fastca.clouds import partitions
 from fastca.clouds.passes import Classify, Rule
@@ -100,7 +100,8 @@ class Typology(ReadOnly):
         """
         import pandas as pd
 
-        return pd.Series(self.classes, input_index(self.fit.rows), name="class")
+        sample = survey_state_of(self.fit).respondents("`to_series`")
+        return pd.Series(self.classes, respondent_index(sample), name="class")
 
     def predict(self, new: Microdata, *, unknown: str = "error") -> np.ndarray:
         """The classes of new respondents, by the rule that classed the fitted ones.

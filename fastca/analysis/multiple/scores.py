@@ -1,7 +1,7 @@
 """Respondents' coordinates: the mean of the standard coordinates of the categories they chose."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -116,3 +116,13 @@ def respondent_points(sample: Sample, scorer: Scorer, nested: bool) -> Points:
     index = sample.index_at(positions)
     supplementary = np.zeros(len(positions), bool)
     return make_points(np.asarray(index), supplementary, masses, distances, principal, deviations, nested, index)
+
+
+class _InputRows(Pass[Chunk, list[np.ndarray]]):
+    def of_part(self, part: Chunk) -> list[np.ndarray]:
+        return [part.without_outsiders().input_rows]
+
+
+def respondent_index(sample: Sample) -> Any:
+    """The index that `respondent_points` gives, without their coordinates."""
+    return sample.index_at(np.concatenate(sample.run(_InputRows())))

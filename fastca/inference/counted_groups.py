@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from fastca.analysis.fit import Fit
+from fastca.analysis.frames import for_a_notebook, frame
 from fastca.frozen import ReadOnly, save
 from fastca.inference.support import Support
 from fastca.resampling.groupings import ResamplingGroups
@@ -50,6 +51,13 @@ class GroupTables(ReadOnly):
 
     def __repr__(self) -> str:
         return f"<GroupTables: {len(self._counted.groups):,} groups, scheme {self.scheme!r}, seed {self.seed}>"
+
+    def _repr_html_(self) -> str:
+        groups = self._counted.groups
+        columns = {"kind": self.kind, "strata": groups.per_stratum.size, "groups": len(groups)}
+        return for_a_notebook(
+            repr(self), frame(columns | {"sampling units": groups.sizes.sum()}, [self.scheme], "scheme")
+        )
 
     def save(self, path: str | os.PathLike) -> None:
         """Write a file for `fastca.load`, or for the command `fastca bootstrap`.

@@ -261,6 +261,7 @@ def _add_results(parser: argparse.ArgumentParser) -> Callable[..., Any]:
     add("--panels", choices=("variable", "block"), nargs="?", const="variable", help="also draw a small map for each")
     formats = _typed("png, pdf or svg", names_in, lambda names: names and set(names) <= {"png", "pdf", "svg"})
     add("--format", type=formats, action="extend", metavar="png,pdf,svg", help="of the pictures: one or more (png)")
+    add("--table", action="store_true", default=None, help="write the table for a paper, as paper-table.csv")
     add(
         "--contrast", type=_PAIR, action="append", metavar="A,B", help="test whether two points differ; may be repeated"
     )

@@ -31,7 +31,7 @@ _OF_RESULTS = ("contrast", "linear_contrast", "test_variables", "estimates", "si
 # For each flag, those that would do nothing without it.
 _NEEDS = {
     "bootstrap": ("shard", "checkpoint", "checkpoint_interval", "compare", "statistic", "save_weights", *_OF_RESULTS),
-    "out": ("shard", "regions", "variables", "panels", "format", "profiles", "estimates"),
+    "out": ("shard", "regions", "variables", "panels", "format", "profiles", "estimates", "table"),
     "scores": ("id",),
     "tests": ("test_method",),
     "typology": ("no_consolidate",),
@@ -48,7 +48,7 @@ _NEED_CROSS = (
     "save_weights",
     *DESIGN_FLAGS,
 )
-_FOR_MERGE = ("report", "regions", "variables", "panels", "format", *_OF_RESULTS)
+_FOR_MERGE = ("report", "table", "regions", "variables", "panels", "format", *_OF_RESULTS)
 
 
 def analyse(arguments: Namespace) -> None:

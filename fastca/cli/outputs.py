@@ -33,6 +33,7 @@ from fastca.storage.claims import Claim, unfinished_mark
 _TABLES = (
     *("eigenvalues", "columns", "rows", "variables", "tests", "permutations", "contrasts", "residuals"),
     *("groups", "homogeneity", "quantiles", "classes", "class-descriptions", "variable-tests", "statistic"),
+    "paper-table",
     *(f"comparison-{name}" for name in ("test", "eigenvalues", "congruence", "shifts")),
     *(f"estimate-{name}{side}" for name in FIGURES for side in ("", "-rows", "-columns")),
 )
@@ -210,6 +211,8 @@ def write_results(
         folder.table("eigenvalues.csv", tables.eigenvalue_table(fit, boot, arguments.level))
         for side in state_of(fit).sides:
             folder.table(f"{side}.csv", tables.point_table(fit, boot, side))
+        if arguments.table:
+            folder.table("paper-table.csv", dict(fit.table(boot).reset_index().items()))
         if isinstance(fit, fastca.MCAFit) and fit.n_components:
             contributions = fit.variable_contributions()
             folder.table("variables.csv", {"variable": contributions.index, **contributions})

@@ -7,7 +7,7 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any, NoReturn
 
-from fastca.analysis.scalings import MAPS
+from fastca.analysis.scalings import MAPS, scalings_of
 from fastca.backends.placement import NAMES
 from fastca.cli.grammar import categories_in, names_in, numbers_in
 from fastca.cli.naming import RECIPES
@@ -255,9 +255,13 @@ def _add_results(parser: argparse.ArgumentParser) -> Callable[..., Any]:
         choices=("ellipses", "hulls", "covering", "delta"),
         help="to save and draw; delta needs no bootstrap",
     )
-    add("--map", choices=MAPS, default="symmetric", metavar="SCALING", help=", ".join(MAPS))
+    scalings = f"{', '.join(MAPS)}, or the rows' power of the singular values, from 0 to 1"
+    scaling = _typed(scalings, lambda text: text if text in MAPS else float(text), lambda map: bool(scalings_of(map)))
+    add("--map", type=scaling, default="symmetric", metavar="SCALING", help=scalings)
     add("--axes", type=_AXES, metavar="A,B", help="of the map (1,2); a single one is drawn on a line")
     add("--variables", **_NAMES, help="the only variables to draw")
+    add("--contributing", action="store_true", default=None, help="map only the points that contribute above average")
+    add("--lines", **_NAMES, help="the variables whose levels are joined on the map, or rows or columns")
     add("--panels", choices=("variable", "block"), nargs="?", const="variable", help="also draw a small map for each")
     formats = _typed("png, pdf or svg", names_in, lambda names: names and set(names) <= {"png", "pdf", "svg"})
     add("--format", type=formats, action="extend", metavar="png,pdf,svg", help="of the pictures: one or more (png)")

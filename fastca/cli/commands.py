@@ -28,10 +28,11 @@ from fastca.runs.merging import unfinished_files
 from fastca.runs.runner import checkpoint_path, read_checkpoint
 
 _OF_RESULTS = ("contrast", "linear_contrast", "test_variables", "estimates", "simultaneous")  # of a bootstrap
+_OF_PICTURES = ("regions", "variables", "contributing", "lines", "panels", "format")
 # For each flag, those that would do nothing without it.
 _NEEDS = {
     "bootstrap": ("shard", "checkpoint", "checkpoint_interval", "compare", "statistic", "save_weights", *_OF_RESULTS),
-    "out": ("shard", "regions", "variables", "panels", "format", "profiles", "estimates", "table"),
+    "out": ("shard", *_OF_PICTURES, "profiles", "estimates", "table"),
     "scores": ("id",),
     "tests": ("test_method",),
     "typology": ("no_consolidate",),
@@ -48,7 +49,7 @@ _NEED_CROSS = (
     "save_weights",
     *DESIGN_FLAGS,
 )
-_FOR_MERGE = ("report", "table", "regions", "variables", "panels", "format", *_OF_RESULTS)
+_FOR_MERGE = ("report", "table", *_OF_PICTURES, *_OF_RESULTS)
 
 
 def analyse(arguments: Namespace) -> None:

@@ -18,13 +18,19 @@ def check_pictures(arguments: Namespace, fit: fastca.Fit) -> None:
     """That the fit has the axes and the variables that are to be drawn."""
     if arguments.regions:
         state_of(fit).checked_plane(arguments.axes or (0, 1))
-    if arguments.axes or arguments.variables:
-        chosen = scene.plotted_axes(fit, arguments.axes, 2)
-        scene.of_variables(scene.layers(fit, arguments.map, chosen, None, "all"), arguments.variables)
+    if arguments.axes or arguments.variables or arguments.lines:
+        layers = scene.layers(fit, arguments.map, scene.plotted_axes(fit, arguments.axes, 2), **_points(arguments, fit))
+        scene.joined(scene.of_variables(layers, arguments.variables), arguments.lines or False)
     if arguments.panels and not isinstance(fit, fastca.MCAFit):
         raise InputError("--panels needs the variables of an MCA.")
     if arguments.panels == "block" and not state_of(fit).blocks:
         raise InputError("--panels block needs --blocks.")
+
+
+def _points(arguments: Namespace, fit: fastca.Fit) -> dict[str, Any]:
+    """Which of each side the map shows."""
+    which = "contributing" if arguments.contributing else "all"
+    return {side: which if side in state_of(fit).sides else None for side in scene.SIDES}
 
 
 def pictures(
@@ -39,7 +45,8 @@ def pictures(
         return Figure(size or figure_size(fit), layout="constrained").add_subplot()
 
     shown = {"axes": arguments.axes, "variables": arguments.variables, "level": arguments.level}
-    yield "map", fit.plot(new_axes(), map=arguments.map, regions=_drawable(regions, arguments.map), **shown).figure
+    of_map = {"map": arguments.map, "lines": arguments.lines or False, **_points(arguments, fit)}
+    yield "map", fit.plot(new_axes(), regions=_drawable(regions, arguments.map), **of_map, **shown).figure
     if arguments.panels and isinstance(fit, fastca.MCAFit):
         yield "panels", fit.plot_panels(Figure(), by=arguments.panels, regions=regions, **shown)
     if comparison is not None:

@@ -1,6 +1,6 @@
 """What a map shows, whichever library draws it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from textwrap import shorten
 from typing import Any
@@ -129,6 +129,18 @@ def of_variables(every: list[Layer], variables: Any) -> list[Layer]:
         if name not in known:
             raise not_found("variable on this map called", name, known)
     return [layer for layer in every if layer.side == "rows" or layer.name in wanted]
+
+
+def joined(layers: list[Layer], lines: Any) -> Callable[[Layer], bool]:
+    """Whether a layer gets a line."""
+    if isinstance(lines, bool):
+        return lambda layer: lines and layer.ordered and layer.side == "columns"
+    known = [layer.name for layer in layers]
+    wanted = expanded(lines, known, "variable or side on this map")
+    for name in wanted:
+        if name not in known:
+            raise not_found("variable or side on this map called", name, known)
+    return lambda layer: layer.name in wanted
 
 
 def _side_layers(fit: Fit, map: str | float, axes: list[int], side: str, which: str) -> Iterator[Layer]:

@@ -1,10 +1,13 @@
 """The flags for a paper's tables and figures give what the Python calls give."""
 
+from pathlib import Path
+
 import pandas as pd
 import pytest
 from support import close
 
 import fastca
+from fastca.cli import outputs
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastca.FastcaWarning")
 MCA = "mca --columns A,B,C,D --supplementary sex,age,sex/age --method indicator"
@@ -29,3 +32,34 @@ def test_the_table_of_one_run_and_of_merged_shards(run, file, people):
     assert "`count` is blank" in run("merge shards --table").err
     close(pd.read_csv("shards/paper-table.csv").loc[:, "share":], expected.loc[:, "share":])
     assert "--table needs --out" in run(f"{MCA} --table", file, status=2).err
+
+
+@pytest.fixture
+def maps(monkeypatch):
+    """The axes of the pictures that a command would save."""
+    found = []
+    monkeypatch.setattr(outputs, "save_picture", lambda figure, *_: found.append(figure.axes[0]))
+    return found
+
+
+@pytest.mark.parametrize(
+    ("flags", "options"),
+    [
+        ("--map 0.25", {"map": 0.25}),
+        ("--contributing", {"columns": "contributing"}),
+        ("--variables sex/age,A --lines sex/age", {"variables": ["sex/age", "A"], "lines": "sex/age"}),
+    ],
+)
+def test_maps(run, file, people, maps, flags, options):
+    run(f"{MCA} {flags} --out out", file)
+    [found], expected = maps, fastca.mca(people, **OPTIONS).plot(**options)
+    for one, other in zip(found.collections, expected.collections, strict=True):
+        close(one.get_offsets(), other.get_offsets())
+    for one, other in zip(found.lines, expected.lines, strict=True):
+        close(one.get_xydata(), other.get_xydata())
+
+
+def test_a_map_that_cannot_be_drawn_is_refused_before_the_replicates(run, file):
+    for flags, cause in {"--map 2": "from 0 to 1", "--map rows": "rowgreen", "--variables A --lines B": "'B'"}.items():
+        assert cause in run(f"{MCA} {flags} --bootstrap 20 --out out", file, status=2).err
+    assert not list(Path("out").iterdir())

@@ -11,10 +11,9 @@ from matplotlib.colors import LinearSegmentedColormap, LogNorm, to_rgba_array
 from matplotlib.lines import Line2D
 
 from fastca.analysis.fit import Fit, state_of
-from fastca.errors import InputError, check_choice, check_whole, each_warning_once, not_found
+from fastca.errors import InputError, check_choice, check_whole, each_warning_once
 from fastca.inference import cautions
 from fastca.inference.bootstrap_result import bootstrap_state_of
-from fastca.readers.patterns import expanded
 from fastca.report import scene
 from fastca.report.drawing import calibration
 from fastca.report.drawing.colouring import coloured
@@ -93,7 +92,7 @@ def draw_map(
         raise InputError(f"rows={rows or 'none'!r} and columns={columns!r} leave no point to draw.")
     sized = scene.sides_of("mass", style.mass)
     arrowed = scene.sides_of("arrows", style.arrows)
-    joined = _joined(layers, style.lines)
+    joined = scene.joined(layers, style.lines)
     most_labels = _most_labels(layers, style.labels)
     if style.shade is not None:
         check_choice("shade", style.shade, ("absolute", "relative"))
@@ -136,18 +135,6 @@ def draw_map(
         _legend(ax, marked)
     draw_labels(ax, layers, areas, most_labels, outlines, joined, in_each_layer=has_rows)
     return ax
-
-
-def _joined(layers: list[Layer], lines: Any) -> Callable[[Layer], bool]:
-    """Whether a layer gets a line."""
-    if isinstance(lines, bool):
-        return lambda layer: lines and layer.ordered and layer.side == "columns"
-    known = [layer.name for layer in layers]
-    wanted = expanded(lines, known, "variable or side on this map")
-    for name in wanted:
-        if name not in known:
-            raise not_found("variable or side on this map called", name, known)
-    return lambda layer: layer.name in wanted
 
 
 def _most_labels(layers: list[Layer], labels: bool | int) -> int:

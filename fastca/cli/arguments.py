@@ -123,6 +123,7 @@ def _add_microdata(parser: argparse.ArgumentParser) -> None:
     add("--blocks", action="append", metavar="NAME=A,B", help="a block to balance; repeat it for each")
     add = parser.add_argument_group("respondents").add_argument
     add("--groups", **_NAMES, help="sum up the respondents by this variable, or by these crossed")
+    add("--split-variance", **_NAMES, help="two variables, for their main effects and their interaction")
     add("--compare", metavar="VARIABLE", help="fit a map for each of its levels, and test whether they differ")
     add("--quantiles", type=_COUNT, metavar="N", help="cut axis 1 into so many groups of equal weight")
     add("--typology", type=_COUNT, nargs="?", const=True, metavar="C", help="cluster the respondents (into 3 to 10)")

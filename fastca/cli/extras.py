@@ -72,17 +72,21 @@ class OfRespondents(NamedTuple):
     groups: fastca.Groups | None = None
     cuts: np.ndarray | None = None
     typology: fastca.Typology | None = None
+    variances: Any = None  # a frame, from `split_variance`
 
     @classmethod
     def of(cls, arguments: Namespace, fit: fastca.Fit) -> "OfRespondents":
         if not isinstance(fit, fastca.MCAFit):
             return cls()
+        if arguments.split_variance and len(arguments.split_variance) != 2:
+            raise InputError("--split-variance takes two variables.", "Give them as in --split-variance sex,age.")
         n_classes = None if arguments.typology is True else arguments.typology
         options: dict[str, Any] = {"consolidate": not arguments.no_consolidate, "seed": arguments.seed or 0}
         return cls(
             fit.groups(tuple(arguments.groups)) if arguments.groups else None,
             fit.quantiles(arguments.quantiles) if arguments.quantiles else None,
             fastca.typology(fit, n_classes, **options) if arguments.typology else None,
+            fit.split_variance(*arguments.split_variance) if arguments.split_variance else None,
         )
 
     def tables(self, are_written: bool) -> Iterator[Extra]:
@@ -91,8 +95,11 @@ class OfRespondents(NamedTuple):
         if self.groups is not None and are_written:
             try:
                 yield _extra("homogeneity", None, self.groups.homogeneity().set_index("first"))
+                yield _extra("scaled-deviations", None, self.groups.scaled_deviations().set_index("first"))
             except InputError as error:  # There are too many pairs, which need not cost the rest of the run.
-                warn(f"homogeneity.csv is not written. {error}")
+                warn(f"homogeneity.csv is not written, nor are the scaled deviations. {error}")
+        if self.variances is not None:
+            yield _extra("split-variance", "The variance, split by two factors", self.variances)
         if self.cuts is not None:
             cuts = frame({"up to": self.cuts}, np.arange(1, self.cuts.size + 1), "quantile")
             yield _extra("quantiles", "Quantile groups on axis 1", cuts)

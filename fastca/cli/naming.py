@@ -122,7 +122,7 @@ def _recoding(text: str, known: Known) -> tuple[str, Any]:
 _READERS: dict[str, tuple[Callable[[Any, Known], Any], str]] = {
     **dict.fromkeys(("weights", "counts", "fpc", "values", "compare"), (_one_name, "")),
     **dict.fromkeys(("columns", "supplementary_numeric", "categorical", "within", "between", "groups"), (_names, "")),
-    **dict.fromkeys(("id", "variables", "lines", "test_variables", "replicates"), (_names, "")),
+    **dict.fromkeys(("id", "variables", "lines", "split_variance", "test_variables", "replicates"), (_names, "")),
     **dict.fromkeys(("supplementary", "calibrated"), (_crossings, "")),
     **dict.fromkeys(("strata", "clusters"), (_one_or_several, "")),
     **dict.fromkeys(("blocks", "plausible_values"), (_lists, "NAME=A,B")),

@@ -33,7 +33,7 @@ from fastca.storage.claims import Claim, unfinished_mark
 _TABLES = (
     *("eigenvalues", "columns", "rows", "variables", "tests", "permutations", "contrasts", "residuals"),
     *("groups", "homogeneity", "quantiles", "classes", "class-descriptions", "variable-tests", "statistic"),
-    "paper-table",
+    *("paper-table", "scaled-deviations", "split-variance", "block-contributions"),
     *(f"comparison-{name}" for name in ("test", "eigenvalues", "congruence", "shifts")),
     *(f"estimate-{name}{side}" for name in FIGURES for side in ("", "-rows", "-columns")),
 )
@@ -216,6 +216,9 @@ def write_results(
         if isinstance(fit, fastca.MCAFit) and fit.n_components:
             contributions = fit.variable_contributions()
             folder.table("variables.csv", {"variable": contributions.index, **contributions})
+            if state_of(fit).blocks:
+                of_blocks = fit.block_contributions()
+                folder.table("block-contributions.csv", {"block": of_blocks.index, **of_blocks})
         if boot and fit.n_components > 1 and len(arguments.axes or (0, 1)) == 2 and not regions:
             regions = [_regions(arguments, fit, boot, side) for side in state_of(fit).sides]
         for of_side in regions:

@@ -12,6 +12,7 @@ import numpy as np
 from fastca.analysis.fit import Fit, state_of
 from fastca.analysis.points import point_figures
 from fastca.inference.bootstrap_result import Bootstrap, bootstrap_state_of
+from fastca.report import headings
 from fastca.storage.atomic import replacing
 
 # A spreadsheet runs a cell that starts like this, unless it is a plain number. An apostrophe makes it text.
@@ -45,10 +46,12 @@ def eigenvalue_table(fit: Fit, boot: Bootstrap | None, level: float) -> dict[str
     table = {"axis": np.arange(1, fit.n_components + 1), "eigenvalue": fit.eigenvalues, "explained": fit.explained}
     table["cumulative"] = fit.explained.cumsum()
     table["cumulative"][-1:] = fit.explained_total  # JCA has this last figure alone.
-    if boot is None:
-        return table
-    lower, upper = bootstrap_state_of(boot).eigenvalue_interval(level).T
-    return table | {"se": boot.eigenvalue_se, "lower": lower, "upper": upper, "swap_rate": boot.swap_rate}
+    if boot is not None:
+        lower, upper = bootstrap_state_of(boot).eigenvalue_interval(level).T
+        table |= {"se": boot.eigenvalue_se, "lower": lower, "upper": upper, "swap_rate": boot.swap_rate}
+    if (rates := headings.modified_rates(state_of(fit))) is not None:
+        table["modified_rate"] = rates[: fit.n_components]
+    return table
 
 
 def point_table(fit: Fit, boot: Bootstrap | None, points: str) -> dict[str, Any]:

@@ -63,3 +63,15 @@ def test_a_map_that_cannot_be_drawn_is_refused_before_the_replicates(run, file):
     for flags, cause in {"--map 2": "from 0 to 1", "--map rows": "rowgreen", "--variables A --lines B": "'B'"}.items():
         assert cause in run(f"{MCA} {flags} --bootstrap 20 --out out", file, status=2).err
     assert not list(Path("out").iterdir())
+
+
+def test_the_reading_of_groups_blocks_and_rates(run, file, people):
+    run(f"{MCA} --groups sex --split-variance sex,age --out out", file)
+    fit = fastca.mca(people, **OPTIONS)
+    close(pd.read_csv("out/eigenvalues.csv")["modified_rate"], fit.benzecri_rates()[:2])
+    close(pd.read_csv("out/split-variance.csv", index_col="source"), fit.split_variance("sex", "age"))
+    close(pd.read_csv("out/scaled-deviations.csv").iloc[:, 2:], fit.groups("sex").scaled_deviations().iloc[:, 2:])
+    assert "takes two variables" in run(f"{MCA} --split-variance sex", file, status=2).err
+    run(f"{MCA} --blocks x=A --blocks y=B,C,D --out blocks", file)
+    balanced = fastca.mca(people, blocks={"x": "A", "y": ["B", "C", "D"]}, **OPTIONS)
+    close(pd.read_csv("blocks/block-contributions.csv", index_col="block"), balanced.block_contributions())

@@ -192,7 +192,8 @@ class Fit(ReadOnly, ABC):
             the `count` is of respondents without their weights, and the `share` is weighted. Then come the principal
             coordinates `dim1`, ... and `contribution1`, ...; JCA has one `total_contribution` instead.
 
-            For a two-way table it is indexed by `side` and `label`, and has each point's `total` for a count.
+            For a two-way table it is indexed by `side` and `label`, and has each point's `total` for a count. Rows and
+            columns outside a subset are not listed. A weighted MCA that was saved and loaded has a blank `count`.
 
         Examples
         --------

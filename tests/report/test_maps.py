@@ -113,6 +113,16 @@ def test_labels_do_not_collide_and_the_largest_contributions_get_them(size):
     assert len(labels) > 15 and set(leading) <= {label.get_text() for label in labels}
 
 
+@pytest.mark.parametrize("dpi", [72, 85, 150])
+def test_labels_cover_no_point_at_any_resolution(attitudes, dpi):
+    fit = fastca.mca(attitudes.add_prefix("the answer to question "))
+    ax = fit.plot()
+    ax.figure.set_dpi(dpi)
+    boxes = [Text.get_window_extent(label) for label in shown_labels(ax)]
+    points, radius = ax.transData.transform(fit.columns.principal), 2.4 * dpi / 72
+    assert len(boxes) == 20 and not any(box.padded(radius).count_contains(points) for box in boxes)
+
+
 def test_the_count_of_named_points_leaves_out_respondents_that_are_dots():
     fit = fastca.mca(answers(60, [4] * 12), supplementary="q0")
     ax = fit.plot(color_by="q0")

@@ -51,8 +51,6 @@ class Labels(Artist):
         self.set_in_layout(False)
         self.texts = [_annotation(ax, label.text, label.xy, label.style) for label in labels]
         find_fonts(ax)  # for the legend and the titles too, which are there by now
-        scale = 72 / ax.figure.dpi
-        self.sizes = [np.array(Text.get_window_extent(text).size) * scale * [1.03, 1] + [2.5, 1] for text in self.texts]
         corner = ax.transAxes + ScaledTranslation(-3 / 72, 2 / 72, ax.figure.dpi_scale_trans)
         self.note = Text(1, 0, color="#777777", fontsize=7, ha="right", va="bottom", transform=corner, figure=ax.figure)
         self.leaders = LineCollection([], linewidths=0.5, zorder=4)
@@ -61,13 +59,13 @@ class Labels(Artist):
         ax.add_artist(self)
 
     def draw(self, renderer: Any) -> None:
-        self.place()
+        self.place(renderer)
         self.note.draw(renderer)
 
-    def place(self) -> None:
+    def place(self, renderer: Any) -> None:
         scale = 72 / self.ax.figure.dpi
         frame = np.array(self.ax.bbox.extents) * scale
-        if (view := (*(frame[2:] - frame[:2]).round(2), *self.ax.viewLim.extents)) == self._placed_for:
+        if (view := (scale, *(frame[2:] - frame[:2]).round(2), *self.ax.viewLim.extents)) == self._placed_for:
             return
         self._placed_for = view
 
@@ -79,7 +77,8 @@ class Labels(Artist):
         markers = boxes_round(in_points(self.markers[:, :2]), self.markers[:, 2:])
         reach = FAR if len(self.labels) <= _POINTS_OF_A_SMALL_MAP else NEAR
         room = Room(frame, markers, np.vstack([np.empty((0, 4)), *regions]), reach)
-        triples = zip(self.labels, self.texts, self.sizes, strict=True)
+        sizes = [_size_of(text, renderer) * scale * [1.03, 1] + [2.5, 1] for text in self.texts]
+        triples = zip(self.labels, self.texts, sizes, strict=True)
         spots = [spots_for(in_points(text.xy), label.radius, size, room) for label, text, size in triples]
         chosen = Arrangement(spots).chosen
         leaders, colours = [], []
@@ -94,6 +93,12 @@ class Labels(Artist):
         self.leaders.set(segments=leaders, color=colours or "none")
         n_named = len(chosen) - chosen.count(None)
         self.note.set_text(f"{n_named:,} of {self.n_points:,} points are named" if None in chosen else "")
+
+
+def _size_of(text: Annotation, renderer: Any) -> np.ndarray:
+    """In pixels. Letters are fitted to whole pixels, so a text's width depends on the resolution."""
+    text.set_visible(True)  # A hidden text has no size.
+    return np.array(Text.get_window_extent(text, renderer).size)
 
 
 def _along(line: np.ndarray) -> np.ndarray:

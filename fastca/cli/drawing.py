@@ -39,14 +39,18 @@ def pictures(
     """The name and the figure of each."""
     from matplotlib.figure import Figure
 
-    from fastca.report.drawing.maps import figure_size
+    from fastca.report.drawing.maps import figure_size, height_for_rows
 
     def new_axes(size: tuple[float, float] | None = None) -> Any:
         return Figure(size or figure_size(fit), layout="constrained").add_subplot()
 
     shown = {"axes": arguments.axes, "variables": arguments.variables, "level": arguments.level}
     of_map = {"map": arguments.map, "lines": arguments.lines or False, **_points(arguments, fit)}
-    yield "map", fit.plot(new_axes(), regions=_drawable(regions, arguments.map), **of_map, **shown).figure
+    ax = fit.plot(new_axes(), regions=_drawable(regions, arguments.map), **of_map, **shown)
+    figure: Any = ax.figure
+    if len(scene.plotted_axes(fit, arguments.axes, 2)) == 1 and (n_rows := len(ax.get_yticks())):
+        figure.set_figheight(height_for_rows(n_rows))
+    yield "map", figure
     if arguments.panels and isinstance(fit, fastca.MCAFit):
         yield "panels", fit.plot_panels(Figure(), by=arguments.panels, regions=regions, **shown)
     if comparison is not None:

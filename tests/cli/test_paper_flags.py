@@ -46,6 +46,7 @@ def maps(monkeypatch):
     ("flags", "options"),
     [
         ("--map 0.25", {"map": 0.25}),
+        ("--axes 2", {"axes": 1}),
         ("--contributing", {"columns": "contributing"}),
         ("--variables sex/age,A --lines sex/age", {"variables": ["sex/age", "A"], "lines": "sex/age"}),
     ],
@@ -53,6 +54,7 @@ def maps(monkeypatch):
 def test_maps(run, file, people, maps, flags, options):
     run(f"{MCA} {flags} --out out", file)
     [found], expected = maps, fastca.mca(people, **OPTIONS).plot(**options)
+    close(found.figure.get_size_inches(), expected.figure.get_size_inches())
     for one, other in zip(found.collections, expected.collections, strict=True):
         close(one.get_offsets(), other.get_offsets())
     for one, other in zip(found.lines, expected.lines, strict=True):

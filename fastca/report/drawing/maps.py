@@ -62,6 +62,11 @@ def figure_size(fit: Fit) -> tuple[float, float]:
     return _LARGE_FIGURE if sum(map(len, state_of(fit).points_by_side)) > _POINTS_FOR_A_LARGE_FIGURE else _SMALL_FIGURE
 
 
+def height_for_rows(n_rows: int) -> float:
+    """Of a plot of one axis, in inches."""
+    return 1 + _INCHES_FOR_A_ROW * n_rows
+
+
 @each_warning_once()
 def draw_map(
     fit: Fit,
@@ -103,7 +108,7 @@ def draw_map(
     size = figure_size(fit)
     if has_rows := len(chosen) == 1 and 1 < len(layers) <= _MOST_ROWS:
         step = np.ptp(np.concatenate([layer.coordinates for layer in layers])) * _STEP_BETWEEN_ROWS
-        layers, size = scene.in_rows(layers, outlines, step), (size[0], 1 + _INCHES_FOR_A_ROW * len(layers))
+        layers, size = scene.in_rows(layers, outlines, step), (size[0], height_for_rows(len(layers)))
     ax = ax or new_axes(size)
 
     extent, marked, areas = [np.zeros((1, 2))], [], []

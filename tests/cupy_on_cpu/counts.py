@@ -1,5 +1,6 @@
 """What has been asked of the devices."""
 
+import gc
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -30,6 +31,7 @@ def counted() -> Iterator[Work]:
     """The work of all threads within the block. Spare memory is first given back."""
     import cupy
 
+    gc.collect()  # Arrays of earlier work that lie in cycles would count towards the peak.
     for device in range(cupy.cuda.runtime.getDeviceCount()):
         with cupy.cuda.Device(device):
             cupy.get_default_memory_pool().free_all_blocks()

@@ -72,7 +72,7 @@ benchmarks: .venv/installed-for-tests
 # On a machine with a GPU, it adds the CUDA libraries, so that CuPy and JAX are timed there.
 compare: .venv/installed-for-tests
 	if nvidia-smi > /dev/null 2>&1; then $(BIN)/pip install -q "cupy-cuda13x[ctk]" "jax[cuda13]"; fi
-	$(BENCHMARK).compare $(FLAGS)
+	nvidia-smi > /dev/null 2>&1 || export JAX_PLATFORMS=cpu; $(BENCHMARK).compare $(FLAGS)
 
 coverage: .venv/installed-for-tests
 	$(BENCHMARK).coverage

@@ -72,7 +72,10 @@ def test_too_many_pairs_of_groups_cost_only_their_own_table(tmp_path, monkeypatc
         )
         == 0
     )
-    assert "homogeneity.csv is not written. Testing all 179,700 pairs" in capsys.readouterr().err
+    assert (
+        "homogeneity.csv is not written, nor are the scaled deviations. Testing all 179,700 pairs"
+        in capsys.readouterr().err
+    )
     assert (tmp_path / "groups.csv").exists()
 
 

@@ -41,6 +41,15 @@ def quoted(name: str) -> str:
     return '"' + name.replace('"', '""') + '"' if re.search(r'[,=/+"]|^\s|\s$', name) else name
 
 
+def with_names_quoted(text: str, known: Collection[str]) -> str:
+    """A name's own quotes are plain text. Those of two names must not be taken for a pair, as in "wide,12"."""
+    names = sorted((name for name in known if '"' in name and name in text), key=len, reverse=True)
+    if not names:
+        return text
+    whole_name = rf"(?:^|(?<=[,=/+]))(?:{'|'.join(map(re.escape, names))})(?=$|[,=/+])"
+    return re.sub(whole_name, lambda found: quoted(found[0]), text)
+
+
 def _cut(text: str, separator: str, is_known: Callable[[str], bool]) -> list[str]:
     """At those separators that leave the fewest pieces unknown. In a tie, every comma cuts, and no other sign does."""
     pieces = _pieces(text, separator)

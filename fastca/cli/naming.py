@@ -135,6 +135,12 @@ _READERS: dict[str, tuple[Callable[[Any, Known], Any], str]] = {
 }
 
 
+def _with_names_quoted(typed: str | list[str], known: Known) -> str | list[str]:
+    if isinstance(typed, str):
+        return grammar.with_names_quoted(typed, known)
+    return [grammar.with_names_quoted(text, known) for text in typed]
+
+
 def read_names(arguments: Namespace, known: Known = ()) -> None:
     """Puts what each of these flags means in the place of its text."""
     for option, (read, expected) in _READERS.items():
@@ -142,7 +148,7 @@ def read_names(arguments: Namespace, known: Known = ()) -> None:
             continue
         flag = f"--{option.replace('_', '-')}"
         try:
-            setattr(arguments, option, read(typed, known))
+            setattr(arguments, option, read(_with_names_quoted(typed, known), known))
         except InputError as error:
             raise InputError(f"{flag}: {error.cause}", error.remedy) from None
         except (ValueError, KeyError, TypeError):

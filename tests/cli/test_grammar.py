@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, example, given, settings
 from hypothesis import strategies as st
 from support import answers, same_fit
 
@@ -35,6 +35,7 @@ def texts(n):
 
 @settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(names=texts(7), levels=texts(4), spell=st.sampled_from([quoted, str]))
+@example(names=['"K', 'L"', '"M', 'N"', '"O', 'P"', "Q"], levels=list("KLMN"), spell=str)
 def test_any_names_and_levels(tmp_path, names, levels, spell):
     data = DATA.assign(q0=np.array([level.lower() for level in levels])[DATA["q0"] - 1]).set_axis(names, axis=1)
     data.to_parquet(path := tmp_path / "data.parquet")

@@ -195,6 +195,15 @@ def test_an_empty_cell_of_a_table_is_placed(tmp_path):
         fastca.ca(path)
 
 
+def test_the_encoding_is_guessed_when_a_block_ends_with_its_first_accent(tmp_path, monkeypatch):
+    start = "a,b\n" + "x,y\n" * 10 + "café"
+    (path := tmp_path / "data.csv").write_text(f"{start},y\n", encoding="cp1252", newline="")
+    monkeypatch.setattr(text, "BLOCK_BYTES", len(start))
+    with pytest.warns(FastcaWarning, match="read as cp1252"):
+        batches = list(local_parts(path)[0].batches(["a"]))
+    assert row_labels(batches[-1].columns["a"])[-1] == "café"
+
+
 CELL = st.text('ab1 ,;"\n\té“', min_size=1, max_size=6).map(lambda cell: f"x{cell}y")
 
 

@@ -26,7 +26,8 @@ def count_lines(block: bytes) -> int:
 def _bytes(location: Location, size: int) -> Iterator[bytes]:
     with location.open("a text file") as file:
         while block := file.read(size):
-            yield block
+            # A last byte that is not ASCII may begin a character of UTF-8, or be one of cp1252. The next three tell.
+            yield block if block[-1:].isascii() else block + file.read(3)
 
 
 def _marked_encoding(start: bytes, origin: str) -> str | None:

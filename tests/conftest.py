@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import settings
+from hypothesis.internal.conjecture import providers
 from support import ACTIVE, STRICT, r_values
 
 import fastca
@@ -16,6 +17,9 @@ matplotlib.use("Agg")
 os.environ.setdefault("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")  # The problems are tiny, and compiling is the cost.
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
+# Hypothesis also draws the constants of whichever of our modules are loaded, so that its examples would depend on the
+# order of the tests. This keeps that collection empty.
+providers._get_local_constants = lambda: providers._local_constants
 
 
 def pytest_addoption(parser):

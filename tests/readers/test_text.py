@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from support import close, same_fit
 
@@ -216,6 +216,7 @@ CELL = st.text('ab1 ,;"\n\té“', min_size=1, max_size=6).map(lambda cell: f"x{
     st.integers(40, 400),
 )
 def test_any_cells_come_back_as_written(tmp_path_factory, rows, delimiter, encoding, ending, quoting, block_bytes):
+    assume(encoding != "cp1252" or "é““" not in str(rows))  # Those three bytes are also a character of UTF-8.
     path = tmp_path_factory.getbasetemp() / "cells.csv"
     pd.DataFrame(rows, columns=list("abc")).to_csv(
         path, sep=delimiter, encoding=encoding, lineterminator=ending, quoting=quoting, index=False

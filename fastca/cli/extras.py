@@ -78,8 +78,6 @@ class OfRespondents(NamedTuple):
     def of(cls, arguments: Namespace, fit: fastca.Fit) -> "OfRespondents":
         if not isinstance(fit, fastca.MCAFit):
             return cls()
-        if arguments.split_variance and len(arguments.split_variance) != 2:
-            raise InputError("--split-variance takes two variables.", "Give them as in --split-variance sex,age.")
         n_classes = None if arguments.typology is True else arguments.typology
         options: dict[str, Any] = {"consolidate": not arguments.no_consolidate, "seed": arguments.seed or 0}
         return cls(

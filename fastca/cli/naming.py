@@ -42,6 +42,12 @@ def _names(texts: list[str], known: Known) -> list[str]:
     return [name for text in texts for name in grammar.names_in(text, present)]
 
 
+def _two_names(texts: list[str], known: Known) -> list[str]:
+    if len(names := _names(texts, known)) != 2:
+        raise InputError("It takes two variables.", "Give them as in sex,age.")
+    return names
+
+
 def _crossings(texts: list[str], known: Known) -> list[Any]:
     return [names for text in texts for names in grammar.crossings_in(text, set(known))]
 
@@ -122,10 +128,11 @@ def _recoding(text: str, known: Known) -> tuple[str, Any]:
 _READERS: dict[str, tuple[Callable[[Any, Known], Any], str]] = {
     **dict.fromkeys(("weights", "counts", "fpc", "values", "compare"), (_one_name, "")),
     **dict.fromkeys(("columns", "supplementary_numeric", "categorical", "within", "between", "groups"), (_names, "")),
-    **dict.fromkeys(("id", "variables", "lines", "split_variance", "test_variables", "replicates"), (_names, "")),
+    **dict.fromkeys(("id", "variables", "lines", "test_variables", "replicates"), (_names, "")),
     **dict.fromkeys(("supplementary", "calibrated"), (_crossings, "")),
     **dict.fromkeys(("strata", "clusters"), (_one_or_several, "")),
     **dict.fromkeys(("blocks", "plausible_values"), (_lists, "NAME=A,B")),
+    "split_variance": (_two_names, ""),
     "cross": (_sides, "two names"),
     "variable_weights": (_weights, "pairs such as income=2"),
     "missing_codes": (_missing_codes, ""),

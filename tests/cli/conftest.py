@@ -16,3 +16,9 @@ def run(capsys, tmp_path, monkeypatch):
         return capsys.readouterr()
 
     return run
+
+
+@pytest.fixture
+def file(people, tmp_path):
+    people.to_csv(tmp_path / "people.csv", index=False)
+    return tmp_path / "people.csv"

@@ -14,12 +14,6 @@ MCA = "mca --columns A,B,C,D --supplementary sex,age,sex/age --method indicator"
 OPTIONS = {"columns": list("ABCD"), "supplementary": ["sex", "age", ("sex", "age")], "method": "indicator"}
 
 
-@pytest.fixture
-def file(people, tmp_path):
-    people.to_csv(tmp_path / "people.csv", index=False)
-    return tmp_path / "people.csv"
-
-
 def test_the_table_of_one_run_and_of_merged_shards(run, file, people):
     command = f"{MCA} --exclude C:5 --weights w --bootstrap 20 --seed 1"
     run(f"{command} --table --out out", file)

@@ -13,12 +13,6 @@ from fastca import Cross, Design
 QUESTIONS = list("ABCD")
 
 
-@pytest.fixture
-def file(people, tmp_path):
-    people.to_csv(tmp_path / "people.csv", index=False)
-    return tmp_path / "people.csv"
-
-
 @pytest.mark.parametrize(
     ("flags", "options"),
     [

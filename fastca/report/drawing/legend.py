@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.offsetbox import HPacker
 from matplotlib.transforms import ScaledTranslation
 
-_INCHES_FOR_A_MARKER, _INCHES_FOR_A_LETTER = 0.4, 0.062
+_INCHES_FOR_A_MARKER, _INCHES_FOR_A_LINE, _INCHES_FOR_A_LETTER = 0.4, 0.64, 0.062
 _INCHES_BELOW_THE_FRAME = 0.5  # which clears the axis's title
 
 
@@ -44,9 +44,8 @@ class FlowingLegend(Legend):
         self._row: Any = self.findobj(HPacker)[-1]  # The outermost holds the columns, which have one entry each so far.
         self._columns = list(self._row.get_children())
         self._entries = [column.get_children()[0] for column in self._columns]
-        self._column_inches = _INCHES_FOR_A_MARKER * (1.6 if has_lines else 1) + _INCHES_FOR_A_LETTER * max(
-            map(len, names)
-        )
+        handle_inches = _INCHES_FOR_A_LINE if has_lines else _INCHES_FOR_A_MARKER
+        self._column_inches = handle_inches + _INCHES_FOR_A_LETTER * max(map(len, names))
         ax.legend_ = self
 
     def remove(self) -> None:

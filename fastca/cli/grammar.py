@@ -43,11 +43,14 @@ def quoted(name: str) -> str:
 
 def with_names_quoted(text: str, known: Collection[str]) -> str:
     """A name's own quotes are plain text. Those of two names must not be taken for a pair, as in "wide,12"."""
-    names = sorted((name for name in known if '"' in name and name in text), key=len, reverse=True)
-    if not names:
+    spellings = {name: quoted(name) for name in known if '"' in name and name in text}
+    if not spellings:
         return text
-    whole_name = rf"(?:^|(?<=[,=/+]))(?:{'|'.join(map(re.escape, names))})(?=$|[,=/+])"
-    return re.sub(whole_name, lambda found: quoted(found[0]), text)
+    # A name that is in quotes already stays as it is, although another name may seem to end it.
+    spellings = {spelling: spelling for spelling in map(quoted, known) if spelling in text} | spellings
+    longest_first = sorted(spellings, key=len, reverse=True)
+    whole_name = rf"(?:^|(?<=[,=/+]))(?:{'|'.join(map(re.escape, longest_first))})(?=$|[,=/+])"
+    return re.sub(whole_name, lambda found: spellings[found[0]], text)
 
 
 def _cut(text: str, separator: str, is_known: Callable[[str], bool]) -> list[str]:

@@ -71,6 +71,13 @@ def test_any_names_and_levels(tmp_path, names, levels, spell):
     same_fit(fit_of("ca", path, f"--cross={A}/{E}+{B},{C}"), fastca.ca(fastca.Cross(data, [(a, e), b], c)))
 
 
+def test_a_quoted_name_may_end_as_another_name_does(tmp_path):
+    data = DATA.iloc[:, :3].set_axis(["a,b", 'b"', "c"], axis=1)
+    data.to_parquet(path := tmp_path / "data.parquet")
+    same_fit(fit_of("mca", path, '--columns="a,b",c'), fastca.mca(data, columns=["a,b", "c"]))
+    same_fit(fit_of("mca", path, '--columns="a,b",b"'), fastca.mca(data, columns=["a,b", 'b"']))
+
+
 @pytest.fixture
 def file(tmp_path):
     data = DATA.iloc[:, :4].set_axis(["A", "B", "C", "x,y"], axis=1)
